@@ -1,0 +1,30 @@
+"""What the store hands to the analysis: every block of one experiment at one size, a batch at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Whole blocks that were sampled at one p."""
+
+    table: pa.Table  # the experiment's columns; `block` counts from 0 through the whole series
+    first_block: int
+    block_samples: np.ndarray  # samples in each block, since a block of hulls may have no rows
+    p: float | None
+
+
+@dataclass(frozen=True)
+class Series:
+    """Distinct blocks in a fixed order. `read` streams them, and may be called more than once."""
+
+    experiment: str
+    size: int
+    cutoff: int | None
+    n_blocks: int
+    n_samples: int
+    cpu_seconds: float
+    read: Callable[[], Iterator[Batch]]
