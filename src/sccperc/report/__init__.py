@@ -1,0 +1,1 @@
+"""Figures, tables and the page. Only this package knows the published values."""

@@ -1,0 +1,63 @@
+"""Every file that the report writes, relative to results/<scale>/. Light enough for the Snakefile to import.
+
+To add a figure, write its module in figures/ and give it a line in FIGURES.
+"""
+
+from typing import Literal, NamedTuple
+
+
+class FigureEntry(NamedTuple):
+    stem: str  # of the files, and the name of the module in figures/
+    label: str
+    title: str
+    # A drawing needs no results, a single plot shows one lattice, and a joint plot shows several.
+    kind: Literal["drawing", "single", "joint"]
+
+    @property
+    def suffixes(self) -> tuple[str, ...]:
+        return (".pdf", ".png") if self.kind == "drawing" else (".pdf", ".png", ".csv")
+
+    @property
+    def files(self) -> list[str]:
+        return [f"figures/{self.stem}{suffix}" for suffix in self.suffixes]
+
+
+FIGURES = (
+    FigureEntry("fig01_clusters", "Fig. 1", "Strongly-connected clusters", "drawing"),
+    FigureEntry("fig02_random_diode", "Fig. 2", "Clusters of random diodes", "drawing"),
+    FigureEntry("fig03_lattices", "Fig. 3", "The lattices", "drawing"),
+    FigureEntry("fig04_mapping", "Fig. 4", "From bonds to sites", "drawing"),
+    FigureEntry("fig05_out_components", "Fig. 5", "Threshold from out-components", "single"),
+    FigureEntry("fig06_wrapping", "Fig. 6", "Wrapping probabilities", "single"),
+    FigureEntry("fig07_thresholds", "Fig. 7", "Threshold from wrapping", "single"),
+    FigureEntry("fig08_critical_wrapping", "Fig. 8", "Wrapping at the threshold", "joint"),
+    FigureEntry("fig09_collapse", "Fig. 9", "Cluster sizes through the transition", "single"),
+    FigureEntry("fig10_cluster_sizes", "Fig. 10", "Cluster sizes at the threshold", "joint"),
+    FigureEntry("fig11_exponents", "Fig. 11", "Exponents beside earlier work", "joint"),
+    FigureEntry("fig12_size_distribution", "Fig. 12", "Distribution of cluster sizes", "single"),
+    FigureEntry("fig13_hull_walk", "Fig. 13", "The hull walk", "drawing"),
+    FigureEntry("fig14_hull_length", "Fig. 14", "Hull dimension", "single"),
+    FigureEntry("convergence", "Not in the paper", "Convergence of the threshold estimators", "single"),
+)
+TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality")
+TABLE_SUFFIXES = (".tex", ".md", ".csv")
+PAGE = "report.html"
+ESTIMATES = "estimates.csv"
+MACROS = "tables/macros.tex"
+
+
+def drawing_files() -> list[str]:
+    """What `write_drawings` writes."""
+    return [name for figure in FIGURES if figure.kind == "drawing" for name in figure.files]
+
+
+def lattice_folder(lattice: str) -> str:
+    """The folder that `write_lattice_figures` fills. What it holds depends on the lattice's results."""
+    return f"figures/{lattice}"
+
+
+def report_files() -> list[str]:
+    """What `write_report` writes, whichever lattices and experiments were run."""
+    plots = [name for figure in FIGURES if figure.kind != "drawing" for name in figure.files]
+    tables = [f"tables/{table}{suffix}" for table in TABLES for suffix in TABLE_SUFFIXES]
+    return [PAGE, ESTIMATES, MACROS, *tables, *plots]
