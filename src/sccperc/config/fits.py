@@ -1,0 +1,43 @@
+"""The `fits:` key of the config. Changing it redoes the analysis and never a simulation."""
+
+from collections.abc import Iterable
+
+from pydantic import Field
+
+from sccperc.config.definition import Strict
+
+FEWEST_SIZES = 3  # two for a line, and one more to see how far the line can be trusted
+_FITTED_AGAINST_SIZE = ("thresholds", "clusters", "hulls", "duality")
+
+
+class Fits(Strict):
+    """Bootstrap replicas, fit ranges and assumed exponents. The ranges default to the paper's."""
+
+    replicas: int = Field(1000, ge=20, le=20_000, description="Bootstrap replicas.")
+    points: int = Field(
+        5, ge=FEWEST_SIZES, description="A fit against L takes this many of the largest sizes or crossings."
+    )
+    smallest_size: int = Field(
+        16, ge=1, description="Smaller sizes are left out of those fits, as long as three points remain."
+    )
+    duality_smallest_size: int = Field(8, ge=1, description="The same for the fit of the duality roots.")
+    growth_points: int = Field(
+        5, ge=3, description="The out-component line is fitted to this many of the largest checkpoints."
+    )
+    correction_exponent: float = Field(
+        1.0,
+        ge=0.1,
+        le=4,
+        description="Finite-size corrections are taken to fall as L to minus this power. It sets the "
+        "abscissae of R_L(p_c) and of the cell-to-cell roots, and the term behind the systematic errors.",
+    )
+
+
+def too_few_sizes(experiment: str, sizes: Iterable[int]) -> str | None:
+    """The cause and the cure if these sizes cannot carry the experiment's fits, and otherwise None."""
+    needed = FEWEST_SIZES if experiment in _FITTED_AGAINST_SIZE else 1
+    given = len(set(sizes))
+    if given >= needed:
+        return None
+    wanted = f"at least {needed} different sizes" if needed > 1 else "a size"
+    return f"too few sizes: the {experiment} fits need {wanted} and got {given}. Add {needed - given} more."
