@@ -1,0 +1,151 @@
+"""Unit cells: the built-in geometries, and the checks on a user's own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sccperc.config.definition import UnitCell
+from sccperc.errors import UserError
+
+AXES = ("h", "v", "z")
+
+# A bond's arrows: bit 0 lets it be crossed as listed, and bit 1 the other way.
+MISSING, FORWARD, BACKWARD, TWO_WAY = range(4)
+
+# The kernels pack a site's open arcs and its place in the cell into one 32-bit word.
+MAX_DEGREE = 16
+MAX_SITES = 64
+MAX_OFFSET = 3
+
+Offset = tuple[int, ...]
+Bond = tuple[int, int, Offset]
+
+
+class Slot(NamedTuple):
+    """One end of a bond, as the site there sees it. Offsets count cells from that site's own."""
+
+    bond: int
+    side: int  # 0 at the from-site, 1 at the to-site
+    bond_offset: Offset
+    neighbour: int
+    offset: Offset
+
+
+@dataclass(frozen=True)
+class Cell:
+    vectors: tuple[tuple[float, ...], ...]
+    sites: tuple[tuple[float, ...], ...]
+    bonds: tuple[Bond, ...]
+    # A dual bond belongs to the cell of the bond that it crosses, so its from-site may lie in another.
+    tail_offsets: tuple[Offset, ...] | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.vectors)
+
+    @cached_property
+    def slots(self) -> tuple[tuple[Slot, ...], ...]:
+        """The bond ends at each site."""
+        slots: list[list[Slot]] = [[] for _ in self.sites]
+        for bond, (tail, head, offset) in enumerate(self.bonds):
+            home = tuple(-n for n in self.tail_offsets[bond]) if self.tail_offsets else (0,) * len(offset)
+            home_from_head = tuple(n - step for n, step in zip(home, offset, strict=True))
+            slots[tail].append(Slot(bond, 0, home, head, offset))
+            slots[head].append(Slot(bond, 1, home_from_head, tail, tuple(-n for n in offset)))
+        return tuple(map(tuple, slots))
+
+    @property
+    def degree(self) -> int:
+        return max(map(len, self.slots))
+
+    @property
+    def reach(self) -> int:
+        """How many cells away a site's neighbours and bonds can be."""
+        offsets = [slot.offset + slot.bond_offset for slots in self.slots for slot in slots]
+        return max(1, int(np.abs(offsets).max()))
+
+    @cached_property
+    def bond_vectors(self) -> np.ndarray:
+        """Cartesian, from each bond's from-site to its to-site."""
+        sites = np.array(self.sites)
+        return np.array([sites[j] + offset - sites[i] for i, j, offset in self.bonds]) @ np.array(
+            self.vectors
+        )
+
+
+def make_cell(cell: UnitCell) -> Cell:
+    """Check a cell, and round it so that the same cell has one spelling."""
+    _check_shapes(cell)
+    _check_bonds(cell)
+    vectors, sites = (
+        tuple(tuple(round(x, 12) + 0.0 for x in row) for row in rows) for rows in (cell.vectors, cell.sites)
+    )
+    made = Cell(vectors, sites, cell.bonds)
+    if made.degree > MAX_DEGREE:
+        raise UserError(
+            f"geometry.bonds: a site has {made.degree} bonds, and the limit is {MAX_DEGREE}. "
+            "List each bond once, from one of its ends."
+        )
+    return made
+
+
+def _check_shapes(cell: UnitCell) -> None:
+    dimension = len(cell.vectors)
+    if dimension not in (2, 3) or any(len(vector) != dimension for vector in cell.vectors):
+        raise UserError("geometry.vectors: give two vectors of two numbers, or three vectors of three.")
+    vectors = np.array(cell.vectors)
+    if abs(np.linalg.det(vectors)) <= 1e-9 * np.linalg.norm(vectors, axis=1).prod():
+        raise UserError("geometry.vectors: they enclose no cell. Give vectors that are linearly independent.")
+    if not 1 <= len(cell.sites) <= MAX_SITES:
+        raise UserError(
+            f"geometry.sites: there are {len(cell.sites)}. Give a cell of 1 to {MAX_SITES} sites."
+        )
+    for site in cell.sites:
+        if len(site) != dimension:
+            raise UserError(
+                f"geometry.sites: {list(site)} does not fit the vectors. Give {dimension} numbers."
+            )
+
+
+def _check_bonds(cell: UnitCell) -> None:
+    if not cell.bonds:
+        raise UserError("geometry.bonds: there are none. List each as [from-site, to-site, cell offset].")
+    for tail, head, offset in cell.bonds:
+        where = f"geometry.bonds: [{tail}, {head}, {list(offset)}]"
+        if not (0 <= tail < len(cell.sites) and 0 <= head < len(cell.sites)):
+            raise UserError(f"{where} names a site that is not there. Count from 0 to {len(cell.sites) - 1}.")
+        if len(offset) != len(cell.vectors):
+            raise UserError(
+                f"{where} does not fit the vectors. Give an offset of {len(cell.vectors)} numbers."
+            )
+        if max(map(abs, offset)) > MAX_OFFSET:
+            raise UserError(f"{where} reaches past the limit of {MAX_OFFSET} cells. Use a larger cell.")
+        if tail == head and not any(offset):
+            raise UserError(f"{where} joins a site to itself. Give the offset of the cell that it leads to.")
+
+
+def _named(vectors: list[list[float]], sites: list[list[float]], bonds: list[Bond]) -> Cell:
+    return make_cell(UnitCell.model_validate({"vectors": vectors, "sites": sites, "bonds": bonds}))
+
+
+_RHOMBUS = [[1, 0], [0.5, 3**0.5 / 2]]
+
+GEOMETRIES = {
+    "square": _named([[1, 0], [0, 1]], [[0, 0]], [(0, 0, (1, 0)), (0, 0, (0, 1))]),
+    "triangular": _named(_RHOMBUS, [[0, 0]], [(0, 0, (1, 0)), (0, 0, (0, 1)), (0, 0, (-1, 1))]),
+    "honeycomb": _named(
+        _RHOMBUS, [[1 / 3, 1 / 3], [2 / 3, 2 / 3]], [(0, 1, (0, 0)), (1, 0, (1, 0)), (1, 0, (0, 1))]
+    ),
+    "kagome": _named(
+        _RHOMBUS,
+        [[0, 0], [0.5, 0], [0, 0.5]],
+        [(0, 1, (0, 0)), (1, 0, (1, 0)), (0, 2, (0, 0)), (2, 0, (0, 1)), (1, 2, (0, 0)), (2, 1, (-1, 1))],
+    ),
+    "cubic": _named(
+        [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+        [[0, 0, 0]],
+        [(0, 0, (1, 0, 0)), (0, 0, (0, 1, 0)), (0, 0, (0, 0, 1))],
+    ),
+}

@@ -1,0 +1,129 @@
+"""A model: everything about a lattice that decides its samples, and nothing else."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sccperc.config.definition import Definition, Ice, Neighbours, Orientation, Pattern, Random
+from sccperc.errors import UserError
+from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, TWO_WAY, Cell, make_cell
+from sccperc.lattices.tiles import draw_tile, parse_tile
+
+
+@dataclass(frozen=True)
+class Model:
+    cell: Cell
+    orientation: Orientation
+    percolation: str
+
+    @staticmethod
+    def from_canonical(canonical: dict[str, Any]) -> "Model":
+        return build_model(Definition.model_validate(canonical))
+
+    @property
+    def canonical(self) -> dict[str, Any]:
+        """A definition in plain JSON types, the same however the model was typed."""
+        geometry = {"vectors": self.cell.vectors, "sites": self.cell.sites, "bonds": self.cell.bonds}
+        orientation = self.orientation.model_dump()
+        return json.loads(
+            json.dumps({"geometry": geometry, "orientation": orientation, "percolation": self.percolation})
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(self.canonical, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def dimension(self) -> int:
+        return self.cell.dimension
+
+    @property
+    def rule(self) -> str:
+        return self.orientation.rule
+
+    @property
+    def is_square(self) -> bool:
+        return self.cell == GEOMETRIES["square"]
+
+    @cached_property
+    def tile(self) -> np.ndarray | None:
+        """The repeating arrows [bond, (z,) y, x], or None where they are random."""
+        if isinstance(self.orientation, Pattern):
+            return parse_tile(self.orientation.tile)
+        if self.rule in ("forward", "undirected"):
+            shape = (len(self.cell.bonds),) + (1,) * self.dimension
+            return np.full(shape, FORWARD if self.rule == "forward" else TWO_WAY, np.uint8)
+        return None
+
+    @property
+    def period(self) -> int:
+        """L must be a multiple of this. Ice on an odd torus has a net flux, and is another model."""
+        if isinstance(self.orientation, Ice):
+            return 2
+        return 1 if self.tile is None else math.lcm(*self.tile.shape[1:])
+
+    @property
+    def smallest_size(self) -> int:
+        return max(2, self.period)
+
+    @property
+    def has_drift(self) -> bool:
+        """Whether the mean of the arrows, as vectors, is not zero."""
+        lean = np.zeros(len(self.cell.bonds))
+        if self.tile is not None:
+            arrows = self.tile.reshape(len(lean), -1)
+            lean += (arrows == FORWARD).mean(axis=1) - (arrows == BACKWARD).mean(axis=1)
+        elif isinstance(self.orientation, Random):
+            lean += (1 - self.orientation.two_way) * (2 * self.orientation.bias - 1)
+        elif isinstance(self.orientation, Neighbours):
+            chance = [self.orientation.k / len(slots) for slots in self.cell.slots]
+            lean += [chance[tail] - chance[head] for tail, head, _ in self.cell.bonds]
+        vectors = self.cell.bond_vectors
+        # Positions typed to four digits must not pass for a drift.
+        return bool(np.linalg.norm(lean @ vectors) > 1e-3 * (np.abs(lean) @ np.linalg.norm(vectors, axis=1)))
+
+    @property
+    def has_square_torus(self) -> bool:
+        vectors = np.array(self.cell.vectors)
+        metric = vectors @ vectors.T
+        return self.dimension == 2 and bool(np.allclose(metric / metric[0, 0], np.eye(2), atol=1e-4))
+
+    def n_sites(self, size: int) -> int:
+        return len(self.cell.sites) * size**self.dimension
+
+    def n_bonds(self, size: int) -> int:
+        """The bonds of the geometry, with any that a tile leaves out."""
+        return len(self.cell.bonds) * size**self.dimension
+
+    def n_units(self, size: int) -> int:
+        """M: how many sites or bonds can be occupied."""
+        if self.percolation == "site":
+            return self.n_sites(size)
+        if self.tile is None:
+            return self.n_bonds(size)
+        return self.n_bonds(size) * int(np.count_nonzero(self.tile)) // self.tile.size
+
+
+def build_model(definition: Definition) -> Model:
+    """Check that a definition makes sense. An error's text starts with the key at fault."""
+    geometry, orientation = definition.geometry, definition.orientation
+    cell = GEOMETRIES[geometry] if isinstance(geometry, str) else make_cell(geometry)
+    if isinstance(orientation, Pattern | Ice) and cell != GEOMETRIES["square"]:
+        raise UserError(
+            f"orientation.rule: {orientation.rule} is for the square geometry only. Set 'geometry: square', "
+            "or list the bonds of a larger cell in the direction of their arrows and use the rule forward."
+        )
+    if isinstance(orientation, Pattern):
+        orientation = Pattern(rule="pattern", tile=draw_tile(parse_tile(orientation.tile)))
+    fewest = min(map(len, cell.slots))
+    if isinstance(orientation, Neighbours) and orientation.k > fewest:
+        raise UserError(
+            f"orientation.k: it is {orientation.k}, but a site of this geometry has only {fewest} neighbours. "
+            f"Use at most {fewest}."
+        )
+    return Model(cell, orientation, definition.percolation)
