@@ -1,0 +1,21 @@
+"""The `sccperc` command."""
+
+import sys
+
+import typer
+
+from sccperc.errors import UserError
+
+app = typer.Typer(
+    help="Strongly-connected percolation on directed lattices. Run the pipeline itself with snakemake.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except UserError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,117 @@
+"""From YAML files and command-line values to one tree of mappings, lists and strings."""
+
+import codecs
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from sccperc.errors import UserError
+
+LARGEST_FILE = 2**20
+MOST_VALUES = 200_000
+_MERGE_TAG = "tag:yaml.org,2002:merge"
+_KEPT_TAGS = ("tag:yaml.org,2002:null", _MERGE_TAG)
+
+
+class _TextLoader(yaml.SafeLoader):
+    """Leaves scalars as text for the models to convert: YAML's own guesses make `010` eight and `no` false."""
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE_TAG:
+                continue
+            line = key.start_mark.line + 1
+            if key.value in lines:
+                raise UserError(
+                    f"the key '{key.value}' is on line {lines[key.value]} and again on line {line}, "
+                    "so one would be ignored. Remove or rename one."
+                )
+            lines[key.value] = line
+        return node
+
+
+def decode_text(data: bytes) -> str:
+    """Text as editors save it: UTF-8, UTF-16 with its mark, or a Windows code page."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise UserError(f"Cannot read the config file {path}: {error.strerror}. Check the path.") from None
+    if len(data) > LARGEST_FILE:
+        raise UserError(f"{path} is over 1 MB, the limit for a config file. Check that it is the right file.")
+    # Text pasted from a web page or a PDF is often indented with no-break spaces.
+    text = decode_text(data).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        documents = [tree for tree in yaml.load_all(text, Loader=_TextLoader) if tree is not None] or [{}]
+        if len(documents) > 1:
+            raise UserError("it holds several YAML documents. Remove the '---' lines between them.")
+        if not isinstance(documents[0], dict):
+            raise UserError("it must hold lines of the form 'key: value', such as 'scale: quick'.")
+        return plain_tree(documents[0])
+    except yaml.YAMLError as error:
+        raise UserError(f"{path} is not valid YAML: {_describe(error, text)}") from None
+    except RecursionError:
+        raise UserError(f"{path}: a value contains itself, or is nested too deeply. Write it out.") from None
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def _describe(error: yaml.YAMLError, text: str) -> str:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        return "it holds characters that are not text. Save it as UTF-8."
+    line = error.problem_mark.line
+    has_tab = "\t" in "".join(text.splitlines()[line : line + 1])
+    cure = "Use spaces, not tabs." if has_tab else "Check the indentation, colons and brackets there."
+    start = error.context_mark
+    within = f" in what starts on line {start.line + 1}" if start and start.line != line else ""
+    return f"line {line + 1}: {error.problem}{within}. {cure}"
+
+
+def plain_tree(tree: Mapping[Any, Any]) -> dict[str, Any]:
+    """A copy with text keys, in which no two places share an object as YAML's aliases do."""
+    count = 0
+
+    def copy(value: Any) -> Any:
+        nonlocal count
+        count += 1
+        if count > MOST_VALUES:
+            raise UserError(f"its aliases expand to over {MOST_VALUES:,} values. Use fewer.")
+        if isinstance(value, Mapping):
+            return {str(key).strip(): copy(item) for key, item in value.items()}
+        return [copy(item) for item in value] if isinstance(value, list | tuple) else value
+
+    return copy(tree)
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings merge and lists are replaced, as with Snakemake's --configfile. An empty value unsets its key."""
+    if "rule" in over and str(over["rule"]).lower() != str(base.get("rule")).lower():
+        base = {}  # the old orientation rule's settings mean nothing to the new one
+    merged = dict(base)
+    for key, value in over.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping):
+            old = merged.get(key)
+            merged[key] = merge(old if isinstance(old, Mapping) else {}, value)
+        else:
+            merged[key] = value
+    return merged

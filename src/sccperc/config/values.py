@@ -1,0 +1,65 @@
+"""Numbers and lists as people type them."""
+
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+MOST_SAMPLES = 10**10
+_GROUPED_DIGITS = re.compile(r"\d{1,3}([, \N{NARROW NO-BREAK SPACE}\N{THIN SPACE}]\d{3})+")
+_POWER = re.compile(r"(\d{1,2})\s*(?:\^|\*\*)\s*(\d{1,2})")
+
+
+def whole_number(value: Any) -> int:
+    """Reads 1000000, 1_000_000, 1,000,000, 1e6 and 10^6 alike."""
+    text = str(value).strip()
+    if power := _POWER.fullmatch(text):
+        return int(power[1]) ** int(power[2])
+    if _GROUPED_DIGITS.fullmatch(text):
+        text = re.sub(r"\D", "", text)
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+        raise ValueError(f"'{text}' could mean {text[:-4]} or {text[:-4]}000. Write it without the point")
+    try:
+        number = Decimal(text)
+    except InvalidOperation:
+        number = Decimal("NaN")
+    if not number.is_finite() or number != number.to_integral_value():
+        raise ValueError(f"{value!r} is not a whole number. Write one such as 20000 or 2e4")
+    if number.adjusted() > 30:
+        raise ValueError(f"{text} is far too large. Write a smaller number")
+    return int(number)
+
+
+def word_list(value: Any) -> Any:
+    """Reads `a,b`, `a b` and a lone `a` as lists, since the command line has no other way to say them."""
+    if isinstance(value, str | int | float):
+        return str(value).replace(",", " ").split()
+    return value
+
+
+def path_list(value: Any) -> Any:
+    """As `word_list`, but a path may hold spaces."""
+    if isinstance(value, str | int):
+        return [part.strip() for part in str(value).split(",") if part.strip()]
+    return value
+
+
+def as_text(value: Any) -> Any:
+    """Snakemake turns `results=2024` into a number."""
+    return str(value) if isinstance(value, int | float) else value
+
+
+def fraction(value: Any) -> Any:
+    """Reads 4/3 as well as 1.3333."""
+    if isinstance(value, str) and (parts := re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", value)):
+        return int(parts[1]) / int(parts[2])
+    return value
+
+
+Seed = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(whole_number)]
+Size = Annotated[int, Field(ge=1), BeforeValidator(whole_number)]
+Count = Annotated[int, Field(ge=1, le=MOST_SAMPLES), BeforeValidator(whole_number)]
+Probability = Annotated[float, Field(gt=0, le=1, allow_inf_nan=False), BeforeValidator(fraction)]
+Exponent = Annotated[float, Field(ge=0.1, le=10, allow_inf_nan=False), BeforeValidator(fraction)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
