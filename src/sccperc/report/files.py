@@ -43,7 +43,7 @@ TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality")
 TABLE_SUFFIXES = (".tex", ".md", ".csv")
 PAGE = "report.html"
 ESTIMATES = "estimates.csv"
-MACROS = "tables/macros.tex"
+MACROS = "macros.tex"
 
 
 def drawing_files() -> list[str]:

@@ -1,0 +1,74 @@
+"""`sccperc draw`: look at a lattice before spending time on it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sccperc.config import load_config
+from sccperc.errors import UserError
+from sccperc.lattices import Model
+from sccperc.plan.models import model_of
+
+FORMATS = (".png", ".pdf", ".svg")
+MOST_SITES = 2**16  # more would be smaller than a pixel
+
+
+def _check_size(model: Model, size: int) -> None:
+    if size < model.smallest_size or size % model.period:
+        multiple = f" and a multiple of {model.period}" if model.period > 1 else ""
+        raise UserError(
+            f"--size {size} does not fit this lattice. Use an L that is at least "
+            f"{model.smallest_size}{multiple}."
+        )
+    if model.n_sites(size) > MOST_SITES:
+        raise UserError(
+            f"--size {size} has {model.n_sites(size):,} sites, and a picture can show {MOST_SITES:,}. Use a "
+            "smaller L."
+        )
+
+
+def draw(
+    lattice: Annotated[str, typer.Argument(help="The name of a lattice in the config.")],
+    size: Annotated[
+        int | None, typer.Option(help="L of the sample. By default, one that is easy to see.")
+    ] = None,
+    p: Annotated[
+        float | None,
+        typer.Option(help="Occupation probability of the sample. By default, near the threshold."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="By default, the config's.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A file to merge over the default config.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="A .png, .pdf or .svg file. By default, LATTICE.png.")
+    ] = None,
+) -> None:
+    """Draw a lattice's arrows, and the clusters of one sample."""
+    settings = load_config(config, seed=seed)
+    name = settings.lattice_name(lattice)
+    model, entry = model_of(settings, name), settings.lattices[name]
+    output = (output or Path(f"{name}.png")).expanduser()
+    if output.suffix.lower() not in FORMATS:
+        raise UserError(
+            f"--output {output} names no format that can be drawn. End it in {', '.join(FORMATS)}."
+        )
+    if p is not None and not 0 <= p <= 1:
+        raise UserError(f"--p {p} is not a probability. Use a number from 0 to 1.")
+    if size is not None:
+        _check_size(model, size)
+
+    # These load numba and matplotlib, which --help and a refusal should not wait for.
+    from sccperc.experiments.pilot import find_sample_point
+    from sccperc.report import portrait, style
+
+    if p is None:
+        small = portrait.size_for(model, portrait.CLUSTER_SITES[model.dimension])
+        p = entry.sample_at or entry.exact_threshold or find_sample_point(model, settings.seed, small)
+    with style.house_style():
+        figure = portrait.draw_portrait(model, name, p, settings.seed, size)
+        try:
+            output.parent.mkdir(parents=True, exist_ok=True)
+            style.save(figure, output)
+        except OSError as error:
+            raise UserError(f"Cannot write {output}: {error.strerror}. Choose another --output.") from None
+    typer.echo(f"Wrote {output}, with a sample at p = {p:.4g}.")

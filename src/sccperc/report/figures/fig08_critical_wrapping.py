@@ -1,0 +1,46 @@
+"""Fig. 8: the wrapping probabilities at the threshold, extrapolated to infinite size."""
+
+from sccperc.analysis.results import WRAPPINGS, LatticeResult
+from sccperc.report.plotting import (
+    Plot,
+    draw_trend,
+    fit_sentence,
+    lattice_looks,
+    legend_below,
+    power_label,
+    trends,
+)
+from sccperc.report.study import WRAPPING_NAMES, Study
+from sccperc.report.style import COLUMN, name_panels, panels
+
+NEEDS = "thresholds or clusters"
+KEYS = [f"R_{wrapping}" for wrapping in WRAPPINGS]
+
+
+def shows(result: LatticeResult) -> bool:
+    return bool(trends(result, KEYS))
+
+
+def caption(study: Study) -> str:
+    fits = fit_sentence(trend for one in study.lattices for trend in trends(one.result, KEYS).values())
+    return (
+        "The probability of wrapping at each lattice's best threshold, (a) along any axis, (b) along one "
+        f"given axis and (c) along every axis. {fits} The intercepts are in Table II. The error of $p_c$ "
+        "moves all the points of one lattice together."
+    )
+
+
+def draw(study: Study) -> Plot:
+    figure, axes = panels(COLUMN, 5.4, 3, sharex=True)
+    looks, rows = lattice_looks(study.lattices), []
+    for lattice, style in zip(study.lattices, looks, strict=True):
+        for key, trend in trends(lattice.result, KEYS).items():
+            rows += draw_trend(axes[KEYS.index(key)], trend, style, quantity=key, lattice=lattice.name)
+            axes[-1].set_xlabel(power_label(trend))
+    for panel in axes:
+        panel.set_ylabel("$R_L(p_c)$")
+        panel.locator_params(nbins=5)
+    axes[-1].set_xlim(left=0)
+    name_panels(axes, list(WRAPPING_NAMES.values()))
+    legend_below(figure, [lattice.title for lattice in study.lattices], looks)
+    return Plot(figure, rows)

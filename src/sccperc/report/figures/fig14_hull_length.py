@@ -1,0 +1,37 @@
+"""Fig. 14: the power law that gives the hull dimension."""
+
+from sccperc.analysis.results import LatticeResult
+from sccperc.report import plotting
+from sccperc.report.study import Lattice, method_name, printed
+from sccperc.report.style import COLUMN, look, panels
+
+NEEDS = "hulls"
+KEYS = ("hull_by_size", "hull_unweighted")
+
+
+def shows(result: LatticeResult) -> bool:
+    return bool(plotting.trends(result, KEYS))
+
+
+def caption(lattice: Lattice) -> str:
+    return (
+        r"The mean length $\ell$ of the hulls of clusters that wrap along exactly one axis, at the "
+        "threshold. The slope is the hull dimension $d_h$. The paper's seed sites weight each cluster by "
+        "its size; the plain mean is shown too. "
+        f"{plotting.fit_sentence(plotting.trends(lattice.result, KEYS).values())}"
+    )
+
+
+def draw(lattice: Lattice) -> plotting.Plot:
+    figure, (axes,) = panels(COLUMN, 2.8)
+    rows, labels = [], []
+    for index, (key, trend) in enumerate(plotting.trends(lattice.result, KEYS).items()):
+        method = key.removeprefix("hull_")
+        rows += plotting.draw_trend(axes, trend, look(index), method=method)
+        slope = lattice.result.estimate("d_h", method)
+        labels.append(method_name(method).capitalize() + (f", $d_h$ = {printed(slope)}" if slope else ""))
+    plotting.size_axis(axes, (row["L"] for row in rows))
+    plotting.log_ordinate(axes)
+    axes.set_ylabel(r"Hull length $\ell$")
+    plotting.legend(axes, labels, loc="upper left")
+    return plotting.Plot(figure, rows)

@@ -1,0 +1,62 @@
+"""macros.tex: the numbers of the running text, so that none is typed by hand."""
+
+import math
+from pathlib import Path
+
+from sccperc.analysis.results import Estimate, find_estimate
+from sccperc.report.comparison import z_score
+from sccperc.report.markup import literal, to_latex
+from sccperc.report.published import hypotheses, paper_lattices, published_values
+from sccperc.report.study import AVERAGE, QUANTITIES, Study, printed
+
+UNKNOWN = r"\textbf{??}"
+HEADER = rf"""% Written by sccperc. Parentheses hold the total error; ?? marks a number that this run lacks.
+% \sccvalue{{quantity}}{{lattice}}{{method}} gives any row of estimates.csv.
+\makeatletter
+\DeclareRobustCommand{{\sccvalue}}[3]{{\@ifundefined{{scc/#1/#2/#3}}{{{UNKNOWN}}}{{\@nameuse{{scc/#1/#2/#3}}}}}}"""
+
+
+def _camel_case(*words: str) -> str:
+    return "".join(part.capitalize() for word in words for part in word.split("_"))
+
+
+def _number(estimate: Estimate | None) -> str:
+    if estimate is None or not math.isfinite(estimate.value):
+        return UNKNOWN
+    return rf"\ensuremath{{{printed(estimate)}}}"
+
+
+def _named_rows() -> list[tuple[str, str, str]]:
+    """The same in every run, so that a manuscript always compiles."""
+    rows = [
+        (value.quantity, value.lattice, method)
+        for value in published_values()
+        for method in (value.method, *value.also)
+        if value.lattice == AVERAGE or paper_lattices()[value.lattice].simulated
+    ]
+    rows += [(quantity, AVERAGE, "best") for quantity in QUANTITIES if quantity != "p_c"]
+    return list(dict.fromkeys([*rows, ("nu", AVERAGE, "width")]))
+
+
+def write_macros(study: Study, path: Path) -> None:
+    lines = [HEADER]
+    by_name = {lattice.name: lattice.result.estimates for lattice in study.lattices}
+    for name, estimates in (by_name | {AVERAGE: study.averages}).items():
+        lines += [
+            rf"\@namedef{{scc/{row.quantity}/{name}/{row.method}}}{{{_number(row)}}}" for row in estimates
+        ]
+    lines.append(r"\makeatother")
+
+    macros = {"Scale": to_latex(literal(study.run.scale)), "Notice": to_latex(literal(study.run.notice))}
+    by_key = {lattice.key: lattice.result.estimates for lattice in study.papers} | {AVERAGE: study.averages}
+    for quantity, key, method in _named_rows():
+        name = _camel_case(quantity, "" if method == "best" else method, "" if key == AVERAGE else key)
+        macros[name] = _number(find_estimate(by_key.get(key, ()), quantity, method))
+    for test in hypotheses():
+        if test.macro:
+            z = z_score(find_estimate(study.averages, test.quantity, test.method), test.number)
+            macros[_camel_case("z", test.quantity) + test.macro] = (
+                rf"\ensuremath{{{z:.1f}}}" if math.isfinite(z) else UNKNOWN
+            )
+    lines += [rf"\newcommand{{\scc{name}}}{{{text}}}" for name, text in macros.items()]
+    path.write_text("\n".join([*lines, ""]), encoding="utf-8")

@@ -1,0 +1,123 @@
+"""report.html: one file that holds the verdict, the tables, the figures and what was run."""
+
+import base64
+import struct
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from sccperc.analysis.results import Usage
+from sccperc.report import comparison, files, formatting, gallery, portrait
+from sccperc.report.markup import to_html
+from sccperc.report.study import QUANTITIES, Lattice, Study, method_name, printed
+from sccperc.report.tables import agreement, all_tables
+
+WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
+
+
+@dataclass(frozen=True)
+class Picture:
+    label: str
+    title: str
+    caption: str  # markup
+    path: str = ""  # empty if there is nothing to show
+    data: str = ""
+    width: int = 0
+    height: int = 0
+
+    @property
+    def wide(self) -> bool:
+        return self.width > WIDE_PIXELS
+
+
+def _picture(out_dir: Path, stem: str, label: str, title: str, caption: str) -> Picture:
+    png = (out_dir / f"{stem}.png").read_bytes()
+    width, height = struct.unpack(">II", png[16:24])
+    return Picture(label, title, caption, f"{stem}.pdf", base64.b64encode(png).decode(), width, height)
+
+
+def _main_pictures(study: Study, out_dir: Path) -> list[Picture]:
+    pictures = []
+    for entry in files.FIGURES:
+        module, title = gallery.module_of(entry), entry.title
+        if entry.kind == "drawing":
+            caption = module.CAPTION
+        elif (subject := gallery.main_subject(entry, study)) is None:
+            pictures.append(Picture(entry.label, title, f"Not drawn. {gallery.reason_for_absence(entry)}"))
+            continue
+        else:
+            caption = module.caption(subject)
+            title += f" ({subject.title})" if isinstance(subject, Lattice) else ""
+        label = entry.label if entry.stem.startswith("fig") else ""
+        pictures.append(_picture(out_dir, f"figures/{entry.stem}", label, title, caption))
+    return pictures
+
+
+def _own_pictures(lattice: Lattice, study: Study, out_dir: Path) -> list[Picture]:
+    """Those that the page does not already show among the numbered figures."""
+    folder, pictures = files.lattice_folder(lattice.name), []
+    if not lattice.is_simulated_in_paper:
+        caption = portrait.caption(lattice.result.subject.model, gallery.portrait_p(lattice))
+        pictures.append(_picture(out_dir, f"{folder}/{gallery.PORTRAIT}", "", "The lattice", caption))
+    for entry, subject in gallery.own_plots(lattice, study.run):
+        main = gallery.main_subject(entry, study)
+        shown = main.lattices if isinstance(main, Study) else (main,)
+        if len(shown) > 1 or shown[0] is not lattice:
+            caption = gallery.module_of(entry).caption(subject)
+            pictures.append(_picture(out_dir, f"{folder}/{entry.stem}", "", entry.title, caption))
+    return pictures
+
+
+def _by_experiment(lattice: Lattice) -> dict[str, list[Usage]]:
+    groups = defaultdict(list)
+    for usage in lattice.result.usage:
+        groups[usage.experiment].append(usage)
+    return groups
+
+
+def _core_hours(usage: list[Usage]) -> str:
+    hours = sum(one.cpu_seconds for one in usage) / 3600
+    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 0.01 else f"{hours:.4f}"
+
+
+def write_page(study: Study, out_dir: Path) -> None:
+    environment = Environment(
+        loader=PackageLoader("sccperc.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "markup": lambda text: Markup(to_html(text)),
+        "printed": printed,
+        "signed": formatting.signed,
+        "listing": formatting.listing,
+        "sentence": formatting.sentence,
+        "method": method_name,
+        "quantity": lambda name: QUANTITIES.get(name, name),
+        "core_hours": _core_hours,
+        "by_experiment": _by_experiment,
+        "agreement": agreement,
+    }
+    checks = comparison.checks(study)
+    groups = defaultdict(list)
+    for check in checks:
+        groups[check.theirs.quantity, check.theirs.method, check.theirs.source].append(check)
+    page = environment.get_template("page.html").render(
+        study=study,
+        run=study.run,
+        comparison=comparison,
+        checks=checks,
+        groups=groups,
+        counts=Counter(check.verdict for check in checks),
+        tests=comparison.hypothesis_tests(study),
+        tables=all_tables(study),
+        pictures=_main_pictures(study, out_dir),
+        own_pictures=[_own_pictures(lattice, study, out_dir) for lattice in study.lattices],
+        usage=[usage for lattice in study.lattices for usage in lattice.result.usage],
+    )
+    (out_dir / files.PAGE).write_text(page, encoding="utf-8")

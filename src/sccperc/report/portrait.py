@@ -1,0 +1,50 @@
+"""One lattice at a glance: its arrows, and the clusters of a sample."""
+
+import math
+
+from matplotlib.figure import Figure
+
+from sccperc.lattices import Model
+from sccperc.report.sketch import draw_clusters, draw_clusters_with_arrows, draw_lattice, take_sample
+from sccperc.report.style import PAGE, add_heading, name_panels, panels
+
+# Sites that a panel shows well, by dimension.
+ARROW_SITES = {2: 36, 3: 27}
+CLUSTER_SITES = {2: 2304, 3: 512}
+MOST_SITES_WITH_ARROWS = 200
+
+
+def size_for(model: Model, sites: int) -> int:
+    """The size nearest to so many sites that the lattice allows."""
+    wanted = (sites / len(model.cell.sites)) ** (1 / model.dimension)
+    return model.period * max(
+        round(wanted / model.period), math.ceil(max(model.smallest_size, 2) / model.period)
+    )
+
+
+def caption(model: Model, p: float) -> str:
+    projection = " The third axis recedes up and to the right." if model.dimension == 3 else ""
+    return (
+        "(a) The arrows; a bond with two heads runs both ways, and one that crosses the periodic boundary "
+        f"appears at both its ends. (b) The clusters of one sample at $p$ = {p:.4g}, the largest in "
+        f"blue.{projection}"
+    )
+
+
+def draw_portrait(model: Model, title: str, p: float, seed: int, size: int | None = None) -> Figure:
+    small, size = (
+        size_for(model, ARROW_SITES[model.dimension]),
+        size or size_for(model, CLUSTER_SITES[model.dimension]),
+    )
+    figure, (arrows, clusters) = panels(PAGE, 3.8, 1, 2)
+    draw_lattice(arrows, take_sample(model, small, 1.0, seed))
+    sample = take_sample(model, size, p, seed)
+    if model.dimension == 2 and model.n_sites(size) <= MOST_SITES_WITH_ARROWS:
+        draw_clusters_with_arrows(clusters, sample)
+    else:
+        draw_clusters(clusters, sample, PAGE / 2)
+    for panel in (arrows, clusters):
+        panel.set_anchor("N")
+    name_panels([arrows, clusters], [f"Arrows, $L$ = {small}", f"Clusters, $L$ = {size}, $p$ = {p:.4g}"])
+    add_heading(figure, title, "")
+    return figure

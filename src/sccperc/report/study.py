@@ -1,0 +1,132 @@
+"""A run's results, sorted into the paper's lattices and the added ones."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sccperc.analysis.averages import average_lattices
+from sccperc.analysis.results import Estimate, LatticeResult
+from sccperc.report.formatting import MISSING, exponent, with_error
+from sccperc.report.markup import literal
+from sccperc.report.published import PaperLattice, paper_lattices, recognise
+from sccperc.report.run import RunInfo
+
+AVERAGE = "all"
+QUANTITIES = {
+    "p_c": "$p_c$",
+    "R_any": r"$R_\mathrm{any}$",
+    "R_one": r"$R_\mathrm{one}$",
+    "R_both": r"$R_\mathrm{both}$",
+    "beta": r"$\beta$",
+    "gamma": r"$\gamma$",
+    "nu": r"$\nu$",
+    "d_f": "$d_f$",
+    "tau": r"$\tau$",
+    "d_h": "$d_h$",
+}
+METHODS = {
+    "p_av_any": "first wrapping, any direction",
+    "p_av_one": "first wrapping, one direction",
+    "p_av_both": "first wrapping, both directions",
+    "cell_any": "cell-to-cell, any direction",
+    "cell_one": "cell-to-cell, one direction",
+    "cell_both": "cell-to-cell, both directions",
+    "cell": "cell-to-cell",
+    "out_component": "out-components",
+    "wrapping_at_one": "wrapping at $p = 1$",
+    "width": "width of the transition",
+    "from_beta": r"from $\beta$",
+    "from_gamma": r"from $\gamma$",
+    "by_size": "weighted by size",
+}
+WRAPPING_NAMES = {"any": "Any direction", "one": "One direction", "both": "Both directions"}
+
+
+def method_name(method: str) -> str:
+    return METHODS.get(method, method)
+
+
+def printed(estimate: Estimate | None) -> str:
+    """The value with its total error."""
+    return MISSING if estimate is None else with_error(estimate.value, estimate.total_error)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    result: LatticeResult
+    paper: PaperLattice | None  # the paper's lattice with the same definition
+
+    @classmethod
+    def of(cls, result: LatticeResult) -> "Lattice":
+        return cls(result, recognise(result.subject.model.fingerprint))
+
+    @property
+    def name(self) -> str:
+        return self.result.subject.name
+
+    @property
+    def key(self) -> str | None:
+        """What the published values call it."""
+        return self.paper.key if self.paper else None
+
+    @property
+    def title(self) -> str:
+        """Markup: the paper's name for it, unless the user's own says something else."""
+        letters = re.sub(r"[\W_]", "", self.name.lower())
+        if self.paper and letters == self.paper.key.replace("_", ""):
+            return self.paper.title
+        return literal(self.name)
+
+    @property
+    def is_simulated_in_paper(self) -> bool:
+        return self.paper is not None and self.paper.simulated
+
+    @property
+    def threshold(self) -> str:
+        """Markup: the best p_c and where it came from, or why there is none."""
+        best = self.result.estimate("p_c")
+        if best is not None:
+            return f"$p_c$ = {printed(best)} ({method_name(best.source or best.method)})"
+        if self.result.transition == "none":
+            return "no transition"
+        if self.result.critical_p is not None:
+            return f"$p$ = {self.result.critical_p:.7g} (the sampling point; $p_c$ was not measured)"
+        return "$p_c$ not measured"
+
+    @property
+    def nu_used(self) -> str:
+        """Markup: the nu in its fits."""
+        if self.result.nu is None:
+            return r"$\nu$ unknown"
+        source = "set in the config" if self.result.nu_source == "config" else self.result.nu_source
+        return rf"$\nu$ = {exponent(self.result.nu)} ({source})"
+
+
+@dataclass(frozen=True)
+class Study:
+    run: RunInfo
+    papers: tuple[Lattice, ...]  # in the paper's order; these alone are averaged
+    added: tuple[Lattice, ...]
+    averages: tuple[Estimate, ...] = ()
+
+    @classmethod
+    def of(cls, results: Sequence[LatticeResult], run: RunInfo) -> "Study":
+        lattices = [Lattice.of(result) for result in results]
+        # Two entries with one definition have the same samples, so only the first is averaged.
+        firsts = {lattice.key: lattice for lattice in reversed(lattices) if lattice.is_simulated_in_paper}
+        papers = tuple(firsts[key] for key in paper_lattices() if key in firsts)
+        added = tuple(lattice for lattice in lattices if firsts.get(lattice.key) is not lattice)
+        averages = average_lattices([lattice.result for lattice in papers]) if papers else ()
+        return cls(run, papers, added, tuple(averages))
+
+    @property
+    def lattices(self) -> tuple[Lattice, ...]:
+        return self.papers + self.added
+
+    @property
+    def absent_from_paper(self) -> list[str]:
+        """Titles of the paper's lattices that this run lacks."""
+        present = {lattice.key for lattice in self.papers}
+        return [
+            known.title for key, known in paper_lattices().items() if known.simulated and key not in present
+        ]
