@@ -1,0 +1,60 @@
+"""Clusters: sizes and wrapping at a fixed p."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.experiments.base import Experiment, Task, list_column, sample_point
+from sccperc.lattices import AXES, Model
+
+if TYPE_CHECKING:
+    from sccperc.experiments.samples import Streams
+
+
+def size_bin_edges(n_sites: int) -> np.ndarray:
+    """1, 2, ..., 8, 10, 12, 14, 16, 20, ...: four bins to each doubling, up to the first edge past N."""
+    edges = [1]
+    while edges[-1] <= n_sites:
+        edges.append(edges[-1] + (1 << max(0, edges[-1].bit_length() - 3)))
+    return np.array(edges)
+
+
+class Clusters(Experiment):
+    name = "clusters"
+    version = 1
+    needs_p = True
+    nanoseconds_per_bond = 13.0
+    bytes_per_bond = 20
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return {
+            "largest": pa.int32(),
+            "mean": pa.float64(),
+            **{f"wraps_{axis}": pa.bool_() for axis in AXES[: model.dimension]},
+            "occupied": pa.int32(),
+            "histogram": pa.list_(pa.int64()),
+        }
+
+    def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
+        from sccperc.experiments.samples import Sampler
+        from sccperc.experiments.workspace import Workspace
+        from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS
+
+        sampler, workspace = Sampler(task.model, task.size), Workspace(task.model, task.size)
+        p, n_sites = sample_point(task), task.model.n_sites(task.size)
+        edges = size_bin_edges(n_sites)
+        # No cluster has size 0, so that entry only fills a place.
+        bins = np.repeat(np.arange(len(edges) - 1, dtype=np.uint8), np.diff([0, *edges[1:]]))
+        for streams in blocks:
+            histogram = np.zeros(len(edges) - 1, np.int64)
+            batches = sampler.batches(streams, self.block_length(task))
+            rows = np.vstack([workspace.clusters(batch, p, bins, histogram) for batch in batches])
+            yield {
+                "largest": rows[:, LARGEST].astype(np.int32),
+                "mean": rows[:, SQUARES] / n_sites,
+                **{f"wraps_{axis}": rows[:, WRAPS] >> bit & 1 == 1 for bit, axis in enumerate(AXES)},
+                "occupied": rows[:, OCCUPIED].astype(np.int32),
+                "histogram": list_column(histogram, len(rows)),
+            }

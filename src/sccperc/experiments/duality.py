@@ -1,0 +1,26 @@
+"""Duality: the thresholds of a planar lattice and of its dual, from the same keys (see docs/duality.md)."""
+
+from sccperc.experiments.thresholds import Thresholds
+from sccperc.lattices import Model
+from sccperc.lattices.cell import MAX_DEGREE, MAX_OFFSET, MAX_SITES
+from sccperc.lattices.dual import planar_dual
+
+
+class Duality(Thresholds):
+    name = "duality"
+    version = 1
+    nanoseconds_per_bond = 70.0
+    bytes_per_bond = 100
+    graphs = (("m", False), ("dual", True))
+
+    def skip_reason(self, model: Model) -> str | None:
+        if model.dimension != 2:
+            return "only a two-dimensional lattice has a planar dual"
+        dual = planar_dual(model.cell)
+        if dual is None:
+            return "the lattice has no planar dual: its bonds cross, or do not join it into one piece"
+        if dual.degree > MAX_DEGREE or dual.reach > 2 * MAX_OFFSET or len(dual.sites) > 2 * MAX_SITES:
+            return f"a face of the lattice is too large for the kernels, which allow {MAX_DEGREE} sides"
+        if model.has_drift:
+            return "the arrows have a net drift, so the duality root is not the wrapping threshold"
+        return None

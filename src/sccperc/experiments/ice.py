@@ -1,0 +1,46 @@
+"""Ice as a source of arrows: one Markov chain for each block, with its burn-in."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sccperc.config.definition import Ice
+from sccperc.lattices import Model
+
+SWEEPS_BETWEEN_SAMPLES = 4
+_SWEEP_NANOSECONDS_PER_SITE = {"potts": 11.0, "loop": 25.0}
+
+
+def burn_in_sweeps(size: int) -> int:
+    """The chain starts from the L-lattice, whose order takes about 50 sweeps to fade at L = 32."""
+    return 20 * (size - 1).bit_length()
+
+
+def ice_seconds(model: Model, size: int, n_samples: int) -> float:
+    """The cost of a chain, or 0 for another model."""
+    if not isinstance(model.orientation, Ice):
+        return 0.0
+    sweeps = burn_in_sweeps(size) + SWEEPS_BETWEEN_SAMPLES * n_samples
+    return sweeps * size**2 * _SWEEP_NANOSECONDS_PER_SITE[model.orientation.sampler] * 1e-9
+
+
+def ice_chain(rule: Ice, size: int, stream: np.random.BitGenerator) -> Callable[[int], np.ndarray]:
+    """Start a chain. The result gives the arrows [sample, bond] of its next samples."""
+    from sccperc.kernels import ice
+
+    # A walk reverses about L^(5/3) arrows. Their number must be fixed: stopping on their length would bias it.
+    walks = math.ceil(size ** (1 / 3) - 1e-9)
+    state, run, moves = (
+        (ice.new_potts(size), ice.run_potts, 1)
+        if rule.sampler == "potts"
+        else (ice.new_loop_state(size), ice.run_defect_walks, walks)
+    )
+
+    def advance(count: int, sweeps: int = SWEEPS_BETWEEN_SAMPLES) -> np.ndarray:
+        arrows = np.empty((count, 2, size, size), np.uint8)
+        run(state, stream.random_raw((count, sweeps * moves)), arrows)
+        return arrows.reshape(count, -1)
+
+    advance(1, burn_in_sweeps(size))
+    return advance

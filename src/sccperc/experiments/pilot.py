@@ -1,0 +1,85 @@
+"""The pilot: a short run that finds where to sample a lattice whose threshold is not known.
+
+Near p_c, the thresholds at two sizes have one distribution, stretched about p_c. So a line through their
+matching quantiles meets the diagonal there, whatever the exponent nu.
+"""
+
+import math
+
+import numpy as np
+
+from sccperc.experiments.base import Task
+from sccperc.experiments.thresholds import Thresholds
+from sccperc.lattices import Model
+
+PILOT_VERSION = 1
+
+_QUANTILES = np.linspace(0.1, 0.9, 17)
+_GROUPS = 16
+
+
+class _Pilot(Thresholds):
+    """Thresholds on streams of their own, so that the pilot's luck is not also the run's."""
+
+    name = "pilot"
+    version = PILOT_VERSION
+
+
+def _tasks(model: Model, seed: int, largest_size: int) -> list[tuple[Task, int]]:
+    """Two sizes a factor of four apart, and their numbers of blocks.
+
+    Reweighting M units moves p by about 0.45 / sqrt(M). The pilot's error is about a tenth of that, which is
+    3e-5 on the square lattice at L = 1024, and its bias is of the same order.
+    """
+    n_units = model.n_units(largest_size)
+    wanted = (4 * n_units**0.625 / model.n_units(model.period)) ** (1 / model.dimension)
+    small = model.period * max(math.ceil(4 / model.period), round(wanted / 3))
+    planned = []
+    for size in (small, 3 * small):
+        task = Task(model, "pilot", size, seed)
+        n_samples = max(2000.0, 40 * n_units / model.n_units(3 * small) ** 0.75) * (2 if size == small else 1)
+        planned.append((task, _GROUPS * math.ceil(n_samples / _Pilot().block_length(task) / _GROUPS)))
+    return planned
+
+
+def pilot_seconds(model: Model, largest_size: int) -> float:
+    return sum(n_blocks * _Pilot().block_seconds(task) for task, n_blocks in _tasks(model, 0, largest_size))
+
+
+def find_sample_point(model: Model, seed: int, largest_size: int) -> float:
+    """A p close enough to p_c to reweight samples of `largest_size`; 1 if there is no transition below 1."""
+    small, large = (_thresholds(task, n_blocks) for task, n_blocks in _tasks(model, seed, largest_size))
+    point = _fixed_point(small, large)
+    if not 0 < point < 1:
+        return 1.0
+    # Samples below 1 cannot be reweighted to 1, so a threshold that may be there is taken to be.
+    others = [_fixed_point(np.delete(small, i, 0), np.delete(large, i, 0)) for i in range(_GROUPS)]
+    error = np.std(others) * math.sqrt(_GROUPS - 1)
+    return 1.0 if point + 4 * error >= 1 else round(point, 7)
+
+
+def _thresholds(task: Task, n_blocks: int) -> np.ndarray:
+    """By group, the p at which each sample first wraps along each axis that ever does; 2 for never."""
+    from scipy.special import betaincinv
+
+    n_units = task.model.n_units(task.size)
+    tables = _Pilot().sample(task, range(n_blocks))
+    ranks = np.vstack(
+        [np.column_stack([m.fill_null(0).to_numpy() for m in table.columns[1:]]) for table in tables]
+    )
+    ranks = ranks[:, ranks.any(axis=0)].reshape(_GROUPS, -1)
+    # The m-th of M uniform keys has a beta distribution. Multiples of the golden ratio cover it evenly.
+    uniform = (np.arange(1, ranks.size + 1) * (math.sqrt(5) - 1) / 2 % 1).reshape(ranks.shape)
+    return np.where(ranks > 0, betaincinv(np.maximum(ranks, 1), n_units + 1 - ranks, uniform), 2.0)
+
+
+def _fixed_point(small: np.ndarray, large: np.ndarray) -> float:
+    if not (small.size and large.size):
+        return 1.0
+    wrapping = min((small <= 1).mean(), (large <= 1).mean())
+    if wrapping < 0.05:
+        return 1.0
+    x, y = (np.quantile(values, _QUANTILES * wrapping) for values in (small, large))
+    slope, intercept = np.polyfit(x, y, 1)
+    # Thresholds that do not sharpen with size point to no transition.
+    return float(intercept / (1 - slope)) if slope < 0.9 else 1.0

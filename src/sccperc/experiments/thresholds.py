@@ -1,0 +1,44 @@
+"""Thresholds: how many units are occupied when a cluster first wraps along each axis."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.experiments.base import Experiment, Task
+from sccperc.lattices import AXES, Model
+
+if TYPE_CHECKING:
+    from sccperc.experiments.samples import Streams
+
+
+class Thresholds(Experiment):
+    name = "thresholds"
+    version = 1
+    nanoseconds_per_bond = 32.0
+    bytes_per_bond = 40
+
+    # The prefix of each graph's columns, and whether it is the dual.
+    graphs: tuple[tuple[str, bool], ...] = (("m", False),)
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return {
+            f"{prefix}_{axis}": pa.int32() for prefix, _ in self.graphs for axis in AXES[: model.dimension]
+        }
+
+    def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
+        from sccperc.experiments.samples import Sampler
+        from sccperc.experiments.workspace import Workspace
+
+        sampler, never = Sampler(task.model, task.size), task.model.n_units(task.size) + 1
+        workspaces = [Workspace(task.model, task.size, dual) for _, dual in self.graphs]
+        for streams in blocks:
+            batches = sampler.batches(streams, self.block_length(task))
+            ranks = np.vstack(
+                [np.hstack([graph.thresholds(batch) for graph in workspaces]) for batch in batches]
+            )
+            yield {
+                name: np.ma.masked_array(column, column == never) if column.max() == never else column
+                for name, column in zip(self.columns(task.model), ranks.T, strict=True)
+            }

@@ -1,0 +1,18 @@
+"""Compiling every kernel once, so that jobs which start together only read the cache."""
+
+from sccperc.config.definition import Definition
+from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.experiments.snapshot import hull_loops, snapshot
+from sccperc.lattices import build_model
+
+
+def warm_up() -> None:
+    """The kernels' types are the same for every model, so tiny ice lattices reach them all."""
+    for sampler in ("potts", "loop"):
+        definition = {"geometry": "square", "orientation": {"rule": "ice", "sampler": sampler}}
+        model = build_model(Definition.model_validate(definition))
+        for name, experiment in EXPERIMENTS.items():
+            cutoff = 4 if experiment.needs_cutoff else None
+            next(experiment.sample(Task(model, name, size=4, seed=0, p=0.7, cutoff=cutoff), [0]))
+    picture = snapshot(model, size=4, p=0.7, seed=0)
+    hull_loops(picture, picture.labels[0])

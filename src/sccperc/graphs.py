@@ -1,0 +1,80 @@
+"""The kernels on any directed graph. Loops and parallel arcs are allowed."""
+
+import operator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sccperc.errors import UserError
+
+MAX_ITEMS = 2**30 - 2
+
+
+def strong_clusters(tails: ArrayLike, heads: ArrayLike, n_sites: int) -> np.ndarray:
+    """A label for each site, shared by the sites of a strongly-connected cluster.
+
+    Arc i leads from site tails[i] to site heads[i]. Labels count from 0, in order of each cluster's first site.
+    """
+    from sccperc.kernels.arcs import arc_list, label_clusters
+    from sccperc.kernels.search import new_search
+
+    tails, heads, n_sites = _checked(tails, heads, n_sites)
+    labels = np.empty(n_sites, np.int64)
+    label_clusters(new_search(n_sites), arc_list(tails, heads), labels)
+    return labels
+
+
+def merge_times(tails: ArrayLike, heads: ArrayLike, n_sites: int) -> np.ndarray:
+    """For each of M arcs added in order, how many are in when it first lies on a cycle; M + 1 if never."""
+    return _sweep(*_checked(tails, heads, n_sites))[0]
+
+
+def cluster_curves(tails: ArrayLike, heads: ArrayLike, n_sites: int) -> tuple[np.ndarray, np.ndarray]:
+    """The largest cluster's size, and the mean size of a site's cluster, with the first m = 0..M arcs in."""
+    return _sweep(*_checked(tails, heads, n_sites))[1:]
+
+
+def _sweep(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    from sccperc.kernels.search import new_search
+    from sccperc.kernels.sweep import add_cluster_curves, new_sweep
+    from sccperc.lattices import FORWARD
+
+    n_arcs = len(tails)
+    sweep = new_sweep(tails, heads, n_sites, n_arcs, np.empty((0, 2), np.int32), sites_are_units=False)
+    ranks, arrows = np.arange(1, n_arcs + 1, dtype=np.int32)[None], np.full((1, n_arcs), FORWARD, np.uint8)
+    largest, squares = np.zeros((2, n_arcs + 1))
+    add_cluster_curves(new_search(n_sites), sweep, ranks, arrows, largest, squares)
+    return sweep.times[::2].astype(np.int64), largest.astype(np.int64), squares / max(n_sites, 1)
+
+
+def _checked(tails: ArrayLike, heads: ArrayLike, n_sites: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """The kernels check no index, so everything is checked here."""
+    try:
+        n_sites = operator.index(n_sites)
+    except TypeError:
+        raise UserError(f"n_sites is {n_sites!r}. Give the number of sites as an integer.") from None
+    if not 0 <= n_sites <= MAX_ITEMS:
+        raise UserError(f"n_sites is {n_sites}. Give a number from 0 to {MAX_ITEMS}.")
+    tails, heads = _sites("tails", tails, n_sites), _sites("heads", heads, n_sites)
+    if len(tails) != len(heads):
+        raise UserError(
+            f"there are {len(tails)} tails but {len(heads)} heads. Give one of each for every arc."
+        )
+    return tails, heads, n_sites
+
+
+def _sites(name: str, values: ArrayLike, n_sites: int) -> np.ndarray:
+    sites = np.asarray(values)
+    if sites.ndim != 1 or len(sites) > MAX_ITEMS:
+        raise UserError(f"{name} has shape {sites.shape}. Give a flat list of at most {MAX_ITEMS} sites.")
+    # numpy.loadtxt reads whole numbers as floats.
+    whole = sites.dtype.kind in "iu" or (sites.dtype.kind == "f" and (sites == np.floor(sites)).all())
+    if len(sites) and not whole:
+        raise UserError(f"{name} holds values that are not whole numbers. Number the sites from 0.")
+    outside = np.flatnonzero((sites < 0) | (sites >= n_sites)) if len(sites) else []
+    if len(outside):
+        raise UserError(
+            f"{name}[{outside[0]}] is {sites[outside[0]]}, but n_sites is {n_sites}. "
+            "Number the sites from 0 to n_sites - 1."
+        )
+    return np.array(sites, np.int32)

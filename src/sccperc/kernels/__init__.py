@@ -1,0 +1,1 @@
+"""The fast kernels: arrays in, arrays out. Each has a slow twin in `sccperc.reference`."""

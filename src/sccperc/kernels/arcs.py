@@ -1,0 +1,72 @@
+"""Graphs as lists of arcs: a shrunk lattice, or a user's own."""
+
+from typing import Any
+
+import numpy as np
+
+from sccperc.kernels.jit import at, helper, inlined, kernel
+from sccperc.kernels.search import DONE, Search, find_clusters
+
+# `link` is the next open arc from the same tail, as a state of the search. `origin` is the caller's.
+ARC = np.dtype(
+    [(name, np.int32) for name in ("tail", "head", "key", "origin", "link")] + [("winding", np.int64)],
+    align=True,
+)
+
+
+def arc_list(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    arcs = np.zeros(len(tails), ARC)
+    arcs["tail"], arcs["head"], arcs["origin"] = tails, heads, np.arange(len(tails))
+    return arcs
+
+
+@helper
+def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
+    """Find the clusters of the arcs with keys up to `level`, and return the axes along which any wraps."""
+    state = search.state
+    for i in range(len(arcs)):
+        state[at(arcs[i].tail)] = state[at(arcs[i].head)] = DONE
+    n_roots = 0
+    for i in range(len(arcs)):
+        arc = arcs[i]
+        arc.link = state[at(arc.tail)]
+        is_open = arc.key <= level
+        state[at(arc.tail)] = ~i if is_open else arc.link
+        search.roots[at(n_roots)] = arc.tail
+        n_roots += is_open & (arc.link == DONE)
+    return find_clusters(search, None, None, arcs, search.roots[:n_roots], np.bool_(True))[0]
+
+
+@inlined
+def cluster_of(search: Search, site: Any) -> tuple[int, int, int]:
+    """After a search: the root of a site's cluster, the site's winding, and the axes that the cluster wraps."""
+    position = search.state[at(site)]
+    seen = position != DONE
+    index = at(position if seen else 0)
+    root, winding, wraps = search.root[index], search.winding[index], search.wraps[index]
+    return (root if seen else site), (winding if seen else 0), (wraps if seen else np.uint8(0))
+
+
+@inlined
+def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
+    """The lowest and highest key above `floor`."""
+    low, high = DONE, floor
+    for i in range(len(arcs)):
+        key = arcs[i].key
+        low, high = min(low, key if key > floor else DONE), max(high, key)
+    return low, high
+
+
+@kernel
+def label_clusters(search: Search, arcs: np.ndarray, labels: np.ndarray) -> None:
+    """Number the clusters in order of their first sites. The search must be a new one."""
+    search_arcs(search, arcs, np.int64(DONE))
+    for site in range(len(labels)):
+        labels[site] = -1
+    n_labels = 0
+    for site in range(len(labels)):
+        root = cluster_of(search, np.int32(site))[0]
+        if labels[root] < 0:
+            labels[root] = n_labels
+            n_labels += 1
+        labels[site] = labels[root]

@@ -1,0 +1,162 @@
+"""Markov chains over the states of square ice (the paper's Sec. III E). Each salt makes one move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
+from sccperc.lattices.cell import BACKWARD, FORWARD
+
+
+class Potts(NamedTuple):
+    """A three-colouring of the faces. A run is a stretch of a row without the colour that sits a sweep out."""
+
+    colours: np.ndarray  # [y, x]: the face above and to the right of that site
+    parents: np.ndarray  # by run: an earlier run of its cluster; then whether it swaps
+    starts: np.ndarray  # by run: its first face
+    runs: np.ndarray  # for the first row and the two latest: each face's run, or -1
+    contacts: np.ndarray  # where two rows touch
+
+
+def new_potts(size: int) -> Potts:
+    """A chain that starts from two colours, which is the L-lattice."""
+    stripes = np.arange(size).astype(np.uint8) & 1
+    n_runs = size * size // 2 + 1
+    return Potts(
+        colours=stripes[:, None] ^ stripes,
+        parents=np.empty(n_runs, np.int32),
+        starts=np.empty(n_runs, np.int32),
+        runs=np.empty((3, size), np.int32),
+        contacts=np.empty(size + 1, np.int32),
+    )
+
+
+@kernel
+def run_potts(potts: Potts, salts: np.ndarray, arrows: np.ndarray) -> None:
+    """Make the sweeps of each row of `salts`, and then write that row of arrows [bond, y, x]."""
+    colours, size = potts.colours, len(potts.colours)
+    for sample in range(len(salts)):
+        for salt in salts[sample]:
+            _potts_sweep(potts, salt)
+        for y in range(size):
+            row, below = colours[y], colours[y - 1]
+            across, up = arrows[sample, 0, y], arrows[sample, 1, y]
+            for x in range(size):
+                across[x] = _arrow(row[x], below[x])
+            up[0] = _arrow(row[size - 1], row[0])
+            right, rest = row[1:], up[1:]
+            for x in range(size - 1):
+                rest[x] = _arrow(row[x], right[x])
+
+
+@inlined
+def _arrow(left: int, right: int) -> int:
+    """An arrow has the higher colour, modulo 3, on its left."""
+    return np.uint8(FORWARD if (np.uint8(left - right) == 1) | (np.uint8(right - left) == 2) else BACKWARD)
+
+
+@inlined
+def _join(parents: np.ndarray, one: int, other: int) -> None:
+    """Rem's union, which leaves every run pointing to an earlier one."""
+    while parents[at(one)] != parents[at(other)]:
+        if parents[at(one)] < parents[at(other)]:
+            one, other = other, one
+        parent = parents[at(one)]
+        parents[at(one)] = parents[at(other)]
+        if parent == one:
+            return
+        one = parent
+
+
+@inlined
+def _join_rows(potts: Potts, row: np.ndarray, other: np.ndarray) -> None:
+    n_contacts, touching = 0, False
+    for x in range(len(row)):
+        touches = (row[x] | other[x]) >= 0
+        potts.contacts[at(n_contacts)] = x
+        n_contacts += touches & (not touching)
+        touching = touches
+    for x in potts.contacts[:n_contacts]:
+        _join(potts.parents, row[at(x)], other[at(x)])
+
+
+@helper
+def _potts_sweep(potts: Potts, salt: int) -> None:
+    """Leave one colour out, and swap the other two in each of their clusters with probability 1/2."""
+    colours, parents, starts, size = potts.colours, potts.parents, potts.starts, len(potts.colours)
+    left_out = np.uint8(random_word(salt, -1) % np.uint64(3))
+    n_runs, runs = 0, potts.runs[0]
+    for y in range(size):
+        row, previous, runs = colours[y], runs, potts.runs[0 if y == 0 else 1 + (y & 1)]
+        first_run, running = n_runs, False
+        for x in range(size):
+            active = row[x] != left_out
+            starts[at(n_runs)] = y * size + x
+            n_runs += active & (not running)
+            runs[x] = n_runs - 1 if active else -1
+            running = active
+        for run in range(first_run, n_runs):
+            parents[at(run)] = run
+        if runs[0] >= 0 and runs[size - 1] >= 0:
+            _join(parents, runs[0], runs[size - 1])
+        if y:
+            _join_rows(potts, runs, previous)
+    _join_rows(potts, runs, potts.runs[0])
+
+    # A cluster's coin belongs to its first face.
+    for run in range(n_runs):
+        parent = parents[run]
+        parents[run] = random_word(salt, starts[run]) >> np.uint64(63)
+        parents[run] = parents[at(parent)]
+    run = -1
+    for y in range(size):
+        row, running = colours[y], False
+        for x in range(size):
+            colour = row[x]
+            active = colour != left_out
+            run += active & (not running)
+            running = active
+            swap = -np.int64(active) & -parents[at(max(run, 0))]
+            row[x] = colour ^ (swap & (left_out ^ 3))
+
+
+def new_loop_state(size: int) -> np.ndarray:
+    """The L-lattice, as a bit for each way out of each site: east, north, west and south."""
+    stripes = np.arange(size).astype(np.uint8) & 1
+    return np.array([0b0101, 0b1010], np.uint8)[stripes[:, None] ^ stripes]
+
+
+@kernel
+def run_defect_walks(ways_out: np.ndarray, salts: np.ndarray, arrows: np.ndarray) -> None:
+    """Make the walks of each row of `salts`, and then write that row of arrows [bond, y, x]."""
+    for sample in range(len(salts)):
+        for salt in salts[sample]:
+            _defect_walk(ways_out, salt)
+        for bond in range(2):
+            for y in range(len(ways_out)):
+                row, target = ways_out[y], arrows[sample, bond, y]
+                for x in range(len(row)):
+                    target[x] = FORWARD if row[x] >> bond & 1 else BACKWARD
+
+
+@helper
+def _defect_walk(ways_out: np.ndarray, salt: int) -> None:
+    """Follow arrows from a random site, reversing each and never turning straight back, until home again."""
+    size = len(ways_out)
+    home = np.int64(random_word(salt, -1) % np.uint64(size * size))
+    y, x = divmod(home, size)
+    step = way_back = 0
+    while True:
+        choices = np.int64(ways_out[at(y), at(x)])
+        coin = np.int64(random_word(salt, step) >> np.uint64(63))
+        direction = lowest_bit(choices & (choices - coin))
+        ways_out[at(y), at(x)] = choices ^ 1 << direction | way_back
+        way_back = 1 << (direction ^ 2)
+        x += (direction == 0) - (direction == 2)
+        y += (direction == 1) - (direction == 3)
+        if at(x) >= size or at(y) >= size:
+            x, y = x % size, y % size
+        step += 1
+        if y * size + x == home:
+            ways_out[at(y), at(x)] |= way_back
+            return

@@ -1,0 +1,65 @@
+"""The numba options of every kernel, and the few machine operations that they share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from sccperc.kernel_cache import cache_folder
+
+_CACHE = cache_folder()
+
+# Kernels allocate nothing, so they can do without reference counts, which cost more than a small lattice.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# numba tests a signed index for a negative value at every use. An unsigned one is used as it is.
+at: Any = np.uint32
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep it in the disk cache."""
+    if _CACHE is None:
+        return numba.njit(function, **_OPTIONS)
+    # numba reads the folder as it decorates. Other users of numba in this process keep their own.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper into each of its callers."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+@intrinsic
+def lowest_bit(_context: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a word that is not zero."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(numba.boolean, True))
+
+    return word(word), generate
+
+
+@inlined
+def mix(word: Any) -> Any:
+    """The SplitMix64 scrambler."""
+    word = np.uint64(word)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def random_word(salt: Any, index: Any) -> Any:
+    """Word number `index` of the SplitMix64 stream that starts at `salt`."""
+    return mix(np.uint64(salt) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15))

@@ -1,0 +1,73 @@
+"""Keys: the order in which units (bonds or sites) are occupied.
+
+Each unit has a coarse key of 15 random bits. Only where those tie do 32 fine bits matter, so these are
+never stored: they are a function of the sample's salt and the unit. The unit's number breaks what ties
+remain.
+"""
+
+import numpy as np
+
+from sccperc.kernels.jit import helper, inlined, mix
+
+LAST_KEY = 2**15 - 1
+FINE_BITS = 32
+ALWAYS = -1
+
+_CHUNK = 256
+
+
+def occupation_limit(p: float) -> int:
+    """A unit is occupied at p if coarse << FINE_BITS | fine is below this."""
+    return round(p * ((LAST_KEY + 1) << FINE_BITS))
+
+
+@inlined
+def fine_key(salt: int, unit: int) -> int:
+    return np.int64(mix(np.uint64(salt) * np.uint64(2 * unit + 1)) >> np.uint64(64 - FINE_BITS))
+
+
+@helper
+def find_ties(keys: np.ndarray, coarse: int, ties: np.ndarray) -> tuple[int, int]:
+    """Count the keys below `coarse`, and list the units whose key equals it."""
+    below = n_ties = 0
+    level = np.int16(coarse)
+    for start in range(0, len(keys), _CHUNK):
+        chunk = keys[start : start + _CHUNK]
+        less = equal = np.int16(0)
+        for i in range(len(chunk)):
+            less = np.int16(less + (chunk[i] < level))
+            equal = np.int16(equal + (chunk[i] == level))
+        below += less
+        if equal:
+            for i in range(len(chunk)):
+                if chunk[i] == level:
+                    ties[n_ties] = start + i
+                    n_ties += 1
+    return below, n_ties
+
+
+@helper
+def settle_ties(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray) -> tuple[int, int]:
+    """Change `keys` so that a unit is occupied if its key is at most some level.
+
+    Returns that level and the number occupied.
+    """
+    coarse = limit >> FINE_BITS
+    if coarse > LAST_KEY:
+        return LAST_KEY, len(keys)
+    occupied, n_ties = find_ties(keys, coarse, ties)
+    for unit in ties[:n_ties]:
+        if fine_key(salt, unit) < limit - (coarse << FINE_BITS):
+            keys[unit] = ALWAYS
+            occupied += 1
+    return coarse - 1, occupied
+
+
+@helper
+def rank_among(ties: np.ndarray, salt: int, unit: int) -> int:
+    """How many of the tied units come no later than `unit`."""
+    fine, rank = fine_key(salt, unit), 0
+    for other in ties:
+        other_fine = fine_key(salt, other)
+        rank += (other_fine < fine) | ((other_fine == fine) & (other <= unit))
+    return rank
