@@ -34,7 +34,6 @@ _LATEX = str.maketrans(
         # A row that starts with one of these would be read as an argument of the \\ before it.
         "[": "{[}",
         "*": "{*}",
-        "—": "---",
         "−": "$-$",
     }
 )
@@ -54,7 +53,7 @@ def _pieces(markup: str) -> list[tuple[bool, str]]:
 
 def to_latex(markup: str) -> str:
     return "".join(
-        f"${piece}$" if is_math else re.sub("-(?=-)", "-{}", piece).translate(_LATEX)
+        f"${piece}$" if is_math else re.sub("-(?=-)", "-{}", piece.translate(_LATEX)).replace("—", "---")
         for is_math, piece in _pieces(markup)
     )
 

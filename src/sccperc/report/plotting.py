@@ -67,7 +67,7 @@ def draw_trend(axes: Axes, trend: Trend, style: Look, **labels: str) -> Records:
 
 def draw_curve(axes: Axes, x: np.ndarray, y: np.ndarray, index: int) -> None:
     """A smooth curve, with a few markers along it to tell it from its neighbours."""
-    style = look(index).points(size=3.2) | {"linestyle": "-"}
+    style = look(index).points(size=3.2, joined=True)
     axes.plot(x, y, markevery=(0.037 * (index + 1) % 0.2, 0.2), **style)
 
 

@@ -166,8 +166,10 @@ def draw_clusters(axes: Axes, sample: "Snapshot", inches: float) -> None:
     inside = inside_clusters(sample)
     draw_bonds(axes, sample, colours[sample.tails], shown=inside, width=thickness * points_per_bond, arrow=0)
     present = sample.labels >= 0
+    x, y = project(sample.positions[present]).T
     axes.scatter(
-        *project(sample.positions[present]).T,
+        x,
+        y,
         s=(1.6 * thickness * points_per_bond) ** 2,
         c=colours[present],
         linewidths=0,

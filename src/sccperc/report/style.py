@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import matplotlib as mpl
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -24,13 +24,13 @@ class Look(NamedTuple):
     colour: str
     marker: str
 
-    def points(self, filled: bool = True, size: float = 4) -> dict[str, Any]:
+    def points(self, filled: bool = True, size: float = 4, joined: bool = False) -> dict[str, Any]:
         return {
             "color": self.colour,
             "marker": self.marker,
             "markersize": size * {"D": 0.85, "s": 0.9, "X": 1.15}.get(self.marker, 1),
             "markerfacecolor": self.colour if filled else "white",
-            "linestyle": "none",
+            "linestyle": "-" if joined else "none",
         }
 
 
@@ -40,9 +40,7 @@ def look(index: int) -> Look:
 
 def house_style() -> AbstractContextManager[None]:
     """Draw and save inside this. It ignores the user's matplotlibrc."""
-    defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
-    ours = mpl.rc_params_from_file(Path(__file__).with_name("style.mplstyle"), use_default_template=False)
-    return mpl.rc_context({**defaults, **ours})
+    return matplotlib.style.context(["default", Path(__file__).with_name("style.mplstyle")])
 
 
 def panels(

@@ -48,7 +48,7 @@ def _draw_distances(axes: Axes, result: LatticeResult, best: Estimate) -> Record
         distance, error = np.abs(offset), np.hypot(trend.error, best.total_error)
         resolved = distance > RESOLVED * error
         bound = np.where(resolved, np.nan, distance + RESOLVED * error)
-        joined = style.points() | {"linestyle": "-"}
+        joined = style.points(joined=True)
         axes.errorbar(trend.sizes[resolved], distance[resolved], error[resolved], lw=0.7, **joined)
         if not resolved.all():
             limits = bound[~resolved]
@@ -71,7 +71,8 @@ def _draw_distances(axes: Axes, result: LatticeResult, best: Estimate) -> Record
 
 
 def _draw_limits(axes: Axes, result: LatticeResult, best: Estimate) -> Records:
-    rows, labels = [], []
+    rows: Records = []
+    labels: list[str] = []
     for index, (label, _, method) in enumerate(ESTIMATORS):
         if (estimate := result.estimate("p_c", method)) is not None:
             axes.errorbar(

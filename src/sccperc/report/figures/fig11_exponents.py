@@ -9,7 +9,7 @@ from sccperc.report.published import earlier_fractal_dimensions, published
 from sccperc.report.study import AVERAGE, QUANTITIES, Study
 from sccperc.report.style import COLUMN, FAINT, GREY, INK, Look, panels
 
-NEEDS = "clusters"
+NEEDS = "two-dimensional clusters"
 EXPONENTS = ("beta", "gamma")
 NU = 4 / 3
 
@@ -17,7 +17,7 @@ Point = tuple[float, float]  # value and error
 
 
 def shows(result: LatticeResult) -> bool:
-    return all(result.estimate(name) for name in EXPONENTS)
+    return result.subject.model.dimension == 2 and all(result.estimate(name) for name in EXPONENTS)
 
 
 def caption(study: Study) -> str:

@@ -1,0 +1,53 @@
+import shutil
+from dataclasses import replace
+
+import pytest
+from report import made_up
+
+from sccperc.analysis.results import Comparison, Subject
+from sccperc.report.build import write_drawings
+
+
+@pytest.fixture(scope="session")
+def drawings(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("drawings")
+    write_drawings(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def results():
+    """Two of the paper's lattices, an anisotropic one in three dimensions, and one with no transition."""
+    cubic = made_up.complete("x", made_up.model("cubic", rule="forward"))
+    return [
+        made_up.complete("manhattan", made_up.paper_model("manhattan")),
+        made_up.bare(
+            "random_diode",
+            made_up.paper_model("random_diode"),
+            made_up.estimate("p_c", "best", 1.0, 0.0, source="exact"),
+            made_up.estimate("R_one", "best", 0.76, 0.0012),
+            transition="at_one",
+            critical_p=1.0,
+        ),
+        made_up.bare(
+            "my_cubic--3.d",
+            cubic.subject.model,
+            *cubic.estimates,
+            subject=Subject("my_cubic--3.d", cubic.subject.model, skipped={"hulls": "it is not <square>"}),
+            transition="below_one",
+            critical_p=0.7,
+            anisotropy="its arrows have a net drift",
+            trends={"largest": replace(cubic.trends["largest"], line=None)},
+            comparisons=(Comparison("cell", "duality", 1e-3, 5.0),),
+            warnings=("Reweighting kept < 10% of the samples.",),
+        ),
+        made_up.bare("honeycomb_diodes", made_up.model("honeycomb", rule="random"), transition="none"),
+    ]
+
+
+@pytest.fixture(scope="session")
+def outputs(tmp_path_factory, drawings, results):
+    folder = tmp_path_factory.mktemp("outputs") / "quick run"
+    shutil.copytree(drawings, folder)
+    made_up.write_all(results, made_up.QUICK, folder)
+    return folder

@@ -1,0 +1,130 @@
+"""Results with the shape of real ones and none of their cost. The numbers are invented."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sccperc.analysis import results as r
+from sccperc.analysis.bootstrap import FIRST_REPLICA, summarise
+from sccperc.config.definition import Definition
+from sccperc.lattices import build_model
+from sccperc.report.build import write_lattice_figures, write_report
+from sccperc.report.published import paper_lattices
+from sccperc.report.run import RunInfo
+
+QUICK = RunInfo("quick", False, 1, ["A note with <b>tags</b> & a $dollar$."], "0.1.0")
+FULL = RunInfo("paper", False, 1, [], "0.1.0")
+SIZES = np.array([8, 16, 32, 64, 128])
+P_C = 0.7
+
+
+def model(geometry, percolation="bond", **orientation):
+    return build_model(Definition(geometry=geometry, orientation=orientation, percolation=percolation))
+
+
+def paper_model(key):
+    return paper_lattices()[key].model
+
+
+def estimate(quantity, method, value, error, systematic=0.0, source=""):
+    noise = np.random.default_rng([round(1e7 * value), len(method)]).normal(size=200)
+    rows = value + np.concatenate(
+        [np.zeros(FIRST_REPLICA), error * (noise - noise.mean()) / noise.std(ddof=1)]
+    )
+    return replace(summarise(quantity, method, rows), error=error, systematic=systematic, source=source)
+
+
+def bare(name, model, *estimates, **fields):
+    """A result with nothing in it but what is given."""
+    empty = r.LatticeResult(
+        r.Subject(name, model),
+        "unknown",
+        None,
+        None,
+        None,
+        None,
+        estimates,
+        {},
+        (),
+        (),
+        (),
+        None,
+        None,
+        (),
+        (),
+        (),
+        (),
+        (),
+    )
+    return replace(empty, **fields)
+
+
+def _extrapolation(limit, slope, power, error):
+    x = SIZES**-power
+    return r.Trend(
+        SIZES, x, limit + slope * x, np.full(5, error), SIZES > 8, r.Line(limit, slope, 1, 2), power
+    )
+
+
+def _power_law(slope):
+    y = SIZES**slope
+    return r.Trend(SIZES, SIZES, y, 0.01 * y, SIZES > 8, r.Line(0, slope, 1, 2, logarithmic=True))
+
+
+def _growth():
+    p, s = P_C + 1e-4 * np.arange(-4, 4), 2 ** np.arange(11)
+    x, lines = s ** (36 / 91), tuple(r.Line(1, 3 * (at - P_C), 1, 3) for at in p)
+    y = np.array([line(x) for line in lines])
+    return r.GrowthCurves(256, 1024, p, s, x, y, 1e-3 * y, s >= 64, lines, np.full(8, 1e-4))
+
+
+def complete(name, model, **fields):
+    """A result with every experiment."""
+    p, s = np.linspace(0, 1, 101), 2.0 ** np.arange(7)
+    steps = [1 / (1 + np.exp(-4 * size**0.75 * (p - P_C))) for size in SIZES]
+    trends = {"largest": _power_law(1.8), "mean": _power_law(-0.4), "hull_by_size": _power_law(1.33)}
+    trends["duality"] = _extrapolation(P_C, -0.5, 3.0, 2e-5)
+    estimates = [estimate("p_c", method, P_C, 1e-4) for method in ("cell", "out_component")]
+    estimates += [estimate("p_c", "duality", P_C, 2e-5), estimate("p_c", "best", P_C, 2e-5, source="duality")]
+    for index, kind in enumerate(r.WRAPPINGS):
+        trends[f"p_av_{kind}"] = _extrapolation(P_C, -0.3 + 0.1 * index, 0.75, 1e-4)
+        trends[f"cell_{kind}"] = _extrapolation(P_C, 0.1 * index - 0.05, 1.75, 1e-4)
+        trends[f"R_{kind}"] = _extrapolation(0.86 - 0.11 * index, 0.1, 1.0, 1e-3)
+        estimates += [estimate("p_c", f"{method}_{kind}", P_C, 3e-4, 4e-4) for method in ("p_av", "cell")]
+        estimates.append(estimate(f"R_{kind}", "best", 0.86 - 0.11 * index, 0.0012))
+    estimates += [estimate("d_f", method, 1.8, 0.002) for method in ("from_beta", "from_gamma", "best")]
+    estimates += [estimate("d_h", method, 1.33, 0.005) for method in ("by_size", "best")]
+    estimates += [
+        estimate(name, "best", value, 0.003)
+        for name, value in (("beta", 0.26), ("gamma", 2.14), ("tau", 2.11))
+    ]
+    whole = bare(
+        name,
+        model,
+        *estimates,
+        transition="below_one",
+        nu=4 / 3,
+        nu_source="assumed",
+        critical_p=P_C,
+        trends=trends,
+        wrapping_curves=tuple(
+            r.WrappingCurve(size, p, {"any": step**0.5, "one": step, "both": step**2})
+            for size, step in zip(SIZES, steps, strict=True)
+        ),
+        sweep_curves=(r.SweepCurve(8, 64, p, steps[0], steps[0] ** 2),),
+        size_distributions=(r.SizeDistribution(8, P_C, s, s**-1.1, 0.01 / s),),
+        growth=_growth(),
+        convergence=r.Convergence(3.0, 0.2),
+        comparisons=(r.Comparison("cell", "duality", 1e-5, 0.1),),
+        usage=(
+            r.Usage("thresholds", 128, None, 20480, 32, 5400.0),
+            r.Usage("growth", 256, 1024, 999, 32, 1800.0),
+        ),
+    )
+    return replace(whole, **fields)
+
+
+def write_all(results, run, folder):
+    for result in results:
+        write_lattice_figures(result, run, folder)
+    write_report(results, run, folder)

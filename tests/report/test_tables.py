@@ -1,0 +1,103 @@
+import csv
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pytest
+from report import made_up
+
+from sccperc.report import files
+from sccperc.report.macros import write_macros
+from sccperc.report.study import Study
+from sccperc.report.table import as_markdown, write_table
+from sccperc.report.tables import all_tables
+
+DOCUMENT = r"""\documentclass[twocolumn,pre]{revtex4-2}
+\input{macros}
+\begin{document}
+\sccNotice{} Manhattan: \sccPCOutComponentManhattan; ice: \sccPCCellIce; $\beta = \sccBeta$;
+$z = \sccZROneThreeQuarters$. \sccvalue{p_c}{my_cubic--3.d}{cell}, \sccvalue{p_c}{absent}{cell}.
+\newsavebox{\result}\sbox{\result}{\sccvalue{p_c}{my_cubic--3.d}{cell}}\typeout{WIDTH=\the\wd\result}
+%s
+\end{document}
+"""
+
+
+def rows_of(table):
+    return {row[0]: row[1:] for rows in table.body for row in rows}
+
+
+def write_text_outputs(results, run, folder):
+    study = Study.of(results, run)
+    for stem, table in all_tables(study).items():
+        write_table(table, folder / stem)
+    write_macros(study, folder / files.MACROS)
+
+
+def test_rows_hold_total_errors_or_say_why_they_are_empty(results):
+    tables = all_tables(Study.of(results, made_up.QUICK))
+    first = rows_of(tables["table1_thresholds"])
+    assert first["Manhattan"] == ["0.7000(5)"] * 6 + ["0.70000(10)"]
+    assert first["Random diode"] == ["$p_c$ = 1 (exact)"]
+    assert first["honeycomb_diodes"] == ["no transition"]
+    second = rows_of(tables["table2_wrapping"])
+    assert list(second) == [
+        *("Manhattan", "Random diode", "Average"),
+        *("my_cubic--3.d†", "honeycomb_diodes", "Ordinary perc."),
+    ]
+    assert second["Random diode"] == ["—", "0.7600(12)", "—"]
+    assert second["Average"][1].startswith("0.755")
+    duality = rows_of(tables["duality"])
+    assert (duality["Manhattan"][-1], duality["my_cubic--3.d†"][-1]) == ("yes", "no")
+
+
+def test_captions_name_the_best_threshold_and_what_is_not_in_the_paper(results):
+    tables = all_tables(Study.of(results, made_up.QUICK))
+    for stem in ("table2_wrapping", "table3_exponents"):
+        assert "Manhattan, $p_c$ = 0.700000(20) (duality)" in tables[stem].caption
+    assert "Not in the paper" in tables["duality"].caption
+
+
+@pytest.mark.parametrize(
+    ("run", "reduced", "partial"),
+    [
+        (made_up.FULL, False, False),
+        (made_up.QUICK, True, False),
+        (replace(made_up.FULL, partial=True), False, True),
+    ],
+)
+def test_every_table_says_when_the_run_is_reduced_or_partial(results, tmp_path, run, reduced, partial):
+    write_text_outputs(results, run, tmp_path)
+    for stem in files.TABLES:
+        for suffix in (".tex", ".md"):
+            text = (tmp_path / (stem + suffix)).read_text(encoding="utf-8")
+            assert ("Reduced scale" in text, "Partial run" in text) == (reduced, partial)
+        with (tmp_path / f"{stem}.csv").open() as file:
+            rows = list(csv.DictReader(file))
+        assert {(row["scale"], row["partial"]) for row in rows} == {(run.scale, str(partial))}
+        assert "my_cubic--3.d" in [row["lattice"] for row in rows]
+
+
+def test_markdown_rows_are_all_as_wide_as_the_header(results):
+    for table in all_tables(Study.of(results, made_up.QUICK)).values():
+        lines = [line for line in as_markdown(table).splitlines() if line.startswith("|")]
+        assert {line.count("|") for line in lines} == {len(table.header) + 1}
+
+
+@pytest.mark.parametrize(
+    "chosen", [slice(None), slice(0, 2), slice(3, 4)], ids=["all", "paper", "nothing measured"]
+)
+def test_tables_and_macros_compile_in_revtex_and_fit_the_page(results, tmp_path, chosen):
+    if not (shutil.which("pdflatex") and shutil.which("kpsewhich")):
+        pytest.skip("pdflatex is not on PATH")
+    if subprocess.run(["kpsewhich", "revtex4-2.cls"], capture_output=True).returncode:
+        pytest.skip("RevTeX 4.2 is not installed")
+    write_text_outputs(results[chosen], made_up.QUICK, tmp_path)
+    (tmp_path / "main.tex").write_text(DOCUMENT % "\n".join(rf"\input{{{stem}}}" for stem in files.TABLES))
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "main.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
+    assert "in alignment" not in done.stdout, "a table is wider than its column"
+    # The added lattice's number is several times as wide as the ?? that stands for a missing one.
+    width = float(done.stdout.split("WIDTH=")[1].split("pt")[0])
+    assert (width > 30) == (chosen == slice(None))
