@@ -86,9 +86,9 @@ def as_input(rows: np.ndarray, row: int) -> np.ndarray:
 
 
 def resolved_shift(rows: np.ndarray, alternative: np.ndarray) -> float:
-    """alternative - rows, less its own noise in quadrature: a fit with more freedom moves by chance too."""
+    """alternative - rows, less twice its own error in quadrature: a freer fit also moves by chance."""
     shift = alternative - rows
-    return float(np.copysign(np.sqrt(max(shift[DATA] ** 2 - error(shift) ** 2, 0.0)), shift[DATA]))
+    return float(np.copysign(np.sqrt(max(shift[DATA] ** 2 - (2 * error(shift)) ** 2, 0.0)), shift[DATA]))
 
 
 def weights_of(rows: np.ndarray) -> np.ndarray:

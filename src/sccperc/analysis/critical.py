@@ -29,7 +29,8 @@ def measure_clusters(study: Study, series: Sequence[Series], p: np.ndarray) -> C
     def observe(table: pa.Table) -> list[np.ndarray]:
         axes = AXES[: study.subject.model.dimension]
         wraps = np.stack([table[f"wraps_{axis}"].to_numpy() for axis in axes])
-        return [table["largest"].to_numpy(), table["mean"].to_numpy(), wraps.any(0), wraps.all(0), *wraps]
+        sizes = [table[name].to_numpy() for name in ("largest", "mean")]
+        return [*sizes, wraps.max(axis=0), wraps.min(axis=0), *wraps]
 
     means = reweight_sizes(study, series, observe, p)
     largest, mean, along_any, along_all = ({size: m[:, i] for size, m in means.items()} for i in range(4))

@@ -39,7 +39,7 @@ class Roots:
 def falling_roots(grid: np.ndarray, table: np.ndarray, near: float) -> Roots | None:
     """Where each row falls through zero, closest to `near`. None if the data or many replicas never do."""
     falls = (table[:, :-1] > 0) & (table[:, 1:] <= 0)
-    found = falls.any(axis=1)
+    found = np.count_nonzero(falls, axis=1) > 0
     if not found[DATA] or np.mean(~found[FIRST_REPLICA:]) > _MOST_ROOTLESS:
         return None
     distance = np.abs((grid[:-1] + grid[1:]) / 2 - near)

@@ -137,7 +137,12 @@ def estimate_out_component(study: Study, candidates: Sequence[Series]) -> Growth
         study.notes.append(f"Of the growth runs, only L = {series.size} with cutoff {cutoff} is analysed.")
     s = np.asarray(checkpoints(cutoff), dtype=float)
     points = min(study.fits.growth_points, len(s) - 1)  # P(>= 1) is 1, and has no error to weight by
-    grid, sums = _pool(study, _reduce(series, cutoff), cutoff)
+    by_p = _reduce(series, cutoff)
+    by_p.pop(1.0, None)  # no trial fails at p = 1, so nothing can be reweighted from there
+    if not by_p:
+        study.warnings.append("Out-components grown at p = 1 give no threshold. Set sample_at near p_c.")
+        return None
+    grid, sums = _pool(study, by_p, cutoff)
     if points < 3 or np.count_nonzero(sums.weights[:, -1, 0]) < 8:
         study.warnings.append(
             "The out-components give no threshold: the cutoff is under 8, or too few clusters reached it. "

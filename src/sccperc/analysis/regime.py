@@ -70,10 +70,13 @@ def judge_thresholds(thresholds: Sequence[Thresholds]) -> Verdict:
         gap = wrapping[size] - wrapping[reference]
         distance = np.hypot(gap[DATA], error(gap)) / steeper if steeper > 0 else np.inf
         return Verdict(transition, float(min(distance, 1 - large.window()[0])))
-    # Separate chains always wrap when full, but their thresholds run up to 1 and their curves never cross.
+    # Separate chains always wrap when full, but their thresholds run up to 1 and their curves meet
+    # only at the very top.
     large_gap, small_gap = 1 - large.p_av()[DATA], 1 - small.p_av()[DATA]
-    if large_gap < small_gap * (reference / size) ** 0.3 and find_crossing(small, large) is None:
-        return Verdict("at_one", float(large_gap))
+    if large_gap < small_gap * (reference / size) ** 0.3:
+        crossing = find_crossing(small, large)
+        if crossing is None or large.curve(crossing.rows[DATA])[0] > _NEARLY_ALWAYS:
+            return Verdict("at_one", float(large_gap))
     return Verdict(transition)
 
 

@@ -13,19 +13,27 @@ _FITTED_AGAINST_SIZE = ("thresholds", "clusters", "hulls", "duality")
 class Fits(Strict):
     """Bootstrap replicas, fit ranges and assumed exponents. The ranges default to the paper's."""
 
-    replicas: int = Field(1000, ge=20, le=20_000, description="Bootstrap replicas.")
+    replicas: int = Field(default=1000, ge=20, le=20_000, description="Bootstrap replicas.")
     points: int = Field(
-        5, ge=FEWEST_SIZES, description="A fit against L takes this many of the largest sizes or crossings."
+        default=5,
+        ge=FEWEST_SIZES,
+        description="A fit against L takes this many of the largest sizes or crossings.",
     )
     smallest_size: int = Field(
-        16, ge=1, description="Smaller sizes are left out of those fits, as long as three points remain."
+        default=16,
+        ge=1,
+        description="Smaller sizes are left out of those fits, as long as three points remain.",
     )
-    duality_smallest_size: int = Field(8, ge=1, description="The same for the fit of the duality roots.")
+    duality_smallest_size: int = Field(
+        default=8, ge=1, description="The same for the fit of the duality roots."
+    )
     growth_points: int = Field(
-        5, ge=3, description="The out-component line is fitted to this many of the largest checkpoints."
+        default=5,
+        ge=3,
+        description="The out-component line is fitted to this many of the largest checkpoints.",
     )
     correction_exponent: float = Field(
-        1.0,
+        default=1.0,
         ge=0.1,
         le=4,
         description="Finite-size corrections are taken to fall as L to minus this power. It sets the "

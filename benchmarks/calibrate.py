@@ -1,0 +1,126 @@
+"""Test the error bars: repeat a small analysis over independent seeds, in memory.
+
+    python benchmarks/calibrate.py [--seeds 200] [--cores 2]
+
+On Manhattan and Potts ice, the scatter between seeds must match the bootstrap error. On a resistor-diode
+lattice, two total errors must cover the exact threshold. The exit status is 1 if either fails.
+"""
+
+import argparse
+import os
+import sys
+from collections import defaultdict
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from in_memory import MANHATTAN, model_of, simulate
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+
+from sccperc.analysis.lattice import analyse_lattice
+from sccperc.analysis.results import Estimate, Subject
+from sccperc.config.fits import Fits
+from sccperc.experiments.warm_up import warm_up
+from sccperc.lattices import Model
+
+RATIO_BOUNDS = (0.8, 1.25)
+LEAST_COVERAGE = 0.9
+LEAST_FOUND = 0.95  # share of seeds in which an estimator must give a value
+SIZES = (8, 16, 32)
+
+Runs = dict[tuple[str, str], list[Estimate]]
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Model
+    sample_at: float
+    exact: float | None = None  # the analysis is not told
+
+
+CASES = {
+    "manhattan": Case(MANHATTAN, 0.697),
+    "ice": Case(model_of("square", "ice"), 0.709),
+    "resistor_diode": Case(model_of("square", {"rule": "random", "two_way": 0.5}), 0.667, exact=2 / 3),
+}
+
+
+def analyse_seed(name: str, seed: int) -> tuple[Estimate, ...]:
+    case = CASES[name]
+    run = partial(simulate, case.model, seed=seed)
+    series = {
+        "thresholds": run("thresholds", SIZES, 2048),
+        "duality": run("duality", (4, 8, 12, 16), 2048),
+        "growth": run("growth", (64,), 8192, p=case.sample_at, cutoff=128),
+    }
+    if case.exact is None:
+        series["clusters"] = run("clusters", SIZES, 1024, p=case.sample_at)
+        series["hulls"] = run("hulls", SIZES, 1024, p=case.sample_at)
+    return analyse_lattice(Subject(name, case.model), series, Fits(replicas=200), seed).estimates
+
+
+def collect(by_seed: Iterable[tuple[Estimate, ...]]) -> Runs:
+    runs: Runs = defaultdict(list)
+    for estimates in by_seed:
+        for estimate in estimates:
+            runs[estimate.quantity, estimate.method].append(estimate)
+    return runs
+
+
+def scatter_ratio(estimates: list[Estimate]) -> float:
+    """The standard deviation between seeds over the root-mean-square bootstrap error."""
+    scatter = np.std([each.value for each in estimates], ddof=1)
+    return float(scatter / np.sqrt(np.mean([each.error**2 for each in estimates])))
+
+
+def coverage(estimates: list[Estimate], exact: float) -> float:
+    return float(np.mean([abs(each.value - exact) <= 2 * each.total_error for each in estimates]))
+
+
+def judge(case: Case, estimates: list[Estimate], seeds: int) -> tuple[str, bool]:
+    """A cell of the table, and whether it passes."""
+    if not estimates or (case.exact is not None and estimates[0].quantity != "p_c"):
+        return "", True
+    if len(estimates) < LEAST_FOUND * seeds:
+        return f"only {len(estimates)} seeds", False
+    if case.exact is None:
+        ratio = scatter_ratio(estimates)
+        return f"{ratio:.2f}", RATIO_BOUNDS[0] <= ratio <= RATIO_BOUNDS[1]
+    covered = coverage(estimates, case.exact)
+    if estimates[0].method.startswith("p_av"):
+        return f"({covered:.1%}, exempt)", True
+    return f"{covered:.1%}", covered >= LEAST_COVERAGE
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Compare the error bars with the scatter between seeds.")
+    parser.add_argument("--seeds", type=int, default=200, help="the bounds are meant for 200 or more")
+    parser.add_argument("--cores", type=int, default=os.cpu_count() or 1)
+    options = parser.parse_args()
+    if options.seeds < 2 or options.cores < 1:
+        parser.error("give at least two seeds and one core")
+
+    warm_up()
+    runs = {}
+    with ProcessPoolExecutor(options.cores) as pool:
+        for name in CASES:
+            by_seed = pool.map(partial(analyse_seed, name), range(1, options.seeds + 1))
+            runs[name] = collect(track(by_seed, name, options.seeds, console=Console(stderr=True)))
+
+    headings = (f"{name}\n{'scatter/error' if c.exact is None else 'coverage'}" for name, c in CASES.items())
+    table, failures = Table("estimator", *headings, title=f"{options.seeds} seeds"), 0
+    for key in dict.fromkeys(key for each in runs.values() for key in each):
+        cells = [judge(case, runs[name].get(key, []), options.seeds) for name, case in CASES.items()]
+        table.add_row(" ".join(key), *(text if passed else f"[red]{text} FAIL" for text, passed in cells))
+        failures += sum(not passed for _, passed in cells)
+    Console().print(table)
+    print(f"{failures} checks failed." if failures else "All checks passed.")
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

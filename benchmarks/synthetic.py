@@ -1,0 +1,122 @@
+"""Made-up samples that obey finite-size scaling with chosen constants, for checking the analysis alone."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.experiments.clusters import size_bin_edges
+from sccperc.lattices import AXES, Model
+from sccperc.store.series import Batch, Series
+
+Columns = dict[str, np.ndarray | pa.Array]
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Along each axis the threshold in p is normal, with mean p_c + (shift + correction/L) L^(-1/nu)."""
+
+    model: Model
+    p_c: float = 0.6
+    nu: float = 4 / 3
+    width: float = 0.3
+    shift: float = -0.15
+    correction: float = 0.3
+    d_f: float = 1.8
+    d_h: float = 1.4
+    seed: int = 0
+    blocks: int = 64
+    batch_blocks: int = 64
+
+    def _series(
+        self,
+        experiment: str,
+        size: int,
+        samples: int,
+        p: float | None,
+        make: Callable[[np.random.Generator, int], Columns],
+    ) -> Series:
+        length = samples // self.blocks
+
+        def block_table(block: int) -> pa.Table:
+            rng = np.random.default_rng([self.seed, *experiment.encode(), size, block])
+            return pa.table({"block": np.full(length, block), **make(rng, length)})
+
+        def read() -> Iterator[Batch]:
+            for first in range(0, self.blocks, self.batch_blocks):
+                tables = [block_table(b) for b in range(first, min(first + self.batch_blocks, self.blocks))]
+                yield Batch(pa.concat_tables(tables), first, np.full(len(tables), length), p)
+
+        return Series(experiment, size, None, self.blocks, length * self.blocks, 0.0, read)
+
+    def _counts(self, rng: np.random.Generator, n: int, size: int, centre: float, prefix: str) -> Columns:
+        n_units = self.model.n_units(size)
+        # The binomial convolution adds a variance of its own.
+        spread = np.sqrt((self.width * size ** (-1 / self.nu)) ** 2 - centre * (1 - centre) / n_units)
+        m = np.rint((n_units + 1) * rng.normal(centre, spread, (self.model.dimension, n))).clip(1)
+        return {
+            f"{prefix}_{axis}": pa.array(along.astype(np.int32), mask=along > n_units)
+            for axis, along in zip(AXES, m, strict=False)
+        }
+
+    def centre(self, size: int) -> float:
+        return self.p_c + (self.shift + self.correction / size) * size ** (-1 / self.nu)
+
+    def thresholds(self, size: int, samples: int) -> Series:
+        return self._series(
+            "thresholds",
+            size,
+            samples,
+            None,
+            lambda rng, n: self._counts(rng, n, size, self.centre(size), "m"),
+        )
+
+    def duality(self, size: int, samples: int, root: float, gap: float = 0.0) -> Series:
+        """The two curves mirror each other about `root`. A larger `gap` raises R_any there."""
+
+        def make(rng: np.random.Generator, n: int) -> Columns:
+            return self._counts(rng, n, size, root - gap, "m") | self._counts(
+                rng, n, size, root + gap, "dual"
+            )
+
+        return self._series("duality", size, samples, None, make)
+
+    def _critical(
+        self, rng: np.random.Generator, n: int, size: int, p: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Occupied counts, and a noisy scaling function of them whose mean is 1 at p_c."""
+        n_units = self.model.n_units(size)
+        occupied = rng.binomial(n_units, p, n)
+        scaling = 1 + (occupied / n_units - self.p_c) * size ** (1 / self.nu)
+        return occupied.astype(np.int32), scaling * rng.uniform(0.8, 1.2, n)
+
+    def clusters(self, size: int, samples: int, p: float) -> Series:
+        n_sites = self.model.n_sites(size)
+        n_bins = len(size_bin_edges(n_sites)) - 1
+
+        def make(rng: np.random.Generator, n: int) -> Columns:
+            occupied, scaling = self._critical(rng, n, size, p)
+            histogram = [[n * n_sites] + [0] * (n_bins - 1)] + [None] * (n - 1)
+            return {
+                "largest": np.rint(0.5 * size**self.d_f * scaling).astype(np.int32),
+                "mean": 0.25 * size ** (2 * self.d_f) / n_sites * scaling,
+                **{f"wraps_{axis}": rng.random(n) < 0.6 * scaling for axis in AXES[: self.model.dimension]},
+                "occupied": occupied,
+                "histogram": pa.array(histogram, pa.list_(pa.int64())),
+            }
+
+        return self._series("clusters", size, samples, p, make)
+
+    def hulls(self, size: int, samples: int, p: float) -> Series:
+        def make(rng: np.random.Generator, n: int) -> Columns:
+            occupied, scaling = self._critical(rng, n, size, p)
+            length = np.rint(2 * size**self.d_h * scaling).astype(np.int32)
+            return {
+                "length_a": length - 4,
+                "length_b": length + 4,
+                "size": rng.integers(size, size**2, n),
+                "occupied": occupied,
+            }
+
+        return self._series("hulls", size, samples, p, make)
