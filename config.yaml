@@ -64,16 +64,16 @@ scales:
     growth: {sizes: [32], cutoff: 64, samples: 1000}
     sweep: {sizes: [8, 16], samples: 100}
     hulls: {sizes: [8, 16, 32], samples: 1000}
-    duality: {sizes: [4, 8, 16], samples: 1000}
+    duality: {sizes: [4, 6, 8], samples: 1000}
     pilot_size: 32
 
   quick:
-    thresholds: {sizes: [8, 16, 32, 64, 128], samples: 20000}
+    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 20000, 128: 12000}}
     clusters: {sizes: [8, 16, 32, 64, 128], samples: 10000}
-    growth: {sizes: [512], cutoff: 8192, samples: 100000}
-    sweep: {sizes: [16, 32, 64], samples: 1000}
-    hulls: {sizes: [16, 32, 64, 128], samples: 20000}
-    duality: {sizes: [4, 8, 16, 32], samples: {4: 400000, 16: 200000, 32: 50000}}
+    growth: {sizes: [320], cutoff: 4096, samples: 150000}
+    sweep: {sizes: [16, 32, 64], samples: 500}
+    hulls: {sizes: [16, 32, 64, 128], samples: 15000}
+    duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 130000, 16: 100000, 24: 60000}}
     pilot_size: 128
 
   standard:
@@ -89,8 +89,8 @@ scales:
       sizes: [128, 256, 512, 1024, 2048]
       samples: {128: 200000, 256: 80000, 512: 25000, 1024: 8000, 2048: 2500}
     duality:
-      sizes: [4, 6, 8, 12, 16, 24, 32, 48]
-      samples: {4: 4e6, 12: 6e6, 24: 4e6, 32: 2e6, 48: 500000}
+      sizes: [4, 8, 12, 16, 24, 32, 48]
+      samples: {4: 1e6, 8: 3e6, 24: 2e6, 32: 1.2e6, 48: 400000}
     pilot_size: 1024
 
   paper:  # the paper's sizes and counts; duality is not in the paper
@@ -99,5 +99,5 @@ scales:
     growth: {sizes: [16384], cutoff: 262144, samples: 1.2e8}  # the count that the paper's error implies
     sweep: {sizes: [16, 32, 64, 128, 256], samples: 100000}
     hulls: {sizes: [256, 512, 1024, 2048], samples: 2e6}      # whole lattices, worth its 1e7 seed sites
-    duality: {sizes: [4, 6, 8, 12, 16, 24, 32, 48, 64], samples: {4: 2e7, 12: 1e8, 48: 5e7}}
+    duality: {sizes: [4, 8, 12, 16, 24, 32, 48, 64], samples: {4: 2e7, 12: 1e8, 48: 5e7}}
     pilot_size: 1024

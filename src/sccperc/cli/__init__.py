@@ -4,6 +4,9 @@ import sys
 
 import typer
 
+from sccperc.cli.draw import draw
+from sccperc.cli.importing import import_thresholds
+from sccperc.cli.status import status
 from sccperc.errors import UserError
 
 app = typer.Typer(
@@ -12,6 +15,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(draw)
+app.command()(status)
+app.command("import")(import_thresholds)
 
 
 def main() -> None:

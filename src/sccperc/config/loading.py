@@ -13,7 +13,7 @@ from sccperc.errors import UserError
 
 
 def workflow_folder() -> Path:
-    """Where the Snakefile and the default config are: inside an installed package, or at the top of a clone."""
+    """Where the Snakefile and the default config are: in an installed package, or at the top of a clone."""
     package = Path(__file__).resolve().parents[1]
     bundled = package / "bundled"
     return bundled if (bundled / "config.yaml").exists() else package.parents[1]

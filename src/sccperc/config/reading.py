@@ -16,7 +16,7 @@ _KEPT_TAGS = ("tag:yaml.org,2002:null", _MERGE_TAG)
 
 
 class _TextLoader(yaml.SafeLoader):
-    """Leaves scalars as text for the models to convert: YAML's own guesses make `010` eight and `no` false."""
+    """Leaves scalars as text for the models to convert: YAML's guesses make `010` eight and `no` false."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
         first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
@@ -102,7 +102,7 @@ def plain_tree(tree: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge and lists are replaced, as with Snakemake's --configfile. An empty value unsets its key."""
+    """Mappings merge and lists are replaced, as with Snakemake's --configfile. An empty value unsets."""
     if "rule" in over and str(over["rule"]).lower() != str(base.get("rule")).lower():
         base = {}  # the old orientation rule's settings mean nothing to the new one
     merged = dict(base)

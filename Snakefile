@@ -1,0 +1,39 @@
+"""Strongly-connected percolation on directed lattices. Settings are in config.yaml."""
+
+import sys
+from pathlib import Path
+
+ROOT = Path(workflow.snakefile).resolve().parent
+if (ROOT / "src" / "sccperc").is_dir():  # a clone runs its own code, installed or not
+    sys.path.insert(0, str(ROOT / "src"))
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/analyse.smk"
+include: "workflow/rules/report.smk"
+
+
+# Every target lists the receipts, so that a lost shard is made again even if the outputs look fresh.
+rule all:
+    """Every table and figure, and the page."""
+    default_target: True
+    input:
+        RECEIPTS,
+        rules.report.output,
+
+
+rule analysis:
+    """Stop before the tables and figures."""
+    input:
+        RECEIPTS,
+        RESULTS,
+
+
+rule shards:
+    """Only simulate."""
+    input:
+        RECEIPTS,

@@ -1,0 +1,6 @@
+from sccperc.plan.run import Plan
+from sccperc.report.build import write_drawings
+
+
+def main(plan: Plan) -> None:
+    write_drawings(plan.outputs)

@@ -1,0 +1,136 @@
+"""`sccperc status`."""
+
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console, Group
+from rich.filesize import decimal
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from sccperc.plan.run import Plan
+    from sccperc.store.progress import Progress, Survey
+
+_WATCH_SECONDS = 2
+
+
+def status(
+    config: Annotated[Path | None, typer.Option(help="A file to merge over the defaults.")] = None,
+    scale: Annotated[str | None, typer.Option(help="The scale, if not the config's.")] = None,
+    only: Annotated[str | None, typer.Option(help="Lattice names, separated by commas.")] = None,
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="Cores for the time left. By default, this machine's.")
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Show live progress until all is done.")] = False,
+    verify: Annotated[bool, typer.Option("--verify", help="Check every shard, pooled ones too.")] = False,
+) -> None:
+    """Show the samples done and planned, and the time that the rest will take."""
+    from sccperc.config import load_config
+    from sccperc.plan.run import check_folders, make_plan
+    from sccperc.store.pool import scan_pool
+    from sccperc.store.progress import Survey
+
+    plan = make_plan(load_config(config, scale=scale, only=only))
+    check_folders(plan)
+    cores = cores or os.cpu_count() or 1
+    console = Console(markup=False, highlight=False, emoji=False)
+    survey = Survey(plan).refresh()
+    if watch:
+        with Live(_overview(survey, cores), console=console, auto_refresh=False) as live:
+            while any(row.done_blocks < row.request.n_blocks for row in survey.progress.values()):
+                time.sleep(_WATCH_SECONDS)
+                live.update(_overview(survey.refresh(), cores), refresh=True)
+    else:
+        console.print(_table(survey))
+        print(_summary(survey, cores))
+
+    pool = scan_pool(plan)
+    if plan.pool:
+        print(f"The pool offers {len(pool.shards):,} shards of these lattices.")
+    for note in pool.notes:
+        print(note)
+    if verify:
+        raise typer.Exit(0 if _verify(plan) else 1)
+    for error in survey.damaged:
+        print(f"{error} The next run will make it again.")
+
+
+def _table(survey: "Survey") -> Table:
+    from sccperc.plan.banner import format_hours
+
+    table = Table("lattice", "experiment", box=None, pad_edge=False)
+    for heading in ("L", "done", "planned", "hours", "left", "disk"):
+        table.add_column(heading, justify="right")
+    for column in table.columns:
+        column.overflow = "fold"
+    table.padding = (0, 1, 0, 0)
+    for name, lattice in survey.plan.lattices.items():
+        for request in lattice.requests:
+            row = survey.progress[request.address]
+            table.add_row(
+                name,
+                request.task.experiment,
+                str(request.task.size),
+                f"{min(row.done_blocks, request.n_blocks) * request.block_length:,}",
+                f"{request.n_samples:,}",
+                format_hours(row.seconds_spent),
+                format_hours(survey.seconds_left(row)),
+                decimal(row.disk_bytes) if row.disk_bytes >= 1000 else f"{row.disk_bytes} B",
+            )
+    return table
+
+
+def _overview(survey: "Survey", cores: int) -> Group:
+    """A bar for each experiment of each lattice, so that it all fits on one screen."""
+    table = Table(box=None, show_header=False, pad_edge=False)
+    for name, lattice in survey.plan.lattices.items():
+        for experiment in lattice.experiments:
+            rows = [survey.progress[request.address] for request in lattice.requests_for(experiment)]
+            share = _share_done(rows)
+            table.add_row(name, experiment, ProgressBar(1, share, width=30), f"{int(100 * share):3d}%")
+    return Group(table, _summary(survey, cores))
+
+
+def _share_done(rows: "list[Progress]") -> float:
+    done = sum(row.done_blocks * row.request.block_seconds for row in rows)
+    return done / sum(row.request.seconds for row in rows)
+
+
+def _summary(survey: "Survey", cores: int) -> str:
+    from sccperc.plan.banner import format_hours
+
+    spent, left = survey.totals()
+    rows = survey.progress.values()
+    lines = [
+        f"Scale {survey.plan.scale}: {format_hours(spent)} core-hours spent and {format_hours(left)} left; "
+        f"{decimal(sum(row.disk_bytes for row in rows))} in {survey.plan.store}."
+    ]
+    unfinished = [row for row in rows if row.done_blocks < row.request.n_blocks]
+    if not unfinished:
+        return f"{lines[0]}\nEvery planned sample is done."
+    wall = max(left / cores, *map(survey.block_seconds, unfinished))  # a block cannot be shared out
+    basis = "from the shards' own timings" if survey.slowness else "an estimate, since no shard is done yet"
+    lines.append(f"Time left on {cores} core{'s' * (cores > 1)}: {_duration(wall)} ({basis}).")
+    return "\n".join(lines)
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.0f} seconds"
+
+
+def _verify(plan: "Plan") -> bool:
+    from sccperc.store.checking import check_store
+
+    n_checked, faults = check_store(plan)
+    for fault in faults:
+        print(fault)
+    print(f"Checked {n_checked:,} shards: {f'{len(faults):,} failed' if faults else 'all are sound'}.")
+    return not faults

@@ -1,0 +1,100 @@
+"""Cuts requests into shards, and packs shards into jobs."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from sccperc.plan.requests import Pilot, Request
+
+SHARD_SECONDS = 600  # the most work that a kill can lose, unless one block takes longer
+SHARD_ROWS = 2**22
+JOBS_PER_REQUEST = 64  # beyond this a job takes several shards, since Snakemake slows with the count
+SHARDS_PER_JOB = 6
+BUNDLE_SECONDS = 30  # shorter pieces share a job, because starting one takes seconds
+
+
+@dataclass(frozen=True)
+class Piece:
+    request: Request
+    blocks: range
+
+    @property
+    def seconds(self) -> float:
+        return len(self.blocks) * self.request.block_seconds
+
+    def shards(self) -> Iterator[range]:
+        return _cut(self.blocks, blocks_per_shard(self.request))
+
+
+@dataclass(frozen=True)
+class Job:
+    pieces: tuple[Piece, ...]  # all of one model
+
+    @cached_property
+    def name(self) -> str:
+        """Changes with the job's contents, so a receipt can only vouch for the work that it was made for."""
+        contents = [(piece.request.address, piece.blocks.start, piece.blocks.stop) for piece in self.pieces]
+        digest = hashlib.sha256(repr(contents).encode()).hexdigest()[:10]
+        task, blocks = self.pieces[0].request.task, self.pieces[0].blocks
+        label = f"{task.experiment}-L{task.size}-{blocks.start}" if len(self.pieces) == 1 else "small"
+        return f"{task.model.fingerprint}/{label}-{digest}"
+
+    @property
+    def description(self) -> str:
+        sizes: dict[str, list[str]] = {}
+        for piece in self.pieces:
+            sizes.setdefault(piece.request.task.experiment, []).append(str(piece.request.task.size))
+        return "; ".join(f"{experiment} at L = {', '.join(listed)}" for experiment, listed in sizes.items())
+
+    @property
+    def seconds(self) -> float:
+        return sum(piece.seconds for piece in self.pieces)
+
+    @property
+    def memory_bytes(self) -> int:
+        return max(piece.request.experiment.memory_bytes(piece.request.task) for piece in self.pieces)
+
+    @property
+    def pilots(self) -> list[Pilot]:
+        pilots = (piece.request.pilot for piece in self.pieces)
+        return list({pilot.address: pilot for pilot in pilots if pilot}.values())
+
+
+def blocks_per_shard(request: Request) -> int:
+    by_time = SHARD_SECONDS / request.block_seconds
+    by_rows = SHARD_ROWS / max(1, request.experiment.block_rows(request.task))
+    return max(1, int(min(by_time, by_rows)))
+
+
+def blocks_per_job(request: Request) -> int:
+    shard = blocks_per_shard(request)
+    shard_seconds = shard * request.block_seconds
+    wanted = math.ceil(request.n_blocks / shard / JOBS_PER_REQUEST)
+    return shard * max(1, min(wanted, int(SHARDS_PER_JOB * SHARD_SECONDS / shard_seconds)))
+
+
+def make_jobs(requests: Iterable[Request]) -> list[Job]:
+    jobs: list[Job] = []
+    bundles: dict[str, list[list[Piece]]] = {}
+    for request in requests:
+        for blocks in _cut(range(request.n_blocks), blocks_per_job(request)):
+            piece = Piece(request, blocks)
+            if piece.seconds >= BUNDLE_SECONDS:
+                jobs.append(Job((piece,)))
+            else:
+                _add_to_bundle(bundles.setdefault(request.task.model.fingerprint, []), piece)
+    return jobs + [Job(tuple(bundle)) for of_model in bundles.values() for bundle in of_model]
+
+
+def _add_to_bundle(bundles: list[list[Piece]], piece: Piece) -> None:
+    for bundle in bundles:
+        if sum(other.seconds for other in bundle) + piece.seconds <= BUNDLE_SECONDS:
+            bundle.append(piece)
+            return
+    bundles.append([piece])
+
+
+def _cut(blocks: range, length: int) -> Iterator[range]:
+    return (blocks[start : start + length] for start in range(0, len(blocks), length))

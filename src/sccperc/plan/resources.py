@@ -1,0 +1,13 @@
+"""What a job asks a cluster for. Both figures double with each retry."""
+
+import math
+
+START_MINUTES = 3  # covers a slow file system
+
+
+def memory_mb(working_bytes: float, attempt: int) -> int:
+    return math.ceil(1.3 * working_bytes / 1e6) * 2 ** (attempt - 1)
+
+
+def runtime_minutes(seconds: float, attempt: int) -> int:
+    return math.ceil(START_MINUTES + 1.5 * seconds / 60) * 2 ** (attempt - 1)

@@ -1,0 +1,1 @@
+"""Writes and reads shards. docs/shards.md describes the format."""

@@ -1,0 +1,178 @@
+"""Turns the text output of the paper's threshold programs into a shard."""
+
+import codecs
+import hashlib
+import io
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.errors import UserError
+from sccperc.experiments import EXPERIMENTS, Task, check_size
+from sccperc.lattices import AXES, Model
+from sccperc.plan.requests import FEWEST_BLOCKS
+from sccperc.store.layout import set_aside
+from sccperc.store.shard import DamagedShard, Header, ShardWriter, open_shard, verify
+from sccperc.version import __version__
+
+MOST_SAMPLES = 50_000_000
+LONGEST_LINE = 1000
+_IDENTIFYING_SAMPLES = 16
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_SEPARATORS = re.compile(r"[\s,;|]+")
+_COMMAND = re.compile(r"\bbinary\w*(?:\.exe)?\s+(?:[A-Za-z][\w.-]*\s+)?(\d+)\s+\d+")
+_PROMPT = re.compile(r"^(?:[>$%]|\S.*[>$%#]$)")
+_NOT_A_VALUE = re.compile(r"(?i)nan|inf|na|null|none")
+
+
+@dataclass(frozen=True)
+class Imported:
+    path: Path
+    n_samples: int
+    n_known: int  # samples of the same run that the folder held before
+
+
+def read_thresholds(path: Path, model: Model, size: int) -> np.ndarray:
+    """One row per sample and one column per axis. M + 1 means that the sample never wraps."""
+    check_size(Task(model, "thresholds", size, seed=0))
+    axes, never = model.dimension, model.n_units(size) + 1
+    # A cycle round the torus crosses L cells, in bonds that may each cross several.
+    fewest = -(-size // max(abs(step) for *_, offset in model.cell.bonds for step in offset))
+    plain = re.compile(r"\s*" + r"[ \t,;]+".join([r"(\d{1,10})"] * axes) + r"\s*")
+    values = array("q")
+    for number, line in _lines(path):
+        try:
+            match = plain.fullmatch(line)
+            row = list(map(int, match.groups())) if match else _parse(line, axes, size, not values)
+            for value in row:
+                if not fewest <= value <= never:
+                    raise UserError(
+                        f"{value} is out of range: a threshold at L = {size} lies from {fewest} to {never}. "
+                        "Check the lattice and L, or remove the line if it is cut short."
+                    )
+            if row and not line.endswith("\n") and _looks_cut(row, values):
+                raise UserError(
+                    f"the file ends in '{line.strip()}', whose last number looks cut short. Remove the line, "
+                    "or end it with a line break if it is whole."
+                )
+        except UserError as error:
+            raise UserError(f"{path}, line {number}: {error}") from None
+        values.extend(row)
+        if len(values) > MOST_SAMPLES * axes:
+            raise UserError(f"{path} has over {MOST_SAMPLES:,} samples, the limit for one file. Split it.")
+    if not values:
+        raise UserError(
+            f"{path} holds no samples. Each line should have {axes} thresholds, as `binary` prints."
+        )
+    return np.frombuffer(values, np.int64).reshape(-1, axes)
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    try:
+        with path.open("rb") as raw:
+            is_utf16 = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            text = io.TextIOWrapper(raw, "utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+            for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), start=1):
+                if len(line) == LONGEST_LINE or "\0" in line:
+                    raise UserError(f"{path}, line {number}: this is not the text that `binary` prints.")
+                yield number, line
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def _parse(line: str, axes: int, size: int, is_before_samples: bool) -> list[int]:
+    """The thresholds on a line that is not plain digits; none for a comment, a prompt or a heading."""
+    if command := _COMMAND.search(line):
+        if int(command[1]) != size:
+            raise UserError(
+                f"this command has L = {command[1]}, but the size given is {size}. Correct --size."
+            )
+        return []
+    text = line.partition("#")[0].strip().lstrip("\ufeff")
+    cells = [cell for cell in _SEPARATORS.split(re.sub("[\"']", " ", text)) if cell]
+    are_numbers = [re.fullmatch(_NUMBER, cell) is not None for cell in cells]
+    if cells and all(are_numbers):
+        if len(cells) != axes:
+            cure = (
+                "It is cut short: remove it"
+                if len(cells) < axes
+                else "Give the output of `binary` as printed"
+            )
+            raise UserError(f"expected {axes} thresholds and found {len(cells)}, in '{text}'. {cure}.")
+        if any(not float(cell).is_integer() or re.search(r"\.\d{3}$|[eE]", cell) for cell in cells):
+            raise UserError(f"thresholds are counts, but this line is '{text}'. Write them as plain digits.")
+        return [int(float(cell)) for cell in cells]
+    if not cells or _PROMPT.search(line.strip()):
+        return []
+    # A title may hold numbers. Later on, only a line without any can be a repeated heading.
+    has_values = any(are_numbers) or any(map(_NOT_A_VALUE.fullmatch, cells))
+    is_title = is_before_samples and not are_numbers[0] and not (len(cells) == axes and has_values)
+    if not cells[0][0].isdigit() and (is_title or not has_values):
+        return []
+    raise UserError(f"'{text}' is not {axes} thresholds. Correct or remove the line.")
+
+
+def _looks_cut(row: list[int], earlier: "array[int]") -> bool:
+    """A program that was killed leaves part of a number, which is at most about a tenth of the whole."""
+    return 3 * row[-1] < min([*earlier[-100:], *row[:-1]])
+
+
+def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> Imported:
+    """A run is known by its first samples, so a copy counts once, and so does a file that has since grown."""
+    source, whole = _digest(thresholds[:_IDENTIFYING_SAMPLES]), _digest(thresholds)
+    home = folder / model.fingerprint / "thresholds-imported" / f"L{size}"
+    path = home / f"{source}-{whole}.parquet"
+    known = 0
+    for earlier in home.glob(f"{source}-*.parquet"):
+        try:
+            known = max(known, verify(open_shard(earlier)).header.n_samples)
+        except DamagedShard as error:
+            set_aside(error)
+    n_samples = len(thresholds)
+    if known >= n_samples:
+        return Imported(path, n_samples, known)
+
+    experiment = EXPERIMENTS["thresholds"]
+    # Blocks as long as our own weigh the same in the bootstrap, but a short file still needs enough of them.
+    usual_length = experiment.block_length(Task(model, "thresholds", size, seed=0))
+    length = max(1, min(usual_length, n_samples // FEWEST_BLOCKS))
+    schema, never = experiment.schema(model), model.n_units(size) + 1
+    writer = ShardWriter(schema)
+    step = length * max(1, 2**18 // length)
+    for start in range(0, n_samples, step):
+        rows = thresholds[start : start + step]
+        columns = {
+            f"m_{axis}": pa.array(m, pa.int32(), mask=m == never)
+            for axis, m in zip(AXES, rows.T, strict=False)
+        }
+        writer.add(
+            [pa.table({"block": np.arange(start, start + len(rows)) // length, **columns}, schema=schema)]
+        )
+    header = Header(
+        model=model.canonical,
+        fingerprint=model.fingerprint,
+        experiment="thresholds",
+        sampler_version=None,
+        seed=None,
+        size=size,
+        p=None,
+        cutoff=None,
+        first_block=0,
+        n_blocks=-(-n_samples // length),
+        block_length=length,
+        n_samples=n_samples,
+        cpu_seconds=0.0,
+        source=source,
+        written_by=__version__,
+    )
+    writer.finish(path, header)
+    return Imported(path, n_samples, known)
+
+
+def _digest(thresholds: np.ndarray) -> str:
+    return hashlib.sha256(thresholds.astype("<i8").tobytes()).hexdigest()[:16]

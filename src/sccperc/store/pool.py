@@ -1,0 +1,80 @@
+"""Other people's folders of shards. They are only read, and a shard counts for what its metadata says."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sccperc.plan.lattice import LatticePlan
+from sccperc.plan.run import Plan
+from sccperc.store.shard import DamagedShard, NotAShard, Shard, open_shard
+
+
+@dataclass(frozen=True)
+class Pool:
+    shards: list[Shard]  # of the plan's models
+    notes: list[str]  # what was left out, and why
+
+
+def parquet_files(folders: Iterable[Path]) -> list[Path]:
+    """Each file once, though folders may overlap. Hidden files are the litter of other systems."""
+    paths = (path for folder in folders for path in sorted(folder.rglob("[!.]*.parquet")) if path.is_file())
+    return list({path.resolve(): path for path in paths}.values())
+
+
+def scan_pool(plan: Plan) -> Pool:
+    ours = {lattice.model.fingerprint for lattice in plan.lattices.values()}
+    shards, notes = [], []
+    others: Counter[tuple[Path, str, str]] = Counter()
+    seen: set[Path] = set()
+    for folder in plan.pool:
+        paths = parquet_files([folder])
+        if not paths:
+            notes.append(f"The pool folder {folder} holds no shards.")
+        for path in paths:
+            if path.resolve() in seen:
+                continue
+            seen.add(path.resolve())
+            try:
+                shard = open_shard(path)
+            except NotAShard:
+                notes.append(f"Left out {path}: it is not a shard.")
+            except DamagedShard as error:
+                notes.append(f"{error} It is left out.")
+            else:
+                if shard.header.fingerprint in ours:
+                    shards.append(shard)
+                else:
+                    others[folder, shard.header.fingerprint, _describe(shard)] += 1
+    notes += [
+        f"Left out {count_shards(count)} in {folder} of another model, {fingerprint} ({description})."
+        for (folder, fingerprint, description), count in others.items()
+    ]
+    return Pool(shards, notes)
+
+
+def count_shards(count: int) -> str:
+    return "1 shard" if count == 1 else f"{count:,} shards"
+
+
+def _describe(shard: Shard) -> str:
+    try:
+        model = shard.header.model
+        settings = ", ".join(f"{key} {value}" for key, value in model["orientation"].items() if key != "tile")
+        return f"{model['percolation']} percolation, {settings}"
+    except (KeyError, TypeError, AttributeError):
+        return "not recognised"
+
+
+def reason_to_leave_out(shard: Shard, lattice: LatticePlan) -> str | None:
+    """Why a shard of the lattice's own model cannot join its samples."""
+    header = shard.header
+    requests = lattice.requests_for(header.experiment)
+    if not requests:
+        return f"this run has no {header.experiment} experiment for it"
+    if not set(requests[0].experiment.schema(lattice.model).names) <= set(shard.columns):
+        return "they lack columns that this version needs"
+    planned = {(request.task.size, request.task.cutoff) for request in requests}
+    if header.cutoff is not None and (header.size, header.cutoff) not in planned:
+        return f"growth at L = {header.size} with cutoff {header.cutoff} is not what this run uses"
+    return None

@@ -1,0 +1,147 @@
+"""The one place that decides which blocks reach an estimate: the planned ones and the pooled, each once."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+
+from sccperc.config.fits import too_few_sizes
+from sccperc.errors import UserError
+from sccperc.plan.lattice import LatticePlan
+from sccperc.plan.requests import FEWEST_BLOCKS, Request
+from sccperc.plan.run import Plan
+from sccperc.store.batches import Slice, make_series
+from sccperc.store.layout import gaps, listed_shards, open_own_shard, overlap, set_aside
+from sccperc.store.pool import count_shards, reason_to_leave_out, scan_pool
+from sccperc.store.series import Series
+from sccperc.store.shard import DamagedShard, Header, Shard, verify
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Selection:
+    series: dict[str, list[Series]] = field(default_factory=dict)  # by experiment, in order of size
+    skipped: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def select_for_analysis(plan: Plan, name: str) -> Selection:
+    """Every experiment that has enough samples for its fits."""
+    lattice, pooled = plan.lattices[name], scan_pool(plan).shards
+    selection = Selection(skipped=dict(lattice.skipped))
+    left_out = Counter(
+        reason
+        for shard in pooled
+        if shard.header.fingerprint == lattice.model.fingerprint
+        and (reason := reason_to_leave_out(shard, lattice))
+    )
+    for reason, count in left_out.items():
+        selection.notes.append(f"Left out {count_shards(count)} of {name} from the pool: {reason}.")
+
+    for experiment in lattice.experiments:
+        enough = []
+        for series in gather(
+            plan, lattice, experiment, pooled, selection.notes, require=plan.config.simulate
+        ):
+            if series.n_blocks >= FEWEST_BLOCKS:
+                enough.append(series)
+            else:
+                selection.notes.append(
+                    f"Left out {name} {experiment} at L = {series.size}: its {series.n_blocks} blocks are "
+                    f"too few for an error bar, which needs {FEWEST_BLOCKS}."
+                )
+        if too_few_sizes(experiment, [series.size for series in enough]):
+            selection.skipped[experiment] = f"too few of its sizes have been simulated ({len(enough)})"
+        else:
+            selection.series[experiment] = enough
+    return selection
+
+
+def gather(
+    plan: Plan,
+    lattice: LatticePlan,
+    experiment: str,
+    pooled: list[Shard],
+    notes: list[str],
+    *,
+    require: bool = False,
+    size: int | None = None,
+) -> list[Series]:
+    """A series for each size, or for one. With `require`, a planned block that is not there is an error."""
+    requests = lattice.requests_for(experiment)
+    streams: dict[tuple[int, str], list[Slice]] = {}
+    for request in requests:
+        if size in (None, request.task.size):
+            for shard in _own_shards(plan, lattice, request, notes, require):
+                _add(streams, shard, overlap(shard.header.blocks, range(request.n_blocks)))
+
+    offered = [
+        shard
+        for shard in pooled
+        if (shard.header.fingerprint, shard.header.experiment) == (lattice.model.fingerprint, experiment)
+        and size in (None, shard.header.size)
+        and not reason_to_leave_out(shard, lattice)
+    ]
+    added = 0
+    for shard in sorted(_verified(offered, notes), key=lambda shard: -shard.header.n_samples):
+        # An import that is met again is the same run of the program, perhaps stopped earlier.
+        if shard.header.source is None or _stream_key(shard.header) not in streams:
+            added += _add(streams, shard, shard.header.blocks)
+    if added:
+        notes.append(f"The pool adds {added:,} samples to {lattice.name} {experiment}.")
+
+    by_size: dict[int, list[list[Slice]]] = {}
+    for key in sorted(streams):
+        by_size.setdefault(key[0], []).append(sorted(streams[key], key=lambda piece: piece.blocks.start))
+    return [make_series(found, requests[0].experiment.schema(lattice.model)) for found in by_size.values()]
+
+
+def _stream_key(header: Header) -> tuple[int, str]:
+    """Blocks are the same samples exactly when they share this and their index."""
+    return header.size, repr((header.sampler_version, header.seed, header.p, header.source))
+
+
+def _add(streams: dict[tuple[int, str], list[Slice]], shard: Shard, blocks: range) -> int:
+    """Takes the blocks that are new, and returns the number of their samples."""
+    stream = streams.setdefault(_stream_key(shard.header), [])
+    new = [Slice(shard, gap) for gap in gaps(blocks, [piece.blocks for piece in stream])]
+    stream += new
+    return sum(int(piece.block_samples.sum()) for piece in new)
+
+
+def _verified(shards: list[Shard], notes: list[str]) -> list[Shard]:
+    sound = []
+    for shard in shards:
+        try:
+            sound.append(verify(shard))
+        except DamagedShard as error:
+            _leave_out(error, notes)
+    return sound
+
+
+def _leave_out(error: DamagedShard, notes: list[str]) -> None:
+    notes.append(f"{error} It is left out.")
+    logger.warning(notes[-1])
+
+
+def _own_shards(
+    plan: Plan, lattice: LatticePlan, request: Request, notes: list[str], require: bool
+) -> list[Shard]:
+    planned, shards = range(request.n_blocks), []
+    for path, blocks in listed_shards(plan.store, request, planned).items():
+        try:
+            shards.append(verify(open_own_shard(path, request, blocks)))
+        except DamagedShard as error:
+            if require:
+                set_aside(error)
+            else:
+                _leave_out(error, notes)
+    missing = sum(map(len, gaps(planned, [shard.header.blocks for shard in shards]))) * request.block_length
+    label = f"{lattice.name} {request.task.experiment} at L = {request.task.size}"
+    if missing and require:
+        raise UserError(f"{label} lacks {missing:,} samples. Run the same command again to make them.")
+    if missing:
+        notes.append(
+            f"{label} has {request.n_samples - missing:,} of its {request.n_samples:,} planned samples."
+        )
+    return shards

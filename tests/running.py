@@ -1,0 +1,90 @@
+"""Drives the real workflow and commands in a folder of their own."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from sccperc.config.loading import validate
+from sccperc.config.reading import merge, plain_tree, read_yaml
+from sccperc.plan.run import Plan, make_plan
+from sccperc.store.filling import run_job
+from sccperc.store.receipts import write_receipt
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def config_tree(*changes: dict) -> dict:
+    """The default config with changes merged over it."""
+    tree = read_yaml(ROOT / "config.yaml")
+    for change in changes:
+        tree = merge(tree, plain_tree(change))
+    return tree
+
+
+def plan_for(*changes: dict) -> Plan:
+    return make_plan(validate(config_tree(*changes)))
+
+
+def simulate(plan: Plan) -> Plan:
+    """What the simulation jobs do, without the seconds that Snakemake takes to start."""
+    for job in plan.jobs.values():
+        write_receipt(plan, job, run_job(plan.store, job))
+    return plan
+
+
+def shard_states(store: Path) -> dict[str, tuple]:
+    """Differs if a shard has been written again, even with the same bytes."""
+    return {
+        str(path.relative_to(store)): (hashlib.sha256(path.read_bytes()).hexdigest(), path.stat().st_mtime_ns)
+        for path in store.rglob("*")
+        if path.suffix in (".parquet", ".json")
+    }
+
+
+@dataclass
+class Project:
+    folder: Path
+    snakefile: Path = ROOT / "Snakefile"
+
+    @property
+    def store(self) -> Path:
+        return self.folder / "results" / "shards"
+
+    def configure(self, *changes: dict) -> None:
+        (self.folder / "config.yaml").write_text(yaml.safe_dump(config_tree(*changes), sort_keys=False))
+
+    def copy_to(self, folder: Path) -> "Project":
+        shutil.copytree(self.folder, folder, dirs_exist_ok=True)
+        return Project(folder, self.snakefile)
+
+    def command(self, *arguments: str, cores: int = 2) -> list[str]:
+        return [sys.executable, "-m", "snakemake", "-s", str(self.snakefile), f"--cores={cores}", *arguments]
+
+    def snakemake(self, *arguments: str, cores: int = 2, succeeds: bool = True) -> str:
+        return self.run(self.command(*arguments, cores=cores), succeeds=succeeds)
+
+    def sccperc(self, *arguments: str, succeeds: bool = True) -> str:
+        return self.run(
+            [sys.executable, "-c", "from sccperc.cli import main; main()", *arguments], succeeds=succeeds
+        )
+
+    def run(self, command: list[str], *, succeeds: bool = True, **environment: str) -> str:
+        """Everything that the command printed."""
+        done = subprocess.run(
+            command,
+            cwd=self.folder,
+            env=os.environ | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            check=False,
+        )
+        assert (done.returncode == 0) == succeeds, done.stdout
+        assert "Traceback" not in done.stdout, done.stdout
+        return done.stdout

@@ -1,0 +1,47 @@
+"""Plans the run, and holds what the rules share."""
+
+import os
+import re
+import shlex
+
+from snakemake.settings.types import DeploymentMethod
+
+from sccperc.errors import UserError
+from sccperc.launch import code_digest, resume_run, start_run
+from sccperc.plan.resources import memory_mb, runtime_minutes
+
+# Snakemake reads this file again in each cluster job, and must find the run as it was submitted.
+try:
+    if workflow.is_main_process or "SCCPERC_RUN" not in os.environ:
+        settings = workflow.config_settings
+        PLAN, snapshot, opening = start_run(settings.configfiles, settings.config)
+        os.environ["SCCPERC_RUN"] = str(snapshot)
+        print(opening, file=sys.stderr)
+    else:
+        PLAN = resume_run(Path(os.environ["SCCPERC_RUN"]))
+except UserError as error:
+    sys.exit(f"Error: {error}")
+
+
+envvars:
+    "SCCPERC_RUN",
+
+
+# `script:` would import Snakemake in every job, and fails if the path to Python has a space in it.
+USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+PYTHON = "python" if USES_CONDA else sys.executable
+RUN = shlex.join([PYTHON, str(ROOT / "scripts" / "run.py"), os.environ["SCCPERC_RUN"]])
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+LOGS = PLAN.work / "logs"
+
+
+wildcard_constraints:
+    lattice="|".join(map(re.escape, PLAN.lattices)),
+
+
+def memory(working_bytes):
+    return lambda wildcards, attempt: memory_mb(working_bytes(wildcards), attempt)
+
+
+def runtime(seconds):
+    return lambda wildcards, attempt: runtime_minutes(seconds(wildcards), attempt)

@@ -1,0 +1,71 @@
+"""Fills the store. Shards are never declared as outputs, since Snakemake deletes those; receipts are."""
+
+from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.launch import kernels_receipt
+from sccperc.store.receipts import receipt_path
+
+RECEIPTS = [str(receipt_path(PLAN, job)) for job in PLAN.jobs.values()]
+KERNELS = str(kernels_receipt(PLAN))
+PILOT = str(PLAN.work / "pilots" / "{pilot}.txt")
+
+
+def pilot_memory(wildcards):
+    pilot = PLAN.pilots[wildcards.pilot]
+    task = Task(pilot.model, "thresholds", pilot.size, pilot.seed)
+    return EXPERIMENTS["thresholds"].memory_bytes(task)
+
+
+def pilots_of_job(wildcards):
+    return [PILOT.format(pilot=pilot.address) for pilot in PLAN.jobs[wildcards.job].pilots]
+
+
+# Its output must not be marked ancient: when such a job reruns, Snakemake overlooks the jobs after it.
+rule compile:
+    """Fill numba's cache once, because jobs that compile side by side can corrupt it."""
+    output:
+        KERNELS,
+    log:
+        LOGS / "compile.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(lambda wildcards: 1e9),
+        runtime=runtime(lambda wildcards: 300),
+    shell:
+        "{RUN} {log:q} compile"
+
+
+rule pilot:
+    """Find where to sample a lattice that has no sample_at."""
+    input:
+        KERNELS,
+    output:
+        PILOT,
+    log:
+        LOGS / "{pilot}.log",
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(pilot_memory),
+        runtime=runtime(lambda wildcards: PLAN.pilots[wildcards.pilot].seconds),
+    shell:
+        "{RUN} {log:q} pilot {wildcards.pilot:q} {output:q}"
+
+
+rule simulate:
+    """Make the blocks that the store lacks: a stretch of one size, or several small sizes."""
+    input:
+        KERNELS,
+        pilots_of_job,
+    output:
+        PLAN.work / "receipts" / "{job}.json",
+    log:
+        LOGS / "{job}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory(lambda wildcards: PLAN.jobs[wildcards.job].memory_bytes),
+        runtime=runtime(lambda wildcards: PLAN.jobs[wildcards.job].seconds),
+    shell:
+        "{RUN} {log:q} simulate {wildcards.job:q}"
