@@ -6,6 +6,7 @@ import typer
 
 from sccperc.cli.draw import draw
 from sccperc.cli.importing import import_thresholds
+from sccperc.cli.programs import binary, clusters, incremental
 from sccperc.cli.status import status
 from sccperc.errors import UserError
 
@@ -15,6 +16,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(binary)
+app.command()(clusters)
+app.command()(incremental)
 app.command()(draw)
 app.command()(status)
 app.command("import")(import_thresholds)

@@ -44,13 +44,12 @@ class Clusters(Experiment):
 
         sampler, workspace = Sampler(task.model, task.size), Workspace(task.model, task.size)
         p, n_sites = sample_point(task), task.model.n_sites(task.size)
-        edges = size_bin_edges(n_sites)
-        # No cluster has size 0, so that entry only fills a place.
-        bins = np.repeat(np.arange(len(edges) - 1, dtype=np.uint8), np.diff([0, *edges[1:]]))
         for streams in blocks:
-            histogram = np.zeros(len(edges) - 1, np.int64)
-            batches = sampler.batches(streams, self.block_length(task))
-            rows = np.vstack([workspace.clusters(batch, p, bins, histogram) for batch in batches])
+            measured = [
+                workspace.clusters(batch, p) for batch in sampler.batches(streams, self.block_length(task))
+            ]
+            rows = np.vstack([rows for rows, _ in measured])
+            histogram = np.sum([histogram for _, histogram in measured], axis=0)
             yield {
                 "largest": rows[:, LARGEST].astype(np.int32),
                 "mean": rows[:, SQUARES] / n_sites,

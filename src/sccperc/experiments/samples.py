@@ -49,13 +49,10 @@ class Sampler:
             return ice_chain(self.model.orientation, self.size, streams.arrows)
         return partial(self._draw, streams.arrows)
 
-    def batch_counts(self, n_samples: int) -> list[int]:
-        most = max(1, _BATCH_BONDS // self.model.n_bonds(self.size))
-        return [min(most, n_samples - done) for done in range(0, n_samples, most)]
-
     def batches(self, streams: Streams, n_samples: int) -> Iterator[Samples]:
-        next_arrows = self.arrows(streams)
-        for count in self.batch_counts(n_samples):
+        next_arrows, most = self.arrows(streams), max(1, _BATCH_BONDS // self.model.n_bonds(self.size))
+        for done in range(0, n_samples, most):
+            count = min(most, n_samples - done)
             keys = np.ascontiguousarray(
                 random_integers(streams.keys, count, self.model.n_units(self.size), np.int16)
             )

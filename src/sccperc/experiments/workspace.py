@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sccperc.kernels import clusters, hulls, thresholds
+from sccperc.experiments.clusters import size_bin_edges
+from sccperc.kernels import clusters, hulls, sweep, thresholds
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import occupation_limit
 from sccperc.kernels.layout import make_layout
@@ -12,7 +13,7 @@ from sccperc.kernels.planes import new_planes
 from sccperc.kernels.search import new_search
 from sccperc.lattices import Model
 from sccperc.lattices.dual import DUAL_ARROWS, planar_dual
-from sccperc.lattices.torus import bond_units
+from sccperc.lattices.torus import bond_units, torus_bonds
 
 
 class Workspace:
@@ -37,10 +38,15 @@ class Workspace:
         thresholds.find_thresholds(self.layout, self.planes, self.search, self.bisection, samples, ranks)
         return self.model.n_units(self.size) + 1 - ranks if self.dual else ranks
 
-    def clusters(self, samples: Samples, p: float, bins: np.ndarray, histogram: np.ndarray) -> np.ndarray:
-        """A row of `kernels.clusters` for each sample. Adds each cluster's sites to histogram[bins[size]]."""
-        rows = np.empty((len(samples.salts), 4), np.int64)
-        by_site = self.model.percolation == "site"
+    @cached_property
+    def _size_bins(self) -> np.ndarray:
+        edges = size_bin_edges(self.model.n_sites(self.size))
+        return np.repeat(np.arange(len(edges) - 1, dtype=np.uint8), np.diff([0, *edges[1:]]))
+
+    def clusters(self, samples: Samples, p: float) -> tuple[np.ndarray, np.ndarray]:
+        """A row of `kernels.clusters` for each sample, and the sites of them all by their cluster's size bin."""
+        rows, bins = np.empty((len(samples.salts), 4), np.int64), self._size_bins
+        histogram, by_site = np.zeros(bins[-1] + 1, np.int64), self.model.percolation == "site"
         clusters.measure_clusters(
             self.layout,
             self.planes,
@@ -52,7 +58,7 @@ class Workspace:
             bins,
             histogram,
         )
-        return rows
+        return rows, histogram
 
     def hulls(self, samples: Samples, p: float) -> np.ndarray:
         """A row of `kernels.hulls` for each cluster that winds along one axis only."""
@@ -61,3 +67,23 @@ class Workspace:
         return rows[
             : hulls.measure_hulls(self.layout, self.planes, self.search, samples, occupation_limit(p), rows)
         ]
+
+
+class SweepWorkspace:
+    def __init__(self, model: Model, size: int) -> None:
+        tails, heads = torus_bonds(model.cell, size)
+        n_sites, by_site = model.n_sites(size), model.percolation == "site"
+        self.search = new_search(n_sites)
+        self.sweep = sweep.new_sweep(
+            tails, heads, n_sites, model.n_units(size), bond_units(model, size), by_site
+        )
+
+    def add_curves(self, samples: Samples, largest: np.ndarray, squares: np.ndarray) -> np.ndarray:
+        """Add each sample's largest size and sum of squared sizes for m = 0..M. Returns the units' ranks.
+
+        A sweep needs the whole order, which is cheaper to shuffle from the salt than to sort from the keys.
+        """
+        ranks = np.empty(samples.keys.shape, np.int32)
+        sweep.shuffle_ranks(samples.salts, ranks)
+        sweep.add_cluster_curves(self.search, self.sweep, ranks, samples.arrows, largest, squares)
+        return ranks

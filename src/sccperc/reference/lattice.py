@@ -1,0 +1,67 @@
+"""A sample as a list of arcs, built from coordinates."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+from sccperc.lattices import BACKWARD, FORWARD, MISSING, TWO_WAY, Cell, Model
+
+
+class Arc(NamedTuple):
+    tail: int
+    head: int
+    step: tuple[int, ...] = ()  # in cells
+
+    def reverse(self) -> "Arc":
+        return Arc(self.head, self.tail, tuple(-n for n in self.step))
+
+
+def bonds_of(cell: Cell, size: int) -> list[Arc]:
+    """Every bond of the torus, in the direction listed."""
+
+    def number(site: int, *parts: Sequence[int]) -> int:
+        for coordinate in reversed([sum(column) for column in zip(*parts, strict=True)]):
+            site = site * size + coordinate % size
+        return site
+
+    bonds = []
+    for bond, (tail, head, offset) in enumerate(cell.bonds):
+        shift = cell.tail_offsets[bond] if cell.tail_offsets else [0] * cell.dimension
+        for backwards in product(range(size), repeat=cell.dimension):
+            home = backwards[::-1]
+            bonds.append(Arc(number(tail, home, shift), number(head, home, shift, offset), offset))
+    return bonds
+
+
+def occupied_bonds(model: Model, size: int, arrows: Sequence[int], filled: Sequence[bool]) -> list[bool]:
+    """From whether each unit is occupied to whether each bond is."""
+    if model.percolation == "site":
+        bonds = zip(bonds_of(model.cell, size), arrows, strict=True)
+        return [arrow != MISSING and filled[bond.tail] and filled[bond.head] for bond, arrow in bonds]
+    # A bond that a tile leaves out is no unit. One that a random rule left without an arrow still is.
+    units = iter(filled)
+    return [(arrow != MISSING or model.tile is None) and next(units) and arrow != MISSING for arrow in arrows]
+
+
+def open_arcs(model: Model, size: int, arrows: Sequence[int], filled: Sequence[bool]) -> list[Arc]:
+    occupied = occupied_bonds(model, size, arrows, filled)
+    return _arcs(
+        model.cell, size, [arrow if on else MISSING for arrow, on in zip(arrows, occupied, strict=True)]
+    )
+
+
+def dual_arcs(
+    model: Model, dual: Cell, size: int, arrows: Sequence[int], filled: Sequence[bool]
+) -> list[Arc]:
+    """A vacant bond is crossed both ways, a one-way bond from its right to its left, and a two-way bond never."""
+    crossing = {FORWARD: FORWARD, BACKWARD: BACKWARD, TWO_WAY: MISSING}
+    occupied = occupied_bonds(model, size, arrows, filled)
+    return _arcs(
+        dual, size, [crossing[arrow] if on else TWO_WAY for arrow, on in zip(arrows, occupied, strict=True)]
+    )
+
+
+def _arcs(cell: Cell, size: int, arrows: Sequence[int]) -> list[Arc]:
+    bonds = list(zip(bonds_of(cell, size), arrows, strict=True))
+    forward = [bond for bond, arrow in bonds if arrow in (FORWARD, TWO_WAY)]
+    return forward + [bond.reverse() for bond, arrow in bonds if arrow in (BACKWARD, TWO_WAY)]

@@ -1,0 +1,61 @@
+"""The two ice samplers."""
+
+import numpy as np
+import pytest
+from known_models import ICE, LOOP_ICE, mean_and_error
+from scipy.stats import chisquare
+
+from sccperc.experiments import ice as chains
+from sccperc.experiments.samples import Sampler, block_streams
+from sccperc.kernels import ice
+from sccperc.lattices import FORWARD
+from sccperc.reference import ice as twin
+
+
+def chain(lattice, size, count, block=0):
+    """Arrows [sample, bond, y, x] as +1 and -1."""
+    arrows = Sampler(lattice, size).arrows(block_streams(7, block))(count)
+    return np.where(arrows == FORWARD, 1, -1).reshape(count, 2, size, size)
+
+
+@pytest.mark.parametrize("size", [2, 4, 6, 16])
+def test_each_move_equals_its_twin(size):
+    salts = np.random.SFC64(size).random_raw((40, 1))
+    potts, by_potts, by_walks = ice.new_potts(size), *np.empty((2, 40, 2, size, size), np.uint8)
+    colours, ways_out = potts.colours.copy(), ice.new_loop_state(size)
+    arrows = np.where([ways_out & 1, ways_out & 2], 1, 2)
+    ice.run_potts(potts, salts, by_potts)
+    ice.run_defect_walks(ways_out, salts, by_walks)
+    for i, (salt,) in enumerate(salts):
+        twin.potts_sweep(colours, salt)
+        twin.defect_walk(arrows, salt)
+        assert (by_potts[i] == twin.potts_arrows(colours)).all()
+        assert (by_walks[i] == arrows).all()
+
+
+@pytest.mark.parametrize(("lattice", "n_states", "fluxes"), [(ICE, 990, {0}), (LOOP_ICE, 2970, {0, 2, 4})])
+def test_every_state_of_the_4_by_4_torus_is_equally_likely(lattice, n_states, fluxes):
+    """Every tenth sample, so that they are independent. The bound on chi^2 is four standard errors."""
+    arrows = chain(lattice, 4, 600_000)[::10]
+    across, up = arrows[:, 0], arrows[:, 1]
+    assert not (across - np.roll(across, 1, axis=2) + up - np.roll(up, 1, axis=1)).any()
+    assert set(np.abs(across[:, :, 0].sum(axis=1))) == fluxes
+    counts = np.unique((arrows.reshape(-1, 32) > 0) @ (1 << np.arange(32)), return_counts=True)[1]
+    assert len(counts) == n_states
+    assert abs(chisquare(counts).statistic - (n_states - 1)) < 4 * np.sqrt(2 * (n_states - 1))
+
+
+def start_memory(lattice):
+    """In standard errors: how much more like the L-lattice the first samples of chains are than later ones."""
+    y, x = np.indices((32, 32))
+    stagger = np.array([1, -1])[:, None, None] * (-1) ** (x + y)
+    order = np.abs([(chain(lattice, 32, 24, block) * stagger).mean(axis=(1, 2, 3)) for block in range(600)])
+    mean, error = mean_and_error(order[:, 0] - order[:, -4:].mean(axis=1))
+    return mean / error
+
+
+@pytest.mark.parametrize("lattice", [ICE, LOOP_ICE])
+def test_first_samples_match_later_ones_only_with_the_burn_in(lattice, monkeypatch):
+    assert abs(start_memory(lattice)) < 4
+    monkeypatch.setattr(chains, "burn_in_sweeps", lambda size: 0)
+    assert start_memory(lattice) > 4

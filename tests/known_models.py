@@ -1,0 +1,39 @@
+"""Models that many tests use, and ways to sample them."""
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.config.definition import Definition
+from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.lattices import build_model
+
+
+def model(orientation, geometry="square", percolation="bond"):
+    return build_model(Definition(geometry=geometry, orientation=orientation, percolation=percolation))
+
+
+def tiled(tile, percolation="bond"):
+    return model({"rule": "pattern", "tile": tile}, percolation=percolation)
+
+
+MANHATTAN_TILE = "o > o >\n^ v\no < o <\n^ v"
+MANHATTAN = tiled(MANHATTAN_TILE)
+L_LATTICE = tiled("o > o <\n^ v\no < o >\nv ^")
+ICE = model("ice")
+LOOP_ICE = model({"rule": "ice", "sampler": "loop"})
+DIODE = model("random")
+
+
+def sample_blocks(lattice, experiment, size, n_samples, seed=1, **settings):
+    task = Task(lattice, experiment, size, seed, **settings)
+    n_blocks = -(-n_samples // EXPERIMENTS[experiment].block_length(task))
+    return list(EXPERIMENTS[experiment].sample(task, range(n_blocks)))
+
+
+def sample_table(*arguments, **settings):
+    return pa.concat_tables(sample_blocks(*arguments, **settings))
+
+
+def mean_and_error(by_block):
+    by_block = np.asarray(by_block, float)
+    return by_block.mean(axis=0), by_block.std(axis=0, ddof=1) / np.sqrt(len(by_block))
