@@ -71,7 +71,7 @@ class Experiment(ABC):
     def block_length(self, task: Task) -> int:
         """Long enough to repay starting a block, and for ice its burn-in."""
         shortest = 128 if task.model.rule == "ice" else 16
-        return max(shortest, min(4096, power_of_two_below(2**18 / task.model.n_sites(task.size))))
+        return max(shortest, min(512, power_of_two_below(2**18 / task.model.n_sites(task.size))))
 
     def block_rows(self, task: Task) -> int:
         return self.block_length(task)

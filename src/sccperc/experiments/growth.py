@@ -105,7 +105,7 @@ class Growth(Experiment):
         """Random arrows cost a pass over the whole torus, so their seeds cover it several times."""
         if task.model.tile is None:
             return max(256, power_of_two_below(512 * task.model.n_sites(task.size) / _cutoff(task)))
-        return max(256, min(4096, power_of_two_below(2**26 / _cutoff(task))))
+        return max(256, min(1024, power_of_two_below(2**26 / _cutoff(task))))
 
     def block_rows(self, task: Task) -> int:
         """One row, but as heavy as this many."""

@@ -24,7 +24,7 @@ class Sweep(Experiment):
         return {"samples": pa.int64(), "largest": pa.list_(pa.float64()), "mean": pa.list_(pa.float64())}
 
     def block_length(self, task: Task) -> int:
-        return max(32, super().block_length(task) // 8)
+        return 32
 
     def block_rows(self, task: Task) -> int:
         """One row, but as heavy as this many."""
