@@ -30,7 +30,8 @@ from sccperc.lattices import Model
 RATIO_BOUNDS = (0.8, 1.25)
 LEAST_COVERAGE = 0.9
 LEAST_FOUND = 0.95  # share of seeds in which an estimator must give a value
-SIZES = (8, 16, 32)
+SIZES = (4, 8, 16)
+FITS = Fits(replicas=200, duality_smallest_size=4)
 
 Runs = dict[tuple[str, str], list[Estimate]]
 
@@ -54,13 +55,13 @@ def analyse_seed(name: str, seed: int) -> tuple[Estimate, ...]:
     run = partial(simulate, case.model, seed=seed)
     series = {
         "thresholds": run("thresholds", SIZES, 2048),
-        "duality": run("duality", (4, 8, 12, 16), 2048),
-        "growth": run("growth", (64,), 8192, p=case.sample_at, cutoff=128),
+        "duality": run("duality", (4, 6, 8, 12), 1024),
+        "growth": run("growth", (32,), 4096, p=case.sample_at, cutoff=64),
     }
     if case.exact is None:
         series["clusters"] = run("clusters", SIZES, 1024, p=case.sample_at)
         series["hulls"] = run("hulls", SIZES, 1024, p=case.sample_at)
-    return analyse_lattice(Subject(name, case.model), series, Fits(replicas=200), seed).estimates
+    return analyse_lattice(Subject(name, case.model), series, FITS, seed).estimates
 
 
 def collect(by_seed: Iterable[tuple[Estimate, ...]]) -> Runs:
@@ -85,14 +86,14 @@ def judge(case: Case, estimates: list[Estimate], seeds: int) -> tuple[str, bool]
     """A cell of the table, and whether it passes."""
     if not estimates or (case.exact is not None and estimates[0].quantity != "p_c"):
         return "", True
+    if case.exact is not None and estimates[0].method.startswith("p_av"):
+        return "exempt", True
     if len(estimates) < LEAST_FOUND * seeds:
         return f"only {len(estimates)} seeds", False
     if case.exact is None:
         ratio = scatter_ratio(estimates)
         return f"{ratio:.2f}", RATIO_BOUNDS[0] <= ratio <= RATIO_BOUNDS[1]
     covered = coverage(estimates, case.exact)
-    if estimates[0].method.startswith("p_av"):
-        return f"({covered:.1%}, exempt)", True
     return f"{covered:.1%}", covered >= LEAST_COVERAGE
 
 

@@ -83,11 +83,12 @@ def _fits_poorly(fit: _PowerFit) -> bool:
 
 
 def _with_systematic(fit: _PowerFit, sizes: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    """Without the smallest size: first at a changed exponent, then at a free one."""
+    """Refit without the smallest octave of sizes at a changed exponent, and without one size at a free one."""
     rows = fit.limit.copy()
-    larger, weights = sizes[1:] / sizes[1], weights_of(roots)[1:]
+    first = min(int(np.sum(sizes < 2 * sizes[0])), len(sizes) - 2)
+    larger, weights = sizes[first:] / sizes[first], weights_of(roots)[first:]
     exponents = fit.exponent[DATA] * np.array([1 - _EXPONENT_DRIFT, 1 + _EXPONENT_DRIFT])
-    limits = [least_squares([larger**-w], roots[:1, 1:], weights)[DATA, 0] for w in exponents]
+    limits = [least_squares([larger**-w], roots[:1, first:], weights)[DATA, 0] for w in exponents]
     rows[OTHER_RANGE] = max(limits, key=lambda limit: abs(limit - rows[DATA]))
     if fit.dof > 0:
         rows[OTHER_FORM] += resolved_shift(fit.limit, _fit_power(sizes[1:], roots[:, 1:]).limit)
