@@ -1,3 +1,4 @@
+# An environment to run the pipeline in, and the one that `snakemake --sdm conda` gives its jobs.
 name: sccperc
 channels:
   - conda-forge
@@ -8,6 +9,7 @@ dependencies:
   - matplotlib-base >=3.9
   - numba >=0.61
   - numpy >=2.0
+  - packaging <26  # Snakemake's limit; otherwise pip would replace conda's copy
   - pandas >=2.2
   - pyarrow >=17
   - pydantic >=2.8
@@ -16,3 +18,7 @@ dependencies:
   - scipy >=1.13
   - typer >=0.15
   - uncertainties >=3.2
+  - pip
+  - pip:  # these are not on conda-forge
+      - snakemake>=9.27
+      - snakemake-executor-plugin-slurm>=2.8

@@ -1,0 +1,50 @@
+# Every target builds .venv first if it has to. See docs/installation.md.
+
+CORES ?= all
+
+# Relative, so that a space in the clone's path does no harm.
+RUN := .venv/bin/python
+# Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
+INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
+
+.PHONY: help venv quick test lint test-slurm benchmark calibrate
+.NOTPARALLEL:
+
+help:
+	@echo "make quick       every table and figure in minutes, in results/quick"
+	@echo "make test        lint, types and tests"
+	@echo "make test-slurm  the SLURM profile on a throwaway cluster (Debian, as root)"
+	@echo "make benchmark   time the kernels"
+	@echo "make calibrate   check the error bars over many seeds"
+	@echo "make venv        only build .venv"
+
+venv: $(INSTALLED)
+
+$(INSTALLED):
+	@sh envs/create_venv.sh "$(PYTHON)"
+	$(RUN) -m pip install --quiet --requirement envs/requirements.lock
+	$(RUN) -m pip install --quiet --no-deps --editable .
+	@rm -f .venv/installed-* && touch $@
+
+quick: venv
+	$(RUN) -m snakemake --cores $(CORES) --config scale=quick
+
+lint: venv
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+	$(RUN) -m snakefmt --check Snakefile workflow
+
+# The kernels are compiled first, or both workers would do it at once.
+test: lint
+	$(RUN) -c "from sccperc.experiments.warm_up import warm_up; warm_up()"
+	$(RUN) -m pytest --numprocesses 2 --dist worksteal
+
+test-slurm: venv
+	bash tests/deploy/with_slurm.sh $(RUN) -m pytest tests/deploy/check_slurm.py
+
+benchmark: venv
+	$(RUN) benchmarks/speed.py
+
+calibrate: venv
+	$(RUN) benchmarks/calibrate.py
