@@ -1,4 +1,4 @@
-"""Strongly-connected percolation on directed lattices. Settings are in config.yaml."""
+# Strongly-connected percolation on directed lattices. Settings are in config.yaml.
 
 import sys
 from pathlib import Path

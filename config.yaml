@@ -89,8 +89,8 @@ scales:
       sizes: [128, 256, 512, 1024, 2048]
       samples: {128: 200000, 256: 80000, 512: 25000, 1024: 8000, 2048: 2500}
     duality:
-      sizes: [4, 8, 12, 16, 24, 32, 48]
-      samples: {4: 1e6, 8: 3e6, 24: 2e6, 32: 1.2e6, 48: 400000}
+      sizes: [4, 8, 12, 16, 24, 32, 48, 64]
+      samples: {4: 500000, 8: 1e6, 16: 1.6e6, 24: 1e6, 32: 800000, 48: 600000, 64: 300000}
     pilot_size: 1024
 
   paper:  # the paper's sizes and counts; duality is not in the paper

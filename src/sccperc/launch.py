@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ _MOST_LINES = 20
 
 
 def start_run(files: Iterable[Path], overrides: Mapping[str, Any]) -> tuple[Plan, Path, str]:
-    """The plan, the snapshot of its config, and what to tell the user.
+    """The plan, a snapshot of it, and what to tell the user.
 
     Jobs read the snapshot, so an edit to the config cannot reach one that is waiting in a queue.
     """
@@ -44,14 +45,17 @@ def start_run(files: Iterable[Path], overrides: Mapping[str, Any]) -> tuple[Plan
     if (cache := cache_folder()) and not (cache / _CACHE_IS_FULL).exists():
         kernels_receipt(plan).unlink(missing_ok=True)  # made again only if some job has to run
 
-    data = json.dumps(tree, default=str).encode()
+    data = json.dumps(
+        {"config": tree, "jobs": [job.contents for job in plan.jobs.values()]}, default=str
+    ).encode()
     snapshot = _SNAPSHOTS / f"{hashlib.sha256(data).hexdigest()[:16]}.json"
     write_atomically(snapshot, data, replace=True)
     return plan, snapshot, "\n  ".join([banner(plan), *notes])
 
 
 def resume_run(snapshot: Path) -> Plan:
-    return make_plan(validate(json.loads(snapshot.read_bytes())))
+    saved = json.loads(snapshot.read_bytes())
+    return replace(make_plan(validate(saved["config"])), saved_jobs=saved["jobs"])
 
 
 def analysis_digest(plan: Plan, name: str) -> str:

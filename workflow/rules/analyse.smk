@@ -1,4 +1,4 @@
-"""From shards to estimates, a lattice at a time."""
+# From shards to estimates, a lattice at a time.
 
 from sccperc.launch import analysis_digest, notes_path, result_path
 
@@ -14,9 +14,7 @@ def analysis_seconds(wildcards):
 
 rule analyse:
     input:
-        lambda wildcards: [
-            receipt_path(PLAN, job) for job in PLAN.jobs_for(wildcards.lattice)
-        ],
+        lambda wildcards: [receipt_path(PLAN, job) for job in PLAN.jobs_for(wildcards.lattice)],
     output:
         result_path(PLAN, "{lattice}"),
         notes_path(PLAN, "{lattice}"),
@@ -24,11 +22,11 @@ rule analyse:
         LOGS / PLAN.scale / "analyse-{lattice}.log",
     conda:
         ENVIRONMENT
-    params:
-        settings=lambda wildcards: analysis_digest(PLAN, wildcards.lattice),
-        code=code_digest("analysis", "experiments", "lattices", "store", script="analyse"),
     resources:
         mem_mb=memory(lambda wildcards: 1.5e9),
         runtime=runtime(analysis_seconds),
+    params:
+        settings=lambda wildcards: analysis_digest(PLAN, wildcards.lattice),
+        code=code_digest("analysis", "experiments", "lattices", "store", script="analyse"),
     shell:
         "{RUN} {log:q} analyse {wildcards.lattice:q}"

@@ -1,4 +1,4 @@
-"""Plans the run, and holds what the rules share."""
+# Plans the run, and holds what the rules share.
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Figures, tables and the page. These jobs are short, so they never go to a cluster."""
+# Figures, tables and the page. These jobs are short, so they never go to a cluster.
 
 from sccperc.report import files
 

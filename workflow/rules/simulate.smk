@@ -1,4 +1,4 @@
-"""Fills the store. Shards are never declared as outputs, since Snakemake deletes those; receipts are."""
+# Fills the store. Shards are never declared as outputs, since Snakemake deletes those; receipts are.
 
 from sccperc.experiments import EXPERIMENTS, Task
 from sccperc.launch import kernels_receipt

@@ -12,24 +12,30 @@ from sccperc.errors import UserError
 LARGEST_FILE = 2**20
 MOST_VALUES = 200_000
 _MERGE_TAG = "tag:yaml.org,2002:merge"
-_KEPT_TAGS = ("tag:yaml.org,2002:null", _MERGE_TAG)
+_NULL_TAG = "tag:yaml.org,2002:null"
 
 
 class _TextLoader(yaml.SafeLoader):
     """Leaves scalars as text for the models to convert: YAML's guesses make `010` eight and `no` false."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
-        first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
+        first: [(tag, pattern) for tag, pattern in resolvers if tag in (_NULL_TAG, _MERGE_TAG)]
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
         lines: dict[str, int] = {}
-        for key, _ in node.value:
+        for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE_TAG:
                 continue
             line = key.start_mark.line + 1
+            if node.flow_style and value.tag == _NULL_TAG and not value.value:
+                # Otherwise {samples: 20,000} would pass for twenty.
+                raise UserError(
+                    f"line {line}: '{key.value}' has no value. Inside braces, leave commas out of numbers, "
+                    "put lists in [ ] and a space after each colon."
+                )
             if key.value in lines:
                 raise UserError(
                     f"the key '{key.value}' is on line {lines[key.value]} and again on line {line}, "
@@ -60,10 +66,10 @@ def read_yaml(path: Path) -> dict[str, Any]:
     # Text pasted from a web page or a PDF is often indented with no-break spaces.
     text = decode_text(data).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        documents = [tree for tree in yaml.load_all(text, Loader=_TextLoader) if tree is not None] or [{}]
+        documents = [tree for tree in yaml.load_all(text, Loader=_TextLoader) if tree is not None]
         if len(documents) > 1:
             raise UserError("it holds several YAML documents. Remove the '---' lines between them.")
-        if not isinstance(documents[0], dict):
+        if not documents or not isinstance(documents[0], dict):
             raise UserError("it must hold lines of the form 'key: value', such as 'scale: quick'.")
         return plain_tree(documents[0])
     except yaml.YAMLError as error:

@@ -48,12 +48,18 @@ def _check_names(names: list[str], reserved: tuple[str, ...]) -> None:
 class Sampling(Strict):
     """How much of one experiment to run."""
 
-    sizes: Sizes | None = Field(None, description="Values of L. By default, those listed under samples.")
-    samples: Samples | None = Field(None, description="Samples at every size, or a count for each size.")
+    sizes: Sizes | None = Field(
+        default=None, description="Values of L. By default, those listed under samples."
+    )
+    samples: Samples | None = Field(
+        default=None, description="Samples at every size, or a count for each size."
+    )
 
 
 class GrowthSampling(Sampling):
-    cutoff: Size | None = Field(None, description="Cluster size at which growth stops: a power of two.")
+    cutoff: Size | None = Field(
+        default=None, description="Cluster size at which growth stops: a power of two."
+    )
 
 
 class Scale(Strict):
@@ -65,19 +71,21 @@ class Scale(Strict):
     sweep: Sampling | None = None
     hulls: Sampling | None = None
     duality: Sampling | None = None
-    pilot_size: Size | None = Field(None, description="The L for which a pilot's p must be close enough.")
+    pilot_size: Size | None = Field(
+        default=None, description="The L for which a pilot's p must be close enough."
+    )
 
 
 class Lattice(Definition):
     """A model, and what to run on it."""
 
-    sample_at: Probability | None = Field(None, description="The p of fixed-p experiments.")
-    exact_threshold: Probability | None = Field(None, description="A proven p_c.")
-    nu: Exponent | None = Field(None, description="The correlation-length exponent to assume.")
+    sample_at: Probability | None = Field(default=None, description="The p of fixed-p experiments.")
+    exact_threshold: Probability | None = Field(default=None, description="A proven p_c.")
+    nu: Exponent | None = Field(default=None, description="The correlation-length exponent to assume.")
     experiments: Annotated[list[ExperimentName], Field(min_length=1)] | None = Field(
-        None, description="What to run. By default, everything that applies."
+        default=None, description="What to run. By default, everything that applies."
     )
-    scales: dict[str, Scale] = Field({}, description="This lattice's own sizes and counts.")
+    scales: dict[str, Scale] = Field(default={}, description="This lattice's own sizes and counts.")
 
     @field_validator("experiments", mode="before")
     @classmethod
@@ -89,16 +97,16 @@ class Lattice(Definition):
 class Config(Strict):
     """Settings of the sccperc workflow."""
 
-    scale: Text = Field("paper", description="Which entry of scales to run.")
-    seed: Seed = Field(1, description="Decides every random number.")
-    results: Text = Field("results", description="The folder for shards and outputs.")
+    scale: Text = Field(default="paper", description="Which entry of scales to run.")
+    seed: Seed = Field(default=1, description="Decides every random number.")
+    results: Text = Field(default="results", description="The folder for shards and outputs.")
     only: Annotated[list[Text], BeforeValidator(word_list)] = Field(
-        [], description="Lattices to run. Empty means all."
+        default=[], description="Lattices to run. Empty means all."
     )
     pool: Annotated[list[Text], BeforeValidator(path_list)] = Field(
-        [], description="Other folders of shards to analyse together with ours."
+        default=[], description="Other folders of shards to analyse together with ours."
     )
-    simulate: bool = Field(True, description="If false, analyse only the shards that exist.")
+    simulate: bool = Field(default=True, description="If false, analyse only the shards that exist.")
     fits: Fits = Field(default_factory=Fits)
     lattices: dict[Name, Lattice] = Field(min_length=1)
     scales: dict[Name, Scale] = Field(min_length=1)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from sccperc.errors import UserError
 from sccperc.plan.requests import Pilot, Request
 
 SHARD_SECONDS = 600  # the most work that a kill can lose, unless one block takes longer
@@ -13,6 +14,8 @@ SHARD_ROWS = 2**22
 JOBS_PER_REQUEST = 64  # beyond this a job takes several shards, since Snakemake slows with the count
 SHARDS_PER_JOB = 6
 BUNDLE_SECONDS = 30  # shorter pieces share a job, because starting one takes seconds
+
+Contents = list[tuple[str, int, int]]  # of a job: addresses, each with the start and stop of its blocks
 
 
 @dataclass(frozen=True)
@@ -32,21 +35,17 @@ class Piece:
 class Job:
     pieces: tuple[Piece, ...]  # all of one model
 
+    @property
+    def contents(self) -> Contents:
+        return [(piece.request.address, piece.blocks.start, piece.blocks.stop) for piece in self.pieces]
+
     @cached_property
     def name(self) -> str:
         """Changes with the job's contents, so a receipt can only vouch for the work that it was made for."""
-        contents = [(piece.request.address, piece.blocks.start, piece.blocks.stop) for piece in self.pieces]
-        digest = hashlib.sha256(repr(contents).encode()).hexdigest()[:10]
+        digest = hashlib.sha256(repr(self.contents).encode()).hexdigest()[:10]
         task, blocks = self.pieces[0].request.task, self.pieces[0].blocks
         label = f"{task.experiment}-L{task.size}-{blocks.start}" if len(self.pieces) == 1 else "small"
         return f"{task.model.fingerprint}/{label}-{digest}"
-
-    @property
-    def description(self) -> str:
-        sizes: dict[str, list[str]] = {}
-        for piece in self.pieces:
-            sizes.setdefault(piece.request.task.experiment, []).append(str(piece.request.task.size))
-        return "; ".join(f"{experiment} at L = {', '.join(listed)}" for experiment, listed in sizes.items())
 
     @property
     def seconds(self) -> float:
@@ -86,6 +85,17 @@ def make_jobs(requests: Iterable[Request]) -> list[Job]:
             else:
                 _add_to_bundle(bundles.setdefault(request.task.model.fingerprint, []), piece)
     return jobs + [Job(tuple(bundle)) for of_model in bundles.values() for bundle in of_model]
+
+
+def restore_jobs(requests: Iterable[Request], saved: Iterable[Contents]) -> list[Job]:
+    by_address = {request.address: request for request in requests}
+    try:
+        return [
+            Job(tuple(Piece(by_address[address], range(start, stop)) for address, start, stop in contents))
+            for contents in saved
+        ]
+    except KeyError:
+        raise UserError("A sampler has changed since this run started. Start the run again.") from None
 
 
 def _add_to_bundle(bundles: list[list[Piece]], piece: Piece) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from sccperc.config.messages import pick
 from sccperc.config.settings import Config
 from sccperc.errors import UserError
-from sccperc.plan.jobs import Job, blocks_per_job, make_jobs
+from sccperc.plan.jobs import Contents, Job, blocks_per_job, make_jobs, restore_jobs
 from sccperc.plan.lattice import LatticePlan, plan_lattice
 from sccperc.plan.requests import Pilot, Request
 
@@ -20,6 +20,8 @@ class Plan:
     config: Config
     scale: str
     lattices: dict[str, LatticePlan]
+    # The jobs of a run that is under way, which an update to the cost estimates must not cut anew.
+    saved_jobs: list[Contents] | None = None
 
     @property
     def results(self) -> Path:
@@ -59,6 +61,8 @@ class Plan:
 
     @cached_property
     def jobs(self) -> dict[str, Job]:
+        if self.saved_jobs is not None:
+            return {job.name: job for job in restore_jobs(self.requests, self.saved_jobs)}
         return {job.name: job for job in make_jobs(self.requests)} if self.config.simulate else {}
 
     def jobs_for(self, lattice: str) -> list[Job]:

@@ -7,6 +7,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,9 @@ from sccperc.version import __version__
 MOST_SAMPLES = 50_000_000
 LONGEST_LINE = 1000
 _IDENTIFYING_SAMPLES = 16
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!
+_VERTICAL = re.compile(r"(?i)(m_?)?(v|y|vert\w*)")
 _SEPARATORS = re.compile(r"[\s,;|]+")
 _COMMAND = re.compile(r"\bbinary\w*(?:\.exe)?\s+(?:[A-Za-z][\w.-]*\s+)?(\d+)\s+\d+")
 _PROMPT = re.compile(r"^(?:[>$%]|\S.*[>$%#]$)")
@@ -93,28 +96,33 @@ def _parse(line: str, axes: int, size: int, is_before_samples: bool) -> list[int
                 f"this command has L = {command[1]}, but the size given is {size}. Correct --size."
             )
         return []
-    text = line.partition("#")[0].strip().lstrip("\ufeff")
+    text = _COMMENT.sub("", line).strip().lstrip("\ufeff")
     cells = [cell for cell in _SEPARATORS.split(re.sub("[\"']", " ", text)) if cell]
-    are_numbers = [re.fullmatch(_NUMBER, cell) is not None for cell in cells]
+    are_numbers = [_NUMBER.fullmatch(cell) is not None for cell in cells]
     if cells and all(are_numbers):
         if len(cells) != axes:
-            cure = (
-                "It is cut short: remove it"
-                if len(cells) < axes
-                else "Give the output of `binary` as printed"
-            )
+            cure = "Remove it if it is cut short" if len(cells) < axes else "Give the output as printed"
             raise UserError(f"expected {axes} thresholds and found {len(cells)}, in '{text}'. {cure}.")
-        if any(not float(cell).is_integer() or re.search(r"\.\d{3}$|[eE]", cell) for cell in cells):
+        if not all(map(_is_count, cells)):
             raise UserError(f"thresholds are counts, but this line is '{text}'. Write them as plain digits.")
-        return [int(float(cell)) for cell in cells]
+        return [int(Decimal(cell)) for cell in cells]
     if not cells or _PROMPT.search(line.strip()):
         return []
-    # A title may hold numbers. Later on, only a line without any can be a repeated heading.
+    # A title may hold a number. Later on, only a line without any can be a repeated heading.
     has_values = any(are_numbers) or any(map(_NOT_A_VALUE.fullmatch, cells))
-    is_title = is_before_samples and not are_numbers[0] and not (len(cells) == axes and has_values)
+    is_title = is_before_samples and len(cells) != axes and not all(are_numbers[-axes:])
     if not cells[0][0].isdigit() and (is_title or not has_values):
+        if len(cells) == axes and _VERTICAL.fullmatch(cells[0]):
+            raise UserError(f"the heading '{text}' puts the vertical axis first. Put the horizontal first.")
         return []
     raise UserError(f"'{text}' is not {axes} thresholds. Correct or remove the line.")
+
+
+def _is_count(cell: str) -> bool:
+    """Neither 9.14e4, which has lost digits, nor 91.000, whose point may mark thousands."""
+    number = Decimal(cell)
+    is_exact = int(number.as_tuple().exponent) <= 0 and not re.search(r"\.\d{3}$", cell)
+    return is_exact and number == number.to_integral_value()
 
 
 def _looks_cut(row: list[int], earlier: "array[int]") -> bool:

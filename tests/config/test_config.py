@@ -1,0 +1,180 @@
+import json
+import re
+
+import pytest
+from running import ROOT
+
+from sccperc.config import load_config
+from sccperc.config.loading import merged_tree, validate
+from sccperc.config.settings import EXPERIMENT_NAMES, Config, Lattice, Scale
+from sccperc.errors import UserError
+from sccperc.experiments import EXPERIMENTS
+from sccperc.plan.run import make_plan
+
+CLEAN = """\
+scale: quick
+only: [mine]
+lattices:
+  mine:
+    geometry: square
+    orientation:
+      rule: pattern
+      tile: |
+        o > o >
+        ^   v
+        o < o <
+        ^   v
+    sample_at: 0.7
+    scales:
+      quick:
+        thresholds: {sizes: [8, 16, 32]}
+scales:
+  quick:
+    clusters:
+      samples: 1000000
+"""
+
+
+@pytest.fixture
+def work(project):
+    """What a config file asks to be simulated."""
+
+    def read(text):
+        path = project.folder / "mine.yaml"
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return [(request.address, request.n_samples) for request in make_plan(load_config(path)).requests]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        *[("1000000", typed) for typed in ("1e6", "1E+06", "1.0e6", "1_000_000", "'1000000'", '"1e6"')],
+        *[("1000000", typed) for typed in ("1,000,000", "1 000 000", "10^6", "01000000", "{8: 1e6}")],
+        ("0.7", "'0.70'"),
+        ("0.7", "7/10"),
+        ("[8, 16, 32]", "['32', 8, 16, 16]"),
+        ("{sizes: [8, 16, 32]}", "\n          sizes: 8, 16, 32"),
+        ("\n", "\r\n"),
+        ("scale: quick", "\ufeffscale: Quick"),
+        ("scale: quick", "---\nscale: quick\npool:"),
+        ("[mine]", "Mine"),
+        ("pattern", "Pattern"),
+        ("square", "SQUARE"),
+        ("o > o >", "o→o→\n"),
+        ("  ", "\N{NO-BREAK SPACE}" * 2),
+    ],
+)
+def test_a_config_as_people_type_it_equals_a_clean_one(work, old, new):
+    assert work(CLEAN.replace(old, new)) == work(CLEAN)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
+def test_encodings(work, encoding):
+    assert work(f"# Café\n{CLEAN}".encode(encoding)) == work(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("scale: quick", "scael: quick", r"^scael: unknown key\. Did you mean 'scale'"),
+        (
+            "geometry",
+            "geometery",
+            r"^lattices\.mine\.geometery: unknown key\. Did you mean 'geometry'[^\n]*$",
+        ),
+        ("tile:", "tiles:", r"^lattices\.mine\.orientation\.tiles: unknown key\. Did you mean 'tile'"),
+        ("samples:", "sample:", r"^scales\.quick\.clusters\.sample: unknown key\. Did you mean 'samples'"),
+        (
+            "pattern",
+            "patern",
+            r"^lattices\.mine\.orientation: unknown rule 'patern'\. Did you mean 'pattern'",
+        ),
+        ("square", "sqare", r"^lattices\.mine\.geometry: unknown value 'sqare'\. Did you mean 'square'"),
+        ("scale: quick", "scale: quik", r"^scale: there is no scale called 'quik'\. Did you mean 'quick'"),
+        ("[mine]", "[mien]", r"^only: there is no lattice called 'mien'\. Did you mean 'mine'"),
+        ("      quick:", "      quik:", r"^lattices\.mine\.scales: there is no scale called 'quik'"),
+        ("only:", "scale: smoke\nonly:", r"'scale' is on line 1 and again on line 2"),
+        ("  mine:", "\tmine:", r"line 4.*Use spaces, not tabs"),
+        ("[8, 16, 32]", "[8, 16, 32", r"not valid YAML: line 16"),
+        ("o < o <", "o < o < o <", r"^lattices\.mine\.orientation\.tile: .*line 3"),
+        ("[8, 16, 32]", "[8, 15, 32]", r"^lattices\.mine\.scales\.quick\.thresholds\.sizes.*15"),
+        ("[8, 16, 32]", "[8, 16]", r"^lattices\.mine\.scales\.quick\.thresholds\.sizes: too few sizes"),
+        ("[8, 16, 32]", "[8, 16, 1e6]", r"^lattices\.mine\.scales\.quick\.thresholds\.sizes.*[GT]B"),
+        ("[8, 16, 32]", "[8, 16.5, 32]", r"thresholds\.sizes\[1\]: '16\.5' is not a whole number"),
+        ("1000000", "{8: 20,000}", r"line 20: '000' has no value"),
+        ("1000000", "20.000", r"could mean 20 or 20000"),
+        ("1000000", "0", r"^scales\.quick\.clusters\.samples: found .*greater than or equal to 1"),
+        ("1000000", "1e12", r"^scales\.quick\.clusters\.samples: .*10000000000"),
+        ("1000000", "1e999999999", r"far too large"),
+        ("0.7", "70", r"^lattices\.mine\.sample_at: found '70'"),
+        ("0.7", "0,7", r"^lattices\.mine\.sample_at: found '0,7'"),
+        ("    geometry: square\n", "", r"^lattices\.mine\.geometry: this is required"),
+        ("mine", "All", r"'All' is reserved"),
+        ("mine", "Ice", r"'ice' and 'Ice' differ only in letter case"),
+        *[
+            ("mine", name, r"letters, digits")
+            for name in ("'../up'", "'a b'", "'$(ls)'", "'<b>'", "'=1'", "a" * 41)
+        ],
+        ("only:", "results: 'a{b}'\nonly:", r"^results: .*braces"),
+        ("only:", "pool: &loop [*loop]\nonly:", r"contains itself"),
+        (CLEAN, "- quick\n", r"key: value"),
+    ],
+)
+def test_a_mistake_is_named(work, old, new, message):
+    with pytest.raises(UserError, match=message):
+        work(CLEAN.replace(old, new))
+
+
+def test_a_missing_file_is_named(project):
+    with pytest.raises(UserError, match=r"nowhere\.yaml"):
+        load_config(project.folder / "nowhere.yaml")
+
+
+def test_the_local_config_replaces_the_packaged_one(project):
+    assert load_config().seed == 1
+    project.configure({"seed": 7, "lattices": {"ice": None}})
+    assert load_config().seed == 7
+    assert "ice" not in load_config().lattices
+
+
+def test_command_line_values_arrive_as_text_and_merge(project):
+    overrides = {
+        "only": "manhattan,ice",
+        "seed": 1e3,
+        "scales": {"quick": {"duality": {"samples": {"4": "1e3"}}}},
+    }
+    config = validate(merged_tree([], overrides))
+    assert (config.only, config.seed) == (["manhattan", "ice"], 1000)
+    assert config.scales["quick"].duality.samples == load_config().scales["quick"].duality.samples | {4: 1000}
+
+
+def test_a_new_rule_drops_the_settings_of_the_old(project):
+    config = load_config(lattices={"ice": {"orientation": {"rule": "undirected"}}})
+    assert config.lattices["ice"].orientation.rule == "undirected"
+
+
+def test_every_experiment_has_its_keys():
+    assert set(EXPERIMENTS) == set(EXPERIMENT_NAMES) == set(Scale.model_fields) - {"pilot_size"}
+
+
+def test_the_schema_file_lists_the_keys_of_the_models():
+    """To refresh it: python -m sccperc.config.schema > workflow/config.schema.json"""
+
+    def keys(schema):
+        return {name: list(part["properties"]) for name, part in {"": schema, **schema["$defs"]}.items()}
+
+    assert keys(json.loads((ROOT / "workflow/config.schema.json").read_text())) == keys(
+        Config.model_json_schema()
+    )
+
+
+def test_the_manual_names_every_key_and_its_examples_are_valid(work):
+    page = (ROOT / "docs/config.md").read_text()
+    fits = type(load_config().fits)
+    for key in (*Config.model_fields, *Lattice.model_fields, *Scale.model_fields, *fits.model_fields):
+        assert re.search(rf"`{key}[`.]", page), key
+    examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    assert examples
+    assert all(map(work, examples))

@@ -1,0 +1,158 @@
+"""No finished sample is lost, made twice or counted twice, whatever is done to the real workflow."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sysconfig
+import time
+
+import pyarrow.parquet as pq
+import pytest
+from running import ROOT, Project, shard_states
+
+from sccperc.analysis.results import load_result
+
+
+def tiny(samples=16384, sizes=(4, 6, 8)):
+    """Thresholds, and clusters at the p of a pilot."""
+    sampling = {"sizes": list(sizes), "samples": samples}
+    return {
+        "scale": "tiny",
+        "only": "manhattan",
+        "fits": {"replicas": 20},
+        "lattices": {"manhattan": {"sample_at": None}},
+        "scales": {"tiny": {"thresholds": sampling, "clusters": sampling, "pilot_size": 8}},
+    }
+
+
+def estimates(project):
+    found = load_result(project.folder / "results/work/tiny/manhattan.pickle").estimates
+    assert found
+    return repr(found)
+
+
+@pytest.fixture(scope="module")
+def finished(shared_run):
+    return shared_run("tiny run", tiny(), "analysis")
+
+
+@pytest.fixture
+def copy(finished, project):
+    return finished.copy_to(project.folder)
+
+
+def test_a_kill_and_a_resume_on_one_core_equal_an_unbroken_run_on_two(finished, project):
+    project.configure(tiny())
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(project.command("analysis", cores=1), start_new_session=True, **quiet) as run:
+        while run.poll() is None and not any(project.store.rglob("*.parquet")):
+            time.sleep(0.005)
+        os.killpg(run.pid, signal.SIGKILL)
+    survivors = shard_states(project.store)
+    assert 1 < len(survivors) < len(shard_states(finished.store))
+
+    project.snakemake("--unlock")
+    project.snakemake("analysis", cores=1)
+    assert survivors.items() <= shard_states(project.store).items()
+    assert estimates(project) == estimates(finished)
+    for path in finished.store.rglob("*.parquet"):
+        assert (
+            pq.ParquetFile(path)
+            .read()
+            .equals(pq.ParquetFile(project.store / path.relative_to(finished.store)).read())
+        )
+
+
+def test_forcing_deleting_and_moving_touch_no_shard(copy):
+    states = shard_states(copy.store)
+    assert "rule simulate" in copy.snakemake("shards", "--forceall")
+    assert shard_states(copy.store) == states
+
+    copy.snakemake("--delete-all-output")
+    assert not any((copy.folder / "results/work/receipts").rglob("*.json"))
+    assert shard_states(copy.store) == states
+
+    shutil.rmtree(copy.folder / ".snakemake")
+    moved = Project(copy.folder.rename(copy.folder.with_name("moved")))
+    assert "rule simulate" in moved.snakemake("shards")
+    assert shard_states(moved.store) == states
+
+
+def test_an_edited_clone_that_is_not_installed_touches_no_shard(copy, tmp_path):
+    clone = tmp_path / "a clone"
+    for name in ("workflow", "envs", "scripts", "profiles", "src"):
+        shutil.copytree(ROOT / name, clone / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(ROOT / name, clone)
+    rules = clone / "workflow/rules/simulate.smk"
+    rules.write_text(rules.read_text().replace("{wildcards.job:q}", "{wildcards.job:q} && true"))
+    for path in (clone / "Snakefile", clone / "scripts/simulate.py", copy.folder / "config.yaml"):
+        path.write_text(f"{path.read_text()}\n# A comment\n")
+    filling = clone / "src/sccperc/store/filling.py"
+    filling.write_text(filling.read_text().replace("Kept ", "The clone kept "))
+
+    # -S hides the installed package, and the path gives the dependencies back.
+    states, copy.snakefile = shard_states(copy.store), clone / "Snakefile"
+    python, *arguments = copy.command("shards")
+    copy.run([python, "-S", *arguments], PYTHONPATH=sysconfig.get_path("purelib"))
+    assert any("The clone kept" in log.read_text() for log in copy.folder.rglob("*.log"))
+    assert shard_states(copy.store) == states
+
+
+def test_raising_and_lowering_the_counts(finished, project):
+    project.configure(tiny(samples=18000, sizes=(4, 6, 8, 10)))
+    project.snakemake("analysis")
+    fresh, states = estimates(project), shard_states(project.store)
+    project.configure(tiny())
+    project.snakemake("analysis")
+    assert estimates(project) == estimates(finished) != fresh
+    assert shard_states(project.store) == states
+
+    raised = finished.copy_to(project.folder / "raised")
+    raised.configure(tiny(samples=18000, sizes=(4, 6, 8, 10)))
+    raised.snakemake("analysis")
+    assert estimates(raised) == fresh
+    assert shard_states(finished.store).items() <= shard_states(raised.store).items()
+    rows = [
+        sum(pq.read_metadata(path).num_rows for path in p.store.rglob("*.parquet")) for p in (raised, project)
+    ]
+    assert rows[0] == rows[1]
+
+
+def test_damaged_and_missing_shards_are_named_and_made_again(finished, copy):
+    cut, flipped, lost, *others = sorted(copy.store.rglob("*.parquet"))
+    os.truncate(cut, cut.stat().st_size // 2)
+    with flipped.open("r+b") as file:
+        file.seek(2000)
+        file.write(b"damage")
+    lost.unlink()
+    before = [path.stat().st_mtime_ns for path in others]
+
+    transcript = copy.snakemake("analysis")
+    for path in (cut, flipped):
+        assert f"{path.relative_to(copy.folder)} is damaged" in transcript
+        assert path.with_name(f"{path.name}.damaged1").exists()
+    assert estimates(copy) == estimates(finished)
+    assert [path.stat().st_mtime_ns for path in others] == before
+
+
+def test_analysis_from_pooled_shards_alone_lists_other_models(finished, smoke_project, project):
+    others = shutil.ignore_patterns(*(folder.name for folder in finished.store.iterdir()))
+    shutil.copytree(smoke_project.store, "other models", ignore=others)
+    project.configure(tiny(), {"simulate": False, "pool": [str(finished.store), "other models"]})
+    transcript = project.snakemake("analysis")
+    assert "of another model" in transcript
+    assert estimates(project) == estimates(finished)
+    assert not project.store.exists()
+
+
+def test_a_queued_job_is_not_reached_by_an_edit_to_the_config(copy):
+    (snapshot,) = (copy.folder / ".snakemake/sccperc").iterdir()
+    (receipt,) = (copy.folder / "results/work/receipts").rglob("*.json")
+    written = receipt.read_text()
+    receipt.unlink()
+    (copy.folder / "config.yaml").write_text("scale: [half way through an edit")
+    command = copy.command(str(receipt.relative_to(copy.folder)), "--mode", "remote", "--force-use-threads")
+    copy.run(command, SCCPERC_RUN=str(snapshot))
+    assert receipt.read_text() == written
