@@ -6,6 +6,7 @@ import typer
 
 from sccperc.cli.draw import draw
 from sccperc.cli.importing import import_thresholds
+from sccperc.cli.init import init
 from sccperc.cli.programs import binary, clusters, incremental
 from sccperc.cli.status import status
 from sccperc.errors import UserError
@@ -22,6 +23,7 @@ app.command()(incremental)
 app.command()(draw)
 app.command()(status)
 app.command("import")(import_thresholds)
+app.command()(init)
 
 
 def main() -> None:

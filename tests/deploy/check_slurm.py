@@ -1,0 +1,110 @@
+"""Run by `make test-slurm`, inside with_slurm.sh. Its name keeps it out of the ordinary suite."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+from running import ROOT, Project, shard_states
+
+# Ice has no sample_at here, so that a pilot goes through the queue too.
+CONFIG = {"scale": "smoke", "only": ["manhattan", "ice"], "lattices": {"ice": {"sample_at": None}}}
+
+# Runs before each job. It fails the first, and spoils the config as an edit during the wait might.
+MISHAPS = """
+echo 'scale: [' > config.yaml
+! mkdir failed-once 2>/dev/null
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def only_on_the_test_cluster():
+    if "SCCPERC_TEST_CLUSTER" not in os.environ:
+        pytest.exit("These tests submit jobs. Run them with `make test-slurm`.", returncode=2)
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("local"))
+    project.configure(CONFIG)
+    project.snakemake()
+    return project
+
+
+@pytest.fixture(scope="module")
+def submit(tmp_path_factory):
+    # Snakemake does not quote the path of its Python in a cluster job, and the clone's may have a space.
+    environment = tmp_path_factory.mktemp("link") / "venv"
+    environment.symlink_to(sys.prefix)
+    command = [
+        *("timeout", "20m", str(environment / "bin" / "python"), "-m", "snakemake"),
+        *("--snakefile", str(ROOT / "Snakefile"), "--profile", str(ROOT / "profiles" / "slurm")),
+        *("--default-resources", "slurm_partition=compute"),
+        *("--slurm-status-command=squeue", "--slurm-no-account"),  # this cluster keeps no accounts
+        *("--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=2"),
+    ]
+    return lambda project, *arguments: project.run([*command, *arguments])
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, submit):
+    project = Project(tmp_path_factory.mktemp("cluster") / "my project")
+    project.folder.mkdir()
+    project.configure(CONFIG)
+    (project.folder / "mishaps.sh").write_text(MISHAPS)
+    submit(project, "--precommand", "sh mishaps.sh")
+    project.configure(CONFIG)
+    return project
+
+
+def slurm_jobs():
+    """What SLURM itself recorded, in the order of submission."""
+    lines = subprocess.check_output(["scontrol", "--oneliner", "show", "jobs"], text=True).splitlines()
+    jobs = [dict(re.findall(r"(\S+?)=(\S*)", line)) for line in lines]
+    return sorted(jobs, key=lambda job: int(job["JobId"]))
+
+
+def minutes(job):
+    hours, minutes, _ = map(int, job["TimeLimit"].split(":"))
+    return 60 * hours + minutes
+
+
+def megabytes(job):
+    return int(job["MinMemoryNode"][:-1]) * {"M": 1, "G": 1024}[job["MinMemoryNode"][-1]]
+
+
+def test_shards_equal_those_of_a_local_run(local, cluster):
+    names = sorted(shard_states(local.store))
+    assert sorted(shard_states(cluster.store)) == names
+    shards = [name for name in names if name.endswith(".parquet")]
+    assert len(shards) > 20
+    for name in shards:
+        assert pq.read_table(cluster.store / name).equals(pq.read_table(local.store / name)), name
+
+
+def test_estimates_equal_those_of_a_local_run(local, cluster):
+    ours, theirs = ((run.folder / "results/smoke/estimates.csv").read_text() for run in (cluster, local))
+    assert "p_c,manhattan,best" in ours and "p_c,ice,best" in ours
+    assert ours == theirs
+
+
+def test_the_heavy_rules_are_queued_on_one_core_and_the_light_ones_are_not(cluster):
+    jobs = slurm_jobs()
+    assert {job["Comment"].split("_")[1] for job in jobs} == {"compile", "pilot", "simulate", "analyse"}
+    assert {(job["NumCPUs"], job["Partition"]) for job in jobs} == {("1", "compute")}
+    assert (cluster.folder / "results/smoke/report.html").exists()
+
+
+def test_a_failed_job_is_retried_with_twice_the_memory_and_time(cluster):
+    failed, retry, *others = slurm_jobs()
+    assert (failed["JobState"], failed["Comment"]) == ("FAILED", retry["Comment"])
+    assert (megabytes(retry), minutes(retry)) == (2 * megabytes(failed), 2 * minutes(failed))
+    assert {job["JobState"] for job in (retry, *others)} == {"COMPLETED"}
+
+
+def test_a_second_run_submits_nothing(cluster, submit):
+    before = len(slurm_jobs())
+    assert "Nothing to be done" in submit(cluster)
+    assert len(slurm_jobs()) == before
