@@ -27,7 +27,7 @@ def test_the_lock_pins_every_dependency_within_its_range():
 
 def test_the_conda_environment_has_the_packages_dependencies():
     environment = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
-    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert environment["channels"] == ["conda-forge"]
     *from_conda, from_pip = environment["dependencies"]
     listed = by_name(line.replace("matplotlib-base", "matplotlib") for line in from_conda + from_pip["pip"])
     for name, wanted in by_name([*PROJECT["dependencies"], "python" + PROJECT["requires-python"]]).items():
