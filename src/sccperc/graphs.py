@@ -13,7 +13,7 @@ MAX_ITEMS = 2**30 - 2
 def strong_clusters(tails: ArrayLike, heads: ArrayLike, n_sites: int) -> np.ndarray:
     """A label for each site, shared by the sites of a strongly-connected cluster.
 
-    Arc i leads from site tails[i] to site heads[i]. Labels count from 0, in order of each cluster's first site.
+    Arc i leads from site tails[i] to site heads[i]. Labels count from 0 in order of appearance.
     """
     from sccperc.kernels.arcs import arc_list, label_clusters
     from sccperc.kernels.search import new_search

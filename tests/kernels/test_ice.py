@@ -46,7 +46,7 @@ def test_every_state_of_the_4_by_4_torus_is_equally_likely(lattice, n_states, fl
 
 
 def start_memory(lattice):
-    """In standard errors: how much more like the L-lattice the first samples of chains are than later ones."""
+    """How much more like the L-lattice first samples are than later ones, in standard errors."""
     y, x = np.indices((32, 32))
     stagger = np.array([1, -1])[:, None, None] * (-1) ** (x + y)
     order = np.abs([(chain(lattice, 32, 24, block) * stagger).mean(axis=(1, 2, 3)) for block in range(600)])

@@ -4,9 +4,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from known_models import DIODE, ICE, L_LATTICE, LOOP_ICE, MANHATTAN, model, tiled
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from sccperc.errors import UserError
 from sccperc.experiments import EXPERIMENTS
@@ -14,9 +16,10 @@ from sccperc.experiments.clusters import size_bin_edges
 from sccperc.experiments.growth import arc_masks
 from sccperc.experiments.samples import Sampler, block_streams
 from sccperc.experiments.workspace import SweepWorkspace, Workspace
-from sccperc.kernels.growth import grow_clusters, new_growth
+from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
 from sccperc.lattices.cell import GEOMETRIES
 from sccperc.lattices.dual import planar_dual
+from sccperc.lattices.torus import torus_bonds
 from sccperc.reference import wrapping
 from sccperc.reference.components import cluster_around, tarjan
 from sccperc.reference.growth import grow
@@ -110,7 +113,7 @@ def check_growth(lattice, size, samples, p, cutoff):
     seeds = np.random.default_rng(0).integers((len(lattice.cell.sites), size, size), size=(count, 3))
     closed, met = np.empty((count, cutoff.bit_length()), np.int32), np.empty(count, bool)
     growth = new_growth(lattice.cell, size, cutoff, lattice.percolation == "site")
-    grow_clusters(growth, masks, seeds, samples.salts, round(p * 2**53), closed, met)
+    grow_clusters(growth, masks, seeds, samples.salts, trial_limit(p), closed, met)
     for i, salt in enumerate(samples.salts):
         failures, met_itself = grow(lattice, arrows, tuple(seeds[i].tolist()), salt, p, cutoff)
         failures += [-1] * cutoff
@@ -149,6 +152,24 @@ def test_a_lattice_of_several_chunks_with_padded_rows():
     check_clusters(MANHATTAN, 128, draw(MANHATTAN, 128, 1), 0.697)
     check_thresholds(ICE, 48, draw(ICE, 48, 2))
     check_growth(ICE, 48, draw(ICE, 48, 20), 0.71, cutoff=1024)
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+def test_trimming_spares_clusters_that_cross_the_edges_of_many_larger_samples(geometry):
+    lattice = model(RULES[0], geometry)
+    size, p = {"cubic": (12, 0.36), "triangular": (48, 0.5), "honeycomb": (48, 0.93)}.get(
+        geometry, (48, 0.72)
+    )
+    tails, heads = torus_bonds(lattice.cell, size)
+    workspace = Workspace(lattice, size)
+    for samples in Sampler(lattice, size).batches(block_streams(0, 0), 100):
+        opened = samples.arrows * (samples.keys < round(p * 2**15))
+        for row, arrows in zip(workspace.clusters(samples, round(p * 2**15) / 2**15)[0], opened, strict=True):
+            forward, backward = arrows & 1 > 0, arrows & 2 > 0
+            ends = np.r_[tails[forward], heads[backward]], np.r_[heads[forward], tails[backward]]
+            graph = coo_array((np.ones(len(ends[0])), ends), shape=(lattice.n_sites(size),) * 2)
+            sizes = np.bincount(connected_components(graph, connection="strong")[1])
+            assert row[:2].tolist() == [sizes.max(), sizes @ sizes]
 
 
 @pytest.mark.parametrize("geometry", GEOMETRIES)
@@ -194,7 +215,8 @@ def tiles(draw):
 
 
 KINDS = st.sampled_from(["bond", "site"])
-SEEDED = settings(max_examples=30, deadline=None, derandomize=True, database=None)
+# The twins are too slow for shrinking a failure.
+SEEDED = settings(max_examples=40, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
 
 
 @SEEDED

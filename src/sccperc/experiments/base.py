@@ -65,7 +65,7 @@ class Experiment(ABC):
         """Refuse settings that only this experiment has."""
 
     def largest_size(self, model: Model) -> int:
-        size = int((self.max_bonds / model.n_bonds(1)) ** (1 / model.dimension) + 1e-9)
+        size = int((self.max_bonds / max(model.n_bonds(1), model.n_sites(1))) ** (1 / model.dimension) + 1e-9)
         return size - size % model.period
 
     def block_length(self, task: Task) -> int:

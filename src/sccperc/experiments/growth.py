@@ -57,7 +57,7 @@ def reweight(closed: np.ndarray, p: float, cutoff: int) -> tuple[np.ndarray, np.
 
 
 def arc_masks(cell: Cell, arrows: np.ndarray) -> np.ndarray:
-    """From arrows [bond, y, x] to a bit for each slot that leads out of a site, as [site of the cell, y, x]."""
+    """From arrows [bond, y, x] to a bit for each slot that leads out, as [site of the cell, y, x]."""
     masks = np.zeros((len(cell.sites), *arrows.shape[1:]), np.uint16)
     for site, slots in enumerate(cell.slots):
         for number, slot in enumerate(slots):
@@ -73,7 +73,7 @@ class Growth(Experiment):
     version = 1
     needs_p = True
     needs_cutoff = True
-    max_bonds = 2**31
+    max_bonds = 2**30
     nanoseconds_per_bond = 11.0
     bytes_per_bond = 5
 
@@ -125,7 +125,7 @@ class Growth(Experiment):
         return BASE_MEMORY + int(per_bond * task.model.n_bonds(task.size)) + 32 * (task.cutoff or 0)
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
-        from sccperc.kernels.growth import grow_clusters, new_growth
+        from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
 
         p, cutoff, length = sample_point(task), _cutoff(task), self.block_length(task)
         growth = new_growth(task.model.cell, task.size, cutoff, task.model.percolation == "site")
@@ -135,7 +135,7 @@ class Growth(Experiment):
                 count = part.stop - part.start
                 seeds = streams.keys.random_raw((count, 3)) % np.array(masks.shape, np.uint64)[[0, 2, 1]]
                 seeds[:, 1:] = (seeds[:, 1:] + task.size // 2) % task.size
-                salts, limit = streams.salts.random_raw(count), round(p * 2**53)
+                salts, limit = streams.salts.random_raw(count), trial_limit(p)
                 grow_clusters(
                     growth, masks, seeds.astype(np.int64), salts, limit, closed[part], met_itself[part]
                 )

@@ -29,7 +29,7 @@ def ice_chain(rule: Ice, size: int, stream: np.random.BitGenerator) -> Callable[
     """Start a chain. The result gives the arrows [sample, bond] of its next samples."""
     from sccperc.kernels import ice
 
-    # A walk reverses about L^(5/3) arrows. Their number must be fixed: stopping on their length would bias it.
+    # A walk reverses about L^(5/3) arrows. Their number is fixed: stopping on length would be a bias.
     walks = math.ceil(size ** (1 / 3) - 1e-9)
     state, run, moves = (
         (ice.new_potts(size), ice.run_potts, 1)

@@ -26,18 +26,20 @@ class _Pilot(Thresholds):
 
 
 def _tasks(model: Model, seed: int, largest_size: int) -> list[tuple[Task, int]]:
-    """Two sizes a factor of four apart, and their numbers of blocks.
+    """Two sizes a factor of three apart, and their numbers of blocks.
 
-    Reweighting M units moves p by about 0.45 / sqrt(M). The pilot's error is about a tenth of that, which is
-    3e-5 on the square lattice at L = 1024, and its bias is of the same order.
+    Reweighting M units moves p by about 0.45 / sqrt(M). The samples keep the pilot's error at a fraction of
+    that, and the sizes do the same for its bias.
     """
     n_units = model.n_units(largest_size)
-    wanted = (4 * n_units**0.625 / model.n_units(model.period)) ** (1 / model.dimension)
+    wanted = (12 * n_units**0.625 / model.n_units(model.period)) ** (1 / model.dimension)
     small = model.period * max(math.ceil(4 / model.period), round(wanted / 3))
     planned = []
     for size in (small, 3 * small):
         task = Task(model, "pilot", size, seed)
-        n_samples = max(2000.0, 40 * n_units / model.n_units(3 * small) ** 0.75) * (2 if size == small else 1)
+        n_samples = max(2000.0, 400 * n_units / model.n_units(3 * small) ** 0.75) * (
+            2 if size == small else 1
+        )
         planned.append((task, _GROUPS * math.ceil(n_samples / _Pilot().block_length(task) / _GROUPS)))
     return planned
 

@@ -44,7 +44,7 @@ class Workspace:
         return np.repeat(np.arange(len(edges) - 1, dtype=np.uint8), np.diff([0, *edges[1:]]))
 
     def clusters(self, samples: Samples, p: float) -> tuple[np.ndarray, np.ndarray]:
-        """A row of `kernels.clusters` for each sample, and the sites of them all by their cluster's size bin."""
+        """A row of `kernels.clusters` for each sample, and all their sites by cluster size bin."""
         rows, bins = np.empty((len(samples.salts), 4), np.int64), self._size_bins
         histogram, by_site = np.zeros(bins[-1] + 1, np.int64), self.model.percolation == "site"
         clusters.measure_clusters(

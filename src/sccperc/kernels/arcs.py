@@ -39,7 +39,7 @@ def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
 
 @inlined
 def cluster_of(search: Search, site: Any) -> tuple[int, int, int]:
-    """After a search: the root of a site's cluster, the site's winding, and the axes that the cluster wraps."""
+    """After a search: the root of a site's cluster, the site's winding, and the cluster's wrapping axes."""
     position = search.state[at(site)]
     seen = position != DONE
     index = at(position if seen else 0)

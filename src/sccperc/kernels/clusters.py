@@ -7,7 +7,7 @@ import numpy as np
 from sccperc.kernels.jit import at, helper, kernel
 from sccperc.kernels.keys import settle_ties
 from sccperc.kernels.layout import Layout
-from sccperc.kernels.planes import Planes, load_arrows, load_keys, prepare_search
+from sccperc.kernels.planes import ALIVE, Planes, fill, load_arrows, load_keys, prepare_search
 from sccperc.kernels.search import Search, find_clusters
 
 # Columns of the result.
@@ -32,6 +32,7 @@ def load_occupied(
     keys = samples.keys[sample]
     level, occupied = settle_ties(keys, samples.salts[sample], limit, planes.ties)
     load_keys(layout, planes, keys, np.int64(0))
+    fill(planes.alive, ALIVE)
     return level, occupied
 
 

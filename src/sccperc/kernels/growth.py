@@ -4,41 +4,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sccperc.kernels.jit import at, helper, kernel, lowest_bit, random_word
-from sccperc.lattices.cell import MAX_DEGREE, MAX_OFFSET, Cell
+from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
+from sccperc.lattices.cell import MAX_DEGREE, Cell
 
 # A mark is _REACHED, with the parity of the site's winding along each axis in the bits below it.
 _REACHED = 4
 
+# A cursor is a site's place among the marks, with its x and y above, so that one addition moves all three.
+_X, _Y, _COORDINATE = 32, 48, 2**16 - 1
+
 
 class Growth(NamedTuple):
     size: int
-    stride: int  # between rows of marks; never a power of two, which would thrash the cache
+    reach: int
+    n_kinds: int  # sites in a cell
     sites_are_units: bool
-    neighbours: np.ndarray  # by site of the cell and slot: the site of the cell, and the offset in x and y
-    wrapped: np.ndarray  # by coordinate + MAX_OFFSET: where it lands, and the parity of its winding
+    strides: np.ndarray  # from a cursor to that of the next cell in x and in y
+    offsets: np.ndarray  # by site of the cell and slot: in x and y
+    steps: np.ndarray  # by site of the cell and slot: from a cursor to its neighbour's, away from the edges
     marks: np.ndarray
-    queue: np.ndarray  # site of the cell, x, y and mark
-    blocked: np.ndarray  # the marks of vacant sites, to be cleared
+    queue: np.ndarray  # cursors
+    blocked: np.ndarray  # the places of vacant sites, to be cleared
 
 
 def new_growth(cell: Cell, size: int, cutoff: int, sites_are_units: bool) -> Growth:
-    neighbours = np.zeros((len(cell.sites), MAX_DEGREE, 3), np.int32)
+    n_kinds = len(cell.sites)
+    # Rows a power of two apart would thrash the cache.
+    row = n_kinds * size + 64
+    strides = np.array([n_kinds + (1 << _X), row + (1 << _Y)])
+    offsets, kinds = np.zeros((n_kinds, MAX_DEGREE, 2), np.int64), np.zeros((n_kinds, MAX_DEGREE), np.int64)
     for site, slots in enumerate(cell.slots):
         for number, slot in enumerate(slots):
-            neighbours[site, number] = slot.neighbour, *slot.offset
-    turns, landing = np.divmod(np.arange(-MAX_OFFSET, size + MAX_OFFSET, dtype=np.int32), size)
-    stride = size + 64
+            offsets[site, number], kinds[site, number] = slot.offset, slot.neighbour - site
     return Growth(
         size=size,
-        stride=stride,
+        reach=cell.reach,
+        n_kinds=n_kinds,
         sites_are_units=sites_are_units,
-        neighbours=neighbours.ravel(),
-        wrapped=landing << 1 | turns & 1,
-        marks=np.zeros(len(cell.sites) * size * stride, np.uint8),
-        queue=np.empty(4 * (cutoff + 1), np.int32),
+        strides=strides,
+        offsets=offsets.reshape(-1, 2),
+        steps=(offsets @ strides + kinds).ravel(),
+        marks=np.zeros(size * row, np.uint8),
+        queue=np.empty(cutoff + 1, np.int64),
         blocked=np.empty(cell.degree * cutoff + 1, np.uint32),
     )
+
+
+def trial_limit(p: float) -> int:
+    """A trial succeeds if 63 random bits are at most this."""
+    return round(p * 2**63) - 1
 
 
 @kernel
@@ -57,62 +71,57 @@ def grow_clusters(
     trials when the size reached 2^i, or -1. The successful ones were always 2^i - 1.
     """
     for sample in range(len(salts)):
-        met_itself[sample] = _grow(growth, masks, seeds[sample], salts[sample], limit, closed[sample])
+        seed = seeds[sample, 0] + seeds[sample, 1] * growth.strides[0] + seeds[sample, 2] * growth.strides[1]
+        met_itself[sample] = _grow(growth, masks, seed, salts[sample], limit, closed[sample])
+
+
+@inlined
+def _modulo(number: int, period: int) -> int:
+    """Division is slow, and most periods are powers of two."""
+    return at(number & (period - 1)) if period & (period - 1) == 0 else at(at(number) % at(period))
 
 
 @helper
-def _grow(
-    growth: Growth, masks: np.ndarray, seed: np.ndarray, salt: int, limit: int, closed: np.ndarray
-) -> bool:
-    size, stride, sites_are_units, neighbours, wrapped, marks, queue, blocked = growth
-    height, width = at(masks.shape[1]), at(masks.shape[2])
-    by_bits = (height & (height - 1) == 0) & (width & (width - 1) == 0)
+def _grow(growth: Growth, masks: np.ndarray, seed: int, salt: int, limit: int, closed: np.ndarray) -> bool:
+    size, reach, n_kinds, sites_are_units, strides, offsets, steps, marks, queue, blocked = growth
     for checkpoint in range(len(closed)):
         closed[checkpoint] = -1
-    queue[0], queue[1], queue[2], queue[3] = seed[0], seed[1], seed[2], _REACHED
-    marks[(seed[0] * size + seed[2]) * stride + seed[1]] = _REACHED
-    closed[0] = n_closed = n_blocked = done = 0
-    reached, checkpoint, met = 1, 1, False
-    while done < reached and checkpoint < len(closed):
-        kind, x, y = queue[at(4 * done)], queue[at(4 * done + 1)], queue[at(4 * done + 2)]
-        mark = queue[at(4 * done + 3)]
+    queue[0], marks[at(seed)] = seed, _REACHED
+    closed[0] = n_tried = n_arcs = done = clashes = 0
+    reached, checkpoint, cutoff = 1, 2, 1 << len(closed) - 1
+    while done < reached < cutoff:
+        cursor = queue[at(done)]
         done += 1
-        if by_bits:
-            mask = np.int64(masks[at(kind), at(y & (height - 1)), at(x & (width - 1))])
-        else:
-            mask = np.int64(masks[at(kind), at(at(y) % height), at(at(x) % width)])
-        site = (kind * size + y) * size + x
+        x, y, mark = cursor >> _X & _COORDINATE, cursor >> _Y, np.int64(marks[at(cursor)])
+        kind = 0 if n_kinds == 1 else at(cursor - x * strides[0] - y * strides[1])
+        mask = np.int64(masks[at(kind), _modulo(y, masks.shape[1]), _modulo(x, masks.shape[2])])
+        near_edge = max(at(x - reach), at(y - reach)) >= size - 2 * reach
         while mask:
-            slot = lowest_bit(mask)
+            slot = at(kind * MAX_DEGREE + lowest_bit(mask))
             mask &= mask - 1
-            entry = 3 * (kind * MAX_DEGREE + slot)
-            next_kind = neighbours[at(entry)]
-            across = wrapped[at(x + neighbours[at(entry + 1)] + MAX_OFFSET)]
-            up = wrapped[at(y + neighbours[at(entry + 2)] + MAX_OFFSET)]
-            next_x, next_y, next_mark = across >> 1, up >> 1, mark ^ (across & 1) ^ (up & 1) << 1
-            row = next_kind * size + next_y
-            place = at(row * stride + next_x)
-            seen = marks[place]
+            neighbour, its_mark = cursor + steps[slot], mark
+            if near_edge:
+                across, up = (x + offsets[slot, 0]) // size, (y + offsets[slot, 1]) // size
+                neighbour -= size * (across * strides[0] + up * strides[1])
+                its_mark ^= (across & 1) | (up & 1) << 1
+            seen = np.int64(marks[at(neighbour)])
+            clashes |= seen * (seen ^ its_mark)
+            # Only an arc to a new site is a trial, so no bond is tried twice.
             fresh = seen == 0
-            met |= (not fresh) & (seen != next_mark)
-            # A bond is tried at most once, from whichever end is reached first.
-            trial = row * size + next_x if sites_are_units else site * MAX_DEGREE + slot
-            joins = fresh & (np.int64(random_word(salt, trial) >> np.uint64(11)) < limit)
-            marks[place] = seen | next_mark * (joins | fresh & sites_are_units)
+            joins = fresh & (np.int64(random_word(salt, n_arcs) >> np.uint64(1)) <= limit)
+            marks[at(neighbour)] = seen | its_mark * joins
             if sites_are_units:
-                blocked[at(n_blocked)] = place
-                n_blocked += fresh & (not joins)
-            queue[at(4 * reached)], queue[at(4 * reached + 1)] = next_kind, next_x
-            queue[at(4 * reached + 2)], queue[at(4 * reached + 3)] = next_y, next_mark
-            reached += joins
-            n_closed += fresh & (not joins)
-            if reached >> checkpoint:
-                closed[checkpoint] = n_closed
-                checkpoint += 1
-                if checkpoint == len(closed):
+                marks[at(neighbour)] = seen | its_mark * fresh
+                blocked[at(n_tried + 1 - reached)] = neighbour
+            queue[at(reached)] = neighbour
+            n_arcs, n_tried, reached = n_arcs + 1, n_tried + fresh, reached + joins
+            if reached == checkpoint:
+                closed[lowest_bit(reached)] = n_tried + 1 - reached
+                checkpoint *= 2
+                if reached == cutoff:
                     break
-    for i in range(0, 4 * reached, 4):
-        marks[at((queue[i] * size + queue[i + 2]) * stride + queue[i + 1])] = 0
-    for i in range(n_blocked):
+    for i in range(reached):
+        marks[at(queue[i])] = 0
+    for i in range((n_tried + 1 - reached) * sites_are_units):
         marks[blocked[i]] = 0
-    return met
+    return clashes != 0

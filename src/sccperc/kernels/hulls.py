@@ -18,7 +18,7 @@ SAMPLE, SHORTER, LONGER, SIZE, AXIS, OCCUPIED = range(6)
 
 _SLOT_OF_DIRECTION = (0, 2, 1, 3)
 
-# Once a search is over, Planes.alive notes the walks that have crossed an edge: this bit, shifted by direction.
+# Once a search is over, Planes.alive notes the walks that have met an edge, in this bit << direction.
 _WALKED = 16
 
 

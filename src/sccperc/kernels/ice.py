@@ -9,7 +9,7 @@ from sccperc.lattices.cell import BACKWARD, FORWARD
 
 
 class Potts(NamedTuple):
-    """A three-colouring of the faces. A run is a stretch of a row without the colour that sits a sweep out."""
+    """A three-colouring of the faces. A run is a stretch of a row without the colour left out."""
 
     colours: np.ndarray  # [y, x]: the face above and to the right of that site
     parents: np.ndarray  # by run: an earlier run of its cluster; then whether it swaps

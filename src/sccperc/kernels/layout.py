@@ -28,6 +28,7 @@ class Layout(NamedTuple):
     steps: np.ndarray  # by class and slot: from a site to its neighbour, round the torus if need be
     windings: np.ndarray  # by class and slot
     bond_steps: np.ndarray  # by class and slot: from a site to its bond, round the torus if need be
+    sides: np.ndarray  # by class and slot: which end of the bond the site is
     sites: np.ndarray  # the place of every site
     rim: np.ndarray  # the sites with a bond across an edge of the torus; every wrapping cycle has one
 
@@ -56,7 +57,9 @@ def make_layout(cell: Cell, size: int) -> Layout:
 
     classes = np.full((len(cell.sites), *shape), -1, np.int16)
     slots = np.zeros((len(cell.sites), cell.degree, 4), np.int64)
-    steps, bond_steps, windings = np.zeros((3, len(cell.sites), len(corners), 1 << SLOT_BITS), np.int64)
+    steps, bond_steps, windings, sides = np.zeros(
+        (4, len(cell.sites), len(corners), 1 << SLOT_BITS), np.int64
+    )
     crosses = np.zeros(steps.shape[:2], bool)
     for site, site_slots in enumerate(cell.slots):
         classes[site][inside] = site * len(corners) + corner_of
@@ -72,6 +75,7 @@ def make_layout(cell: Cell, size: int) -> Layout:
             steps[site, :, number] = to_neighbour + (landing - corners) @ strides
             bond_steps[site, :, number] = to_bond + ((corners + slot.bond_offset) % size - corners) @ strides
             windings[site, :, number] = pack_windings(turns)
+            sides[site, :, number] = slot.side
             crosses[site] |= turns.any(axis=1)
 
     sites = (np.arange(len(cell.sites), dtype=np.int32)[:, None] * plane + places[inside].ravel()).ravel()
@@ -87,6 +91,7 @@ def make_layout(cell: Cell, size: int) -> Layout:
         steps=steps.ravel().astype(np.int32),
         windings=windings.flatten(),
         bond_steps=bond_steps.ravel().astype(np.int32),
+        sides=sides.ravel().astype(np.uint8),
         sites=sites,
         rim=sites[crosses.ravel()[classes.ravel()[sites]]],
     )

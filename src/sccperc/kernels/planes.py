@@ -9,7 +9,9 @@ from sccperc.kernels.layout import BOND_SHIFT, NEIGHBOUR_SHIFT, SIDE, Layout
 from sccperc.kernels.search import DONE, MASK_BITS, UNVISITED
 
 _CHUNK = 2048
-_ALIVE = 0b11
+ALIVE = 0b11
+# Set in the border of Planes.alive. A site there lacks some of its neighbours, and must not be trimmed.
+_COPY = 0b100
 
 
 class Planes(NamedTuple):
@@ -18,7 +20,7 @@ class Planes(NamedTuple):
     opened: np.ndarray  # by bond place: the open arcs
     alive: np.ndarray  # by site place: 0 if the site is known to lie on no cycle
     ends: np.ndarray  # by side, for one chunk of sites: the open arcs of their bonds to living sites
-    masks: np.ndarray  # for one chunk of sites
+    masks: np.ndarray  # by site place: a bit for each slot with an open arc to a living site
     units: np.ndarray  # by bond: the two units that open it; no rows if bond b is unit b
     ties: np.ndarray
 
@@ -31,17 +33,17 @@ def new_planes(layout: Layout, n_bond_planes: int, n_units: int, units: np.ndarr
         opened=np.zeros(n_places, np.uint8),
         alive=np.zeros(len(layout.classes), np.uint8),
         ends=np.zeros((2, _CHUNK), np.uint8),
-        masks=np.zeros(_CHUNK, np.uint16),
+        masks=np.zeros(len(layout.classes), np.uint16),
         units=units,
         ties=np.empty(n_units, np.int32),
     )
 
 
 @inlined
-def _fill_border(layout: Layout, values: np.ndarray) -> None:
+def _fill_border(layout: Layout, values: np.ndarray, flag: int) -> None:
     for first in range(0, len(values), layout.plane):
         for i in range(len(layout.border)):
-            values[at(first + layout.border[i, 0])] = values[at(first + layout.border[i, 1])]
+            values[at(first + layout.border[i, 0])] = values[at(first + layout.border[i, 1])] | flag
 
 
 @helper
@@ -53,7 +55,7 @@ def load_arrows(layout: Layout, planes: Planes, arrows: np.ndarray) -> None:
             for x in range(layout.size):
                 target[x] = source[x]
             bond += layout.size
-    _fill_border(layout, planes.arrows)
+    _fill_border(layout, planes.arrows, 0)
 
 
 @helper
@@ -72,7 +74,7 @@ def load_keys(layout: Layout, planes: Planes, keys: np.ndarray, flip: int) -> No
                 for x in range(layout.size):
                     target[x] = source[x] ^ inverted
             bond += layout.size
-    _fill_border(layout, planes.keys)
+    _fill_border(layout, planes.keys, 0)
 
 
 @inlined
@@ -86,17 +88,22 @@ def bond_number(layout: Layout, place: int) -> int:
     return (plane * len(layout.rows) + low) * layout.size + within - layout.rows[low]
 
 
+@inlined
+def fill(values: np.ndarray, value: int) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
 @helper
 def prepare_search(layout: Layout, planes: Planes, state: np.ndarray, level: int, rounds: int) -> None:
-    """Open the bonds with keys up to `level`, trim the lattice, and mark what is left as unvisited."""
+    """Open the bonds with keys up to `level`, trim the living sites, and mark those left as unvisited."""
     keys, arrows, opened, alive = planes.keys, planes.arrows, planes.opened, planes.alive
     last = np.int16(level)
     for i in range(len(opened)):
         opened[i] = (arrows[i] & (3 if keys[i] <= last else 0)) | arrows[i] >> 2
-    for i in range(len(alive)):
-        alive[i] = _ALIVE
     first, stop = layout.rows[0], layout.rows[-1] + layout.size
     for trimmed in range(rounds + 1):
+        _fill_border(layout, alive, _COPY)
         for site in range(len(layout.degrees)):
             slots = layout.slots[site, : layout.degrees[site]]
             for start in range(site * layout.plane + first, site * layout.plane + stop, _CHUNK):
@@ -105,8 +112,6 @@ def prepare_search(layout: Layout, planes: Planes, state: np.ndarray, level: int
                     _trim(planes, slots, start, length)
                 else:
                     _mark_unvisited(planes, slots, layout.classes[start:], state[start:], start, length)
-        if trimmed < rounds:
-            _fill_border(layout, alive)
 
 
 @inlined
@@ -125,14 +130,14 @@ def _trim(planes: Planes, slots: np.ndarray, start: int, length: int) -> None:
     for i in range(length):
         way_out = np.uint8((as_tail[i] & 1) | (as_head[i] & 2))
         way_in = np.uint8((as_tail[i] & 2) | (as_head[i] & 1))
-        alive[i] = _ALIVE if (way_out != 0) & (way_in != 0) else 0
+        alive[i] = alive[i] if (way_out != 0) & (way_in != 0) | (alive[i] >= _COPY) else np.uint8(0)
 
 
 @inlined
 def _mark_unvisited(
     planes: Planes, slots: np.ndarray, classes: np.ndarray, state: np.ndarray, start: int, length: int
 ) -> None:
-    masks = planes.masks
+    masks = planes.masks[start:]
     for i in range(length):
         masks[i] = 0
     for slot in range(len(slots)):
@@ -144,4 +149,4 @@ def _mark_unvisited(
     alive = planes.alive[start:]
     for i in range(length):
         code = np.int32(UNVISITED | classes[i] << MASK_BITS | masks[i])
-        state[i] = code if (masks[i] != 0) & (alive[i] != 0) & (classes[i] >= 0) else np.int32(DONE)
+        state[i] = code if (alive[i] != 0) & (classes[i] >= 0) else np.int32(DONE)

@@ -1,8 +1,8 @@
 """The number of occupied units at which a cluster first wraps along each axis (the paper's Sec. III C).
 
-One search of the lattice, a little above the threshold, leaves only the wrapping clusters. Their arcs are
-then bisected on the key, and shrink at every step: to the wrapping clusters if there are any, and otherwise
-by contracting each cluster to a point. The trial values affect only the time.
+The graph shrinks at every trial: to the wrapping clusters if there are any, and otherwise by contracting
+each cluster to a point. Two trials on the lattice, one a little above the threshold and one a little below,
+leave a short list of arcs, which is then bisected on the key. The trial values affect only the time.
 """
 
 from typing import NamedTuple
@@ -13,14 +13,14 @@ from sccperc.kernels.arcs import ARC, cluster_of, keys_in_play, search_arcs
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit
 from sccperc.kernels.keys import ALWAYS, LAST_KEY, find_ties, rank_among
-from sccperc.kernels.layout import SIDE, Layout
-from sccperc.kernels.planes import Planes, bond_number, load_arrows, load_keys, prepare_search
+from sccperc.kernels.layout import Layout
+from sccperc.kernels.planes import ALIVE, Planes, bond_number, fill, load_arrows, load_keys, prepare_search
 from sccperc.kernels.search import DONE, SLOT_BITS, Search, find_clusters, winding_axes
 
 TRIM_ROUNDS = 6
 
 # How many standard deviations the first two trials lie outside the usual thresholds.
-ABOVE, BELOW = 1.2, 0.5
+ABOVE, BELOW = 1.4, 1.2
 
 # Bisection.learnt holds the count of samples, then the mean and summed squared deviation of the earliest
 # axis's key, then those of the latest axis's.
@@ -29,6 +29,7 @@ _EARLIEST, _LATEST = 1, 3
 
 class Bisection(NamedTuple):
     arcs: np.ndarray
+    masks: np.ndarray  # for each site of the wrapping clusters, its arcs that were open above
     learnt: np.ndarray
     waiting: np.ndarray  # when axes disagree, the graph put aside: start, stop, floor, axes
     coarse: np.ndarray  # by axis: the deciding coarse key
@@ -39,7 +40,12 @@ def new_bisection(layout: Layout, n_bonds: int, reverse: bool) -> Bisection:
     """Each axis may need its own copy of all the arcs, though it seldom touches a tenth of the room."""
     arcs = np.empty(2 * n_bonds * layout.dimension + 1, ARC)
     return Bisection(
-        arcs, np.zeros(5), np.zeros((3, 4), np.int64), np.zeros(layout.dimension, np.int64), reverse
+        arcs,
+        np.empty(len(layout.sites), np.uint16),
+        np.zeros(5),
+        np.zeros((3, 4), np.int64),
+        np.zeros(layout.dimension, np.int64),
+        reverse,
     )
 
 
@@ -54,23 +60,78 @@ def find_thresholds(
         keys, ranks = samples.keys[sample], result[sample]
         load_keys(layout, planes, keys, LAST_KEY * bisection.reverse)
         level, stride = _first_trial(bisection.learnt, len(keys))
-        rise = stride
-        while True:
-            prepare_search(layout, planes, search.state, level, np.int64(TRIM_ROUNDS))
-            axes, _, finished = find_clusters(
-                search, layout.steps, layout.windings, None, layout.rim, np.bool_(True)
-            )
-            if axes == 2**layout.dimension - 1 or level == LAST_KEY:
-                break
-            level, rise = min(level + rise // 2 + 1, LAST_KEY), rise + rise // 8
+        level, axes, n_sites = _search_above(layout, planes, search, bisection, level, stride)
+        floor, always = _search_below(layout, planes, search, bisection, level, stride, axes, n_sites)
         for axis in range(layout.dimension):
-            ranks[axis], bisection.coarse[axis] = len(keys) + 1, LAST_KEY
-        if axes:
-            n_arcs = _list_wrapping_arcs(layout, planes, search, finished, bisection.arcs)
+            wraps_always = always >> axis & 1
+            ranks[axis], bisection.coarse[axis] = (0, 0) if wraps_always else (len(keys) + 1, LAST_KEY)
+        if axes != always:
+            n_arcs = _list_contracted_arcs(layout, planes, search, bisection, n_sites)
             _bisect(
-                layout, planes, search, bisection, keys, samples.salts[sample], n_arcs, axes, stride, ranks
+                layout,
+                planes,
+                search,
+                bisection,
+                keys,
+                samples.salts[sample],
+                n_arcs,
+                axes ^ always,
+                floor,
+                ranks,
             )
         _learn(bisection.learnt, bisection.coarse)
+
+
+@helper
+def _search_above(
+    layout: Layout, planes: Planes, search: Search, bisection: Bisection, level: int, stride: int
+) -> tuple[int, int, int]:
+    """Raise `level` until every axis wraps that ever will, and leave only the wrapping clusters alive.
+
+    Returns the level, those axes, and the number of living sites, which are listed in search.roots.
+    """
+    while True:
+        fill(planes.alive, ALIVE)
+        prepare_search(layout, planes, search.state, level, np.int64(TRIM_ROUNDS))
+        axes, _, finished = find_clusters(
+            search, layout.steps, layout.windings, None, layout.rim, np.bool_(True)
+        )
+        if axes == 2**layout.dimension - 1 or level == LAST_KEY:
+            break
+        level, stride = min(level + stride // 2 + 1, LAST_KEY), stride + stride // 8
+    fill(planes.alive, 0)
+    n_sites = 0
+    for position in range(finished, len(search.site)):
+        if search.wraps[at(position)]:
+            site = at(search.site[at(position)])
+            planes.alive[site] = ALIVE
+            search.roots[at(n_sites)], bisection.masks[at(n_sites)] = site, planes.masks[site]
+            n_sites += 1
+    return level, axes, n_sites
+
+
+@helper
+def _search_below(
+    layout: Layout,
+    planes: Planes,
+    search: Search,
+    bisection: Bisection,
+    level: int,
+    stride: int,
+    axes: int,
+    n_sites: int,
+) -> tuple[int, int]:
+    """Lower `level` until nothing wraps. Returns it, and the axes that wrap even with no key open."""
+    level -= stride
+    while True:
+        level = max(level, ALWAYS)
+        prepare_search(layout, planes, search.state, level, np.int64(0))
+        wrapped = find_clusters(
+            search, layout.steps, layout.windings, None, search.roots[:n_sites], np.bool_(True)
+        )[0]
+        if not wrapped or level == ALWAYS:
+            return level, wrapped
+        level, stride = level - stride // 2 - 1, stride + stride // 8
 
 
 @inlined
@@ -98,31 +159,34 @@ def _learn(learnt: np.ndarray, coarse: np.ndarray) -> None:
 
 
 @helper
-def _list_wrapping_arcs(
-    layout: Layout, planes: Planes, search: Search, finished: int, arcs: np.ndarray
+def _list_contracted_arcs(
+    layout: Layout, planes: Planes, search: Search, bisection: Bisection, n_sites: int
 ) -> int:
-    """List the open arcs inside wrapping clusters. Their sites are renumbered in the order of the search."""
-    n_arcs, last = 0, len(search.site) - 1
-    for position in range(last, finished - 1, -1):
-        if not search.wraps[at(position)]:
-            continue
-        site, root = search.site[at(position)], search.root[at(position)]
-        kind, table = at(site) // at(layout.plane), layout.classes[at(site)] << SLOT_BITS
-        slots, mask = layout.slots[kind], 0
-        for slot in range(layout.degrees[kind]):
-            bond = site + layout.bond_steps[at(table + slot)]
-            mask |= (planes.opened[at(bond)] >> slots[slot, SIDE] & 1) << slot
+    """List the arcs that were open above, between the clusters found below."""
+    state, arcs, last = search.state, bisection.arcs, len(search.site) - 1
+    n_arcs = 0
+    for i in range(n_sites):
+        site, mask = search.roots[i], np.int64(bisection.masks[i])
+        table, position = layout.classes[at(site)] << SLOT_BITS, at(state[at(site)])
+        root, winding = search.root[position], search.winding[position]
         while mask:
-            slot = lowest_bit(mask)
+            step = at(table + lowest_bit(mask))
             mask &= mask - 1
-            head = search.state[at(site + layout.steps[at(table + slot)])]
-            bond = site + layout.bond_steps[at(table + slot)]
-            always = planes.arrows[at(bond)] >> 2 + slots[slot, SIDE] & 1
+            head = state[at(site + layout.steps[step])]
+            reached = at(min(head, last))
+            turn = layout.windings[step] + winding - search.winding[reached]
             arc = arcs[at(n_arcs)]
-            arc.tail, arc.head, arc.origin = last - position, last - head, bond
-            arc.key = ALWAYS if always else planes.keys[at(bond)]
-            arc.winding = layout.windings[at(table + slot)]
-            n_arcs += (head != DONE) & (search.root[at(min(head, last))] == root)
+            arc.tail, arc.head, arc.key, arc.winding = site, reached, step, turn
+            n_arcs += (head != DONE) & ((search.root[reached] != root) | (turn != 0))
+    # Few arcs are left, so only now look up their keys. Clusters are numbered in the order of the search.
+    for i in range(n_arcs):
+        arc = arcs[i]
+        site, step = arc.tail, at(arc.key)
+        arc.origin = site + layout.bond_steps[step]
+        always = planes.arrows[at(arc.origin)] >> 2 + layout.sides[step] & 1
+        arc.key = ALWAYS if always else planes.keys[at(arc.origin)]
+        arc.tail = last - state[at(search.root[at(state[at(site)])])]
+        arc.head = last - state[at(search.root[at(arc.head)])]
     return n_arcs
 
 
@@ -136,12 +200,12 @@ def _bisect(
     salt: int,
     n_arcs: int,
     axes: int,
-    stride: int,
+    floor: int,
     ranks: np.ndarray,
 ) -> None:
     """At every step, `axes` all wrap with every arc open, and none wraps with the keys up to `floor`."""
     arcs, waiting = bisection.arcs, bisection.waiting
-    start, stop, floor, n_waiting = 0, n_arcs, ALWAYS - 1, 0
+    start, stop, n_waiting = 0, n_arcs, 0
     ranked = False
     while True:
         low, high = keys_in_play(arcs[start:stop], floor)
@@ -151,7 +215,7 @@ def _bisect(
                 if axes >> axis & 1:
                     bisection.coarse[axis] = low
             _rank_arcs(layout, planes, arcs[start:stop], keys, salt, low, bisection.reverse)
-            floor, ranked, stride = ALWAYS, True, DONE
+            floor, ranked = ALWAYS, True
         elif low == high:
             for axis in range(len(ranks)):
                 if axes >> axis & 1:
@@ -163,8 +227,7 @@ def _bisect(
             floor, axes = waiting[n_waiting, 2], waiting[n_waiting, 3] >> 1
             ranked = waiting[n_waiting, 3] & 1 == 1
         else:
-            trial = max((low + high) >> 1, high - stride)
-            stride = min(2 * stride, DONE)
+            trial = (low + high) >> 1
             wrapped = search_arcs(search, arcs[start:stop], trial) & axes
             if wrapped == axes:
                 stop = start + _keep_wrapping(search, arcs[start:stop], trial, axes)
@@ -217,10 +280,6 @@ def _rank_arcs(
     layout: Layout, planes: Planes, arcs: np.ndarray, keys: np.ndarray, salt: int, coarse: int, reverse: bool
 ) -> None:
     """Replace the key `coarse` with the rank of the unit that opens the arc, and earlier keys with ALWAYS."""
-    if coarse == ALWAYS:
-        for i in range(len(arcs)):
-            arcs[i].key = 0
-        return
     unit_key = coarse ^ LAST_KEY * reverse
     below, n_ties = find_ties(keys, unit_key, planes.ties)
     for i in range(len(arcs)):

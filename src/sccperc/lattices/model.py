@@ -123,7 +123,7 @@ def build_model(definition: Definition) -> Model:
     fewest = min(map(len, cell.slots))
     if isinstance(orientation, Neighbours) and orientation.k > fewest:
         raise UserError(
-            f"orientation.k: it is {orientation.k}, but a site of this geometry has only {fewest} neighbours. "
+            f"orientation.k: it is {orientation.k}, but some sites have only {fewest} neighbours. "
             f"Use at most {fewest}."
         )
     return Model(cell, orientation, definition.percolation)

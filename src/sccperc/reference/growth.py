@@ -1,9 +1,10 @@
 """An out-component grown on the unwrapped plane, one trial at a time (the paper's Sec. IV A)."""
 
+from itertools import count
+
 import numpy as np
 
 from sccperc.lattices import Model
-from sccperc.lattices.cell import MAX_DEGREE
 from sccperc.reference.keys import random_word
 
 
@@ -12,7 +13,7 @@ def grow(
 ) -> tuple[list[int], bool]:
     """The failed trials as the size reached 1, 2, 3..., and whether the cluster met itself round the torus.
 
-    `arrows` is [bond, y, x], and a site is (site of the cell, x, y). A meeting counts after an odd number of turns.
+    `arrows` is [bond, y, x], and a site is (site of the cell, x, y). Only odd windings count.
     """
     size = arrows.shape[1]
 
@@ -20,19 +21,19 @@ def grow(
         return (kind * size + y % size) * size + x % size, (x // size % 2, y // size % 2)
 
     cluster, failures, n_failed, met = [seed], [0], 0, False
+    words = (random_word(salt, index) for index in count())
     tried = dict([on_torus(*seed)])
     for kind, x, y in cluster:
-        for number, slot in enumerate(model.cell.slots[kind]):
+        for slot in model.cell.slots[kind]:
             arrow = arrows[slot.bond, (y + slot.bond_offset[1]) % size, (x + slot.bond_offset[0]) % size]
             if len(cluster) == cutoff or not arrow >> slot.side & 1:
                 continue
             neighbour = slot.neighbour, x + slot.offset[0], y + slot.offset[1]
             site, turns = on_torus(*neighbour)
+            succeeds = next(words) >> 1 < p * 2**63
             if site in tried:
                 met |= tried[site] != turns
                 continue
-            trial = site if model.percolation == "site" else on_torus(kind, x, y)[0] * MAX_DEGREE + number
-            succeeds = (random_word(salt, trial) >> 11) / 2**53 < p
             if succeeds or model.percolation == "site":
                 tried[site] = turns
             if succeeds:

@@ -53,7 +53,7 @@ def open_arcs(model: Model, size: int, arrows: Sequence[int], filled: Sequence[b
 def dual_arcs(
     model: Model, dual: Cell, size: int, arrows: Sequence[int], filled: Sequence[bool]
 ) -> list[Arc]:
-    """A vacant bond is crossed both ways, a one-way bond from its right to its left, and a two-way bond never."""
+    """A vacant bond is crossed both ways, a one-way bond from right to left, and a two-way bond never."""
     crossing = {FORWARD: FORWARD, BACKWARD: BACKWARD, TWO_WAY: MISSING}
     occupied = occupied_bonds(model, size, arrows, filled)
     return _arcs(

@@ -1,4 +1,4 @@
-"""Wrapping by union-find with displacement vectors, and its threshold by bisection (the paper's Secs. III C, D)."""
+"""Wrapping by union-find with displacements, and its threshold by bisection (the paper's Sec. III)."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -46,7 +46,7 @@ def wrapping_axes(arcs: Sequence[Arc]) -> set[int]:
 def thresholds(
     arcs_at: Callable[[int], list[Arc]], n_units: int, dimension: int, dual: bool = False
 ) -> list[int]:
-    """For each axis, the least m at which the graph wraps, or at which a dual does not; M + 1 if there is none."""
+    """For each axis, the least m at which the graph wraps, or a dual does not; M + 1 if there is none."""
 
     @cache
     def axes_at(m: int) -> set[int]:

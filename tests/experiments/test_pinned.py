@@ -1,0 +1,81 @@
+"""A block's samples never change under one version, however they are batched or ordered."""
+
+import hashlib
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from known_models import ICE, LOOP_ICE, MANHATTAN, model
+
+from sccperc.experiments import EXPERIMENTS, Task, samples
+from sccperc.experiments.pilot import PILOT_VERSION, find_sample_point
+
+MODELS = [
+    MANHATTAN,
+    ICE,
+    LOOP_ICE,
+    model({"rule": "random", "two_way": 0.3}, "kagome", "site"),
+    model({"rule": "neighbours", "k": 2}, "cubic"),
+    model("random_lines", "triangular"),
+]
+
+# If one of these fails, raise that experiment's version, and pin its new digest beside it.
+PINNED = {
+    ("thresholds", 1): "1ad366cfb938",
+    ("clusters", 1): "7dfcb33f0195",
+    ("growth", 1): "7d362a14cee0",
+    ("sweep", 1): "e7cfd6414ae1",
+    ("hulls", 1): "a7d1303b09b8",
+    ("duality", 1): "3d3a7de43790",
+}
+
+
+def task_for(name, lattice, size=4, cutoff=8):
+    experiment = EXPERIMENTS[name]
+    return Task(
+        lattice,
+        name,
+        size,
+        1,
+        0.7 if experiment.needs_p else None,
+        cutoff if experiment.needs_cutoff else None,
+    )
+
+
+def digest(name):
+    """Floats count to 32 bits, since exp and log may differ in the last place between machines."""
+    experiment, hashed = EXPERIMENTS[name], hashlib.sha256()
+    for lattice in (lattice for lattice in MODELS if not experiment.skip_reason(lattice)):
+        (table,) = experiment.sample(task_for(name, lattice), [3])
+        table.validate(full=True)
+        assert table.schema == experiment.schema(lattice)
+        for column in table.columns:
+            values = column.combine_chunks()
+            values = values.flatten() if pa.types.is_list(values.type) else values
+            hashed.update(values.to_numpy(zero_copy_only=False).astype(np.float32).tobytes())
+        for size in (16, 64, 256, 1024):
+            hashed.update(b"%d" % experiment.block_length(task_for(name, lattice, size, cutoff=size**2 // 4)))
+    return hashed.hexdigest()[:12]
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_output_changes_only_with_the_version(name):
+    assert digest(name) == PINNED[name, EXPERIMENTS[name].version]
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_output_does_not_depend_on_the_batches(name, monkeypatch):
+    monkeypatch.setattr(samples, "_BATCH_BONDS", 1000)
+    assert digest(name) == PINNED[name, EXPERIMENTS[name].version]
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_a_block_does_not_depend_on_those_before_it(name):
+    sample, task = EXPERIMENTS[name].sample, task_for(name, ICE)
+    first, second = sample(task, [0, 1])
+    assert list(sample(task, [1, 0])) == [second, first]
+    assert first.drop_columns("block") != second.drop_columns("block")
+
+
+def test_the_pilot_changes_only_with_its_version():
+    assert (PILOT_VERSION, find_sample_point(MANHATTAN, 1, 16)) == (1, 0.700056)
