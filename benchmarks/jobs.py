@@ -1,0 +1,54 @@
+"""What only a whole process shows: memory, start-up time, and two jobs side by side."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def _start(*arguments: str) -> subprocess.Popen[bytes]:
+    program = "from sccperc.cli import main; main()"
+    return subprocess.Popen([sys.executable, "-c", program, *arguments], stdout=subprocess.DEVNULL, cwd=ROOT)
+
+
+def peak_bytes(*arguments: str) -> int:
+    """Of a `sccperc` command. The probe is a new, small process, since a child starts with its parent's peak."""
+    probe = "import jobs, os, sys; print(os.wait4(jobs._start(*sys.argv[1:]).pid, 0)[2].ru_maxrss)"
+    peak = int(subprocess.check_output([sys.executable, "-c", probe, *arguments], cwd=ROOT / "benchmarks"))
+    return peak if sys.platform == "darwin" else peak * 1024
+
+
+def side_by_side(*arguments: str) -> float:
+    """The throughput of two copies of a `sccperc` command, as a multiple of one's."""
+    seconds = []
+    for copies in (1, 2):
+        start = time.perf_counter()
+        if any([job.wait() for job in [_start(*arguments) for _ in range(copies)]]):
+            raise RuntimeError("a job failed")
+        seconds.append(time.perf_counter() - start)
+    return 2 * seconds[0] / seconds[1]
+
+
+def warm_job_seconds() -> float:
+    """From start to end of the workflow's own command for a shard so small that it is all start-up."""
+    scale = "{tiny: {thresholds: {sizes: [2, 4, 6], samples: 1}}}"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "tiny.yaml").write_text(f"{{scale: tiny, only: [manhattan], scales: {scale}}}")
+        dry_run = [sys.executable, "-m", "snakemake", "shards", "-s", str(ROOT / "Snakefile"), "-c1", "-p"]
+        printed = subprocess.run(
+            [*dry_run, "--configfile", "tiny.yaml"], cwd=folder, capture_output=True, text=True, check=True
+        )
+        command = next(
+            line for line in printed.stderr.splitlines() if "run.py" in line and " simulate " in line
+        )
+        for shard in Path(folder).rglob("*.parquet"):
+            shard.unlink()
+        start = time.perf_counter()
+        subprocess.run(
+            command.removeprefix("Shell command: "), shell=True, cwd=folder, check=True, env=os.environ
+        )
+        return time.perf_counter() - start

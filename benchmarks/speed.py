@@ -1,0 +1,138 @@
+"""Times the kernels beside a C implementation of the paper's method. Run it on an idle machine.
+
+python benchmarks/speed.py [--plot FILE]
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import jobs
+import numpy as np
+from in_memory import model_of
+from timing import (
+    Timer,
+    compile_paper_method,
+    growth_per_site,
+    ours,
+    paper_method,
+    potts_sweep,
+    scipy_labels,
+)
+
+from sccperc.experiments.warm_up import warm_up
+
+ROUNDS = 5
+SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048, 4096)
+
+Baseline = Callable[[str, int], Timer]
+
+
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def alternate(first: Timer, second: Timer, sites: tuple[float, float]) -> tuple[float, float, float]:
+    """The median nanoseconds per site of each, and the median of their ratio."""
+    times = np.array([(first(), second()) for _ in range(ROUNDS)]) / sites * 1e9
+    return np.median(times[:, 0]), np.median(times[:, 1]), np.median(times[:, 1] / times[:, 0])
+
+
+def against_baselines(paper: Baseline) -> None:
+    def compare(work: str, fast: Timer, slow: Timer, sites: tuple[int, int], target: str) -> None:
+        our_time, their_time, ratio = alternate(fast, slow, sites)
+        row(work, f"{our_time:.1f}", f"{their_time:.0f}", f"{ratio:.1f} x", target)
+
+    heading("Work", "sccperc, ns per site", "Baseline, ns per site", "Ratio", "Required (goal)")
+    for size, target in ((1024, "50 (100)"), (256, "40 (60)"), (32, "10 (20)")):
+        sites = size**2, size**2
+        compare(
+            f"Threshold search, L = {size}", ours("thresholds", size), paper("binary", size), sites, target
+        )
+    for size in (1024, 256):
+        sites, fixed_p = (size**2, size**2), ours("clusters", size)
+        compare(f"Fixed-p sample, L = {size}", fixed_p, paper("clusters", size), sites, "3.5 (6)")
+        compare(
+            f"Fixed-p sample, L = {size}, against scipy's labels", fixed_p, scipy_labels(size), sites, "1"
+        )
+    search, sample = paper("binary", 256), paper("clusters", 256)
+    compare("Whole sweep, L = 256, against one threshold search", ours("sweep", 256), search, sites, "2 (4)")
+    compare("Potts sweep, L = 256, against a fixed-p sample", potts_sweep(256), sample, sites, "5")
+    growth = growth_per_site(16384, 2**18)
+    compare("Growth, per site visited, against a fixed-p sample", growth, sample, (1, 256**2), "4")
+
+
+def against_manhattan() -> None:
+    others = {
+        "triangular diodes, L = 256": (model_of("triangular", "random"), 256, 0.6946),
+        "cubic diodes, L = 40": (model_of("cubic", "random"), 40, 0.4976),
+        "Manhattan, L = 4096": (None, 4096, 0.0),
+    }
+    heading("Time per bond, against Manhattan at L = 256", "Threshold search", "Fixed-p sample", "At most")
+    for name, (model, size, p) in others.items():
+        ratios = []
+        for experiment in ("thresholds", "clusters"):
+            other = ours(experiment, size, model, p) if model else ours(experiment, size)
+            bonds = 2 * 256**2, model.n_bonds(size) if model else 2 * size**2
+            ratios.append(f"{alternate(ours(experiment, 256), other, bonds)[2]:.2f}")
+        row(name, *ratios, "2")
+
+
+def whole_jobs() -> None:
+    heading("Job", "Measured", "Required")
+    peak = jobs.peak_bytes("binary", "manhattan", "4096", "8")
+    row("Peak memory of a threshold search, L = 4096", f"{peak / 4096**2:.0f} bytes a site", "at most 100")
+    gain = np.median([jobs.side_by_side("binary", "manhattan", "256", "1000") for _ in range(3)])
+    row("Throughput of two jobs side by side", f"{gain:.2f} x", "at least 1.7")
+    row("A warm job with almost no work", f"{jobs.warm_job_seconds():.1f} s", "under 2")
+
+
+def plot(paper: Baseline, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    curves: list[tuple[str, Callable[[int], Timer], int, str]] = [
+        ("Threshold search, the paper's method", partial(paper, "binary"), 1024, "C0o--"),
+        ("Threshold search, sccperc", partial(ours, "thresholds"), 4096, "C0o-"),
+        ("Fixed-p sample, the paper's method", partial(paper, "clusters"), 4096, "C1s--"),
+        ("Fixed-p sample, sccperc", partial(ours, "clusters"), 4096, "C1s-"),
+    ]
+    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+    axes = figure.subplots()
+    for label, make_timer, largest, style in curves:
+        sizes = [size for size in SIZES if size <= largest]
+        times = []
+        for size in sizes:
+            timer = make_timer(size)
+            times.append(np.median([timer() for _ in range(1 if "--" in style else 3)]) / size**2 * 1e9)
+        axes.loglog(sizes, times, style, label=label, markerfacecolor="white" if "--" in style else None)
+    axes.set_xticks(SIZES, map(str, SIZES))
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="$L$", ylabel="Nanoseconds per site and sample", title="Manhattan lattice, one core")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", type=Path, help="also draw time against L into this file")
+    arguments = parser.parse_args()
+    warm_up()
+    with tempfile.TemporaryDirectory() as folder:
+        paper = partial(paper_method, compile_paper_method(Path(folder)))
+        against_baselines(paper)
+        against_manhattan()
+        whole_jobs()
+        if arguments.plot:
+            plot(paper, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()

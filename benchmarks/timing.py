@@ -1,0 +1,109 @@
+"""CPU seconds per sample: of the experiments as the pipeline runs them, and of their baselines."""
+
+import itertools
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from in_memory import MANHATTAN, model_of
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.experiments.growth import GRID_POINTS, checkpoints
+from sccperc.experiments.ice import SWEEPS_BETWEEN_SAMPLES
+from sccperc.experiments.samples import Sampler, block_streams
+from sccperc.experiments.snapshot import snapshot
+from sccperc.experiments.workspace import SweepWorkspace, Workspace
+from sccperc.lattices import FORWARD, Model
+
+# Each call runs for a moment, and returns the seconds that one sample took.
+Timer = Callable[[], float]
+
+CRITICAL_P = 0.6971571
+_MOMENT = 0.25
+
+
+def repeated(work: Callable[[], float]) -> Timer:
+    """`work` returns how much it did. Its first call compiles, touches memory and learns, and is not timed."""
+    work()
+
+    def timer() -> float:
+        start, done = time.process_time(), 0.0
+        while time.process_time() - start < _MOMENT:
+            done += work()
+        return (time.process_time() - start) / done
+
+    return timer
+
+
+def ours(experiment: str, size: int, model: Model = MANHATTAN, p: float = CRITICAL_P) -> Timer:
+    """With the random numbers, and for thresholds the trial values that a job learns in its first samples."""
+    batches = Sampler(model, size).batches(block_streams(1, 0), 10**9)
+    measure: Callable[..., object]
+    if experiment == "sweep":
+        sweep, curves = SweepWorkspace(model, size), np.zeros((2, model.n_units(size) + 1))
+        measure = lambda batch: sweep.add_curves(batch, *curves)  # noqa: E731
+    elif experiment == "clusters":
+        workspace = Workspace(model, size)
+        measure = lambda batch: workspace.clusters(batch, p)  # noqa: E731
+    else:
+        measure = Workspace(model, size).thresholds
+        for batch in itertools.islice(batches, 5):
+            measure(batch)
+
+    def work() -> int:
+        batch = next(batches)
+        measure(batch)
+        return len(batch.salts)
+
+    return repeated(work)
+
+
+def potts_sweep(size: int) -> Timer:
+    next_arrows = Sampler(model_of("square", "ice"), size).arrows(block_streams(1, 0))
+    return repeated(lambda: SWEEPS_BETWEEN_SAMPLES * len(next_arrows(1)))
+
+
+def growth_per_site(size: int, cutoff: int) -> Timer:
+    """Sites visited are counted from P(>= s), which is nearly a power law between checkpoints."""
+    blocks = EXPERIMENTS["growth"].sample(
+        Task(MANHATTAN, "growth", size, 1, CRITICAL_P, cutoff), range(10**9)
+    )
+
+    def work() -> float:
+        reached = np.array(next(blocks)["weights"][0].values)[GRID_POINTS // 2 :: GRID_POINTS]
+        return np.sqrt(reached[1:] * reached[:-1]) @ np.diff(checkpoints(cutoff))
+
+    return repeated(work)
+
+
+def scipy_labels(size: int) -> Timer:
+    """The labels alone, on graphs that are already built. Several, so that no branch predictor learns one."""
+    graphs = []
+    for seed in range(4):
+        sample = snapshot(MANHATTAN, size, CRITICAL_P, seed)
+        ends = np.array([sample.tails, sample.heads])
+        tails, heads = np.where(sample.arrows == FORWARD, ends, ends[::-1])[:, sample.occupied]
+        graphs.append(csr_array((np.ones(len(tails)), (tails, heads)), shape=(size**2, size**2)))
+    return repeated(lambda: len([connected_components(graph, connection="strong") for graph in graphs]))
+
+
+def compile_paper_method(folder: Path) -> Path:
+    program = folder / "paper_method"
+    subprocess.run(
+        ["cc", "-O3", "-march=native", "-o", program, Path(__file__).with_name("paper_method.c")], check=True
+    )
+    return program
+
+
+def paper_method(program: Path, mode: str, size: int) -> Timer:
+    count, seeds = max(1, (2**17 if mode == "binary" else 2**22) // size**2), itertools.count(1)
+
+    def timer() -> float:
+        command = [str(word) for word in (program, mode, "manhattan", size, count, next(seeds), CRITICAL_P)]
+        return float(subprocess.run(command, capture_output=True, check=True, text=True).stderr)
+
+    return timer
