@@ -44,7 +44,9 @@ def test_the_page_loads_by_itself_and_fits_the_screen(browser, outputs, tmp_path
     assert faults == []
     assert page.locator("#figures img").count() == len(files.FIGURES)
     assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[device]
-    assert page.locator("#published").bounding_box()["width"] <= WIDTHS[device]
+    assert page.locator("#verdict .scroll").evaluate_all(
+        "all => all.every(e => e.scrollWidth <= e.clientWidth)"
+    )
     assert page.locator("#notice").bounding_box()["y"] < 400
 
 

@@ -84,15 +84,22 @@ def test_markdown_rows_are_all_as_wide_as_the_header(results):
         assert {line.count("|") for line in lines} == {len(table.header) + 1}
 
 
-@pytest.mark.parametrize(
-    "chosen", [slice(None), slice(0, 2), slice(3, 4)], ids=["all", "paper", "nothing measured"]
-)
+@pytest.mark.parametrize("chosen", [slice(None), slice(0, 2), slice(3, 4)], ids=["all", "paper", "empty"])
 def test_tables_and_macros_compile_in_revtex_and_fit_the_page(results, tmp_path, chosen):
     if not (shutil.which("pdflatex") and shutil.which("kpsewhich")):
         pytest.skip("pdflatex is not on PATH")
     if subprocess.run(["kpsewhich", "revtex4-2.cls"], capture_output=True).returncode:
         pytest.skip("RevTeX 4.2 is not installed")
-    write_text_outputs(results[chosen], made_up.QUICK, tmp_path)
+    # As many digits as the paper's scale gives, beside the longest name that the config allows.
+    long_name = made_up.complete("two_neighbour_model_on_a_kagome_lattice2", results[3].subject.model)
+    precise = [
+        replace(
+            result,
+            estimates=tuple(replace(row, error=row.error / 70, systematic=0) for row in result.estimates),
+        )
+        for result in [*results, long_name][chosen]
+    ]
+    write_text_outputs(precise, made_up.QUICK, tmp_path)
     (tmp_path / "main.tex").write_text(DOCUMENT % "\n".join(rf"\input{{{stem}}}" for stem in files.TABLES))
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "main.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")

@@ -52,10 +52,11 @@ def _pieces(markup: str) -> list[tuple[bool, str]]:
 
 
 def to_latex(markup: str) -> str:
-    return "".join(
-        f"${piece}$" if is_math else re.sub("-(?=-)", "-{}", piece.translate(_LATEX)).replace("—", "---")
-        for is_math, piece in _pieces(markup)
-    )
+    def text(piece: str) -> str:
+        unligated = re.sub("-(?=-)", "-{}", piece.translate(_LATEX))
+        return unligated.replace("—", "---").replace(" = ", "~=~")
+
+    return "".join(f"${piece}$" if is_math else text(piece) for is_math, piece in _pieces(markup))
 
 
 def to_markdown(markup: str) -> str:

@@ -80,7 +80,9 @@ def _by_experiment(lattice: Lattice) -> dict[str, list[Usage]]:
 
 def _core_hours(usage: list[Usage]) -> str:
     hours = sum(one.cpu_seconds for one in usage) / 3600
-    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 0.01 else f"{hours:.4f}"
+    if 0 < hours < 0.001:
+        return "< 0.001"
+    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 0.1 else f"{hours:.3f}"
 
 
 def write_page(study: Study, out_dir: Path) -> None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
@@ -16,6 +17,7 @@ from sccperc.report.study import Lattice
 from sccperc.report.style import GREY, Look, look
 
 Records = list[dict[str, Any]]
+REACH = 3  # of an extrapolation's axis, over that of its fit
 
 
 class Plot(NamedTuple):
@@ -49,19 +51,26 @@ def lattice_looks(lattices: Sequence[Lattice]) -> list[Look]:
     return [look(index) for index in range(len(lattices))]
 
 
-def draw_trend(axes: Axes, trend: Trend, style: Look, **labels: str) -> Records:
-    """Points with their errors, hollow if they were not fitted, and the fitted line."""
-    fitted = trend.fitted if trend.line else np.zeros(len(trend.x), bool)
+def _in_view(trend: Trend) -> np.ndarray:
+    """Sizes far below those that were fitted would squeeze an extrapolation into a corner."""
+    if trend.line is None or trend.line.logarithmic:
+        return np.ones(len(trend.x), bool)
+    return trend.x <= REACH * trend.x[trend.fitted].max()
+
+
+def draw_trend(axes: Axes, trend: Trend, style: Look, size: float = 4, **labels: str) -> Records:
+    """Points with their errors, and the line. Outside the fit, points are hollow and the line is dotted."""
+    fitted, shown = trend.fitted if trend.line else np.zeros(len(trend.x), bool), _in_view(trend)
     for filled in (False, True):
-        if (chosen := fitted == filled).any():
-            axes.errorbar(
-                trend.x[chosen], trend.y[chosen], trend.error[chosen], lw=0.7, **style.points(filled)
-            )
+        if (chosen := shown & (fitted == filled)).any():
+            points = style.points(filled, size)
+            axes.errorbar(trend.x[chosen], trend.y[chosen], trend.error[chosen], lw=0.7, **points)
     fit = np.full(len(trend.x), np.nan)
     if trend.line:
         fit = trend.line(trend.x)
-        ends = np.array([trend.x[fitted].min() if trend.line.logarithmic else 0, trend.x[fitted].max()])
-        axes.plot(ends, trend.line(ends), color=style.colour, linewidth=0.7, zorder=1)
+        for spanned, dashes in ((shown, ":"), (fitted, "-")):
+            ends = np.array([trend.x[spanned].min() if trend.line.logarithmic else 0, trend.x[spanned].max()])
+            axes.plot(ends, trend.line(ends), dashes, color=style.colour, linewidth=0.7, zorder=1)
     return records(**labels, L=trend.sizes, x=trend.x, y=trend.y, error=trend.error, fitted=fitted, fit=fit)
 
 
@@ -116,6 +125,11 @@ def log_ordinate(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
+def few_ticks(axis: Axis) -> None:
+    """Three or four, for labels with many digits."""
+    axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 3, 4, 5, 10], min_n_ticks=3))
+
+
 def power_label(trend: Trend) -> str:
     return "$1/L$" if trend.power == 1 else f"$L^{{-{exponent(trend.power or 0)}}}$"
 
@@ -131,5 +145,10 @@ def fit_sentence(fits: Iterable[Trend]) -> str:
     sizes = [size for trend in fits if trend.line for size in trend.sizes[trend.fitted]]
     if not sizes:
         return "There are too few sizes to fit a line."
-    unused = any(trend.line is None or not trend.fitted.all() for trend in fits)
-    return f"Lines are fitted to $L$ = {span(sizes)}{'; hollow points are left out' if unused else ''}."
+    hollow = any(trend.line is None or not trend.fitted[_in_view(trend)].all() for trend in fits)
+    hidden = not all(_in_view(trend).all() for trend in fits)
+    return (
+        f"Lines are fitted to $L$ = {span(sizes)}"
+        + ("; hollow points are left out" if hollow else "")
+        + ("; the smallest sizes are off the scale." if hidden else ".")
+    )

@@ -12,6 +12,7 @@ from sccperc.report.style import PAGE, add_heading, name_panels, panels
 ARROW_SITES = {2: 36, 3: 27}
 CLUSTER_SITES = {2: 2304, 3: 512}
 MOST_SITES_WITH_ARROWS = 200
+TITLES_INCHES = 0.5
 
 
 def size_for(model: Model, sites: int) -> int:
@@ -45,6 +46,8 @@ def draw_portrait(model: Model, title: str, p: float, seed: int, size: int | Non
         draw_clusters(clusters, sample, PAGE / 2)
     for panel in (arrows, clusters):
         panel.set_anchor("N")
+    tallest = max(panel.get_data_ratio() for panel in (arrows, clusters))
+    figure.set_figheight(TITLES_INCHES + min(tallest, 1.2) * (PAGE / 2 - 0.1))
     name_panels([arrows, clusters], [f"Arrows, $L$ = {small}", f"Clusters, $L$ = {size}, $p$ = {p:.4g}"])
     add_heading(figure, title, "")
     return figure

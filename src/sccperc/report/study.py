@@ -39,7 +39,10 @@ METHODS = {
     "from_gamma": r"from $\gamma$",
     "by_size": "weighted by size",
 }
-WRAPPING_NAMES = {"any": "Any direction", "one": "One direction", "both": "Both directions"}
+
+
+def wrapping_names(dimension: int) -> list[str]:
+    return ["Any direction", "One direction", "Both directions" if dimension == 2 else "All directions"]
 
 
 def method_name(method: str) -> str:
@@ -63,6 +66,10 @@ class Lattice:
     @property
     def name(self) -> str:
         return self.result.subject.name
+
+    @property
+    def dimension(self) -> int:
+        return self.result.subject.model.dimension
 
     @property
     def key(self) -> str | None:
@@ -122,6 +129,11 @@ class Study:
     @property
     def lattices(self) -> tuple[Lattice, ...]:
         return self.papers + self.added
+
+    @property
+    def dimension(self) -> int:
+        """The highest."""
+        return max((lattice.dimension for lattice in self.lattices), default=2)
 
     @property
     def absent_from_paper(self) -> list[str]:

@@ -9,6 +9,8 @@ from sccperc.report.formatting import MISSING
 from sccperc.report.markup import to_latex, to_markdown
 
 Record = Mapping[str, object]
+# Characters that fit beside a row of numbers, in a narrow and a wide table. A longer name gets its own line.
+LONGEST_NAME = {False: 14, True: 16}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ def as_latex(table: Table, name: str) -> str:
 
     def filled(row: list[str]) -> list[str]:
         *cells, last = map(to_latex, row)
+        if len(row[0]) > LONGEST_NAME[table.wide]:
+            cells[0] = line([rf"\multicolumn{{{len(table.header)}}}{{l}}{{{cells[0]}}}"])
         width = len(table.header) - len(cells)
         return [*cells, last if width == 1 else rf"\multicolumn{{{width}}}{{l}}{{{last}}}"]
 

@@ -17,7 +17,6 @@ Columns = dict[str, tuple[str, str]]  # name in the CSV file -> quantity and met
 WRAPPING_HEADER = ["Any direction", "One direction", "Both"]
 ERRORS = "Parentheses hold the statistical and systematic errors in quadrature."
 ANISOTROPIC = "†"
-LONGEST_NARROW_TITLE = 15  # characters that fit beside three numbers in one column of a journal
 
 
 def _title(lattice: Lattice) -> str:
@@ -68,6 +67,10 @@ def _nu_sentence(lattices: Iterable[Lattice]) -> str:
     return f"The fits use {'; '.join(f'{nu} for {listing(titles)}' for nu, titles in users.items())}."
 
 
+def _meaning_of_both(study: Study) -> str:
+    return "In three dimensions, both means all three." if study.dimension == 3 else ""
+
+
 def _measured(study: Study, columns: Columns) -> list[Lattice]:
     return [one for one in study.lattices if set(_cells(one.result.estimates, columns)) != {MISSING}]
 
@@ -80,9 +83,10 @@ def thresholds(study: Study) -> Table:
         caption=_caption(
             study,
             r"The threshold $p_c$, extrapolated to $L = \infty$ from the mean point of first wrapping and "
-            "from the crossings of $R_L$ and $R_{2L}$. The last column is the weighted mean of the three "
+            "from the crossings of $R_L(p)$ at two sizes. The last column is the weighted mean of the three "
             "before it.",
             _nu_sentence(_measured(study, columns)),
+            _meaning_of_both(study),
         ),
         groups=[("", 1), (r"First wrapping, $p_\mathrm{av}$", 3), ("Cell-to-cell", 4)],
         header=["Lattice", *WRAPPING_HEADER, *WRAPPING_HEADER, "Average"],
@@ -125,7 +129,6 @@ def _at_threshold(
         ],
         columns=_csv_columns(columns, "p_c", "p_c_source"),
         records=records,
-        wide=any(len(one.title) > LONGEST_NARROW_TITLE for one in study.lattices),
     )
 
 
@@ -139,6 +142,7 @@ def wrapping(study: Study) -> Table:
         "weighted",
         r"The wrapping probability $R_L(p_c)$, extrapolated to $L = \infty$.",
         "The last row is exact for ordinary percolation on a square torus.",
+        _meaning_of_both(study),
     )
     table.sections.append([["Ordinary perc.", *(ordinary_wrapping(name).printed for name in columns)]])
     return table
@@ -169,7 +173,7 @@ def duality(study: Study) -> Table:
     for lattice in study.lattices:
         result, agree = lattice.result, agreement(lattice)
         record = _record(study, lattice.name, result.estimates, columns) | {"methods_agree": agree}
-        roots = [MISSING] * 3
+        roots = ["skipped" if "duality" in result.subject.skipped else MISSING, MISSING, MISSING]
         if (trend := result.trends.get("duality")) is not None and len(trend.sizes):
             roots[:2] = span(trend.sizes), with_error(trend.y[-1], trend.error[-1])
             record |= {
@@ -181,7 +185,7 @@ def duality(study: Study) -> Table:
             roots[2] = with_error(convergence.exponent, convergence.error)
             record |= {"w": convergence.exponent, "w_error": convergence.error}
         row = _row(lattice, columns)
-        if len(row) > 2 or roots[0] != MISSING:
+        if len(row) > 2 or roots[1] != MISSING:
             verdict = MISSING if agree is None else "yes" if agree else "no"
             row = [row[0], *roots, *_cells(result.estimates, columns), verdict]
         rows.append(row)

@@ -5,7 +5,16 @@ from matplotlib.axes import Axes
 
 from sccperc.analysis.results import Estimate, LatticeResult
 from sccperc.report.formatting import with_error
-from sccperc.report.plotting import Plot, Records, legend_below, log_ordinate, records, size_axis, trends
+from sccperc.report.plotting import (
+    Plot,
+    Records,
+    few_ticks,
+    legend_below,
+    log_ordinate,
+    records,
+    size_axis,
+    trends,
+)
 from sccperc.report.study import Lattice
 from sccperc.report.style import GREY, PAGE, look, name_panels, panels
 
@@ -65,6 +74,9 @@ def _draw_distances(axes: Axes, result: LatticeResult, best: Estimate) -> Record
             panel="a", method=key, L=trend.sizes, p=trend.y, offset=offset, error=error, bound=bound
         )
     size_axis(axes, (row["L"] for row in rows))
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, high / 30), high)  # room for the arrows, should every point be a bound
     log_ordinate(axes)
     axes.set_ylabel("$|p(L)-p_c|$")
     return rows
@@ -88,7 +100,7 @@ def _draw_limits(axes: Axes, result: LatticeResult, best: Estimate) -> Records:
     axes.set_yticks(range(len(labels)), labels)
     axes.set(ylim=(len(labels) - 0.4, -0.6), xlabel="$p_c$")
     axes.tick_params(axis="y", length=0)
-    axes.locator_params(axis="x", nbins=4)
+    few_ticks(axes.xaxis)
     return rows
 
 

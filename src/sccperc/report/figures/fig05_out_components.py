@@ -3,7 +3,7 @@
 import numpy as np
 
 from sccperc.analysis.results import LatticeResult
-from sccperc.report.plotting import Plot, legend, mark_threshold, records
+from sccperc.report.plotting import Plot, few_ticks, legend, mark_threshold, records
 from sccperc.report.study import Lattice, printed
 from sccperc.report.style import BLUE, COLUMN, GREY, look, name_panels, panels
 
@@ -56,6 +56,7 @@ def draw(lattice: Lattice) -> Plot:
     slopes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     mark_threshold(slopes, estimate.value if estimate else None)
     slopes.set(xlabel="$p$", ylabel="Slope")
-    slopes.locator_params(nbins=4)
+    few_ticks(slopes.xaxis)
+    few_ticks(slopes.yaxis)
     name_panels([curves, slopes])
     return Plot(figure, rows)

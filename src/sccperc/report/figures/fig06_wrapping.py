@@ -5,7 +5,7 @@ import numpy as np
 from sccperc.analysis.results import WRAPPINGS, LatticeResult
 from sccperc.report.formatting import listing
 from sccperc.report.plotting import Plot, draw_curve, legend, mark_threshold, records
-from sccperc.report.study import WRAPPING_NAMES, Lattice
+from sccperc.report.study import Lattice, wrapping_names
 from sccperc.report.style import PAGE, name_panels, panels
 
 NEEDS = "thresholds"
@@ -17,7 +17,7 @@ def shows(result: LatticeResult) -> bool:
 
 def caption(lattice: Lattice) -> str:
     result = lattice.result
-    both = "both axes" if result.subject.model.dimension == 2 else "all three axes"
+    both = "both axes" if lattice.dimension == 2 else "all three axes"
     return (
         "The probability $R_L(p)$ that a strongly-connected cluster wraps (a) along any axis, (b) along one "
         f"given axis and (c) along {both}, for $L$ = "
@@ -53,6 +53,5 @@ def draw(lattice: Lattice) -> Plot:
         )
     axes[0].set_ylabel("$R_L(p)$")
     legend(axes[2], [str(curve.size) for curve in result.wrapping_curves], title="$L$", loc="upper left")
-    names = WRAPPING_NAMES | ({"both": "All directions"} if result.subject.model.dimension == 3 else {})
-    name_panels(axes, list(names.values()))
+    name_panels(axes, wrapping_names(lattice.dimension))
     return Plot(figure, rows)

@@ -10,7 +10,7 @@ from sccperc.report.plotting import (
     power_label,
     trends,
 )
-from sccperc.report.study import WRAPPING_NAMES, Lattice
+from sccperc.report.study import Lattice, wrapping_names
 from sccperc.report.style import PAGE, look, name_panels, panels
 
 NEEDS = "thresholds"
@@ -50,5 +50,5 @@ def draw(lattice: Lattice) -> Plot:
                 panel, "Some samples never wrap" if estimator == "p_av" else "The curves do not cross"
             )
     name_panels(axes, ["First wrapping", "Cell-to-cell"])
-    legend_below(figure, list(WRAPPING_NAMES.values()))
+    legend_below(figure, wrapping_names(lattice.dimension))
     return Plot(figure, rows)

@@ -10,7 +10,7 @@ from sccperc.report.plotting import (
     power_label,
     trends,
 )
-from sccperc.report.study import WRAPPING_NAMES, Study
+from sccperc.report.study import Study, wrapping_names
 from sccperc.report.style import COLUMN, name_panels, panels
 
 NEEDS = "thresholds or clusters"
@@ -41,6 +41,6 @@ def draw(study: Study) -> Plot:
         panel.set_ylabel("$R_L(p_c)$")
         panel.locator_params(nbins=5)
     axes[-1].set_xlim(left=0)
-    name_panels(axes, list(WRAPPING_NAMES.values()))
+    name_panels(axes, wrapping_names(study.dimension))
     legend_below(figure, [lattice.title for lattice in study.lattices], looks)
     return Plot(figure, rows)

@@ -65,16 +65,18 @@ def draw(lattice: Lattice) -> Plot:
             panel.plot(x, y, **look(index).points(size=2.2))
             rows += records(panel=letter, L=curve.size, p=p, x=x, y=y)
 
+    centre = result.critical_p or 1.0
+    window = (0.5 * centre, min(1.0, 1.6 * centre))
     for panel, ordinate in ((axes[0], "$S/N$"), (axes[2], "$q/N$")):
         mark_threshold(panel, result.critical_p)
-        panel.set(xlim=(0, 1), ylim=(0, None), xticks=[0, 0.5, 1], xlabel="$p$", ylabel=ordinate)
+        panel.set(xlim=window, ylim=(0, None), xlabel="$p$", ylabel=ordinate)
+        panel.locator_params(nbins=5)
     for panel, ordinate in ((axes[1], r"$L^{\beta/\nu}S/N$"), (axes[3], r"$L^{-\gamma/\nu}q$")):
         if scaling is None:
             leave_blank(panel, "No exponents")
             continue
         mark_threshold(panel, 0)
         panel.set(ylim=(0, None), xlabel=r"$L^{1/\nu}(p-p_c)$", ylabel=ordinate)
-    corner = "upper left" if (result.critical_p or 1) > 0.55 else "lower right"
-    legend(axes[0], [str(curve.size) for curve in curves], title="$L$", loc=corner, handlelength=0.8)
+    legend(axes[0], [str(curve.size) for curve in curves], title="$L$", loc="upper left", handlelength=0.8)
     name_panels(axes)
     return Plot(figure, rows)

@@ -55,7 +55,7 @@ def draw(study: Study) -> Plot:
         derived = [(NU * (2 - d_f.value), NU * d_f.error), (2 * NU * (d_f.value - 1), 2 * NU * d_f.error)]
         entries.append((f"{authors}\n(from $d_f$)", authors, "derived from d_f", derived, Look(GREY, "v")))
 
-    figure, axes = panels(COLUMN, 0.8 + 0.29 * len(entries), 1, 2, sharey=True)
+    figure, axes = panels(COLUMN, 0.8 + 0.31 * len(entries), 1, 2, sharey=True)
     rows: list[dict[str, object]] = []
     for height, (_, name, origin, points, style) in enumerate(entries):
         for panel, quantity, (value, error) in zip(axes, EXPONENTS, points, strict=True):
@@ -68,6 +68,6 @@ def draw(study: Study) -> Plot:
         panel.set_xlabel(QUANTITIES[quantity])
         panel.locator_params(axis="x", nbins=3)
         panel.tick_params(axis="y", length=0)
-    axes[0].set_yticks(range(len(entries)), [entry[0] for entry in entries], linespacing=0.95)
+    axes[0].set_yticks(range(len(entries)), [entry[0] for entry in entries], linespacing=1.1)
     axes[0].set_ylim(len(entries) - 0.4, -0.6)
     return Plot(figure, rows)

@@ -1,5 +1,7 @@
 """Fig. 12: the collapse of the distribution of cluster sizes (Eq. 11)."""
 
+import numpy as np
+
 from sccperc.analysis.results import LatticeResult
 from sccperc.report.plotting import Plot, legend, records
 from sccperc.report.study import Lattice, printed
@@ -38,6 +40,9 @@ def draw(lattice: Lattice) -> Plot:
         y, error = factor * sizes.probability[shown], factor * sizes.error[shown]
         axes.errorbar(x, y, error, lw=0.5, **look(index).points(size=2.8))
         rows += records(L=sizes.size, s=s, x=x, y=y, error=error)
-    axes.set(xscale="log", ylim=(0, None), xlabel="$s/L^{d_f}$", ylabel=r"$s^{\tau-1}p(s)$")
+    # The last bin is often nearly empty, and would flatten the rest.
+    heights = np.array([row["y"] for row in rows])
+    axes.set(xscale="log", yscale="log", ylim=(np.median(heights) / 5, 1.6 * heights.max()))
+    axes.set(xlabel="$s/L^{d_f}$", ylabel=r"$s^{\tau-1}p(s)$")
     legend(axes, [str(sizes.size) for sizes in distributions], title="$L$", loc="upper left")
     return Plot(figure, rows)

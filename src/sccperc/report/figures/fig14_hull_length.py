@@ -3,10 +3,12 @@
 from sccperc.analysis.results import LatticeResult
 from sccperc.report import plotting
 from sccperc.report.study import Lattice, method_name, printed
-from sccperc.report.style import COLUMN, look, panels
+from sccperc.report.style import BLUE, COLUMN, YELLOW, Look, panels
 
 NEEDS = "hulls"
 KEYS = ("hull_by_size", "hull_unweighted")
+LOOKS = (Look(BLUE, "o"), Look(YELLOW, "s"))
+MARKER_SIZES = (6.5, 3)  # the two nearly coincide
 
 
 def shows(result: LatticeResult) -> bool:
@@ -27,11 +29,11 @@ def draw(lattice: Lattice) -> plotting.Plot:
     rows, labels = [], []
     for index, (key, trend) in enumerate(plotting.trends(lattice.result, KEYS).items()):
         method = key.removeprefix("hull_")
-        rows += plotting.draw_trend(axes, trend, look(index), method=method)
+        rows += plotting.draw_trend(axes, trend, LOOKS[index], MARKER_SIZES[index], method=method)
         slope = lattice.result.estimate("d_h", method)
         labels.append(method_name(method).capitalize() + (f", $d_h$ = {printed(slope)}" if slope else ""))
     plotting.size_axis(axes, (row["L"] for row in rows))
     plotting.log_ordinate(axes)
     axes.set_ylabel(r"Hull length $\ell$")
-    plotting.legend(axes, labels, loc="upper left")
+    plotting.legend(axes, labels, LOOKS[: len(labels)], loc="upper left")
     return plotting.Plot(figure, rows)
