@@ -11,7 +11,7 @@ from sccperc.plan.requests import Pilot, Request
 
 SHARD_SECONDS = 600  # the most work that a kill can lose, unless one block takes longer
 SHARD_ROWS = 2**22
-JOBS_PER_REQUEST = 64  # beyond this a job takes several shards, since Snakemake slows with the count
+JOBS_PER_REQUEST = 16  # beyond this a job takes several shards, since Snakemake slows with the count
 SHARDS_PER_JOB = 6
 BUNDLE_SECONDS = 30  # shorter pieces share a job, because starting one takes seconds
 

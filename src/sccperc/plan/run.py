@@ -23,7 +23,7 @@ class Plan:
     # The jobs of a run that is under way, which an update to the cost estimates must not cut anew.
     saved_jobs: list[Contents] | None = None
 
-    @property
+    @cached_property
     def results(self) -> Path:
         return Path(self.config.results).expanduser()
 
@@ -31,7 +31,7 @@ class Plan:
     def store(self) -> Path:
         return self.results / "shards"
 
-    @property
+    @cached_property
     def work(self) -> Path:
         return self.results / "work"
 

@@ -9,6 +9,8 @@ from sccperc.store.layout import gaps, listed_shards, open_own_shard
 from sccperc.store.pilots import stored_pilot
 from sccperc.store.shard import DamagedShard, Shard
 
+_TELLING_SECONDS = 10  # a shorter timing may be mostly the loading of the kernels
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -63,7 +65,9 @@ class Survey:
         return sum(row.seconds_spent for row in rows) / estimated if estimated else None
 
     def block_seconds(self, row: Progress) -> float:
-        return row.block_seconds or row.request.block_seconds * (self.slowness or 1.0)
+        if row.block_seconds and row.seconds_spent >= _TELLING_SECONDS:
+            return row.block_seconds
+        return row.request.block_seconds * (self.slowness or 1.0)
 
     def seconds_left(self, row: Progress) -> float:
         return (row.request.n_blocks - row.done_blocks) * self.block_seconds(row)
