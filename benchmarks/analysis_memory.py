@@ -22,7 +22,7 @@ from sccperc.lattices import build_model
 from sccperc.store.series import Batch, Series
 
 SIZES = (16, 32, 64, 128, 256, 512, 1024)
-BLOCK_ROWS, BATCH_ROWS = 4000, 1_000_000
+BLOCK_ROWS, BATCH_ROWS = 4000, 200_000
 
 
 def measure(samples: int) -> None:

@@ -1,7 +1,8 @@
 """Small simulations that go straight to the analysis, with no store in between."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,3 +46,16 @@ def simulate(
 ) -> list[Series]:
     """A series for each size, from the real sampler."""
     return [_series(Task(model, experiment, size, seed, p, cutoff), samples // BLOCKS) for size in sizes]
+
+
+def pool(first: Series, second: Series) -> Series:
+    """One series after the other, as the store hands over pooled shards."""
+
+    def read() -> Iterator[Batch]:
+        yield from first.read()
+        for batch in second.read():
+            table = batch.table.set_column(0, "block", [batch.table["block"].to_numpy() + first.n_blocks])
+            yield replace(batch, table=table, first_block=batch.first_block + first.n_blocks)
+
+    blocks, samples = first.n_blocks + second.n_blocks, first.n_samples + second.n_samples
+    return replace(first, n_blocks=blocks, n_samples=samples, read=read)

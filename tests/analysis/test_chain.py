@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from in_memory import model_of
+from in_memory import model_of, pool
 from synthetic import Truth
 
 from sccperc.analysis.averages import average_lattices
@@ -15,7 +15,6 @@ from sccperc.analysis.results import Subject, find_estimate, load_result, save_r
 from sccperc.analysis.reweighting import efficiency
 from sccperc.analysis.verdicts import check_conjectures
 from sccperc.config.fits import Fits
-from sccperc.store.series import Series
 
 SQUARE = model_of("square", "undirected")
 FITS = Fits(replicas=100)
@@ -184,24 +183,13 @@ def test_reweighting_warns_and_then_gives_up():
     assert "L = 256 are left out" in result.warnings[1]
 
 
-def pooled(first, second):
-    def read():
-        yield from first.read()
-        for batch in second.read():
-            table = batch.table.set_column(0, "block", [batch.table["block"].to_numpy() + first.n_blocks])
-            yield replace(batch, table=table, first_block=batch.first_block + first.n_blocks)
-
-    blocks, samples = first.n_blocks + second.n_blocks, first.n_samples + second.n_samples
-    return Series(first.experiment, first.size, None, blocks, samples, 0.0, read)
-
-
 @pytest.mark.parametrize(("other_p", "error_ratio"), [(0.601, (0.5, 0.9)), (0.63, (0.7, 1.4))])
 def test_pooled_samples_help_if_they_are_near_and_do_no_harm_if_not(other_p, error_ratio):
     truth, sizes = Truth(SQUARE, blocks=256), (24, 32, 64)
     ours = [truth.clusters(size, 5120, 0.6) for size in sizes]
     theirs = [replace(truth, seed=1).clusters(size, 7680, other_p) for size in sizes]
     alone = analyse(truth, {"clusters": ours}, exact_threshold=0.6)
-    together = analyse(truth, {"clusters": list(map(pooled, ours, theirs))}, exact_threshold=0.6)
+    together = analyse(truth, {"clusters": list(map(pool, ours, theirs))}, exact_threshold=0.6)
     assert_finds(together, ("d_f",), 1.8, 0.01)
     assert error_ratio[0] < together.estimate("d_f").error / alone.estimate("d_f").error < error_ratio[1]
 
@@ -238,3 +226,12 @@ def test_a_result_survives_its_file(result, tmp_path):
     loaded = load_result(tmp_path / "result")
     assert (loaded.subject, loaded.estimates) == (result.subject, result.estimates)
     assert loaded.estimates[0].rows[DATA] == result.estimates[0].value
+
+
+@pytest.mark.parametrize(("exact", "complaint"), [(1.0, "exact_threshold is 1,"), (0.65, "cell and exact")])
+def test_a_wrong_exact_threshold_is_used_but_questioned(exact, complaint):
+    truth = Truth(SQUARE)
+    series = {"thresholds": samples_of(truth)["thresholds"]}
+    result = analyse(truth, series, exact_threshold=exact)
+    assert result.estimate("p_c").value == exact
+    assert any(complaint in warning for warning in result.warnings)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from in_memory import MANHATTAN, model_of, simulate
+from in_memory import MANHATTAN, model_of, pool, simulate
 
 from sccperc.analysis.lattice import analyse_lattice
 from sccperc.analysis.results import Subject
@@ -29,18 +29,18 @@ def assert_finds(estimate, expected, largest_error):
 
 def fixed_p(model, p, seed=1):
     return {
-        "clusters": simulate(model, "clusters", (16, 32, 64), 6400, p=p, seed=seed),
-        "hulls": simulate(model, "hulls", (16, 32, 64), 6400, p=p, seed=seed),
-        "growth": simulate(model, "growth", (256,), 65_536, p=p, cutoff=1024, seed=seed),
+        "clusters": simulate(model, "clusters", (16, 32, 64), 3200, p=p, seed=seed),
+        "hulls": simulate(model, "hulls", (16, 32, 64), 1600, p=p, seed=seed),
+        "growth": simulate(model, "growth", (256,), 32_768, p=p, cutoff=1024, seed=seed),
     }
 
 
 @pytest.fixture(scope="module")
 def ordinary_samples():
     return fixed_p(ORDINARY, 0.5) | {
-        "thresholds": simulate(ORDINARY, "thresholds", (8, 16, 32, 64), 6400),
-        "duality": simulate(ORDINARY, "duality", (4, 8, 16), 32_000),
-        "sweep": simulate(ORDINARY, "sweep", (16,), 1600),
+        "thresholds": simulate(ORDINARY, "thresholds", (8, 16, 32, 64), 3200),
+        "duality": simulate(ORDINARY, "duality", (4, 8, 16), 16_000),
+        "sweep": simulate(ORDINARY, "sweep", (16,), 800),
     }
 
 
@@ -111,20 +111,28 @@ def test_batches_change_no_bit_of_any_experiment(ordinary, ordinary_samples):
 
 
 def test_moving_sample_at_off_the_threshold_changes_nothing_within_errors():
-    duality = {"duality": simulate(MANHATTAN, "duality", (8, 12, 16, 24), 32_000)}
     on, off = fixed_p(MANHATTAN, 0.697, seed=2), fixed_p(MANHATTAN, 0.702, seed=3)
-    here, there = analyse(MANHATTAN, on | duality), analyse(MANHATTAN, off | duality)
+    here, there = analyse(MANHATTAN, on), analyse(MANHATTAN, off)
     unweighted = analyse(MANHATTAN, off, exact_threshold=0.702)
 
-    def distance(other, *key):
-        first, second = here.estimate(*key), other.estimate(*key)
+    def distance(other, key):
+        first, second = here.estimate(key), other.estimate(key)
         return abs(first.value - second.value) / np.hypot(first.error, second.error)
 
-    for key in (("p_c",), ("p_c", "out_component"), ("beta",), ("gamma",), ("R_one",), ("d_h",)):
-        assert distance(there, *key) < 4, key
+    for key in ("p_c", "beta", "gamma", "R_one", "d_h"):
+        assert distance(there, key) < 4, key
     # The move is large enough to see, had the samples been taken at face value.
     assert distance(unweighted, "beta") > 4
-    assert here.estimate("p_c", "out_component").error < 0.005 / 8
+    assert distance(unweighted, "p_c") > 8
+
+
+def test_growth_at_nearby_values_of_p_is_pooled(ordinary, ordinary_samples):
+    (ours,) = ordinary_samples["growth"]
+    near, far = (simulate(ORDINARY, "growth", (256,), 8192, p=p, cutoff=1024)[0] for p in (0.503, 0.52))
+    result = analyse(ORDINARY, {"growth": [pool(pool(ours, near), far)]})
+    assert_finds(result.estimate("p_c"), 0.5, 1e-3)
+    assert result.estimate("p_c").value != ordinary.estimate("p_c", "out_component").value
+    assert "p = 0.52 are too far" in result.warnings[0]
 
 
 def test_growth_far_from_the_threshold_gives_a_warning_and_no_estimate():

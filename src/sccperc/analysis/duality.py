@@ -83,7 +83,7 @@ def _fits_poorly(fit: _PowerFit) -> bool:
 
 
 def _with_systematic(fit: _PowerFit, sizes: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    """Refit without the smallest octave of sizes at a changed exponent, and without one size at a free one."""
+    """Refit at a changed exponent without the smallest octave, and at a free one without one size."""
     rows = fit.limit.copy()
     first = min(int(np.sum(sizes < 2 * sizes[0])), len(sizes) - 2)
     larger, weights = sizes[first:] / sizes[first], weights_of(roots)[first:]

@@ -80,12 +80,16 @@ def _find_transition(study: Study, samples: Samples, evidence: Sequence[Threshol
         ).wrapping["any"]
     if wrapping:
         study.trends["full_any"] = unfitted(wrapping)
-    if exact is not None:
-        return regime.Verdict("at_one" if exact == 1 else "below_one")
     verdict = (
         regime.judge_thresholds(evidence) if evidence else regime.Verdict(regime.judge_full_lattice(wrapping))
     )
     seen = ", ".join(f"{rows[DATA]:.3f} at L = {size}" for size, rows in wrapping.items())
+    if exact is not None:
+        if verdict.transition == "none" or (exact == 1 and verdict.transition == "below_one"):
+            study.warnings.append(
+                f"exact_threshold is {exact:.7g}, which does not suit R_any at p = 1 ({seen}). Check it."
+            )
+        return regime.Verdict("at_one" if exact == 1 else "below_one")
     if verdict.transition == "none":
         study.notes.append(
             f"There is no transition: even at p = 1 large lattices cease to wrap (R_any is {seen})."

@@ -45,7 +45,7 @@ def judge_full_lattice(wrapping: BySize) -> Transition:
     large, small = (logit(np.clip(rows, 1e-3, 1 - 1e-3)) for rows in (largest, wrapping[reference]))
     change = large - small
     # Even at a transition R_L drifts a little, through its finite-size correction.
-    if abs(change[DATA]) <= max(3 * error(change), 0.1 + 2 / reference):
+    if abs(change[DATA]) <= 3 * error(change) + 0.1 + 2 / reference:
         return "at_one"
     return "below_one" if change[DATA] > 0 else "none"
 
