@@ -16,7 +16,7 @@ def _start(*arguments: str) -> subprocess.Popen[bytes]:
 
 
 def peak_bytes(*arguments: str) -> int:
-    """Of a `sccperc` command. The probe is a new, small process, since a child starts with its parent's peak."""
+    """Of a `sccperc` command. A small process starts it, since a child inherits its parent's peak."""
     probe = "import jobs, os, sys; print(os.wait4(jobs._start(*sys.argv[1:]).pid, 0)[2].ru_maxrss)"
     peak = int(subprocess.check_output([sys.executable, "-c", probe, *arguments], cwd=ROOT / "benchmarks"))
     return peak if sys.platform == "darwin" else peak * 1024

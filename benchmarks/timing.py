@@ -27,7 +27,7 @@ _MOMENT = 0.25
 
 
 def repeated(work: Callable[[], float]) -> Timer:
-    """`work` returns how much it did. Its first call compiles, touches memory and learns, and is not timed."""
+    """`work` returns how much it did. Its first call compiles and touches memory, and is not timed."""
     work()
 
     def timer() -> float:

@@ -48,6 +48,7 @@ class Experiment(ABC):
     # Measured on the square lattice; see docs/performance.md.
     nanoseconds_per_bond: ClassVar[float]
     bytes_per_bond: ClassVar[int]
+    small_lattice_cost: ClassVar[float] = 10.0
 
     @abstractmethod
     def columns(self, model: Model) -> dict[str, pa.DataType]:
@@ -79,7 +80,9 @@ class Experiment(ABC):
     def block_seconds(self, task: Task) -> float:
         n_bonds, length = task.model.n_bonds(task.size), self.block_length(task)
         # Small lattices pay for short loops, and large ones for cache misses.
-        slowdown = 1 + 20 / math.sqrt(n_bonds) + 0.08 * max(0, math.log2(n_bonds / 2**17))
+        slowdown = (
+            1 + self.small_lattice_cost / math.sqrt(n_bonds) + 0.04 * max(0, math.log2(n_bonds / 2**17))
+        )
         per_bond = self.nanoseconds_per_bond * slowdown + (4 if task.model.tile is None else 0)
         return BLOCK_SECONDS + length * n_bonds * per_bond * 1e-9 + ice_seconds(task.model, task.size, length)
 

@@ -17,8 +17,9 @@ class Sweep(Experiment):
     name = "sweep"
     version = 1
     max_bonds = 2**23
-    nanoseconds_per_bond = 450.0
+    nanoseconds_per_bond = 550.0
     bytes_per_bond = 250
+    small_lattice_cost = 0.0
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {"samples": pa.int64(), "largest": pa.list_(pa.float64()), "mean": pa.list_(pa.float64())}

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 class Thresholds(Experiment):
     name = "thresholds"
     version = 1
-    nanoseconds_per_bond = 32.0
+    nanoseconds_per_bond = 29.0
     bytes_per_bond = 40
+    small_lattice_cost = 36.0
 
     # The prefix of each graph's columns, and whether it is the dual.
     graphs: tuple[tuple[str, bool], ...] = (("m", False),)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sccperc.experiments.clusters import size_bin_edges
 from sccperc.kernels import clusters, hulls, sweep, thresholds
+from sccperc.kernels.bisection import Bisection, new_bisection
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import occupation_limit
 from sccperc.kernels.layout import make_layout
@@ -27,8 +28,8 @@ class Workspace:
         self.search = new_search(len(self.layout.classes))
 
     @cached_property
-    def bisection(self) -> thresholds.Bisection:
-        return thresholds.new_bisection(self.layout, self.model.n_bonds(self.size), reverse=self.dual)
+    def bisection(self) -> Bisection:
+        return new_bisection(self.layout, self.model.n_bonds(self.size), reverse=self.dual)
 
     def thresholds(self, samples: Samples) -> np.ndarray:
         """[sample, axis]: the m at which wrapping starts, or on a dual ends; M + 1 if it never does."""

@@ -1,0 +1,138 @@
+"""The end of a threshold search: bisection on the keys of a list of arcs, which shrinks at every step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sccperc.kernels.arcs import ARC, cluster_of, keys_in_play, search_arcs
+from sccperc.kernels.jit import at, helper
+from sccperc.kernels.keys import ALWAYS, LAST_KEY, find_ties, rank_among
+from sccperc.kernels.layout import Layout
+from sccperc.kernels.planes import Planes, bond_number
+from sccperc.kernels.search import Search, winding_axes
+
+
+class Bisection(NamedTuple):
+    arcs: np.ndarray
+    masks: np.ndarray  # by place, for the sites of the wrapping clusters: the arcs that were open above
+    learnt: np.ndarray  # see kernels.trials
+    waiting: np.ndarray  # when axes disagree, the graph put aside: start, stop, floor, axes
+    coarse: np.ndarray  # by axis: the deciding coarse key
+    reverse: bool  # whether the keys open from last to first, as they do on a dual lattice
+
+
+def new_bisection(layout: Layout, n_bonds: int, reverse: bool) -> Bisection:
+    """Each axis may need its own copy of all the arcs, though it seldom touches a tenth of the room."""
+    arcs = np.empty(2 * n_bonds * layout.dimension + 1, ARC)
+    return Bisection(
+        arcs,
+        np.empty(len(layout.classes), np.uint16),
+        np.zeros(5),
+        np.zeros((3, 4), np.int64),
+        np.zeros(layout.dimension, np.int64),
+        reverse,
+    )
+
+
+@helper
+def bisect(
+    layout: Layout,
+    planes: Planes,
+    search: Search,
+    bisection: Bisection,
+    keys: np.ndarray,
+    salt: int,
+    n_arcs: int,
+    axes: int,
+    floor: int,
+    ranks: np.ndarray,
+) -> None:
+    """At every step, `axes` all wrap with every arc open, and none wraps with the keys up to `floor`."""
+    arcs, waiting = bisection.arcs, bisection.waiting
+    start, stop, n_waiting = 0, n_arcs, 0
+    ranked = False
+    while True:
+        low, high = keys_in_play(arcs[start:stop], floor)
+        if low == high and not ranked:
+            # A whole coarse key is left. Go on with the ranks of its units.
+            for axis in range(len(ranks)):
+                if axes >> axis & 1:
+                    bisection.coarse[axis] = low
+            _rank_arcs(layout, planes, arcs[start:stop], keys, salt, low, bisection.reverse)
+            floor, ranked = ALWAYS, True
+        elif low == high:
+            for axis in range(len(ranks)):
+                if axes >> axis & 1:
+                    ranks[axis] = low
+            if n_waiting == 0:
+                return
+            n_waiting -= 1
+            start, stop = waiting[n_waiting, 0], waiting[n_waiting, 1]
+            floor, axes = waiting[n_waiting, 2], waiting[n_waiting, 3] >> 1
+            ranked = waiting[n_waiting, 3] & 1 == 1
+        else:
+            trial = (low + high) >> 1
+            wrapped = search_arcs(search, arcs[start:stop], trial) & axes
+            if wrapped == axes:
+                stop = start + _keep_wrapping(search, arcs[start:stop], trial, axes)
+            elif wrapped == 0:
+                stop = start + _contract(search, arcs[start:stop], axes, arcs[start:])
+                floor = trial
+            else:
+                n_contracted = _contract(search, arcs[start:stop], axes ^ wrapped, arcs[stop:])
+                waiting[n_waiting, 0] = start
+                waiting[n_waiting, 1] = start + _keep_wrapping(search, arcs[start:stop], trial, wrapped)
+                waiting[n_waiting, 2], waiting[n_waiting, 3] = floor, wrapped << 1 | ranked
+                n_waiting += 1
+                start, stop, floor, axes = stop, stop + n_contracted, trial, axes ^ wrapped
+
+
+@helper
+def _keep_wrapping(search: Search, arcs: np.ndarray, trial: int, axes: int) -> int:
+    kept = 0
+    for i in range(len(arcs)):
+        arc = arcs[i]
+        root, _, wraps = cluster_of(search, arc.tail)
+        inside = (arc.key <= trial) & (wraps & axes != 0) & (cluster_of(search, arc.head)[0] == root)
+        arcs[at(kept)] = arc
+        kept += inside
+    return kept
+
+
+@helper
+def _contract(search: Search, arcs: np.ndarray, axes: int, contracted: np.ndarray) -> int:
+    """Shrink each cluster to its root. A loop matters only if it winds along one of `axes`."""
+    kept = 0
+    for i in range(len(arcs)):
+        tail, tail_winding, _ = cluster_of(search, arcs[i].tail)
+        head, head_winding, _ = cluster_of(search, arcs[i].head)
+        winding = arcs[i].winding + tail_winding - head_winding
+        arc = contracted[at(kept)]
+        arc.tail, arc.head, arc.winding, arc.key, arc.origin = (
+            tail,
+            head,
+            winding,
+            arcs[i].key,
+            arcs[i].origin,
+        )
+        kept += (tail != head) | (winding_axes(winding) & axes != 0)
+    return kept
+
+
+@helper
+def _rank_arcs(
+    layout: Layout, planes: Planes, arcs: np.ndarray, keys: np.ndarray, salt: int, coarse: int, reverse: bool
+) -> None:
+    """Replace the key `coarse` with the rank of the unit that opens the arc, and earlier keys with ALWAYS."""
+    unit_key = coarse ^ LAST_KEY * reverse
+    below, n_ties = find_ties(keys, unit_key, planes.ties)
+    for i in range(len(arcs)):
+        if arcs[i].key != coarse:
+            arcs[i].key = ALWAYS
+            continue
+        bond, rank = bond_number(layout, arcs[i].origin), 0
+        for end in range(2):
+            unit = planes.units[bond, end] if len(planes.units) else bond
+            if keys[unit] == unit_key:
+                rank = max(rank, below + rank_among(planes.ties[:n_ties], salt, unit))
+        arcs[i].key = len(keys) + 1 - rank if reverse else rank
