@@ -1,0 +1,90 @@
+"""The manual's commands and examples work as printed."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+import yaml
+from running import ROOT, plan_for
+from typer.testing import CliRunner
+
+from sccperc.cli import app
+from sccperc.config.reading import read_yaml
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CONFIGS = sorted([*(ROOT / "examples").glob("*.yaml"), *(ROOT / "benchmarks").glob("*.yaml")])
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def commands(page, program):
+    lines = [
+        shlex.split(line, comments=True)
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if not line.endswith("\\")
+    ]
+    return [words[1:] for words in lines if words[:1] == [program]]
+
+
+@pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
+def test_each_example_config_can_be_planned(path):
+    plan = plan_for(read_yaml(path))
+    assert plan.jobs
+    if path.parent.name == "examples":
+        assert (plan.scale, list(plan.lattices)) == ("quick", [path.stem])
+        assert f"`{path.stem}`" in (ROOT / "docs" / "adding-a-lattice.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/adding-a-lattice.md"])
+def test_each_lattice_in_the_manual_can_be_planned(name):
+    for text in blocks(ROOT / name, "yaml"):
+        tree = yaml.safe_load(text)
+        assert set(tree["lattices"]) <= set(plan_for({"scale": "quick"}, tree).lattices)
+
+
+@pytest.mark.parametrize("name", ["api.md", "adding-a-lattice.md", "outputs.md"])
+def test_the_commands_run(name, project):
+    (project.folder / "mine.yaml").write_text(blocks(ROOT / "docs" / "adding-a-lattice.md", "yaml")[0])
+    listed = commands(ROOT / "docs" / name, "sccperc")
+    assert listed
+    for words in listed:
+        assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0, words
+
+
+def test_the_python_examples_give_what_they_show(smoke_project, monkeypatch):
+    monkeypatch.chdir(smoke_project.folder)
+    text = "\n".join(blocks(ROOT / "docs" / "api.md", "python"))
+    failed, tried = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, "api.md", None, 0)
+    )
+    assert (failed, tried) == (0, text.count(">>>"))
+
+
+def test_every_make_target_in_the_manual_exists():
+    named = {
+        target
+        for page in PAGES
+        for target in re.findall(r"(?:`|^)make ([a-z-]+)", page.read_text(), re.MULTILINE)
+    }
+    assert (
+        {"quick", "test"}
+        <= named
+        <= set(re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
+            ]
+    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
