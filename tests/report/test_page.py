@@ -50,6 +50,13 @@ def test_the_page_loads_by_itself_and_fits_the_screen(browser, outputs, tmp_path
     assert page.locator("#notice").bounding_box()["y"] < 400
 
 
+def test_the_page_of_a_real_run_has_every_figure_and_published_number(browser, smoke_outputs):
+    page, faults = load(browser, smoke_outputs / files.PAGE)
+    assert faults == []
+    assert page.locator("#figures img").count() == len(files.FIGURES)
+    assert page.locator("#published .badge").count() == 56
+
+
 def test_a_missing_image_would_be_noticed(browser, outputs, tmp_path):
     text = (outputs / files.PAGE).read_text(encoding="utf-8")
     (tmp_path / files.PAGE).write_text(text.replace("base64,iVBOR", "base64,AAAAA", 1), encoding="utf-8")
