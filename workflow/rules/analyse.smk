@@ -14,7 +14,9 @@ def analysis_seconds(wildcards):
 
 rule analyse:
     input:
-        lambda wildcards: [receipt_path(PLAN, job) for job in PLAN.jobs_for(wildcards.lattice)],
+        lambda wildcards: [
+            receipt_path(PLAN, job) for job in PLAN.jobs_for(wildcards.lattice)
+        ],
     output:
         result_path(PLAN, "{lattice}"),
         notes_path(PLAN, "{lattice}"),
@@ -27,6 +29,8 @@ rule analyse:
         runtime=runtime(analysis_seconds),
     params:
         settings=lambda wildcards: analysis_digest(PLAN, wildcards.lattice),
-        code=code_digest("analysis", "experiments", "lattices", "store", script="analyse"),
+        code=code_digest(
+            "analysis", "experiments", "lattices", "store", script="analyse"
+        ),
     shell:
         "{RUN} {log:q} analyse {wildcards.lattice:q}"

@@ -16,7 +16,9 @@ def pilot_memory(wildcards):
 
 
 def pilots_of_job(wildcards):
-    return [PILOT.format(pilot=pilot.address) for pilot in PLAN.jobs[wildcards.job].pilots]
+    return [
+        PILOT.format(pilot=pilot.address) for pilot in PLAN.jobs[wildcards.job].pilots
+    ]
 
 
 # Its output must not be marked ancient: when such a job reruns, Snakemake overlooks the jobs after it.
