@@ -68,29 +68,29 @@ scales:
     pilot_size: 32
 
   quick:
-    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 20000, 128: 12000}}
-    clusters: {sizes: [8, 16, 32, 64, 128], samples: 10000}
-    growth: {sizes: [320], cutoff: 4096, samples: 150000}
-    sweep: {sizes: [16, 32, 64], samples: 500}
-    hulls: {sizes: [16, 32, 64, 128], samples: 15000}
-    duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 130000, 16: 100000, 24: 60000}}
+    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 16000, 64: 10000, 128: 5000}}
+    clusters: {sizes: [8, 16, 32, 64, 128], samples: {8: 10000, 128: 6000}}
+    growth: {sizes: [240], cutoff: 4096, samples: 100000}
+    sweep: {sizes: [16, 32, 64], samples: 1000}
+    hulls: {sizes: [16, 32, 64, 128], samples: 10000}
+    duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 60000, 16: 40000, 24: 24000}}
     pilot_size: 128
 
   standard:
     thresholds:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
-      samples: {16: 1e6, 64: 500000, 128: 150000, 256: 40000, 512: 12000, 1024: 4000}
+      samples: {16: 700000, 64: 350000, 128: 100000, 256: 30000, 512: 9000, 1024: 3000}
     clusters:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
-      samples: {16: 1e6, 64: 500000, 128: 150000, 256: 40000, 512: 12000, 1024: 4000}
+      samples: {16: 700000, 64: 350000, 128: 100000, 256: 30000, 512: 9000, 1024: 3000}
     growth: {sizes: [2048], cutoff: 65536, samples: 600000}
-    sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 2000}}
+    sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 1000}}
     hulls:
       sizes: [128, 256, 512, 1024, 2048]
-      samples: {128: 200000, 256: 80000, 512: 25000, 1024: 8000, 2048: 2500}
+      samples: {128: 150000, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
     duality:
       sizes: [4, 8, 12, 16, 24, 32, 48, 64]
-      samples: {4: 500000, 8: 1e6, 16: 1.6e6, 24: 1e6, 32: 800000, 48: 600000, 64: 300000}
+      samples: {4: 250000, 8: 500000, 16: 800000, 24: 500000, 32: 400000, 48: 300000, 64: 150000}
     pilot_size: 1024
 
   paper:  # the paper's sizes and counts; duality is not in the paper

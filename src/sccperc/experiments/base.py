@@ -45,7 +45,7 @@ class Experiment(ABC):
     needs_cutoff: ClassVar[bool] = False
     max_bonds: ClassVar[int] = 2**28
 
-    # Measured on the square lattice; see docs/performance.md.
+    # Measured on the square lattice with every core busy; see docs/performance.md.
     nanoseconds_per_bond: ClassVar[float]
     bytes_per_bond: ClassVar[int]
     small_lattice_cost: ClassVar[float] = 10.0

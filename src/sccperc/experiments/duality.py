@@ -9,7 +9,7 @@ from sccperc.lattices.dual import planar_dual
 class Duality(Thresholds):
     name = "duality"
     version = 1
-    nanoseconds_per_bond = 72.0
+    nanoseconds_per_bond = 100.0
     bytes_per_bond = 100
     graphs = (("m", False), ("dual", True))
 

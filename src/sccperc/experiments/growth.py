@@ -74,7 +74,7 @@ class Growth(Experiment):
     needs_p = True
     needs_cutoff = True
     max_bonds = 2**30
-    nanoseconds_per_bond = 13.0
+    nanoseconds_per_bond = 15.0
     bytes_per_bond = 5
 
     def skip_reason(self, model: Model) -> str | None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Thresholds(Experiment):
     name = "thresholds"
     version = 1
-    nanoseconds_per_bond = 29.0
+    nanoseconds_per_bond = 39.0
     bytes_per_bond = 40
     small_lattice_cost = 36.0
 
