@@ -1,4 +1,4 @@
-"""Compares a run of known_thresholds.yaml with the known values, and fails on any beyond three total errors."""
+"""Compares a run of known_thresholds.yaml with the known values, and fails beyond three total errors."""
 
 import math
 import sys

@@ -71,8 +71,7 @@ def _sites(name: str, values: ArrayLike, n_sites: int) -> np.ndarray:
     whole = sites.dtype.kind in "iu" or (sites.dtype.kind == "f" and (sites == np.floor(sites)).all())
     if len(sites) and not whole:
         raise UserError(f"{name} holds values that are not whole numbers. Number the sites from 0.")
-    outside = np.flatnonzero((sites < 0) | (sites >= n_sites)) if len(sites) else []
-    if len(outside):
+    if len(sites) and len(outside := np.flatnonzero((sites < 0) | (sites >= n_sites))):
         raise UserError(
             f"{name}[{outside[0]}] is {sites[outside[0]]}, but n_sites is {n_sites}. "
             "Number the sites from 0 to n_sites - 1."

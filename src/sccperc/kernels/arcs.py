@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import boolean, int32, int64, uint8
 
 from sccperc.kernels.jit import at, helper, inlined, kernel
 from sccperc.kernels.search import DONE, Search, find_clusters
@@ -34,7 +35,7 @@ def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
         state[at(arc.tail)] = ~i if is_open else arc.link
         search.roots[at(n_roots)] = arc.tail
         n_roots += is_open & (arc.link == DONE)
-    return find_clusters(search, None, None, arcs, search.roots[:n_roots], np.bool_(True))[0]
+    return find_clusters(search, None, None, arcs, search.roots[:n_roots], boolean(True))[0]
 
 
 @inlined
@@ -44,7 +45,7 @@ def cluster_of(search: Search, site: Any) -> tuple[int, int, int]:
     seen = position != DONE
     index = at(position if seen else 0)
     root, winding, wraps = search.root[index], search.winding[index], search.wraps[index]
-    return (root if seen else site), (winding if seen else 0), (wraps if seen else np.uint8(0))
+    return (root if seen else site), (winding if seen else 0), (wraps if seen else uint8(0))
 
 
 @inlined
@@ -60,12 +61,12 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
 @kernel
 def label_clusters(search: Search, arcs: np.ndarray, labels: np.ndarray) -> None:
     """Number the clusters in order of their first sites. The search must be a new one."""
-    search_arcs(search, arcs, np.int64(DONE))
+    search_arcs(search, arcs, int64(DONE))
     for site in range(len(labels)):
         labels[site] = -1
     n_labels = 0
     for site in range(len(labels)):
-        root = cluster_of(search, np.int32(site))[0]
+        root = cluster_of(search, int32(site))[0]
         if labels[root] < 0:
             labels[root] = n_labels
             n_labels += 1

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import boolean, int64
 
 from sccperc.kernels.jit import at, helper, kernel
 from sccperc.kernels.keys import settle_ties
@@ -31,7 +32,7 @@ def load_occupied(
         load_arrows(layout, planes, samples.arrows[sample])
     keys = samples.keys[sample]
     level, occupied = settle_ties(keys, samples.salts[sample], limit, planes.ties)
-    load_keys(layout, planes, keys, np.int64(0))
+    load_keys(layout, planes, keys, int64(0))
     fill(planes.alive, ALIVE)
     return level, occupied
 
@@ -51,16 +52,16 @@ def measure_clusters(
     """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
     for sample in range(len(samples.salts)):
         level, occupied = load_occupied(layout, planes, samples, sample, limit)
-        prepare_search(layout, planes, search.state, level, np.int64(TRIM_ROUNDS))
+        prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
         wraps, n_clusters, _ = find_clusters(
-            search, layout.steps, layout.windings, None, layout.sites, np.bool_(False)
+            search, layout.steps, layout.windings, None, layout.sites, boolean(False)
         )
         # The sites that were trimmed are clusters of one.
         single = occupied if sites_are_units else len(layout.sites)
         largest, squares = min(single, 1), 0
         for size in search.sizes[:n_clusters]:
             largest = max(largest, size)
-            squares += np.int64(size) * size
+            squares += int64(size) * size
             single -= size
             histogram[bins[at(size)]] += size
         histogram[bins[1]] += single

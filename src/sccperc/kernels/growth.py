@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64, uint64
 
 from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
 from sccperc.lattices.cell import MAX_DEGREE, Cell
@@ -92,9 +93,9 @@ def _grow(growth: Growth, masks: np.ndarray, seed: int, salt: int, limit: int, c
     while done < reached < cutoff:
         cursor = queue[at(done)]
         done += 1
-        x, y, mark = cursor >> _X & _COORDINATE, cursor >> _Y, np.int64(marks[at(cursor)])
+        x, y, mark = cursor >> _X & _COORDINATE, cursor >> _Y, int64(marks[at(cursor)])
         kind = 0 if n_kinds == 1 else at(cursor - x * strides[0] - y * strides[1])
-        mask = np.int64(masks[at(kind), _modulo(y, masks.shape[1]), _modulo(x, masks.shape[2])])
+        mask = int64(masks[at(kind), _modulo(y, masks.shape[1]), _modulo(x, masks.shape[2])])
         near_edge = max(at(x - reach), at(y - reach)) >= size - 2 * reach
         while mask:
             slot = at(kind * MAX_DEGREE + lowest_bit(mask))
@@ -104,11 +105,11 @@ def _grow(growth: Growth, masks: np.ndarray, seed: int, salt: int, limit: int, c
                 across, up = (x + offsets[slot, 0]) // size, (y + offsets[slot, 1]) // size
                 neighbour -= size * (across * strides[0] + up * strides[1])
                 its_mark ^= (across & 1) | (up & 1) << 1
-            seen = np.int64(marks[at(neighbour)])
+            seen = int64(marks[at(neighbour)])
             clashes |= seen * (seen ^ its_mark)
             # Only an arc to a new site is a trial, so no bond is tried twice.
             fresh = seen == 0
-            joins = fresh & (np.int64(random_word(salt, n_arcs) >> np.uint64(1)) <= limit)
+            joins = fresh & (int64(random_word(salt, n_arcs) >> uint64(1)) <= limit)
             marks[at(neighbour)] = seen | its_mark * joins
             if sites_are_units:
                 marks[at(neighbour)] = seen | its_mark * fresh

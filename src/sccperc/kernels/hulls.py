@@ -6,6 +6,7 @@ If not, it stays and turns left.
 """
 
 import numpy as np
+from numba import boolean, int64
 
 from sccperc.kernels.clusters import TRIM_ROUNDS, Samples, load_occupied
 from sccperc.kernels.jit import at, helper, inlined, kernel
@@ -69,8 +70,8 @@ def measure_hulls(
     n_rows = 0
     for sample in range(len(samples.salts)):
         level, occupied = load_occupied(layout, planes, samples, sample, limit)
-        prepare_search(layout, planes, search.state, level, np.int64(TRIM_ROUNDS))
-        finished = find_clusters(search, layout.steps, layout.windings, None, layout.rim, np.bool_(True))[2]
+        prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
+        finished = find_clusters(search, layout.steps, layout.windings, None, layout.rim, boolean(True))[2]
         while finished < len(search.root):
             first = finished
             while finished < len(search.root) and search.root[at(finished)] == search.root[first]:
@@ -99,7 +100,7 @@ def _wrapping_loops(
                 and not planes.alive[site] & _WALKED << direction
             ):
                 length, winding = walk_hull(
-                    layout, planes, labels, first, stop, np.int64(site), direction, planes.alive[:0]
+                    layout, planes, labels, first, stop, int64(site), direction, planes.alive[:0]
                 )
                 if winding:
                     shorter, longer = min(shorter, length), max(longer, length)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64, uint8, uint64
 
 from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
 from sccperc.lattices.cell import BACKWARD, FORWARD
@@ -52,7 +53,7 @@ def run_potts(potts: Potts, salts: np.ndarray, arrows: np.ndarray) -> None:
 @inlined
 def _arrow(left: int, right: int) -> int:
     """An arrow has the higher colour, modulo 3, on its left."""
-    return np.uint8(FORWARD if (np.uint8(left - right) == 1) | (np.uint8(right - left) == 2) else BACKWARD)
+    return uint8(FORWARD if (uint8(left - right) == 1) | (uint8(right - left) == 2) else BACKWARD)
 
 
 @inlined
@@ -84,7 +85,7 @@ def _join_rows(potts: Potts, row: np.ndarray, other: np.ndarray) -> None:
 def _potts_sweep(potts: Potts, salt: int) -> None:
     """Leave one colour out, and swap the other two in each of their clusters with probability 1/2."""
     colours, parents, starts, size = potts.colours, potts.parents, potts.starts, len(potts.colours)
-    left_out = np.uint8(random_word(salt, -1) % np.uint64(3))
+    left_out = uint8(random_word(salt, -1) % uint64(3))
     n_runs, runs = 0, potts.runs[0]
     for y in range(size):
         row, previous, runs = colours[y], runs, potts.runs[0 if y == 0 else 1 + (y & 1)]
@@ -106,7 +107,7 @@ def _potts_sweep(potts: Potts, salt: int) -> None:
     # A cluster's coin belongs to its first face.
     for run in range(n_runs):
         parent = parents[run]
-        parents[run] = random_word(salt, starts[run]) >> np.uint64(63)
+        parents[run] = random_word(salt, starts[run]) >> uint64(63)
         parents[run] = parents[at(parent)]
     run = -1
     for y in range(size):
@@ -116,7 +117,7 @@ def _potts_sweep(potts: Potts, salt: int) -> None:
             active = colour != left_out
             run += active & (not running)
             running = active
-            swap = -np.int64(active) & -parents[at(max(run, 0))]
+            swap = -int64(active) & -parents[at(max(run, 0))]
             row[x] = colour ^ (swap & (left_out ^ 3))
 
 
@@ -143,12 +144,12 @@ def run_defect_walks(ways_out: np.ndarray, salts: np.ndarray, arrows: np.ndarray
 def _defect_walk(ways_out: np.ndarray, salt: int) -> None:
     """Follow arrows from a random site, reversing each and never turning straight back, until home again."""
     size = len(ways_out)
-    home = np.int64(random_word(salt, -1) % np.uint64(size * size))
+    home = int64(random_word(salt, -1) % uint64(size * size))
     y, x = divmod(home, size)
     step = way_back = 0
     while True:
-        choices = np.int64(ways_out[at(y), at(x)])
-        coin = np.int64(random_word(salt, step) >> np.uint64(63))
+        choices = int64(ways_out[at(y), at(x)])
+        coin = int64(random_word(salt, step) >> uint64(63))
         direction = lowest_bit(choices & (choices - coin))
         ways_out[at(y), at(x)] = choices ^ 1 << direction | way_back
         way_back = 1 << (direction ^ 2)

@@ -6,6 +6,7 @@ remain.
 """
 
 import numpy as np
+from numba import int16, int64, uint64
 
 from sccperc.kernels.jit import helper, inlined, mix
 
@@ -23,20 +24,20 @@ def occupation_limit(p: float) -> int:
 
 @inlined
 def fine_key(salt: int, unit: int) -> int:
-    return np.int64(mix(np.uint64(salt) * np.uint64(2 * unit + 1)) >> np.uint64(64 - FINE_BITS))
+    return int64(mix(uint64(salt) * uint64(2 * unit + 1)) >> uint64(64 - FINE_BITS))
 
 
 @helper
 def find_ties(keys: np.ndarray, coarse: int, ties: np.ndarray) -> tuple[int, int]:
     """Count the keys below `coarse`, and list the units whose key equals it."""
     below = n_ties = 0
-    level = np.int16(coarse)
+    level = int16(coarse)
     for start in range(0, len(keys), _CHUNK):
         chunk = keys[start : start + _CHUNK]
-        less = equal = np.int16(0)
+        less = equal = int16(0)
         for i in range(len(chunk)):
-            less = np.int16(less + (chunk[i] < level))
-            equal = np.int16(equal + (chunk[i] == level))
+            less = int16(less + (chunk[i] < level))
+            equal = int16(equal + (chunk[i] == level))
         below += less
         if equal:
             for i in range(len(chunk)):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int16, int32, uint8, uint16
 
 from sccperc.kernels.jit import at, helper, inlined
 from sccperc.kernels.layout import BOND_SHIFT, NEIGHBOUR_SHIFT, SIDE, Layout
@@ -61,7 +62,7 @@ def load_arrows(layout: Layout, planes: Planes, arrows: np.ndarray) -> None:
 @helper
 def load_keys(layout: Layout, planes: Planes, keys: np.ndarray, flip: int) -> None:
     """Give each bond the later of its units' keys, with the bits of `flip` inverted."""
-    bond, inverted = 0, np.int16(flip)
+    bond, inverted = 0, int16(flip)
     for first in range(0, len(planes.keys), layout.plane):
         for row in layout.rows:
             target = planes.keys[first + row :]
@@ -98,7 +99,7 @@ def fill(values: np.ndarray, value: int) -> None:
 def prepare_search(layout: Layout, planes: Planes, state: np.ndarray, level: int, rounds: int) -> None:
     """Open the bonds with keys up to `level`, trim the living sites, and mark those left as unvisited."""
     keys, arrows, opened, alive = planes.keys, planes.arrows, planes.opened, planes.alive
-    last = np.int16(level)
+    last = int16(level)
     for i in range(len(opened)):
         opened[i] = (arrows[i] & (3 if keys[i] <= last else 0)) | arrows[i] >> 2
     first, stop = layout.rows[0], layout.rows[-1] + layout.size
@@ -128,9 +129,9 @@ def _trim(planes: Planes, slots: np.ndarray, start: int, length: int) -> None:
             ends[i] |= opened[i] & neighbours[i]
     alive = planes.alive[start:]
     for i in range(length):
-        way_out = np.uint8((as_tail[i] & 1) | (as_head[i] & 2))
-        way_in = np.uint8((as_tail[i] & 2) | (as_head[i] & 1))
-        alive[i] = alive[i] if (way_out != 0) & (way_in != 0) | (alive[i] >= _COPY) else np.uint8(0)
+        way_out = uint8((as_tail[i] & 1) | (as_head[i] & 2))
+        way_in = uint8((as_tail[i] & 2) | (as_head[i] & 1))
+        alive[i] = alive[i] if (way_out != 0) & (way_in != 0) | (alive[i] >= _COPY) else uint8(0)
 
 
 @inlined
@@ -141,12 +142,12 @@ def _mark_unvisited(
     for i in range(length):
         masks[i] = 0
     for slot in range(len(slots)):
-        outward, bit = np.uint8(1 << slots[slot, SIDE]), np.uint16(1 << slot)
+        outward, bit = uint8(1 << slots[slot, SIDE]), uint16(1 << slot)
         opened = planes.opened[start + slots[slot, BOND_SHIFT] :]
         neighbours = planes.alive[start + slots[slot, NEIGHBOUR_SHIFT] :]
         for i in range(length):
-            masks[i] |= bit if np.uint8(opened[i] & neighbours[i] & outward) else np.uint16(0)
+            masks[i] |= bit if uint8(opened[i] & neighbours[i] & outward) else uint16(0)
     alive = planes.alive[start:]
     for i in range(length):
-        code = np.int32(UNVISITED | classes[i] << MASK_BITS | masks[i])
-        state[i] = code if (alive[i] != 0) & (classes[i] >= 0) else np.int32(DONE)
+        code = int32(UNVISITED | classes[i] << MASK_BITS | masks[i])
+        state[i] = code if (alive[i] != 0) & (classes[i] >= 0) else int32(DONE)

@@ -9,6 +9,7 @@ above its head into one span, and if the windings at its ends disagree, that spa
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import int64
 
 from sccperc.kernels.jit import at, helper, inlined, lowest_bit
 
@@ -105,10 +106,10 @@ def find_clusters(
     state, sites, winding_at, root_of, wraps_of, sizes, _, forks, spans = search
     finished, n_clusters, wrapped = len(sites), 0, 0
     for root in roots:
-        code = np.int64(state[at(root)])
+        code = int64(state[at(root)])
         if code >= 0:
             continue
-        site, winding = np.int64(root), 0
+        site, winding = int64(root), 0
         top = n_forks = n_spans = 0
         span_start, span_end, span_wraps = -1, -1, 0
         while True:
@@ -119,7 +120,7 @@ def find_clusters(
                 n_forks += 2 * more
                 top += 1
                 winding += turn
-                code = np.int64(state[at(site)])
+                code = int64(state[at(site)])
 
             if code < top:
                 start, wraps = code, 0
@@ -165,10 +166,10 @@ def find_clusters(
             if fork < 0:
                 break
 
-            code = np.int64(forks[at(n_forks - 1)])
-            site, turn, rest, more = _follow(steps, windings, arcs, np.int64(sites[at(fork)]), code)
+            code = int64(forks[at(n_forks - 1)])
+            site, turn, rest, more = _follow(steps, windings, arcs, int64(sites[at(fork)]), code)
             forks[at(n_forks - 1)] = rest
             n_forks -= 2 * (not more)
             winding = winding_at[at(fork)] + turn
-            code = np.int64(state[at(site)])
+            code = int64(state[at(site)])
     return wrapped, n_clusters, finished

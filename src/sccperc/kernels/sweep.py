@@ -8,6 +8,7 @@ rest to the later half. One union-find replay of those times then gives the size
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64, uint64
 
 from sccperc.kernels.arcs import ARC, cluster_of, keys_in_play, search_arcs
 from sccperc.kernels.jit import at, helper, inlined, kernel, random_word
@@ -51,7 +52,7 @@ def shuffle_ranks(salts: np.ndarray, ranks: np.ndarray) -> None:
     for sample in range(len(salts)):
         order = ranks[sample]
         for unit in range(len(order)):
-            uniform = np.int64(random_word(salts[sample], unit) >> np.uint64(11)) * 2.0**-53
+            uniform = int64(random_word(salts[sample], unit) >> uint64(11)) * 2.0**-53
             other = at(uniform * (unit + 1))
             order[unit] = order[other]
             order[other] = unit + 1
@@ -175,7 +176,7 @@ def _replay(sweep: Sweep, largest: np.ndarray, squares: np.ndarray) -> None:
             if big != small:
                 if parents[at(big)] > parents[at(small)]:
                     big, small = small, big
-                total += 2 * np.int64(parents[at(big)]) * parents[at(small)]
+                total += 2 * int64(parents[at(big)]) * parents[at(small)]
                 parents[at(big)] += parents[at(small)]
                 parents[at(small)] = big
                 biggest = max(biggest, -parents[at(big)])

@@ -6,6 +6,7 @@ leave a short list of arcs, which is then bisected on the key. The trial values 
 """
 
 import numpy as np
+from numba import boolean, int64
 
 from sccperc.kernels.bisection import Bisection, bisect
 from sccperc.kernels.clusters import Samples
@@ -63,9 +64,9 @@ def _search_above(
     """
     while True:
         fill(planes.alive, ALIVE)
-        prepare_search(layout, planes, search.state, level, np.int64(TRIM_ROUNDS))
+        prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
         axes, _, finished = find_clusters(
-            search, layout.steps, layout.windings, None, layout.rim, np.bool_(True)
+            search, layout.steps, layout.windings, None, layout.rim, boolean(True)
         )
         if axes == 2**layout.dimension - 1 or level == LAST_KEY:
             break
@@ -96,9 +97,9 @@ def _search_below(
     level -= stride
     while True:
         level = max(level, ALWAYS)
-        prepare_search(layout, planes, search.state, level, np.int64(0))
+        prepare_search(layout, planes, search.state, level, int64(0))
         wrapped = find_clusters(
-            search, layout.steps, layout.windings, None, search.roots[:n_sites], np.bool_(True)
+            search, layout.steps, layout.windings, None, search.roots[:n_sites], boolean(True)
         )[0]
         if not wrapped or level == ALWAYS:
             return level, wrapped
@@ -122,7 +123,7 @@ def _list_contracted_arcs(
             search.root[at(position)],
             search.winding[at(position)],
         )
-        table, mask = layout.classes[at(site)] << SLOT_BITS, np.int64(bisection.masks[at(site)])
+        table, mask = layout.classes[at(site)] << SLOT_BITS, int64(bisection.masks[at(site)])
         while mask:
             step = at(table + lowest_bit(mask))
             mask &= mask - 1

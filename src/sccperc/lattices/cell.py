@@ -130,7 +130,7 @@ def _named(vectors: list[list[float]], sites: list[list[float]], bonds: list[Bon
     return make_cell(UnitCell.model_validate({"vectors": vectors, "sites": sites, "bonds": bonds}))
 
 
-_RHOMBUS = [[1, 0], [0.5, 3**0.5 / 2]]
+_RHOMBUS = [[1.0, 0.0], [0.5, 3**0.5 / 2]]
 
 GEOMETRIES = {
     "square": _named([[1, 0], [0, 1]], [[0, 0]], [(0, 0, (1, 0)), (0, 0, (0, 1))]),

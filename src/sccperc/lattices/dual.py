@@ -21,7 +21,8 @@ def planar_dual(cell: Cell) -> Cell | None:
     if cell.dimension != 2:
         return None
     left_of: dict[tuple[int, int], tuple[int, np.ndarray]] = {}
-    centres, area = [], 0.0
+    centres: list[tuple[float, ...]] = []
+    area = 0.0
     for start in np.ndindex(len(cell.bonds), 2):
         if start in left_of:
             continue
