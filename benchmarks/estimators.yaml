@@ -7,15 +7,15 @@ only: [manhattan, l_lattice, ice]
 scales:
   estimators:
     duality:
-      samples: {4: 1e6, 8: 2e6, 12: 3e6, 16: 5e6, 24: 3.2e6, 32: 2.7e6, 48: 1.7e6, 64: 850000}
+      samples: {4: 400000, 8: 800000, 12: 800000, 16: 1e6, 24: 600000, 32: 500000, 48: 250000}
 
 lattices:
   manhattan:
     scales:
       estimators:
-        thresholds: {samples: {16: 400000, 32: 200000, 64: 100000, 128: 40000, 256: 20000}}
-        growth: {sizes: [2048], cutoff: 32768, samples: 400000}
+        thresholds: {samples: {16: 300000, 32: 150000, 64: 60000, 128: 25000, 256: 10000}}
+        growth: {sizes: [2048], cutoff: 32768, samples: 250000}
   ice:
     scales:
       estimators:
-        duality: {samples: {4: 400000, 8: 400000, 12: 400000, 16: 400000, 24: 250000, 32: 150000, 48: 60000, 64: 30000}}
+        duality: {samples: {4: 200000, 8: 300000, 12: 300000, 16: 300000, 24: 200000, 32: 100000, 48: 50000}}
