@@ -1,0 +1,97 @@
+"""Every later release must read the shards in format_1/. Never make them again, or change these values."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from sccperc.config.loading import validate
+from sccperc.config.reading import read_yaml
+from sccperc.plan.run import make_plan
+from sccperc.store.checking import check_store
+from sccperc.store.pool import scan_pool
+from sccperc.store.selection import gather
+
+FOLDER = Path(__file__).with_name("format_1")
+
+# Lattice, experiment, L, p, samples, and the moment of each column as it was before it was stored.
+STORED = {
+    "thresholds": ("diode", "thresholds", 4, None, 1024, {"m_h": 10356155, "m_v": 10523610}),
+    "duality": (
+        "diode",
+        "duality",
+        4,
+        None,
+        512,
+        {"m_h": 2594520, "m_v": 2606616, "dual_h": 734290, "dual_v": 730654},
+    ),
+    "clusters": (
+        "cubic_sites",
+        "clusters",
+        4,
+        0.9,
+        512,
+        {
+            "largest": 5155298,
+            "mean": 3471899.59375,
+            "wraps_h": 122138,
+            "wraps_v": 122672,
+            "wraps_z": 122514,
+            "occupied": 7542172,
+            "histogram": 357249,
+        },
+    ),
+    "hulls": (
+        "ice",
+        "hulls",
+        4,
+        0.7,
+        1024,
+        {
+            "sample": 14144091,
+            "length_a": 473212,
+            "length_b": 619576,
+            "size": 418140,
+            "axis": 24757,
+            "occupied": 1029143,
+        },
+    ),
+    "sweep": ("manhattan", "sweep", 4, None, 64, {"samples": 96, "largest": 573838, "mean": 505894}),
+    "growth": (
+        "manhattan",
+        "growth",
+        4,
+        0.7,
+        1024,
+        {"samples": 1024, "wrapped": 0, "weights": 4412571.1703, "squared_weights": 5051578.73844},
+    ),
+    "imported": ("manhattan", "thresholds", 4, None, 65, {"m_h": 42830, "m_v": 50130}),
+}
+
+
+def moment(column):
+    """The sum of each value times its place, so that order counts. A null threshold is -1."""
+    values = column.combine_chunks()
+    values = values.flatten() if pa.types.is_list(values.type) else values
+    return values.cast(pa.float64()).fill_null(-1).to_numpy() @ np.arange(1, len(values) + 1)
+
+
+@pytest.fixture
+def plan(project):
+    return make_plan(validate(read_yaml(FOLDER / "config.yaml") | {"pool": [str(FOLDER)]}))
+
+
+def test_every_stored_shard_is_sound(plan):
+    assert check_store(plan) == (len(STORED), [])
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_shard_joins_its_lattice_whole(plan, name):
+    lattice, experiment, size, p, n_samples, moments = STORED[name]
+    (series,) = gather(plan, plan.lattices[lattice], experiment, scan_pool(plan).shards, notes=[])
+    batches = list(series.read())
+    assert (series.size, series.n_samples, {batch.p for batch in batches}) == (size, n_samples, {p})
+    table = pa.concat_tables(batch.table for batch in batches)
+    assert table["block"].unique().to_pylist() == list(range(series.n_blocks))
+    assert {column: moment(table[column]) for column in moments} == pytest.approx(moments, rel=1e-10)
