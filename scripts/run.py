@@ -1,5 +1,6 @@
 """Starts every job: run.py SNAPSHOT LOG SCRIPT [ARGUMENT...] calls `main(plan, *arguments)` in SCRIPT.py."""
 
+import gc
 import importlib.util
 import logging
 import runpy
@@ -33,6 +34,7 @@ def start_log(path: str) -> logging.Logger:
 
 
 def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
     sys.path[:] = [folder for folder in sys.path if Path(folder) != SCRIPTS]
     import_package()
     from sccperc.errors import UserError
@@ -44,6 +46,9 @@ def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
         runpy.run_path(str(SCRIPTS / f"{script}.py"))["main"](resume_run(Path(snapshot)), *arguments)
     except UserError as error:
         logger.error("Error: %s", error)
+        return 1
+    except MemoryError:
+        logger.error("Error: Out of memory. Use a smaller L, or run on a machine with more.")
         return 1
     except KeyboardInterrupt:
         logger.info("Interrupted")

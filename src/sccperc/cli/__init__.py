@@ -31,3 +31,5 @@ def main() -> None:
         app()
     except UserError as error:
         sys.exit(f"Error: {error}")
+    except MemoryError:
+        sys.exit("Error: Out of memory. Use a smaller L, or run on a machine with more.")

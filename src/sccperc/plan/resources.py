@@ -3,10 +3,11 @@
 import math
 
 START_MINUTES = 3  # covers a slow file system
+SNAKEMAKE_MB = 400  # a cluster job also holds two Snakemake processes
 
 
 def memory_mb(working_bytes: float, attempt: int) -> int:
-    return math.ceil(1.3 * working_bytes / 1e6) * 2 ** (attempt - 1)
+    return (SNAKEMAKE_MB + math.ceil(1.3 * working_bytes / 1e6)) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(seconds: float, attempt: int) -> int:
