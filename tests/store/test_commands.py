@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.notebook import load_samples, wrapping_probability
+from sccperc.store.selection import select_for_analysis
 
 SMALL = {
     "scale": "smoke",
@@ -100,6 +101,31 @@ def test_a_file_counts_once_however_often_it_is_imported_or_has_grown(imported):
     do_import("".join(reversed(TEXT.splitlines(keepends=True))), "another run.txt")
     assert len(imported()) == 200
     assert command("status", "--verify")[0] == 0
+
+
+def test_a_file_that_starts_like_another_and_then_differs_is_refused(imported):
+    do_import(TEXT)
+    with pytest.raises(UserError, match=r"^joined\.txt: .* differs from it at sample 31\."):
+        do_import("".join(TEXT.splitlines(keepends=True)[:30]) + "299 299\n" * 5, "joined.txt")
+    assert imported() == ROWS.tolist()
+
+
+def test_our_own_samples_do_not_count_again_as_an_import(imported):
+    simulate(plan_for(SMALL))
+    Path("imported").mkdir()
+    own = imported()
+    do_import(command("binary", "manhattan", "16", "40")[1])
+    assert imported() == own
+    notes = select_for_analysis(plan_for(SMALL, {"pool": ["imported"]}), "manhattan").notes
+    assert "repeats the samples of seed 1" in notes[0]
+    do_import(command("binary", "manhattan", "16", "40", "--seed", "2")[1])
+    assert len(imported()) == len(own) + 40
+
+
+def test_a_home_folder_that_does_not_exist_is_named(project):
+    project.configure(SMALL, {"pool": ["~no-such-colleague/shards"]})
+    with pytest.raises(UserError, match="~no-such-colleague/shards starts with a home folder"):
+        command("status")
 
 
 def test_status_counts_samples_and_takes_its_pace_from_the_shards(project):

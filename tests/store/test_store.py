@@ -205,6 +205,27 @@ def test_the_pool_adds_other_seeds_and_versions_and_counts_each_block_once(monke
         assert blocks.tolist() == np.repeat(range(104), 4).tolist()
 
 
+def test_the_pool_follows_links_even_round_a_loop(project):
+    simulate(small())
+    scratch = simulate(small(results="scratch", seed=2)).store.resolve()
+    (theirs := project.folder / "theirs").mkdir()
+    (theirs / "shards").symlink_to(scratch)
+    (scratch / "back").symlink_to(theirs)
+    (theirs / "gone.parquet").symlink_to("nowhere")
+    assert samples(small(pool=["theirs"])) == [256] * 3
+
+
+def test_a_failing_disk_does_not_pass_for_a_damaged_shard(monkeypatch):
+    def stale(path):
+        raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+
+    states = shard_states((plan := simulate(small())).store)
+    monkeypatch.setattr(pq, "ParquetFile", stale)
+    with pytest.raises(UserError, match="Check the disk"):
+        simulate(plan)
+    assert shard_states(plan.store) == states
+
+
 def test_pooled_samples_keep_their_own_p_and_size():
     simulate(small(experiment="clusters"))
     simulate(small(32, "clusters", [8, 12, 16], results="theirs", lattices={"manhattan": {"sample_at": 0.7}}))

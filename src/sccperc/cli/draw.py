@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sccperc.config import load_config
+from sccperc.config.values import user_path
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.plan.models import model_of
@@ -47,7 +48,7 @@ def draw(
     settings = load_config(config, seed=seed)
     name = settings.lattice_name(lattice)
     model, entry = model_of(settings, name), settings.lattices[name]
-    output = (output or Path(f"{name}.png")).expanduser()
+    output = user_path(output or f"{name}.png")
     if output.suffix.lower() not in FORMATS:
         raise UserError(
             f"--output {output} names no format that can be drawn. End it in {', '.join(FORMATS)}."

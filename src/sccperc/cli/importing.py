@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sccperc.errors import UserError
+
 
 def import_thresholds(
     files: Annotated[list[Path], typer.Argument(help="Text output of binary or binary_ice.")],
@@ -15,16 +17,20 @@ def import_thresholds(
 ) -> None:
     """Turn the output of the paper's threshold programs into shards, for `pool` to name."""
     from sccperc.config import load_config
+    from sccperc.config.values import user_path
     from sccperc.plan.models import model_of
     from sccperc.store.importing import read_thresholds, write_import
 
     settings = load_config(config)
     name = settings.lattice_name(lattice)
-    model = model_of(settings, name)
+    model, folder = model_of(settings, name), user_path(into)
     # All files are read first, so that a bad line in any of them leaves nothing half imported.
     contents = [read_thresholds(file, model, size) for file in files]
     for file, thresholds in zip(files, contents, strict=True):
-        imported = write_import(thresholds, model, size, into)
+        try:
+            imported = write_import(thresholds, model, size, folder)
+        except UserError as error:
+            raise UserError(f"{file}: {error}") from None
         new = max(0, imported.n_samples - imported.n_known)
         earlier = f" ({imported.n_samples - new:,} were imported before)" if imported.n_known else ""
         # Thresholds of another L or lattice can be in range, and this is where they show.

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from sccperc.config.messages import explain
 from sccperc.config.reading import merge, plain_tree, read_yaml
 from sccperc.config.settings import Config
+from sccperc.config.values import user_path
 from sccperc.errors import UserError
 
 
@@ -38,4 +39,4 @@ def validate(tree: Mapping[str, Any]) -> Config:
 def load_config(path: Path | None = None, **overrides: Any) -> Config:
     """The defaults with one file merged over them, and then any overrides that are not None."""
     given = {key: value for key, value in overrides.items() if value is not None}
-    return validate(merged_tree([] if path is None else [Path(path).expanduser()], given))
+    return validate(merged_tree([] if path is None else [user_path(path)], given))

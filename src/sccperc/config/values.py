@@ -1,10 +1,13 @@
-"""Numbers and lists as people type them."""
+"""Numbers, lists and paths as people type them."""
 
 import re
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
+
+from sccperc.errors import UserError
 
 MOST_SAMPLES = 10**10
 _GROUPED_DIGITS = re.compile(r"\d{1,3}([, \N{NARROW NO-BREAK SPACE}\N{THIN SPACE}]\d{3})+")
@@ -43,6 +46,16 @@ def path_list(value: Any) -> Any:
     if isinstance(value, str | int):
         return [part.strip() for part in str(value).split(",") if part.strip()]
     return value
+
+
+def user_path(typed: str | Path) -> Path:
+    """Expands `~` and `~name`, which no shell does in a file or after `pool=a,`."""
+    try:
+        return Path(typed).expanduser()
+    except RuntimeError:
+        raise UserError(
+            f"The path {typed} starts with a home folder that this machine lacks. Write it out in full."
+        ) from None
 
 
 def as_text(value: Any) -> Any:

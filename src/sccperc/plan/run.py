@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sccperc.config.messages import pick
 from sccperc.config.settings import Config
+from sccperc.config.values import user_path
 from sccperc.errors import UserError
 from sccperc.plan.jobs import Contents, Job, blocks_per_job, make_jobs, restore_jobs
 from sccperc.plan.lattice import LatticePlan, plan_lattice
@@ -25,7 +26,7 @@ class Plan:
 
     @cached_property
     def results(self) -> Path:
-        return Path(self.config.results).expanduser()
+        return user_path(self.config.results)
 
     @property
     def store(self) -> Path:
@@ -41,7 +42,7 @@ class Plan:
 
     @property
     def pool(self) -> list[Path]:
-        return [Path(folder).expanduser() for folder in self.config.pool]
+        return [user_path(folder) for folder in self.config.pool]
 
     @cached_property
     def requests(self) -> list[Request]:
@@ -99,9 +100,14 @@ def make_plan(config: Config) -> Plan:
 
 def check_folders(plan: Plan) -> None:
     """Refuse folders that cannot serve, before hours are spent."""
-    existing = next(folder for folder in (plan.results, *plan.results.parents) if folder.exists())
+    try:
+        existing = next(folder for folder in (plan.results, *plan.results.parents) if folder.exists())
+        absent = [folder for folder in plan.pool if not folder.is_dir()]
+    except OSError as error:
+        raise UserError(
+            f"Cannot reach {error.filename}: {error.strerror}. Correct the path, or ask its owner for access."
+        ) from None
     if not existing.is_dir():
         raise UserError(f"results: {existing} is a file. Name a folder.")
-    for folder in plan.pool:
-        if not folder.is_dir():
-            raise UserError(f"pool: there is no folder {folder}. Correct the path, or take it off the list.")
+    if absent:
+        raise UserError(f"pool: there is no folder {absent[0]}. Correct the path, or take it off the list.")

@@ -18,7 +18,7 @@ from sccperc.experiments import EXPERIMENTS, Task, check_size
 from sccperc.lattices import AXES, Model
 from sccperc.plan.requests import FEWEST_BLOCKS
 from sccperc.store.layout import set_aside
-from sccperc.store.shard import DamagedShard, Header, ShardWriter, open_shard, verify
+from sccperc.store.shard import DamagedShard, Header, Shard, ShardWriter, open_shard, row_groups, verify
 from sccperc.version import __version__
 
 MOST_SAMPLES = 50_000_000
@@ -138,9 +138,12 @@ def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) 
     known = 0
     for earlier in home.glob(f"{source}-*.parquet"):
         try:
-            known = max(known, verify(open_shard(earlier)).header.n_samples)
+            shard = verify(open_shard(earlier))
         except DamagedShard as error:
             set_aside(error)
+        else:
+            _check_same_run(thresholds, shard, model)
+            known = max(known, shard.header.n_samples)
     n_samples = len(thresholds)
     if known >= n_samples:
         return Imported(path, n_samples, known)
@@ -180,6 +183,32 @@ def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) 
     )
     writer.finish(path, header)
     return Imported(path, n_samples, known)
+
+
+def source_of(shard: Shard, model: Model) -> str:
+    """The `source` of an import that starts with the same samples as this shard of thresholds."""
+    return _digest(next(_as_printed(shard, model))[:_IDENTIFYING_SAMPLES])
+
+
+def _as_printed(shard: Shard, model: Model) -> Iterator[np.ndarray]:
+    never = model.n_units(shard.header.size) + 1
+    for table in row_groups(shard):
+        axes = AXES[: model.dimension]
+        yield np.column_stack([table[f"m_{axis}"].fill_null(never).to_numpy() for axis in axes])
+
+
+def _check_same_run(thresholds: np.ndarray, earlier: Shard, model: Model) -> None:
+    """Only the longest import of a run is analysed, so it must hold all the samples of the others."""
+    start = 0
+    for theirs in _as_printed(earlier, model):
+        ours = thresholds[start : start + len(theirs)]
+        if len(differing := np.flatnonzero((ours != theirs[: len(ours)]).any(axis=1))):
+            raise UserError(
+                f"it starts like the run in {earlier.path}, but differs from it at sample "
+                f"{start + differing[0] + 1:,}. Import only the samples that are new, or delete that shard "
+                "if this file replaces it."
+            )
+        start += len(theirs)
 
 
 def _digest(thresholds: np.ndarray) -> str:

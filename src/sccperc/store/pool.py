@@ -1,7 +1,8 @@
 """Other people's folders of shards. They are only read, and a shard counts for what its metadata says."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,19 +17,38 @@ class Pool:
     notes: list[str]  # what was left out, and why
 
 
-def parquet_files(folders: Iterable[Path]) -> list[Path]:
-    """Each file once, though folders may overlap. Hidden files are the litter of other systems."""
-    paths = (path for folder in folders for path in sorted(folder.rglob("[!.]*.parquet")) if path.is_file())
-    return list({path.resolve(): path for path in paths}.values())
+def parquet_files(folders: Iterable[Path], on_error: Callable[[OSError], None] | None = None) -> list[Path]:
+    """Each file once, though folders may overlap. Hidden files are the litter of other systems.
+
+    Links are followed, since `shards` is often a link to a scratch disk.
+    """
+    files: dict[Path, Path] = {}
+    visited: set[Path] = set()
+    for folder in folders:
+        for parent, children, names in os.walk(folder, onerror=on_error, followlinks=True):
+            if (real := Path(parent).resolve()) in visited:
+                children.clear()
+                continue
+            visited.add(real)
+            children.sort()
+            for path in sorted(Path(parent, name) for name in names if not name.startswith(".")):
+                if path.suffix == ".parquet" and os.access(path, os.F_OK):
+                    files.setdefault(path.resolve(), path)
+    return list(files.values())
 
 
 def scan_pool(plan: Plan) -> Pool:
     ours = {lattice.model.fingerprint for lattice in plan.lattices.values()}
-    shards, notes = [], []
+    shards: list[Shard] = []
+    notes: list[str] = []
     others: Counter[tuple[Path, str, str]] = Counter()
     seen: set[Path] = set()
+
+    def leave_out(error: OSError) -> None:
+        notes.append(f"Left out the folder {error.filename}: {error.strerror}.")
+
     for folder in plan.pool:
-        paths = parquet_files([folder])
+        paths = parquet_files([folder], leave_out)
         if not paths:
             notes.append(f"The pool folder {folder} holds no shards.")
         for path in paths:

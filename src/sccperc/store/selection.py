@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 from sccperc.config.fits import too_few_sizes
 from sccperc.errors import UserError
+from sccperc.lattices import Model
 from sccperc.plan.lattice import LatticePlan
 from sccperc.plan.requests import FEWEST_BLOCKS, Request
 from sccperc.plan.run import Plan
 from sccperc.store.batches import Slice, make_series
+from sccperc.store.importing import source_of
 from sccperc.store.layout import gaps, listed_shards, open_own_shard, overlap, set_aside
 from sccperc.store.pool import count_shards, reason_to_leave_out, scan_pool
 from sccperc.store.series import Series
@@ -82,11 +84,10 @@ def gather(
         and size in (None, shard.header.size)
         and not reason_to_leave_out(shard, lattice)
     ]
-    added = 0
-    for shard in sorted(_verified(offered, notes), key=lambda shard: -shard.header.n_samples):
-        # An import that is met again is the same run of the program, perhaps stopped earlier.
-        if shard.header.source is None or _stream_key(shard.header) not in streams:
-            added += _add(streams, shard, shard.header.blocks)
+    sound = sorted(_verified(offered, notes), key=lambda shard: -shard.header.n_samples)
+    added = sum(_add(streams, shard, shard.header.blocks) for shard in sound if shard.header.source is None)
+    if imports := [shard for shard in sound if shard.header.source is not None]:
+        added += _add_imports(streams, imports, lattice.model, notes)
     if added:
         notes.append(f"The pool adds {added:,} samples to {lattice.name} {experiment}.")
 
@@ -107,6 +108,26 @@ def _add(streams: dict[tuple[int, str], list[Slice]], shard: Shard, blocks: rang
     new = [Slice(shard, gap) for gap in gaps(blocks, [piece.blocks for piece in stream])]
     stream += new
     return sum(int(piece.block_samples.sum()) for piece in new)
+
+
+def _add_imports(
+    streams: dict[tuple[int, str], list[Slice]], imports: list[Shard], model: Model, notes: list[str]
+) -> int:
+    """Takes the first import of each run, unless it is `sccperc binary` repeating blocks that are here."""
+    seeds = {
+        (size, source_of(piece.shard, model)): piece.shard.header.seed
+        for (size, _), stream in streams.items()
+        for piece in stream
+        if piece.blocks.start == 0
+    }
+    added = 0
+    for shard in imports:
+        header = shard.header
+        if (seed := seeds.get((header.size, header.source or ""))) is not None:
+            notes.append(f"Left out {shard.path}: it repeats the samples of seed {seed}.")
+        elif _stream_key(header) not in streams:
+            added += _add(streams, shard, header.blocks)
+    return added
 
 
 def _verified(shards: list[Shard], notes: list[str]) -> list[Shard]:

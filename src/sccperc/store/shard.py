@@ -1,7 +1,9 @@
 """One shard: a Parquet file of consecutive blocks that carries its own recipe and checksum."""
 
+import errno
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -127,6 +129,11 @@ def _refuse_if_unreachable(path: Path, error: Exception) -> None:
         raise UserError(
             f"Cannot read the shard {path}: permission denied. Ask its owner for access."
         ) from None
+    # Arrow's own complaints have no number, and a damaged offset gives EINVAL.
+    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+        raise UserError(
+            f"Cannot read the shard {path}: {os.strerror(error.errno or 0)}. Check the disk, and try again."
+        ) from None
 
 
 def verify(shard: Shard) -> Shard:
@@ -143,7 +150,7 @@ def verify(shard: Shard) -> Shard:
             digest.update(file.read().replace(shard.checksum.encode(), _BLANK_CHECKSUM))
     except OSError as error:
         _refuse_if_unreachable(shard.path, error)
-        raise UserError(f"Cannot read the shard {shard.path}: {error.strerror}. Check the disk.") from None
+        raise DamagedShard(shard.path, "it is cut short") from None
     if f"sha256:{digest.hexdigest()}" != shard.checksum:
         raise DamagedShard(shard.path, "its contents do not match its checksum")
     return shard
