@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from report import made_up
 
+from sccperc.analysis.results import Usage
 from sccperc.report import files
 from sccperc.report.macros import write_macros
 from sccperc.report.study import Study
@@ -59,15 +60,20 @@ def test_captions_name_the_best_threshold_and_what_is_not_in_the_paper(results):
 
 
 @pytest.mark.parametrize(
-    ("run", "reduced", "partial"),
+    ("run", "size", "samples", "reduced", "partial"),
     [
-        (made_up.FULL, False, False),
-        (made_up.QUICK, True, False),
-        (replace(made_up.FULL, partial=True), False, True),
+        (made_up.FULL, 1024, 10**6, False, False),
+        (made_up.FULL, 512, 10**6, True, False),
+        (made_up.FULL, 1024, 10**5, True, False),
+        (made_up.QUICK, 1024, 10**6, True, False),
+        (replace(made_up.FULL, partial=True), 1024, 10**6, False, True),
     ],
 )
-def test_every_table_says_when_the_run_is_reduced_or_partial(results, tmp_path, run, reduced, partial):
-    write_text_outputs(results, run, tmp_path)
+def test_every_table_says_when_the_run_is_reduced_or_partial(
+    results, tmp_path, run, size, samples, reduced, partial
+):
+    manhattan = replace(results[0], usage=(Usage("thresholds", size, None, samples, 32, 1.0),))
+    write_text_outputs([manhattan, *results[1:]], run, tmp_path)
     for stem in files.TABLES:
         for suffix in (".tex", ".md"):
             text = (tmp_path / (stem + suffix)).read_text(encoding="utf-8")

@@ -3,6 +3,7 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -33,6 +34,7 @@ def write_drawings(out_dir: str | Path) -> None:
 def write_lattice_figures(result: LatticeResult, run: RunInfo, out_dir: str | Path) -> None:
     """Every plot that this lattice has the results for, and a drawing of it if the paper has none."""
     lattice = Lattice.of(result)
+    run = replace(run, falls_short=lattice.falls_short)
     folder = Path(out_dir, files.lattice_folder(lattice.name))
     folder.mkdir(parents=True, exist_ok=True)
     with house_style():
@@ -66,7 +68,7 @@ def write_report(results: Sequence[LatticeResult], run: RunInfo, out_dir: str | 
                     name = entry.stem + suffix
                     shutil.copyfile(out_dir / files.lattice_folder(subject.name) / name, folder / name)
             else:
-                _write_plot(entry, subject, run, folder)
+                _write_plot(entry, subject, study.run, folder)
     write_page(study, out_dir)
 
 
@@ -80,6 +82,7 @@ def _write_plot(entry: files.FigureEntry, subject: Lattice | Study, run: RunInfo
     remarks = [
         "" if entry.stem.startswith("fig") else entry.label,
         "" if run.scale == FULL_SCALE else f"{literal(run.scale)} scale",
+        "reduced scale" if run.scale == FULL_SCALE and run.falls_short else "",
         "partial run" if run.partial else "",
     ]
     add_heading(

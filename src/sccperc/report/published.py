@@ -118,6 +118,11 @@ def published(quantity: str, lattice: str | None, method: str) -> Number | None:
     return None if lattice is None else _by_key().get((quantity, lattice, method))
 
 
+def largest_sampling() -> dict[str, tuple[int, int]]:
+    """By experiment: the paper's largest L, and its samples there or 0 if it does not say."""
+    return {name: (entry["size"], entry.get("samples", 0)) for name, entry in _data()["sampling"].items()}
+
+
 def hypotheses() -> list[Hypothesis]:
     return [
         Hypothesis(

@@ -36,6 +36,14 @@ lattices:
     simulated: false  # the paper infers its threshold from the L-lattice's, and leaves it out of the averages
     definition: {geometry: square, percolation: site, orientation: {rule: pattern, tile: *manhattan}}
 
+# The largest L of each experiment, and the samples there if the paper gives their number.
+sampling:
+  thresholds: {size: 1024, samples: 1000000}
+  clusters: {size: 1024, samples: 1000000}
+  growth: {size: 16384}
+  sweep: {size: 256}
+  hulls: {size: 2048}
+
 # Each entry is set beside our estimate of the same quantity and method; lattice `all` is the average.
 # `also` names methods of ours that the paper lacks, which are set beside the same number.
 # `error` stands in where none is printed: by default it is half a unit of the last digit.

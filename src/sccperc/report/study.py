@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sccperc.analysis.averages import average_lattices
 from sccperc.analysis.results import Estimate, LatticeResult
 from sccperc.report.formatting import MISSING, exponent, with_error
 from sccperc.report.markup import literal
-from sccperc.report.published import PaperLattice, paper_lattices, recognise
+from sccperc.report.published import PaperLattice, largest_sampling, paper_lattices, recognise
 from sccperc.report.run import RunInfo
 
 AVERAGE = "all"
@@ -89,6 +89,15 @@ class Lattice:
         return self.paper is not None and self.paper.simulated
 
     @property
+    def falls_short(self) -> bool:
+        """Whether it is one of the paper's, with less of some experiment than the paper has."""
+        for experiment, (size, samples) in largest_sampling().items() if self.is_simulated_in_paper else ():
+            usage = [one for one in self.result.usage if one.experiment == experiment]
+            if usage and not any(one.size >= size and one.samples >= samples for one in usage):
+                return True
+        return False
+
+    @property
     def threshold(self) -> str:
         """Markup: the best p_c and where it came from, or why there is none."""
         best = self.result.estimate("p_c")
@@ -124,6 +133,7 @@ class Study:
         papers = tuple(firsts[key] for key in paper_lattices() if key in firsts)
         added = tuple(lattice for lattice in lattices if firsts.get(lattice.key) is not lattice)
         averages = average_lattices([lattice.result for lattice in papers]) if papers else ()
+        run = replace(run, falls_short=any(lattice.falls_short for lattice in papers))
         return cls(run, papers, added, tuple(averages))
 
     @property
