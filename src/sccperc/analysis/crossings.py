@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import brentq
 
-from sccperc.analysis.bootstrap import OTHER_RANGE, summarise, weighted_mean
-from sccperc.analysis.fitting import extrapolate, fit_power_law, stack, unfitted
+from sccperc.analysis.bootstrap import DATA, OTHER_FORM, OTHER_RANGE, summarise, weighted_mean, weights_of
+from sccperc.analysis.fitting import extrapolate, fit_power_law, least_squares, stack, unfitted
 from sccperc.analysis.grids import Roots, falling_roots, grid_around
 from sccperc.analysis.results import WRAPPINGS, Estimate
 from sccperc.analysis.study import Study, name_sizes
@@ -25,7 +25,14 @@ def measure_nu(study: Study, thresholds: Sequence[Thresholds]) -> Estimate | Non
     study.trends["width"] = fitted.trend
     if fitted.rows is None or fitted.rows.max() > -_SMALLEST_INVERSE_NU:
         return None
-    return summarise("nu", "width", -1 / fitted.rows, fitted.trend.line)
+    rows, (sizes, y) = fitted.rows.copy(), stack(widths)
+    if len(sizes) > 3:
+        # The scaling variable is not linear in p, which adds a factor 1 + b L^(-1/nu). That fades too slowly
+        # for the fitted sizes to show, so its whole effect counts, measured over every size.
+        terms = [np.log(sizes), sizes ** rows[DATA]]
+        slope = least_squares(terms, np.log(y[:1]), weights_of(np.log(y)))[DATA, 1]
+        rows[OTHER_FORM] = min(slope, -_SMALLEST_INVERSE_NU)
+    return summarise("nu", "width", -1 / rows, fitted.trend.line)
 
 
 def estimate_p_av(study: Study, thresholds: Sequence[Thresholds], nu: np.ndarray | None) -> None:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
+from sccperc.config.values import fraction
+
 
 class Strict(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -29,12 +31,14 @@ def _refuse_yes_and_no(value: Any) -> Any:
 
 
 AnyCase = BeforeValidator(_fold_name)
-Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_refuse_yes_and_no)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_refuse_yes_and_no), BeforeValidator(fraction)]
 
 
 class UnitCell(Strict):
     vectors: tuple[tuple[float, ...], ...] = Field(description="Two or three Cartesian cell vectors.")
-    sites: tuple[tuple[float, ...], ...] = Field(description="Positions, in units of the cell vectors.")
+    sites: tuple[tuple[Annotated[float, BeforeValidator(fraction)], ...], ...] = Field(
+        description="Positions, in units of the cell vectors."
+    )
     bonds: tuple[tuple[int, int, tuple[int, ...]], ...] = Field(
         description="From-site, to-site (both counted from 0), and the cell offset of the to-site."
     )

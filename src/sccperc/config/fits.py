@@ -1,10 +1,12 @@
 """The `fits:` key of the config. Changing it redoes the analysis and never a simulation."""
 
 from collections.abc import Iterable
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from sccperc.config.definition import Strict
+from sccperc.config.values import whole_number
 
 FEWEST_SIZES = 3  # two for a line, and one more to see how far the line can be trusted
 _FITTED_AGAINST_SIZE = ("thresholds", "clusters", "hulls", "duality")
@@ -13,7 +15,9 @@ _FITTED_AGAINST_SIZE = ("thresholds", "clusters", "hulls", "duality")
 class Fits(Strict):
     """Bootstrap replicas, fit ranges and assumed exponents. The ranges default to the paper's."""
 
-    replicas: int = Field(default=1000, ge=20, le=20_000, description="Bootstrap replicas.")
+    replicas: Annotated[int, Field(ge=20, le=20_000), BeforeValidator(whole_number)] = Field(
+        default=1000, description="Bootstrap replicas."
+    )
     points: int = Field(
         default=5,
         ge=FEWEST_SIZES,

@@ -38,6 +38,7 @@ def check_size(task: Task) -> None:
             f"L = {size} does not fit: {cause}. "
             f"Use a multiple of {model.period}, such as {below} or {below + model.period}."
         )
+    experiment.check_settings(task)
     largest = experiment.largest_size(model)
     if size > largest:
         # A float could not hold the memory that a mistyped L asks for.
@@ -47,4 +48,3 @@ def check_size(task: Task) -> None:
             f"L = {size} is past the limit for {task.experiment} on this lattice, and each job would need "
             f"{'about' if shown == size else 'over'} {memory / 1e9:,.0f} GB of memory. Use at most {largest}."
         )
-    experiment.check_settings(task)

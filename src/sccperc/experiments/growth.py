@@ -122,7 +122,9 @@ class Growth(Experiment):
     def memory_bytes(self, task: Task) -> int:
         # On a repeating lattice every cluster starts near the centre, and most marks are never touched.
         per_bond = self.bytes_per_bond if task.model.tile is None else 0.2
-        return BASE_MEMORY + int(per_bond * task.model.n_bonds(task.size)) + 32 * (task.cutoff or 0)
+        cutoff = _cutoff(task)
+        counts = (4 * cutoff.bit_length() + 16) * self.block_length(task)
+        return BASE_MEMORY + int(per_bond * task.model.n_bonds(task.size)) + 32 * cutoff + counts
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
         from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
