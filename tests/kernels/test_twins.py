@@ -112,8 +112,8 @@ def check_growth(lattice, size, samples, p, cutoff):
     masks = arc_masks(lattice.cell, arrows if lattice.tile is None else lattice.tile)
     seeds = np.random.default_rng(0).integers((len(lattice.cell.sites), size, size), size=(count, 3))
     closed, met = np.empty((count, cutoff.bit_length()), np.int32), np.empty(count, bool)
-    growth = new_growth(lattice.cell, size, cutoff, lattice.percolation == "site")
-    grow_clusters(growth, masks, seeds, samples.salts, trial_limit(p), closed, met)
+    growth = new_growth(lattice.cell, size, masks.shape[1:], cutoff, lattice.percolation == "site")
+    grow_clusters(growth, masks.ravel(), seeds, samples.salts, trial_limit(p), closed, met)
     for i, salt in enumerate(samples.salts):
         failures, met_itself = grow(lattice, arrows, tuple(seeds[i].tolist()), salt, p, cutoff)
         failures += [-1] * cutoff

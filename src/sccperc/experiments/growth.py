@@ -130,7 +130,9 @@ class Growth(Experiment):
         from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
 
         p, cutoff, length = sample_point(task), _cutoff(task), self.block_length(task)
-        growth = new_growth(task.model.cell, task.size, cutoff, task.model.percolation == "site")
+        model = task.model
+        periods = (task.size, task.size) if model.tile is None else model.tile.shape[1:]
+        growth = new_growth(model.cell, task.size, periods, cutoff, model.percolation == "site")
         for streams in blocks:
             closed, met_itself = np.empty((length, cutoff.bit_length()), np.int32), np.empty(length, bool)
             for part, masks in _lattices(task, streams, length):
@@ -139,7 +141,13 @@ class Growth(Experiment):
                 seeds[:, 1:] = (seeds[:, 1:] + task.size // 2) % task.size
                 salts, limit = streams.salts.random_raw(count), trial_limit(p)
                 grow_clusters(
-                    growth, masks, seeds.astype(np.int64), salts, limit, closed[part], met_itself[part]
+                    growth,
+                    masks.ravel(),
+                    seeds.astype(np.int64),
+                    salts,
+                    limit,
+                    closed[part],
+                    met_itself[part],
                 )
                 del masks
             weights, squared_weights = reweight(closed, p, cutoff)

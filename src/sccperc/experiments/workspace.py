@@ -25,7 +25,7 @@ class Workspace:
         self.model, self.size, self.dual = model, size, dual
         self.layout = make_layout(cell, size)
         self.planes = new_planes(self.layout, len(cell.bonds), model.n_units(size), bond_units(model, size))
-        self.search = new_search(len(self.layout.classes))
+        self.search = new_search(len(self.layout.classes), int(self.layout.rows[1] - self.layout.rows[0]))
 
     @cached_property
     def bisection(self) -> Bisection:

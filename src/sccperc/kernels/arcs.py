@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import boolean, int32, int64, uint8
+from numba import boolean, int32, int64
 
-from sccperc.kernels.jit import at, helper, inlined, kernel
+from sccperc.kernels.jit import at, choose, helper, inlined, kernel
 from sccperc.kernels.search import DONE, Search, find_clusters
 
 # `link` is the next open arc from the same tail, as a state of the search. `origin` is the caller's.
@@ -32,7 +32,7 @@ def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
         arc = arcs[i]
         arc.link = state[at(arc.tail)]
         is_open = arc.key <= level
-        state[at(arc.tail)] = ~i if is_open else arc.link
+        state[at(arc.tail)] = choose(is_open, ~i, arc.link)
         search.roots[at(n_roots)] = arc.tail
         n_roots += is_open & (arc.link == DONE)
     return find_clusters(search, None, None, arcs, search.roots[:n_roots], boolean(True))[0]
@@ -43,9 +43,9 @@ def cluster_of(search: Search, site: Any) -> tuple[int, int, int]:
     """After a search: the root of a site's cluster, the site's winding, and the cluster's wrapping axes."""
     position = search.state[at(site)]
     seen = position != DONE
-    index = at(position if seen else 0)
+    index = at(choose(seen, position, 0))
     root, winding, wraps = search.root[index], search.winding[index], search.wraps[index]
-    return (root if seen else site), (winding if seen else 0), (wraps if seen else uint8(0))
+    return choose(seen, root, site), choose(seen, winding, 0), choose(seen, wraps, 0)
 
 
 @inlined
@@ -54,7 +54,7 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
     low, high = DONE, floor
     for i in range(len(arcs)):
         key = arcs[i].key
-        low, high = min(low, key if key > floor else DONE), max(high, key)
+        low, high = min(low, choose(key > floor, key, DONE)), max(high, key)
     return low, high
 
 

@@ -9,12 +9,15 @@ from sccperc.kernels.jit import at, helper
 from sccperc.kernels.keys import ALWAYS, LAST_KEY, find_ties, rank_among
 from sccperc.kernels.layout import Layout
 from sccperc.kernels.planes import Planes, bond_number
-from sccperc.kernels.search import Search, winding_axes
+from sccperc.kernels.search import MASK_BITS, Search, winding_axes
+
+EXIT_SITES = 512
 
 
 class Bisection(NamedTuple):
     arcs: np.ndarray
     masks: np.ndarray  # by place, for the sites of the wrapping clusters: the arcs that were open above
+    exits: np.ndarray  # position and slot of the arcs of EXIT_SITES sites
     learnt: np.ndarray  # see kernels.trials
     waiting: np.ndarray  # when axes disagree, the graph put aside: start, stop, floor, axes
     coarse: np.ndarray  # by axis: the deciding coarse key
@@ -27,6 +30,7 @@ def new_bisection(layout: Layout, n_bonds: int, reverse: bool) -> Bisection:
     return Bisection(
         arcs,
         np.empty(len(layout.classes), np.uint16),
+        np.empty(EXIT_SITES * MASK_BITS + 2, np.int64),
         np.zeros(5),
         np.zeros((3, 4), np.int64),
         np.zeros(layout.dimension, np.int64),

@@ -3,51 +3,62 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64, uint8, uint64
 
 from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
 from sccperc.lattices.cell import MAX_DEGREE, Cell
 
-# A mark is _REACHED, with the parity of the site's winding along each axis in the bits below it.
-_REACHED = 4
+# A site's place among the marks is y * row_length + column, where column = x * n_kinds + site of the cell.
+# A cursor is that place with y above it, so that one addition moves both.
+_Y = 32
 
-# A cursor is a site's place among the marks, with its x and y above, so that one addition moves all three.
-_X, _Y, _COORDINATE = 32, 48, 2**16 - 1
+# The entries of a site's row and column add up to its place among the masks, with these fields above.
+_FIRST_SLOT, _NEAR_EDGE = 32, 48
+
+# Trials are drawn this many at a time, in a vector loop.
+_TRIALS = 256
 
 
 class Growth(NamedTuple):
     size: int
-    reach: int
     n_kinds: int  # sites in a cell
+    row_length: int
     sites_are_units: bool
-    strides: np.ndarray  # from a cursor to that of the next cell in x and in y
+    by_row: np.ndarray
+    by_column: np.ndarray
     offsets: np.ndarray  # by site of the cell and slot: in x and y
     steps: np.ndarray  # by site of the cell and slot: from a cursor to its neighbour's, away from the edges
-    marks: np.ndarray
+    marks: np.ndarray  # 0, or 1 << the parities of the site's winding
     queue: np.ndarray  # cursors
     blocked: np.ndarray  # the places of vacant sites, to be cleared
+    trials: np.ndarray  # all ones for a success
 
 
-def new_growth(cell: Cell, size: int, cutoff: int, sites_are_units: bool) -> Growth:
-    n_kinds = len(cell.sites)
+def new_growth(cell: Cell, size: int, periods: tuple[int, ...], cutoff: int, sites_are_units: bool) -> Growth:
+    """The arrows repeat with `periods` in y and x."""
+    n_kinds, (height, width) = len(cell.sites), periods
     # Rows a power of two apart would thrash the cache.
-    row = n_kinds * size + 64
-    strides = np.array([n_kinds + (1 << _X), row + (1 << _Y)])
+    row_length = n_kinds * size + 64
     offsets, kinds = np.zeros((n_kinds, MAX_DEGREE, 2), np.int64), np.zeros((n_kinds, MAX_DEGREE), np.int64)
     for site, slots in enumerate(cell.slots):
         for number, slot in enumerate(slots):
             offsets[site, number], kinds[site, number] = slot.offset, slot.neighbour - site
+    coordinate = np.arange(size)
+    near_edge = ((coordinate < cell.reach) | (coordinate >= size - cell.reach)) << _NEAR_EDGE
+    by_kind = np.arange(n_kinds) * (height * width + (MAX_DEGREE << _FIRST_SLOT))
     return Growth(
         size=size,
-        reach=cell.reach,
         n_kinds=n_kinds,
+        row_length=row_length,
         sites_are_units=sites_are_units,
-        strides=strides,
+        by_row=near_edge + coordinate % height * width,
+        by_column=((near_edge + coordinate % width)[:, None] + by_kind).ravel(),
         offsets=offsets.reshape(-1, 2),
-        steps=(offsets @ strides + kinds).ravel(),
-        marks=np.zeros(size * row, np.uint8),
+        steps=(offsets @ [n_kinds, row_length + (1 << _Y)] + kinds).ravel(),
+        marks=np.zeros(size * row_length, np.uint8),
         queue=np.empty(cutoff + 1, np.int64),
         blocked=np.empty(cell.degree * cutoff + 1, np.uint32),
+        trials=np.empty(_TRIALS + MAX_DEGREE, np.uint8),
     )
 
 
@@ -66,56 +77,71 @@ def grow_clusters(
     closed: np.ndarray,
     met_itself: np.ndarray,
 ) -> None:
-    """Grow from each seed (site of the cell, x, y), along the arcs in masks[site of the cell, y, x].
+    """Grow from each seed (site of the cell, x, y), along the arcs in the flattened masks[site, y, x].
 
-    The masks repeat if they are smaller than the torus. closed[sample, i] becomes the number of failed
-    trials when the size reached 2^i, or -1. The successful ones were always 2^i - 1.
+    closed[sample, i] becomes the number of failed trials when the size reached 2^i, or -1. The successful
+    ones were always 2^i - 1.
     """
     for sample in range(len(salts)):
-        seed = seeds[sample, 0] + seeds[sample, 1] * growth.strides[0] + seeds[sample, 2] * growth.strides[1]
+        seed = seeds[sample, 0] + _displacement(growth, seeds[sample, 1], seeds[sample, 2])
         met_itself[sample] = _grow(growth, masks, seed, salts[sample], limit, closed[sample])
 
 
 @inlined
-def _modulo(number: int, period: int) -> int:
-    """Division is slow, and most periods are powers of two."""
-    return at(number & (period - 1)) if period & (period - 1) == 0 else at(at(number) % at(period))
+def _displacement(growth: Growth, x: int, y: int) -> int:
+    return x * growth.n_kinds + y * (growth.row_length + (1 << _Y))
+
+
+@helper
+def _draw_trials(trials: np.ndarray, salt: int, first: int, limit: int) -> None:
+    for i in range(len(trials)):
+        trials[i] = uint8(255) if int64(random_word(salt, first + i) >> uint64(1)) <= limit else uint8(0)
+
+
+@inlined
+def _step_near_edge(growth: Growth, cursor: int, slot: int, mark: int) -> tuple[int, int]:
+    """The neighbour round the torus, and its mark."""
+    y = cursor >> _Y
+    x = (int64(at(cursor)) - y * growth.row_length) // growth.n_kinds
+    across, up = (x + growth.offsets[slot, 0]) // growth.size, (y + growth.offsets[slot, 1]) // growth.size
+    neighbour = cursor + growth.steps[slot] - growth.size * _displacement(growth, across, up)
+    return neighbour, 1 << (lowest_bit(mark) ^ (across & 1) ^ (up & 1) << 1)
 
 
 @helper
 def _grow(growth: Growth, masks: np.ndarray, seed: int, salt: int, limit: int, closed: np.ndarray) -> bool:
-    size, reach, n_kinds, sites_are_units, strides, offsets, steps, marks, queue, blocked = growth
+    _, _, row_length, sites_are_units, by_row, by_column, _, steps, marks, queue, blocked, trials = growth
     for checkpoint in range(len(closed)):
         closed[checkpoint] = -1
-    queue[0], marks[at(seed)] = seed, _REACHED
-    closed[0] = n_tried = n_arcs = done = clashes = 0
+    queue[0], marks[at(seed)] = seed, 1
+    closed[0] = n_tried = done = clashes = 0
     reached, checkpoint, cutoff = 1, 2, 1 << len(closed) - 1
+    first_trial, trial = -_TRIALS, _TRIALS
     while done < reached < cutoff:
+        if trial >= _TRIALS:
+            first_trial, trial = first_trial + trial, 0
+            _draw_trials(trials, salt, first_trial, limit)
         cursor = queue[at(done)]
         done += 1
-        x, y, mark = cursor >> _X & _COORDINATE, cursor >> _Y, int64(marks[at(cursor)])
-        kind = 0 if n_kinds == 1 else at(cursor - x * strides[0] - y * strides[1])
-        mask = int64(masks[at(kind), _modulo(y, masks.shape[1]), _modulo(x, masks.shape[2])])
-        near_edge = max(at(x - reach), at(y - reach)) >= size - 2 * reach
+        y, mark = cursor >> _Y, int64(marks[at(cursor)])
+        entry = by_row[at(y)] + by_column[at(cursor - y * row_length)]
+        mask = int64(masks[at(entry)])
         while mask:
-            slot = at(kind * MAX_DEGREE + lowest_bit(mask))
+            slot = at((entry >> _FIRST_SLOT & 0xFFFF) + lowest_bit(mask))
             mask &= mask - 1
             neighbour, its_mark = cursor + steps[slot], mark
-            if near_edge:
-                across, up = (x + offsets[slot, 0]) // size, (y + offsets[slot, 1]) // size
-                neighbour -= size * (across * strides[0] + up * strides[1])
-                its_mark ^= (across & 1) | (up & 1) << 1
-            seen = int64(marks[at(neighbour)])
-            clashes |= seen * (seen ^ its_mark)
+            if entry >> _NEAR_EDGE:
+                neighbour, its_mark = _step_near_edge(growth, cursor, slot, mark)
+            seen, success = int64(marks[at(neighbour)]), int64(trials[at(trial)])
+            clashes |= seen & ~its_mark
             # Only an arc to a new site is a trial, so no bond is tried twice.
-            fresh = seen == 0
-            joins = fresh & (int64(random_word(salt, n_arcs) >> uint64(1)) <= limit)
-            marks[at(neighbour)] = seen | its_mark * joins
+            fresh = int64(seen == 0)
+            marks[at(neighbour)] = seen | its_mark & success
             if sites_are_units:
-                marks[at(neighbour)] = seen | its_mark * fresh
+                marks[at(neighbour)] = seen | its_mark
                 blocked[at(n_tried + 1 - reached)] = neighbour
             queue[at(reached)] = neighbour
-            n_arcs, n_tried, reached = n_arcs + 1, n_tried + fresh, reached + joins
+            trial, n_tried, reached = trial + 1, n_tried + fresh, reached + (fresh & success)
             if reached == checkpoint:
                 closed[lowest_bit(reached)] = n_tried + 1 - reached
                 checkpoint *= 2

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import int64
 
-from sccperc.kernels.jit import at, helper, inlined, lowest_bit
+from sccperc.kernels.jit import at, helper, inlined, lowest_bit, prefetch
 
 # A site's state is negative until it is visited, and then holds its arcs. After that it is the site's
 # position in the arrays of a Search, or DONE.
@@ -41,9 +41,10 @@ class Search(NamedTuple):
     roots: np.ndarray  # room for the caller's list of them
     forks: np.ndarray  # stack position, and the arcs left there
     spans: np.ndarray  # start and end on the stack of sites known to share a cluster, and its wraps
+    ahead: int  # on a lattice, states this far either side of the search are fetched into the cache
 
 
-def new_search(n_states: int) -> Search:
+def new_search(n_states: int, row_length: int = 0) -> Search:
     """Room for the worst case. Pages that a search never reaches take no memory."""
     room = n_states + 2
     return Search(
@@ -56,6 +57,7 @@ def new_search(n_states: int) -> Search:
         roots=np.empty(room, np.int32),
         forks=np.empty((room, 2), np.int32).ravel(),
         spans=np.empty((room, 3), np.int32).ravel(),
+        ahead=3 * row_length,
     )
 
 
@@ -103,7 +105,7 @@ def find_clusters(
     Returns the axes along which any of them wraps, their number, and the first finished position. Unless
     `labelled`, only their sizes are kept.
     """
-    state, sites, winding_at, root_of, wraps_of, sizes, _, forks, spans = search
+    state, sites, winding_at, root_of, wraps_of, sizes, _, forks, spans, ahead = search
     finished, n_clusters, wrapped = len(sites), 0, 0
     for root in roots:
         code = int64(state[at(root)])
@@ -115,6 +117,9 @@ def find_clusters(
         while True:
             while code < 0:
                 state[at(site)], sites[at(top)], winding_at[at(top)] = top, site, winding
+                if steps is not None:
+                    prefetch(state, site + ahead)
+                    prefetch(state, site - ahead)
                 site, turn, rest, more = _follow(steps, windings, arcs, site, code)
                 forks[at(n_forks)], forks[at(n_forks + 1)] = top, rest
                 n_forks += 2 * more

@@ -2,7 +2,8 @@
 
 The order of the arcs is known in advance, so divide and conquer on time finds when each first lies on a
 cycle: search at the middle time, send the arcs inside clusters to the earlier half, and the contracted
-rest to the later half. One union-find replay of those times then gives the sizes.
+rest to the later half. Sites with one way in or out are bypassed as they appear, so most arcs drop out
+long before the last level. One union-find replay of the times then gives the sizes.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,15 @@ import numpy as np
 from numba import int64, uint64
 
 from sccperc.kernels.arcs import ARC, cluster_of, keys_in_play, search_arcs
-from sccperc.kernels.jit import at, helper, inlined, kernel, random_word
-from sccperc.kernels.search import Search
+from sccperc.kernels.jit import at, choose, helper, inlined, kernel, random_word
+from sccperc.kernels.planes import fill
+from sccperc.kernels.search import DONE, Search
+
+BYPASS_ROUNDS = 2
+FEWEST_TO_BYPASS = 4
+
+# What is known of a site that has not been bypassed.
+_UNSEEN, _SINGLE, _STAYS = -1, -2, -3
 
 
 class Sweep(NamedTuple):
@@ -23,8 +31,10 @@ class Sweep(NamedTuple):
     arcs: np.ndarray  # two copies, since each split moves a range from one to the other
     waiting: np.ndarray  # later halves: copy, start, stop, floor
     times: np.ndarray  # by 2 * bond + direction: when the arc first lies on a cycle
-    first: np.ndarray  # by time: a list of the arcs that join clusters then
-    following: np.ndarray
+    exits: np.ndarray  # by site: its only arc in a range, or a negative code
+    detours: np.ndarray  # an arc that was led past a site, and that site's only arc
+    joins: np.ndarray  # arcs enough to join the clusters, then the same in order of time
+    starts: np.ndarray  # by time: where its joins start
     parents: np.ndarray  # by site: minus the size at a root
 
 
@@ -40,8 +50,10 @@ def new_sweep(
         arcs=np.empty((2, n_arcs), ARC),
         waiting=np.empty((64, 4), np.int64),
         times=np.empty(n_arcs, np.int32),
-        first=np.empty(n_units + 2, np.int32),
-        following=np.empty(n_arcs, np.int32),
+        exits=np.empty(n_sites, np.int32),
+        detours=np.empty((2 * n_arcs + 1, 2), np.int32),
+        joins=np.empty((2, n_arcs + 1), np.int32),
+        starts=np.empty(n_units + 2, np.int32),
         parents=np.empty(n_sites, np.int32),
     )
 
@@ -70,8 +82,8 @@ def add_cluster_curves(
     """Add each sample's largest size, and its sum of squared sizes, for m = 0..M."""
     for sample in range(len(ranks)):
         n_arcs = _list_arcs(sweep, ranks[sample], arrows[min(sample, len(arrows) - 1)])
-        _find_merge_times(search, sweep, n_arcs, len(largest))
-        _replay(sweep, largest, squares)
+        n_joins = _find_merge_times(search, sweep, n_arcs, len(largest))
+        _replay(sweep, n_joins, largest, squares)
 
 
 @helper
@@ -93,15 +105,23 @@ def _list_arcs(sweep: Sweep, ranks: np.ndarray, arrows: np.ndarray) -> int:
 
 
 @helper
-def _find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> None:
-    """The arcs of a range lie on cycles when all are open, and on none with the keys up to `floor`."""
+def _find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> int:
+    """The arcs of a range lie on cycles when all are open, and on none with the keys up to `floor`.
+
+    Returns the number of joins.
+    """
     waiting, times = sweep.waiting, sweep.times
     search_arcs(search, sweep.arcs[0][:n_arcs], never)
     stop, later = _split(search, sweep.arcs[0][:n_arcs], never, sweep.arcs[1][:n_arcs])
     for i in range(later, n_arcs):
         times[sweep.arcs[1, i].origin] = never
-    copy, start, floor, n_waiting = 1, 0, 0, 0
+    copy, start, floor, n_waiting, n_joins, n_detours = 1, 0, 0, 0, 0, 0
     while True:
+        for _ in range(BYPASS_ROUNDS):
+            if stop - start >= FEWEST_TO_BYPASS and n_detours + stop - start < len(sweep.detours):
+                arcs, copy = sweep.arcs[copy][start:stop], 1 - copy
+                kept, n_joins, n_detours = _bypass(sweep, arcs, sweep.arcs[copy][start:], n_joins, n_detours)
+                stop = start + kept
         arcs = sweep.arcs[copy][start:stop]
         low, high = keys_in_play(arcs, floor)
         if low < high:
@@ -115,12 +135,61 @@ def _find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> 
             stop = start + earlier
             continue
         for i in range(len(arcs)):
-            times[at(arcs[i].origin)] = low
+            times[at(arcs[i].origin)], sweep.joins[0, n_joins + i] = low, arcs[i].origin
+        n_joins += len(arcs)
         if n_waiting == 0:
-            return
+            break
         n_waiting -= 1
         copy, start = waiting[n_waiting, 0], waiting[n_waiting, 1]
         stop, floor = waiting[n_waiting, 2], waiting[n_waiting, 3]
+    for i in range(n_detours - 1, -1, -1):
+        led_past, only = at(sweep.detours[i, 0]), at(sweep.detours[i, 1])
+        times[only] = min(times[only], times[led_past])
+    return n_joins
+
+
+@helper
+def _bypass(
+    sweep: Sweep, arcs: np.ndarray, rest: np.ndarray, n_joins: int, n_detours: int
+) -> tuple[int, int, int]:
+    """Lead arcs past sites that have one way out, and put those left in `rest`. Returns the three counts.
+
+    An arc that is led past a site keeps its time if it takes the later of the two keys, and the site's
+    own arc lies on a cycle as soon as any of them does. The rest are reversed, which changes no cluster,
+    so that the next round finds the sites with one way in.
+    """
+    exits, times, joins, detours = sweep.exits, sweep.times, sweep.joins[0], sweep.detours
+    for i in range(len(arcs)):
+        exits[at(arcs[i].tail)] = _UNSEEN
+    for i in range(len(arcs)):
+        tail = at(arcs[i].tail)
+        exits[tail] = choose(exits[tail] == _UNSEEN, _SINGLE, _STAYS)
+    for i in range(len(arcs)):
+        tail, head = at(arcs[i].tail), at(arcs[i].head)
+        beyond = exits[head]
+        goes = (exits[tail] == _SINGLE) & (beyond < 0) & (tail != head)
+        exits[head] = choose(goes, _STAYS, beyond)
+        exits[tail] = choose(goes, i, _STAYS)
+    kept = 0
+    for i in range(len(arcs)):
+        tail, origin = arcs[i].tail, arcs[i].origin
+        goes, only = exits[at(tail)] >= 0, exits[at(arcs[i].head)]
+        onward = arcs[at(choose(only >= 0, only, i))]
+        head, key = onward.head, max(arcs[i].key, onward.key)
+        times[at(origin)] = choose(goes, DONE, key)
+        joins[at(n_joins)], detours[at(n_detours), 0], detours[at(n_detours), 1] = (
+            origin,
+            origin,
+            onward.origin,
+        )
+        moved = rest[at(kept)]
+        moved.tail, moved.head, moved.key, moved.origin, moved.winding = head, tail, key, origin, 0
+        kept, n_joins, n_detours = (
+            kept + ((not goes) & (head != tail)),
+            n_joins + goes,
+            n_detours + (only >= 0),
+        )
+    return kept, n_joins, n_detours
 
 
 @helper
@@ -134,8 +203,8 @@ def _split(search: Search, arcs: np.ndarray, middle: int, halves: np.ndarray) ->
         arc = arcs[i]
         tail, head = cluster_of(search, arc.tail)[0], cluster_of(search, arc.head)[0]
         inside = tail == head
-        moved = halves[at(earlier if inside else later - 1)]
-        moved.tail, moved.head = (arc.tail if inside else tail), (arc.head if inside else head)
+        moved = halves[at(choose(inside, earlier, later - 1))]
+        moved.tail, moved.head = choose(inside, arc.tail, tail), choose(inside, arc.head, head)
         moved.key, moved.origin, moved.winding = arc.key, arc.origin, 0
         earlier += inside & (arc.key <= middle)
         later -= not inside
@@ -153,33 +222,32 @@ def _find_root(parents: np.ndarray, site: int) -> int:
 
 
 @helper
-def _replay(sweep: Sweep, largest: np.ndarray, squares: np.ndarray) -> None:
-    first, following, parents = sweep.first, sweep.following, sweep.parents
-    for time in range(len(first)):
-        first[time] = -1
-    for arc in range(len(following)):
-        time = at(sweep.times[arc])
-        following[arc], first[time] = first[time], arc
-    for site in range(len(parents)):
-        parents[site] = -1
+def _replay(sweep: Sweep, n_joins: int, largest: np.ndarray, squares: np.ndarray) -> None:
+    starts, parents, times, ordered = sweep.starts, sweep.parents, sweep.times, sweep.joins[1]
+    fill(starts, 0)
+    for arc in sweep.joins[0][:n_joins]:
+        starts[at(times[at(arc)])] += 1
+    for time in range(1, len(starts)):
+        starts[time] += starts[time - 1]
+    for arc in sweep.joins[0][:n_joins]:
+        time = at(times[at(arc)])
+        starts[time] -= 1
+        ordered[at(starts[time])] = arc
+    fill(parents, -1)
     total = 0 if sweep.sites_are_units else len(parents)
     biggest = min(total, 1)
     for m in range(len(largest)):
         if m and sweep.sites_are_units:
             total, biggest = total + 1, max(biggest, 1)
-        arc = first[m]
-        while arc >= 0:
-            big, small = (
-                _find_root(parents, sweep.tails[at(arc >> 1)]),
-                _find_root(parents, sweep.heads[at(arc >> 1)]),
-            )
+        for i in range(starts[m], starts[m + 1]):
+            bond = at(ordered[at(i)] >> 1)
+            big, small = _find_root(parents, sweep.tails[bond]), _find_root(parents, sweep.heads[bond])
             if big != small:
-                if parents[at(big)] > parents[at(small)]:
-                    big, small = small, big
+                swap = parents[at(big)] > parents[at(small)]
+                big, small = choose(swap, small, big), choose(swap, big, small)
                 total += 2 * int64(parents[at(big)]) * parents[at(small)]
                 parents[at(big)] += parents[at(small)]
                 parents[at(small)] = big
                 biggest = max(biggest, -parents[at(big)])
-            arc = following[at(arc)]
         largest[m] += biggest
         squares[m] += total

@@ -8,13 +8,13 @@ leave a short list of arcs, which is then bisected on the key. The trial values 
 import numpy as np
 from numba import boolean, int64
 
-from sccperc.kernels.bisection import Bisection, bisect
+from sccperc.kernels.bisection import EXIT_SITES, Bisection, bisect
 from sccperc.kernels.clusters import Samples
-from sccperc.kernels.jit import at, helper, kernel, lowest_bit
+from sccperc.kernels.jit import at, choose, helper, kernel, lowest_bit
 from sccperc.kernels.keys import ALWAYS, LAST_KEY
 from sccperc.kernels.layout import Layout
 from sccperc.kernels.planes import ALIVE, Planes, fill, load_arrows, load_keys, prepare_search
-from sccperc.kernels.search import DONE, SLOT_BITS, Search, find_clusters
+from sccperc.kernels.search import DONE, MASK_BITS, SLOT_BITS, Search, find_clusters
 from sccperc.kernels.trials import first_trial, learn
 
 TRIM_ROUNDS = 4
@@ -32,7 +32,9 @@ def find_thresholds(
         load_keys(layout, planes, keys, LAST_KEY * bisection.reverse)
         level, stride = first_trial(bisection.learnt, len(keys))
         level, axes, n_sites = _search_above(layout, planes, search, bisection, level, stride)
-        floor, always = _search_below(layout, planes, search, bisection, level, stride, axes, n_sites)
+        floor, always, n_sites = _search_below(
+            layout, planes, search, bisection, level, stride, axes, n_sites
+        )
         for axis in range(layout.dimension):
             wraps_always = always >> axis & 1
             ranks[axis], bisection.coarse[axis] = (0, 0) if wraps_always else (len(keys) + 1, LAST_KEY)
@@ -60,8 +62,9 @@ def _search_above(
 ) -> tuple[int, int, int]:
     """Raise `level` until every axis wraps that ever will, and leave only the wrapping clusters alive.
 
-    Returns the level, those axes, and the number of living sites, which are listed in search.roots.
+    Returns a level at which probably none wraps, those axes, and the number of living sites.
     """
+    below = level - stride
     while True:
         fill(planes.alive, ALIVE)
         prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
@@ -69,17 +72,9 @@ def _search_above(
             search, layout.steps, layout.windings, None, layout.rim, boolean(True)
         )
         if axes == 2**layout.dimension - 1 or level == LAST_KEY:
-            break
+            return below, axes, _keep_wrapping_sites(planes, search, bisection, finished)
+        below = level - stride // 2 if axes else level
         level, stride = min(level + stride // 2 + 1, LAST_KEY), stride + stride // 8
-    fill(planes.alive, 0)
-    n_sites = 0
-    for position in range(finished, len(search.site)):
-        if search.wraps[at(position)]:
-            site = at(search.site[at(position)])
-            planes.alive[site] = ALIVE
-            search.roots[at(n_sites)], bisection.masks[site] = site, planes.masks[site]
-            n_sites += 1
-    return level, axes, n_sites
 
 
 @helper
@@ -92,18 +87,36 @@ def _search_below(
     stride: int,
     axes: int,
     n_sites: int,
-) -> tuple[int, int]:
-    """Lower `level` until nothing wraps. Returns it, and the axes that wrap even with no key open."""
-    level -= stride
+) -> tuple[int, int, int]:
+    """Lower `level` until nothing wraps.
+
+    Returns it, the axes that wrap even with no key open, and the number of living sites.
+    """
     while True:
         level = max(level, ALWAYS)
         prepare_search(layout, planes, search.state, level, int64(0))
-        wrapped = find_clusters(
+        wrapped, _, finished = find_clusters(
             search, layout.steps, layout.windings, None, search.roots[:n_sites], boolean(True)
-        )[0]
+        )
         if not wrapped or level == ALWAYS:
-            return level, wrapped
+            return level, wrapped, n_sites
+        if wrapped == axes:
+            n_sites = _keep_wrapping_sites(planes, search, bisection, finished)
         level, stride = level - stride // 2 - 1, stride + stride // 8
+
+
+@helper
+def _keep_wrapping_sites(planes: Planes, search: Search, bisection: Bisection, finished: int) -> int:
+    """Leave only the wrapping clusters alive. Returns the number of their sites, listed in search.roots."""
+    fill(planes.alive, 0)
+    n_sites = 0
+    for position in range(finished, len(search.site)):
+        if search.wraps[at(position)]:
+            site = at(search.site[at(position)])
+            planes.alive[site] = ALIVE
+            search.roots[at(n_sites)], bisection.masks[site] = site, planes.masks[site]
+            n_sites += 1
+    return n_sites
 
 
 @helper
@@ -116,28 +129,29 @@ def _list_contracted_arcs(
     open below leads to an earlier cluster.
     """
     state, arcs, last = search.state, bisection.arcs, len(search.site) - 1
-    n_arcs = 0
-    for position in range(last, last - n_sites, -1):
-        site, root, winding = (
-            search.site[at(position)],
-            search.root[at(position)],
-            search.winding[at(position)],
-        )
-        table, mask = layout.classes[at(site)] << SLOT_BITS, int64(bisection.masks[at(site)])
-        while mask:
-            step = at(table + lowest_bit(mask))
-            mask &= mask - 1
+    exits, n_arcs = bisection.exits, 0
+    for first in range(last, last - n_sites, -EXIT_SITES):
+        # Two flat loops, since one over each site's arcs would mispredict their number.
+        n_exits = 0
+        for position in range(first, max(first - EXIT_SITES, last - n_sites), -1):
+            mask = int64(bisection.masks[at(search.site[at(position)])])
+            while True:
+                for _ in range(2):
+                    exits[at(n_exits)] = position << SLOT_BITS | lowest_bit(mask | 1 << MASK_BITS)
+                    n_exits += mask != 0
+                    mask &= mask - 1
+                if not mask:
+                    break
+        for i in range(n_exits):
+            position, slot = at(exits[i] >> SLOT_BITS), exits[i] & 2**SLOT_BITS - 1
+            site, root = search.site[position], search.root[position]
+            step = at(layout.classes[at(site)] << SLOT_BITS | slot)
             head = state[at(site + layout.steps[step])]
             reached = at(min(head, last))
-            turn = layout.windings[step] + winding - search.winding[reached]
+            turn = layout.windings[step] + search.winding[position] - search.winding[reached]
             arc = arcs[at(n_arcs)]
-            arc.tail, arc.head, arc.origin, arc.key, arc.winding = (
-                root,
-                search.root[reached],
-                site,
-                step,
-                turn,
-            )
+            arc.tail, arc.head, arc.winding = root, search.root[reached], turn
+            arc.origin, arc.key = site, step
             n_arcs += (head != DONE) & ((search.root[reached] != root) | (turn != 0))
     # Few arcs are left, so only now look up their keys.
     for i in range(n_arcs):
@@ -145,7 +159,7 @@ def _list_contracted_arcs(
         step = at(arc.key)
         arc.origin += layout.bond_steps[step]
         always = planes.arrows[at(arc.origin)] >> 2 + layout.sides[step] & 1
-        arc.key = ALWAYS if always else planes.keys[at(arc.origin)]
+        arc.key = choose(always != 0, ALWAYS, planes.keys[at(arc.origin)])
         arc.tail, arc.head = last - state[at(arc.tail)], last - state[at(arc.head)]
     return n_arcs
 
@@ -159,8 +173,8 @@ def _collapse_chains(search: Search, arcs: np.ndarray, floor: int) -> int:
         arc = arcs[i]
         tail, head, following = arc.tail, at(arc.head), arcs[i + 1].tail if i + 1 < len(arcs) else -1
         bypass = (tail != previous) & (tail != following) & (arc.key <= floor) & (arc.head < tail)
-        target[at(tail)] = tail + (target[head] - tail) * bypass
-        winding[at(tail)] = (arc.winding + winding[head]) * bypass
+        target[at(tail)] = choose(bypass, target[head], tail)
+        winding[at(tail)] = choose(bypass, arc.winding + winding[head], 0)
         arcs[at(kept)] = arc
         kept += not bypass
         previous = tail
