@@ -30,6 +30,9 @@ lattices:
         o < o <
         ^   v
     sample_at: 0.6971571
+    scales:  # about a core-hour of duality, which converges fastest on the periodic lattices
+      standard:
+        duality: {samples: {4: 1e6, 8: 4e6, 12: 6e6, 16: 9e6, 24: 6e6, 32: 5e6, 48: 4e6, 64: 2e6}}
 
   l_lattice:
     geometry: square
@@ -41,6 +44,9 @@ lattices:
         o < o >
         v   ^
     sample_at: 0.7401931
+    scales:
+      standard:
+        duality: {samples: {4: 1e6, 8: 4e6, 12: 6e6, 16: 9e6, 24: 6e6, 32: 5e6, 48: 4e6, 64: 2e6}}
     experiments: [thresholds, clusters, growth, duality]
 
   ice:
@@ -83,14 +89,14 @@ scales:
     clusters:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
       samples: {16: 700000, 64: 350000, 128: 100000, 256: 30000, 512: 9000, 1024: 3000}
-    growth: {sizes: [2048], cutoff: 65536, samples: 600000}
+    growth: {sizes: [2048], cutoff: 65536, samples: 1.2e6}
     sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 1000}}
     hulls:
       sizes: [128, 256, 512, 1024, 2048]
       samples: {128: 150000, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
     duality:
       sizes: [4, 8, 12, 16, 24, 32, 48, 64]
-      samples: {4: 250000, 8: 500000, 16: 800000, 24: 500000, 32: 400000, 48: 300000, 64: 150000}
+      samples: {4: 1e6, 16: 1.5e6, 24: 1e6, 32: 700000, 48: 400000, 64: 200000}
     pilot_size: 1024
 
   paper:  # the paper's sizes and counts; duality is not in the paper
