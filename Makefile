@@ -7,7 +7,7 @@ RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-slurm benchmark calibrate
+.PHONY: help venv quick test lint test-slurm benchmark calibrate reference
 .NOTPARALLEL:
 
 help:
@@ -16,6 +16,7 @@ help:
 	@echo "make test-slurm  the SLURM profile on a throwaway cluster (Debian, as root)"
 	@echo "make benchmark   time the kernels"
 	@echo "make calibrate   check the error bars over many seeds"
+	@echo "make reference   run the standard scale, and refresh results/reference"
 	@echo "make venv        only build .venv"
 
 venv: $(INSTALLED)
@@ -48,3 +49,12 @@ benchmark: venv
 
 calibrate: venv
 	$(RUN) benchmarks/calibrate.py
+
+reference: venv
+	$(RUN) -m snakemake --cores $(CORES) --config scale=standard
+	rm -rf results/reference/tables results/reference/figures
+	mkdir -p results/reference/figures
+	cp -R config.yaml $(addprefix results/standard/,report.html estimates.csv tables) results/reference
+	cp results/standard/figures/*.png results/reference/figures
+	{ $(RUN) -c "import sccperc; print('sccperc', sccperc.__version__)"; git log -1 --format='commit %H'; } \
+		> results/reference/version.txt

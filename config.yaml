@@ -94,7 +94,7 @@ scales:
     hulls:
       sizes: [128, 256, 512, 1024, 2048]
       samples: {128: 150000, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
-    duality:
+    duality:  # manhattan and l_lattice have their own counts, above
       sizes: [4, 8, 12, 16, 24, 32, 48, 64]
       samples: {4: 1e6, 16: 1.5e6, 24: 1e6, 32: 700000, 48: 400000, 64: 200000}
     pilot_size: 1024

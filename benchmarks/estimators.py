@@ -1,4 +1,4 @@
-"""From a run of estimators.yaml: each threshold estimator's error, and what one core-hour would give."""
+"""From a run of the standard scale: each threshold estimator's error, and what one core-hour would give."""
 
 import math
 import sys
@@ -16,7 +16,7 @@ EXPERIMENT_OF = {
 }
 
 
-def main(folder: str = "results/estimators/work/estimators") -> None:
+def main(folder: str = "results/work/standard") -> None:
     print(
         "| Lattice | Method | Core-minutes | p_c | Statistical | Systematic | Statistical, at one core-hour |"
     )

@@ -24,7 +24,7 @@ from timing import (
 
 from sccperc.experiments.warm_up import warm_up
 
-ROUNDS = 5
+ROUNDS = 7
 SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048, 4096)
 
 Baseline = Callable[[str, int], Timer]
@@ -92,7 +92,8 @@ def whole_jobs() -> None:
     row("Peak memory of a threshold search, L = 4096", f"{peak / 4096**2:.0f} bytes a site", "at most 100")
     gain = np.median([jobs.side_by_side("binary", "manhattan", "256", "1000") for _ in range(3)])
     row("Throughput of two jobs side by side", f"{gain:.2f} x", "at least 1.7")
-    row("A warm job with almost no work", f"{jobs.warm_job_seconds():.1f} s", "under 2")
+    start = np.median([jobs.warm_job_seconds() for _ in range(3)])
+    row("A warm job with almost no work", f"{start:.1f} s", "under 2")
 
 
 def plot(paper: Baseline, path: Path) -> None:

@@ -13,6 +13,6 @@ def main(plan: Plan, name: str) -> None:
     subject = Subject(name, lattice.model, lattice.entry.exact_threshold, lattice.entry.nu, selection.skipped)
     result = analyse_lattice(subject, selection.series, plan.config.fits, plan.config.seed)
     for warning in result.warnings:
-        logging.getLogger("sccperc").info("Warning: %s", warning)
+        logging.getLogger("sccperc").warning("Warning for %s: %s", name, warning)
     save_result(result, result_path(plan, name))
     notes_path(plan, name).write_text(json.dumps(selection.notes))

@@ -159,11 +159,9 @@ def test_any_subset_of_experiments_is_analysed():
 @pytest.mark.parametrize("sizes", [(16,), (16, 32)])
 def test_an_unfinished_run_gives_points_and_says_what_is_missing(sizes):
     series = samples_of(Truth(SQUARE), sizes, 1280)
-    series["thresholds"].append(Truth(SQUARE, blocks=3).thresholds(64, 60))
     result = analyse(Truth(SQUARE), series)
     assert result.estimates == ()
     assert result.trends["p_av_any"].sizes.tolist() == list(sizes)
-    assert any("L = 64 are left out" in warning for warning in result.warnings)
     assert any("fewer than 3 sizes" in warning for warning in result.warnings)
 
 

@@ -207,3 +207,11 @@ def test_duality_is_refused_under_a_drift():
     assert "drift" in result.anisotropy
     assert result.estimate("p_c", "duality") is None
     assert any("Duality is not used" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(("two_way", "is_wrong"), [(0, False), (0.3, True)])
+def test_clusters_alone_can_contradict_an_exact_threshold_of_one(two_way, is_wrong):
+    model = model_of("square", {"rule": "random", "two_way": two_way})
+    series = {"clusters": simulate(model, "clusters", (8, 16, 32), 2000, p=1.0)}
+    result = analyse_lattice(Subject("diodes", model, exact_threshold=1), series, Fits(replicas=100), 1)
+    assert any("exact_threshold is 1" in warning for warning in result.warnings) == is_wrong

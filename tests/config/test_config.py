@@ -1,12 +1,13 @@
 import json
 import re
+from typing import get_args
 
 import pytest
 from running import ROOT
 
 from sccperc.config import load_config
 from sccperc.config.loading import merged_tree, validate
-from sccperc.config.settings import EXPERIMENT_NAMES, Config, Lattice, Scale
+from sccperc.config.settings import Config, ExperimentName, Lattice, Scale
 from sccperc.errors import UserError
 from sccperc.experiments import EXPERIMENTS
 from sccperc.plan.run import make_plan
@@ -157,7 +158,7 @@ def test_a_new_rule_drops_the_settings_of_the_old(project):
 
 
 def test_every_experiment_has_its_keys():
-    assert set(EXPERIMENTS) == set(EXPERIMENT_NAMES) == set(Scale.model_fields) - {"pilot_size"}
+    assert set(EXPERIMENTS) == set(get_args(ExperimentName)) == set(Scale.model_fields) - {"pilot_size"}
 
 
 def test_the_schema_file_lists_the_keys_of_the_models():

@@ -7,7 +7,7 @@ from known_models import ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, mo
 from sccperc import strong_clusters
 from sccperc.errors import UserError
 from sccperc.experiments import Task, check_size
-from sccperc.lattices import BACKWARD, FORWARD, TWO_WAY, Model
+from sccperc.lattices import BACKWARD, FORWARD, TWO_WAY
 from sccperc.lattices.cell import GEOMETRIES
 from sccperc.lattices.covering import covering_lattice
 from sccperc.lattices.orientation import independent_arrows, straight_lines
@@ -48,7 +48,7 @@ def test_fingerprints_follow_the_definition_and_nothing_else():
     different = [MANHATTAN, L_LATTICE, ICE, LOOP_ICE, tiled(MANHATTAN_TILE, "site")]
     different += [model({"rule": "random", "bias": 0.51}), *(model("random", name) for name in GEOMETRIES)]
     assert len({lattice.fingerprint for lattice in different}) == len(different)
-    assert [Model.from_canonical(lattice.canonical) for lattice in different] == different
+    assert [model(**lattice.canonical) for lattice in different] == different
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,29 @@ def test_the_commands_run(name, project):
         assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0, words
 
 
+def test_the_commands_for_a_run_work_on_a_finished_one(smoke_project, project):
+    """Snakemake's are dry runs. The cluster's are left to `make test-slurm`."""
+    smoke_project.copy_to(project.folder)
+    (project.folder / "examples").symlink_to(ROOT / "examples")
+    (project.folder / "mine.yaml").write_text(blocks(ROOT / "docs" / "adding-a-lattice.md", "yaml")[0])
+    (project.folder.parent / "colleague" / "results" / "shards").mkdir(parents=True)
+    for seed in "12":
+        printed = CliRunner().invoke(app, ["binary", "manhattan", "256", "20", "--seed", seed]).stdout
+        (project.folder / f"run{seed}.txt").write_text(printed)
+    listed = [
+        words for page in PAGES for words in commands(page, "sccperc") if words[0] in ("status", "import")
+    ]
+    assert len(listed) > 5
+    for words in listed:
+        assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0, words
+    runs = {
+        tuple(words) for page in PAGES for words in commands(page, "snakemake") if "--profile" not in words
+    }
+    assert len(runs) > 5
+    for words in sorted(runs):
+        project.snakemake("--dry-run", "--quiet=rules", *words)
+
+
 def test_the_python_examples_give_what_they_show(smoke_project, monkeypatch):
     monkeypatch.chdir(smoke_project.folder)
     text = "\n".join(blocks(ROOT / "docs" / "api.md", "python"))

@@ -157,3 +157,18 @@ def test_a_run_under_way_keeps_its_jobs_when_the_estimates_change(project, monke
     plan, snapshot, _ = start_run([], {"scale": "standard"})
     monkeypatch.setattr("sccperc.plan.jobs.SHARD_SECONDS", 100)
     assert resume_run(snapshot).jobs.keys() == plan.jobs.keys() != plan_for({"scale": "standard"}).jobs.keys()
+
+
+@pytest.mark.parametrize(("rule", "is_noted"), [("undirected", True), ("forward", False)])
+def test_a_bond_listed_from_both_ends_is_pointed_out(rule, is_noted):
+    bonds = [[0, 0, [1, 0]], [0, 0, [0, 1]], [0, 0, [-1, 0]]]
+    cell = {"vectors": [[1, 0], ["-1/2", 0.866]], "sites": [[0, 0]], "bonds": bonds}
+    plan = plan_for({"scale": "smoke", "lattices": {"mine": {"geometry": cell, "orientation": rule}}})
+    assert any("[0, 0, [-1, 0]] doubles" in note for note in plan.lattices["mine"].notes) == is_noted
+
+
+def test_a_setting_of_another_rule_is_not_suggested():
+    lattice = {"geometry": "square", "orientation": {"rule": "undirected", "two_way": 0.3}}
+    with pytest.raises(UserError, match="two_way: unknown key") as refusal:
+        plan_for({"lattices": {"mine": lattice}})
+    assert "'two_way'" not in str(refusal.value)

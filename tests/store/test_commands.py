@@ -71,6 +71,11 @@ def test_a_file_as_people_save_it_is_imported(imported, text):
     [
         (TEXT + "351", "line 101: expected 2 thresholds and found 1"),
         (TEXT + "351 35", "line 101: .*cut short"),
+        (TEXT + "\n351 35\n" + TEXT, "line 102: 35 .*cut short"),
+        (
+            "".join(f"{h // 4} {v // 4}\n" for h, v in ROWS),
+            "mean threshold is 0.17.* Correct --lattice or --size",
+        ),
         ("\n351 514\n" + TEXT, "line 2: 514 is out of range"),
         ("351 -1\n", "line 1: -1 is out of range"),
         ("351 3x1\n" + TEXT, "line 1: '351 3x1' is not 2 thresholds"),
@@ -85,7 +90,7 @@ def test_a_file_as_people_save_it_is_imported(imported, text):
         ("m_h m_v\n", "holds no samples"),
         (b"PAR1\0\0", "not the text"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_bad_line_is_named_and_nothing_is_written(imported, text, message):
     with pytest.raises(UserError, match=message):

@@ -255,8 +255,16 @@ def test_an_unfinished_run_is_analysed_as_far_as_it_goes():
     assert [series.size for series in selection.series["thresholds"]] == SIZES
     assert "manhattan thresholds at L = 16 has 128 of its 200 planned samples." in selection.notes
     too_early = select_for_analysis(small(sizes=[16, 64, 128], simulate=False), "manhattan")
-    assert not too_early.series
-    assert "too few" in too_early.skipped["thresholds"]
+    assert [series.size for series in too_early.series["thresholds"]] == [16]
+
+
+def test_a_preview_counts_the_pooled_samples_as_done():
+    simulate(small())
+    preview = small(50, simulate=False, results="preview", pool=["results/shards"])
+    assert (
+        "manhattan thresholds at L = 16 has 128 of its 200 planned samples."
+        in select_for_analysis(preview, "manhattan").notes
+    )
 
 
 def test_the_pilot_is_stored_and_its_value_is_in_the_metadata(monkeypatch):

@@ -21,13 +21,12 @@ from sccperc.analysis.results import (
     Transition,
     Usage,
 )
-from sccperc.analysis.study import Study, as_best, name_sizes
+from sccperc.analysis.study import Study, as_best
 from sccperc.analysis.wrapping import Thresholds, reduce_thresholds, tabulate
 from sccperc.config.fits import FEWEST_SIZES, Fits, too_few_sizes
 from sccperc.store.series import Series
 
 PLANAR_NU = 4 / 3
-FEWEST_BLOCKS = 8  # with fewer, the error bar itself is uncertain by over a quarter
 _EXPERIMENTS = ("thresholds", "duality", "growth", "clusters", "hulls", "sweep")
 
 Samples = Mapping[str, Sequence[Series]]
@@ -43,24 +42,19 @@ class _Nu:
         return None if self.rows is None else float(self.rows[DATA])
 
 
-def _usable(study: Study, given: Samples) -> Samples:
-    """Each experiment's series by size, without those that an unfinished run has barely begun."""
-    usable = {}
+def _by_size(study: Study, given: Samples) -> Samples:
+    """Each experiment's series in order, with a warning where an unfinished run has too few."""
+    ordered = {}
     for experiment in _EXPERIMENTS:
-        every = sorted(given.get(experiment, ()), key=lambda each: (each.size, each.cutoff or 0))
-        fewest = 1 if experiment == "sweep" else FEWEST_BLOCKS
-        usable[experiment] = [each for each in every if each.n_blocks >= fewest]
-        if short := [each.size for each in every if each.n_blocks < fewest]:
-            study.warnings.append(
-                f"The {experiment} samples at {name_sizes(short)} are left out: it takes {fewest} or more "
-                "blocks. Let the run go on."
-            )
-        if usable[experiment] and too_few_sizes(experiment, (each.size for each in usable[experiment])):
+        ordered[experiment] = sorted(
+            given.get(experiment, ()), key=lambda each: (each.size, each.cutoff or 0)
+        )
+        if ordered[experiment] and too_few_sizes(experiment, (each.size for each in ordered[experiment])):
             study.warnings.append(
                 f"The {experiment} experiment has samples at fewer than {FEWEST_SIZES} sizes, so it gives "
                 "points but no fits. Let the run go on, or add sizes."
             )
-    return usable
+    return ordered
 
 
 def _sampled_at(samples: Samples) -> float | None:
@@ -73,7 +67,7 @@ def _sampled_at(samples: Samples) -> float | None:
 def _find_transition(study: Study, samples: Samples, evidence: Sequence[Thresholds]) -> regime.Verdict:
     exact = study.subject.exact_threshold
     wrapping = regime.full_lattice_wrapping(evidence)
-    if not wrapping and exact is None and _sampled_at(samples) == 1:
+    if not wrapping and _sampled_at(samples) == 1:
         quiet = replace(study, warnings=[])
         wrapping = critical.measure_clusters(
             quiet, samples["clusters"], study.bootstrap.constant(1)
@@ -192,7 +186,7 @@ def analyse_lattice(subject: Subject, series: Samples, fits: Fits, seed: int) ->
     """Everything that the samples at hand can give. What they cannot is explained, and is never an error."""
     model = subject.model
     study = Study(subject, fits, Bootstrap(seed, model.fingerprint, fits.replicas))
-    samples = _usable(study, series)
+    samples = _by_size(study, series)
     thresholds = [reduce_thresholds(each, model, study.bootstrap) for each in samples["thresholds"]]
     duals = [reduce_thresholds(each, model, study.bootstrap) for each in samples["duality"]]
 

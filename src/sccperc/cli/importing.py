@@ -19,7 +19,8 @@ def import_thresholds(
     from sccperc.config import load_config
     from sccperc.config.values import user_path
     from sccperc.plan.models import model_of
-    from sccperc.store.importing import read_thresholds, write_import
+    from sccperc.store.importing import write_import
+    from sccperc.store.printed import read_thresholds
 
     settings = load_config(config)
     name = settings.lattice_name(lattice)
@@ -33,7 +34,6 @@ def import_thresholds(
             raise UserError(f"{file}: {error}") from None
         new = max(0, imported.n_samples - imported.n_known)
         earlier = f" ({imported.n_samples - new:,} were imported before)" if imported.n_known else ""
-        # Thresholds of another L or lattice can be in range, and this is where they show.
         mean = thresholds.mean() / (model.n_units(size) + 1)
         print(f"{file}: {new:,} new samples of {name} at L = {size}{earlier}; mean threshold {mean:.4f}.")
     print(f"To analyse them with your own, add {into} to `pool` in the config.")

@@ -23,6 +23,8 @@ def status(
     config: Annotated[Path | None, typer.Option(help="A file to merge over the defaults.")] = None,
     scale: Annotated[str | None, typer.Option(help="The scale, if not the config's.")] = None,
     only: Annotated[str | None, typer.Option(help="Lattice names, separated by commas.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed, if not the config's.")] = None,
+    results: Annotated[str | None, typer.Option(help="The results folder, if not the config's.")] = None,
     cores: Annotated[
         int | None, typer.Option(min=1, help="Cores for the time left. By default, this machine's.")
     ] = None,
@@ -35,7 +37,7 @@ def status(
     from sccperc.store.pool import scan_pool
     from sccperc.store.progress import Survey
 
-    plan = make_plan(load_config(config, scale=scale, only=only))
+    plan = make_plan(load_config(config, scale=scale, only=only, seed=seed, results=results))
     check_folders(plan)
     cores = cores or os.cpu_count() or 1
     console = Console(markup=False, highlight=False, emoji=False)

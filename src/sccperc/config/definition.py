@@ -31,14 +31,13 @@ def _refuse_yes_and_no(value: Any) -> Any:
 
 
 AnyCase = BeforeValidator(_fold_name)
+Coordinate = Annotated[float, BeforeValidator(fraction)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_refuse_yes_and_no), BeforeValidator(fraction)]
 
 
 class UnitCell(Strict):
-    vectors: tuple[tuple[float, ...], ...] = Field(description="Two or three Cartesian cell vectors.")
-    sites: tuple[tuple[Annotated[float, BeforeValidator(fraction)], ...], ...] = Field(
-        description="Positions, in units of the cell vectors."
-    )
+    vectors: tuple[tuple[Coordinate, ...], ...] = Field(description="Two or three Cartesian cell vectors.")
+    sites: tuple[tuple[Coordinate, ...], ...] = Field(description="Positions, in units of the cell vectors.")
     bonds: tuple[tuple[int, int, tuple[int, ...]], ...] = Field(
         description="From-site, to-site (both counted from 0), and the cell offset of the to-site."
     )

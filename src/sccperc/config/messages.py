@@ -105,9 +105,13 @@ def _keys_at(location: list[int | str], schema: Mapping[str, Any]) -> list[str]:
             yield from options(member)
         yield node
 
+    def rule_names(node: Mapping[str, Any]) -> list[Any]:
+        rule = node.get("properties", {}).get("rule", {})
+        return [rule.get("const"), *rule.get("enum", ())]
+
     nodes = list(options(schema))
     for step in location:
-        rules = [node for node in nodes if node.get("properties", {}).get("rule", {}).get("const") == step]
+        rules = [node for node in nodes if step in rule_names(node)]
         children = (node.get("properties", {}).get(step, node.get("additionalProperties")) for node in nodes)
         nodes = rules or [option for child in children for option in options(child)] or nodes
     return [key for node in nodes for key in node.get("properties", ())]

@@ -1,7 +1,7 @@
 """The keys of config.yaml. workflow/config.schema.json is made from these models."""
 
 import re
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
 
@@ -11,7 +11,6 @@ from sccperc.config.messages import pick
 from sccperc.config.values import Count, Exponent, Probability, Seed, Size, Text, path_list, word_list
 
 ExperimentName = Literal["thresholds", "clusters", "growth", "sweep", "hulls", "duality"]
-EXPERIMENT_NAMES: tuple[str, ...] = get_args(ExperimentName)
 MOST_SIZES = 64
 
 Samples = Annotated[

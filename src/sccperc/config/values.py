@@ -65,7 +65,7 @@ def as_text(value: Any) -> Any:
 
 def fraction(value: Any) -> Any:
     """Reads 4/3 as well as 1.3333."""
-    if isinstance(value, str) and (parts := re.fullmatch(r"\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", value)):
+    if isinstance(value, str) and (parts := re.fullmatch(r"\s*(-?\d{1,9})\s*/\s*([1-9]\d{0,8})\s*", value)):
         return int(parts[1]) / int(parts[2])
     return value
 

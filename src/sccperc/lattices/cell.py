@@ -66,6 +66,14 @@ class Cell:
         offsets = [slot.offset + slot.bond_offset for slots in self.slots for slot in slots]
         return max(1, int(np.abs(offsets).max()))
 
+    def repeated_bond(self, *, reversed_too: bool) -> Bond | None:
+        """The first bond that joins the same two sites as an earlier one."""
+        for index, (tail, head, offset) in enumerate(self.bonds):
+            reverse = head, tail, tuple(-step for step in offset)
+            if self.bonds[index] in self.bonds[:index] or (reversed_too and reverse in self.bonds[:index]):
+                return self.bonds[index]
+        return None
+
     @cached_property
     def bond_vectors(self) -> np.ndarray:
         """Cartesian, from each bond's from-site to its to-site."""

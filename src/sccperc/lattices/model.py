@@ -21,10 +21,6 @@ class Model:
     orientation: Orientation
     percolation: str
 
-    @staticmethod
-    def from_canonical(canonical: dict[str, Any]) -> "Model":
-        return build_model(Definition.model_validate(canonical))
-
     @property
     def canonical(self) -> dict[str, Any]:
         """A definition in plain JSON types, the same however the model was typed."""

@@ -20,6 +20,6 @@ def banner(plan: Plan) -> str:
             "already (see `sccperc status`)."
         )
         if plan.scale != "quick" and "quick" in plan.config.scales and plan.seconds > _LONG_RUN_SECONDS:
-            lines.append("For every table and figure in minutes, add: --config scale=quick")
+            lines.append("For every table and figure in minutes, run with: --config scale=quick")
     lines += dict.fromkeys(note for lattice in plan.lattices.values() for note in lattice.notes)
     return "\n  ".join([*lines, f"Outputs go to {plan.outputs}."])

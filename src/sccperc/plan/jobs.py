@@ -9,10 +9,10 @@ from functools import cached_property
 from sccperc.errors import UserError
 from sccperc.plan.requests import Pilot, Request
 
-SHARD_SECONDS = 600  # the most work that a kill can lose, unless one block takes longer
+SHARD_SECONDS = 300  # the most work that a kill can lose, unless one block takes longer
 SHARD_ROWS = 2**22
 JOBS_PER_REQUEST = 16  # beyond this a job takes several shards, since Snakemake slows with the count
-SHARDS_PER_JOB = 6
+SHARDS_PER_JOB = 12
 BUNDLE_SECONDS = 30  # shorter pieces share a job, because starting one takes seconds
 
 Contents = list[tuple[str, int, int]]  # of a job: addresses, each with the start and stop of its blocks

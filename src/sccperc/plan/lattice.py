@@ -42,6 +42,11 @@ def plan_lattice(config: Config, name: str, scale_name: str) -> LatticePlan:
     requests: list[Request] = []
     skipped: dict[str, str] = {}
     notes: list[str] = []
+    if bond := model.cell.repeated_bond(reversed_too=model.rule != "forward"):
+        notes.append(
+            f"{name}: the bond [{bond[0]}, {bond[1]}, {list(bond[2])}] doubles an earlier one, and both "
+            "count. Unless you meant that, list each bond once, from one of its ends."
+        )
     for experiment_name, experiment in EXPERIMENTS.items():
         shared, own = getattr(scale, experiment_name), getattr(own_scale, experiment_name)
         if entry.experiments is not None and experiment_name not in entry.experiments:

@@ -4,7 +4,6 @@ import logging
 from collections import Counter
 from dataclasses import dataclass, field
 
-from sccperc.config.fits import too_few_sizes
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.plan.lattice import LatticePlan
@@ -28,7 +27,7 @@ class Selection:
 
 
 def select_for_analysis(plan: Plan, name: str) -> Selection:
-    """Every experiment that has enough samples for its fits."""
+    """Every series that is long enough for an error bar."""
     lattice, pooled = plan.lattices[name], scan_pool(plan).shards
     selection = Selection(skipped=dict(lattice.skipped))
     left_out = Counter(
@@ -52,10 +51,10 @@ def select_for_analysis(plan: Plan, name: str) -> Selection:
                     f"Left out {name} {experiment} at L = {series.size}: its {series.n_blocks} blocks are "
                     f"too few for an error bar, which needs {FEWEST_BLOCKS}."
                 )
-        if too_few_sizes(experiment, [series.size for series in enough]):
-            selection.skipped[experiment] = f"too few of its sizes have been simulated ({len(enough)})"
-        else:
+        if enough:
             selection.series[experiment] = enough
+        else:
+            selection.skipped[experiment] = "none of its sizes has been simulated yet"
     return selection
 
 
@@ -90,6 +89,13 @@ def gather(
         added += _add_imports(streams, imports, lattice.model, notes)
     if added:
         notes.append(f"The pool adds {added:,} samples to {lattice.name} {experiment}.")
+
+    for request in requests:
+        if missing := _missing(request, [piece for stream in streams.values() for piece in stream]):
+            notes.append(
+                f"{_label(lattice, request)} has {request.n_samples - missing:,} of its "
+                f"{request.n_samples:,} planned samples."
+            )
 
     by_size: dict[int, list[list[Slice]]] = {}
     for key in sorted(streams):
@@ -158,11 +164,26 @@ def _own_shards(
             else:
                 _leave_out(error, notes)
     missing = sum(map(len, gaps(planned, [shard.header.blocks for shard in shards]))) * request.block_length
-    label = f"{lattice.name} {request.task.experiment} at L = {request.task.size}"
     if missing and require:
-        raise UserError(f"{label} lacks {missing:,} samples. Run the same command again to make them.")
-    if missing:
-        notes.append(
-            f"{label} has {request.n_samples - missing:,} of its {request.n_samples:,} planned samples."
+        raise UserError(
+            f"{_label(lattice, request)} lacks {missing:,} samples. Run the same command again to make them."
         )
     return shards
+
+
+def _missing(request: Request, pieces: list[Slice]) -> int:
+    """The planned samples that are neither in our store nor in the pool, which may be a running store."""
+    task = request.task
+    present = [
+        piece.blocks
+        for piece in pieces
+        for header in [piece.shard.header]
+        if (header.size, header.seed, header.sampler_version)
+        == (task.size, task.seed, request.experiment.version)
+        and (header.p == task.p or request.pilot is not None)
+    ]
+    return sum(map(len, gaps(range(request.n_blocks), present))) * request.block_length
+
+
+def _label(lattice: LatticePlan, request: Request) -> str:
+    return f"{lattice.name} {request.task.experiment} at L = {request.task.size}"

@@ -1,0 +1,63 @@
+"""Runs the first shard of each experiment at its largest paper-scale size, and compares it with the plan.
+
+    python benchmarks/first_shards.py LATTICE [EXPERIMENT...]
+
+A job's time is its first shard's, multiplied up. The memory leaves out what a job asks for Snakemake itself.
+The exit status is 1 if the plan or a request is out by over a factor of two.
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from multiprocessing import get_context
+from pathlib import Path
+
+from sccperc.config.loading import load_config
+from sccperc.experiments.warm_up import warm_up
+from sccperc.plan.jobs import Job, make_jobs
+from sccperc.plan.resources import SNAKEMAKE_MB, memory_mb, runtime_minutes
+from sccperc.plan.run import make_plan
+from sccperc.store.filling import fill
+
+
+def first_job(lattice: str, experiment: str) -> Job:
+    plan = make_plan(load_config(scale="paper", only=[lattice]))
+    of_experiment = [request for request in plan.requests if request.task.experiment == experiment]
+    return make_jobs([max(of_experiment, key=lambda request: request.task.size)])[0]
+
+
+def run_first_shard(lattice: str, experiment: str) -> tuple[int, float, float]:
+    """Its blocks, CPU seconds and peak MB."""
+    piece = first_job(lattice, experiment).pieces[0]
+    blocks = next(piece.shards())
+    with tempfile.TemporaryDirectory() as store:
+        fill(Path(store), piece.request, blocks)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
+    return len(blocks), time.process_time(), peak
+
+
+def main(lattice: str, *experiments: str) -> int:
+    print("| Lattice | Experiment | L | Shard, s | Planned | Job, min | Requested | Peak MB | Requested |")
+    print("|---" * 9 + "|")
+    failures = 0
+    # A new process for each, since a peak cannot be reset.
+    with get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        pool.apply(warm_up)
+        for experiment in experiments or make_plan(load_config(scale="paper")).lattices[lattice].experiments:
+            job = first_job(lattice, experiment)
+            request, job_blocks = job.pieces[0].request, len(job.pieces[0].blocks)
+            blocks, seconds, peak = pool.apply(run_first_shard, (lattice, experiment))
+            pairs = [
+                (seconds, blocks * request.block_seconds),
+                (seconds * job_blocks / blocks / 60, runtime_minutes(job.seconds, attempt=1)),
+                (peak, memory_mb(job.memory_bytes, attempt=1) - SNAKEMAKE_MB),
+            ]
+            failures += sum(not 0.5 <= measured / expected <= 2 for measured, expected in pairs)
+            figures = " | ".join(f"{figure:.0f}" for pair in pairs for figure in pair)
+            print(f"| {lattice} | {experiment} | {request.task.size} | {figures} |", flush=True)
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]) if sys.argv[1:] else __doc__)
