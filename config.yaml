@@ -32,7 +32,7 @@ lattices:
     sample_at: 0.6971571
     scales:  # about a core-hour of duality, which converges fastest on the periodic lattices
       standard:
-        duality: {samples: {4: 1e6, 8: 4e6, 12: 6e6, 16: 9e6, 24: 6e6, 32: 5e6, 48: 4e6, 64: 2e6}}
+        duality: {samples: {4: 1e6, 8: 4e6, 12: 5e6, 16: 8e6, 24: 6e6, 32: 5e6, 48: 3.6e6, 64: 1.7e6}}
 
   l_lattice:
     geometry: square
@@ -46,7 +46,7 @@ lattices:
     sample_at: 0.7401931
     scales:
       standard:
-        duality: {samples: {4: 1e6, 8: 4e6, 12: 6e6, 16: 9e6, 24: 6e6, 32: 5e6, 48: 4e6, 64: 2e6}}
+        duality: {samples: {4: 1e6, 8: 4e6, 12: 5e6, 16: 8e6, 24: 6e6, 32: 5e6, 48: 3.6e6, 64: 1.7e6}}
     experiments: [thresholds, clusters, growth, duality]
 
   ice:
@@ -85,18 +85,18 @@ scales:
   standard:
     thresholds:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
-      samples: {16: 700000, 64: 350000, 128: 100000, 256: 30000, 512: 9000, 1024: 3000}
+      samples: {16: 700000, 32: 500000, 64: 200000, 128: 60000, 256: 18000, 512: 6000, 1024: 3000}
     clusters:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
-      samples: {16: 700000, 64: 350000, 128: 100000, 256: 30000, 512: 9000, 1024: 3000}
-    growth: {sizes: [2048], cutoff: 65536, samples: 1.2e6}
+      samples: {16: 700000, 32: 500000, 64: 200000, 128: 60000, 256: 18000, 512: 6000, 1024: 3000}
+    growth: {sizes: [2048], cutoff: 65536, samples: 800000}
     sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 1000}}
     hulls:
       sizes: [128, 256, 512, 1024, 2048]
       samples: {128: 150000, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
     duality:  # manhattan and l_lattice have their own counts, above
       sizes: [4, 8, 12, 16, 24, 32, 48, 64]
-      samples: {4: 1e6, 16: 1.5e6, 24: 1e6, 32: 700000, 48: 400000, 64: 200000}
+      samples: {4: 800000, 24: 400000, 32: 300000, 48: 200000, 64: 100000}
     pilot_size: 1024
 
   paper:  # the paper's sizes and counts; duality is not in the paper

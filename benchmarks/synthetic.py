@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sccperc.experiments.clusters import size_bin_edges
 from sccperc.lattices import AXES, Model
@@ -50,13 +51,13 @@ class Truth:
 
         return Series(experiment, size, None, self.blocks, length * self.blocks, 0.0, read)
 
-    def _counts(self, rng: np.random.Generator, n: int, size: int, centre: float, prefix: str) -> Columns:
+    def _counts(self, rng: np.random.Generator, n: int, size: int, centre: float) -> Columns:
         n_units = self.model.n_units(size)
         # The binomial convolution adds a variance of its own.
         spread = np.sqrt((self.width * size ** (-1 / self.nu)) ** 2 - centre * (1 - centre) / n_units)
         m = np.rint((n_units + 1) * rng.normal(centre, spread, (self.model.dimension, n))).clip(1)
         return {
-            f"{prefix}_{axis}": pa.array(along.astype(np.int32), mask=along > n_units)
+            f"m_{axis}": pa.array(along.astype(np.int32), mask=along > n_units)
             for axis, along in zip(AXES, m, strict=False)
         }
 
@@ -69,16 +70,15 @@ class Truth:
             size,
             samples,
             None,
-            lambda rng, n: self._counts(rng, n, size, self.centre(size), "m"),
+            lambda rng, n: self._counts(rng, n, size, self.centre(size)),
         )
 
     def duality(self, size: int, samples: int, root: float, gap: float = 0.0) -> Series:
         """The two curves mirror each other about `root`. A larger `gap` raises R_any there."""
 
         def make(rng: np.random.Generator, n: int) -> Columns:
-            return self._counts(rng, n, size, root - gap, "m") | self._counts(
-                rng, n, size, root + gap, "dual"
-            )
+            own, dual = (self._counts(rng, n, size, centre) for centre in (root - gap, root + gap))
+            return own | {"m_dual": pc.max_element_wise(*dual.values(), skip_nulls=False)}
 
         return self._series("duality", size, samples, None, make)
 

@@ -34,7 +34,7 @@ def load_samples(
         for batch in series.read():
             frame = batch.table.to_pandas(use_threads=False)
             for field in batch.table.schema:
-                if field.name.startswith(("m_", "dual_")):
+                if field.name.startswith("m_"):
                     frame[field.name] = batch.table[field.name].to_pandas(
                         types_mapper={pa.int32(): pd.Int32Dtype()}.get
                     )

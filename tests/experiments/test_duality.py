@@ -33,7 +33,7 @@ def wraps_at_m(lattice, size, occupied, arrows):
     keys, m = (LAST_KEY * (1 - occupied)).astype(np.int16), occupied.sum(axis=1)
     samples = Samples(keys, np.ones(len(keys), np.uint64), arrows.astype(np.uint8))
     own, dual = (Workspace(lattice, size, dual).thresholds(samples) for dual in (False, True))
-    return own.min(axis=1) <= m, m < dual.max(axis=1)
+    return own.min(axis=1) <= m, m < dual[:, 0]
 
 
 @pytest.mark.parametrize("geometry", ["square", "triangular", "honeycomb", "kagome"])
@@ -73,10 +73,8 @@ def root_and_error(lattice, size, near, n_samples):
     reached = binom.sf(np.arange(-1, n_units + 1), n_units, np.array([[near], [near + step]]))
     excess = []
     for block in sample_blocks(lattice, "duality", size, n_samples):
-        m_h, m_v, dual_h, dual_v = (column.fill_null(n_units + 1).to_numpy() for column in block.columns[1:])
-        excess.append(
-            (reached[:, np.minimum(m_h, m_v)] + reached[:, np.maximum(dual_h, dual_v)] - 1).mean(axis=1)
-        )
+        m_h, m_v, m_dual = (column.fill_null(n_units + 1).to_numpy() for column in block.columns[1:])
+        excess.append((reached[:, np.minimum(m_h, m_v)] + reached[:, m_dual] - 1).mean(axis=1))
     (here, there), (error, _) = mean_and_error(excess)
     slope = (there - here) / step
     return near - here / slope, error / slope

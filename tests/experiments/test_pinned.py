@@ -26,7 +26,7 @@ PINNED = {
     ("growth", 1): "7d362a14cee0",
     ("sweep", 1): "e7cfd6414ae1",
     ("hulls", 1): "a7d1303b09b8",
-    ("duality", 1): "3d3a7de43790",
+    ("duality", 1): "ce0581efbe27",
 }
 
 

@@ -62,7 +62,8 @@ def check_thresholds(lattice, size, samples, dual=False):
                 return dual_arcs(lattice, planar_dual(lattice.cell), size, arrows, ranks <= m)
             return open_arcs(lattice, size, arrows, ranks <= m)
 
-        expected.append(wrapping.thresholds(arcs_at, len(keys), lattice.dimension, dual))
+        by_axis = wrapping.thresholds(arcs_at, len(keys), lattice.dimension, dual)
+        expected.append([max(by_axis)] if dual else by_axis)
     assert Workspace(lattice, size, dual).thresholds(samples).tolist() == expected
     return np.array(expected)
 

@@ -128,8 +128,8 @@ class Thresholds:
     axis_means: np.ndarray  # [row, axis]
 
 
-def _read_axes(table: pa.Table, prefix: str, axes: Sequence[str], n_units: int) -> np.ndarray:
-    return np.stack([table[f"{prefix}_{axis}"].fill_null(n_units + 1).to_numpy() for axis in axes])
+def _read_counts(table: pa.Table, names: Sequence[str], n_units: int) -> np.ndarray:
+    return np.stack([table[f"m_{name}"].fill_null(n_units + 1).to_numpy() for name in names])
 
 
 def reduce_thresholds(series: Series, model: Model, bootstrap: Bootstrap) -> Thresholds:
@@ -139,12 +139,12 @@ def reduce_thresholds(series: Series, model: Model, bootstrap: Bootstrap) -> Thr
     samples, axis_sums = np.zeros(groups), np.zeros((groups, len(axes)))
     for batch in series.read():
         group = group_of(series, batch.table["block"].to_numpy())
-        m = _read_axes(batch.table, "m", axes, n_units)
+        m = _read_counts(batch.table, axes, n_units)
         samples += np.bincount(group, minlength=groups)
         axis_sums += np.column_stack([np.bincount(group, along, minlength=groups) for along in m])
         tallies["any"].add(group, m.min(axis=0))
         if with_dual:
-            tallies["dual"].add(group, _read_axes(batch.table, "dual", axes, n_units).max(axis=0))
+            tallies["dual"].add(group, _read_counts(batch.table, ["dual"], n_units)[0])
         else:
             tallies["both"].add(group, m.max(axis=0))
             for along in m:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # Python, numba and Arrow, with room for the shard that is being written.
 BASE_MEMORY = 300_000_000
-BLOCK_SECONDS = 4e-4
+BLOCK_SECONDS = 2e-4
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Experiment(ABC):
         slowdown = (
             1 + self.small_lattice_cost / math.sqrt(n_bonds) + 0.04 * max(0, math.log2(n_bonds / 2**17))
         )
-        per_bond = self.nanoseconds_per_bond * slowdown + (4 if task.model.tile is None else 0)
+        per_bond = self.nanoseconds_per_bond * slowdown + (2 if task.model.tile is None else 0)
         return BLOCK_SECONDS + length * n_bonds * per_bond * 1e-9 + ice_seconds(task.model, task.size, length)
 
     def memory_bytes(self, task: Task) -> int:

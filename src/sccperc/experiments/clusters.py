@@ -25,7 +25,7 @@ class Clusters(Experiment):
     name = "clusters"
     version = 1
     needs_p = True
-    nanoseconds_per_bond = 18.0
+    nanoseconds_per_bond = 7.5
     bytes_per_bond = 20
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:

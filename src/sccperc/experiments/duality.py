@@ -1,5 +1,7 @@
 """Duality: the thresholds of a planar lattice and of its dual, from the same keys (see docs/duality.md)."""
 
+import pyarrow as pa
+
 from sccperc.experiments.thresholds import Thresholds
 from sccperc.lattices import Model
 from sccperc.lattices.cell import MAX_DEGREE, MAX_OFFSET, MAX_SITES
@@ -9,9 +11,13 @@ from sccperc.lattices.dual import planar_dual
 class Duality(Thresholds):
     name = "duality"
     version = 1
-    nanoseconds_per_bond = 100.0
+    nanoseconds_per_bond = 47.0
+    small_lattice_cost = 20.0
     bytes_per_bond = 100
-    graphs = (("m", False), ("dual", True))
+    graphs = (False, True)
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return {**super().columns(model), "m_dual": pa.int32()}
 
     def skip_reason(self, model: Model) -> str | None:
         if model.dimension != 2:

@@ -74,7 +74,7 @@ class Growth(Experiment):
     needs_p = True
     needs_cutoff = True
     max_bonds = 2**30
-    nanoseconds_per_bond = 15.0
+    nanoseconds_per_bond = 7.5
     bytes_per_bond = 5
 
     def skip_reason(self, model: Model) -> str | None:
@@ -116,7 +116,7 @@ class Growth(Experiment):
         # About this many sites are visited on average, since P(>= s) falls as s^(-5/91).
         visited = self.block_length(task) * cutoff ** (86 / 91)
         drawn = 0 if model.tile is not None else _LATTICES_PER_BLOCK * model.n_bonds(task.size)
-        nanoseconds = visited * model.n_bonds(1) / model.n_sites(1) * self.nanoseconds_per_bond + 5 * drawn
+        nanoseconds = visited * model.n_bonds(1) / model.n_sites(1) * self.nanoseconds_per_bond + 2 * drawn
         return 8 * BLOCK_SECONDS + nanoseconds * 1e-9 + ice_seconds(model, task.size, _LATTICES_PER_BLOCK)
 
     def memory_bytes(self, task: Task) -> int:

@@ -9,7 +9,7 @@ from sccperc.config.definition import Ice
 from sccperc.lattices import Model
 
 SWEEPS_BETWEEN_SAMPLES = 4
-_SWEEP_NANOSECONDS_PER_SITE = {"potts": 15.0, "loop": 16.0}
+_SWEEP_NANOSECONDS_PER_SITE = {"potts": 10.0, "loop": 10.0}
 
 
 def burn_in_sweeps(size: int) -> int:

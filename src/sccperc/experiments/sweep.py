@@ -17,7 +17,7 @@ class Sweep(Experiment):
     name = "sweep"
     version = 1
     max_bonds = 2**23
-    nanoseconds_per_bond = 550.0
+    nanoseconds_per_bond = 250.0
     bytes_per_bond = 250
     small_lattice_cost = 0.0
 

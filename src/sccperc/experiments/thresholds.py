@@ -16,24 +16,22 @@ if TYPE_CHECKING:
 class Thresholds(Experiment):
     name = "thresholds"
     version = 1
-    nanoseconds_per_bond = 39.0
+    nanoseconds_per_bond = 17.0
     bytes_per_bond = 40
     small_lattice_cost = 36.0
 
-    # The prefix of each graph's columns, and whether it is the dual.
-    graphs: tuple[tuple[str, bool], ...] = (("m", False),)
+    # For each graph that is searched, whether it is the dual.
+    graphs: tuple[bool, ...] = (False,)
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
-        return {
-            f"{prefix}_{axis}": pa.int32() for prefix, _ in self.graphs for axis in AXES[: model.dimension]
-        }
+        return {f"m_{axis}": pa.int32() for axis in AXES[: model.dimension]}
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
         from sccperc.experiments.samples import Sampler
         from sccperc.experiments.workspace import Workspace
 
         sampler, never = Sampler(task.model, task.size), task.model.n_units(task.size) + 1
-        workspaces = [Workspace(task.model, task.size, dual) for _, dual in self.graphs]
+        workspaces = [Workspace(task.model, task.size, dual) for dual in self.graphs]
         for streams in blocks:
             batches = sampler.batches(streams, self.block_length(task))
             ranks = np.vstack(

@@ -29,15 +29,18 @@ class Workspace:
 
     @cached_property
     def bisection(self) -> Bisection:
-        return new_bisection(self.layout, self.model.n_bonds(self.size), reverse=self.dual)
+        return new_bisection(self.layout, self.model.n_bonds(self.size), self.dual)
 
     def thresholds(self, samples: Samples) -> np.ndarray:
-        """[sample, axis]: the m at which wrapping starts, or on a dual ends; M + 1 if it never does."""
+        """[sample, axis]: the m at which wrapping starts, or M + 1 if it never does.
+
+        A dual has one column: the m at which its wrapping along any axis ends.
+        """
         if self.dual:
             samples = samples._replace(arrows=DUAL_ARROWS.take(samples.arrows))
         ranks = np.empty((len(samples.salts), self.model.dimension), np.int32)
         thresholds.find_thresholds(self.layout, self.planes, self.search, self.bisection, samples, ranks)
-        return self.model.n_units(self.size) + 1 - ranks if self.dual else ranks
+        return self.model.n_units(self.size) + 1 - ranks[:, :1] if self.dual else ranks
 
     @cached_property
     def _size_bins(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sccperc.kernels.arcs import ARC, cluster_of, keys_in_play, search_arcs
-from sccperc.kernels.jit import at, helper
+from sccperc.kernels.jit import at, helper, inlined
 from sccperc.kernels.keys import ALWAYS, LAST_KEY, find_ties, rank_among
 from sccperc.kernels.layout import Layout
 from sccperc.kernels.planes import Planes, bond_number
@@ -21,10 +21,10 @@ class Bisection(NamedTuple):
     learnt: np.ndarray  # see kernels.trials
     waiting: np.ndarray  # when axes disagree, the graph put aside: start, stop, floor, axes
     coarse: np.ndarray  # by axis: the deciding coarse key
-    reverse: bool  # whether the keys open from last to first, as they do on a dual lattice
+    dual: bool  # the keys open from last to first, and wrapping along one axis counts for them all
 
 
-def new_bisection(layout: Layout, n_bonds: int, reverse: bool) -> Bisection:
+def new_bisection(layout: Layout, n_bonds: int, dual: bool) -> Bisection:
     """Each axis may need its own copy of all the arcs, though it seldom touches a tenth of the room."""
     arcs = np.empty(2 * n_bonds * layout.dimension + 1, ARC)
     return Bisection(
@@ -34,8 +34,14 @@ def new_bisection(layout: Layout, n_bonds: int, reverse: bool) -> Bisection:
         np.zeros(5),
         np.zeros((3, 4), np.int64),
         np.zeros(layout.dimension, np.int64),
-        reverse,
+        dual,
     )
+
+
+@inlined
+def counted_axes(bisection: Bisection, wrapped: int) -> int:
+    """The axes that count as wrapping when those in `wrapped` do."""
+    return 0b11 if bisection.dual and wrapped else wrapped
 
 
 @helper
@@ -62,7 +68,7 @@ def bisect(
             for axis in range(len(ranks)):
                 if axes >> axis & 1:
                     bisection.coarse[axis] = low
-            _rank_arcs(layout, planes, arcs[start:stop], keys, salt, low, bisection.reverse)
+            _rank_arcs(layout, planes, arcs[start:stop], keys, salt, low, bisection.dual)
             floor, ranked = ALWAYS, True
         elif low == high:
             for axis in range(len(ranks)):
@@ -76,7 +82,7 @@ def bisect(
             ranked = waiting[n_waiting, 3] & 1 == 1
         else:
             trial = (low + high) >> 1
-            wrapped = search_arcs(search, arcs[start:stop], trial) & axes
+            wrapped = counted_axes(bisection, search_arcs(search, arcs[start:stop], trial)) & axes
             if wrapped == axes:
                 stop = start + _keep_wrapping(search, arcs[start:stop], trial, axes)
             elif wrapped == 0:

@@ -8,7 +8,7 @@ leave a short list of arcs, which is then bisected on the key. The trial values 
 import numpy as np
 from numba import boolean, int64
 
-from sccperc.kernels.bisection import EXIT_SITES, Bisection, bisect
+from sccperc.kernels.bisection import EXIT_SITES, Bisection, bisect, counted_axes
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.jit import at, choose, helper, kernel, lowest_bit
 from sccperc.kernels.keys import ALWAYS, LAST_KEY
@@ -29,7 +29,7 @@ def find_thresholds(
         if sample < len(samples.arrows):
             load_arrows(layout, planes, samples.arrows[sample])
         keys, ranks = samples.keys[sample], result[sample]
-        load_keys(layout, planes, keys, LAST_KEY * bisection.reverse)
+        load_keys(layout, planes, keys, LAST_KEY * bisection.dual)
         level, stride = first_trial(bisection.learnt, len(keys))
         level, axes, n_sites = _search_above(layout, planes, search, bisection, level, stride)
         floor, always, n_sites = _search_below(
@@ -71,6 +71,7 @@ def _search_above(
         axes, _, finished = find_clusters(
             search, layout.steps, layout.windings, None, layout.rim, boolean(True)
         )
+        axes = counted_axes(bisection, axes)
         if axes == 2**layout.dimension - 1 or level == LAST_KEY:
             return below, axes, _keep_wrapping_sites(planes, search, bisection, finished)
         below = level - stride // 2 if axes else level
@@ -98,6 +99,7 @@ def _search_below(
         wrapped, _, finished = find_clusters(
             search, layout.steps, layout.windings, None, search.roots[:n_sites], boolean(True)
         )
+        wrapped = counted_axes(bisection, wrapped)
         if not wrapped or level == ALWAYS:
             return level, wrapped, n_sites
         if wrapped == axes:
