@@ -1,4 +1,4 @@
-"""Compares a run of known_thresholds.yaml with the known values, and fails beyond three total errors."""
+"""Compares a run of known_thresholds.yaml with the known values, and fails on one that is off or imprecise."""
 
 import math
 import sys
@@ -8,6 +8,7 @@ from uncertainties import ufloat
 
 TRIANGULAR = 2 * math.sin(math.pi / 18)
 CUBIC = 0.24881182
+LARGEST_ERROR = 1e-3
 
 # None stands for no transition.
 KNOWN = {
@@ -35,7 +36,7 @@ KNOWN = {
 
 
 def main(path: str = "results/known/quick/estimates.csv") -> int:
-    best = pd.read_csv(path).query("method == 'best'").fillna("").set_index(["lattice", "quantity"])
+    best = pd.read_csv(path).query("method == 'best'").fillna({"source": ""}).set_index(["lattice", "quantity"])
     print("| Lattice | Quantity | Known | Found | By | z |\n|---|---|---|---|---|---|")
     failures = 0
     for key, known in KNOWN.items():
@@ -45,7 +46,7 @@ def main(path: str = "results/known/quick/estimates.csv") -> int:
             error = math.hypot(row.error, row.systematic)
             deviation = (row.value - known) / error if known else math.inf
             found, source, z = f"{ufloat(row.value, error):.2ufS}", row.source, f"{deviation:+.1f}"
-            failures += abs(deviation) > 3
+            failures += abs(deviation) > 3 or (key[1] == "p_c" and error > LARGEST_ERROR)
         else:
             failures += known is not None
         print(f"| {key[0]} | {key[1]} | {f'{known:.7g}' if known else 'none'} | {found} | {source} | {z} |")

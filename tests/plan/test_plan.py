@@ -56,13 +56,12 @@ def test_jobs_cover_every_block_once_in_bounded_shards(scale):
     [("cubic", UNDIRECTED), ("kagome", UNDIRECTED), ("triangular", UNDIRECTED), ("square", THREE)],
 )
 def test_sizes_adapt_to_about_the_cost_of_the_square_lattice(scale, geometry, orientation):
-    def bonds(plan):
-        lattice = plan.lattices["new"]
-        return sum(r.samples * lattice.model.n_bonds(r.task.size) for r in lattice.requests_for("thresholds"))
+    def cost(plan):
+        return sum(request.seconds for request in plan.lattices["new"].requests)
 
     plan = added(scale, geometry=geometry, orientation=orientation)
     square = added(scale, geometry="square", orientation=UNDIRECTED)
-    assert 0.4 < bonds(plan) / bonds(square) < 2.5
+    assert 0.4 < cost(plan) / cost(square) < 2.5
     chosen = sizes(plan)
     assert sum(2 * size in chosen for size in chosen) >= 3
     assert chosen == sizes(square) or f"thresholds at L = {', '.join(map(str, chosen))}" in banner(plan)

@@ -14,6 +14,9 @@ from sccperc.plan.sizes import adapt_counts, adapt_size, count_at
 
 LARGEST_TYPED_SIZE = 10**9  # only keeps the arithmetic finite; each experiment has its own limit
 
+# With no growth or duality, p_c rests on thresholds alone, and they take the time that those would.
+_MORE_THRESHOLDS_IN_3D = 3
+
 
 @dataclass(frozen=True)
 class LatticePlan:
@@ -150,6 +153,8 @@ class _Choice:
         counts = adapt_counts(self.model, counts)
         if self.own is not None and self.own.samples is not None:
             return {size: count_at(samples, size) for size in counts}
+        if self.model.dimension == 3 and self.experiment == "thresholds":
+            return {size: _MORE_THRESHOLDS_IN_3D * count for size, count in counts.items()}
         return counts
 
     def requests(self) -> list[Request]:
