@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import boolean, int32, int64
 
-from sccperc.kernels.jit import at, choose, helper, inlined, kernel
+from sccperc.kernels.jit import at, choose, inlined, kernel
 from sccperc.kernels.search import DONE, Search, find_clusters
 
 # `link` is the next open arc from the same tail, as a state of the search. `origin` is the caller's.
@@ -21,7 +21,7 @@ def arc_list(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
     return arcs
 
 
-@helper
+@inlined
 def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
     """Find the clusters of the arcs with keys up to `level`, and return the axes along which any wraps."""
     state = search.state

@@ -97,7 +97,7 @@ def bisect(
                 start, stop, floor, axes = stop, stop + n_contracted, trial, axes ^ wrapped
 
 
-@helper
+@inlined
 def _keep_wrapping(search: Search, arcs: np.ndarray, trial: int, axes: int) -> int:
     kept = 0
     for i in range(len(arcs)):
@@ -109,7 +109,7 @@ def _keep_wrapping(search: Search, arcs: np.ndarray, trial: int, axes: int) -> i
     return kept
 
 
-@helper
+@inlined
 def _contract(search: Search, arcs: np.ndarray, axes: int, contracted: np.ndarray) -> int:
     """Shrink each cluster to its root. A loop matters only if it winds along one of `axes`."""
     kept = 0

@@ -157,8 +157,8 @@ def find_clusters(
                     span_wraps = spans[at(n_spans + 2)]
                 sizes[at(n_clusters)] = top - start
                 n_clusters += 1
-                first = sites[at(start)]
-                while top > start:
+                first, member = sites[at(start)], -1
+                while member != first:
                     top -= 1
                     member = sites[at(top)]
                     if labelled:
