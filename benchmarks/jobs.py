@@ -35,7 +35,7 @@ def side_by_side(*arguments: str) -> float:
 
 def warm_job_seconds() -> float:
     """From start to end of the workflow's own command for a shard so small that it is all start-up."""
-    scale = "{tiny: {thresholds: {sizes: [2, 4, 6], samples: 1}}}"
+    scale = "{tiny: {sweep: {sizes: [2], samples: 1}}}"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "tiny.yaml").write_text(f"{{scale: tiny, only: [manhattan], scales: {scale}}}")
         dry_run = [sys.executable, "-m", "snakemake", "shards", "-s", str(ROOT / "Snakefile"), "-c1", "-p"]
