@@ -54,8 +54,8 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
     low, high = DONE, floor
     for i in range(len(arcs)):
         key = arcs[i].key
-        low, high = min(low, choose(key > floor, key, DONE)), max(high, key)
-    return low, high
+        low, high = min(low, at(key - floor - 1)), max(high, key)
+    return low + floor + 1, high
 
 
 @kernel

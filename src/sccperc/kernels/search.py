@@ -28,6 +28,8 @@ WINDING_BITS = 21
 _FIELD = 2**WINDING_BITS - 1
 _HALF = 2 ** (WINDING_BITS - 1) * (1 + 2**WINDING_BITS + 2 ** (2 * WINDING_BITS))
 
+_CACHED_STATES = 2**15  # fewer stay in the cache without being asked for
+
 
 class Search(NamedTuple):
     """The stack grows from the start of `site` and `winding`, and finished clusters from their end."""
@@ -57,7 +59,7 @@ def new_search(n_states: int, row_length: int = 0) -> Search:
         roots=np.empty(room, np.int32),
         forks=np.empty((room, 2), np.int32).ravel(),
         spans=np.empty((room, 3), np.int32).ravel(),
-        ahead=3 * row_length,
+        ahead=3 * row_length if n_states > _CACHED_STATES else 0,
     )
 
 
@@ -117,7 +119,7 @@ def find_clusters(
         while True:
             while code < 0:
                 state[at(site)], sites[at(top)], winding_at[at(top)] = top, site, winding
-                if steps is not None:
+                if steps is not None and ahead:
                     prefetch(state, site + ahead)
                     prefetch(state, site - ahead)
                 site, turn, rest, more = _follow(steps, windings, arcs, site, code)

@@ -151,10 +151,10 @@ def _list_contracted_arcs(
             head = state[at(site + layout.steps[step])]
             reached = at(min(head, last))
             turn = layout.windings[step] + search.winding[position] - search.winding[reached]
-            arc = arcs[at(n_arcs)]
-            arc.tail, arc.head, arc.winding = root, search.root[reached], turn
+            arc, target = arcs[at(n_arcs)], search.root[reached]
+            arc.tail, arc.head, arc.winding = root, target, turn
             arc.origin, arc.key = site, step
-            n_arcs += (head != DONE) & ((search.root[reached] != root) | (turn != 0))
+            n_arcs += (head != DONE) & ((target != root) | (turn != 0))
     # Few arcs are left, so only now look up their keys.
     for i in range(n_arcs):
         arc = arcs[i]

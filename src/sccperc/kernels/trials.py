@@ -6,7 +6,7 @@ from sccperc.kernels.jit import inlined
 from sccperc.kernels.keys import LAST_KEY
 
 # How many standard deviations the first two trials lie outside the usual thresholds.
-ABOVE, BELOW = 0.7, 0.8
+ABOVE, BELOW = 0.6, 0.7
 
 # `learnt` holds the count of samples, then the mean and summed squared deviation of the earliest
 # axis's key, then those of the latest axis's.
