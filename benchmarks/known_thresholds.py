@@ -1,4 +1,4 @@
-"""Compares a run of known_thresholds.yaml with the known values, and fails on one that is off or imprecise."""
+"""Compares a run of known_thresholds.yaml with the known values. Fails if one is off or imprecise."""
 
 import math
 import sys
@@ -36,7 +36,9 @@ KNOWN = {
 
 
 def main(path: str = "results/known/quick/estimates.csv") -> int:
-    best = pd.read_csv(path).query("method == 'best'").fillna({"source": ""}).set_index(["lattice", "quantity"])
+    best = (
+        pd.read_csv(path).query("method == 'best'").fillna({"source": ""}).set_index(["lattice", "quantity"])
+    )
     print("| Lattice | Quantity | Known | Found | By | z |\n|---|---|---|---|---|---|")
     failures = 0
     for key, known in KNOWN.items():
