@@ -58,7 +58,8 @@ def test_the_commands_run(name, project):
 def test_the_commands_for_a_run_work_on_a_finished_one(smoke_project, project):
     """Snakemake's are dry runs. The cluster's are left to `make test-slurm`."""
     smoke_project.copy_to(project.folder)
-    (project.folder / "examples").symlink_to(ROOT / "examples")
+    for folder in ("examples", "benchmarks"):
+        (project.folder / folder).symlink_to(ROOT / folder)
     (project.folder / "mine.yaml").write_text(blocks(ROOT / "docs" / "adding-a-lattice.md", "yaml")[0])
     (project.folder.parent / "colleague" / "results" / "shards").mkdir(parents=True)
     for seed in "12":
