@@ -32,7 +32,7 @@ lattices:
     sample_at: 0.6971571
     scales:  # about a core-hour of duality, which converges fastest on the periodic lattices
       standard:
-        duality: {samples: {4: 1e6, 8: 4e6, 12: 5e6, 16: 8e6, 24: 6e6, 32: 5e6, 48: 3.6e6, 64: 1.7e6}}
+        duality: {samples: {4: 1e6, 8: 4e6, 12: 5e6, 16: 8e6, 24: 6e6, 32: 4e6, 48: 2.6e6, 64: 1.1e6}}
 
   l_lattice:
     geometry: square
@@ -46,7 +46,7 @@ lattices:
     sample_at: 0.7401931
     scales:
       standard:
-        duality: {samples: {4: 1e6, 8: 4e6, 12: 5e6, 16: 8e6, 24: 6e6, 32: 5e6, 48: 3.6e6, 64: 1.7e6}}
+        duality: {samples: {4: 1e6, 8: 4e6, 12: 5e6, 16: 8e6, 24: 6e6, 32: 4e6, 48: 2.6e6, 64: 1.1e6}}
     experiments: [thresholds, clusters, growth, duality]
 
   ice:
@@ -89,7 +89,7 @@ scales:
     clusters:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
       samples: {16: 700000, 32: 500000, 64: 200000, 128: 60000, 256: 18000, 512: 6000, 1024: 3000}
-    growth: {sizes: [2048], cutoff: 65536, samples: 800000}
+    growth: {sizes: [2048], cutoff: 65536, samples: 600000}
     sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 1000}}
     hulls:
       sizes: [128, 256, 512, 1024, 2048]
