@@ -6,6 +6,7 @@ dependencies:
   - python >=3.11
   - jinja2 >=3.1
   - matplotlib-base >=3.9
+  - llvmlite >=0.44
   - numba >=0.61
   - numpy >=2.0
   - packaging <26  # Snakemake's limit; otherwise pip would replace conda's copy

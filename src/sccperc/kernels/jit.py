@@ -73,7 +73,7 @@ def prefetch(_context: Any, array: Any, _index: Any) -> Any:
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         read_data_soon = [cgutils.int32_t(setting) for setting in (0, 3, 1)]
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(hint, [address, *read_data_soon])
 
     return numba.void(array, numba.int64), generate

@@ -142,6 +142,7 @@ def _find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> 
         n_waiting -= 1
         copy, start = waiting[n_waiting, 0], waiting[n_waiting, 1]
         stop, floor = waiting[n_waiting, 2], waiting[n_waiting, 3]
+    # Last first, since an arc that was led past a site may itself have been bypassed later.
     for i in range(n_detours - 1, -1, -1):
         led_past, only = at(sweep.detours[i, 0]), at(sweep.detours[i, 1])
         times[only] = min(times[only], times[led_past])
@@ -177,18 +178,12 @@ def _bypass(
         onward = arcs[at(choose(only >= 0, only, i))]
         head, key = onward.head, max(arcs[i].key, onward.key)
         times[at(origin)] = choose(goes, DONE, key)
-        joins[at(n_joins)], detours[at(n_detours), 0], detours[at(n_detours), 1] = (
-            origin,
-            origin,
-            onward.origin,
-        )
+        joins[at(n_joins)] = origin
+        detours[at(n_detours), 0], detours[at(n_detours), 1] = origin, onward.origin
         moved = rest[at(kept)]
         moved.tail, moved.head, moved.key, moved.origin, moved.winding = head, tail, key, origin, 0
-        kept, n_joins, n_detours = (
-            kept + ((not goes) & (head != tail)),
-            n_joins + goes,
-            n_detours + (only >= 0),
-        )
+        kept += (not goes) & (head != tail)
+        n_joins, n_detours = n_joins + goes, n_detours + (only >= 0)
     return kept, n_joins, n_detours
 
 

@@ -31,9 +31,9 @@ def find_thresholds(
         keys, ranks = samples.keys[sample], result[sample]
         load_keys(layout, planes, keys, LAST_KEY * bisection.dual)
         level, stride = first_trial(bisection.learnt, len(keys))
-        level, axes, n_sites = _search_above(layout, planes, search, bisection, level, stride)
+        below, axes, n_sites = _search_above(layout, planes, search, bisection, level, stride)
         floor, always, n_sites = _search_below(
-            layout, planes, search, bisection, level, stride, axes, n_sites
+            layout, planes, search, bisection, below, stride, axes, n_sites
         )
         for axis in range(layout.dimension):
             wraps_always = always >> axis & 1
