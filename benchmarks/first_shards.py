@@ -2,7 +2,7 @@
 
     python benchmarks/first_shards.py LATTICE [EXPERIMENT...]
 
-A job's time is its first shard's, multiplied up. The memory leaves out what a job asks for Snakemake itself.
+A job's time is its first shard's, multiplied up. Requests leave out the fixed allowances for starting a job.
 The exit status is 1 if the plan or a request is out by over a factor of two.
 """
 
@@ -16,7 +16,7 @@ from pathlib import Path
 from sccperc.config.loading import load_config
 from sccperc.experiments.warm_up import warm_up
 from sccperc.plan.jobs import Job, make_jobs
-from sccperc.plan.resources import SNAKEMAKE_MB, memory_mb, runtime_minutes
+from sccperc.plan.resources import SNAKEMAKE_MB, START_MINUTES, memory_mb, runtime_minutes
 from sccperc.plan.run import make_plan
 from sccperc.store.filling import fill
 
@@ -50,7 +50,7 @@ def main(lattice: str, *experiments: str) -> int:
             blocks, seconds, peak = pool.apply(run_first_shard, (lattice, experiment))
             pairs = [
                 (seconds, blocks * request.block_seconds),
-                (seconds * job_blocks / blocks / 60, runtime_minutes(job.seconds, attempt=1)),
+                (seconds * job_blocks / blocks / 60, runtime_minutes(job.seconds, attempt=1) - START_MINUTES),
                 (peak, memory_mb(job.memory_bytes, attempt=1) - SNAKEMAKE_MB),
             ]
             failures += sum(not 0.5 <= measured / expected <= 2 for measured, expected in pairs)

@@ -75,7 +75,7 @@ class Growth(Experiment):
     needs_cutoff = True
     max_bonds = 2**30
     nanoseconds_per_bond = 7.5
-    bytes_per_bond = 5
+    bytes_per_bond = 6
 
     def skip_reason(self, model: Model) -> str | None:
         needs = "its fit takes tau and sigma from ordinary percolation in two dimensions"
