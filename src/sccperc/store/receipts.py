@@ -44,8 +44,8 @@ def _fault(store: Path, receipt: Path) -> str | None:
         if not path.exists():
             return f"The shard {path} is missing."
         # Reading every shard would take minutes. Any write or copy moves a file's ctime, and the analysis
-        # checks each shard again for the damage that does not.
-        if path.stat().st_ctime_ns > written.st_ctime_ns:
+        # checks each shard again for the damage that does not. The clock is coarse, so a tie may be a write.
+        if path.stat().st_ctime_ns >= written.st_ctime_ns:
             was_checked = True
             try:
                 if verify(open_shard(path)).checksum != checksum:
