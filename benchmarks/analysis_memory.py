@@ -5,13 +5,13 @@
 Each count of samples per size runs in a process of its own. The time leaves out making the samples.
 """
 
-import resource
 import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from multiprocessing import get_context
 
+from jobs import own_peak_mb
 from synthetic import Truth
 
 from sccperc.analysis.lattice import analyse_lattice
@@ -48,7 +48,7 @@ def measure(samples: int) -> None:
     start = time.process_time()
     result = analyse_lattice(Subject("synthetic", model), series, Fits(), seed=1)
     seconds = time.process_time() - start - making
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = own_peak_mb()
     print(f"{samples:.0e} samples per size: {seconds:.0f} s, {peak:.0f} MB, p_c = {result.critical_p:.6f}")
 
 

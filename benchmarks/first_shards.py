@@ -6,12 +6,13 @@ A job's time is its first shard's, multiplied up. Requests leave out the fixed a
 The exit status is 1 if the plan or a request is out by over a factor of two.
 """
 
-import resource
 import sys
 import tempfile
 import time
 from multiprocessing import get_context
 from pathlib import Path
+
+from jobs import own_peak_mb
 
 from sccperc.config.loading import load_config
 from sccperc.experiments.warm_up import warm_up
@@ -33,8 +34,7 @@ def run_first_shard(lattice: str, experiment: str) -> tuple[int, float, float]:
     blocks = next(piece.shards())
     with tempfile.TemporaryDirectory() as store:
         fill(Path(store), piece.request, blocks)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
-    return len(blocks), time.process_time(), peak
+    return len(blocks), time.process_time(), own_peak_mb()
 
 
 def main(lattice: str, *experiments: str) -> int:

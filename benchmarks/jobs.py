@@ -1,6 +1,6 @@
 """What only a whole process shows: memory, start-up time, and two jobs side by side."""
 
-import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+_MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
 def _start(*arguments: str) -> subprocess.Popen[bytes]:
@@ -19,7 +20,11 @@ def peak_bytes(*arguments: str) -> int:
     """Of a `sccperc` command. A small process starts it, since a child inherits its parent's peak."""
     probe = "import jobs, os, sys; print(os.wait4(jobs._start(*sys.argv[1:]).pid, 0)[2].ru_maxrss)"
     peak = int(subprocess.check_output([sys.executable, "-c", probe, *arguments], cwd=ROOT / "benchmarks"))
-    return peak if sys.platform == "darwin" else peak * 1024
+    return peak * _MAXRSS_BYTES
+
+
+def own_peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_BYTES / 1e6
 
 
 def side_by_side(*arguments: str) -> float:
@@ -38,9 +43,9 @@ def warm_job_seconds() -> float:
     scale = "{tiny: {sweep: {sizes: [2], samples: 1}}}"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "tiny.yaml").write_text(f"{{scale: tiny, only: [manhattan], scales: {scale}}}")
-        dry_run = [sys.executable, "-m", "snakemake", "shards", "-s", str(ROOT / "Snakefile"), "-c1", "-p"]
+        snakemake = [sys.executable, "-m", "snakemake", "shards", "-s", str(ROOT / "Snakefile"), "-c1", "-p"]
         printed = subprocess.run(
-            [*dry_run, "--configfile", "tiny.yaml"], cwd=folder, capture_output=True, text=True, check=True
+            [*snakemake, "--configfile", "tiny.yaml"], cwd=folder, capture_output=True, text=True, check=True
         )
         command = next(
             line for line in printed.stderr.splitlines() if "run.py" in line and " simulate " in line
@@ -48,7 +53,5 @@ def warm_job_seconds() -> float:
         for shard in Path(folder).rglob("*.parquet"):
             shard.unlink()
         start = time.perf_counter()
-        subprocess.run(
-            command.removeprefix("Shell command: "), shell=True, cwd=folder, check=True, env=os.environ
-        )
+        subprocess.run(command.removeprefix("Shell command: "), shell=True, cwd=folder, check=True)
         return time.perf_counter() - start

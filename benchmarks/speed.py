@@ -11,8 +11,9 @@ from pathlib import Path
 
 import jobs
 import numpy as np
-from in_memory import model_of
+from in_memory import MANHATTAN, model_of
 from timing import (
+    CRITICAL_P,
     Timer,
     compile_paper_method,
     growth_per_site,
@@ -74,14 +75,14 @@ def against_manhattan() -> None:
     others = {
         "triangular diodes, L = 256": (model_of("triangular", "random"), 256, 0.6946),
         "cubic diodes, L = 40": (model_of("cubic", "random"), 40, 0.4976),
-        "Manhattan, L = 4096": (None, 4096, 0.0),
+        "Manhattan, L = 4096": (MANHATTAN, 4096, CRITICAL_P),
     }
     heading("Time per bond, against Manhattan at L = 256", "Threshold search", "Fixed-p sample", "At most")
     for name, (model, size, p) in others.items():
         ratios = []
         for experiment in ("thresholds", "clusters"):
-            other = ours(experiment, size, model, p) if model else ours(experiment, size)
-            bonds = 2 * 256**2, model.n_bonds(size) if model else 2 * size**2
+            other = ours(experiment, size, model, p)
+            bonds = MANHATTAN.n_bonds(256), model.n_bonds(size)
             ratios.append(f"{alternate(ours(experiment, 256), other, bonds)[2]:.2f}")
         row(name, *ratios, "2")
 

@@ -37,7 +37,7 @@ def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     sys.path[:] = [folder for folder in sys.path if Path(folder) != SCRIPTS]
     import_package()
-    from sccperc.errors import UserError
+    from sccperc.errors import OUT_OF_MEMORY, UserError
     from sccperc.launch import resume_run
 
     logger = start_log(log)
@@ -48,7 +48,7 @@ def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
         logger.error("Error: %s", error)
         return 1
     except MemoryError:
-        logger.error("Error: Out of memory. Use a smaller L, or run on a machine with more.")
+        logger.error("Error: %s", OUT_OF_MEMORY)
         return 1
     except KeyboardInterrupt:
         logger.info("Interrupted")

@@ -1,10 +1,8 @@
 """The distribution of the wrapping threshold m_t at one size, and R_L(p) from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from sccperc.analysis import binomial
@@ -12,7 +10,7 @@ from sccperc.analysis.bootstrap import Bootstrap, count_groups, group_of, resamp
 from sccperc.analysis.results import WRAPPINGS, WrappingCurve
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
-from sccperc.store.series import Series
+from sccperc.store.series import Series, read_counts
 
 
 def wrapping_curve(m: ArrayLike, n_units: int, p: ArrayLike) -> np.ndarray:
@@ -128,10 +126,6 @@ class Thresholds:
     axis_means: np.ndarray  # [row, axis]
 
 
-def _read_counts(table: pa.Table, names: Sequence[str], n_units: int) -> np.ndarray:
-    return np.stack([table[f"m_{name}"].fill_null(n_units + 1).to_numpy() for name in names])
-
-
 def reduce_thresholds(series: Series, model: Model, bootstrap: Bootstrap) -> Thresholds:
     n_units, groups, axes = model.n_units(series.size), count_groups(series), AXES[: model.dimension]
     with_dual = series.experiment == "duality"
@@ -139,12 +133,12 @@ def reduce_thresholds(series: Series, model: Model, bootstrap: Bootstrap) -> Thr
     samples, axis_sums = np.zeros(groups), np.zeros((groups, len(axes)))
     for batch in series.read():
         group = group_of(series, batch.table["block"].to_numpy())
-        m = _read_counts(batch.table, axes, n_units)
+        m = read_counts(batch.table, axes, n_units)
         samples += np.bincount(group, minlength=groups)
         axis_sums += np.column_stack([np.bincount(group, along, minlength=groups) for along in m])
         tallies["any"].add(group, m.min(axis=0))
         if with_dual:
-            tallies["dual"].add(group, _read_counts(batch.table, ["dual"], n_units)[0])
+            tallies["dual"].add(group, read_counts(batch.table, ["dual"], n_units)[0])
         else:
             tallies["both"].add(group, m.max(axis=0))
             for along in m:

@@ -9,7 +9,7 @@ from sccperc.cli.importing import import_thresholds
 from sccperc.cli.init import init
 from sccperc.cli.programs import binary, clusters, incremental
 from sccperc.cli.status import status
-from sccperc.errors import UserError
+from sccperc.errors import OUT_OF_MEMORY, UserError
 
 app = typer.Typer(
     help="Strongly-connected percolation on directed lattices. Run the pipeline itself with snakemake.",
@@ -32,4 +32,4 @@ def main() -> None:
     except UserError as error:
         sys.exit(f"Error: {error}")
     except MemoryError:
-        sys.exit("Error: Out of memory. Use a smaller L, or run on a machine with more.")
+        sys.exit(f"Error: {OUT_OF_MEMORY}")

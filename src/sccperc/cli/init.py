@@ -36,8 +36,9 @@ def init(
 ) -> None:
     """Set up a folder to run the pipeline in: a config, a Snakefile and profiles. No file is replaced."""
     from sccperc.config.loading import workflow_folder
+    from sccperc.config.values import user_path
 
-    folder = folder.expanduser()
+    folder = user_path(folder)
     contents = {"Snakefile": _SNAKEFILE.encode()}
     contents |= {name: (workflow_folder() / name).read_bytes() for name in _COPIED}
     try:

@@ -6,6 +6,7 @@ import numpy as np
 from numba import boolean, int32, int64
 
 from sccperc.kernels.jit import at, choose, inlined, kernel
+from sccperc.kernels.planes import fill
 from sccperc.kernels.search import DONE, Search, find_clusters
 
 # `link` is the next open arc from the same tail, as a state of the search. `origin` is the caller's.
@@ -54,6 +55,7 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
     low, high = DONE, floor
     for i in range(len(arcs)):
         key = arcs[i].key
+        # Unsigned, the keys up to `floor` wrap round past DONE.
         low, high = min(low, at(key - floor - 1)), max(high, key)
     return low + floor + 1, high
 
@@ -62,8 +64,7 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
 def label_clusters(search: Search, arcs: np.ndarray, labels: np.ndarray) -> None:
     """Number the clusters in order of their first sites. The search must be a new one."""
     search_arcs(search, arcs, int64(DONE))
-    for site in range(len(labels)):
-        labels[site] = -1
+    fill(labels, -1)
     n_labels = 0
     for site in range(len(labels)):
         root = cluster_of(search, int32(site))[0]

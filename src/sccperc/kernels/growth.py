@@ -6,6 +6,7 @@ import numpy as np
 from numba import int64, uint8, uint64
 
 from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
+from sccperc.kernels.planes import fill
 from sccperc.lattices.cell import MAX_DEGREE, Cell
 
 # A site's place among the marks is y * row_length + column, where column = x * n_kinds + site of the cell.
@@ -111,8 +112,7 @@ def _step_near_edge(growth: Growth, cursor: int, slot: int, mark: int) -> tuple[
 @helper
 def _grow(growth: Growth, masks: np.ndarray, seed: int, salt: int, limit: int, closed: np.ndarray) -> bool:
     _, _, row_length, sites_are_units, by_row, by_column, _, steps, marks, queue, blocked, trials = growth
-    for checkpoint in range(len(closed)):
-        closed[checkpoint] = -1
+    fill(closed, -1)
     queue[0], marks[at(seed)] = seed, 1
     closed[0] = n_tried = done = clashes = 0
     reached, checkpoint, cutoff = 1, 2, 1 << len(closed) - 1

@@ -160,7 +160,7 @@ def find_clusters(
                 sizes[at(n_clusters)] = top - start
                 n_clusters += 1
                 first, member = sites[at(start)], -1
-                while member != first:
+                while member != first:  # a counted loop would be unrolled, and most are short
                     top -= 1
                     member = sites[at(top)]
                     if labelled:

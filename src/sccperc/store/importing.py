@@ -13,6 +13,7 @@ from sccperc.experiments import EXPERIMENTS, Task
 from sccperc.lattices import AXES, Model
 from sccperc.plan.requests import FEWEST_BLOCKS
 from sccperc.store.layout import set_aside
+from sccperc.store.series import read_counts
 from sccperc.store.shard import DamagedShard, Header, Shard, ShardWriter, open_shard, row_groups, verify
 from sccperc.version import __version__
 
@@ -87,10 +88,8 @@ def source_of(shard: Shard, model: Model) -> str:
 
 
 def _as_printed(shard: Shard, model: Model) -> Iterator[np.ndarray]:
-    never = model.n_units(shard.header.size) + 1
     for table in row_groups(shard):
-        axes = AXES[: model.dimension]
-        yield np.column_stack([table[f"m_{axis}"].fill_null(never).to_numpy() for axis in axes])
+        yield read_counts(table, AXES[: model.dimension], model.n_units(shard.header.size)).T
 
 
 def _check_same_run(thresholds: np.ndarray, earlier: Shard, model: Model) -> None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sccperc.plan.requests import Request
-from sccperc.store.shard import DamagedShard, Shard, open_shard
+from sccperc.store.shard import DamagedShard, Header, Shard, open_shard
 
 _NAME = re.compile(r"blocks-(\d+)-(\d+)\.parquet")
 logger = logging.getLogger(__name__)
@@ -28,13 +28,17 @@ def listed_shards(store: Path, request: Request, wanted: range) -> dict[Path, ra
     return found
 
 
-def open_own_shard(path: Path, request: Request, blocks: range) -> Shard:
-    shard = open_shard(path)
-    header, task = shard.header, request.task
+def holds_samples_of(header: Header, request: Request) -> bool:
+    task = request.task
     found = (header.fingerprint, header.experiment, header.sampler_version, header.seed, header.size)
     promised = (task.model.fingerprint, task.experiment, request.experiment.version, task.seed, task.size)
     same_p = header.p == task.p or request.pilot is not None
-    if found != promised or not same_p or (header.cutoff, header.blocks) != (task.cutoff, blocks):
+    return found == promised and same_p and header.cutoff == task.cutoff
+
+
+def open_own_shard(path: Path, request: Request, blocks: range) -> Shard:
+    shard = open_shard(path)
+    if not holds_samples_of(shard.header, request) or shard.header.blocks != blocks:
         raise DamagedShard(path, "it holds other samples than its path says")
     return shard
 

@@ -11,7 +11,7 @@ from sccperc.plan.requests import FEWEST_BLOCKS, Request
 from sccperc.plan.run import Plan
 from sccperc.store.batches import Slice, make_series
 from sccperc.store.importing import source_of
-from sccperc.store.layout import gaps, listed_shards, open_own_shard, overlap, set_aside
+from sccperc.store.layout import gaps, holds_samples_of, listed_shards, open_own_shard, overlap, set_aside
 from sccperc.store.pool import count_shards, reason_to_leave_out, scan_pool
 from sccperc.store.series import Series
 from sccperc.store.shard import DamagedShard, Header, Shard, verify
@@ -90,8 +90,11 @@ def gather(
     if added:
         notes.append(f"The pool adds {added:,} samples to {lattice.name} {experiment}.")
 
+    # The pool counts too, since it may be the store of a run that is under way.
+    pieces = [piece for stream in streams.values() for piece in stream]
     for request in requests:
-        if missing := _missing(request, [piece for stream in streams.values() for piece in stream]):
+        present = [piece.blocks for piece in pieces if holds_samples_of(piece.shard.header, request)]
+        if missing := _missing_samples(request, present):
             notes.append(
                 f"{_label(lattice, request)} has {request.n_samples - missing:,} of its "
                 f"{request.n_samples:,} planned samples."
@@ -163,25 +166,14 @@ def _own_shards(
                 set_aside(error)
             else:
                 _leave_out(error, notes)
-    missing = sum(map(len, gaps(planned, [shard.header.blocks for shard in shards]))) * request.block_length
-    if missing and require:
+    if require and (missing := _missing_samples(request, [shard.header.blocks for shard in shards])):
         raise UserError(
             f"{_label(lattice, request)} lacks {missing:,} samples. Run the same command again to make them."
         )
     return shards
 
 
-def _missing(request: Request, pieces: list[Slice]) -> int:
-    """The planned samples that are neither in our store nor in the pool, which may be a running store."""
-    task = request.task
-    present = [
-        piece.blocks
-        for piece in pieces
-        for header in [piece.shard.header]
-        if (header.size, header.seed, header.sampler_version)
-        == (task.size, task.seed, request.experiment.version)
-        and (header.p == task.p or request.pilot is not None)
-    ]
+def _missing_samples(request: Request, present: list[range]) -> int:
     return sum(map(len, gaps(range(request.n_blocks), present))) * request.block_length
 
 

@@ -1,6 +1,6 @@
 """What the store hands to the analysis: every block of one experiment at one size, a batch at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,3 +28,8 @@ class Series:
     n_samples: int
     cpu_seconds: float
     read: Callable[[], Iterator[Batch]]
+
+
+def read_counts(table: pa.Table, names: Sequence[str], n_units: int) -> np.ndarray:
+    """The threshold columns m_<name>, as [name, sample], with M + 1 for never."""
+    return np.stack([table[f"m_{name}"].fill_null(n_units + 1).to_numpy() for name in names])
