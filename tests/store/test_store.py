@@ -277,3 +277,12 @@ def test_the_pilot_is_stored_and_its_value_is_in_the_metadata(monkeypatch):
     assert {open_shard(path).header.p for path in plan.store.rglob("*.parquet")} == {
         json.loads(record.read_text())["p"]
     }
+
+
+def test_a_size_with_too_few_blocks_for_an_error_bar_is_left_out():
+    simulate(small())
+    plan = small(sizes=[*SIZES, 64], simulate=False)
+    filling.fill(plan.store, plan.requests[-1], range(3))
+    selection = select_for_analysis(plan, "manhattan")
+    assert [series.size for series in selection.series["thresholds"]] == SIZES
+    assert any("L = 64: its 3 blocks are too few" in note for note in selection.notes)
