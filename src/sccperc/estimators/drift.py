@@ -84,5 +84,6 @@ def _above_threshold(strong: Estimate, p_c: Estimate | None) -> Iterator[Finding
     if p_c and p_c.value < strong.value:
         yield Note(
             f"Between p_c = {p_c.value:.4f} and p_strong = {strong.value:.4f} directed paths run on for "
-            "ever, but no giant strong cluster exists."
+            "ever, but no giant strong cluster exists. The figures show a large one there only because "
+            "such paths wind round a torus."
         )

@@ -201,9 +201,8 @@ class FindRegime(Estimator):
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         both = given.the(Reductions)
         kind = _telling_kind(given.model)
-        usable = (
-            [both.thresholds, both.duality] if kind == "any" else [both.thresholds]
-        )  # duality has only R_any
+        # Duality has only R_any.
+        usable = [both.thresholds, both.duality] if kind == "any" else [both.thresholds]
         reduced = max(usable, key=lambda each: (len(each) > 1, each[-1].size if each else 0))
         wrapping, by_axis = _wrapping_at(1.0, reduced, kind), {each.size: each.axis_means for each in reduced}
         if not reduced and (clusters := _where_sampled(given)):
