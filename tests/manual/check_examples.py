@@ -1,5 +1,8 @@
 """Every example is simulated and analysed at the smoke scale."""
 
+import re
+import sys
+
 import pytest
 from running import ROOT, plan_for, simulate
 
@@ -46,3 +49,9 @@ def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path
             assert result.estimate("R_v_only").value > 5 * result.estimate("R_h_only").value
         if name == "one_more_neighbour":
             assert result.estimate("out_degree").value == pytest.approx(1 + threshold.value)
+
+
+def test_the_rule_written_in_python_has_a_threshold_between_those_of_its_parents(project):
+    """Manhattan's is 0.697, and that of random diodes is 1."""
+    printed = project.run([sys.executable, str(ROOT / "examples" / "own_rule.py")])
+    assert 0.7 < float(re.search(r"p_c +cell +(0\.\d+)", printed)[1]) < 0.99
