@@ -23,6 +23,7 @@ from timing import (
     potts_sweep,
     repeated,
     scipy_labels,
+    whole_blocks,
 )
 
 import sccperc
@@ -93,6 +94,19 @@ def against_manhattan() -> None:
         row(name, *ratios, "2")
 
 
+def against_cubic() -> None:
+    """Undirected bonds at their thresholds, on tori of a like number of bonds."""
+    cubic = model_of("cubic", "undirected")
+    tori = {4: (14, 0.16013), 5: (8, 0.11817), 6: (6, 0.09420), 7: (4, 0.07868)}
+    heading("Time per bond, against cubic at L = 40", "Threshold search", "Fixed-p sample", "At most")
+    for dimension, (size, p) in tori.items():
+        model, ratios = model_of(f"hypercubic_{dimension}", "undirected"), []
+        for experiment, ps in (("thresholds", (None, None)), ("clusters", (0.24881, p))):
+            timers = whole_blocks(experiment, 40, cubic, ps[0]), whole_blocks(experiment, size, model, ps[1])
+            ratios.append(f"{alternate(*timers, (cubic.n_bonds(40), model.n_bonds(size)))[2]:.2f}")
+        row(f"{dimension} dimensions, L = {size}", *ratios, "2")
+
+
 def whole_jobs() -> None:
     heading("Job", "Measured", "Required")
     peak = jobs.peak_bytes("binary", "manhattan", "4096", "8")
@@ -143,6 +157,7 @@ def main() -> None:
         paper = partial(paper_method, compile_paper_method(Path(folder)))
         against_baselines(paper)
         against_manhattan()
+        against_cubic()
         whole_jobs()
         if arguments.plot:
             plot(paper, arguments.plot)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import sccperc
+from sccperc.experiments import EXPERIMENTS, Task
 from sccperc.experiments.growth import GRID_POINTS, checkpoints, weight_sums
 from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
 from sccperc.sampling.ice import SWEEPS_BETWEEN_SAMPLES
@@ -65,6 +66,12 @@ def ours(experiment: str, size: int, model: Model = MANHATTAN, p: float = CRITIC
         return len(batch.salts)
 
     return repeated(work)
+
+
+def whole_blocks(experiment: str, size: int, model: Model, p: float | None) -> Timer:
+    """As a job samples them, with whichever kernel suits the model."""
+    blocks = Task(model, EXPERIMENTS[experiment], size, 1, p).sample(range(10**6))
+    return repeated(lambda: len(next(blocks)))
 
 
 def potts_sweep(size: int) -> Timer:
