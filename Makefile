@@ -82,6 +82,7 @@ benchmark: venv
 	$(RUN) benchmarks/speed.py
 	$(RUN) benchmarks/winding.py
 	$(RUN) benchmarks/networks.py
+	$(RUN) benchmarks/phase_diagram.py
 
 calibrate: venv
 	$(RUN) benchmarks/calibrate.py

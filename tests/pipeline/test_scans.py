@@ -42,6 +42,22 @@ def test_each_point_is_the_ordinary_model_with_its_shards():
     assert {each.address for each in point.requests} < {each.address for each in alone.requests}
 
 
+def test_a_point_that_winds_leaves_out_the_dearest_sizes_unless_the_entry_chooses():
+    def sizes(entry):
+        (point,) = plan_for({"scale": "quick", "only": ["it"], "lattices": {"it": entry}}).lattices.values()
+        names = ("thresholds", "clusters", "winding")
+        return [[each.task.size for each in point.requests_for(name)] for name in names], point.requests
+
+    scan = ENTRY | {"scan": {"two_way": [0.3]}}
+    whole, of_alone = sizes(ENTRY | {"orientation": {"rule": "random", "two_way": 0.3}})
+    short, of_point = sizes(scan)
+    assert short == [whole[0][:-2], whole[1][:-1], whole[2][:-1]]
+    assert {each.address for each in of_point} < {each.address for each in of_alone}
+    assert sizes(scan | {"experiments": ["thresholds", "clusters", "winding"]})[0] == whole
+    own = {"quick": {"clusters": {"sizes": whole[1]}}}
+    assert sizes(scan | {"scales": own})[0] == [short[0], whole[1], short[2]]
+
+
 def test_two_keys_make_a_grid_and_reach_one_bond_or_direction():
     grid = sccperc.lattice(**ENTRY, scan={"bias.1": ["3/4", 0.5, 0.5], "two_way": [0, 0.2, 0.4]})
     assert len(grid) == 6
