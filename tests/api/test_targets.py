@@ -10,12 +10,13 @@ from synthetic import Truth
 from typer.testing import CliRunner
 
 import sccperc
-from sccperc.api.allocation import Stock
-from sccperc.api.targeting import review
+from sccperc.api.allocation import Route, Stock
+from sccperc.api.targeting import _with_trials, review
 from sccperc.cli import app
 from sccperc.config.fits import Fits
 from sccperc.datasets.requests import Request
 from sccperc.datasets.series import Series
+from sccperc.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import resample_mean
 from sccperc.statistics.shares import OneAtATime
 from sccperc.systems import Lattice
@@ -85,6 +86,42 @@ def test_a_leading_systematic_error_buys_a_larger_size():
     assert [(each.experiment.name, each.task.size) for each in found.requests if each.task.size > 64] == [
         ("clusters", 128)
     ]
+
+
+@pytest.mark.parametrize(("error", "is_tried"), [(1e-3, True), (1e-2, False)])
+def test_a_biased_rival_gets_a_larger_size_only_if_it_could_then_win(error, is_tried):
+    stock = stock_of()
+    best = review(stock, {}, {}, 0).result.estimate("d_f")
+
+    def route(name, error, systematic):
+        shares = {
+            each.label: (group == name) / 3 for group, listed in stock.series.items() for each in listed
+        }
+        return Route(stock, replace(best, error=error, systematic=systematic), shares, 1e-4, math.inf, 0.0)
+
+    chosen, rival = route("clusters", 1e-3, 0.0), route("hulls", error, 3 * error)
+    plenty = [replace(each, samples=100 * each.samples) for each in stock.requests[:3]] + stock.requests[3:]
+    bought = _with_trials(plenty, chosen, [chosen, rival], math.inf)
+    assert [each.experiment.name for each in bought if each.task.size > 64] == ["hulls"] * is_tried
+
+
+@pytest.mark.parametrize(("sizes", "then"), [([8, 10, 12, 16], 24), ([8, 10, 12, 16, 24], 32), ([6, 12], 18)])
+def test_winding_grows_by_a_third_or_a_half(sizes, then):
+    assert EXPERIMENTS["winding"].larger(sizes, {})[0] == [*sizes, then]
+
+
+@pytest.mark.parametrize(("error", "largest"), [(0.9e-3, 64), (1.01e-3, 64), (1e-2, 128)])
+def test_a_long_extrapolation_buys_no_size_that_costs_more_than_finishing(error, largest):
+    stock = stock_of()
+    slow = {
+        name: [replace(each, cpu_seconds=100.0) for each in group] for name, group in stock.series.items()
+    }
+    best = replace(review(stock, {}, {}, 0).result.estimate("d_f"), error=error, systematic=0.0)
+    shares = {each.label: (name == "clusters") / 3 for name, group in slow.items() for each in group}
+    route = Route(replace(stock, series=slow), best, shares, 1e-3, math.inf, extrapolation=1.0)
+    bought, promise = route.next_round(math.inf)
+    assert max(each.task.size for each in bought) == largest
+    assert (promise < 1e-3) == (largest == 64)
 
 
 def test_samples_too_far_from_p_c_are_taken_afresh_there():

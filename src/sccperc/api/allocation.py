@@ -13,8 +13,9 @@ from sccperc.datasets.series import Series
 from sccperc.statistics.estimates import Estimate
 from sccperc.systems import Lattice
 
-_MARGIN = 0.85  # aim this far below the target, so that chance seldom asks for one more round
-_GROWTH = 3.0  # a round buys at most this many times the samples in hand: its plan rests on them
+_MARGIN = 0.95  # aim this far below the target, so that chance seldom asks for one more round
+_GROWTH = 2.0  # a round buys at most this many times the samples in hand: its plan rests on them
+_MOST_LEFT = 0.9  # of the variance, by a round: a smaller step would not repay its analysis
 _LEADS = 1.5  # a systematic error this many times the statistical one is more than the noise of the refits
 _NEGLIGIBLE = 0.2  # of the variance, in an experiment whose sizes are then not raised
 _TELLING_SECONDS = 3.0  # a shorter timing may be mostly the loading of the kernels
@@ -101,22 +102,37 @@ class Route:
 
     @property
     def wants_larger(self) -> bool:
-        """A long extrapolation also magnifies the statistical error, which a larger size cuts cheaply."""
-        return self.is_limited_by_size or self.extrapolation > max(_LEADS * self.target, self.error / 3)
+        """A long extrapolation also magnifies the statistical error, which a larger size cuts cheaply.
+
+        An error that already meets the target needs only confirming, which a new size never does.
+        """
+        if self.estimate.total_error <= self.target:
+            return False
+        return self.is_limited_by_size or self.extrapolation > max(self.target, self.error / 3)
 
     @property
     def seconds_to_go(self) -> float:
         """A bias must be bought down with larger sizes, each of which is dearer."""
         penalty = max(1.0, self.estimate.systematic / self.target) if self.is_limited_by_size else 1.0
-        return penalty * self._cost(self._level_for((_MARGIN * self.target / self.error) ** 2))
+        return penalty * self._seconds_to_cut(self.error)
+
+    @property
+    def seconds_if_unbiased(self) -> float:
+        return self._seconds_to_cut(self.estimate.error)
+
+    def _seconds_to_cut(self, error: float) -> float:
+        return self._cost(self._level_for((_MARGIN * self.target / error) ** 2))
 
     def next_round(self, most_seconds: float) -> tuple[list[Request], float]:
         """The requests, and the error that they should leave."""
         in_hand = sum(request.n_blocks * cost for request, _, cost in self.weights)
         seconds = min(most_seconds, max(_GROWTH * in_hand, _LEAST_ROUND_SECONDS))
-        if self.wants_larger and (larger := self.larger(most_seconds)):
+        # A size with few samples barely moves the fit, and so would show nothing of its worth.
+        worth = min(in_hand, self.seconds_to_go / 2, most_seconds)
+        finishing = math.inf if self.is_limited_by_size else max(self.seconds_to_go, _LEAST_ROUND_SECONDS)
+        if self.wants_larger and (larger := self.larger(min(most_seconds, finishing), worth)):
             return larger, math.inf
-        level = self._level_for(min((_MARGIN * self.target / self.error) ** 2, 0.75))
+        level = self._level_for(min((_MARGIN * self.target / self.error) ** 2, _MOST_LEFT))
         if self._cost(level) > seconds:
             level = solve(self._cost, seconds)
         bought = [
@@ -128,11 +144,14 @@ class Route:
         )
         return merged(self.stock.requests, bought), self.error * math.sqrt(variance)
 
-    def larger(self, most_seconds: float) -> list[Request] | None:
+    def larger(self, most_seconds: float, worth: float = 0.0) -> list[Request] | None:
+        """With the next sizes. They get `worth` seconds of samples, or else what the last sizes cost."""
         requests = list(self.stock.requests)
         for name, group in by_experiment(self.stock.requests).items():
             share = sum(weight / request.n_blocks for request, weight, _ in self.weights if request in group)
             if share > _NEGLIGIBLE and (larger := enlarged(group)):
+                blocks = share * worth / self.stock.block_seconds(larger[-1])
+                larger[-1] = with_blocks(larger[-1], max(larger[-1].n_blocks, math.floor(blocks)))
                 requests = [each for each in requests if each.experiment.name != name] + larger
         return requests if 0 < self.stock.seconds(requests) <= most_seconds else None
 

@@ -15,9 +15,8 @@ from sccperc.statistics.reweighting import LOW_EFFICIENCY, efficiency
 from sccperc.statistics.shares import OneAtATime
 
 _HORIZON = 8  # methods are compared by what it costs them to cut the error this many times, at most
-_TRIAL_SHARE = (
-    0.5  # of a round's cost: the most that goes on larger sizes for the methods that were not chosen
-)
+_TRIAL_SHARE = 0.5  # of a round's cost: the most that goes on larger sizes for the other methods
+_TRIAL_ODDS = 4  # a method gets none if it would cost this many times the chosen one even without its bias
 _PATIENCE_SECONDS = 30.0  # the dearest round that is bought for a quantity that has no estimate yet
 
 
@@ -101,12 +100,7 @@ def review(
             near = max(target, routes[0].error / _HORIZON)
             route = min(routes, key=lambda route: replace(route, target=near).seconds_to_go)
             bought, promise = route.next_round(seconds)
-            # A method that only its small sizes hold back may be the cheapest once it has larger ones.
-            spare = min(_TRIAL_SHARE * stock.seconds(bought), seconds - stock.seconds(bought))
-            for rival in (each for each in routes if each is not route and each.is_limited_by_size):
-                if trial := rival.larger(spare):
-                    spare -= stock.seconds(trial)
-                    bought = merged(bought, trial, stock.requests)
+            bought = _with_trials(bought, route, routes, seconds)
             outlooks.append(
                 Outlook(quantity, target, result.estimate(quantity), False, route.seconds_to_go, promise)
             )
@@ -117,6 +111,19 @@ def review(
     if (moved := _recentred(stock, result, wanted)) and stock.seconds(moved) <= most_seconds:
         return Review(result, [replace(each, promise=math.inf) for each in outlooks], moved)
     return Review(result, outlooks, wanted)
+
+
+def _with_trials(
+    bought: list[Request], chosen: Route, routes: Sequence[Route], most_seconds: float
+) -> list[Request]:
+    """A method that only its small sizes hold back may be the cheapest once it has larger ones."""
+    stock = chosen.stock
+    spare = min(_TRIAL_SHARE * stock.seconds(bought), most_seconds - stock.seconds(bought))
+    for rival in (each for each in routes if each is not chosen and each.is_limited_by_size):
+        if rival.seconds_if_unbiased < _TRIAL_ODDS * chosen.seconds_to_go and (trial := rival.larger(spare)):
+            spare -= stock.seconds(trial)
+            bought = merged(bought, trial, stock.requests)
+    return bought
 
 
 def _recentred(stock: Stock, result: LatticeResult, requests: Sequence[Request]) -> list[Request] | None:

@@ -1,7 +1,7 @@
 """Winding: the directions that cycles wind in at fixed p, with a sample in each bit (see docs/winding.md)."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from sccperc.config.values import MOST_COUNTED, Size
 from sccperc.experiments.base import (
     BASE_MEMORY,
     Experiment,
+    Reach,
     Task,
     list_column,
     power_of_two_below,
@@ -109,6 +110,11 @@ class Winding(Experiment):
         if 8 * model.period > self.largest_size(model):
             return f"the tile repeats only every {model.period} sites, which leaves its fits too few sizes"
         return None
+
+    def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Reach:
+        """A step of a third or a half: a shorter one adds little to a fit, and the cost rises steeply."""
+        multiples = (factor * size for size in sizes for factor in (2, 3))
+        return [*sizes, min(size for size in multiples if size >= 1.3 * sizes[-1])], settings
 
     def most_samples(self, task: Task) -> int:
         """As much work as 10^12 samples at L = 128."""
