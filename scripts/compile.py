@@ -1,8 +1,6 @@
-from sccperc.api.warm_up import warm_up
 from sccperc.pipeline.launch import Run
-from sccperc.pipeline.receipts import kernels_receipt
+from sccperc.pipeline.receipts import compile_kernels
 
 
 def main(run: Run) -> None:
-    warm_up()
-    kernels_receipt(run.plan).write_text("compiled\n")
+    compile_kernels(run.plan)

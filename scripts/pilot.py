@@ -1,8 +1,6 @@
-from pathlib import Path
-
-from sccperc.api.filling import run_pilot
 from sccperc.pipeline.launch import Run
+from sccperc.pipeline.receipts import run_pilot_job
 
 
-def main(run: Run, pilot: str, receipt: str) -> None:
-    Path(receipt).write_text(f"{run_pilot(run.plan.store, run.plan.pilots[pilot])!r}\n")
+def main(run: Run, pilot: str) -> None:
+    run_pilot_job(run.plan, pilot)

@@ -1,6 +1,7 @@
 """A budget fits the scale to the machine's speed, as kept with the results."""
 
 import re
+import threading
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,14 @@ def test_too_small_a_budget_names_one_that_will_do():
     assert fitted(least).plan.jobs
     with pytest.raises(UserError, match="too small"):
         fitted(core_seconds(least) / 2 / 3600)
+
+
+def test_work_is_timed_on_as_many_threads_as_the_run_has_cores(monkeypatch):
+    together = threading.Barrier(3, timeout=60)
+    (request, *_) = plan_for({"scale": "smoke", "only": ["manhattan"]}).requests
+    monkeypatch.setattr(speed, "available_cores", lambda: 3)
+    monkeypatch.setattr(speed, "_block_seconds", lambda _: (1 + together.wait()) * request.block_seconds)
+    assert speed.Speed({}).completed([request], cores=100).typical == 2  # the mean of 1, 2 and 3
 
 
 def test_the_speed_is_measured_once_and_kept(monkeypatch):

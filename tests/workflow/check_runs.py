@@ -2,15 +2,19 @@
 
 import json
 import os
+import pty
+import re
+import shutil
 import signal
 import subprocess
 import time
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pytest
-from running import SCCPERC, Project, shard_states
+from running import ROOT, SCCPERC, Project, shard_states
 
 SAMPLING = {"sizes": [4, 8, 16], "samples": 1}
 CONFIG = {
@@ -29,19 +33,39 @@ def best(project, quantity):
     return row.value, np.hypot(row.error, row.systematic)
 
 
+def kill_when(project, arguments, pattern):
+    """Once a file of that pattern exists. Until the kill, a second run must be refused."""
+    with subprocess.Popen([*SCCPERC, *arguments], start_new_session=True, stdout=subprocess.DEVNULL) as run:
+        while not any(project.folder.glob(pattern)):
+            assert run.poll() is None
+            time.sleep(0.01)
+        os.killpg(run.pid, signal.SIGSTOP)
+        try:
+            assert "Another `sccperc run`" in project.sccperc(*arguments, succeeds=False)
+        finally:
+            os.killpg(run.pid, signal.SIGKILL)
+
+
+def on_a_terminal(*arguments):
+    ours, theirs = pty.openpty()
+    shown = b""
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    with subprocess.Popen([*SCCPERC, *arguments], stdout=theirs, stderr=theirs, env=environment) as run:
+        os.close(theirs)
+        with suppress(OSError):  # how Linux says that the other end has closed
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    os.close(ours)
+    assert run.returncode == 0, shown
+    return shown.decode()
+
+
 def test_a_run_to_a_target_is_killed_and_resumes_and_meets_it(project):
     project.configure(CONFIG)
     arguments = ["run", "--target", "p_c=7e-4", "--cores", "1"]
-    command = [*SCCPERC, *arguments]
-    state = project.folder / "results/work/mine/rounds/state.json"
-    with subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL) as run:
-        while run.poll() is None and not (state.exists() and any(project.folder.glob(".snakemake/locks/*"))):
-            time.sleep(0.01)
-        assert "Another `sccperc run`" in project.sccperc(*arguments, succeeds=False)
-        while run.poll() is None and not any(project.folder.glob(".snakemake/locks/*")):
-            time.sleep(0.01)
-        os.killpg(run.pid, signal.SIGKILL)
+    kill_when(project, arguments, "results/work/mine/rounds/state.json")
     kept = shard_states(project.store)
+    kill_when(project, arguments, ".snakemake/locks/*")
 
     printed = project.sccperc(*arguments)
     assert "Round 1:" not in printed
@@ -56,9 +80,22 @@ def test_a_run_to_a_target_is_killed_and_resumes_and_meets_it(project):
     assert shard_states(project.store) == states
 
 
-def test_a_run_that_the_budget_stops_gives_the_cost_of_going_on(project):
+def test_a_terminal_shows_a_bar_and_the_estimates_on_the_way_to_several_targets(project):
+    project.configure(CONFIG, {"scales": {"tiny": {"hulls": {"sizes": [16, 32, 64], "samples": 1}}}})
+    shown = on_a_terminal("run", "--target", "R_one=0.006,d_h=0.04", "--cores", "2")
+    assert re.search(r"Round 1 .*━.* \d+%, about .* left in this round", shown)
+    assert re.search(r"(?s)Round 2 .*R_one = 0\..*Writing the outputs.*Stopped at the target", shown)
+    for quantity, exact, target in (("R_one", 0.521058290, 0.006), ("d_h", 7 / 4, 0.04)):
+        value, error = best(project, quantity)
+        assert abs(value - exact) < 4 * error <= 4 * target
+
+
+def test_rounds_through_a_profile_stop_at_the_budget_and_give_the_cost_of_going_on(project):
     project.configure(CONFIG)
-    printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s")
+    (profile := project.folder / "one core").mkdir()
+    (profile / "config.yaml").write_text("cores: 1")
+    printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s", "--profile", str(profile))
+    assert "simulate" in (project.folder / "results/work/logs/mine/snakemake.log").read_text()
     assert "Stopped at the budget of 50s" in printed
     assert "square: The error of d_f is" in printed
     assert (project.folder / "results/shards/speed.json").exists()
@@ -95,6 +132,28 @@ def test_an_archive_gives_the_same_estimates_without_simulating(project, tmp_pat
         "archive", "results/mine", "--output", "b.zip", succeeds=False
     )
     assert not (project.folder / "b.zip").exists()
+
+
+def test_a_scan_beside_a_network_reaches_a_target_at_each_point_and_is_archived(project, tmp_path):
+    """p_c = 1/(1 + two_way), within four total errors."""
+    scan = {"orientation": "random", "experiments": ["thresholds"], "scan": {"two_way": [0.5, 1]}}
+    shutil.copy(ROOT / "examples/streets.graphml", project.folder)
+    town = {"only": ["square", "town"], "networks": {"town": {"file": "streets.graphml", "samples": 100}}}
+    project.configure(CONFIG, {"lattices": {"square": scan}}, town)
+    assert "Stopped at the target" in project.sccperc("run", "--target", "p_c=2e-3")
+    rows = pd.read_csv(project.folder / "results/mine/scans/square.csv")
+    assert len(rows) == 2
+    assert (abs(rows.p_c - 1 / (1 + rows.two_way)) < 4 * rows.p_c_error).all()
+    assert (rows.p_c_error <= 2e-3).all()
+
+    project.sccperc("archive", "results/mine")
+    elsewhere = Project(tmp_path / "elsewhere", tmp_path / "elsewhere" / "Snakefile")
+    shutil.unpack_archive("mine.zip", elsewhere.folder)
+    states, estimates = shard_states(elsewhere.store), elsewhere.folder / "results/mine/estimates.csv"
+    estimates.unlink()
+    elsewhere.snakemake()
+    assert estimates.read_text() == (project.folder / "results/mine/estimates.csv").read_text()
+    assert shard_states(elsewhere.store) == states
 
 
 def test_a_size_that_was_unset_stays_out_and_the_users_config_is_kept(project):

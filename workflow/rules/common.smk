@@ -16,7 +16,7 @@ wrap_warnings()
 # Snakemake reads this file again in each cluster job, and must find the run as it was submitted.
 try:
     if is_main_process() or "SCCPERC_RUN" not in os.environ:
-        THIS_RUN, opening = start_run(typed_config())
+        THIS_RUN, opening = start_run(typed_config(), local_cores())
         prepare_for_a_cluster()
         os.environ["SCCPERC_RUN"] = str(THIS_RUN.snapshot)
         print(wrapped(opening), file=sys.stderr)

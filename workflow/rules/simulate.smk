@@ -1,11 +1,11 @@
 # Fills the store. Shards are never declared as outputs, since Snakemake deletes those; receipts are.
 
 from sccperc.experiments import EXPERIMENTS, Task
-from sccperc.pipeline.receipts import kernels_receipt, receipt_path
+from sccperc.pipeline.receipts import kernels_receipt, pilot_receipt, receipt_path
 
 RECEIPTS = [str(receipt_path(PLAN, job)) for job in PLAN.jobs.values()]
 KERNELS = str(kernels_receipt(PLAN))
-PILOT = str(PLAN.work / "pilots" / "{pilot}.txt")
+PILOT = str(pilot_receipt(PLAN, "{pilot}"))
 
 
 def pilot_memory(wildcards):
@@ -53,7 +53,7 @@ rule pilot:
         mem_mb=memory(pilot_memory),
         runtime=runtime(lambda wildcards: PLAN.pilots[wildcards.pilot].seconds),
     shell:
-        "{RUN} {log:q} pilot {wildcards.pilot:q} {output:q}"
+        "{RUN} {log:q} pilot {wildcards.pilot:q}"
 
 
 rule simulate:

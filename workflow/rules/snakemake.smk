@@ -10,6 +10,12 @@ def is_main_process():
     return workflow.is_main_process
 
 
+def local_cores():
+    """Only a run on a cluster has `nodes`."""
+    settings = workflow.resource_settings
+    return 1 if settings.nodes else settings.cores or 1
+
+
 def uses_conda():
     methods = workflow.deployment_settings.deployment_method
     return any("conda" in str(method).lower() for method in methods)

@@ -21,6 +21,7 @@ from sccperc.pipeline.summary import MOST_LATTICES, estimate_lines
 from sccperc.report.formatting import duration
 
 _LOG_SECONDS = 60.0  # between lines, where the output is a file
+_LOOK_SECONDS = 0.4
 _PREVIEW_SECONDS = 10.0
 _IDLE = 25  # a look at the shards, or a preview, is followed by this many times its length of rest
 
@@ -34,20 +35,21 @@ class Display:
         self._preview: Thread | None = None
         self._next_preview = time.monotonic() + _PREVIEW_SECONDS
 
-    def follow(self, plan: Plan, title: str, seconds_to_go: float = 0.0) -> None:
-        """`seconds_to_go` is the work until the end, if that is more than this plan's."""
+    def follow(self, plan: Plan, title: str, seconds_to_go: float | None = 0.0) -> None:
+        """`seconds_to_go` is the work until the end, if that is more than this plan's, or None if unknown."""
+        self._left = "left in this round" if seconds_to_go is None else "left"
         self.survey, self.title = Survey(plan), title
-        self._beyond = max(0.0, seconds_to_go - self.survey.refresh().totals()[1])
+        self._beyond = max(0.0, (seconds_to_go or 0.0) - self.survey.refresh().totals()[1])
         self._next_look = self._next_line = 0.0
 
     def tick(self) -> None:
         if (now := time.monotonic()) < self._next_look:
             return
         spent, left = self.survey.refresh().totals()
-        self._next_look = now + _IDLE * (time.monotonic() - now)
+        self._next_look = now + max(_LOOK_SECONDS, _IDLE * (time.monotonic() - now))
         share = spent / ((spent + left + self._beyond) or 1)
         seconds = self.survey.wall_seconds(self.cores) + self._beyond / self.cores
-        state = f"{share:4.0%}, about {duration(seconds)} left" if seconds else "analysing"
+        state = f"{share:4.0%}, about {duration(max(1, seconds))} {self._left}" if seconds else "analysing"
         lines = estimate_lines(self.results, self.quantities)
         if self.console.is_terminal:
             row = Table.grid(padding=(0, 1))

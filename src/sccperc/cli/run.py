@@ -43,12 +43,15 @@ def run(
     from sccperc.pipeline.products import products_of
     from sccperc.pipeline.publishing import replacement_note
     from sccperc.pipeline.rounds import Rounds
+    from sccperc.pipeline.short_rounds import is_short, sample_here
     from sccperc.pipeline.summary import closing_lines
 
     targets, tree = _targets(target or []), load_tree(config, budget=budget)
     options, at_once = _options(cores, profile)
+    is_local = profile is None and "SNAKEMAKE_PROFILE" not in os.environ
+    local_cores = at_once if is_local else 1
     if targets:
-        rounds = Rounds.start(tree, targets)
+        rounds = Rounds.start(tree, targets, local_cores)
         plan, wanted = (
             rounds.plan,
             ", ".join(f"{quantity} to {error:g}" for quantity, error in targets.items()),
@@ -58,7 +61,7 @@ def run(
             f"to {plan.outputs}."
         ]
     else:
-        fitted = fit_budget(tree, measure=True)
+        fitted = fit_budget(tree, measure=True, cores=local_cores)
         plan, opening = fitted.plan, [banner(fitted.plan, fitted.speed), *fitted.notes]
     check_folders(plan)
     print(wrapped("\n  ".join(filter(None, [*opening, replacement_note(plan)]))), flush=True)
@@ -69,9 +72,12 @@ def run(
             fitted.speed.keep(plan.results)
         while targets:
             plan = rounds.plan
-            display.follow(plan, f"Round {rounds.number}", min(rounds.seconds_to_go, rounds.seconds_left))
-            driver.run(plan, "shards", display.tick)
-            goes_on = rounds.advance()
+            display.follow(plan, f"Round {rounds.number}", rounds.seconds_to_end)
+            if is_here := is_local and is_short(display.survey):
+                sample_here(display.survey, rounds.tree, at_once, display.tick)
+            else:
+                driver.run(plan, "shards", display.tick)
+            goes_on = rounds.advance(by_snakemake=not is_here)
             display.results = [each.result for each in rounds.reviews.values()]
             if not goes_on:
                 break
@@ -101,13 +107,10 @@ def _options(cores: int | None, profile: Path | None) -> tuple[list[str], int]:
     """For Snakemake, and how many jobs will run at once."""
     from sccperc.config.reading import read_yaml
     from sccperc.config.values import user_path
+    from sccperc.pipeline.speed import available_cores
 
     if profile is None:
-        cores = (
-            cores
-            or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())
-            or 1
-        )
+        cores = cores or available_cores()
         return [f"--cores={cores}"], cores
     profile = user_path(profile)
     files = sorted(profile.glob("config*.yaml")) + sorted(profile.glob("profile*.yaml"))

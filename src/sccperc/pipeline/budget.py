@@ -29,14 +29,14 @@ class Fitted:
     notes: tuple[str, ...] = ()
 
 
-def fit_budget(tree: Mapping[str, Any], *, measure: bool = False) -> Fitted:
+def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1) -> Fitted:
     """The plan of a config. Without `measure`, work that has not been timed is taken at its built-in cost."""
     plan = make_plan(validate(tree))
     speed, budget = Speed.stored(plan.results), plan.config.budget
     if budget is None:
         return Fitted(tree, plan, speed)
     requests = [request for lattice in plan.lattices.values() for request in lattice.requests]
-    speed = speed.completed(requests) if measure and plan.config.simulate else speed
+    speed = speed.completed(requests, cores) if measure and plan.config.simulate else speed
     work = Work.of(plan, speed).within(budget - overhead(plan, speed))
     if (least := overhead(plan, speed) + work.scaled(0).seconds) > budget:
         raise UserError(

@@ -39,9 +39,9 @@ class Run:
     speed: Speed  # to be kept with the results once a job starts
 
 
-def start_run(tree: Mapping[str, Any]) -> tuple[Run, str]:
-    """The run, and what to tell the user."""
-    fitted = fit_budget(tree, measure=True)
+def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
+    """The run, and what to tell the user. `cores` are those that its jobs will use on this machine."""
+    fitted = fit_budget(tree, measure=True, cores=cores)
     tree, plan = fitted.tree, fitted.plan
     check_folders(plan)
     pool = plan.scan_pool()

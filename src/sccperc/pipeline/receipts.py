@@ -6,10 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from sccperc.api.filling import fill, run_pilot, with_p
+from sccperc.api.sampling import Worker, on_this_thread
 from sccperc.datasets.requests import SHARD_SECONDS, Piece
 from sccperc.pipeline.jobs import Job
 from sccperc.pipeline.plan import LOCAL_STATE, Plan
-from sccperc.store.files import read_record, remove_abandoned, write_record
+from sccperc.store.files import read_record, remove_abandoned, write_atomically, write_record
 from sccperc.store.shard import DamagedShard, open_shard, verify
 
 _CHECKED = LOCAL_STATE / "checked" / "shards.json"
@@ -25,17 +26,33 @@ def kernels_receipt(plan: Plan) -> Path:
     return plan.work / "kernels.txt"
 
 
-def run_job(plan: Plan, job: Job) -> None:
+def pilot_receipt(plan: Plan, address: str) -> Path:
+    return plan.work / "pilots" / f"{address}.txt"
+
+
+def compile_kernels(plan: Plan) -> None:
+    from sccperc.api.warm_up import warm_up
+
+    warm_up()
+    write_atomically(kernels_receipt(plan), b"compiled\n", replace=True)
+
+
+def run_pilot_job(plan: Plan, address: str, worker: Worker = on_this_thread) -> None:
+    p = run_pilot(plan.store, plan.pilots[address], worker)
+    write_atomically(pilot_receipt(plan, address), f"{p!r}\n".encode(), replace=True)
+
+
+def run_job(plan: Plan, job: Job, worker: Worker = on_this_thread) -> None:
     """Make the job's blocks, and then its receipt."""
     shards = []
     for piece in job.pieces:
         request = piece.request
         remove_abandoned(plan.store / request.address)
         if request.pilot:
-            request = with_p(request, run_pilot(plan.store, request.pilot))
+            request = with_p(request, run_pilot(plan.store, request.pilot, worker))
         # Looking again before each shard spares work if the same job has been submitted twice.
         for stretch in Piece(request, piece.blocks).within(SHARD_SECONDS):
-            shards += fill(plan.store, [stretch], SHARD_SECONDS)
+            shards += fill(plan.store, [stretch], SHARD_SECONDS, worker)
     checksums = {shard.path.relative_to(plan.store).as_posix(): shard.checksum for shard in shards}
     write_record(receipt_path(plan, job), checksums)
 

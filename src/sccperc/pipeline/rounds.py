@@ -24,7 +24,7 @@ from sccperc.pipeline.speed import Speed
 from sccperc.report.formatting import duration
 from sccperc.store.files import read_record, write_record
 
-_FIRST_SECONDS = 12.0  # of sampling for each lattice in the first round
+_FIRST_SECONDS = 8.0  # of sampling for each lattice in the first round
 _ROUND_SECONDS = 5.0  # that starting Snakemake and its jobs takes
 
 
@@ -40,9 +40,10 @@ class Rounds:
     other_seconds: float = 0.0  # spent on anything but the samples in hand
     reviews: dict[str, Review] = field(default_factory=dict)
     seconds_left: float = math.inf  # of the budget, when the last round was reviewed
+    adds_sizes: bool = False  # whether the present round does
 
     @classmethod
-    def start(cls, typed: Mapping[str, Any], targets: Mapping[str, float]) -> "Rounds":
+    def start(cls, typed: Mapping[str, Any], targets: Mapping[str, float], cores: int) -> "Rounds":
         """Where the last run of this config stopped, whatever its targets; or else a little of it all."""
         plan = make_plan(validate(typed))
         _check_targets(plan, targets)
@@ -54,7 +55,7 @@ class Rounds:
             saved["tree"]["results"] = plan.config.results
             return cls(targets, budget, record, **saved)
         if plan.config.budget:
-            fitted = fit_budget(typed, measure=True)  # refuses one that is too small
+            fitted = fit_budget(typed, measure=True, cores=cores)  # refuses one that is too small
             speed = fitted.speed
             speed.keep(plan.results)
         work = Work.of(plan, speed)
@@ -68,9 +69,10 @@ class Rounds:
     def plan(self) -> Plan:
         return make_plan(validate(self.tree))
 
-    def advance(self) -> bool:
+    def advance(self, *, by_snakemake: bool) -> bool:
         """Review the round that has been sampled. Returns whether there is another."""
         plan, start = self.plan, time.thread_time()
+        self.other_seconds += _ROUND_SECONDS * by_snakemake
         stocks = {
             name: Stock(
                 each.lattice,
@@ -105,11 +107,12 @@ class Rounds:
             name: {one.quantity: one.promise for one in each.outlooks} for name, each in self.reviews.items()
         }
         kept = {request.address for each in self.reviews.values() for request in each.requests}
+        self.adds_sizes = bool(kept - {each.address for stock in stocks.values() for each in stock.requests})
         abandoned = sum(
             stock.spent([each for each in stock.requests if each.address not in kept])
             for stock in stocks.values()
         )
-        self.other_seconds += abandoned + _ROUND_SECONDS + time.thread_time() - start
+        self.other_seconds += abandoned + time.thread_time() - start
         self.number += 1
         write_record(
             self.record,
@@ -131,8 +134,14 @@ class Rounds:
         return [f"Stopped {why}, short of the target.", *(f"{name}: {one.shortfall}" for name, one in missed)]
 
     @property
-    def seconds_to_go(self) -> float:
-        return sum(map(self._seconds_to_go, self.reviews))
+    def seconds_to_end(self) -> float | None:
+        """Unknown at first and while sizes are being added, since one size can cut it a hundredfold."""
+        outlooks = [one for each in self.reviews.values() for one in each.outlooks if not one.reached]
+        if self.adds_sizes or not any(math.isfinite(one.promise) for one in outlooks):
+            return None
+        return min(
+            self.seconds_left, sum(one.seconds_to_go for one in outlooks if math.isfinite(one.promise))
+        )
 
     def _seconds_to_go(self, name: str) -> float:
         outlooks = self.reviews[name].outlooks if name in self.reviews else []

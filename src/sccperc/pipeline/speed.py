@@ -3,11 +3,13 @@
 It is measured once and kept with the shards, so that a resumed run plans the same blocks.
 """
 
+import os
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 from sccperc.api.reach import reduced
 from sccperc.datasets.requests import Request
@@ -17,6 +19,7 @@ from sccperc.store.files import read_record, write_record
 _RECORD = Path("shards", "speed.json")  # a budget's plan depends on it, so it travels with the shards
 _SECONDS = 0.15  # of timing for each kind
 _ROUGH_PILOT_SIZE = 8
+_MOST_THREADS = 32  # they take turns at the interpreter, so more would only lengthen the wait
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,17 @@ class Speed:
     def seconds(self, request: Request) -> float:
         return request.seconds * self.slowness.get(_kind(request), self.typical)
 
-    def completed(self, requests: Iterable[Request]) -> "Speed":
-        """With the kinds of work that have not been timed yet. Those that have never change."""
+    def completed(self, requests: Iterable[Request], cores: int) -> "Speed":
+        """With the kinds of work that have not been timed yet. Those that have never change.
+
+        They are timed on all the run's `cores` at once, since cores slow each other through what they share.
+        """
+        cores = min(cores, available_cores(), _MOST_THREADS)
         by_kind: dict[str, list[Request]] = {}
         for request in requests:
             if _kind(request) not in self.slowness:
                 by_kind.setdefault(_kind(request), []).append(request)
-        return Speed(self.slowness | {kind: _slowness(of_kind) for kind, of_kind in by_kind.items()})
+        return Speed(self.slowness | {kind: _slowness(of_kind, cores) for kind, of_kind in by_kind.items()})
 
     def keep(self, results: Path) -> None:
         if self.slowness.keys() - (stored := Speed.stored(results).slowness).keys():
@@ -56,7 +63,7 @@ def _kind(request: Request) -> str:
     return f"{request.experiment.name} on {model.geometry} {model.rule} {model.percolation}"
 
 
-def _slowness(requests: list[Request]) -> float:
+def _slowness(requests: list[Request], cores: int) -> float:
     """At the largest size whose blocks are short, since the large sizes take most of a run."""
     request = max(
         requests, key=lambda each: (each.block_seconds < _SECONDS, -abs(each.block_seconds - _SECONDS))
@@ -66,10 +73,20 @@ def _slowness(requests: list[Request]) -> float:
     task = request.task
     if task.experiment.needs_p and task.p is None:
         task = replace(task, p=find_sample_point(task.model, task.seed, _ROUGH_PILOT_SIZE))
-    blocks = task.sample(range(10**9))
-    next(blocks)  # this one loads the kernels and sets up the work arrays
+    streams = [task.sample(range(10**9)) for _ in range(cores)]
+    next(streams[0])  # loads the kernels
+    with ThreadPoolExecutor(cores) as threads:
+        list(threads.map(next, streams[1:]))  # sets up the work arrays
+        return round(fmean(threads.map(_block_seconds, streams)) / request.block_seconds, 3)
+
+
+def _block_seconds(blocks: Iterator[object]) -> float:
     start, count = time.thread_time(), 0
     while count == 0 or time.thread_time() - start < _SECONDS:
         next(blocks)
         count += 1
-    return round((time.thread_time() - start) / (count * request.block_seconds), 3)
+    return (time.thread_time() - start) / count
+
+
+def available_cores() -> int:
+    return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
