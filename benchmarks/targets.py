@@ -1,9 +1,9 @@
 """Checks of running to a target or a budget. The exit status is 1 if one fails.
 
-python benchmarks/targets.py coverage [SEEDS]     # two total errors cover an exact threshold
-python benchmarks/targets.py threshold ERROR...   # the CPU time of `sccperc threshold manhattan`
-python benchmarks/targets.py budget TIME          # the paper's scale, fitted to that time
-python benchmarks/targets.py standard TIME        # the standard scale so fitted, and a run to its error
+python benchmarks/targets.py coverage [SEEDS]             # two total errors cover an exact threshold
+python benchmarks/targets.py threshold ERROR...           # the CPU time of `sccperc threshold manhattan`
+python benchmarks/targets.py budget TIME                  # the paper's scale, fitted to that time
+python benchmarks/targets.py standard TIME [LATTICE...]   # the standard scale so fitted, and runs to match it
 """
 
 import math
@@ -11,6 +11,8 @@ import resource
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -21,17 +23,20 @@ from sccperc.api.warm_up import warm_up
 from sccperc.config.values import core_seconds
 
 TRIANGULAR_DIODES = 4 * math.sin(math.pi / 18)
-TARGET = 1e-4
+TARGET = 2.5e-5  # the first round leaves about twice this, so the rule for stopping is put to work
 LEAST_COVERAGE, BUDGET_TOLERANCE, MOST_SHARE = 0.9, 0.25, 0.5
 
 
+def score_and_error(seed: int) -> tuple[float, float]:
+    found = sccperc.threshold(sccperc.lattice(geometry="triangular", orientation="random"), TARGET, seed=seed)
+    score = (found.value - TRIANGULAR_DIODES) / found.total_error
+    print(seed, found, f"z = {score:+.2f}", file=sys.stderr, flush=True)
+    return score, found.total_error
+
+
 def coverage(seeds: str = "100") -> bool:
-    lattice, scores, errors = sccperc.lattice(geometry="triangular", orientation="random"), [], []
-    for seed in range(1, int(seeds) + 1):
-        found = sccperc.threshold(lattice, TARGET, seed=seed)
-        scores.append((found.value - TRIANGULAR_DIODES) / found.total_error)
-        errors.append(found.total_error)
-        print(seed, found, f"z = {scores[-1]:+.2f}", file=sys.stderr, flush=True)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        scores, errors = zip(*pool.map(score_and_error, range(1, int(seeds) + 1)), strict=True)
     covered = np.mean(np.abs(scores) <= 2)
     print(
         f"{seeds} seeds: {covered:.0%} within two total errors; z has mean {np.mean(scores):+.2f} and "
@@ -56,14 +61,14 @@ def threshold(*errors: str) -> bool:
     return True
 
 
-def run(config: str, *words: str) -> tuple[float, float]:
-    """CPU seconds, and the total error of Manhattan's p_c."""
+def run(config: str, *words: str) -> tuple[float, dict[str, float]]:
+    """CPU seconds, and the total error of each p_c that is measured."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "run.yaml").write_text(config)
         seconds = command(folder, "run", "--config", "run.yaml", *words)
         rows = pd.read_csv(next(Path(folder).glob("results/*/estimates.csv")))
-    (best,) = rows.query("lattice == 'manhattan' and quantity == 'p_c' and method == 'best'").itertuples()
-    return seconds, math.hypot(best.error, best.systematic)
+    best = rows.query("quantity == 'p_c' and method == 'best' and error > 0")
+    return seconds, dict(zip(best.lattice, np.hypot(best.error, best.systematic), strict=True))
 
 
 def meets(time: str, seconds: float) -> bool:
@@ -75,12 +80,16 @@ def budget(time: str) -> bool:
     return meets(time, run("scale: paper", "--budget", time)[0])
 
 
-def standard(time: str) -> bool:
-    config = "{scale: standard, only: [manhattan]}"
-    fixed, error = run(config, "--budget", time)
-    is_met = meets(time, fixed)
-    aimed, _ = run(config, "--target", f"p_c={error}")
-    print(f"For an error of {error:.1e}, the run to a target took {aimed / fixed:.0%} of that time.")
+def standard(time: str, *lattices: str) -> bool:
+    """Each lattice has a run of its own, since each has its own error to match."""
+    only = f"only: [{', '.join(lattices)}]" if lattices else ""
+    fixed, errors = run(f"scale: standard\n{only}", "--budget", time)
+    is_met, aimed = meets(time, fixed), 0.0
+    for name, error in errors.items():
+        seconds, reached = run(f"scale: standard\nonly: [{name}]", "--target", f"p_c={error}")
+        print(f"{name}: {reached[name]:.1e} for a target of {error:.1e}, in {seconds:.0f} core-seconds.")
+        aimed += seconds
+    print(f"For the same errors, the runs to a target took {aimed / fixed:.0%} of the budget's time.")
     return is_met and aimed <= MOST_SHARE * fixed
 
 
