@@ -126,6 +126,7 @@ def test_guesses_can_be_overridden(read):
         ('from,to\na,b\n"b,c\nc,a\n', {}, "line 3: a quote is not closed"),
         ("person,likes\nann,bob\nbob,ann\n", {}, "line 1: 'person' and 'likes' could be a header or an arc"),
         ("from,to\na,b\n#b,a\n", {}, "line 3: this could be a comment or an arc"),
+        ("#a,b\nb,c\nc,b\n", {}, "line 1: this could be a comment or an arc"),
         ("1,2\n#N/A,3\n", {}, "line 2: #N/A is a spreadsheet's error"),
         ("id,who,whom\n1,2,3\n", {}, "'id', could name sites or count rows"),
         ("0,1,0,0\n0,0,1,0\n0,0,0,1\n1,0,0,0\n", {}, "line 1: this looks like an adjacency matrix"),

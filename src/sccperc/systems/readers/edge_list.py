@@ -1,6 +1,7 @@
 """Edge lists in text: SNAP, KONECT, CSV and TSV."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -42,10 +43,10 @@ def read_edge_list(text: bytes, choices: Choices) -> Listing:
         raise at_line(text.count(b"\n", 0, cell.start()) + 1, f"{cell[1].decode()} {_IS_ERROR}")
     listing, preamble = _read(text, choices, _ANY_MARK)
     if listing.ids.dtype == object:
-        if any(name.startswith(("#", "%")) for name in listing.ids) and _marked_row(text, preamble, 1):
+        if any(name.startswith(("#", "%")) for name in listing.ids) and any(_marked_rows(text, preamble)):
             listing, preamble = _read(text, choices, _SPACED_MARK)
             listing.notes.append("Some names start with # or %, so a comment needs a space after its mark.")
-        elif line := _marked_row(text, preamble, (preamble.header or preamble.rows[0])[0]):
+        elif line := _doubtful_comment(text, preamble, listing):
             raise at_line(
                 line, "this could be a comment or an arc. Put a space after the mark, or quote the name."
             )
@@ -178,18 +179,26 @@ def _check_widths(table: Columns, preamble: Preamble, choices: Choices) -> list[
     return [f"Line {table.lines[odd[0]]} is uneven: {problem}. Each line is taken as one arc."]
 
 
-def _marked_row(text: bytes, preamble: Preamble, first_line: int) -> int | None:
-    """The first line that is a comment by its mark, and an arc by its shape."""
+def _marked_rows(text: bytes, preamble: Preamble) -> Iterator[tuple[int, list[str]]]:
+    """The lines that are comments by their mark, and arcs by their shape."""
     line, seen, width = 1, 0, len(preamble.rows[0][1])
     if b"#" not in text and b"%" not in text:
-        return None
+        return
     for found in re.finditer(rb"^[ \t]*[#%]+([^\s#%].*)", text, re.MULTILINE):
         line, seen = line + text.count(b"\n", seen, found.start()), found.start()
         try:
             rows = [row for _, row in split_rows([found[1].decode()], Dialect(preamble.separator))]
         except UserError:
             continue
-        if line >= first_line and rows and len(rows[0]) == width and rows[0] != preamble.names:
+        if rows and len(rows[0]) == width and rows[0] != preamble.names:
+            yield line, rows[0]
+
+
+def _doubtful_comment(text: bytes, preamble: Preamble, listing: Listing) -> int | None:
+    """Comments are usual above the table, so one is doubted there only if it would point at a site."""
+    top = (preamble.header or preamble.rows[0])[0]
+    for line, row in _marked_rows(text, preamble):
+        if line >= top or (not preamble.header and row[1] in listing.ids):
             return line
     return None
 
