@@ -137,7 +137,7 @@ def test_a_home_folder_that_does_not_exist_is_named(project):
         command("status")
 
 
-def test_status_counts_samples_and_takes_its_pace_from_the_shards(project):
+def test_status_counts_samples_and_takes_its_pace_from_the_shards(project, monkeypatch):
     project.configure(SMALL)
     assert "no shard is done yet" in command("status")[1]
     plan = simulate(plan_for(SMALL))
@@ -152,6 +152,8 @@ def test_status_counts_samples_and_takes_its_pace_from_the_shards(project):
     ]
     assert "Time left on 3 cores" in output
     assert "own timings" in output
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(5)), raising=False)
+    assert "Time left on 5 cores" in command("status")[1]
 
     assert command("status", "--verify")[0] == 0
     os.truncate(path := min(plan.store.rglob("*.parquet")), 1000)

@@ -1,6 +1,5 @@
 """`sccperc status`."""
 
-import os
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -29,7 +28,7 @@ def status(
     seed: Annotated[int | None, typer.Option(help="The seed, if not the config's.")] = None,
     results: Annotated[str | None, typer.Option(help="The results folder, if not the config's.")] = None,
     cores: Annotated[
-        int | None, typer.Option(min=1, help="Cores for the time left. By default, this machine's.")
+        int | None, typer.Option(min=1, help="Cores for the time left. By default, all that you may use.")
     ] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Show live progress until all is done.")] = False,
     verify: Annotated[bool, typer.Option("--verify", help="Check every shard, pooled ones too.")] = False,
@@ -37,10 +36,11 @@ def status(
     """Show the samples done and planned, and the time left: of the last run, unless you name another."""
     from sccperc.pipeline.plan import check_folders
     from sccperc.pipeline.progress import Survey
+    from sccperc.pipeline.speed import available_cores
 
     plan, heading = _chosen_plan(config, results, scale=scale, only=only, seed=seed)
     check_folders(plan)
-    cores = cores or os.cpu_count() or 1
+    cores = cores or available_cores()
     console = Console(markup=False, highlight=False, emoji=False)
     print(heading)
     survey = Survey(plan).refresh()
