@@ -90,12 +90,15 @@ def test_a_terminal_shows_a_bar_and_the_estimates_on_the_way_to_several_targets(
         assert abs(value - exact) < 4 * error <= 4 * target
 
 
-def test_rounds_through_a_profile_stop_at_the_budget_and_give_the_cost_of_going_on(project):
+@pytest.mark.parametrize("where", [("--profile", "one core"), ("--cores", "1")], ids=["profile", "here"])
+def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, where):
+    """Only through a profile does Snakemake sample rounds as short as these."""
     project.configure(CONFIG)
     (profile := project.folder / "one core").mkdir()
     (profile / "config.yaml").write_text("cores: 1")
-    printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s", "--profile", str(profile))
-    assert "simulate" in (project.folder / "results/work/logs/mine/snakemake.log").read_text()
+    printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s", *where)
+    log = (project.folder / "results/work/logs/mine/snakemake.log").read_text()
+    assert ("simulate" in log) == ("--profile" in where)
     assert "Stopped at the budget of 50s" in printed
     assert "square: The error of d_f is" in printed
     assert (project.folder / "results/shards/speed.json").exists()
