@@ -1,17 +1,17 @@
-# Lattices whose thresholds are known, for benchmarks/known_lattices.py. The analysis is told none of the answers.
+# Lattices whose thresholds and classes are known, for benchmarks/known_lattices.py. The analysis is told none of the answers.
 #
 # To add a row, add an entry under any heading. It has the keys of a lattice in config.yaml, and:
 #   p_c       a number, or `none` where there is no transition. For a scan, a list with a number for each point.
 #             Just above 1 there is none, but small sizes may answer 1 with an error that reaches the number
 #   also      other quantities that are known. They must be within three total errors at the quick scale
-#   class     its true universality class: ordinary, strong, directed or neither
+#   class     its true universality class, whose R and exponents it must have: ordinary, strong, directed or neither
 #   withheld  true if no estimate is the right answer too
-#   exponents true to run clusters and hulls at the quick scale too, where they would double its cost
+#   seeds     at least this many at the quick scale
 #
 # Unbiased diodes with a share r of two-way bonds have 2/(1 + r) times the undirected bond threshold.
 
 Undirected:
-  square_bonds: {geometry: square, orientation: undirected, p_c: 0.5, class: ordinary, exponents: true}
+  square_bonds: {geometry: square, orientation: undirected, p_c: 0.5, class: ordinary}
   triangular_bonds: {geometry: triangular, orientation: undirected, p_c: 0.3472963553, class: ordinary}
   kagome_bonds: {geometry: kagome, orientation: undirected, p_c: 0.524404999, class: ordinary}
   square_sites: {geometry: square, orientation: undirected, percolation: site, p_c: 0.59274605, class: ordinary}
@@ -22,15 +22,13 @@ The paper's:
     orientation: {rule: pattern, tile: "o > o >\n^ v\no < o <\n^ v"}
     p_c: 0.6971571
     class: strong
-    exponents: true
   l_lattice:
     geometry: square
     orientation: {rule: pattern, tile: "o > o <\n^ v\no < o >\nv ^"}
     p_c: 0.7401931
     class: strong
-    exponents: true
-  ice: {geometry: square, orientation: ice, p_c: 0.708834, class: strong, exponents: true}
-  random_diode: {geometry: square, orientation: random, p_c: 1, class: strong, exponents: true}
+  ice: {geometry: square, orientation: ice, p_c: 0.708834, class: strong}
+  random_diode: {geometry: square, orientation: random, p_c: 1, class: strong, seeds: 3}
 
 Other diodes:
   triangular_diodes: {geometry: triangular, orientation: random, p_c: 0.6945927107, class: strong}
@@ -38,12 +36,16 @@ Other diodes:
 
 Near p = 1:
   two_way_0.02: {geometry: square, orientation: {rule: random, two_way: 0.02}, p_c: 0.9803921569, class: strong}
-  honeycomb_0.31: {geometry: honeycomb, orientation: {rule: random, two_way: 0.31}, p_c: 0.9964941140, class: strong}
+  two_way_0.0101: {geometry: square, orientation: {rule: random, two_way: 0.0101}, p_c: 0.9900009900, class: strong, seeds: 3}
+  two_way_0.002: {geometry: square, orientation: {rule: random, two_way: 0.002}, p_c: 0.9980039920, class: strong, seeds: 3}
+  two_way_0.0005: {geometry: square, orientation: {rule: random, two_way: 0.0005}, p_c: 0.9995002499, class: strong, seeds: 3}
+  honeycomb_0.31: {geometry: honeycomb, orientation: {rule: random, two_way: 0.31}, p_c: 0.9964941140, class: strong, seeds: 3}
+  honeycomb_0.30: {geometry: honeycomb, orientation: {rule: random, two_way: 0.30}, p_c: 1.004159453, class: neither, seeds: 3}
   kagome_0.03: {geometry: kagome, orientation: {rule: random, two_way: 0.03}, p_c: 1.018262134, class: neither}
 
 Near a crossover:
   two_way_0.7: {geometry: square, orientation: {rule: random, two_way: 0.7}, p_c: 0.5882352941, class: strong}
-  two_way_0.9: {geometry: square, orientation: {rule: random, two_way: 0.9}, p_c: 0.5263157895, class: strong, exponents: true}
+  two_way_0.9: {geometry: square, orientation: {rule: random, two_way: 0.9}, p_c: 0.5263157895, class: strong}
   two_way_0.99: {geometry: square, orientation: {rule: random, two_way: 0.99}, p_c: 0.5025125628, class: strong}
 
 Anisotropic:
@@ -107,7 +109,7 @@ Drifting:
     class: directed
 
 Three dimensions:
-  cubic_bonds: {geometry: cubic, orientation: undirected, p_c: 0.24881182, class: ordinary, exponents: true}
+  cubic_bonds: {geometry: cubic, orientation: undirected, p_c: 0.24881182, class: ordinary}
   cubic_sites: {geometry: cubic, orientation: undirected, percolation: site, p_c: 0.3116077, class: ordinary}
   cubic_diodes: {geometry: cubic, orientation: random, p_c: 0.49762364, class: strong}
   fcc_bonds: {geometry: fcc, orientation: undirected, p_c: 0.12016377, class: ordinary}
@@ -136,13 +138,12 @@ Another shape:
     p_c: 0.5
     also: {R_v_only: 0.5030359, R_h_only: 0.0249495}
     class: ordinary
-    exponents: true
 
 A scan:
   diagram:  # 0.7 and 0.9 are listed above
     geometry: square
     orientation: random
     scan: {two_way: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8]}
-    experiments: [thresholds, winding]
+    experiments: [thresholds, clusters, hulls, winding]
     p_c: [0.909090909, 0.833333333, 0.769230769, 0.714285714, 0.666666667, 0.625, 0.555555556]
     class: strong

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from sccperc.api.analysis import analyse as analyse
     from sccperc.api.collapse import collapse as collapse
     from sccperc.api.configuration import configurations as configurations
+    from sccperc.api.extrapolation import extrapolate as extrapolate
     from sccperc.api.graphs import cluster_curves as cluster_curves
     from sccperc.api.graphs import merge_times as merge_times
     from sccperc.api.graphs import strong_clusters as strong_clusters
@@ -25,6 +26,7 @@ _MODULES = {
     "cluster_curves": "api.graphs",
     "collapse": "api.collapse",
     "configurations": "api.configuration",
+    "extrapolate": "api.extrapolation",
     "lattice": "api.lattices",
     "load_samples": "pipeline.samples",
     "merge_times": "api.graphs",

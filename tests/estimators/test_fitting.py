@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sccperc.statistics.fitting import extrapolate, fit_power_law
 
 from sccperc.config.fits import Fits
 from sccperc.estimators.cell_to_cell import ratio_factor
@@ -15,7 +16,6 @@ from sccperc.statistics.bootstrap import (
     summarise,
     systematic,
 )
-from sccperc.statistics.fitting import extrapolate, fit_power_law
 from sccperc.statistics.grids import falling_roots
 
 SIZES = np.array([16, 32, 64, 128, 256])

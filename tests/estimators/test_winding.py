@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from calibrate import short_run
 from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model, tiled
+from sccperc.estimators.winding_exponent import measured_exponent
 from scipy.stats import binom
 
 from sccperc.config.fits import Fits
 from sccperc.estimators import WindingFit, analyse_lattice, average_lattices, load_result, save_result
 from sccperc.estimators.winding_curves import PINSON
-from sccperc.estimators.winding_exponent import measured_exponent
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.expansion import ORDER, centre_of, krawtchouk, recentred, taylor_factors
 from sccperc.statistics.limits import Curve, fit_limit

@@ -8,7 +8,9 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from sccperc.config.messages import pick
+import numpy as np
+
+from sccperc.config.messages import pick, suggest
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
 
@@ -70,3 +72,26 @@ def folder_of(name: str, value: Any) -> Path:
     if existing != folder and not os.access(existing, os.W_OK):
         raise refuse(name, str(folder), f"Name another folder: {existing} cannot be written to.")
     return folder
+
+
+def _column(frame: Any, argument: str, name: str) -> np.ndarray:
+    import pandas as pd
+
+    if not isinstance(name, str) or name not in frame:
+        columns = [str(column) for column in frame]
+        raise refuse(argument, name, f"The table has no such column. {suggest(str(name), columns)}")
+    try:
+        return pd.to_numeric(pd.Series(frame[name])).to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise refuse(argument, name, "Name one column of numbers.") from None
+
+
+def columns_of(frame: Any, names: dict[str, str]) -> np.ndarray:
+    """The columns that these arguments name, as [column, row], without the rows that lack a value."""
+    if not hasattr(frame, "keys"):
+        raise refuse("frame", frame, "Give a pandas DataFrame, or a dict of columns.")
+    columns = [_column(frame, *pair) for pair in names.items()]
+    if len(set(map(len, columns))) > 1:
+        raise UserError("frame: its columns differ in length. Give each a value for every point.")
+    table = np.array(columns)
+    return table[:, np.isfinite(table).all(axis=0)]

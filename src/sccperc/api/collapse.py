@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sccperc.api.arguments import refuse, seed_of, whole
+from sccperc.api.arguments import columns_of, refuse, seed_of, whole
 from sccperc.config.fits import FEWEST_SIZES
-from sccperc.config.messages import suggest
 from sccperc.errors import UserError
 from sccperc.report.formatting import with_error
 from sccperc.statistics.collapse import FEWEST_POINTS, FittedCollapse, fit_collapse, with_replicas
@@ -76,27 +75,9 @@ def collapse(
     return Collapse(*p_c, *nu, *exponent, fit.quality, fit.p_c.flag, fit, (str(x), str(y), str(size)))
 
 
-def _column(frame: Any, argument: str, name: str) -> np.ndarray:
-    import pandas as pd
-
-    if not isinstance(name, str) or name not in frame:
-        columns = [str(column) for column in frame]
-        raise refuse(argument, name, f"The table has no such column. {suggest(str(name), columns)}")
-    try:
-        return pd.to_numeric(pd.Series(frame[name])).to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise refuse(argument, name, "Name one column of numbers.") from None
-
-
 def _table(frame: Any, names: dict[str, str]) -> np.ndarray:
     """[size, x, y and error; point], with the sizes that have enough points."""
-    if not hasattr(frame, "keys"):
-        raise refuse("frame", frame, "Give a pandas DataFrame, or a dict of columns.")
-    columns = [_column(frame, *pair) for pair in names.items()]
-    if len(set(map(len, columns))) > 1:
-        raise UserError("frame: its columns differ in length. Give each a value for every point.")
-    table = np.array(columns)
-    table = table[:, np.isfinite(table).all(axis=0)]
+    table = columns_of(frame, names)
     for row, argument in ((0, "size"), (3, "error")):
         if np.any(table[row] < 0) or (argument == "size" and not table[row].all()):
             raise refuse(argument, names[argument], "Name a column of positive numbers.")

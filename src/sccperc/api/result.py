@@ -7,14 +7,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sccperc.api.arguments import folder_of, one_of
+from sccperc.api.extrapolation import BySize
 from sccperc.api.progress import progress_bar
 from sccperc.errors import UserError
-from sccperc.estimators import LatticeResult
+from sccperc.estimators import LatticeResult, Points
 from sccperc.report.comparison import COLUMNS, estimate_records
 from sccperc.report.formatting import with_error
 from sccperc.report.run import RunInfo
 from sccperc.report.subjects import AVERAGE, Subjects
+from sccperc.statistics.bootstrap import FIRST_REPLICA
 from sccperc.version import __version__
 
 if TYPE_CHECKING:
@@ -28,6 +32,12 @@ _TEXT_COLUMNS = ("quantity", "lattice", "method", "verdict", "source", "scale", 
 def _alone(result: LatticeResult) -> LatticeResult:
     """A point of a scan, as an ordinary lattice."""
     return replace(result, lattice=replace(result.lattice, at={}))
+
+
+def _chosen(argument: str, typed: str | None, choices: Sequence[str]) -> str:
+    if typed is None and len(choices) > 1:
+        raise UserError(f"{argument}: there is a choice here, so name one of {', '.join(choices)}.")
+    return choices[0] if typed is None else one_of(argument, typed, choices)
 
 
 class Result:
@@ -53,6 +63,35 @@ class Result:
         blank = dict.fromkeys(_TEXT_COLUMNS, "")
         frame = pd.DataFrame([blank | row for row in estimate_records(self._subjects)], columns=list(COLUMNS))
         return frame.astype({name: float for name in COLUMNS if name not in (*_TEXT_COLUMNS, "partial")})
+
+    def by_size(self, quantity: str, lattice: str | None = None, method: str | None = None) -> BySize:
+        """The points behind a fit, or an observable's means. Any lattice or method that is alone is taken."""
+        results = {each.lattice.name: each for each in self._results}
+        result = results[_chosen("lattice", lattice, list(results))]
+        listed = result.every(Points)
+        if not listed:
+            raise UserError("These samples give no curve. See the result's warnings and notes.")
+        quantity = one_of(
+            "quantity", quantity, dict.fromkeys(each.quantity for each in listed), "quantity with a curve"
+        )
+        listed = [each for each in listed if each.quantity == quantity]
+        curves = {name: each.curve for each in listed for name in each.methods}
+        if (best := result.estimate(quantity)) and best.source in curves:
+            curves["best"] = curves[best.source]
+        is_alone = method is None and len(listed) == 1
+        return BySize(
+            listed[0].curve if is_alone else curves[_chosen("method", method, list(curves))], quantity
+        )
+
+    def replicas(self, quantity: str, lattice: str | None = None, method: str | None = None) -> np.ndarray:
+        """An estimate in each bootstrap replica, in the same order for all. By default, the best one."""
+        listed = {each.lattice.name: each.estimates for each in self._results}
+        listed |= {AVERAGE: self._subjects.averages} if self._subjects.listed_averages else {}
+        estimates = listed[_chosen("lattice", lattice, list(listed))]
+        quantity = one_of("quantity", quantity, dict.fromkeys(row.quantity for row in estimates))
+        rows = {row.method: row.rows for row in estimates if row.quantity == quantity}
+        method = "best" if method is None and "best" in rows else method
+        return rows[_chosen("method", method, list(rows))][FIRST_REPLICA:].copy()
 
     def scan_frame(self, scan: str | None = None) -> "pd.DataFrame":
         """The rows and columns of scans/<name>.csv. By default, of the first scan."""
@@ -136,7 +175,7 @@ class Result:
         import pandas as pd
 
         listed = [(result.lattice.name, result.estimates) for result in self._results]
-        listed += [(AVERAGE, self._subjects.averages)] if len(self._subjects.papers) > 1 else []
+        listed.append((AVERAGE, self._subjects.listed_averages))
         rows = []
         for name, estimates in listed:
             have_best = {row.quantity for row in estimates if row.method == "best"}

@@ -19,15 +19,17 @@ class Fits(Strict):
     points: int = Field(
         default=5,
         ge=FEWEST_SIZES,
-        description="A fit against L takes this many of the largest sizes or crossings.",
+        description="One of the paper's straight lines takes this many of the largest sizes or crossings.",
     )
     smallest_size: int = Field(
         default=16,
         ge=1,
-        description="Smaller sizes are left out of those fits, as long as three points remain.",
+        description="Smaller sizes are left out of those lines, as long as three points remain.",
     )
     duality_smallest_size: int = Field(
-        default=8, ge=1, description="The same for the fits of duality and winding."
+        default=1,
+        ge=1,
+        description="The same for the full fits of duality and winding, which take all by default.",
     )
     growth_points: int = Field(
         default=5,
@@ -39,5 +41,5 @@ class Fits(Strict):
         ge=0.1,
         le=4,
         description="Finite-size corrections are taken to fall as L to minus this power. It sets the "
-        "abscissae of R_L(p_c) and of the cell-to-cell roots, and the term behind the systematic errors.",
+        "abscissae of the paper's lines through R_L(p_c) and the cell-to-cell roots.",
     )

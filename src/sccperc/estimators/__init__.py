@@ -3,10 +3,16 @@
 from sccperc.estimators.best_threshold import Comparison
 from sccperc.estimators.bow_tie import PARTS
 from sccperc.estimators.chain import analyse_lattice, analyse_with, average_lattices
+from sccperc.estimators.crossover import CrossingOver
 from sccperc.estimators.distributions import WrappingCurve, wrapping_curve
-from sccperc.estimators.duality import Convergence
-from sccperc.estimators.effective import Effective
-from sccperc.estimators.facts import PLANAR_NU, UPPER_DIMENSION, WRAPPINGS, CriticalPoint, NeverStrong
+from sccperc.estimators.facts import (
+    PLANAR_NU,
+    UPPER_DIMENSION,
+    WRAPPINGS,
+    CriticalPoint,
+    NeverStrong,
+    Points,
+)
 from sccperc.estimators.files import load_result, save_result
 from sccperc.estimators.networks import NetworkFindings, analyse_network
 from sccperc.estimators.observables import OwnMeans
@@ -25,14 +31,14 @@ __all__ = [
     "UPPER_DIMENSION",
     "WRAPPINGS",
     "Comparison",
-    "Convergence",
     "CriticalPoint",
-    "Effective",
+    "CrossingOver",
     "GrowthCurves",
     "LatticeResult",
     "NetworkFindings",
     "NeverStrong",
     "OwnMeans",
+    "Points",
     "SizeDistribution",
     "SweepCollapse",
     "SweepCurve",

@@ -1,36 +1,36 @@
-"""The best p_c, and whether the methods agree on it."""
+"""The best p_c, whether the methods agree on it, and whether it lies in the range of p at all."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
-import numpy as np
-
-from sccperc.estimators.base import (
-    Caution,
-    Estimator,
-    Evidence,
-    Finding,
-    Reported,
-    Yields,
-)
-from sccperc.estimators.facts import Candidate, CriticalPoint, Doubt, Regime
+from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, Reported, Yields
+from sccperc.estimators.checks import held_in_range
+from sccperc.estimators.facts import NO_TRANSITION, Candidate, CriticalPoint, Doubt, Regime, Transition
 from sccperc.estimators.fixed_p import sampled_at
 from sccperc.statistics.averages import discount, z_between
-from sccperc.statistics.bootstrap import FLAGGED_THRESHOLD, OTHER_THRESHOLD, as_input, summarise, widen
-from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, find_estimate
+from sccperc.statistics.bootstrap import (
+    FLAGGED_THRESHOLD,
+    OTHER_THRESHOLD,
+    as_input,
+    summarise,
+    widen,
+    with_more_doubt,
+)
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
 
 METHODS_DISAGREE = "methods disagree"
 _TOKEN_STEP = 1e-6
+_INVERSE_NU_ALONG = 1 / 1.7338  # of directed percolation, along its drift
 
 
 @dataclass(frozen=True)
 class Comparison(Reported):
-    """Two methods' values of p_c. `z` is first minus second, over the total error of the difference."""
+    """Two methods' values of p_c with their total errors, before any disagreement widened those."""
 
     first: str
     second: str
-    difference: float
+    values: tuple[tuple[float, float], tuple[float, float]]
     z: float
 
     @property
@@ -38,27 +38,22 @@ class Comparison(Reported):
         return abs(self.z) <= Z_LIMIT
 
 
-def compare_methods(thresholds: Sequence[Estimate]) -> Iterator[Comparison]:
-    for first, second in combinations(thresholds, 2):
-        yield Comparison(first.method, second.method, first.value - second.value, z_between(first, second))
-
-
-def _cross_check(thresholds: Sequence[Estimate], pairs: Sequence[Comparison]) -> Yields[list[Estimate]]:
+def _cross_check(thresholds: Sequence[Estimate]) -> Yields[list[Estimate]]:
     """Flag each value that another method contradicts."""
-    for pair in pairs:
-        yield pair
+    worst = dict.fromkeys((each.method for each in thresholds), 0.0)
+    for first, second in combinations(thresholds, 2):
+        values = (first.value, first.total_error), (second.value, second.total_error)
+        yield (pair := Comparison(first.method, second.method, values, z_between(first, second)))
         if not pair.agree:
+            worst |= {name: max(worst[name], abs(pair.z)) for name in (pair.first, pair.second)}
             yield Caution(
                 f"The {pair.first} and {pair.second} values of p_c differ by {abs(pair.z):.1f} total "
-                "errors. Try larger sizes before trusting either error bar."
+                "errors, so their errors are widened. Try larger sizes."
             )
-    checked = []
-    for each in thresholds:
-        z = max((abs(pair.z) for pair in pairs if each.method in (pair.first, pair.second)), default=0)
-        if z > Z_LIMIT and each.total_error > 0:
-            yield (each := discount(each, METHODS_DISAGREE, z))
-        checked.append(each)
-    return checked
+    return [
+        discount(each, METHODS_DISAGREE, z) if (z := worst[each.method]) and each.total_error else each
+        for each in thresholds
+    ]
 
 
 def _doubted(given: Evidence, estimate: Estimate) -> Estimate:
@@ -67,92 +62,80 @@ def _doubted(given: Evidence, estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _given(given: Evidence, value: float, competing: Sequence[Estimate]) -> Yields[Estimate]:
-    """The user's exact_threshold, which is flagged if every method contradicts it."""
-    exact = summarise("p_c", "exact", given.bootstrap.constant(value))
-    yield from _cross_check(competing, list(compare_methods([*competing, exact])))
-    if competing and all(abs(z_between(each, exact)) > Z_LIMIT for each in competing):
-        nearest = min((each.value - value for each in competing), key=abs)
-        return widen(exact, "the samples contradict it", nearest)
-    return exact
-
-
 def _choose(given: Evidence) -> Yields[Estimate | None]:
+    """The most precise method that no check has flagged, unless the user or the definition knows better."""
     competing = [
-        _doubted(given, each.estimate) for each in given.every(Candidate) if each.estimate.total_error > 0
+        _doubted(given, each.estimate) for each in given.every(Candidate) if each.estimate.total_error
     ]
-    regime, exact = given.the(Regime), given.lattice.exact_threshold
-    if exact is not None and given.model.topology.span > 1:
-        return (yield from _given(given, exact, competing))
-    if regime.transition == "at_one":
-        method = "wrapping_at_one" if given.model.topology.span > 1 else "definition"
-        return replace(
-            summarise("p_c", method, given.bootstrap.constant(1)), systematic=regime.resolution or 0
+    regime, exact, span = given.the(Regime), given.lattice.exact_threshold, given.model.topology.span
+    if exact is not None and span > 1:
+        typed = summarise("p_c", "exact", given.bootstrap.constant(exact))
+        yield from (yield from _cross_check([*competing, typed]))[:-1]
+        if competing and all(abs(each.z(exact)) > Z_LIMIT for each in competing):
+            return widen(
+                typed, "the samples contradict it", min((each.value - exact for each in competing), key=abs)
+            )
+        return typed
+    if given.model.spreads_at_zero or (regime.is_settled and regime.transition == "at_one"):
+        return summarise("p_c", "definition", given.bootstrap.constant(not given.model.spreads_at_zero))
+    if regime.transition == "at_zero" and not competing:
+        # Directed paths wrap a torus as soon as they are as long as it, a little below their threshold.
+        reach = (
+            max(each.size for each in given.series["thresholds"] or given.series["duality"])
+            ** -_INVERSE_NU_ALONG
         )
-    if given.model.spreads_at_zero:
-        return summarise("p_c", "definition", given.bootstrap.constant(0))
-    if regime.transition == "at_zero":
-        at_zero = summarise("p_c", "wrapping_at_zero", given.bootstrap.constant(0))
-        return replace(at_zero, systematic=regime.resolution or 0)
-    checked = yield from _cross_check(competing, list(compare_methods(competing)))
+        yield Note(f"p_c = 0 as far as these sizes can tell, since {regime.reason}.")
+        return summarise("p_c", "wrapping_at_zero", with_more_doubt(given.bootstrap.constant(0), reach))
+    checked = yield from _cross_check(competing)
+    yield from checked
     return min(checked, key=lambda each: (bool(each.flag), each.total_error), default=None)
 
 
+def _transition(best: Estimate) -> Transition:
+    if best.z(1) >= -Z_LIMIT:
+        return "at_one" if best.z(1) <= Z_LIMIT else "none"
+    return "below_one" if best.z(0) > Z_LIMIT else "at_zero" if best.z(0) >= -Z_LIMIT else "below_zero"
+
+
 def _fall_back(given: Evidence) -> Iterator[Finding]:
-    p = sampled_at(series for of_experiment in given.series.values() for series in of_experiment)
-    if p is None or not given.the(Regime).has_threshold_to_find:
-        yield CriticalPoint(None, is_threshold=False)
+    regime, p = given.the(Regime), sampled_at([*given.series["clusters"], *given.series["hulls"]])
+    if regime.transition in NO_TRANSITION and regime.reason:
+        yield Note(f"There is no transition: {regime.reason}.")
+    if p is None or regime.transition in NO_TRANSITION or not regime.has_threshold_to_find:
+        yield CriticalPoint(None, is_threshold=False, transition=regime.transition)
         return
     yield Caution(
         f"No p_c was measured, so everything else is taken at p = {p:.7g}, where it was sampled, and its "
         "errors assume that this is the threshold. Run the thresholds experiment or set exact_threshold."
     )
     rows = given.bootstrap.constant(p)
-    # How far off it is cannot be known, so this step only carries a flag. Samples at p = 1 cannot be moved.
-    rows[FLAGGED_THRESHOLD] -= _TOKEN_STEP * (p < 1)
-    yield CriticalPoint(rows, is_threshold=False)
+    rows[FLAGGED_THRESHOLD] -= _TOKEN_STEP  # how far off it is cannot be known, so this only carries a flag
+    yield CriticalPoint(rows, is_threshold=False, transition=regime.transition)
 
 
 class BestThreshold(Estimator):
-    reads = ("clusters", "hulls")
+    reads = ("thresholds", "duality", "clusters", "hulls")
     needs = (Regime, Candidate, Doubt, "p_c")
     gives = (CriticalPoint, Comparison)
     quantities = {"p_c": "$p_c$"}
-    methods = {
-        "wrapping_at_one": "wrapping at $p = 1$",
-        "wrapping_at_zero": "wrapping at $p = 0$",
-        "definition": "from the definition",
-    }
+    methods = {"wrapping_at_zero": "wrapping at $p = 0$", "definition": "from the definition"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
-        yield from (measured := [_doubted(given, each) for each in given.estimates])
-        # The p_av never compete, but if they contradict each other the methods do not agree.
-        first_wrapping = [each for each in measured if each.method.startswith("p_av")]
-        yield from _cross_check(
-            first_wrapping, [pair for pair in compare_methods(first_wrapping) if not pair.agree]
-        )
-        regime, best = given.the(Regime), (yield from _choose(given))
-        if best is None:
+        yield from (_doubted(given, each) for each in given.estimates)
+        if (found := (yield from _choose(given))) is None:
             yield from _fall_back(given)
             return
-        if best.method != "wrapping_at_one" or regime.resolution is not None:
-            yield as_best(best)
+        transition, measured = _transition(found), f"{found.value:.6f} +/- {found.total_error:.6f}"
+        if (best := held_in_range(found, 2)) is None:
+            yield Note(f"There is no transition: {found.method} finds that it would need p = {measured}.")
+            yield CriticalPoint(None, is_threshold=False, transition=transition)
+            return
+        if transition != "below_one" and found.total_error:
+            yield Note(f"p_c is {round(best.value)} within errors: {found.method} finds {measured}.")
+        yield as_best(best)
         if best.flag:
             yield Caution(
                 f"p_c is flagged ({best.flag}), and so is all that is taken at it. Try a larger scale."
             )
-        rows = np.clip(as_input(best.rows, OTHER_THRESHOLD), 0, 1)
-        yield CriticalPoint(rows if regime.scales else None, is_threshold=True, threshold=rows)
-
-
-class OtherThresholds(Estimator):
-    """Flags a p_c that did not compete, such as a p_av, if the best one contradicts it."""
-
-    needs = (CriticalPoint, "p_c")
-
-    def estimate(self, given: Evidence) -> Iterator[Estimate]:
-        if (best := find_estimate(given.estimates, "p_c")) is None:
-            return
-        for each in given.estimates:
-            if each.total_error > 0 and abs(z := z_between(each, best)) > Z_LIMIT:
-                yield discount(each, "differs from the best p_c", z)
+        rows = as_input(best.rows, OTHER_THRESHOLD)
+        yield CriticalPoint(rows if given.the(Regime).scales else None, True, rows, transition)

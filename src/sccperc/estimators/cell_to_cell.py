@@ -1,25 +1,19 @@
 """p_c from the crossings of R_L(p) at two sizes: p_cc - p_c ~ L^(-1 - 1/nu) (the paper's Eq. 7)."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
 
-from sccperc.estimators.base import (
-    Estimator,
-    Evidence,
-    Finding,
-    Note,
-    Plotted,
-    Yields,
-    name_sizes,
-)
+from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted, Yields, name_sizes
 from sccperc.estimators.distributions import Distribution, Reductions
 from sccperc.estimators.facts import DIRECTIONS, WRAPPINGS, Candidate, Nu, Regime
+from sccperc.estimators.fitting import ALL_SIZES, covering, full_fit
 from sccperc.statistics.averages import combine
-from sccperc.statistics.bootstrap import OTHER_RANGE, summarise
+from sccperc.statistics.bootstrap import DATA
+from sccperc.statistics.curves import Curve, straight_line
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.fitting import extrapolate, stack, unfitted
 from sccperc.statistics.grids import Roots, falling_roots, grid_around
 
 
@@ -33,7 +27,7 @@ def find_crossing(small: Distribution, large: Distribution) -> Roots | None:
     def difference(p: float | np.ndarray) -> np.ndarray:
         return small.curve(p) - large.curve(p)
 
-    low, high = large.window()
+    low, high = large.bracket()
     search = np.linspace(low, high, 25)
     values = difference(search)
     peak = int(values.cumsum().argmax())
@@ -66,26 +60,22 @@ def ratio_factor(ratio: np.ndarray, nu: np.ndarray, correction: float) -> np.nda
 
 
 def _extrapolate_crossings(
-    given: Evidence,
-    method: str,
-    points: dict[int, np.ndarray],
-    partner: dict[int, int],
-    nu: np.ndarray | None,
+    given: Evidence, kind: str, points: dict[int, np.ndarray], partner: dict[int, int]
 ) -> Yields[Estimate | None]:
-    if nu is None:
-        # With no exponent to extrapolate by, the last step of the roots stands for the steps to come.
-        yield Plotted(method, unfitted(points))
-        if len(points) < 2:
-            return None
-        _, roots = stack(points)
-        last = roots[:, -1].copy()
-        last[OTHER_RANGE] = roots[OTHER_RANGE, -2]
-        return summarise("p_c", method, last)
-    correction = given.fits.correction_exponent
+    """The paper's line, or the full fit if no nu is known. The full fit of `one` competes."""
+    method, nu, correction = f"cell_{kind}", given.the(Nu).rows, given.fits.correction_exponent
+    # A correction to R_L moves a root by L^(-1/nu) times as much.
+    curve = Curve.of(points, w=(1.0, 3.5) if nu is None else (0.5 + 1 / nu[DATA], 2.5 + 1 / nu[DATA]))
+    full = yield from full_fit("p_c", [ALL_SIZES, method] if kind == "one" else [method], curve)
+    if full and kind == "one":
+        yield Candidate(full)
+    if full is None or nu is None:
+        yield Plotted(method, curve.unfitted(None if nu is None else correction + 1 / nu))
+        return full and replace(full, method=method)
     factor = ratio_factor(np.array([partner[size] / size for size in points]), nu, correction)
-    fitted = extrapolate(points, correction + 1 / nu, given.fits, factor=factor, fewest=2)
-    yield Plotted(method, fitted.trend)
-    return None if fitted.rows is None else summarise("p_c", method, fitted.rows, fitted.trend.line)
+    rows, trend = straight_line(curve, given.fits, correction + 1 / nu, factor)
+    yield Plotted(method, trend)
+    return covering(full, method, rows, trend.line)
 
 
 class CellToCell(Estimator):
@@ -101,7 +91,7 @@ class CellToCell(Estimator):
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         if not given.the(Regime).has_threshold_to_find:
             return
-        thresholds, nu = given.the(Reductions).thresholds, given.the(Nu).rows
+        thresholds = given.the(Reductions).thresholds
         by_size = {each.size: each.distributions for each in thresholds}
         partner = pair_sizes(list(by_size))
         found = []
@@ -119,11 +109,7 @@ class CellToCell(Estimator):
                     "were put at the end of the bracket."
                 )
             points = {size: each.rows for size, each in roots.items()}
-            if points and (
-                estimate := (yield from _extrapolate_crossings(given, f"cell_{kind}", points, partner, nu))
-            ):
+            if points and (estimate := (yield from _extrapolate_crossings(given, kind, points, partner))):
                 found.append(estimate)
         if found:
-            mean = combine("p_c", "cell", found)
-            yield from (*found, mean)
-            yield Candidate(mean)
+            yield from (*found, replace(combine(found, [each.error**-2 for each in found]), method="cell"))

@@ -6,6 +6,7 @@ from sccperc.config.fits import Fits
 from sccperc.datasets.series import Series
 from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Kind, Note, Plotted, Reported
 from sccperc.estimators.checks import check_order, check_ranges
+from sccperc.estimators.facts import NO_TRANSITION, CriticalPoint
 from sccperc.estimators.registry import ESTIMATORS, quantity_labels, running_order
 from sccperc.estimators.results import LatticeResult, Usage
 from sccperc.experiments import EXPERIMENTS
@@ -37,7 +38,10 @@ def analyse_with(bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, f
     for estimator in running_order():
         findings = estimator.estimate(evidence_for(estimator))
         found += check_ranges(findings, estimator.quantities, lattice.model.dimension)
-    found = [*(each for each in found if not isinstance(each, Estimate)), *check_order(_latest(found))]
+    # With no transition, a rough root that merely reaches into the range of p is no threshold.
+    has_none = _of_kind(CriticalPoint, found)[0].transition in NO_TRANSITION
+    estimates = [row for row in _latest(found) if not (has_none and row.quantity == "p_c")]
+    found = [*(each for each in found if not isinstance(each, Estimate)), *check_order(estimates)]
     return LatticeResult(
         lattice,
         estimates=_in_order(_of_kind(Estimate, found)),

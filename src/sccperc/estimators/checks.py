@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import combinations
 
 from sccperc.estimators.base import Caution, Finding
-from sccperc.estimators.facts import WRAPPINGS, Candidate
-from sccperc.statistics.bootstrap import widen
+from sccperc.estimators.facts import WRAPPINGS
+from sccperc.statistics.bootstrap import DATA, widen, with_more_doubt
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
 
 OUT_OF_RANGE = "extrapolates out of range"
@@ -21,7 +21,7 @@ def allowed_range(quantity: str, dimension: int) -> tuple[float, float]:
 
 
 def held_in_range(estimate: Estimate, dimension: int) -> Estimate | None:
-    """A value just outside is moved to the bound and flagged. One that is clearly outside is withheld."""
+    """A value just outside is moved to the bound, and the move is added to its error. Others are withheld."""
     low, high = allowed_range(estimate.quantity, dimension)
     if not math.isfinite(estimate.value + estimate.total_error):
         return None
@@ -31,22 +31,24 @@ def held_in_range(estimate: Estimate, dimension: int) -> Estimate | None:
     move = bound - estimate.value
     if abs(move) > Z_LIMIT * estimate.total_error:
         return None
-    return widen(replace(estimate, value=bound, rows=estimate.rows + move), OUT_OF_RANGE, move)
+    rows = with_more_doubt(estimate.rows + move, move)
+    rows[DATA] = bound
+    moved = replace(estimate, value=bound, systematic=math.hypot(estimate.systematic, move), rows=rows)
+    return moved if estimate.quantity.startswith("p_") else widen(moved, OUT_OF_RANGE, 1e-3 * move)
 
 
 def check_ranges(findings: Iterable[Finding], quantities: Iterable[str], dimension: int) -> Iterator[Finding]:
     """Only an estimator's declared `quantities` have a range: a user's own may be anything."""
     for finding in findings:
-        if isinstance(finding, Candidate):
-            if held := held_in_range(finding.estimate, dimension):
-                yield replace(finding, estimate=held)
-        elif isinstance(finding, Estimate) and finding.quantity in quantities:
-            yield held_in_range(finding, dimension) or Caution(
+        if not (isinstance(finding, Estimate) and finding.quantity in quantities):
+            yield finding
+        elif held := held_in_range(finding, dimension):
+            yield held
+        elif finding.quantity != "p_c":  # a root may lie past 1, and the best p_c says what that means
+            yield Caution(
                 f"{finding.quantity} ({finding.source or finding.method}) is withheld: the fit gives "
                 f"{finding.value:.4g}, which is impossible. These sizes do not scale yet, so add larger ones."
             )
-        else:
-            yield finding
 
 
 def check_order(estimates: Sequence[Estimate]) -> Iterator[Finding]:

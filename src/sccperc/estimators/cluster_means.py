@@ -14,9 +14,9 @@ from sccperc.estimators.base import (
     Finding,
     Yields,
 )
-from sccperc.estimators.facts import CriticalPoint
+from sccperc.estimators.facts import CriticalPoint, Regime
 from sccperc.estimators.fixed_p import reweight_sizes
-from sccperc.statistics.fitting import BySize
+from sccperc.statistics.curves import BySize
 from sccperc.systems import AXES
 
 
@@ -44,7 +44,7 @@ def measure_clusters(given: Evidence, series: Sequence[Series], p: np.ndarray) -
 
 class MeasureClusters(Estimator):
     reads = ("clusters",)
-    needs = (CriticalPoint,)
+    needs = (CriticalPoint, Regime)
     gives = (ClusterMeans,)
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:

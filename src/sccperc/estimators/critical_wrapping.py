@@ -1,24 +1,38 @@
-"""The wrapping probabilities at the threshold: R_L(p_c) - R ~ 1/L."""
+"""The wrapping probabilities from R_L(p_c): the paper's line against 1/L, and the full fit."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sccperc.config.fits import FEWEST_SIZES
-from sccperc.estimators.averaging import mean_across
 from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted
 from sccperc.estimators.cluster_means import ClusterMeans
 from sccperc.estimators.distributions import Reduced, Reductions
-from sccperc.estimators.effective import Effective, effective
 from sccperc.estimators.facts import UPPER_DIMENSION, WRAPPINGS, CriticalPoint
+from sccperc.estimators.fitting import ALL_SIZES, class_fit, covering, joint_fit, mean_across
 from sccperc.estimators.results import LatticeResult
-from sccperc.statistics.bootstrap import (
-    DATA,
-    summarise,
-)
-from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.fitting import BySize, extrapolate
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, summarise, with_more_doubt
+from sccperc.statistics.curves import BySize, Curve, straight_line
+from sccperc.statistics.estimates import Estimate, as_best
 from sccperc.statistics.grids import covering_grid, interpolate
+
+QUANTITIES = {f"R_{kind}": rf"$R_\mathrm{{{kind}}}$" for kind in WRAPPINGS}
+
+
+def reconciled(fits: Sequence[Estimate]) -> list[Estimate]:
+    """In the plane R_any + R_both = 2 R_one at every size. Their limits share what they miss that by."""
+    if len(fits) < len(WRAPPINGS) or not (variance := fits[0].total_error ** 2 + fits[2].total_error ** 2):
+        return list(fits)
+    excess = fits[0].rows + fits[2].rows - 2 * fits[1].rows
+    excess[:FIRST_REPLICA] = excess[DATA]
+
+    def moved(fit: Estimate) -> Estimate:
+        move = excess * fit.total_error**2 / variance
+        new = summarise("", "", with_more_doubt(fit.rows - move, move[DATA]))
+        return replace(fit, value=new.value, error=new.error, systematic=new.systematic, rows=new.rows)
+
+    return [moved(fits[0]), fits[1], moved(fits[2])]
 
 
 def _wrapping_at(thresholds: Sequence[Reduced], p: np.ndarray) -> dict[str, BySize]:
@@ -34,9 +48,8 @@ def _wrapping_at(thresholds: Sequence[Reduced], p: np.ndarray) -> dict[str, BySi
 
 class CriticalWrapping(Estimator):
     needs = (Reductions, CriticalPoint, ClusterMeans)
-    gives = (Effective,)
-    quantities = {f"R_{kind}": rf"$R_\mathrm{{{kind}}}$" for kind in WRAPPINGS}
-    methods = {"at_p_c": "$R_L(p_c)$ against $1/L$"}
+    quantities = QUANTITIES
+    methods = {"at_p_c": "$R_L(p_c)$ against $1/L$", ALL_SIZES: "all sizes"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         if (p := given.the(CriticalPoint).rows) is None:
@@ -45,19 +58,40 @@ class CriticalWrapping(Estimator):
             yield Note("No R is given: in six dimensions and more they creep up to 1 at the threshold.")
             return
         thresholds, clusters = given.the(Reductions).thresholds, given.the(ClusterMeans)
-        # At p = 1 the flags of the clusters experiment say as much as thresholds, and come cheaper.
-        use_flags = len(thresholds) < FEWEST_SIZES or p[DATA] == 1
+        # Exactly at p = 1 the flags of the clusters experiment say as much as thresholds, and come cheaper.
+        use_flags = len(thresholds) < FEWEST_SIZES or bool(np.all(p == 1))
         use_flags &= len(clusters.largest) >= min(len(thresholds), FEWEST_SIZES)
         wrapping = clusters.wrapping if use_flags else _wrapping_at(thresholds, p)
-        power = given.bootstrap.constant(given.fits.correction_exponent)
-        for kind, points in wrapping.items():
-            if not points:
+        curves = {f"R_{kind}": Curve.of(points) for kind, points in wrapping.items() if points}
+        power, fits = given.bootstrap.constant(given.fits.correction_exponent), []
+        for quantity, curve in curves.items():
+            full = yield from class_fit(given, quantity, (ALL_SIZES, "at_p_c"), curve)
+            if full is None or len(curve.sizes) < FEWEST_SIZES:
+                yield Plotted(quantity, curve.unfitted(power))
                 continue
-            fitted = extrapolate(points, power, given.fits)
-            yield Plotted(f"R_{kind}", fitted.trend)
-            yield from effective(f"R_{kind}", points)
-            if fitted.rows is not None:
-                yield summarise(f"R_{kind}", "at_p_c", fitted.rows, fitted.trend.line)
+            # With the same weights, the three lines keep R_one the mean of the other two.
+            rows, trend = straight_line(curve, given.fits, power, weighted_as=curves["R_one"])
+            yield from (Plotted(quantity, trend), covering(full, "at_p_c", rows, trend.line))
+            fits.append(full)
+        yield from reconciled(fits) if given.model.dimension == 2 else fits
 
-    def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> list[Estimate]:
-        return [row for quantity in self.quantities for row in mean_across(results, quantity, "at_p_c")]
+    def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
+        yield from (row for name in QUANTITIES for row in mean_across(results, name, "at_p_c", "R_one"))
+        yield from reconciled([row for name in QUANTITIES for row in joint_fit(results, name, ALL_SIZES)])
+
+
+class OneAxisOnly(Estimator):
+    """On a plane torus that is not square: the chance of wrapping along one axis and not the other."""
+
+    needs = (ClusterMeans,)
+    quantities = {"R_h_only": r"$R_\mathrm{h\ only}$", "R_v_only": r"$R_\mathrm{v\ only}$"}
+
+    def estimate(self, given: Evidence) -> Iterator[Finding]:
+        if given.model.dimension != 2 or len(set(given.model.cell.aspect)) == 1:
+            return
+        for clusters in given.every(ClusterMeans):
+            both = clusters.wrapping["both"]
+            for axis, quantity in enumerate(self.quantities if len(both) >= FEWEST_SIZES else ()):
+                only = Curve.of({size: rows[:, axis] - both[size] for size, rows in clusters.by_axis.items()})
+                if full := (yield from class_fit(given, quantity, [ALL_SIZES], only)):
+                    yield from (full, as_best(full))

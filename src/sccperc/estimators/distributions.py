@@ -1,10 +1,11 @@
 """The distribution of the wrapping threshold m_t at one size, and R_L(p) from it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from sccperc.datasets.series import Series, read_counts
 from sccperc.estimators.base import (
@@ -30,6 +31,18 @@ class WrappingCurve(Reported):
     probability: Mapping[str, Array]  # by wrapping: any, one, both
 
 
+def _continued(within: Callable[[np.ndarray], np.ndarray], p: np.ndarray) -> np.ndarray:
+    """R_L past p = 0 or 1, where a root or its error bar may lie. Its probit goes on as it came."""
+    end = np.clip(p, 0, 1)
+    found = within(np.clip(2 * end - p, 0, 1))
+    if (past := p != end).any():
+        at_end, mirrored = (
+            ndtri(np.clip(r, 1e-12, 1 - 1e-12)) for r in (within(end[past]), found[..., past])
+        )
+        found[..., past] = ndtr(2 * at_end - mirrored)
+    return found
+
+
 @dataclass(frozen=True)
 class Distribution:
     """A histogram of m_t for each bootstrap group. Its last column, at M + 1, is for never wrapping."""
@@ -50,13 +63,16 @@ class Distribution:
 
     def probability(self, p: np.ndarray) -> np.ndarray:
         """R_L(p), as [row, p]."""
-        return self._mean(binomial.at_least(self.knots, self.n_units, p))
+        return _continued(lambda at: self._mean(binomial.at_least(self.knots, self.n_units, at)), p)
 
     def curve(self, p: ArrayLike) -> np.ndarray:
         """R_L(p) of the data alone."""
         total = self.counts.sum(axis=0)
-        kernel = binomial.at_least(self.knots, self.n_units, np.atleast_1d(p))
-        return np.einsum("pk,k->p", kernel, total) / total.sum()
+
+        def within(at: np.ndarray) -> np.ndarray:
+            return np.einsum("pk,k->p", binomial.at_least(self.knots, self.n_units, at), total) / total.sum()
+
+        return _continued(within, np.atleast_1d(p))
 
     def p_av(self) -> np.ndarray:
         """p_av = mean(m_t)/(M + 1)."""
@@ -73,6 +89,12 @@ class Distribution:
         ends = self.knots[np.searchsorted(cumulative, cumulative[-1] * np.array([0.002, 0.998]))]
         low, high = np.clip(ends / self.n_units + np.array([-1, 1]) / np.sqrt(self.n_units), 0, 1)
         return float(low), float(high)
+
+    def bracket(self) -> tuple[float, float]:
+        """Where to look for a root: the window, and past an end of the range that cuts the rise short."""
+        low, high = self.window()
+        at_zero, at_one = self.curve([0, 1])
+        return low - (high - low) / 3 * (at_zero > 0.002), high + (high - low) / 3 * (at_one < 0.998)
 
 
 class _Tally:

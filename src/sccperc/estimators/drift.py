@@ -18,9 +18,8 @@ DUAL = DIRECTED._replace(quantity="p_strong", method="dual_growth", grid=dual_gr
 
 
 def _has_directed_threshold(given: Evidence) -> bool:
-    model, regime = given.model, given.the(Regime)
-    may_percolate = regime.may_percolate or regime.transition == "at_zero"
-    return model.has_drift and model.topology.span == model.dimension and may_percolate
+    model = given.model
+    return model.has_drift and model.topology.span == model.dimension and not given.the(Regime).is_settled
 
 
 class DirectedThreshold(Estimator):
@@ -33,7 +32,7 @@ class DirectedThreshold(Estimator):
         if not _has_directed_threshold(given):
             return
         yield Note("L x L samples do not scale under a drift, so they give no threshold, R or exponents.")
-        if given.the(Regime).transition == "at_zero":
+        if given.the(Regime).transition == "at_zero" and not given.series["growth"]:
             return
         if given.model.spreads_at_zero:
             yield Note("p_c = 0, since the arcs that are always open hold a path that runs on for ever.")

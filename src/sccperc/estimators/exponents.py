@@ -1,60 +1,65 @@
-"""S ~ L^(d - beta/nu) in sites, and q/N ~ L^(gamma/nu - d). The slopes give d_f without nu."""
+"""d_f from S ~ L^d_f and q N ~ L^(2 d_f), and the exponents that follow from it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from sccperc.estimators.averaging import mean_across
 from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted
 from sccperc.estimators.cluster_means import ClusterMeans
-from sccperc.estimators.effective import Effective, effective, local_slopes
 from sccperc.estimators.facts import UPPER_DIMENSION, Nu
+from sccperc.estimators.fitting import ALL_SIZES, joint_fit, mean_across, power_law
 from sccperc.estimators.results import LatticeResult
-from sccperc.statistics.averages import combine
 from sccperc.statistics.bootstrap import summarise
+from sccperc.statistics.curves import Curve, straight_line
 from sccperc.statistics.estimates import Estimate, as_best
-from sccperc.statistics.fitting import fit_power_law
 
 _NO_HYPERSCALING = "At and above six dimensions hyperscaling is not assumed, so it gives no nu, tau or d_f."
 
 
-def hyperscaling(beta: np.ndarray, gamma: np.ndarray, dimension: int) -> list[Estimate]:
-    """d nu = 2 beta + gamma, and tau = 2 + beta/(beta + gamma)."""
-    return [
-        summarise("nu", "hyperscaling", (2 * beta + gamma) / dimension),
-        summarise("tau", "best", 2 + beta / (beta + gamma)),
-    ]
+def _beta(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
+    return replace(summarise("beta", d_f.method, nu * (d - d_f.rows)), source=d_f.source)
+
+
+def _gamma(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
+    return replace(summarise("gamma", d_f.method, nu * (2 * d_f.rows - d)), source=d_f.source)
+
+
+def _following(d_f: Estimate, nu: np.ndarray | None, d: int) -> Iterator[Estimate]:
+    """beta = nu (d - d_f), gamma = nu (2 d_f - d) and tau = 1 + d/d_f."""
+    yield from (d_f, best := as_best(d_f))
+    yield replace(summarise("tau", "best", 1 + d / d_f.rows), source=d_f.method)
+    if nu is not None:
+        yield from (_beta(best, nu, d), _gamma(best, nu, d))
 
 
 class Exponents(Estimator):
     needs = (ClusterMeans, Nu)
-    gives = (Effective,)
     quantities = {"beta": r"$\beta$", "gamma": r"$\gamma$", "nu": r"$\nu$", "d_f": "$d_f$", "tau": r"$\tau$"}
-    methods = {"hyperscaling": "hyperscaling", "from_beta": r"from $\beta$", "from_gamma": r"from $\gamma$"}
+    methods = {"hyperscaling": "hyperscaling", "from_beta": "line of $S$", "from_gamma": "line of $q$"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         clusters, nu = next(iter(given.every(ClusterMeans)), None), given.the(Nu).rows
         if clusters is None or not clusters.largest:
             return
-        model = given.model
-        largest = fit_power_law(clusters.largest, given.fits)
-        mean = fit_power_law({size: q / model.n_sites(size) for size, q in clusters.mean.items()}, given.fits)
-        yield from (Plotted("largest", largest.trend), Plotted("mean", mean.trend))
-        yield from effective("d_f", local_slopes(clusters.largest))
-        if largest.rows is None or mean.rows is None:
+        model, d = given.model, given.model.dimension
+        share = Curve.of({size: q / model.n_sites(size) for size, q in clusters.mean.items()}, kind="power")
+        yield Plotted(
+            "mean", straight_line(share, given.fits)[1] if share.can_be_fitted else share.unfitted()
+        )
+        root = {size: np.sqrt(np.abs(q) * model.n_sites(size)) for size, q in clusters.mean.items()}
+        by_s, of_s = yield from power_law(given, "d_f", (ALL_SIZES, "from_beta"), clusters.largest, "largest")
+        by_q, of_q = yield from power_law(given, "d_f", ["from_gamma"], root)
+        if not (by_s and of_s and by_q and of_q):
             return
-        d = model.dimension
-        from_beta = summarise("d_f", "from_beta", largest.rows, largest.trend.line)
-        if model.topology.span < d:
-            # Hyperscaling fails in a stack of separate strips.
-            yield from (from_beta, as_best(from_beta))
+        if model.topology.span < d:  # hyperscaling fails in a stack of separate strips
+            yield from (by_s, of_s, as_best(of_s))
             return
         if d < UPPER_DIMENSION:
-            from_gamma = summarise("d_f", "from_gamma", d + mean.rows / 2, mean.trend.line)
-            yield from [from_beta, from_gamma, combine("d_f", "best", [from_beta, from_gamma])]
+            yield from (by_s, by_q, *_following(of_s, nu, d))
         elif d == UPPER_DIMENSION:
             yield Note(f"{_NO_HYPERSCALING} The power laws carry logarithms, which the fits leave out.")
-            yield from (from_beta, as_best(from_beta))
+            yield from (by_s, of_s, as_best(of_s))
         else:
             yield Note(
                 f"{_NO_HYPERSCALING} On a torus the largest cluster grows as L^(2d/3) and the transition "
@@ -64,19 +69,16 @@ class Exponents(Estimator):
         if nu is None:
             yield Note("beta and gamma need nu, which could not be measured. Set nu for this lattice.")
             return
-        beta = summarise("beta", "best", nu * (d - largest.rows), largest.trend.line)
-        gamma = summarise("gamma", "best", nu * (d + mean.rows), mean.trend.line)
-        yield from (beta, gamma)
-        if d < UPPER_DIMENSION and np.all(beta.rows + gamma.rows > 0):
-            yield from hyperscaling(beta.rows, gamma.rows, d)
+        yield from (beta := _beta(by_s, nu, d), gamma := _gamma(by_q, nu, d))
+        if d < UPPER_DIMENSION:
+            yield summarise("nu", "hyperscaling", (2 * beta.rows + gamma.rows) / d)
+        else:
+            yield from (_beta(as_best(of_s), nu, d), _gamma(as_best(replace(of_q, method=ALL_SIZES)), nu, d))
 
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
-        for key in ("beta", "best"), ("gamma", "best"), ("nu", "hyperscaling"), ("tau", "best"):
-            yield from mean_across(results, *key, weighted=False)
-        dimensions = [
-            row
-            for way in ("from_beta", "from_gamma")
-            for row in mean_across(results, "d_f", way, weighted=False)
-        ]
-        if dimensions:
-            yield from (*dimensions, combine("d_f", "best", dimensions))
+        lines = ("d_f", "from_beta"), ("d_f", "from_gamma"), ("beta", "from_beta"), ("gamma", "from_gamma")
+        for key in (*lines, ("nu", "hyperscaling")):
+            yield from mean_across(results, *key)
+        used = [result.nu.rows for result in results if result.nu.rows is not None]
+        for d_f in joint_fit(results, "d_f", ALL_SIZES):
+            yield from _following(d_f, np.mean(used, axis=0) if used else None, 2)

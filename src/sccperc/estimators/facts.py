@@ -5,6 +5,7 @@ from typing import Literal
 
 from sccperc.estimators.base import Fact, Reported
 from sccperc.statistics.bootstrap import DATA
+from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Array, Estimate
 
 DIRECTIONS = {"any": "any direction", "one": "one direction", "both": "both directions"}
@@ -12,27 +13,28 @@ WRAPPINGS = tuple(DIRECTIONS)
 PLANAR_NU = 4 / 3
 UPPER_DIMENSION = 6  # the upper critical dimension
 
-# "unknown": no experiment that was run can tell.
-Transition = Literal["below_one", "at_one", "at_zero", "none", "unknown"]
+# "below_zero": it percolates at every p. "none": at no p. "unknown": no experiment that was run can tell.
+Transition = Literal["below_one", "at_one", "at_zero", "below_zero", "none", "unknown"]
+NO_TRANSITION = ("below_zero", "none")
 
 
 @dataclass(frozen=True)
 class Regime(Reported):
-    transition: Transition
-    resolution: float | None = None  # for a transition at 0 or 1: how far from there it could be
+    transition: Transition  # as the definition and the wrapping at the ends of the range suggest
+    is_settled: bool = False  # otherwise the best p_c decides it
     anisotropy: str | None = None  # why the lattice is flagged as anisotropic
     scales: bool = True  # whether L x L samples obey finite-size scaling: not under a drift, nor in layers
-    always_percolates: bool = False  # there is no transition because even p = 0 is above it
+    reason: str = ""  # what was seen at the end of the range
+    steepness: float | None = None  # of the transition at p = 1: d probit(R)/dp over M^(3/8)
 
-    @property
-    def may_percolate(self) -> bool:
-        """Below p = 1."""
-        return self.transition in ("below_one", "unknown")
+    def widths_per_p(self, n_units: float) -> float:
+        """At p = 1. The power is 1/(d nu) to a few percent in any dimension, and at most 1/2."""
+        return self.steepness * n_units ** (3 / 8) if self.steepness else n_units**0.5
 
     @property
     def has_threshold_to_find(self) -> bool:
         """From L x L samples."""
-        return self.scales and self.may_percolate
+        return self.scales and not self.is_settled
 
 
 @dataclass(frozen=True)
@@ -52,12 +54,30 @@ class Nu(Reported):
     def value(self) -> float | None:
         return None if self.rows is None else float(self.rows[DATA])
 
+    @property
+    def w_of_roots(self) -> tuple[float, float]:
+        """How fast the p at which two wrapping probabilities match may approach p_c.
+
+        A correction of 1/L moves it by L^-1.75, and ordinary percolation's dual match has L^-4. In another
+        class the match may be off, and then it converges only as L^(-1/nu).
+        """
+        return (1.5 if self.is_planar else 0.5), 6.0
+
 
 @dataclass(frozen=True)
 class Candidate(Fact):
-    """A p_c that competes for `best`."""
+    """A p_c that competes for `best`. It may lie past 0 or 1, and becomes a row only if it may not."""
 
     estimate: Estimate
+
+
+@dataclass(frozen=True)
+class Points(Reported):
+    """The curve behind a quantity's estimates by these methods."""
+
+    quantity: str
+    methods: tuple[str, ...]
+    curve: Curve
 
 
 @dataclass(frozen=True)
@@ -75,6 +95,7 @@ class CriticalPoint(Reported):
     rows: Array | None  # None also where L x L samples do not scale
     is_threshold: bool  # and not merely where the samples were taken
     threshold: Array | None = None  # the best p_c, whether they scale or not
+    transition: Transition = "unknown"
 
     @property
     def value(self) -> float | None:

@@ -8,7 +8,7 @@ from typing import Any, get_type_hints
 from pydantic import TypeAdapter
 
 from sccperc.config.definition import Definition
-from sccperc.estimators.registry import ESTIMATORS
+from sccperc.estimators.base import Reported
 from sccperc.estimators.results import LatticeResult
 from sccperc.systems import Lattice, build_model
 
@@ -30,9 +30,7 @@ def save_result(result: LatticeResult, path: str | Path) -> None:
 
 def load_result(path: str | Path) -> LatticeResult:
     tree = json.loads(Path(path).read_bytes())
-    kinds: dict[str, Any] = {
-        kind.__name__: kind for estimator in ESTIMATORS.values() for kind in estimator.gives
-    }
+    kinds: dict[str, Any] = {kind.__name__: kind for kind in Reported.__subclasses__()}
     model = build_model(Definition.model_validate(tree["lattice"]["model"]))
     return LatticeResult(
         lattice=Lattice(**tree["lattice"] | {"model": model}),

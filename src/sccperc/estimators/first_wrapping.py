@@ -1,22 +1,15 @@
 """p_c from the mean point of first wrapping: p_av - p_c ~ L^(-1/nu) (the paper's Eq. 6)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from sccperc.estimators.base import (
-    Estimator,
-    Evidence,
-    Finding,
-    Note,
-    Plotted,
-    name_sizes,
-)
+from sccperc.config.fits import FEWEST_SIZES
+from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted, name_sizes
 from sccperc.estimators.distributions import Reductions
 from sccperc.estimators.facts import DIRECTIONS, WRAPPINGS, Nu, Regime
-from sccperc.statistics.bootstrap import summarise
-from sccperc.statistics.fitting import (
-    extrapolate,
-    unfitted,
-)
+from sccperc.estimators.fitting import covering, full_fit
+from sccperc.statistics.bootstrap import DATA
+from sccperc.statistics.curves import Curve, straight_line
 
 
 class FirstWrapping(Estimator):
@@ -40,14 +33,14 @@ class FirstWrapping(Estimator):
             )
         for kind in WRAPPINGS:
             by_size = {each.size: each.distributions[kind] for each in thresholds}
-            points = {size: each.p_av() for size, each in by_size.items() if each.is_whole}
-            if not points:
+            if not (points := {size: each.p_av() for size, each in by_size.items() if each.is_whole}):
                 continue
-            method = f"p_av_{kind}"
-            if nu is None:
-                yield Plotted(method, unfitted(points))
+            method, curve = f"p_av_{kind}", Curve.of(points)
+            if nu is None or len(points) < FEWEST_SIZES:
+                yield Plotted(method, curve.unfitted(None if nu is None else 1 / nu))
                 continue
-            fitted = extrapolate(points, 1 / nu, given.fits)
-            yield Plotted(method, fitted.trend)
-            if fitted.rows is not None:
-                yield summarise("p_c", method, fitted.rows, fitted.trend.line)
+            rows, trend = straight_line(curve, given.fits, 1 / nu)
+            yield Plotted(method, trend)
+            curve = replace(curve, w=(0.9 / nu[DATA], 1.1 / nu[DATA]))
+            if full := (yield from full_fit("p_c", [method], curve)):
+                yield covering(full, method, rows, trend.line)

@@ -9,11 +9,19 @@ import pyarrow as pa
 
 from sccperc.datasets.series import Series
 from sccperc.estimators.base import Caution, Evidence, Yields, name_sizes
-from sccperc.statistics.bootstrap import DATA, count_groups, group_of, resample
-from sccperc.statistics.grids import covering_grid, interpolate
+from sccperc.estimators.facts import Regime
+from sccperc.statistics.bootstrap import (
+    DATA,
+    OTHER_THRESHOLD,
+    count_groups,
+    group_of,
+    resample,
+    with_more_doubt,
+)
 from sccperc.statistics.reweighting import LOW_EFFICIENCY, efficiency, log_likelihood
 
 _FEWEST_EFFECTIVE = 100  # below this a few heavy samples decide the mean, and the bootstrap cannot tell
+_FARTHEST_FROM_ONE = 0.5  # widths of the transition, within which samples at p = 1 stand for those at p_c
 
 Observe = Callable[[pa.Table], list[np.ndarray]]
 
@@ -24,39 +32,62 @@ class Reweighted:
     efficiency: float
 
 
-def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -> Reweighted:
-    """The means at each row's own p. Runs at different p0 count in proportion to their efficiency."""
-    n_units, grid = given.model.n_units(series.size), covering_grid(p)
-    sums = None  # [group, grid point, 1 + observable]
-    entries: Counter[float] = Counter()
+def _tally(
+    series: Series, observe: Observe, n_units: int, p: float
+) -> tuple[np.ndarray | None, Counter[float]]:
+    """Sums as [group, what, 1 + observable], and the number of entries at each p0.
+
+    They are of f with its weight at p, and of f, f^2 and f d(ln likelihood)/dp as sampled.
+    """
+    sums, entries = None, Counter[float]()
     for batch in series.read():
         assert batch.p is not None
         entries[batch.p] += len(batch.table)
-        share = efficiency(batch.p, p[DATA], n_units)
+        # Samples at p = 1 cannot be moved, so they stay there and count only if no others do.
+        share = max(efficiency(batch.p, p, n_units), 1e-30 * (batch.p == 1))
         if share == 0 or len(batch.table) == 0:
             continue
-        values = [np.ones(len(batch.table)), *observe(batch.table)]
+        values = np.array([np.ones(len(batch.table)), *observe(batch.table)])
+        occupied, weight, score = batch.table["occupied"].to_numpy(), np.ones(1), np.zeros(1)
+        if batch.p < 1:
+            weight = np.exp(log_likelihood(occupied, n_units, p) - log_likelihood(occupied, n_units, batch.p))
+            score = (occupied - n_units * batch.p) / (batch.p * (1 - batch.p))
         block, n_blocks = batch.table["block"].to_numpy() - batch.first_block, len(batch.block_samples)
-        counts, which = np.unique(batch.table["occupied"].to_numpy(), return_inverse=True)
-        sampled = log_likelihood(counts, n_units, batch.p)
-        by_block = np.empty((n_blocks, len(grid), len(values)))
-        for point, target in enumerate(grid):
-            weight = (share * np.exp(log_likelihood(counts, n_units, target) - sampled))[which]
-            for column, value in enumerate(values):
-                by_block[:, point, column] = np.bincount(block, weight * value, minlength=n_blocks)
+        terms = (weight * values, values, values**2, score * values)
+        by_block = share * np.array([[np.bincount(block, f, n_blocks) for f in each] for each in terms])
         if sums is None:
-            sums = np.zeros((count_groups(series), *by_block.shape[1:]))
+            sums = np.zeros((count_groups(series), *by_block.shape[:2]))
         # Adding block by block makes the rounding independent of how the blocks were batched.
-        np.add.at(sums, group_of(series, batch.first_block + np.arange(n_blocks)), by_block)
+        np.add.at(
+            sums, group_of(series, batch.first_block + np.arange(n_blocks)), by_block.transpose(2, 0, 1)
+        )
+    return sums, entries
 
+
+def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -> Reweighted:
+    """The means at each row's own p. Runs at different p0 count in proportion to their efficiency.
+
+    The weights move the data, and the slope d<f>/dp carries the error of p: weights alone would stop short.
+    """
+    n_units, offsets = given.model.n_units(series.size), p - p[DATA]
+    sums, entries = _tally(series, observe, n_units, p[DATA])
     effective = sum(count * efficiency(at, p[DATA], n_units) for at, count in sorted(entries.items()))
     overall = effective / entries.total() if entries.total() else 1.0
-    if sums is None or (overall < LOW_EFFICIENCY and effective < _FEWEST_EFFECTIVE):
+    if sums is None:
         return Reweighted(None, overall)
-    totals = resample(given.bootstrap.draw(series), sums)
-    if not np.all(totals[..., 0] > 0):
+    totals, sampled = resample(given.bootstrap.draw(series), sums[:, 0]), sums[:, 1:].sum(axis=0)
+    mean, square, scored = sampled / sampled[0, 0]
+    slope, distance = scored - mean * scored[0], 0.0
+    if not scored.any() and np.any(p != 1):
+        # At p = 1 there is no slope, but over a width of the transition a mean moves by under its scatter.
+        steepness, distance, overall = given.the(Regime).widths_per_p(n_units), 1 - p[DATA], 1.0
+        slope = steepness * np.sqrt(np.maximum(square - mean**2, 0))
+        if steepness * distance > _FARTHEST_FROM_ONE:
+            return Reweighted(None, 0.0)
+    if (overall < LOW_EFFICIENCY and effective < _FEWEST_EFFECTIVE) or not np.all(totals[:, 0] > 0):
         return Reweighted(None, overall)
-    return Reweighted(interpolate(grid, totals[..., 1:] / totals[..., :1], p), overall)
+    offsets = with_more_doubt(offsets, distance, OTHER_THRESHOLD)
+    return Reweighted(totals[:, 1:] / totals[:, :1] + np.outer(offsets, slope[1:]), overall)
 
 
 def reweight_sizes(

@@ -5,17 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from sccperc.estimators.averaging import mean_across
-from sccperc.estimators.base import Estimator, Evidence, Finding, Plotted
-from sccperc.estimators.effective import Effective, effective, local_slopes
-from sccperc.estimators.facts import CriticalPoint
+from sccperc.estimators.base import Estimator, Evidence, Finding
+from sccperc.estimators.facts import CriticalPoint, Regime
+from sccperc.estimators.fitting import ALL_SIZES, joint_fit, mean_across, power_law
 from sccperc.estimators.fixed_p import reweight_sizes
 from sccperc.estimators.results import LatticeResult
-from sccperc.statistics.bootstrap import (
-    summarise,
-)
 from sccperc.statistics.estimates import Estimate, as_best
-from sccperc.statistics.fitting import fit_power_law
 
 
 def _observe(table: pa.Table) -> list[np.ndarray]:
@@ -25,32 +20,23 @@ def _observe(table: pa.Table) -> list[np.ndarray]:
 
 
 class HullDimension(Estimator):
-    """The paper's seed site picks clusters by size, so that weighting is `best`."""
+    """The paper's seed site picks clusters by size, so the full fit of that weighting is `best`."""
 
     reads = ("hulls",)
-    needs = (CriticalPoint,)
-    gives = (Effective,)
+    needs = (CriticalPoint, Regime)
     quantities = {"d_h": "$d_h$"}
     methods = {"by_size": "weighted by size", "unweighted": "unweighted"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         if (p := given.the(CriticalPoint).rows) is None:
             return
-        means = yield from reweight_sizes(given, given.series["hulls"], _observe, p)
-        if not means:
-            return
-        lengths = {
-            "by_size": {size: each[:, 1] / each[:, 2] for size, each in means.items()},
-            "unweighted": {size: each[:, 0] for size, each in means.items()},
-        }
-        yield from effective("d_h", local_slopes(lengths["by_size"]))
-        for method, points in lengths.items():
-            fitted = fit_power_law(points, given.fits)
-            yield Plotted(f"hull_{method}", fitted.trend)
-            if fitted.rows is not None:
-                estimate = summarise("d_h", method, fitted.rows, fitted.trend.line)
-                yield from [estimate, as_best(estimate)] if method == "by_size" else [estimate]
+        if means := (yield from reweight_sizes(given, given.series["hulls"], _observe, p)):
+            by_size = {size: each[:, 1] / each[:, 2] for size, each in means.items()}
+            unweighted = {size: each[:, 0] for size, each in means.items()}
+            line, full = yield from power_law(given, "d_h", (ALL_SIZES, "by_size"), by_size, "hull_by_size")
+            plain, _ = yield from power_law(given, "d_h", ["unweighted"], unweighted, "hull_unweighted")
+            yield from filter(None, (line, plain, full, full and as_best(full)))
 
-    def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> list[Estimate]:
-        by_size, unweighted = (mean_across(results, "d_h", method) for method in self.methods)
-        return [*by_size, *unweighted, *map(as_best, by_size)]
+    def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
+        yield from (row for method in self.methods for row in mean_across(results, "d_h", method, "d_h"))
+        yield from (row for full in joint_fit(results, "d_h", ALL_SIZES) for row in (full, as_best(full)))

@@ -1,4 +1,4 @@
-"""The user's own observables: the mean at each size, and its power of L."""
+"""The user's own observables: the mean at each size, and its power of L or its limit."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,12 +19,13 @@ from sccperc.estimators.base import (
     name_sizes,
     quietly,
 )
-from sccperc.estimators.facts import CriticalPoint
+from sccperc.estimators.facts import CriticalPoint, Points, Regime
 from sccperc.estimators.fixed_p import reweight_sizes, sampled_at
 from sccperc.experiments.own import OBSERVABLES, PREFIX
 from sccperc.statistics.bootstrap import DATA, summarise
-from sccperc.statistics.estimates import Trend
-from sccperc.statistics.fitting import BySize, fit_power_law, unfitted
+from sccperc.statistics.curves import BySize, Curve, straight_line
+from sccperc.statistics.estimates import Z_LIMIT, Trend
+from sccperc.statistics.limits import fit_curves
 
 
 @dataclass(frozen=True)
@@ -70,23 +71,35 @@ def _estimate(given: Evidence, name: str, series: Sequence[Series]) -> Iterator[
     if not means:
         return
     yield from (summarise(name, f"mean_L{size}", rows) for size, rows in means.items())
+    curve = Curve.of(means)
+    yield Points(name, ("power", "limit"), curve)
     # A mean that is negative at every size has the power of its magnitude.
-    sign = -1 if all(rows[DATA] < 0 for rows in means.values()) else 1
-    fitted = fit_power_law({size: sign * rows for size, rows in means.items()}, given.fits)
-    yield OwnMeans(name, float(p[DATA]), fitted.trend if sign > 0 else unfitted(means))
-    if fitted.rows is not None:
-        yield summarise(name, "power", fitted.rows, fitted.trend.line)
-    elif len(means) < FEWEST_SIZES:
-        yield Caution(f"{name} has no power of L: that takes means at {FEWEST_SIZES} sizes. Add sizes.")
-    else:
+    is_negative = bool(np.all(curve.rows[DATA] < 0))
+    magnitude = Curve(curve.sizes, -curve.rows if is_negative else curve.rows, "power")
+    has_line = magnitude.can_be_fitted and not is_negative
+    yield OwnMeans(
+        name, float(p[DATA]), straight_line(magnitude, given.fits)[1] if has_line else curve.unfitted()
+    )
+    if len(means) < FEWEST_SIZES:
+        yield Caution(
+            f"{name} has no power of L and no limit: those take means at {FEWEST_SIZES} sizes. Add sizes."
+        )
+        return
+    if not magnitude.can_be_fitted:
         yield Caution(f"{name} has no power of L: its mean changes sign, or is zero within its error.")
+    else:
+        yield (power := fit_curves(name, "power", [magnitude]))
+        if power.z(0) > Z_LIMIT:
+            yield Note(f"{name} has no limit, since it grows as a power of L.")
+            return
+    yield fit_curves(name, "limit", [curve])
 
 
 class OwnObservables(Estimator):
     reads = (OBSERVABLES,)
-    needs = (CriticalPoint,)
+    needs = (CriticalPoint, Regime)
     gives = (OwnMeans,)
-    methods = {"power": "power of $L$"}
+    methods = {"power": "power of $L$", "limit": "limit at large $L$"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         by_name: dict[str, list[Series]] = {}

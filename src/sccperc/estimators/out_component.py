@@ -19,24 +19,12 @@ from sccperc.estimators.base import (
     Yields,
 )
 from sccperc.estimators.facts import Candidate, NeverStrong, Nu, Regime
+from sccperc.estimators.fitting import covering, full_fit
 from sccperc.experiments.growth import GRID_POINTS, checkpoints, p_grid
-from sccperc.statistics.bootstrap import (
-    DATA,
-    OTHER_FORM,
-    OTHER_RANGE,
-    count_groups,
-    error,
-    group_of,
-    resample_mean,
-    resolved_shift,
-    summarise,
-    systematic,
-    weights_of,
-    widen,
-)
+from sccperc.statistics.bootstrap import DATA, count_groups, error, group_of, resample_mean, weights_of, widen
+from sccperc.statistics.curves import Curve, fit_line
 from sccperc.statistics.estimates import Z_LIMIT, Array, Estimate, Line
-from sccperc.statistics.fitting import correlated_chi2, least_squares
-from sccperc.statistics.grids import falling_roots, interpolate
+from sccperc.statistics.grids import falling_roots
 from sccperc.statistics.reweighting import LOW_EFFICIENCY
 
 
@@ -55,10 +43,9 @@ class Scaling(NamedTuple):
 
 
 ORDINARY = Scaling("ordinary", "p_c", "out_component", 187 / 91, 36 / 91, 72 / 91)
-_EXTRA_POINTS = 2  # the fit with a correction term reaches this many checkpoints further down
+SMALLEST_CLUSTER = 16  # below this the lattice shows in P(>= s)
 _MOST_WRAPPED = 1e-3
 _FINE_POINTS = 257
-NOT_YET_SCALING = "clusters do not scale yet"
 
 
 @dataclass(frozen=True)
@@ -135,58 +122,29 @@ def pool_growth(by_p: dict[float, _Sums], cutoff: int, scaling: Scaling) -> Yiel
     return grid, _Sums(samples, wrapped, moved("weights"), moved("squared_weights"))
 
 
-def _coefficient(y: np.ndarray, terms: Sequence[np.ndarray]) -> np.ndarray:
-    """Of the first term in a fit of y[row, checkpoint, p], as [row, p]."""
-    weights = weights_of(y[:, :, y.shape[2] // 2])
-    # The fit is linear in y, so fitting unit vectors gives the coefficient as a weighted sum.
-    return np.einsum("rcp,c->rp", y, least_squares(terms, np.eye(len(weights)), weights)[:, 1])
-
-
-def _level_point(grid: np.ndarray, y: np.ndarray, terms: Sequence[np.ndarray]) -> np.ndarray | None:
-    """Rows of the p at which that coefficient vanishes."""
-    fine = np.linspace(grid[0], grid[-1], _FINE_POINTS)
-    slopes = CubicSpline(grid, _coefficient(y, terms), axis=1)(fine)
-    roots = falling_roots(fine, -slopes, float(grid.mean()))
+def _level_point(grid: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray | None:
+    """Rows of the p at which the line through y[row, checkpoint, p] against x is level."""
+    weights, fine = weights_of(y[:, :, len(grid) // 2]), np.linspace(grid[0], grid[-1], _FINE_POINTS)
+    lever = weights * (x - np.average(x, weights=weights))
+    tilts = CubicSpline(grid, np.einsum("rcp,c->rp", y, lever), axis=1)(fine)
+    roots = falling_roots(fine, -tilts, float(grid.mean()))
     return roots.rows if roots else None
 
 
-def _threshold(
-    grid: np.ndarray, y: np.ndarray, s: np.ndarray, points: int, scaling: Scaling
-) -> np.ndarray | None:
-    rows = _level_point(grid, y[:, -points:], [s[-points:] ** scaling.sigma])
-    if rows is None:
-        return None
-    shorter, longer = s[1 - points :], s[-points - _EXTRA_POINTS :]
-    forms = {
-        OTHER_RANGE: [shorter**scaling.sigma],
-        OTHER_FORM: [longer**scaling.sigma, longer**-scaling.omega],
-    }
-    for row, terms in forms.items():
-        other = _level_point(grid, y[:, -len(terms[0]) :], terms)
-        rows[row] = other[DATA] if other is not None else grid[np.abs(grid - rows[DATA]).argmax()]
-    return rows
+def octave_roots(grid: np.ndarray, y: np.ndarray, s: np.ndarray, near: float) -> tuple[Curve, np.ndarray]:
+    """The p at which y[row, checkpoint, p] is level over each octave of s, and how fast it tilts with p.
 
-
-def _with_free_exponent(
-    estimate: Estimate, grid: np.ndarray, y: np.ndarray, s: np.ndarray, scaling: Scaling
-) -> Estimate:
-    """A term in ln s frees tau. If that moves the threshold, the clusters are not yet of their class."""
-    freed = _coefficient(y, [s**scaling.sigma, np.log(s)])
-    # One step of Newton's method, since the root may lie beyond the grid.
-    shift = -interpolate(grid, freed, estimate.rows) / np.polyfit(grid, freed[DATA], 1)[0]
-    if abs(shift[DATA]) > Z_LIMIT * error(shift):
-        return widen(estimate, NOT_YET_SCALING, shift[DATA])
-    # A crossover too slight for this test to see is still in doubt.
-    rows, doubt = estimate.rows.copy(), np.hypot(resolved_shift(0 * shift, shift), error(shift))
-    rows[OTHER_FORM] = rows[DATA] + max(abs(rows[OTHER_FORM] - rows[DATA]), doubt)
-    return replace(estimate, systematic=systematic(rows), rows=rows)
+    They are one step of Newton's method from `near`, since those of small clusters lie beyond the grid.
+    """
+    spline = CubicSpline(grid, np.diff(np.log2(np.maximum(y, 1e-300)), axis=1), axis=2)
+    rates = spline(near, 1)[DATA]
+    roots = Curve(s[1:], near - spline(near) / np.where(rates, rates, 1)).from_size(SMALLEST_CLUSTER, 4)
+    return roots, rates[-len(roots.sizes) :]
 
 
 def _fit_lines(x: np.ndarray, y: np.ndarray) -> tuple[Line, float]:
-    coefficients = least_squares([x], y, weights_of(y))
-    intercept, slope = coefficients[DATA]
-    line = Line(float(intercept), float(slope), correlated_chi2([x], y), len(x) - 2)
-    return line, float(error(coefficients[:, 1]))
+    (_, slope), line = fit_line(x, y, weights_of(y))
+    return line, float(error(slope))
 
 
 def _check_samples(estimate: Estimate, series: Series, grid: np.ndarray, sums: _Sums) -> Yields[Estimate]:
@@ -246,9 +204,7 @@ def estimate_from_growth(
     if scaling.grid is p_grid:
         by_p.pop(1.0, None)  # no trial fails at p = 1, so nothing can be reweighted from there
     if not by_p:
-        yield Caution(
-            "Out-components grown at p = 1 give no threshold. Set sample_at near p_c, if it is lower."
-        )
+        yield Note("Out-components grown at p = 1 give no threshold.")
         return
     grid, sums = yield from pool_growth(by_p, cutoff, scaling)
     if points < 3 or np.count_nonzero(sums.weights[:, -1, 0]) < 8:
@@ -263,18 +219,21 @@ def estimate_from_growth(
     x, fitted = s**scaling.sigma, np.arange(len(s)) >= len(s) - points
 
     low, high, rising = grid[0], grid[-1], y if scaling.grows_with_p else -y
-    if (rows := _threshold(grid, rising[:, 1:], s[1:], points, scaling)) is None:
+    if (rows := _level_point(grid, rising[:, fitted], x[fitted])) is None:
         yield from _no_threshold(grid, y[:, fitted], scaling)
     else:
         line, _ = _fit_lines(x[fitted], at(rows[DATA])[:, fitted])
-        estimate = summarise(scaling.quantity, scaling.method, rows, line)
+        # A tau that is still crossing over moves the roots as s^-sigma.
+        w = scaling.sigma + scaling.omega
+        roots = octave_roots(grid, y, s, rows[DATA])[0]
+        roots = replace(roots, w=(scaling.sigma / 2 if scaling.may_cross_over else 0.7 * w, 1.5 * w))
+        full = yield from full_fit(scaling.quantity, [scaling.method], roots)
+        assert full is not None
+        estimate = covering(full, scaling.method, rows, line)
         reach = max(8 * estimate.total_error, 0.01 / np.sqrt(cutoff))
         low, high = max(low, estimate.value - reach), min(high, estimate.value + reach)
-        if scaling.may_cross_over:
-            estimate = _with_free_exponent(estimate, grid, rising[:, fitted], s[fitted], scaling)
-        yield (estimate := (yield from _check_samples(estimate, series, grid, sums)))
-        if scaling.quantity == "p_c":
-            yield Candidate(estimate)
+        estimate = yield from _check_samples(estimate, series, grid, sums)
+        yield Candidate(estimate) if scaling.quantity == "p_c" else estimate
 
     p = np.linspace(low, high, 8)
     shown = at(p).transpose(0, 2, 1)

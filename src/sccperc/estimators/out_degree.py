@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sccperc.estimators.base import Estimator, Evidence
+from sccperc.statistics.bootstrap import summarise
 from sccperc.statistics.estimates import Estimate
 
 
@@ -23,11 +24,6 @@ class OutDegree(Estimator):
         slope = given.model.out_degree(1) - start
         for threshold in given.estimates:
             if threshold.method == "best":
-                yield replace(
-                    threshold,
-                    quantity="out_degree" if threshold.quantity == "p_c" else "out_degree_strong",
-                    value=start + slope * threshold.value,
-                    error=slope * threshold.error,
-                    systematic=slope * threshold.systematic,
-                    rows=start + slope * threshold.rows,
-                )
+                name = "out_degree" if threshold.quantity == "p_c" else "out_degree_strong"
+                found = summarise(name, "best", start + slope * threshold.rows)
+                yield replace(found, source=threshold.source, flag=threshold.flag)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sccperc.estimators.base import Caution, Note, Yields
-from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_RANGE, error, resolved_shift, summarise
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_FIT, error, summarise
 from sccperc.statistics.estimates import Estimate
 
 # The fit takes the top of the peak, down to this many errors, so it narrows as the samples grow.
@@ -32,7 +32,8 @@ def find_peak(p: np.ndarray, mean: np.ndarray) -> Yields[Estimate | None]:
     height, noise = mean[DATA].max() - 1, float(error(mean[:, np.argmax(mean[DATA])]))
     depth = min(_DEPTH_IN_ERRORS * noise, _MOST_DEPTH * height)
     rows, narrower = (np.array([_summit(p, row, each) for row in mean]) for each in (depth, depth / 2))
-    rows[OTHER_RANGE] += resolved_shift(rows, narrower)
+    # A narrower fit also moves by chance, so twice the shift's own error is taken off it.
+    rows[OTHER_FIT] += np.sqrt(max((narrower - rows)[DATA] ** 2 - 4 * error(narrower - rows) ** 2, 0))
     return summarise("p_peak", "cubic", rows)
 
 

@@ -1,11 +1,11 @@
-"""What may be assumed about a lattice: whether it has a transition, and whether its axes are alike."""
+"""What may be assumed about a lattice: whether a transition shows, and whether its axes are alike."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import logit, ndtri
 
 from sccperc.estimators.base import (
     Caution,
@@ -17,17 +17,13 @@ from sccperc.estimators.base import (
     Yields,
     quietly,
 )
-from sccperc.estimators.cell_to_cell import find_crossing
 from sccperc.estimators.cluster_means import ClusterMeans, measure_clusters
 from sccperc.estimators.distributions import Reduced, Reductions
 from sccperc.estimators.facts import Regime, Transition
 from sccperc.estimators.fixed_p import sampled_at
 from sccperc.statistics.bootstrap import DATA, error
+from sccperc.statistics.curves import BySize, Curve
 from sccperc.statistics.estimates import Z_LIMIT
-from sccperc.statistics.fitting import (
-    BySize,
-    unfitted,
-)
 from sccperc.systems import AXES, Model
 from sccperc.systems.features import consequence
 
@@ -75,30 +71,15 @@ def _seen(model: Model, wrapping: BySize) -> str:
     return f"R_{_telling_kind(model)} is {values}"
 
 
-def judge_thresholds(thresholds: Sequence[Reduced], kind: str) -> Regime:
-    wrapping = _wrapping_at(1.0, thresholds, kind)
-    transition = judge_full_lattice(wrapping)
-    if len(thresholds) < 2 or transition == "none":
-        return Regime(transition)
-    by_size = {each.size: each.distributions[kind] for each in thresholds}
-    size, smaller = thresholds[-1].size, _smaller_size(list(by_size))
-    large, small = by_size[size], by_size[smaller]
-    if transition == "at_one":
-        # The two curves would meet this far from 1, were their difference at 1 all due to p_c.
-        step = (1 - large.window()[0]) / 20
-        p = np.array([1 - step, 1])
-        steeper = np.diff(large.curve(p) - small.curve(p))[0] / step
-        gap = wrapping[size] - wrapping[smaller]
-        distance = np.hypot(gap[DATA], error(gap)) / steeper if steeper > 0 else np.inf
-        return Regime(transition, float(min(distance, 1 - large.window()[0])))
-    # Separate chains always wrap when full, but their thresholds run up to 1 and their curves meet
-    # only at the very top.
-    large_gap, small_gap = 1 - large.p_av()[DATA], 1 - small.p_av()[DATA]
-    if large_gap < small_gap * (smaller / size) ** 0.3:
-        crossing = find_crossing(small, large)
-        if crossing is None or large.curve(crossing.rows[DATA])[0] > _NEARLY_ALWAYS:
-            return Regime("at_one", float(large_gap))
-    return Regime(transition)
+def _steepness(thresholds: Sequence[Reduced], kind: str) -> float | None:
+    """From the smaller half of the sizes that are still rising at p = 1, which are those of `winding`."""
+    rising = [each.distributions[kind] for each in thresholds]
+    rising = [each for each in rising if _HARDLY_EVER < each.curve(1)[0] < _NEARLY_ALWAYS]
+    found = []
+    for each in rising[: len(rising) // 2 + 1]:
+        step = (1 - each.window()[0]) / 8
+        found.append(np.diff(ndtri(each.curve([1 - step, 1])))[0] / step / each.n_units ** (3 / 8))
+    return float(np.mean(found)) if found and 0 < np.mean(found) < np.inf else None
 
 
 def find_anisotropy(model: Model, by_axis: BySize) -> str | None:
@@ -120,20 +101,20 @@ def _where_sampled(given: Evidence) -> ClusterMeans | None:
     return quietly(measure_clusters(given, given.series["clusters"], given.bootstrap.constant(p)))
 
 
-def _settle(given: Evidence, regime: Regime, wrapping: BySize) -> Yields[Regime]:
+def _at_full(given: Evidence, transition: Transition, wrapping: BySize) -> Yields[Regime]:
     """An exact threshold overrules the samples, but is questioned if they contradict it."""
     seen = _seen(given.model, wrapping)
     if (exact := given.lattice.exact_threshold) is not None:
-        if regime.transition == "none" or (exact == 1 and regime.transition == "below_one"):
+        if transition == "none" or (exact == 1 and transition == "below_one"):
             yield Caution(
                 f"exact_threshold is {exact:.7g}, which does not suit p = 1, where {seen}. Check it."
             )
-        return Regime("at_one" if exact == 1 else "below_one")
-    if regime.transition == "none":
-        yield Note(f"There is no transition: even at p = 1 large lattices cease to wrap ({seen}).")
-    elif regime.transition == "at_one":
-        yield Note(f"The transition is at p = 1, as far as these sizes can tell (there {seen}).")
-    return regime
+        return Regime("at_one" if exact == 1 else "below_one", is_settled=exact == 1)
+    if transition != "none":
+        return Regime(transition)
+    # Wrapping that merely falls with L leaves the last word to any method that finds a root.
+    is_settled = wrapping[max(wrapping)][DATA] <= _HARDLY_EVER
+    return Regime("none", bool(is_settled), reason=f"even at p = 1 large lattices cease to wrap ({seen})")
 
 
 def _from_definition(given: Evidence, wrapping: BySize) -> Yields[Regime | None]:
@@ -145,35 +126,30 @@ def _from_definition(given: Evidence, wrapping: BySize) -> Yields[Regime | None]
     if topology.span > 1:
         yield Note(reason) if topology.span == topology.dimension else Caution(reason)
         # Wrapping that fades at p = 1 rules a transition out, but these samples can say no more.
-        regime = yield from _settle(given, Regime("none" if sampled == "none" else "unknown"), wrapping)
+        regime = yield from _at_full(given, "none" if sampled == "none" else "unknown", wrapping)
         return replace(regime, anisotropy=DRIFT if topology.has_drift else None, scales=False)
     yield Note(reason)
     wraps = topology.has_sure_path or (topology.span == 1 and sampled == "below_one")
     if exact is not None and not (wraps and exact == 1):
         yield Caution(f"exact_threshold is {exact:.7g}, which this lattice cannot have. It is ignored.")
-    return Regime("at_one", 0.0, "it is made of strips") if wraps else Regime("none")
+    return Regime("at_one", True, "it is made of strips") if wraps else Regime("none", True)
 
 
-def _with_no_unit_occupied(given: Evidence, thresholds: Sequence[Reduced]) -> Yields[Regime | None]:
+def _with_no_unit_occupied(given: Evidence, thresholds: Sequence[Reduced]) -> Regime | None:
     """Without dilution, the arcs that are always open may percolate by themselves."""
     model = given.model
-    if model.is_diluted or model.spreads_at_zero or not thresholds:
+    if model.is_diluted or model.spreads_at_zero or not thresholds or model.topology.span < model.dimension:
         return None
     wrapping = _wrapping_at(0.0, thresholds, _telling_kind(model))
-    seen = _seen(model, wrapping)
+    is_sure, seen = bool(wrapping[thresholds[-1].size][DATA] >= _NEARLY_ALWAYS), _seen(model, wrapping)
     if model.has_drift:
-        if wrapping[thresholds[-1].size][DATA] < _NEARLY_ALWAYS or model.topology.span < model.dimension:
-            return None
-        yield Note(f"p_c = 0, since directed paths wrap even there ({seen}).")
-        return Regime("at_zero", 0.0, DRIFT, scales=False)
-    if (verdict := judge_full_lattice(wrapping)) == "below_one":
-        yield Note(f"There is no transition: large lattices wrap even at p = 0 ({seen}).")
-        return Regime("none", always_percolates=True)
-    if verdict == "at_one" and given.lattice.exact_threshold is None:
-        yield Note(f"The transition is at p = 0, as far as these sizes can tell (there {seen}).")
-        return Regime(
-            "at_zero", thresholds[-1].distributions[_telling_kind(model)].window()[1] / 2, scales=False
+        return (
+            Regime("at_zero", False, DRIFT, False, f"directed paths wrap even there ({seen})")
+            if is_sure
+            else None
         )
+    if judge_full_lattice(wrapping) == "below_one":
+        return Regime("below_zero", is_sure, reason=f"large lattices wrap even at p = 0 ({seen})")
     return None
 
 
@@ -209,17 +185,20 @@ class FindRegime(Estimator):
             wrapping = clusters.wrapping[kind] if sampled_at(given.series["clusters"]) == 1 else {}
             by_axis = dict(clusters.by_axis)
         if wrapping:
-            yield Plotted(f"full_{kind}", unfitted(wrapping))
-        decided = yield from _with_no_unit_occupied(given, reduced)
+            yield Plotted(f"full_{kind}", Curve.of(wrapping).unfitted())
+        decided = _with_no_unit_occupied(given, reduced)
         decided = decided or (yield from _from_definition(given, wrapping))
         if decided := decided or (yield from _with_a_closed_axis(given, both.thresholds)):
             yield decided
             return
-        regime = judge_thresholds(reduced, kind) if reduced else Regime(judge_full_lattice(wrapping))
-        regime = yield from _settle(given, regime, wrapping)
+        regime = yield from _at_full(given, judge_full_lattice(wrapping), wrapping)
         if anisotropy := find_anisotropy(given.model, by_axis):
             yield Caution(
                 f"The lattice is anisotropic: {anisotropy}. The fits scale all axes alike, so treat the "
                 "exponents as effective ones and the errors as lower bounds."
             )
-        yield replace(regime, anisotropy=anisotropy)
+        yield replace(
+            regime,
+            anisotropy=anisotropy,
+            steepness=_steepness(reduced, "one" if reduced is both.thresholds else kind),
+        )

@@ -1,11 +1,11 @@
 """Every estimator. The order of the rows in estimates.csv, and their labels, follow from this list."""
 
 from sccperc.estimators.base import Estimator
-from sccperc.estimators.best_threshold import BestThreshold, OtherThresholds
+from sccperc.estimators.best_threshold import BestThreshold
 from sccperc.estimators.best_wrapping import BestWrapping
 from sccperc.estimators.cell_to_cell import CellToCell
 from sccperc.estimators.cluster_means import MeasureClusters
-from sccperc.estimators.critical_wrapping import CriticalWrapping
+from sccperc.estimators.critical_wrapping import CriticalWrapping, OneAxisOnly
 from sccperc.estimators.distributions import ReduceThresholds
 from sccperc.estimators.drift import DirectedThreshold, StrongThreshold
 from sccperc.estimators.duality import DualityRoots
@@ -16,7 +16,6 @@ from sccperc.estimators.free_growth import FreeGrowth
 from sccperc.estimators.hulls import HullDimension
 from sccperc.estimators.nu import Width
 from sccperc.estimators.observables import OwnObservables
-from sccperc.estimators.one_axis import OneAxisOnly
 from sccperc.estimators.out_component import OutComponents
 from sccperc.estimators.out_degree import OutDegree
 from sccperc.estimators.regime import FindRegime
@@ -24,7 +23,6 @@ from sccperc.estimators.size_distribution import SizeDistributions
 from sccperc.estimators.sweep_collapse import SweepCollapses
 from sccperc.estimators.sweep_curves import SweepCurves
 from sccperc.estimators.winding_curves import ReduceWinding
-from sccperc.estimators.winding_exponent import WindingExponent
 from sccperc.estimators.winding_threshold import WindingThreshold
 from sccperc.estimators.winding_wrapping import WindingWrapping
 
@@ -42,14 +40,12 @@ ESTIMATORS: dict[str, Estimator] = {
         ReduceWinding(),
         WindingThreshold(),
         BestThreshold(),
-        OtherThresholds(),
         StrongThreshold(),
         OutDegree(),
         MeasureClusters(),
         CriticalWrapping(),
         WindingWrapping(),
         BestWrapping(),
-        WindingExponent(),
         OneAxisOnly(),
         Exponents(),
         HullDimension(),

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sccperc.estimators.base import Kind, Reported
-from sccperc.estimators.facts import CriticalPoint, Nu, Regime, Transition
+from sccperc.estimators.facts import CriticalPoint, Nu, Points, Regime, Transition
+from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate, Trend, find_estimate
 from sccperc.systems import Lattice
 
@@ -37,6 +38,10 @@ class LatticeResult:
     def estimate(self, quantity: str, method: str = "best") -> Estimate | None:
         return find_estimate(self.estimates, quantity, method)
 
+    def curve(self, quantity: str, method: str) -> Curve | None:
+        listed = self.every(Points)
+        return next((one.curve for one in listed if one.quantity == quantity and method in one.methods), None)
+
     def every(self, kind: type[Kind]) -> list[Kind]:
         return [fact for fact in self.facts if isinstance(fact, kind)]
 
@@ -49,8 +54,11 @@ class LatticeResult:
 
     @property
     def transition(self) -> Transition:
-        found = self.regime.may_percolate and self.estimate("p_c") is not None
-        return "below_one" if found else self.regime.transition
+        return "none" if self.always_percolates else (self.fact(CriticalPoint) or self.regime).transition
+
+    @property
+    def always_percolates(self) -> bool:
+        return (self.fact(CriticalPoint) or self.regime).transition == "below_zero"
 
     @property
     def anisotropy(self) -> str | None:

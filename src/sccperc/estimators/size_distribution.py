@@ -1,20 +1,29 @@
-"""The distribution of cluster sizes, which is drawn but not fitted."""
+"""The distribution of cluster sizes, and tau from it: p(s) ~ s^(1 - tau)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from sccperc.config.fits import FEWEST_SIZES
 from sccperc.datasets.series import Series
-from sccperc.estimators.base import Estimator, Evidence, Reported
+from sccperc.estimators.base import Estimator, Evidence, Finding, Reported
+from sccperc.estimators.facts import UPPER_DIMENSION, CriticalPoint, Regime
+from sccperc.estimators.fitting import class_fit
 from sccperc.sampling.size_bins import size_bin_edges
 from sccperc.statistics.bootstrap import (
     DATA,
+    OTHER_THRESHOLD,
     count_groups,
     error,
     group_of,
     resample_mean,
+    with_more_doubt,
 )
+from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Array
+
+_SMALLEST = 8  # below this, the lattice allows some sizes of cluster and forbids others
 
 
 @dataclass(frozen=True)
@@ -28,8 +37,8 @@ class SizeDistribution(Reported):
     error: Array
 
 
-def _size_distribution(given: Evidence, series: Series) -> SizeDistribution:
-    """p(s), the chance that a site is in a cluster of size s, averaged over each bin."""
+def _shares(given: Evidence, series: Series) -> tuple[np.ndarray, np.ndarray, float]:
+    """The bins' edges, the share of the sites in each as [row, bin], and the mean p of the samples."""
     n_sites, groups = given.model.n_sites(series.size), count_groups(series)
     edges = np.asarray(size_bin_edges(n_sites))
     sites, samples = np.zeros((groups, len(edges) - 1)), np.zeros(groups)
@@ -44,16 +53,35 @@ def _size_distribution(given: Evidence, series: Series) -> SizeDistribution:
         )
         np.add.at(samples, group, batch.block_samples)
         samples_at[batch.p] = samples_at.get(batch.p, 0) + int(batch.block_samples.sum())
-    rows = resample_mean(given.bootstrap.draw(series), sites, samples) / (n_sites * np.diff(edges))
-    filled = rows[DATA] > 0
-    s = np.sqrt(edges[:-1] * (edges[1:] - 1.0))
     p = sum(at * (count / samples.sum()) for at, count in samples_at.items())
-    return SizeDistribution(series.size, float(p), s[filled], rows[DATA, filled], error(rows)[filled])
+    return edges, resample_mean(given.bootstrap.draw(series), sites, samples) / n_sites, float(p)
 
 
 class SizeDistributions(Estimator):
-    reads = ("clusters",)
-    gives = (SizeDistribution,)
+    """The share of the sites in clusters of s or more falls as s^(2 - tau). It is taken at s = L."""
 
-    def estimate(self, given: Evidence) -> list[SizeDistribution]:
-        return [_size_distribution(given, series) for series in given.series["clusters"]]
+    reads = ("clusters",)
+    needs = (CriticalPoint, Regime)
+    gives = (SizeDistribution,)
+    quantities = {"tau": r"$\tau$"}
+    methods = {"histogram": "histogram of sizes"}
+
+    def estimate(self, given: Evidence) -> Iterator[Finding]:
+        p_c, tails = given.the(CriticalPoint).rows, {}
+        for series in given.series["clusters"]:
+            edges, shares, p = _shares(given, series)
+            rows, filled = shares / np.diff(edges), shares[DATA] > 0
+            s = np.sqrt(edges[:-1] * (edges[1:] - 1.0))
+            yield SizeDistribution(series.size, p, s[filled], rows[DATA, filled], error(rows)[filled])
+            first = edges[edges <= series.size][-1]
+            if p_c is not None and first >= _SMALLEST:
+                # A histogram cannot be reweighted, but it changes by under a factor e in a width of p.
+                widths = given.the(Regime).widths_per_p(first) / p
+                moves = with_more_doubt(p_c - p_c[DATA], p_c[DATA] - p, OTHER_THRESHOLD)
+                share = shares[:, edges[:-1] >= first].sum(axis=1)
+                tails[int(first)] = share * np.exp(widths * moves)
+        model = given.model
+        if len(tails) >= FEWEST_SIZES and model.topology.span == model.dimension < UPPER_DIMENSION:
+            curve = Curve.of(tails, kind="power", w=(0.25, 1.5))
+            if found := (yield from class_fit(given, "tau", ["histogram"], curve, lambda power: 2 - power)):
+                yield found

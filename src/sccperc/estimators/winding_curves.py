@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from sccperc.datasets.series import Series
 from sccperc.estimators.base import Estimator, Evidence, Fact, Finding
+from sccperc.estimators.facts import Regime
 from sccperc.experiments.winding import DIRECTIONS, MOMENTS, moment_names
-from sccperc.statistics.bootstrap import DATA, count_groups, error, group_of, resample
+from sccperc.statistics.bootstrap import DATA, OTHER_NU, count_groups, error, group_of, resample
 from sccperc.statistics.expansion import ORDER, evaluate, recentred, rising_root, taylor_factors
 
 # H. T. Pinson's probability that critical percolation wraps a square torus along a given axis.
@@ -38,14 +40,14 @@ class Run:
         if p == self.p:
             return self.n_samples
         up = self.polynomials["up"]
-        if self.p == 1 or not ACCEPTED_WINDING[0] <= up[DATA, 0] <= ACCEPTED_WINDING[1]:
+        if up[DATA, 1] == 0 or not ACCEPTED_WINDING[0] <= up[DATA, 0] <= ACCEPTED_WINDING[1]:
             return 0.0
         # For a Gaussian step, the first term left out is at most u^5/100, u widths away. Allow it 2.5 times
         # that.
         widths = abs(p - self.p) * max(abs(up[DATA, 1]) / 0.4, np.sqrt(abs(up[DATA, 2]) / 0.2))
         if widths**5 / 40 > _MOST_BIAS * error(up[:, 0]):
             return 0.0
-        growth = self.n_units * (p - self.p) ** 2 / (self.p * (1 - self.p))
+        growth = self.n_units * (p - self.p) ** 2 / (self.p * (1 - self.p)) if self.p < 1 else 0
         return float(self.n_samples / np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], growth))
 
 
@@ -53,6 +55,10 @@ class Run:
 class WindingCurves(Fact):
     size: int
     runs: Sequence[Run]  # the largest first
+
+    @property
+    def is_movable(self) -> bool:
+        return any(run.p < 1 or run.polynomials["up"][DATA, 1] for run in self.runs)
 
     def around(self, p: float) -> Polynomials | None:
         """The mean of the runs that reach p, in powers of the distance from there."""
@@ -76,7 +82,7 @@ class WindingCurves(Fact):
             if (first := rising_root(excess(run.polynomials)[:1])) is None:
                 continue
             p = run.p + float(first[DATA])
-            if not 0 < p < 1 or run.weight_at(p) == 0 or (near := self.around(p)) is None:
+            if run.weight_at(p) == 0 or (near := self.around(p)) is None:
                 continue
             if (rest := rising_root(excess(near))) is not None:
                 return p + rest if ACCEPTED_WINDING[0] <= near["up"][DATA, 0] <= ACCEPTED_WINDING[1] else None
@@ -113,8 +119,27 @@ def _runs(given: Evidence, series: Series) -> Iterator[Run]:
             means[name] = _mean(totals[f"turned_{name}"] / terms, totals["turned"])
         means["both"] = 2 * means["one"] - means["any"]
         polynomials = {name: mean * taylor_factors(n_units, p) for name, mean in means.items()}
+        if p == 1 and (regime := given.the(Regime)).steepness and not regime.is_settled:
+            polynomials = _with_borrowed_slopes(polynomials, regime.widths_per_p(n_units))
         directions = rows[:, n_moments:] / totals["turned"][:, :1]
         yield Run(p, int(totals["samples"][DATA, 0]), n_units, polynomials, directions)
+
+
+def _with_borrowed_slopes(polynomials: Polynomials, steepness: float) -> dict[str, np.ndarray]:
+    """Samples at p = 1 have no slope. Each R is taken for a Gaussian step, with R_one's steepness there.
+
+    R_plus rises exactly as fast as R_one in ordinary percolation, and within 3% of it on Manhattan. A tenth
+    of each slope is kept as a systematic error.
+    """
+    found = {name: each.copy() for name, each in polynomials.items()}
+    probits = {name: ndtri(np.clip(each[DATA, 0], 1e-6, 1 - 1e-6)) for name, each in found.items()}
+    heights = {name: np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi) for name, probit in probits.items()}
+    for name, each in found.items():
+        slope = (-1 if name == "dual_up" else 1) * steepness * heights["any" if name == "any" else "one"]
+        each[:, 1:3] = slope, -probits[name] * slope**2 / heights[name] / 2
+        each[OTHER_NU, 1:] *= 0.9
+    found["both"] = 2 * found["one"] - found["any"]
+    return found
 
 
 def _mean(sums: np.ndarray, of_all: np.ndarray) -> np.ndarray:
@@ -127,6 +152,7 @@ def _mean(sums: np.ndarray, of_all: np.ndarray) -> np.ndarray:
 
 class ReduceWinding(Estimator):
     reads = ("winding",)
+    needs = (Regime,)
     gives = (WindingCurves,)
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:

@@ -20,32 +20,27 @@ from sccperc.estimators.base import (
     quietly,
 )
 from sccperc.estimators.facts import Candidate, Doubt, Nu, Regime
+from sccperc.estimators.fitting import full_fit, settling
 from sccperc.estimators.winding_curves import PINSON, Polynomials, WindingCurves, above
-from sccperc.statistics.bootstrap import DATA, OTHER_RANGE, error, summarise
+from sccperc.statistics.averages import z_between
+from sccperc.statistics.bootstrap import DATA, error
+from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Z_LIMIT
 from sccperc.statistics.expansion import evaluate, slope
-from sccperc.statistics.fitting import stack
-from sccperc.statistics.limits import Curve, Limit, fit_limit
+from sccperc.statistics.limits import fit_curves
 from sccperc.systems.dual import planar_dual
 from sccperc.systems.symmetry import has_quarter_turn
 
 Route = Literal["dual", "pinson", "crossing"]
 
-# A correction of 1/L in R_plus moves a root by L^-1.75, and ordinary percolation's match has L^-4.
-EXPONENTS = (1.5, 6.0)
-_ANY_EXPONENTS = (0.5, 6.0)  # in another class the match may be off, and then converge only as L^(-1/nu)
-# Roots that converge more slowly than expected are far from their limit, by a form that no theory backs.
-_SLOW_SHARE = 0.1  # of the extrapolation: the least systematic error then
 _LEANS = 5.0  # standard errors; a false flag would withhold p_c
 
 
 @dataclass(frozen=True)
 class WindingFit(Reported):
-    """How the roots were found, and the w of p*(L) - p_c ~ L^-w if they depend on L at all."""
+    """How the roots were found."""
 
     route: Route
-    exponent: float | None
-    exponent_error: float | None
 
 
 def why_not_pinson(given: Evidence) -> str | None:
@@ -91,7 +86,7 @@ def find_roots(
             yield Note(
                 f"The winding samples at {name_sizes(lost)} are too far from their root, and are left out."
             )
-        return Curve(*stack(points))
+        return Curve.of(points)
     if lost:
         hint = f"The root at L = {max(points)} is {points[max(points)][DATA]:.4f}. " if points else ""
         yield Caution(
@@ -122,7 +117,7 @@ def _crossing(curves: Sequence[WindingCurves]) -> Yields[Curve | None]:
     for size, root in zip(roots.sizes, roots.rows[DATA], strict=True):
         near = by_size[size].around(root) or by_size[size].runs[0].polynomials
         slopes.append(slope(near["up"][:1], 0.0)[DATA])
-    return Curve(roots.sizes, roots.rows, 1 / np.array(slopes))
+    return replace(roots, term=1 / np.array(slopes))
 
 
 def _choose(given: Evidence, curves: Sequence[WindingCurves]) -> Yields[tuple[Route, Curve | None]]:
@@ -138,19 +133,15 @@ def _choose(given: Evidence, curves: Sequence[WindingCurves]) -> Yields[tuple[Ro
     return "crossing", (yield from _crossing(curves))
 
 
-def _fit(given: Evidence, roots: Curve) -> Limit:
-    is_usual = given.the(Nu).is_planar and not given.model.has_straight_lines
-    fit = fit_limit([roots], EXPONENTS if is_usual else _ANY_EXPONENTS, given.fits.duality_smallest_size)
-    if fit.exponent[DATA] >= EXPONENTS[0]:
-        return fit
-    rows, doubt = fit.rows.copy(), _SLOW_SHARE * (roots.rows[DATA, -1] - fit.rows[DATA])
-    rows[OTHER_RANGE] = rows[DATA] + max(rows[OTHER_RANGE] - rows[DATA], doubt, key=abs)
-    return replace(fit, rows=rows)
+def _to_fit(given: Evidence, roots: Curve) -> Curve:
+    roots = roots.from_size(given.fits.duality_smallest_size, FEWEST_SIZES + roots.has_term)
+    return replace(roots, w=given.the(Nu).w_of_roots)
 
 
 def _agree(given: Evidence, *roots: Curve) -> bool:
-    first, second = (summarise("p_c", "winding", _fit(given, each).rows) for each in roots)
-    return abs(first.value - second.value) <= Z_LIMIT * np.hypot(first.total_error, second.total_error)
+    return (
+        abs(z_between(*(fit_curves("p_c", "winding", [_to_fit(given, each)]) for each in roots))) <= Z_LIMIT
+    )
 
 
 class WindingThreshold(Estimator):
@@ -163,8 +154,10 @@ class WindingThreshold(Estimator):
         curves = given.every(WindingCurves)
         if not (curves and given.the(Regime).has_threshold_to_find):
             return
-        if all(run.p == 1 for each in curves for run in each.runs):
-            yield Note("Winding gives no p_c: samples at p = 1 cannot be moved to another p.")
+        if not any(each.is_movable for each in curves):
+            yield Note(
+                "Winding gives no p_c: samples at p = 1 cannot be moved without a slope from thresholds."
+            )
             return
         if not given.model.topology.is_one_piece:
             yield Note("Winding gives no p_c: the lattice is not one piece that fills the plane.")
@@ -180,14 +173,8 @@ class WindingThreshold(Estimator):
         route, roots = yield from _choose(given, curves)
         if roots is None:
             return
-        fit = _fit(given, roots)
-        yield Plotted("winding", fit.trend(roots))
-        if not fit.is_credible or not 0 < fit.rows[DATA] < 1:
-            yield Caution("Winding gives no p_c: its roots do not settle as a power of L. Try larger sizes.")
-            return
+        curve = _to_fit(given, roots)
+        if full := (yield from full_fit("p_c", ["winding"], curve)):
+            yield from (Plotted("winding", settling(curve, full)), Candidate(full), WindingFit(route))
         if route == "pinson":
             yield Note(f"The winding p_c assumes that R_plus tends to Pinson's exact value, {PINSON:.9f}.")
-        estimate = summarise("p_c", "winding", fit.rows, fit.line)
-        yield from (estimate, Candidate(estimate))
-        exponent = (float(fit.exponent[DATA]), fit.exponent_width) if fit.resolves_exponent else (None, None)
-        yield WindingFit(route, *exponent)

@@ -1,52 +1,24 @@
 """R_plus at the threshold, and R_any, R_one and R_both where R_plus has its exact value."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sccperc.config.fits import FEWEST_SIZES
-from sccperc.estimators.base import (
-    Caution,
-    Estimator,
-    Evidence,
-    Finding,
-    Note,
-    Plotted,
-    Reported,
-    Yields,
-    quietly,
-)
+from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, Plotted, Yields, quietly
+from sccperc.estimators.critical_wrapping import QUANTITIES, reconciled
 from sccperc.estimators.facts import WRAPPINGS, CriticalPoint, Nu, Regime
+from sccperc.estimators.fitting import class_fit, curves_behind, full_fit, joint_fit, settling
 from sccperc.estimators.results import LatticeResult
 from sccperc.estimators.winding_curves import PINSON, WindingCurves, above
 from sccperc.estimators.winding_threshold import WindingFit, find_roots, hidden_drift, why_not_pinson
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, summarise, weights_of
-from sccperc.statistics.estimates import Z_LIMIT, Array, Estimate, find_estimate
-from sccperc.statistics.limits import Curve, Limit, fit_limit
-
-# A faster leading term would let a small 1/L hide behind it. Ordinary percolation's 1/L^2 is the second here.
-EXPONENTS = (0.5, 1.5)
-# The two terms can cancel over the sizes at hand, so the range of R does not bound the second.
-_AMPLITUDE = 1.0
+from sccperc.statistics.curves import USUAL_W, Curve
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, find_estimate
+from sccperc.statistics.limits import extrapolate
 
 BySize = dict[int, dict[str, np.ndarray]]  # L -> a name of `Polynomials` -> rows
-
-
-@dataclass(frozen=True)
-class SquareWrapping(Reported):
-    """One R at each size of a lattice whose torus is square, for the fit across lattices."""
-
-    quantity: str
-    sizes: Array
-    rows: Array  # [row, size]
-    smallest_size: int
-
-    def aligned(self) -> Curve:
-        """With every systematic shift upward, so that those of different lattices cannot cancel."""
-        rows = self.rows.copy()
-        rows[:FIRST_REPLICA] = rows[DATA] + np.abs(rows[:FIRST_REPLICA] - rows[DATA])
-        return Curve(self.sizes, rows)
 
 
 def _at(curves: Sequence[WindingCurves], p: Mapping[int, np.ndarray]) -> BySize:
@@ -55,7 +27,7 @@ def _at(curves: Sequence[WindingCurves], p: Mapping[int, np.ndarray]) -> BySize:
 
 
 def _curve(values: BySize, name: str) -> Curve:
-    return Curve(np.array(list(values)), np.column_stack([each[name] for each in values.values()]))
+    return Curve.of({size: each[name] for size, each in values.items()})
 
 
 def _regressed(values: BySize) -> BySize:
@@ -73,46 +45,25 @@ def _regressed(values: BySize) -> BySize:
 
 
 def _controlled(curves: Sequence[WindingCurves], critical: BySize) -> BySize:
-    if all(run.p == 1 for each in curves for run in each.runs):
+    if not any(each.is_movable for each in curves):
         return _regressed(critical) if critical else {}
     roots = quietly(find_roots(curves, above("plus", PINSON), FEWEST_SIZES, "R"))
     return _at(curves, dict(zip(roots.sizes.tolist(), roots.rows.T, strict=True))) if roots else {}
 
 
-def _fit(curves: Sequence[Curve], smallest_size: int) -> Limit:
-    return fit_limit([replace(curve, amplitude=_AMPLITUDE) for curve in curves], EXPONENTS, smallest_size)
-
-
-def joint_fit(results: Sequence[LatticeResult], quantity: str) -> Limit | None:
-    """One limit and one exponent, with each lattice's own amplitudes."""
-    own = [each for result in results for each in result.every(SquareWrapping) if each.quantity == quantity]
-    return _fit([each.aligned() for each in own], own[0].smallest_size) if own else None
-
-
-def _limit(quantity: str, fit: Limit) -> list[Estimate]:
-    return (
-        [summarise(quantity, "winding", fit.rows, fit.line)]
-        if fit.is_credible and 0 < fit.rows[DATA] < 1
-        else []
-    )
-
-
-def _extrapolate(given: Evidence, quantity: str, curve: Curve, shared: bool) -> Yields[Estimate | None]:
-    fit = _fit([curve], given.fits.duality_smallest_size)
-    estimates = _limit(quantity, fit)
-    if not estimates:
-        yield Note(f"Winding gives no {quantity}: its values do not settle as a power of L.")
-        return None
-    yield from (estimates[0], Plotted(f"winding_{quantity}", fit.trend(curve)))
-    if shared:
-        yield SquareWrapping(quantity, curve.sizes, curve.rows, given.fits.duality_smallest_size)
-    return estimates[0]
+def _extrapolate(given: Evidence, quantity: str, curve: Curve) -> Yields[Estimate | None]:
+    curve = curve.from_size(given.fits.duality_smallest_size, FEWEST_SIZES)
+    fit = (
+        full_fit if quantity == "R_plus" else partial(class_fit, given)
+    )  # R_plus is the same in both classes
+    if full := (yield from fit(quantity, ["winding"], curve)):
+        yield Plotted(f"winding_{quantity}", settling(curve, full))
+    return full
 
 
 class WindingWrapping(Estimator):
     needs = (WindingCurves, WindingFit, CriticalPoint, Regime, Nu, "p_c")
-    gives = (SquareWrapping,)
-    quantities = {f"R_{kind}": rf"$R_\mathrm{{{kind}}}$" for kind in (*WRAPPINGS, "plus")}
+    quantities = QUANTITIES | {"R_plus": r"$R_\mathrm{plus}$", "w_one": r"$w_\mathrm{one}$"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         curves, point = given.every(WindingCurves), given.the(CriticalPoint)
@@ -121,7 +72,8 @@ class WindingWrapping(Estimator):
         if not given.model.topology.is_one_piece or hidden_drift(curves):
             return
         critical = _at(curves, {each.size: point.rows for each in curves})
-        if len(critical) < FEWEST_SIZES:
+        # Samples that cannot be moved would drop the error of p_c.
+        if len(critical) < FEWEST_SIZES or not (curves[-1].is_movable or np.all(point.rows == 1)):
             yield Note(f"Winding gives no R: that takes {FEWEST_SIZES} sizes that were sampled close to p_c.")
             return
         reason = why_not_pinson(given)
@@ -129,8 +81,15 @@ class WindingWrapping(Estimator):
         if best and best.source == "winding" and given.the(WindingFit).route == "pinson":
             yield Note("R_plus is not measured, since p_c was found by assuming its value.")
         else:
-            plus = yield from _extrapolate(given, "R_plus", _curve(critical, "up"), reason is None)
-        if plus and reason is None and abs(plus.value - PINSON) > Z_LIMIT * plus.total_error:
+            plus = yield from _extrapolate(given, "R_plus", _curve(critical, "up"))
+            yield from filter(None, [plus])
+        # Undirected, with like axes, R_one is R_plus, and the control would give back what was assumed.
+        directions = curves[0].runs[0].directions[DATA]
+        if reason is None and np.array_equal(directions[:2], directions[2:]):
+            reason = "its R_one is R_plus"
+            if plus is None:
+                return
+        elif plus and reason is None and abs(plus.z(PINSON)) > Z_LIMIT:
             reason = "R_plus does not agree with it"
             yield Caution(
                 f"R_plus is {plus.value:.5f} +/- {plus.total_error:.5f}, and not Pinson's {PINSON:.5f}. "
@@ -146,17 +105,15 @@ class WindingWrapping(Estimator):
             yield Note(
                 f"The winding R are taken at p_c, and not where R_plus has Pinson's value, because {reason}."
             )
-        # Undirected, with like axes, R_one is R_plus, and the control would give back what was assumed.
-        directions = curves[0].runs[0].directions[DATA]
-        is_undirected = np.array_equal(directions[:2], directions[2:])
+        fits = []
         for kind in WRAPPINGS:
-            if kind != "one" or not is_undirected or reason:
-                curve = _curve(controlled or critical, kind)
-                yield from _extrapolate(given, f"R_{kind}", curve, bool(controlled))
-            elif plus:
-                yield from _extrapolate(given, "R_one", _curve(critical, "up"), reason is None)
+            fits.append((yield from _extrapolate(given, f"R_{kind}", _curve(controlled or critical, kind))))
+        yield from reconciled([fit for fit in fits if fit])
 
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
-        for quantity in self.quantities:
-            if fit := joint_fit(results, quantity):
-                yield from _limit(quantity, fit)
+        yield from reconciled([row for name in QUANTITIES for row in joint_fit(results, name, "winding")])
+        yield from joint_fit(results, "R_plus", "winding")
+        if curves := curves_behind(results, "R_one", "winding"):
+            w = summarise("w_one", "best", extrapolate(curves).w)
+            # The data, and not the ends of the range that was tried, must decide it.
+            yield from [w] if w.z(USUAL_W[0]) > Z_LIMIT and w.z(USUAL_W[1]) < -Z_LIMIT else []

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from sccperc.estimators import LatticeResult, analyse_lattice, load_result, save_result
-from sccperc.estimators.facts import NeverStrong
+from sccperc.estimators.facts import CriticalPoint, NeverStrong
 from sccperc.pipeline.network_stage import load_brief
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.products import Product, notes_path, result_path, staging_folder
@@ -52,7 +52,9 @@ def report(plan: Plan, products: Iterable[Product]) -> None:
     run = replace(_run_info(plan, list(dict.fromkeys(notes))), networks=networks)
     with publishing(plan, products) as folder:
         if results:
-            write_report(results, run, folder)
+            write_report(
+                results, run, folder, (load_result(result_path(plan, name)) for name in plan.lattices)
+            )
         else:
             write_index(run, folder)
         write_provenance(plan, shards, folder)
@@ -62,8 +64,11 @@ def _for_report(result: LatticeResult) -> LatticeResult:
     """A scan shows only its points' values, and a thousand points' replicas would fill the memory."""
     if not result.lattice.scan:
         return result
-    estimates = tuple(replace(row, rows=row.rows[:0].copy()) for row in result.estimates)
-    return replace(result, estimates=estimates, trends={}, facts=(result.regime, *result.every(NeverStrong)))
+    estimates = tuple(replace(row, rows=row.rows[:0].copy(), stability=()) for row in result.estimates)
+    points = (replace(point, rows=None, threshold=None) for point in result.every(CriticalPoint))
+    return replace(
+        result, estimates=estimates, trends={}, facts=(result.regime, *points, *result.every(NeverStrong))
+    )
 
 
 def _run_info(plan: Plan, notes: list[str]) -> RunInfo:

@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from sccperc.report.macros import write_macros
 from sccperc.report.markup import literal
 from sccperc.report.page import write_page
 from sccperc.report.plotting import drop_blank_panels, leave_blank
+from sccperc.report.points import write_points
 from sccperc.report.portrait import draw_portrait
 from sccperc.report.run import RunInfo
 from sccperc.report.scan_plots import scan_plots
@@ -50,12 +51,21 @@ def write_lattice_figures(result: LatticeResult, run: RunInfo, out_dir: str | Pa
             _save(portrait, folder, gallery.PORTRAIT)
 
 
-def write_report(results: Sequence[LatticeResult], run: RunInfo, out_dir: str | Path) -> None:
-    """Estimates, tables, macros, the numbered plots and the page. The other two jobs must have run."""
+def write_report(
+    results: Sequence[LatticeResult],
+    run: RunInfo,
+    out_dir: str | Path,
+    whole: Iterable[LatticeResult] | None = None,
+) -> None:
+    """Estimates, tables, macros, the numbered plots and the page. The other two jobs must have run.
+
+    `whole` yields the results again, if some of them were stripped of their replicas.
+    """
     out_dir, subjects = Path(out_dir), Subjects.of(results, run)
     folder = out_dir / "figures"
     folder.mkdir(parents=True, exist_ok=True)
     write_estimates(subjects, out_dir / files.ESTIMATES)
+    write_points(whole or results, subjects.listed_averages, out_dir)
     write_macros(subjects, out_dir / files.MACROS)
     for stem, table in all_tables(subjects).items():
         write_table(table, out_dir / "tables" / stem)

@@ -38,12 +38,26 @@ def z_score(ours: Estimate | None, theirs: Number) -> float:
     return (ours.value - theirs.value) / error if 0 < error < math.inf else math.nan
 
 
+def is_beyond_limit(z: float) -> bool:
+    """As z is printed, so that a reader comes to the same verdict."""
+    return abs(round(z, 1)) > Z_LIMIT
+
+
+def trusted_z(ours: Estimate | None, theirs: Number) -> float:
+    """NaN for a flagged value, which tests no conjecture and no class."""
+    return math.nan if ours is None or ours.flag else z_score(ours, theirs)
+
+
+def judge_conjecture(z: float) -> str:
+    return "undecided" if math.isnan(z) else "excluded" if is_beyond_limit(z) else "compatible"
+
+
 def verdict(ours: Estimate | None, theirs: Number) -> str:
     if ours is None or not math.isfinite(ours.value + ours.total_error):
         return NOT_MEASURED
     # Without a z, neither number has an error.
     z = z_score(ours, theirs)
-    if abs(z) > Z_LIMIT or (math.isnan(z) and ours.value != theirs.value):
+    if is_beyond_limit(z) or (math.isnan(z) and ours.value != theirs.value):
         return DIFFERS
     if ours.source == "exact":
         return GIVEN
@@ -88,16 +102,16 @@ def hypothesis_tests(subjects: Subjects) -> list[tuple[Hypothesis, Estimate]]:
     return [(test, ours) for test, ours in pairs if ours is not None]
 
 
-def conjecture_tests(lattice: Subject) -> list[tuple[Hypothesis, float]]:
-    """Each with its z. They are about the planar class, and R also depends on the shape of the torus."""
+def conjecture_tests(lattice: Subject) -> list[tuple[Hypothesis, Estimate]]:
+    """Each with our value. They are about the planar class, and R also depends on the shape of the torus."""
     result = lattice.result
     return [
-        (test, z)
+        (test, ours)
         for test in hypotheses()
         if test.macro
         and result.nu.is_planar
         and (result.lattice.model.has_square_torus or not test.quantity.startswith("R_"))
-        and math.isfinite(z := z_score(result.estimate(test.quantity), test.number))
+        and (ours := result.estimate(test.quantity))
     ]
 
 
@@ -111,7 +125,7 @@ def estimate_records(subjects: Subjects) -> list[dict[str, object]]:
         (point.lattice.name, None, point.estimates) for scan in subjects.scans for point in scan.points
     ]
     records = []
-    for name, key, estimates in [*sources, (AVERAGE, AVERAGE, subjects.averages)]:
+    for name, key, estimates in [*sources, (AVERAGE, AVERAGE, subjects.listed_averages)]:
         for ours in estimates:
             record: dict[str, object] = {
                 "quantity": ours.quantity,

@@ -58,10 +58,11 @@ LATTICE_FIGURES = (
     FigureEntry("winding_limits", "", "Wrapping probabilities from winding", "single"),
     FigureEntry("fitted_collapse", "", "A fitted collapse", "single", beside="fig09_collapse"),
 )
-TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality", "winding")
+TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality", "winding", "best")
 TABLE_SUFFIXES = (".tex", ".md", ".csv")
 PAGE = "report.html"
 ESTIMATES = "estimates.csv"
+BY_SIZE, STABILITY, REPLICAS = "by_size.csv", "stability.csv", "replicas.parquet"
 MACROS = "macros.tex"
 # Whatever a network's folder can hold.
 NETWORK_FILES = (
@@ -96,4 +97,4 @@ def report_files(study: str | None = None) -> list[str]:
     """What `write_report` writes, whatever was run. A study's tables depend on what it measured."""
     plots = [name for figure in main_figures(study) if figure.kind != "drawing" for name in figure.files]
     tables = [f"tables/{table}{suffix}" for table in (() if study else TABLES) for suffix in TABLE_SUFFIXES]
-    return [PAGE, ESTIMATES, MACROS, *tables, *plots]
+    return [PAGE, ESTIMATES, BY_SIZE, STABILITY, REPLICAS, MACROS, *tables, *plots]

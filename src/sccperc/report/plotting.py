@@ -100,7 +100,7 @@ def legend_below(figure: Figure, labels: Sequence[str], looks: Sequence[Look] = 
     legend(figure, labels, looks, loc="outside lower center", ncols=-(-len(labels) // rows))
 
 
-def size_axis(axes: Axes, sizes: Iterable[int]) -> None:
+def size_axis(axes: Axes, sizes: Iterable[float]) -> None:
     """A logarithmic axis of L, with ticks at sizes that were run."""
     ticks: list[int] = []
     for size in sorted({int(size) for size in sizes}):

@@ -11,6 +11,7 @@ import yaml
 from uncertainties import ufloat_fromstr
 
 from sccperc.config.definition import Definition
+from sccperc.report.formatting import with_error
 from sccperc.systems import Model, build_model
 
 Key = tuple[str, str, str]  # quantity, lattice, method
@@ -33,8 +34,10 @@ class Number:
         return cls(printed, float(Fraction(printed)), error)
 
     @property
-    def error_is_inferred(self) -> bool:
-        return self.error > 0 and "(" not in self.printed
+    def shown(self) -> str:
+        """With the error that z takes, which is starred if the source prints none."""
+        is_inferred = self.error > 0 and "(" not in self.printed
+        return f"{with_error(self.value, self.error)}*" if is_inferred else self.printed
 
 
 @dataclass(frozen=True)

@@ -45,10 +45,10 @@ sampling:
   hulls: {size: 2048}
 
 # Each entry is set beside our estimate of the same quantity and method; lattice `all` is the average.
-# `also` names methods of ours that the paper lacks, which are set beside the same number.
+# `also` names other methods of ours, which are set beside the same number.
 # `error` stands in where none is printed: by default it is half a unit of the last digit.
 values:
-  - {quantity: p_c, method: out_component, source: Sec. IV A, also: [best, duality, winding],
+  - {quantity: p_c, method: out_component, source: Sec. IV A, also: [best, all_sizes, duality, winding],
      printed: {manhattan: 0.6971571(5), l_lattice: 0.7401931(10), ice: 0.708834(1), manhattan_sites: 0.7401931(10)}}
   - {quantity: p_c, method: best, source: Sec. IV A, printed: {random_diode: "1"}, error: 0}
   - {quantity: p_c, method: p_av_any, source: Table I,
@@ -66,31 +66,31 @@ values:
   - {quantity: p_c, method: cell, source: Table I,
      printed: {manhattan: 0.697160(2), l_lattice: 0.740193(4), ice: 0.708838(4)}}
 
-  - {quantity: R_any, method: best, source: Table II, also: [at_p_c, winding],
+  - {quantity: R_any, method: best, source: Table II, also: [at_p_c, all_sizes, winding],
      printed: {manhattan: 0.86122(7), l_lattice: 0.86114(21), ice: 0.86105(11), random_diode: 0.86145(26),
                all: 0.86118(6)}}
-  - {quantity: R_one, method: best, source: Table II, also: [at_p_c, winding],
+  - {quantity: R_one, method: best, source: Table II, also: [at_p_c, all_sizes, winding],
      printed: {manhattan: 0.75001(9), l_lattice: 0.74990(25), ice: 0.74977(18), random_diode: 0.75034(19),
                all: 0.75001(7)}}
-  - {quantity: R_both, method: best, source: Table II, also: [at_p_c, winding],
+  - {quantity: R_both, method: best, source: Table II, also: [at_p_c, all_sizes, winding],
      printed: {manhattan: 0.63880(16), l_lattice: 0.63864(31), ice: 0.63849(25), random_diode: 0.63924(17),
                all: 0.63889(10)}}
 
   # Table III gives an error only for the plain mean of its four rows, which implies twice that for one row.
-  - {quantity: beta, method: best, source: Table III, error: 0.0006,
+  - {quantity: beta, method: best, source: Table III, also: [from_beta], error: 0.0006,
      printed: {manhattan: "0.2623", l_lattice: "0.2618", ice: "0.2611", random_diode: "0.2621"}}
-  - {quantity: beta, method: best, source: Table III, printed: {all: 0.2618(3)}}
-  - {quantity: gamma, method: best, source: Table III, error: 0.0008,
+  - {quantity: beta, method: best, source: Table III, also: [from_beta], printed: {all: 0.2618(3)}}
+  - {quantity: gamma, method: best, source: Table III, also: [from_gamma], error: 0.0008,
      printed: {manhattan: "2.1417", l_lattice: "2.1430", ice: "2.1429", random_diode: "2.1414"}}
-  - {quantity: gamma, method: best, source: Table III, printed: {all: 2.1423(4)}}
+  - {quantity: gamma, method: best, source: Table III, also: [from_gamma], printed: {all: 2.1423(4)}}
 
   - {quantity: nu, method: hyperscaling, source: Sec. IV C, printed: {all: 1.3330(3)}}
   - {quantity: d_f, method: from_beta, source: Sec. IV C, printed: {all: 1.8036(2)}}
   - {quantity: d_f, method: from_gamma, source: Sec. IV C, printed: {all: 1.8033(2)}}
-  - {quantity: d_f, method: best, source: Sec. IV C, printed: {all: 1.8035(1)}}
+  - {quantity: d_f, method: best, source: Sec. IV C, also: [all_sizes], printed: {all: 1.8035(1)}}
   - {quantity: tau, method: best, source: Sec. IV C, printed: {all: "2.11"}}
   # The paper names no lattice for its hulls. Its seed site picks clusters in proportion to their size.
-  - {quantity: d_h, method: by_size, source: Sec. IV D, also: [best], printed: {manhattan: 1.3331(2)}}
+  - {quantity: d_h, method: by_size, source: Sec. IV D, also: [best, all_sizes], printed: {manhattan: 1.3331(2)}}
 
 # Other values that the paper's text holds its results against. Ours is the average over its lattices.
 # `paper` is what the paper concludes, and `macro` names the test's z in macros.tex.

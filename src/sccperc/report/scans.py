@@ -76,7 +76,7 @@ def status(point: LatticeResult) -> str:
     """Why a point has no p_c, or nothing if it has one."""
     if point.estimate("p_c"):
         return ""
-    if point.regime.always_percolates:
+    if point.always_percolates:
         return ALWAYS
     return NO_TRANSITION if point.transition == "none" else NOT_MEASURED
 

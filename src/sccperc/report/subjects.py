@@ -36,6 +36,11 @@ def printed(estimate: Estimate | None) -> str:
     return with_error(estimate.value, estimate.total_error) + (FLAG_MARK if estimate.flag else "")
 
 
+def resolved_w(estimate: Estimate | None) -> tuple[float, float] | None:
+    """The exponent of its leading correction, if the points say much more of it than the prior does."""
+    return estimate.w if estimate and estimate.w and estimate.w[1] < 0.2 * estimate.w[0] else None
+
+
 @dataclass(frozen=True)
 class Subject:
     """A lattice as the report shows it."""
@@ -128,6 +133,11 @@ class Subjects:
     @property
     def lattices(self) -> tuple[Subject, ...]:
         return self.papers + self.added
+
+    @property
+    def listed_averages(self) -> tuple[Estimate, ...]:
+        """Those of one lattice would only repeat its rows."""
+        return self.averages if len(self.papers) > 1 else ()
 
     @property
     def dimension(self) -> int:

@@ -1,10 +1,10 @@
-"""The paper's Tables I to III and those of duality and winding, or the tables of a study."""
+"""The paper's Tables I to III and those of duality, winding and the best values, or the tables of a study."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from sccperc.estimators import WRAPPINGS, Convergence, WindingFit, quantity_labels
+from sccperc.estimators import WRAPPINGS, WindingFit, quantity_labels
 from sccperc.report.files import TABLES
 from sccperc.report.formatting import MISSING, listing, span, with_error
 from sccperc.report.markup import literal
@@ -18,6 +18,7 @@ from sccperc.report.subjects import (
     method_name,
     printed,
     quantity_name,
+    resolved_w,
 )
 from sccperc.report.table import Table
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, find_estimate
@@ -153,7 +154,7 @@ def _at_threshold(
             subjects,
             *text,
             f"Each row is taken at its lattice's best threshold: {points}." if points else "",
-            f"The average is the {mean} mean over {listing(averaged)}." if averaged else "",
+            f"The average is the {mean} over {listing(averaged)}." if averaged else "",
         ),
         header=["Lattice", *header],
         sections=[
@@ -167,18 +168,14 @@ def _at_threshold(
 
 
 def wrapping(subjects: Subjects) -> Table:
-    columns = {f"R_{wrapping}": (f"R_{wrapping}", "best") for wrapping in WRAPPINGS}
-    estimates = [*subjects.averages, *(row for one in subjects.lattices for row in one.result.estimates)]
+    columns = {f"R_{wrapping}": (f"R_{wrapping}", "at_p_c") for wrapping in WRAPPINGS}
     table = _at_threshold(
         subjects,
         "Table II",
         WRAPPING_HEADER,
         columns,
-        "weighted",
-        r"The wrapping probability $R_L(p_c)$, extrapolated to $L = \infty$.",
-        "Where the winding table's value or joint fit has the smaller error, it stands here instead."
-        if any(row.source == "winding" and row.quantity in columns for row in estimates)
-        else "",
+        "weighted mean",
+        r"The wrapping probability $R_L(p_c)$, extrapolated to $L = \infty$ by a straight line.",
         "The last row is exact for ordinary percolation on a square torus.",
         _meaning_of_both(subjects),
     )
@@ -187,16 +184,33 @@ def wrapping(subjects: Subjects) -> Table:
 
 
 def exponents(subjects: Subjects) -> Table:
-    columns = {name: (name, "best") for name in ("beta", "gamma")}
+    columns = {name: (name, f"from_{name}") for name in ("beta", "gamma")}
     return _at_threshold(
         subjects,
         "Table III",
         [r"$\beta$", r"$\gamma$"],
         columns,
-        "plain",
-        r"The exponents $\beta$ and $\gamma$, from the growth of the largest and the mean cluster with $L$.",
+        "plain mean",
+        r"The exponents $\beta$ and $\gamma$, from straight lines through the largest and the mean cluster.",
         _nu_sentence(_measured(subjects, columns)),
     )
+
+
+def best_values(subjects: Subjects) -> Table:
+    columns = {
+        name: (name, "best") for name in ("R_any", "R_one", "R_both", "d_f", "beta", "gamma", "tau", "d_h")
+    }
+    table = _at_threshold(
+        subjects,
+        "Best values",
+        list(map(quantity_name, columns)),
+        columns,
+        "joint fit",
+        "Not in the paper. Each value is the most precise fit of all the sizes.",
+        r"$\beta$, $\gamma$ and $\tau$ follow from $d_f$.",
+        _nu_sentence(_measured(subjects, columns)),
+    )
+    return replace(table, wide=True)
 
 
 def agreement(lattice: Subject) -> bool | None:
@@ -219,12 +233,12 @@ def duality(subjects: Subjects) -> Table:
                 "root": trend.y[-1],
                 "root_error": trend.error[-1],
             }
-        if (convergence := result.fact(Convergence)) is not None:
-            roots[2] = with_error(convergence.exponent, convergence.error)
-            record |= {"w": convergence.exponent, "w_error": convergence.error}
+        if w := resolved_w(result.estimate("p_c", "duality")):
+            roots[2] = with_error(*w)
+            record |= {"w": w[0], "w_error": w[1]}
         row = _row(lattice, columns)
         if len(row) > 2 or roots[1] != MISSING:
-            verdict = MISSING if agree is None else "yes" if agree else "no"
+            verdict = MISSING if agree is None else "yes" if agree else "once widened"
             row = [row[0], *roots, *_cells(result.estimates, columns), verdict]
         rows.append(row)
         records.append(record)
@@ -235,7 +249,7 @@ def duality(subjects: Subjects) -> Table:
             r"Not in the paper. The root $p^\ast(L)$ is where the lattice and its planar dual are equally "
             "likely to wrap; it is shown at the largest size. It approaches $p_c$ as $L^{-w}$, and $w$ is "
             f"given where the roots resolve it. The methods agree if no two differ by more than {Z_LIMIT} "
-            "errors.",
+            "errors. Those that do are flagged, and shown with errors so widened that they then agree.",
         ),
         groups=[("", 1), ("Duality roots", 3), ("Threshold $p_c$", 5)],
         header=[
@@ -268,9 +282,10 @@ def winding(subjects: Subjects) -> Table:
         record = _record(subjects, lattice.name, result.estimates, columns)
         if (fit := result.fact(WindingFit)) is not None:
             roots[0] = ROUTES[fit.route]
-            record |= {"route": fit.route, "w": fit.exponent, "w_error": fit.exponent_error}
-            if fit.exponent and fit.exponent_error:
-                roots[1] = with_error(fit.exponent, fit.exponent_error)
+            record |= {"route": fit.route}
+        if w := resolved_w(result.estimate("p_c", "winding")):
+            roots[1] = with_error(*w)
+            record |= {"w": w[0], "w_error": w[1]}
         row = _row(lattice, columns)
         rows.append([row[0], *roots, *row[1:]] if len(row) > 2 else row)
         records.append(record)
@@ -345,5 +360,7 @@ def all_tables(subjects: Subjects) -> dict[str, Table]:
         return _study_tables(subjects)
     return {
         stem: _with_flag_note(make(subjects))
-        for stem, make in zip(TABLES, (thresholds, wrapping, exponents, duality, winding), strict=True)
+        for stem, make in zip(
+            TABLES, (thresholds, wrapping, exponents, duality, winding, best_values), strict=True
+        )
     }

@@ -1,12 +1,11 @@
 """Which universality class a lattice is in, as far as its sizes can tell. Class values feed no estimate."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from sccperc.estimators import CriticalPoint, Effective, LatticeResult
+from sccperc.estimators import CriticalPoint, CrossingOver, LatticeResult
+from sccperc.report.comparison import is_beyond_limit, trusted_z
 from sccperc.report.published import Number, class_values
-from sccperc.statistics.estimates import Z_LIMIT, Estimate
 from sccperc.systems import Model
 from sccperc.systems.symmetry import has_quarter_turn
 
@@ -22,8 +21,10 @@ class Test:
 
     theirs: Number
     z: float
-    verdict: str
-    is_crossing: bool = False  # whether it may be on its way from the ordinary value
+
+    @property
+    def verdict(self) -> str:
+        return UNDECIDED if math.isnan(self.z) else DIFFERS if is_beyond_limit(self.z) else CONSISTENT
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,6 @@ class Judgement:
     def quantities(self) -> list[str]:
         return [name for name in QUANTITIES if any(name in each.tests for each in self.classes)]
 
-    def verdict_on(self, key: str) -> str:
-        return next((each.verdict for each in self.classes if each.key == key), UNDECIDED)
-
 
 def comparable_values(model: Model, key: str) -> dict[str, Number]:
     """The R hold only for one piece on a torus that is square at large scales."""
@@ -59,27 +57,11 @@ def comparable_values(model: Model, key: str) -> dict[str, Number]:
     return {name: value for name, value in values.items() if is_square or not name.startswith("R_")}
 
 
-def _test(ours: Estimate, effective: Effective, theirs: Number, start: Number | None) -> Test:
-    """`start` is the value that the lattice may show at small sizes, before it crosses over to `theirs`."""
-    z = effective.z(ours, theirs.value, theirs.error)
-    onward = 0 if start is None else np.sign(theirs.value - start.value)
-    if abs(z) <= Z_LIMIT:
-        is_arriving = effective.is_moving and onward * effective.change > 0
-        return Test(theirs, z, UNDECIDED if is_arriving else CONSISTENT, is_arriving)
-    is_excluded = effective.excludes(ours, theirs.value)
-    if start and onward * z < 0 and not (is_excluded and effective.stays_clear(ours, start.value, onward)):
-        return Test(theirs, z, UNDECIDED, is_crossing=True)
-    return Test(theirs, z, DIFFERS if is_excluded else UNDECIDED)
-
-
 def _tests(result: LatticeResult, key: str) -> dict[str, Test]:
-    model, effective = result.lattice.model, {each.quantity: each for each in result.every(Effective)}
-    # A few one-way bonds leave a lattice looking ordinary up to a size that grows as they get fewer.
-    starts = comparable_values(model, ORDINARY) if key == STRONG and not model.is_undirected else {}
     return {
-        name: _test(ours, effective[name], theirs, starts.get(name))
-        for name, theirs in comparable_values(model, key).items()
-        if (ours := result.estimate(name)) and name in effective
+        name: Test(theirs, trusted_z(ours, theirs))
+        for name, theirs in comparable_values(result.lattice.model, key).items()
+        if (ours := result.estimate(name))
     }
 
 
@@ -111,8 +93,7 @@ def judge(result: LatticeResult) -> Judgement:
         return decided
     model, tests = result.lattice.model, {key: _tests(result, key) for key in TITLES}
     found = {key: {each.verdict for each in tests[key].values()} for key in TITLES}
-    is_crossing = any(each.is_crossing for each in tests[STRONG].values())
-    differs = {ORDINARY: DIFFERS in found[ORDINARY], STRONG: DIFFERS in found[STRONG] and not is_crossing}
+    differs = {key: DIFFERS in found[key] for key in TITLES}
     classes = []
     for key, rival in ((ORDINARY, STRONG), (STRONG, ORDINARY)):
         # With one-way bonds, agreement counts only if the same values could have told the classes apart.
@@ -131,17 +112,10 @@ def judge(result: LatticeResult) -> Judgement:
         return Judgement("differs from both classes", "", tuple(classes))
     if lacking := [TITLES[key] for key in TITLES if not class_values(key, model.dimension)]:
         reason = f"No values are at hand for {' or '.join(lacking)} in {model.dimension} dimensions."
-    elif is_crossing:
-        reason = "It may be crossing over from ordinary percolation. Larger sizes will tell."
+    elif result.fact(CrossingOver):
+        reason = "It is still crossing over from ordinary percolation. Larger sizes will tell."
     elif any(UNDECIDED in each for each in found.values()):
-        reason = "Some values may still be moving toward a class. Larger sizes or more samples will tell."
+        reason = "Some values are flagged, and test no class. The warnings say why."
     else:
         reason = "What was measured cannot tell the classes apart. Run clusters or hulls, with more samples."
     return Judgement(UNDECIDED, reason, tuple(classes))
-
-
-def judge_conjecture(judgement: Judgement, z: float) -> str:
-    """The paper's conjectures are about the strongly-connected class, so they wait for its verdict."""
-    if abs(z) <= Z_LIMIT:
-        return "compatible"
-    return UNDECIDED if judgement.verdict_on(STRONG) == UNDECIDED else "excluded"

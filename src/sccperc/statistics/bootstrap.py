@@ -1,7 +1,7 @@
 """One block bootstrap through the whole chain.
 
 Every uncertain quantity is an array of *rows*: its first axis runs over versions of the data. Row 0 is the
-data. The next four are the data with one choice of the analysis changed, and give the systematic error. Three
+data. The next three are the data moved by a systematic error: that of nu, of p_c, and of the last fit. Three
 more are moved only by a failed check. The rest are bootstrap replicas, and give the statistical error. Roots,
 fits and averages act on all rows at once, so plain arithmetic carries both errors forward with their
 correlations, and carries a flag to whatever depends on the flagged value.
@@ -14,17 +14,16 @@ from typing import Protocol
 
 import numpy as np
 
-from sccperc.statistics.estimates import Estimate, Line, fits_poorly
+from sccperc.statistics.estimates import Estimate, fits_poorly
 
 DATA = 0
 OTHER_NU = 1  # a measured nu moved by its systematic error
 OTHER_THRESHOLD = 2  # p_c moved by its systematic error
-OTHER_RANGE = 3  # the fit without its smallest size
-OTHER_FORM = 4  # the fit with a correction term
-FLAGGED = 5  # the value moved by what its flags add to its error
-FLAGGED_NU = 6  # a measured nu moved by that
-FLAGGED_THRESHOLD = 7  # p_c moved by that
-FIRST_REPLICA = 8
+OTHER_FIT = 3  # the value moved by what its own fit leaves open
+FLAGGED = 4  # the value moved by what its flags add to its error
+FLAGGED_NU = 5  # a measured nu moved by that
+FLAGGED_THRESHOLD = 6  # p_c moved by that
+FIRST_REPLICA = 7
 
 POOR_FIT = "poor fit"
 _INHERITED = {
@@ -95,11 +94,19 @@ def error(rows: np.ndarray) -> np.ndarray:
     return (rows[FIRST_REPLICA:] - rows[DATA]).std(axis=0, ddof=1)
 
 
-def systematic(rows: np.ndarray) -> float:
-    """The two changes to a fit probe the same corrections to scaling, so only the larger counts."""
-    shift = np.abs(rows[:FIRST_REPLICA] - rows[DATA])
-    own = max(shift[OTHER_RANGE], shift[OTHER_FORM])
-    return math.hypot(shift[OTHER_NU], shift[OTHER_THRESHOLD], own, *shift[FLAGGED:])
+def systematic(rows: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(rows[:FIRST_REPLICA] - rows[DATA], axis=0)
+
+
+def covariance(rows: np.ndarray) -> np.ndarray:
+    """Of points [row, point], as a fit weighs them: the replicas', and the systematic errors that they share.
+
+    Few replicas show correlations that are not there, so those are shrunk.
+    """
+    replicas, shifts = rows[FIRST_REPLICA:] - rows[FIRST_REPLICA:].mean(axis=0), rows[:FLAGGED] - rows[DATA]
+    found = np.einsum("rn,rm->nm", replicas, replicas) / (len(replicas) - 1 + rows.shape[1])
+    np.fill_diagonal(found, 1 / weights_of(rows))
+    return found + shifts.T @ shifts
 
 
 def as_input(rows: np.ndarray, row: int) -> np.ndarray:
@@ -115,44 +122,45 @@ def as_input(rows: np.ndarray, row: int) -> np.ndarray:
     return gathered
 
 
-def resolved_shift(rows: np.ndarray, alternative: np.ndarray) -> float:
-    """alternative - rows, less twice its own error in quadrature: a freer fit also moves by chance."""
-    shift = alternative - rows
-    return float(np.copysign(np.sqrt(max(shift[DATA] ** 2 - (2 * error(shift)) ** 2, 0.0)), shift[DATA]))
-
-
 def weights_of(rows: np.ndarray) -> np.ndarray:
     """1/error^2 for each column. A column that never varied is trusted as much as the best of the others."""
     errors = error(rows)
-    varied = errors > _ROUNDING * np.abs(rows[DATA])
-    return np.where(varied, errors, errors[varied].min() if varied.any() else 1.0) ** -2.0
+    varied, exact = errors > _ROUNDING * np.abs(rows[DATA]), 1e-9 * (np.abs(rows[DATA]).max() or 1)
+    return np.where(varied, errors, errors[varied].min() if varied.any() else exact) ** -2.0
 
 
 def widen(estimate: Estimate, reason: str, by: float) -> Estimate:
     """Flag an estimate, and add `by` to its systematic error in quadrature."""
-    rows = estimate.rows.copy()
-    rows[FLAGGED] = rows[DATA] + np.copysign(math.hypot(rows[FLAGGED] - rows[DATA], by), by)
+    rows = with_more_doubt(estimate.rows, by, FLAGGED)
     flag = "; ".join(dict.fromkeys(filter(None, [reason, *estimate.flag.split("; ")])))
     return replace(estimate, systematic=math.hypot(estimate.systematic, by), flag=flag, rows=rows)
 
 
-def summarise(quantity: str, method: str, rows: np.ndarray, line: Line | None = None) -> Estimate:
-    """It inherits the flags in its rows. A poor fit scales the statistical error by sqrt(chi^2/dof).
-
-    Derive further values from the estimate's own rows, which hold its flag.
-    """
-    chi2, dof = (line.chi2, line.dof) if line else (None, None)
+def summarise(
+    quantity: str, method: str, rows: np.ndarray, chi2: float | None = None, dof: int | None = None
+) -> Estimate:
+    """It inherits the flags in its rows. Derive further values from its own rows, which hold its flag."""
     # A fit's rounding error is not in proportion to its result, which may be zero.
-    rounding = _ROUNDING * max(abs(rows[DATA]), 1 if line else 0)
+    rounding = _ROUNDING * max(abs(rows[DATA]), dof is not None)
     if np.ptp(rows) <= rounding:
-        value = (round(float(rows[DATA]), 12) if line else float(f"{rows[DATA]:.13g}")) + 0.0
+        value = (float(f"{rows[DATA]:.13g}") if dof is None else round(float(rows[DATA]), 12)) + 0.0
         return Estimate(quantity, method, value, 0.0, 0.0, chi2, dof, rows=np.full(len(rows), value))
-    spread = float(error(rows))
-    moved = np.abs(rows[:FIRST_REPLICA] - rows[DATA]) > max(rounding, 1e-7 * spread)
+    errors = float(error(rows)), float(systematic(rows))
+    moved = np.abs(rows[:FIRST_REPLICA] - rows[DATA]) > max(rounding, 1e-7 * errors[0])
     flag = "; ".join(reason for row, reason in _INHERITED.items() if moved[row])
-    estimate = Estimate(
-        quantity, method, float(rows[DATA]), spread, systematic(rows), chi2, dof, flag=flag, rows=rows
-    )
-    if line and fits_poorly(line.chi2, line.dof):
-        return widen(estimate, POOR_FIT, spread * math.sqrt(line.chi2 / line.dof - 1))
-    return estimate
+    return Estimate(quantity, method, float(rows[DATA]), *errors, chi2, dof, flag=flag, rows=rows)
+
+
+def check_fit(estimate: Estimate) -> Estimate:
+    """A poor fit is flagged, and scales the total error by sqrt(chi^2/dof)."""
+    chi2, dof = estimate.chi2 or 0, estimate.dof or 0
+    if not fits_poorly(chi2, dof):
+        return estimate
+    return widen(estimate, POOR_FIT, estimate.total_error * math.sqrt(chi2 / dof - 1))
+
+
+def with_more_doubt(rows: np.ndarray, by: np.ndarray | float, row: int = OTHER_FIT) -> np.ndarray:
+    """Add to a systematic error in quadrature."""
+    rows, shift = rows.copy(), rows[row] - rows[DATA]
+    rows[row] = rows[DATA] + np.copysign(np.hypot(shift, by), shift)
+    return rows

@@ -15,14 +15,8 @@ from scipy.optimize import least_squares
 
 from sccperc.config.fits import FEWEST_SIZES
 from sccperc.errors import UserError
-from sccperc.statistics.bootstrap import (
-    DATA,
-    FIRST_REPLICA,
-    OTHER_FORM,
-    OTHER_RANGE,
-    summarise,
-)
-from sccperc.statistics.estimates import Array, Estimate, Line, fits_poorly
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_FIT, check_fit, summarise
+from sccperc.statistics.estimates import Array, Estimate, fits_poorly
 
 FEWEST_POINTS = 4  # at each of three sizes, inside the window
 _INVERSE_NU = (0.05, 5.0)
@@ -160,9 +154,9 @@ def _with_systematic(points: Points, fit: _Fit, share: float) -> np.ndarray:
         fit.rows.copy(),
         (_window(points, fit.guess, share * _NARROWER**step) for step in (1, 2, 3)),
     )
-    narrower = [_fit(points[inside], fit.guess) for inside in windows if inside is not None]
-    for row, others in ((OTHER_RANGE, narrower), (OTHER_FORM, [_fit(fit.points, fit.guess, corrected=True)])):
-        rows[row] += np.max([np.zeros(3), *(np.abs(other.guess - fit.guess) for other in others)], axis=0)
+    others = [_fit(points[inside], fit.guess) for inside in windows if inside is not None]
+    others.append(_fit(fit.points, fit.guess, corrected=True))
+    rows[OTHER_FIT] += np.max([np.abs(other.guess - fit.guess) for other in others], axis=0)
     return rows
 
 
@@ -181,10 +175,9 @@ def _tested(fit: _Fit) -> tuple[float, int]:
 
 def _summary(points: Points, inside: np.ndarray, fit: _Fit, rows: np.ndarray) -> FittedCollapse:
     chi2, dof = _tested(fit)
-    line = Line(0.0, 0.0, chi2, dof)
     nu = 1 / np.maximum(rows[:, 1], _INVERSE_NU[0])
     found = [
-        summarise(name, "collapse", each, line)
+        check_fit(summarise(name, "collapse", each, chi2, dof))
         for name, each in (("p_c", rows[:, 0]), ("nu", nu), ("exponent", rows[:, 2]))
     ]
     scale, curve = points.size ** -fit.guess[2], np.full(len(inside), np.nan)

@@ -23,6 +23,18 @@ Array = Annotated[
 
 
 @dataclass(frozen=True)
+class Trial:
+    """One plain fit, to show how stable a limit is."""
+
+    smallest: float
+    terms: int
+    value: float
+    error: float
+    chi2: float
+    dof: int
+
+
+@dataclass(frozen=True)
 class Estimate:
     """One row of estimates.csv."""
 
@@ -36,10 +48,17 @@ class Estimate:
     source: str = ""  # the method that a `best` row repeats; for p_c also how it is known without a fit
     flag: str = ""  # why not to trust it; its systematic error has then been widened
     rows: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)  # see bootstrap
+    w: tuple[float, float] | None = None  # of a full fit: the leading correction's exponent, and its error
+    stability: tuple[Trial, ...] = field(default=(), repr=False)
 
     @property
     def total_error(self) -> float:
         return math.hypot(self.error, self.systematic)
+
+    def z(self, value: float, error: float = 0.0) -> float:
+        """How far it lies above a value, over both errors in quadrature."""
+        difference, total = self.value - value, math.hypot(self.total_error, error)
+        return difference / total if total else math.copysign(math.inf, difference) if difference else 0.0
 
 
 @dataclass(frozen=True)

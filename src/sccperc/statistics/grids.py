@@ -27,7 +27,7 @@ def interpolate(grid: np.ndarray, table: np.ndarray, p: np.ndarray) -> np.ndarra
 def grid_around(centre: float, reach: float) -> np.ndarray:
     """Spacing in proportion to the distance from the centre, which suits a scatter of any size."""
     offsets = reach * 0.6 ** np.arange(16)
-    return np.unique(np.clip(centre + np.concatenate([-offsets, [0.0], offsets]), 0.0, 1.0))
+    return centre + np.concatenate([-offsets, [0.0], offsets[::-1]])
 
 
 @dataclass(frozen=True)

@@ -1,180 +1,202 @@
-"""The limit of y(L) = limit + a L^-w + b L^-(w + 1), on one curve or on several that share the limit and w.
+"""The one way to take a limit, or an exponent, from all the sizes at hand (see docs/limits.md).
 
-The fit is averaged over w with weight exp(-chi^2/2), so it stays put where the data do not fix w. A prior
-keeps the second term, at the smallest size, to about the whole range of y. Precise data overrule it.
+    y(L) = limit + sum over k of a_k (reach L_0/L)^(w + k step)
+
+For an exponent, ln y = constant + exponent ln L + the same series. Each a_k has a Gaussian prior and is
+integrated out, so more terms than points do no harm. The answer is averaged over all that is unknown: w, the
+step, the reach, the prior's width, and how many of the smallest sizes follow no series at all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtrc, softmax
+from scipy.linalg import block_diag
+from scipy.special import softmax
 
-from sccperc.config.fits import FEWEST_SIZES
-from sccperc.statistics.bootstrap import DATA, OTHER_FORM, OTHER_RANGE, error, resolved_shift, weights_of
-from sccperc.statistics.estimates import Line, Trend
+from sccperc.statistics.bootstrap import (
+    DATA,
+    FIRST_REPLICA,
+    FLAGGED,
+    OTHER_FIT,
+    check_fit,
+    covariance,
+    error,
+    summarise,
+)
+from sccperc.statistics.curves import Curve
+from sccperc.statistics.estimates import Estimate, Trial
 
-_EXPONENT_STEP, _FINEST_STEP = 0.02, 1e-4
-_SLOWEST = 0.5  # an exponent down to this is tried if the expected range fits worse
-_WORSE = 4.0  # by this much in chi^2
-_POOR_FIT = 0.02  # a chi^2 less likely than this shortens the range
-_NO_FIT = 1e-4  # and one less likely than this, on the shortest range, is not to be believed
-_FLAT = 0.001  # a constant must fit worse than this before an exponent is quoted
+_TERMS = np.arange(8)
+# Each series as its powers beyond w, and its powers of ln L.
+_SERIES = np.array([(_TERMS / 2, 0 * _TERMS), (_TERMS, 0 * _TERMS), (_TERMS // 2, _TERMS % 2)])
+_REACHES = np.array([0.25, 0.5, 1.0])
+_WIDTHS = np.geomspace(0.5, 128, 9)  # of the prior, over the spread of the points
+_HIDDEN_REACH = 4  # lattice spacings
+_EXPONENTS = 16  # on the grid of w
+_MOST_DISTRUSTED, _FEWEST_TRUSTED = 2, 4
+_MOST_TERMS = 3  # in the table of stability
 
-
-@dataclass(frozen=True)
-class Curve:
-    sizes: np.ndarray  # ascending
-    rows: np.ndarray  # [row, size]
-    term: np.ndarray | None = None  # by size: a further term of known form
-    amplitude: float = 0.0  # the second term may also be as large as this over L^2
-
-    @property
-    def fewest(self) -> int:
-        return FEWEST_SIZES + (self.term is not None)
-
-    def from_size(self, smallest: float) -> "Curve":
-        """As far as that leaves enough sizes."""
-        first = min(int(np.sum(self.sizes < smallest)), len(self.sizes) - self.fewest)
-        term = None if self.term is None else self.term[first:]
-        return replace(self, sizes=self.sizes[first:], rows=self.rows[:, first:], term=term)
+Meaning = Callable[[np.ndarray], np.ndarray]  # from the limit or power of a curve to a quantity, such as nu
 
 
 @dataclass(frozen=True)
 class Limit:
-    rows: np.ndarray
-    width: float  # of the limit's distribution, over the exponents and the prior
-    exponent: np.ndarray  # rows
-    exponent_width: float
+    rows: np.ndarray  # the limit or the exponent
+    w: np.ndarray  # rows of the leading correction's exponent
     chi2: float
     dof: int
-    curves: Sequence[Curve]  # as far as they were fitted
 
-    @property
-    def chance(self) -> float:
-        """Of so large a chi^2."""
-        return float(chdtrc(max(self.dof, 1), self.chi2))
 
-    @property
-    def is_credible(self) -> bool:
-        return self.chance >= _NO_FIT
+def _hidden(curve: Curve) -> np.ndarray:
+    """The prior covariance of the correction that is expected, and of the next ones, which may cancel it."""
+    (amplitude, w), sizes = curve.expected, curve.sizes[:, None].astype(float)
+    terms = amplitude * sizes**-w * (_HIDDEN_REACH / sizes) ** _TERMS[:3]
+    return terms @ terms.T
 
-    @property
-    def line(self) -> Line:
-        return Line(float(self.rows[DATA]), 0.0, self.chi2, self.dof)
 
-    @property
-    def resolves_exponent(self) -> bool:
-        """Whether the curves depend on L at all."""
-        y = np.hstack([curve.rows for curve in self.curves])
-        weights = weights_of(y)
-        chi2 = np.sum(weights * (y[DATA] - np.average(y[DATA], weights=weights)) ** 2)
-        return bool(chdtrc(len(weights) - 1, chi2) < _FLAT)
+class _Points:
+    """The points of all the curves in one list. They share the limit or exponent, and nothing else."""
 
-    def trend(self, curve: Curve) -> Trend:
-        """The whole of a fit's only curve, with the straight line against L^-w that passes closest."""
-        power, fitted = float(self.exponent[DATA]), np.isin(curve.sizes, self.curves[0].sizes)
-        x, y, weights = curve.sizes**-power, curve.rows[DATA], weights_of(curve.rows) * fitted
-        slope = np.sum(weights * x * (y - self.rows[DATA])) / np.sum(weights * x**2)
-        return Trend(
-            curve.sizes, x, y, error(curve.rows), fitted, replace(self.line, slope=float(slope)), power
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        is_power = curves[0].kind == "power"
+        rows = [np.log(each.rows) if is_power else each.rows for each in curves]
+        self.sizes, self.rows = np.concatenate([each.sizes for each in curves]).astype(float), np.hstack(rows)
+        self.member = block_diag(*(np.ones((len(each.sizes), 1)) for each in curves))  # [point, curve]
+        self.noise = block_diag(*map(covariance, rows))
+        self.hidden = block_diag(*map(_hidden, curves))
+        terms = block_diag(*(np.c_[each.term] if each.has_term else each.rows[:0].T for each in curves))
+        wanted = np.log(self.sizes) if is_power else np.ones(len(self.sizes))
+        self.free = np.column_stack([*(self.member.T if is_power else ()), terms, wanted])
+        # Taking out a rough fit keeps the digits that the corrections are made of.
+        rough = np.linalg.lstsq(self.free, self.rows[DATA])[0]
+        self.rough, self.y = rough[-1], self.rows[DATA] - self.free @ rough
+
+    def spread(self, kept: np.ndarray) -> float:
+        """How far these points lie from a fit with no corrections, or their noise if that is more."""
+        left = self.y[kept] - self.free[kept] @ np.linalg.lstsq(self.free[kept], self.y[kept])[0]
+        return max(np.abs(left).max(), np.sqrt(np.diag(self.noise)[kept].min()))
+
+    def series(self, shapes: np.ndarray) -> np.ndarray:
+        """From terms [..., point, k] to a set of them for each curve."""
+        return np.concatenate([shapes * own[:, None] for own in self.member.T], axis=-1)
+
+    def carry(self, value: float, response: np.ndarray) -> np.ndarray:
+        """Rows of a result that moves by `response` with each point. Curves' systematics never cancel."""
+        moves = np.einsum("rn,n,nc->rc", self.rows - self.rows[DATA], response, self.member)
+        rows = moves.sum(axis=1)
+        rows[:FIRST_REPLICA] = np.copysign(np.abs(moves).sum(axis=1), rows)[:FIRST_REPLICA]
+        return value + rows
+
+
+def _whitening(noise: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.linalg.cholesky(noise))
+
+
+def _fit_every_way(points: _Points, w: np.ndarray, smallest: float) -> list[np.ndarray]:
+    """The linear fit for each w, series, reach and width, with the sizes under `smallest` distrusted.
+
+    Gives its ln evidence, value, variance, chi^2 and w, and how the value and chi^2/2 move with each point.
+    """
+    sizes, trusted = points.sizes[:, None], points.sizes >= smallest
+    whiten = _whitening(
+        points.noise + points.hidden + np.diag(~trusted * points.spread(points.sizes > 0) ** 2)
+    )
+    powers, logs = _SERIES.transpose(1, 0, 2)[:, :, None, None, None]
+    shapes = (_REACHES[:, None, None, None] * smallest / sizes) ** (w[:, None, None] + powers)
+    shapes = (shapes * np.log(sizes / smallest) ** logs).reshape(-1, len(sizes), len(_TERMS))
+    # Along the modes of a series, a prior of any width only adds to the noise.
+    modes, strengths, _ = np.linalg.svd(whiten @ points.series(shapes))
+    strengths = np.pad(strengths, ((0, 0), (0, len(sizes) - strengths.shape[1])))
+    damping = 1 / np.hypot(1, points.spread(trusted) * _WIDTHS[:, None, None] * strengths)
+    to_modes = modes.swapaxes(1, 2) @ whiten
+    *others, wanted, y = (damping * (to_modes @ each) for each in (*points.free.T, points.y))
+
+    log_evidence = np.log(damping).sum(axis=-1) + np.log(np.diag(whiten)).sum()
+    while others:  # integrating over a free coefficient takes its direction out of the rest
+        first, norm = others[0], np.sum(others[0] ** 2, axis=-1)
+        *others, wanted, y = (
+            each - first * (np.sum(first * each, axis=-1) / norm)[..., None]
+            for each in (*others[1:], wanted, y)
         )
-
-
-def _design(curves: Sequence[Curve], exponents: np.ndarray, gap: float) -> np.ndarray:
-    """[exponent, point, term]. The limit is the first term, and each curve's prior follows its points."""
-    n_points, n_terms = (
-        sum(len(each.sizes) + 1 for each in curves),
-        1 + sum(each.fewest - 1 for each in curves),
+        log_evidence -= np.log(norm) / 2
+    variance = 1 / np.sum(wanted**2, axis=-1)
+    value = variance * np.sum(wanted * y, axis=-1)
+    left = y - value[..., None] * wanted
+    chi2 = np.sum(left**2, axis=-1)
+    numbers = log_evidence + (np.log(variance) - chi2) / 2, value, variance, chi2, np.resize(w, value.shape)
+    moves = (
+        np.einsum("ahm,hmn->ahn", damping * each, to_modes) for each in (variance[..., None] * wanted, left)
     )
-    design, start, term = np.zeros((len(exponents), n_points, n_terms)), 0, 1
-    for curve in curves:
-        x, end = curve.sizes[0] / curve.sizes, start + len(curve.sizes)
-        design[:, start:end, 0] = design[:, end, term + 1] = 1
-        design[:, start:end, term] = x ** exponents[:, None]
-        design[:, start:end, term + 1] = x ** (exponents[:, None] + gap)
-        if curve.term is not None:
-            design[:, start:end, term + 2] = curve.term
-        start, term = end + 1, term + curve.fewest - 1
-    return design
+    return [*(each.ravel() for each in numbers), *(each.reshape(-1, len(sizes)) for each in moves)]
 
 
-def _fit(curves: Sequence[Curve], exponents: tuple[float, float], gap: float = 1.0) -> Limit:
-    """The grid of w is refined where the data fix w to under a step, which would hide its error."""
-    step = _EXPONENT_STEP
-    grid = np.arange(exponents[0], exponents[1] + step / 2, step)
-    fit = _fit_on(curves, grid, gap)
-    while fit.exponent_width < 0.7 * step and step > _FINEST_STEP:
-        step /= 4
-        finer = np.clip(fit.exponent[DATA] + step * np.arange(-20, 21), *exponents)
-        grid = np.union1d(grid, finer)
-        fit = _fit_on(curves, grid, gap)
-    return fit
-
-
-def _fit_on(curves: Sequence[Curve], grid: np.ndarray, gap: float) -> Limit:
-    centre, scales, is_point = curves[0].rows[DATA, -1], [], []
-    for curve in curves:
-        inverse_errors = np.sqrt(weights_of(curve.rows))
-        prior = max(np.ptp(curve.rows[DATA]), 1 / inverse_errors[0], curve.amplitude / curve.sizes[0] ** 2)
-        scales += [*inverse_errors, 1 / prior]
-        is_point += [True] * len(curve.sizes) + [False]
-    y = np.zeros((len(curves[0].rows), len(scales)))
-    y[:, is_point] = np.hstack([curve.rows for curve in curves]) - centre
-    y *= scales
-    design = _design(curves, grid, gap)
-    n_terms = design.shape[2]
-    q, r = np.linalg.qr(design * np.array(scales)[:, None], mode="complete")
-    to_limit = np.einsum("wk,wnk->wn", np.linalg.inv(r[:, :n_terms])[:, 0], q[..., :n_terms])
-    limits = np.einsum("rn,wn->rw", y, to_limit)
-    chi2 = np.stack(
-        [np.sum(np.einsum("rn,nk->rk", y, rest) ** 2, axis=1) for rest in q[..., n_terms:]], axis=1
-    )
-    share = softmax(np.log(np.gradient(grid)) - chi2 / 2, axis=1)
-    limit, exponent = np.sum(share * limits, axis=1), np.sum(share * grid, axis=1)
-    variance = np.sum(share[DATA] * ((limits[DATA] - limit[DATA]) ** 2 + np.sum(to_limit**2, axis=1)))
-    exponent_width = max(np.sqrt(np.sum(share[DATA] * (grid - exponent[DATA]) ** 2)), error(exponent))
-    dof = len(scales) - n_terms - 1
-    return Limit(
-        centre + limit,
-        float(np.sqrt(variance)),
-        exponent,
-        float(exponent_width),
-        float(chi2[DATA].min()),
-        dof,
-        curves,
-    )
-
-
-def _shortened(curves: Sequence[Curve]) -> list[Curve] | None:
-    """Without their smallest size, if any of them can spare it."""
-    if not (spare := [curve.sizes[0] for curve in curves if len(curve.sizes) > curve.fewest]):
-        return None
-    return [curve.from_size(min(spare) + 1) for curve in curves]
-
-
-def fit_limit(curves: Sequence[Curve], exponents: tuple[float, float], smallest_size: int) -> Limit:
-    """`exponents` is the range in which w is expected. The rows of the limit include its systematic error."""
-    curves = [curve.from_size(smallest_size) for curve in curves]
-    while True:
-        tried, fit = exponents, _fit(curves, exponents)
-        if exponents[0] > _SLOWEST and fit.chi2 > _WORSE:
-            slower = _fit(curves, (_SLOWEST, exponents[1]))
-            if fit.chi2 > slower.chi2 + _WORSE:
-                tried, fit = (_SLOWEST, exponents[1]), slower
-        shorter = _shortened(curves)
-        if shorter is None or fit.chance >= _POOR_FIT:
+def extrapolate(curves: Sequence[Curve]) -> Limit:
+    """The statistical error is the scatter of the replicas. The systematic is the rest of the posterior."""
+    points, (low, high) = _Points(curves), (min(c.w[0] for c in curves), max(c.w[1] for c in curves))
+    distinct = np.unique(points.sizes)
+    starts = distinct[: 1 + np.clip(len(distinct) - _FEWEST_TRUSTED, 0, _MOST_DISTRUSTED)]
+    for _ in range(4):
+        grid = np.geomspace(low, high, _EXPONENTS if high > low else 1)
+        ways = zip(*(_fit_every_way(points, grid, smallest) for smallest in starts), strict=True)
+        log_evidence, value, variance, chi2, w, value_moves, chi2_moves = map(np.concatenate, ways)
+        weight = softmax(log_evidence)
+        # Precise data fix w to under a step of the grid, which would hide its error.
+        likely = np.flatnonzero(weight.reshape(-1, len(grid)).sum(axis=0) > 1e-4)
+        if len(grid) == 1 or np.ptp(likely) > len(grid) / 3:
             break
-        curves = shorter
+        low, high = grid[np.clip([likely[0] - 1, likely[-1] + 1], 0, len(grid) - 1)]
 
-    rows = fit.rows.copy()
-    # The replicas do not feel how much rests on the prior and on the range of w.
-    unfelt = np.sqrt(max(fit.width**2 - error(rows) ** 2, 0.0))
-    other_gap = resolved_shift(fit.rows, _fit(curves, tried, gap=2.0).rows)
-    rows[OTHER_FORM] = rows[DATA] + np.copysign(np.hypot(unfelt, other_gap), other_gap)
-    if shorter is not None:
-        rows[OTHER_RANGE] = rows[DATA] + resolved_shift(fit.rows, _fit(shorter, tried).rows)
-    elif fit.dof == 0 and curves[0].term is None:
-        # Nothing has tested the form, so the whole extrapolation is in doubt.
-        rows[OTHER_RANGE] = curves[0].rows[DATA, -1]
-    return replace(fit, rows=rows)
+    def averaged(x: np.ndarray, moves: np.ndarray, within: np.ndarray | float, least: float) -> np.ndarray:
+        """Rows of the posterior mean. A replica moves it through the weights too."""
+        mean = np.sum(weight * x)
+        rows = points.carry(mean, np.einsum("h,hn->n", weight, moves - (x - mean)[:, None] * chi2_moves))
+        felt = error(rows) ** 2 + np.sum((rows[:FLAGGED] - mean) ** 2)
+        rows[OTHER_FIT] += np.sqrt(max(np.sum(weight * (within + (x - mean) ** 2)) - felt, least))
+        return rows
+
+    # What the prior adds to each linear fit is systematic, however far the replicas scatter.
+    from_noise = np.sum(np.einsum("hn,nm->hm", value_moves, points.noise) * value_moves, axis=1)
+    rows = points.rough + averaged(value, value_moves, variance, np.sum(weight * (variance - from_noise)))
+    if not np.ptp(points.rows, axis=0).any() and np.abs(points.y).max() < 1e-12:
+        rows[:] = points.rough  # there is neither noise nor a correction
+    dof = points.free.shape[0] - points.free.shape[1]
+    return Limit(rows, averaged(w, 0 * value_moves, 0, 0), float(np.sum(weight * chi2)), dof)
+
+
+def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
+    """Least squares with the corrections L^-w, L^-(w + 1) and so on. None if the points are too few."""
+    if not curves or min(len(each.sizes) - each.n_free for each in curves) < terms:
+        return None
+    points = _Points(curves)
+    corrections = points.series((points.sizes.min() / points.sizes[:, None]) ** (w + np.arange(terms)))
+    whiten = _whitening(points.noise)
+    design, y = whiten @ np.column_stack([corrections, points.free]), whiten @ points.y
+    solution = np.linalg.pinv(design / (scale := np.abs(design).max(axis=0))) / scale[:, None]
+    rows = points.carry(points.rough + solution[-1] @ y, solution[-1] @ whiten)
+    chi2 = np.sum((y - design @ solution @ y) ** 2)
+    return Limit(rows, np.full(len(rows), w), float(chi2), design.shape[0] - design.shape[1])
+
+
+def stability(curves: Sequence[Curve], w: float, meaning: Meaning) -> Iterator[Trial]:
+    """The plain fits from each size up, with each number of terms."""
+    for smallest in np.unique(np.concatenate([each.sizes for each in curves])).tolist():
+        for terms in range(_MOST_TERMS + 1):
+            kept = [
+                rest
+                for each in curves
+                if len((rest := each.from_size(smallest)).sizes) >= each.n_free + terms
+            ]
+            if fit := plain_fit(kept, terms, w):
+                rows = meaning(fit.rows)
+                yield Trial(smallest, terms, float(rows[DATA]), float(error(rows)), fit.chi2, fit.dof)
+
+
+def fit_curves(
+    quantity: str, method: str, curves: Sequence[Curve], meaning: Meaning = np.asarray
+) -> Estimate:
+    """The full fit as an estimate, with its w and its stability."""
+    fit = extrapolate(curves)
+    w = summarise("w", method, fit.w)
+    found = check_fit(summarise(quantity, method, meaning(fit.rows), fit.chi2, fit.dof))
+    return replace(found, w=(w.value, w.total_error), stability=tuple(stability(curves, w.value, meaning)))

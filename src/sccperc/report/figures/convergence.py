@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from sccperc.estimators import Convergence, LatticeResult, WindingFit
+from sccperc.estimators import LatticeResult
 from sccperc.report.formatting import with_error
 from sccperc.report.plotting import (
     Plot,
@@ -16,7 +16,7 @@ from sccperc.report.plotting import (
     trends,
 )
 from sccperc.report.style import GREY, PAGE, look, name_panels, panels
-from sccperc.report.subjects import Subject
+from sccperc.report.subjects import Subject, resolved_w
 from sccperc.statistics.estimates import Estimate
 
 NEEDS = "thresholds, duality or winding"
@@ -37,18 +37,11 @@ def shows(result: LatticeResult) -> bool:
 
 
 def caption(lattice: Subject) -> str:
-    fit = lattice.result.fact(Convergence)
-    speed = (
-        f" The duality roots converge as $L^{{-w}}$ with $w$ = {with_error(fit.exponent, fit.error)}."
-        if fit
-        else ""
+    speed = "".join(
+        f" The {method} roots converge as $L^{{-w}}$ with $w$ = {with_error(*w)}."
+        for method in ("duality", "winding")
+        if (w := resolved_w(lattice.result.estimate("p_c", method)))
     )
-    winding = lattice.result.fact(WindingFit)
-    if winding and winding.exponent and winding.exponent_error:
-        speed += (
-            " The winding roots have the leading exponent "
-            f"{with_error(winding.exponent, winding.exponent_error)}."
-        )
     return (
         "(a) The distance of each finite-size estimate from the best threshold, "
         f"{lattice.threshold}; first wrapping and cell-to-cell are for one direction. Where the distance is "

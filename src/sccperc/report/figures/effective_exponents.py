@@ -3,13 +3,16 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.lines import Line2D
 
-from sccperc.estimators import UPPER_DIMENSION, Effective, LatticeResult
+from sccperc.estimators import UPPER_DIMENSION, LatticeResult
 from sccperc.report import plotting
 from sccperc.report.style import GREEN, PAGE, RED, look, name_panels, panels
 from sccperc.report.subjects import Subject, quantity_name
 from sccperc.report.universality import ORDINARY, QUANTITIES, STRONG, TITLES, comparable_values
+from sccperc.statistics.bootstrap import DATA, error, systematic
+from sccperc.statistics.curves import Curve
 
 NEEDS = "thresholds, clusters or hulls"
 _LINES: dict[str, dict[str, Any]] = {
@@ -18,8 +21,20 @@ _LINES: dict[str, dict[str, Any]] = {
 }
 
 
+def _effective(result: LatticeResult) -> dict[str, Curve]:
+    """What each quantity looks like at each size, before any fit."""
+    found = {}
+    for name in QUANTITIES:
+        curve = result.curve(name, "width" if name == "nu" else "all_sizes")
+        if curve and curve.can_be_fitted:
+            found[name] = curve.local_slopes() if curve.kind == "power" else curve
+    if (slopes := found.pop("nu", None)) and slopes.rows.max() < 0:
+        found["nu"] = Curve(slopes.sizes, -1 / slopes.rows)
+    return {name: found[name] for name in QUANTITIES if name in found}
+
+
 def shows(result: LatticeResult) -> bool:
-    return bool(result.every(Effective)) and 1 < result.lattice.model.topology.span <= UPPER_DIMENSION
+    return bool(_effective(result)) and 1 < result.lattice.model.topology.span <= UPPER_DIMENSION
 
 
 def caption(lattice: Subject) -> str:
@@ -31,22 +46,21 @@ def caption(lattice: Subject) -> str:
 
 
 def draw(lattice: Subject) -> plotting.Plot:
-    shown = sorted(lattice.result.every(Effective), key=lambda each: QUANTITIES.index(each.quantity))
+    shown = _effective(lattice.result)
     classes = {key: comparable_values(lattice.result.lattice.model, key) for key in TITLES}
     lines = math.ceil(len(shown) / 3)
     figure, axes = panels(PAGE, 0.6 + 1.8 * lines, lines, 3)
     rows = []
-    for panel, each in zip(axes, shown, strict=False):
-        panel.errorbar(each.sizes, each.values, each.errors, lw=0.7, **look(0).points())
-        values = {key: known[each.quantity].value for key, known in classes.items() if each.quantity in known}
+    for panel, (name, each) in zip(axes, shown.items(), strict=False):
+        y, errors = each.rows[DATA], np.hypot(error(each.rows), systematic(each.rows))
+        panel.errorbar(each.sizes, y, errors, lw=0.7, **look(0).points())
+        values = {key: known[name].value for key, known in classes.items() if name in known}
         for key, value in values.items():
             panel.axhline(value, linewidth=0.9, zorder=0, **_LINES[key])
         plotting.size_axis(panel, [round(size) for size in each.sizes])
-        panel.set_ylabel(quantity_name(each.quantity))
+        panel.set_ylabel(quantity_name(name))
         panel.margins(0.1)
-        rows += plotting.records(
-            quantity=each.quantity, x=each.sizes, y=each.values, error=each.errors, **values
-        )
+        rows += plotting.records(quantity=name, x=each.sizes, y=y, error=errors, **values)
     for unused in axes[len(shown) :]:
         unused.remove()
     name_panels(axes[: len(shown)])

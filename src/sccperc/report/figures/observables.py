@@ -20,7 +20,7 @@ def shows(result: LatticeResult) -> bool:
 def caption(lattice: Subject) -> str:
     fits = plotting.fit_sentence(each.trend for each in lattice.result.every(OwnMeans))
     return (
-        "The mean of each observable against $L$, at the $p$ shown, and the power of $L$ that fits it. "
+        "The mean of each observable against $L$, at the $p$ shown, and the power of $L$ from its full fit. "
         f"{fits}"
     )
 

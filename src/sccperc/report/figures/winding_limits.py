@@ -16,7 +16,7 @@ def shows(result: LatticeResult) -> bool:
 def caption(lattice: Subject) -> str:
     return (
         "The wrapping probabilities from winding, against the fitted leading power of $L$. The point at 0 is "
-        "the limit of a fit with two corrections, with its total error. Hollow points are left out of it."
+        "the limit of the full fit, with its total error."
     )
 
 
@@ -26,10 +26,7 @@ def draw(lattice: Subject) -> Plot:
     rows: Records = []
     for panel, (key, trend) in zip(axes, found.items(), strict=True):
         quantity = key.removeprefix("winding_")
-        for filled in (False, True):
-            if (chosen := trend.fitted == filled).any():
-                points = look(0).points(filled)
-                panel.errorbar(trend.x[chosen], trend.y[chosen], trend.error[chosen], lw=0.7, **points)
+        panel.errorbar(trend.x, trend.y, trend.error, lw=0.7, **look(0).points())
         if limit := lattice.result.estimate(quantity, "winding"):
             panel.errorbar(0, limit.value, limit.total_error, lw=0.7, **look(1).points())
         panel.set(xlabel=power_label(trend), ylabel=rf"$R_\mathrm{{{quantity.removeprefix('R_')}}}$")

@@ -1,0 +1,220 @@
+"""`sccperc.extrapolate`, and the curves that `Result.by_size` gives it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from sccperc.api.arguments import columns_of, one_of, positive, refuse, whole
+from sccperc.errors import UserError
+from sccperc.report.formatting import with_error
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, POOR_FIT, error, summarise
+from sccperc.statistics.curves import Curve
+from sccperc.statistics.estimates import Estimate, fits_poorly
+from sccperc.statistics.limits import fit_curves, plain_fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+MOST_POINTS, MOST_TERMS, LARGEST_W = 200, 8, 10
+_REPLICAS = 1000  # of a table
+
+
+class BySize(NDArrayOperatorsMixin):
+    """A quantity at each size, with its replicas. Arithmetic and numpy's functions act replica by replica."""
+
+    def __init__(self, curve: Curve, name: str = "y") -> None:
+        self.curve, self.name = curve, name
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.curve.sizes.copy()
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.curve.rows[DATA].copy()
+
+    @property
+    def errors(self) -> np.ndarray:
+        return error(self.curve.rows)
+
+    @property
+    def replicas(self) -> np.ndarray:
+        """As [replica, size]."""
+        return self.curve.rows[FIRST_REPLICA:].copy()
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return np.atleast_2d(np.cov(self.replicas, rowvar=False))
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame({"L": self.sizes, "value": self.values, "error": self.errors})
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **options: Any) -> "BySize":
+        """On the sizes that the curves share. Any other operand is a number, or has one for each size."""
+        if method != "__call__" or function.nout != 1 or function.signature:
+            return NotImplemented
+        curves = [each.curve for each in inputs if isinstance(each, BySize)]
+        if len({len(each.rows) for each in curves}) > 1:
+            raise UserError(
+                "These curves have different numbers of replicas. Analyse their samples together."
+            )
+        if not len(sizes := reduce(np.intersect1d, [each.sizes for each in curves])):
+            raise UserError("These curves have no size in common. Simulate both at the same sizes.")
+        operands = (x.curve.rows[:, np.isin(x.sizes, sizes)] if isinstance(x, BySize) else x for x in inputs)
+        return BySize(Curve(sizes, np.asarray(function(*operands), float)))
+
+    def __repr__(self) -> str:
+        points = zip(self.sizes, self.values, self.errors, strict=True)
+        return f"<{self.name} at L = {', '.join(f'{size:g}: {with_error(*y)}' for size, *y in points)}>"
+
+
+@dataclass(frozen=True, repr=False)
+class Extrapolation:
+    """A limit at large L, or a power of L. The leading correction to it falls as L^-w."""
+
+    value: float
+    error: float  # statistical
+    systematic: float
+    total_error: float
+    w: float
+    w_error: float
+    chi2: float
+    dof: int
+    flag: str  # empty, or why not to trust it
+    _estimate: Estimate = field(compare=False)
+    _curves: Sequence[Curve] = field(compare=False)
+
+    @property
+    def stability(self) -> "pd.DataFrame":
+        """The plain fits from each smallest size with each number of terms, at this w."""
+        import pandas as pd
+
+        return pd.DataFrame(self._estimate.stability)
+
+    def plot(self) -> "Figure":
+        """The points on their way to the value, and its stability."""
+        from sccperc.report.extrapolation import plot_extrapolation
+
+        return plot_extrapolation(self._estimate, self._curves)
+
+    def __repr__(self) -> str:
+        found = f"{self._curves[0].kind} {with_error(self.value, self.total_error)}"
+        flag = f" ({self.flag})" if self.flag else ""
+        return f"<Extrapolation: {found}, w = {with_error(self.w, self.w_error)}{flag}>"
+
+
+def extrapolate(
+    *data: Any,
+    y: str = "value",
+    error: str | None = None,
+    size: str = "L",
+    kind: str | None = None,
+    smallest: float | None = None,
+    terms: int | None = None,
+    w: float | tuple[float, float] | None = None,
+) -> Extrapolation:
+    """The limit of curves at large L or, with kind="power", their power of L. Several share it, and w.
+
+    A curve comes from `Result.by_size`, or is a table with the columns that `size`, `y` and `error` name.
+    `smallest` leaves out smaller sizes, and `w` fixes the leading correction's exponent or its range. With
+    `terms` it is one least-squares fit with that many corrections, L^-w, L^-(w + 1) and so on.
+    """
+    listed = [each for given in data for each in (given if isinstance(given, list | tuple) else [given])]
+    if not listed:
+        raise UserError("data: there is nothing to fit. Pass a curve from by_size, or a table.")
+    kinds = {each.curve.kind if isinstance(each, BySize) else "limit" for each in listed}
+    kind = one_of("kind", kind or (kinds.pop() if len(kinds) == 1 else None), ("limit", "power"))
+    curves = [
+        each.curve if isinstance(each, BySize) else _from_table(each, size, y, error, kind, number)
+        for number, each in enumerate(listed)
+    ]
+    curves = _checked([_as_asked(each, kind, w) for each in curves])
+    kept = curves
+    if smallest is not None:
+        kept = [each.from_size(positive("smallest", smallest, "16")) for each in curves]
+        kept = [each for each in kept if len(each.sizes) >= each.n_free]
+    if terms is None:
+        if sum(len(each.sizes) - each.n_free + 1 for each in kept) < 2:
+            raise UserError(
+                f"data: too few sizes: a {kind} takes {curves[0].n_free + 1}. Add sizes, or lower smallest."
+            )
+        found = fit_curves("", "", kept)
+    else:
+        found = _plain(fit_curves("", "", curves), kept, whole("terms", terms, 0, MOST_TERMS))
+    assert found.w and found.chi2 is not None and found.dof is not None
+    errors = found.error, found.systematic, found.total_error
+    return Extrapolation(found.value, *errors, *found.w, found.chi2, found.dof, found.flag, found, kept)
+
+
+def _plain(full: Estimate, curves: Sequence[Curve], terms: int) -> Estimate:
+    assert full.w is not None
+    if not (fit := plain_fit(curves, terms, full.w[0])):
+        raise refuse("terms", terms, "There are too few sizes for so many. Lower terms, or smallest.")
+    found = summarise("", "", fit.rows, fit.chi2, fit.dof)
+    flag = POOR_FIT if fits_poorly(fit.chi2, fit.dof) else found.flag
+    return replace(found, flag=flag, w=(full.w[0], 0.0), stability=full.stability)
+
+
+def _as_asked(curve: Curve, kind: Any, w: Any) -> Curve:
+    if w is not None:
+        ends = [
+            positive("w", end, "1, or a range such as (0.5, 2)")
+            for end in (w if isinstance(w, list | tuple) else [w])
+        ]
+        if not 0 < len(ends) < 3 or max(ends) > LARGEST_W:
+            raise refuse("w", w, f"Give one exponent of at most {LARGEST_W}, or a range such as (0.5, 2).")
+        curve = replace(curve, w=(min(ends), max(ends)))
+    # A curve that is negative at every size has the power of its magnitude.
+    sign = -1 if kind == "power" and np.all(curve.rows[DATA] < 0) else 1
+    return replace(curve, rows=sign * curve.rows, kind=kind)
+
+
+def _checked(curves: list[Curve]) -> list[Curve]:
+    if len({len(each.rows) for each in curves}) > 1:
+        raise UserError("data: these curves have different numbers of replicas. Pass each one's to_frame().")
+    if (count := sum(len(each.sizes) for each in curves)) > MOST_POINTS:
+        raise UserError(
+            f"data: it has {count:,} points, and the limit is {MOST_POINTS}. Give means, not samples."
+        )
+    for each in curves:
+        if len(each.sizes) < each.n_free + (len(curves) == 1):
+            raise UserError(
+                f"data: too few sizes: a {each.kind} takes {each.n_free + 1}, and this has {len(each.sizes)}."
+            )
+        if (undefined := ~np.isfinite(each.rows).all(axis=0)).any():
+            raise UserError(
+                f"data: it is infinite or NaN at L = {each.sizes[undefined][0]:g}. Check the arithmetic."
+            )
+        if each.kind == "power" and not np.all(each.rows > 0):
+            raise refuse(
+                "kind", "power", "The values change sign, or are zero within their errors. Fit a limit."
+            )
+    return curves
+
+
+def _from_table(frame: Any, size: str, y: str, error: str | None, kind: str, seed: int) -> Curve:
+    """Its replicas are drawn so that their covariance is exactly that of independent error bars."""
+    if error is None:
+        error = "error" if y == "value" else f"{y}_error"
+    table = columns_of(frame, {"size": size, "y": y, "error": error})
+    sizes, values, errors = table[:, np.argsort(table[0])]
+    for argument, name, column in (("size", size, sizes), ("error", error, errors)):
+        if np.any(column <= 0):
+            raise refuse(argument, name, "Name a column of numbers above zero.")
+    if len(sizes) > MOST_POINTS or len(np.unique(sizes)) < len(sizes):
+        raise UserError(
+            f"data: a table has one row for each {size}, and at most {MOST_POINTS}. Give means, and pass "
+            "each lattice or quantity as a table of its own."
+        )
+    draws = np.random.default_rng(seed).standard_normal((_REPLICAS, len(sizes)))
+    noise = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(_REPLICAS - 1) * errors
+    noise = np.vstack([np.zeros((FIRST_REPLICA, len(sizes))), noise])
+    is_relative = kind == "power" and np.all(errors < np.abs(values))
+    return Curve(sizes, values * np.exp(noise / values) if is_relative else values + noise)

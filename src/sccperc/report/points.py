@@ -1,0 +1,62 @@
+"""All that a reader needs to fit again: by_size.csv, stability.csv and replicas.parquet."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, fields
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sccperc.estimators import LatticeResult, Points
+from sccperc.report import files
+from sccperc.report.subjects import AVERAGE
+from sccperc.report.table import write_csv
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, error
+from sccperc.statistics.estimates import Estimate, Trial
+
+_KEY = ("quantity", "lattice", "method")
+_REPLICAS = pa.schema(
+    [
+        *((name, pa.string()) for name in _KEY),
+        ("L", pa.int64()),
+        ("replica", pa.int32()),
+        ("value", pa.float64()),
+    ]
+)
+Labelled = tuple[dict[str, object], np.ndarray]  # the key and L of a row in a table, and its bootstrap rows
+
+
+def _points(name: str, listed: Sequence[Points]) -> Iterator[Labelled]:
+    for each in listed:
+        for method in each.methods:
+            for size, rows in zip(each.curve.sizes.tolist(), each.curve.rows.T, strict=True):
+                yield {"quantity": each.quantity, "lattice": name, "method": method, "L": size}, rows
+
+
+def _replicas(labelled: Sequence[Labelled]) -> pa.Table:
+    keys = pa.Table.from_pylist([key for key, _ in labelled], _REPLICAS).drop_columns(["replica", "value"])
+    values = np.array([rows[FIRST_REPLICA:] for _, rows in labelled])
+    row, replica = np.indices(values.shape, np.int32).reshape(2, -1)
+    return pa.table([*keys.take(row).columns, replica, values.ravel()], schema=_REPLICAS)
+
+
+def write_points(results: Iterable[LatticeResult], averages: Sequence[Estimate], folder: Path) -> None:
+    """The lattices are taken one at a time, since the replicas of a large scan would fill the memory."""
+    lattices = ((each.lattice.name, each.estimates, each.every(Points)) for each in results)
+    by_size, stability = [], []
+    with pq.ParquetWriter(
+        folder / files.REPLICAS, _REPLICAS, use_dictionary=[*_KEY, "L", "replica"]
+    ) as writer:
+        for name, estimates, listed in chain(lattices, [(AVERAGE, averages, [])]):
+            labelled = list(_points(name, listed))
+            by_size += [key | {"value": rows[DATA], "error": error(rows)} for key, rows in labelled]
+            for row in estimates:
+                key: dict[str, object] = {"quantity": row.quantity, "lattice": name, "method": row.method}
+                labelled.append((key, row.rows))
+                stability += [key | asdict(trial) for trial in row.stability]
+            if labelled:
+                writer.write_table(_replicas(labelled))
+    write_csv(folder / files.BY_SIZE, by_size, [*_KEY, "L", "value", "error"])
+    write_csv(folder / files.STABILITY, stability, [*_KEY, *(each.name for each in fields(Trial))])

@@ -1,0 +1,96 @@
+"""A quantity at each size, and the paper's straight line through it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from sccperc.config.fits import FEWEST_SIZES, Fits
+from sccperc.statistics.bootstrap import DATA, covariance, error, weights_of
+from sccperc.statistics.estimates import Array, Line, Trend
+
+BySize = Mapping[int, np.ndarray]  # L, ascending -> rows
+
+USUAL_W = (0.5, 2.5)
+
+
+@dataclass(frozen=True)
+class Curve:
+    sizes: Array  # ascending
+    rows: Array  # [row, size]
+    kind: Literal["limit", "power"] = "limit"  # what is wanted of it: its limit, or its power of L
+    w: tuple[float, float] = USUAL_W  # the range of the leading correction's exponent
+    term: Array | None = None  # by size: a further term of known shape and any amplitude
+    expected: tuple[float, float] = (0.0, 1.0)  # a and w of a correction a L^-w that a flat curve may hide
+
+    @classmethod
+    def of(cls, points: BySize, **form: Any) -> "Curve":
+        return cls(np.array(list(points)), np.stack(list(points.values()), axis=1), **form)
+
+    @property
+    def has_term(self) -> bool:
+        return self.term is not None
+
+    @property
+    def n_free(self) -> int:
+        return 1 + (self.kind == "power") + self.has_term
+
+    @property
+    def can_be_fitted(self) -> bool:
+        is_defined = self.rows > 0 if self.kind == "power" else np.isfinite(self.rows)
+        return len(self.sizes) > self.n_free and bool(is_defined.all())
+
+    def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
+        """Without the smaller sizes, as far as that keeps so many."""
+        first = max(min(int(np.sum(self.sizes < smallest)), len(self.sizes) - keeping), 0)
+        term = None if self.term is None else self.term[first:]
+        return replace(self, sizes=self.sizes[first:], rows=self.rows[:, first:], term=term)
+
+    def local_slopes(self) -> "Curve":
+        """d ln y/d ln L between each size and the next, at their geometric mean."""
+        slopes = np.diff(np.log(self.rows)) / np.diff(np.log(self.sizes))
+        return Curve(np.sqrt(self.sizes[1:] * self.sizes[:-1]), slopes)
+
+    def unfitted(self, power: np.ndarray | None = None) -> Trend:
+        """Against L, or against L^-power."""
+        exponent, none = None if power is None else float(power[DATA]), np.zeros(len(self.sizes), bool)
+        x = self.sizes ** (1.0 if exponent is None else -exponent)
+        return Trend(self.sizes, x, self.rows[DATA], error(self.rows), none, None, exponent)
+
+
+def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Line]:
+    """[intercept or slope, row] of y[row, point] against x, which may have rows too; and the data's line.
+
+    Its chi^2 is the least under the full covariance, as the points may be correlated.
+    """
+    x = np.broadcast_to(x, y.shape)
+    x_mean, y_mean = (np.average(each, axis=1, weights=weights, keepdims=True) for each in (x, y))
+    slope = np.sum(weights * (x - x_mean) * (y - y_mean), axis=1) / np.sum(
+        weights * (x - x_mean) ** 2, axis=1
+    )
+    intercept = y_mean[:, 0] - slope * x_mean[:, 0]
+    columns = np.column_stack([np.ones(y.shape[1]), x[DATA], y[DATA] - y_mean[DATA]])
+    left = np.linalg.qr(np.linalg.solve(np.linalg.cholesky(covariance(y)), columns)).R[2:, 2]
+    line = Line(float(intercept[DATA]), float(slope[DATA]), float(np.sum(left**2)), y.shape[1] - 2)
+    return np.array([intercept, slope]), line
+
+
+def straight_line(
+    curve: Curve,
+    fits: Fits,
+    power: np.ndarray | None = None,
+    factor: np.ndarray | float = 1.0,
+    weighted_as: Curve | None = None,
+) -> tuple[np.ndarray, Trend]:
+    """Through the largest sizes: the slope of ln y against ln L, or the intercept against factor L^-power."""
+    sizes = curve.sizes.astype(float)
+    used = np.isin(sizes, curve.from_size(fits.smallest_size, FEWEST_SIZES).sizes[-fits.points :])
+    trend = replace(curve.unfitted(power), fitted=used)
+    if power is None:
+        y = np.log(curve.rows[:, used])
+        (_, slope), line = fit_line(np.log(sizes[used]), y, weights_of(y))
+        return slope, replace(trend, line=replace(line, logarithmic=True))
+    x, weights = factor * sizes ** -power[:, None], weights_of((weighted_as or curve).rows[:, used])
+    (intercept, _), line = fit_line(x[:, used], curve.rows[:, used], weights)
+    return intercept, replace(trend, x=x[DATA], line=line)
