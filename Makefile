@@ -7,7 +7,7 @@ RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-bounds test-examples test-manual test-released test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings
+.PHONY: help venv quick test lint test-bounds test-examples test-known test-manual test-released test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings
 .NOTPARALLEL:
 
 help:
@@ -15,6 +15,7 @@ help:
 	@echo "make test            lint, types and tests"
 	@echo "make test-bounds     the kernels' tests, compiled to check every index"
 	@echo "make test-examples   every example at the smoke scale"
+	@echo "make test-known      a short form of make known, and the fits of the reference shards"
 	@echo "make test-manual     every command in the manual"
 	@echo "make test-released   the released manual's examples, unchanged"
 	@echo "make test-runs       sccperc run and archive, round the real Snakemake"
@@ -24,7 +25,7 @@ help:
 	@echo "make test-wheel      the tutorial, commands and pipeline, from a wheel and from a git URL"
 	@echo "make benchmark       time the kernels"
 	@echo "make calibrate       check the error bars over many seeds"
-	@echo "make known           check thresholds and verdicts on lattices with known answers"
+	@echo "make known           check estimates and verdicts on lattices with known answers"
 	@echo "make reference       repeat the reference run, and refresh results/reference"
 	@echo "make findings        repeat the other runs of docs/findings.md, and refresh their copies there"
 	@echo "make venv            only build .venv"
@@ -56,6 +57,9 @@ test-bounds: venv
 
 test-examples: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_examples.py
+
+test-known: venv
+	$(RUN) -m pytest --numprocesses 2 tests/estimators/check_known.py
 
 test-manual: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_commands.py
@@ -95,7 +99,7 @@ known: venv
 reference: venv
 	$(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/reference.yaml
 	rm -rf results/reference/tables results/reference/figures results/reference/shards
-	cd results/precise && cp -R config.yaml provenance.json report.html estimates.csv macros.tex tables figures ../reference
+	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
 	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' -delete
 	cd results && grep -o '[0-9a-f]*/winding-[^"]*' reference/provenance.json | while read shard; do \
 	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \

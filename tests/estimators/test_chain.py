@@ -37,7 +37,7 @@ def analyse(truth, series=None, name="made up", **settings):
 
 
 def conjectures(result):
-    return {test.quantity: z for test, z in conjecture_tests(Subject.of(result))}
+    return {test.quantity: ours.z(test.number.value) for test, ours in conjecture_tests(Subject.of(result))}
 
 
 def assert_finds(result, key, expected, largest_error):
@@ -75,7 +75,7 @@ def test_every_quantity_has_one_best_row(result):
 
 def test_the_best_threshold_has_the_smallest_total_error_and_is_where_the_rest_is_taken(result):
     best = min(
-        (result.estimate("p_c", each) for each in ("cell", "duality")), key=lambda row: row.total_error
+        (result.estimate("p_c", each) for each in ("all_sizes", "duality")), key=lambda row: row.total_error
     )
     assert result.estimate("p_c") == replace(best, method="best", source=best.method)
     assert result.critical_p == best.value
@@ -89,7 +89,7 @@ def test_the_error_of_p_c_reaches_the_wrapping_probability(result):
         for each in (result, exact)
     ]
     assert correlations[0] > correlations[1] + 0.1
-    assert {(each.first, each.second) for each in exact.every(Comparison)} >= {("cell", "exact")}
+    assert {(each.first, each.second) for each in exact.every(Comparison)} >= {("all_sizes", "exact")}
 
 
 def test_conjectures_are_judged_in_total_errors(result):
@@ -141,7 +141,7 @@ def test_three_dimensions_use_the_measured_nu():
 def test_a_lattice_may_set_nu_and_is_told_if_the_data_contradict_it():
     result = analyse(Truth(SQUARE), nu=1.0)
     assert (result.nu.value, result.nu.source) == (1.0, "config")
-    assert result.estimate("beta").value == pytest.approx(2 - result.estimate("d_f", "from_beta").value)
+    assert result.estimate("beta").value == pytest.approx(2 - result.estimate("d_f").value)
     assert any("set nu" in warning for warning in result.warnings)
 
 
@@ -209,11 +209,15 @@ def test_averages_are_weighted_for_r_and_plain_for_exponents(result):
     truth = Truth(model_of("square", {"rule": "random", "two_way": 0.5}), d_f=1.7, seed=1)
     both = [result, analyse(truth, samples_of(truth, samples=3200))]
     averages = average_lattices(both)
-    beta, wrapping = ([each.estimate(quantity) for each in both] for quantity in ("beta", "R_one"))
-    assert find_estimate(averages, "beta").value == pytest.approx(np.mean([each.value for each in beta]))
+    beta, wrapping = (
+        [each.estimate(*key) for each in both] for key in (("beta", "from_beta"), ("R_one", "at_p_c"))
+    )
+    assert find_estimate(averages, "beta", "from_beta").value == pytest.approx(
+        np.mean([each.value for each in beta])
+    )
     independent = np.hypot(*(each.error for each in beta)) / 2
-    assert find_estimate(averages, "beta").error == pytest.approx(independent, rel=0.2)
-    assert find_estimate(averages, "R_one").value == pytest.approx(
+    assert find_estimate(averages, "beta", "from_beta").error == pytest.approx(independent, rel=0.2)
+    assert find_estimate(averages, "R_one", "at_p_c").value == pytest.approx(
         np.average([each.value for each in wrapping], weights=[each.error**-2 for each in wrapping])
     )
     assert [row.quantity for row in averages if row.method == "best"] == [
@@ -232,7 +236,9 @@ def test_a_result_survives_its_file(result, tmp_path):
     assert repr(loaded) == repr(result)
 
 
-@pytest.mark.parametrize(("exact", "complaint"), [(1.0, "exact_threshold is 1,"), (0.65, "cell and exact")])
+@pytest.mark.parametrize(
+    ("exact", "complaint"), [(1.0, "exact_threshold is 1,"), (0.65, "all_sizes and exact")]
+)
 def test_a_wrong_exact_threshold_is_used_but_questioned(exact, complaint):
     truth = Truth(SQUARE)
     series = {"thresholds": samples_of(truth)["thresholds"]}

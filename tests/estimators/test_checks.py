@@ -11,27 +11,24 @@ from synthetic import Truth
 
 import sccperc
 from sccperc.config.fits import Fits
-from sccperc.estimators import Comparison, analyse_lattice
-from sccperc.estimators.base import Caution, Evidence
-from sccperc.estimators.best_threshold import BestThreshold
+from sccperc.estimators import analyse_lattice
+from sccperc.estimators.base import Caution
 from sccperc.estimators.checks import check_order, check_ranges
-from sccperc.estimators.facts import Candidate, Doubt, Regime
 from sccperc.experiments.pilot import find_sample_point
 from sccperc.statistics.averages import combine
-from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FORM, OTHER_RANGE, Bootstrap, summarise
-from sccperc.statistics.estimates import Estimate, Line
+from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, check_fit, summarise
 from sccperc.systems import Lattice
 
 SQUARE = model_of("square", "undirected")
 SIZES = (16, 32, 64, 128)
 
 
-def made_up(value, error, seed=0, quantity="R_any", line=None, shifts=()):
+def made_up(value, error, seed=0, quantity="R_any", shifts=()):
     noise = np.random.default_rng(seed).normal(size=400)
     rows = value + np.append(np.zeros(FIRST_REPLICA), error * noise / noise.std(ddof=1))
     for row, shift in dict(shifts).items():
         rows[row] += shift
-    return summarise(quantity, "best", rows, line)
+    return summarise(quantity, "best", rows)
 
 
 def analyse(model, series, **settings):
@@ -46,7 +43,7 @@ def samples_of(truth, samples=6400):
 
 
 def test_a_chi2_of_13_7_on_3_is_flagged_and_widened():
-    poor, sound = (made_up(0.86, 0.0016, line=Line(0.86, 0, chi2, 3)) for chi2 in (13.7, 8.2))
+    poor, sound = (check_fit(replace(made_up(0.86, 0.0016), chi2=chi2, dof=3)) for chi2 in (13.7, 8.2))
     assert (poor.flag, sound.flag, sound.systematic) == ("poor fit", "", 0)
     assert poor.total_error == pytest.approx(0.0016 * np.sqrt(13.7 / 3))
     derived = summarise("x", "best", 1 - 2 * poor.rows)
@@ -54,14 +51,13 @@ def test_a_chi2_of_13_7_on_3_is_flagged_and_widened():
         "rests on a flagged estimate",
         pytest.approx(2 * poor.total_error),
     )
-    assert combine("R_any", "best", [poor, made_up(0.86, 0.0016, 1)]).flag == derived.flag
+    assert combine([poor, made_up(0.86, 0.0016, 1)]).flag == derived.flag
 
 
-@pytest.mark.parametrize("weighted", [False, True])
-def test_systematic_errors_never_cancel_in_an_average(weighted):
-    shifts = [{OTHER_RANGE: 0.0024}, {OTHER_RANGE: -0.0043}, {OTHER_FORM: -0.0019}, {OTHER_FORM: 0.0017}]
+def test_systematic_errors_never_cancel_in_an_average():
+    shifts = [{OTHER_FIT: 0.0024}, {OTHER_FIT: -0.0043}, {OTHER_FIT: -0.0019}, {OTHER_FIT: 0.0017}]
     terms = [made_up(0.262, 0.0016, seed, shifts=each) for seed, each in enumerate(shifts)]
-    mean = combine("beta", "best", terms, weighted=weighted)
+    mean = combine(terms)
     assert mean.systematic == pytest.approx(np.mean([each.systematic for each in terms]))
     assert mean.systematic > 0.0014
     assert mean.flag == ""
@@ -72,7 +68,7 @@ def test_a_mean_of_values_that_disagree_is_flagged_and_widened():
         made_up(*pair, seed)
         for seed, pair in enumerate([(0.4699, 0.0028), (0.4886, 0.0015), (0.4879, 0.0012)])
     ]
-    mean = combine("p_c", "cell", terms)
+    mean = combine(terms)
     assert mean.flag == "inputs disagree"
     assert mean.total_error > 5 * mean.error
 
@@ -100,7 +96,7 @@ def test_a_flag_on_p_c_reaches_all_that_is_taken_at_it():
     truth = Truth(SQUARE)
     series = samples_of(truth) | {"duality": [truth.duality(size, 6400, 0.606) for size in SIZES]}
     result = analyse(SQUARE, series)
-    assert result.estimate("p_c").flag == result.estimate("p_c", "cell").flag == "methods disagree"
+    assert result.estimate("p_c").flag == result.estimate("p_c", "all_sizes").flag == "methods disagree"
     for quantity in ("R_one", "beta", "gamma", "tau", "d_f"):
         assert "rests on a flagged p_c" in result.estimate(quantity).flag
     assert result.estimate("nu").flag == ""
@@ -111,7 +107,7 @@ def test_a_width_that_contradicts_four_thirds_replaces_it():
     assert (result.nu.source, result.nu.is_planar) == ("measured", False)
     assert "contradicts 4/3" in result.warnings[0]
     beta = result.estimate("beta")
-    assert beta.value == pytest.approx(result.nu.value * (2 - result.estimate("d_f", "from_beta").value))
+    assert beta.value == pytest.approx(result.nu.value * (2 - result.estimate("d_f").value))
     assert abs(beta.value - 0.2 * 1.6) < 4 * beta.total_error
 
 
@@ -136,16 +132,6 @@ def test_random_lines_do_not_rest_on_four_thirds():
     assert any("4/3 is not assumed" in warning for warning in result.warnings)
 
 
-def test_the_methods_do_not_agree_if_the_first_wrappings_differ():
-    rows = [made_up(0.6 + 7e-4 * seed, 1e-4, seed, "p_c") for seed in range(2)]
-    rows = [replace(row, method=method) for row, method in zip(rows, ("p_av_any", "p_av_both"), strict=True)]
-    facts = {Regime: [Regime("below_one")], Candidate: [], Doubt: []}
-    given = Evidence(Lattice("lattice", SQUARE), Fits(), Bootstrap(1, "", 400), {}, facts, rows)
-    found = list(BestThreshold().estimate(given))
-    assert [each.agree for each in found if isinstance(each, Comparison)] == [False]
-    assert [each.flag for each in found if isinstance(each, Estimate)][2:] == ["methods disagree"] * 2
-
-
 def test_a_drift_that_only_the_samples_show_flags_every_threshold():
     tile = "o > o >\n| |\no - o -\n| .\no < o <\n. |\no - o -\n| |"
     lattice = sccperc.lattice(geometry="square", orientation={"rule": "pattern", "tile": tile})
@@ -165,18 +151,16 @@ def test_what_is_taken_at_a_threshold_that_nothing_measured_is_flagged():
 
 def test_small_sizes_do_not_replace_four_thirds():
     result = analyse(MANHATTAN, {"thresholds": simulate(MANHATTAN, "thresholds", (4, 8, 16), 16_000)})
-    assert result.estimate("nu").value < 1.3
+    assert abs(result.estimate("nu").z(4 / 3)) < 3
     assert result.nu.source == "assumed"
     assert not any("nu" in warning for warning in result.warnings)
 
 
-def test_a_first_wrapping_that_misses_the_best_threshold_is_flagged():
-    truth = Truth(SQUARE)
-    series = {"thresholds": samples_of(replace(truth, p_c=0.604))["thresholds"]}
-    series["duality"] = [truth.duality(size, 25_600, 0.6) for size in SIZES]
-    p_av = analyse(SQUARE, series).estimate("p_c", "p_av_one")
-    assert "differs from the best p_c" in p_av.flag
-    assert abs(p_av.value - 0.6) < 3 * p_av.total_error
+def test_a_first_wrapping_covers_the_bias_of_its_line():
+    truth = Truth(SQUARE, correction=2.0)
+    p_av = analyse(SQUARE, samples_of(truth, 64_000)).estimate("p_c", "p_av_one")
+    assert abs(p_av.value - 0.6) > 5 * p_av.error
+    assert abs(p_av.z(0.6)) < 2
 
 
 def test_an_assumed_nu_is_not_given_back_as_the_best():

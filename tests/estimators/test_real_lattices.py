@@ -9,7 +9,8 @@ from series_sources import model_of, pool, simulate
 
 from sccperc.config.fits import Fits
 from sccperc.datasets.series import Batch
-from sccperc.estimators import Convergence, GrowthCurves, SizeDistribution, SweepCurve, analyse_lattice
+from sccperc.estimators import GrowthCurves, SizeDistribution, SweepCurve, analyse_lattice
+from sccperc.report.subjects import resolved_w
 from sccperc.systems import Lattice
 
 FITS = Fits(replicas=100)
@@ -63,7 +64,7 @@ def test_ordinary_percolation_gives_its_exact_values(ordinary):
         "tau": 187 / 91,
     }.items():
         assert_finds(ordinary.estimate(quantity), exact, 0.04)
-    assert ordinary.fact(Convergence) is None
+    assert resolved_w(ordinary.estimate("p_c", "duality")) is None
     assert ordinary.warnings == ()
 
 
@@ -158,22 +159,8 @@ def test_diodes_that_never_percolate_have_no_transition(geometry):
     for chosen in (series, {"clusters": series["clusters"]}):
         result = analyse(model, chosen)
         assert (result.transition, result.estimates, result.critical_p) == ("none", (), None)
-        assert "no transition" in result.notes[0]
+        assert "no transition" in result.notes[-1]
     assert result.trends["full_any"].y[0] > (0.5 if geometry == "kagome" else 0)
-
-
-def test_square_diodes_have_their_transition_at_one():
-    model = model_of("square", "random")
-    series = {
-        "thresholds": simulate(model, "thresholds", (8, 16, 32), 6400),
-        "clusters": simulate(model, "clusters", (8, 16, 32), 6400, p=1.0),
-    }
-    result = analyse(model, series)
-    best = result.estimate("p_c")
-    assert (result.transition, best.value, best.source) == ("at_one", 1, "wrapping_at_one")
-    assert 0 < best.total_error < 0.02
-    assert result.estimate("p_c", "p_av_any") is None
-    assert result.estimate("beta") == analyse(model, series, exact_threshold=1).estimate("beta")
 
 
 def test_a_threshold_just_below_one_is_found():

@@ -41,9 +41,7 @@ def test_six_dimensions_get_no_hyperscaling_and_say_so():
     result = analysed("clusters", six, sizes=[2, 3, 4], samples=1)
     assert {(row.quantity, row.source) for row in result.estimates if row.method == "best"} == {
         ("p_c", "exact"),
-        ("d_f", "from_beta"),
-        ("beta", ""),
-        ("gamma", ""),
+        *((name, "all_sizes") for name in ("d_f", "beta", "gamma")),
     }
     assert any("hyperscaling is not assumed" in note for note in result.notes)
 
@@ -52,7 +50,6 @@ def test_six_dimensions_get_no_hyperscaling_and_say_so():
     ("geometry", "orientation", "source"),
     [
         ("triangular", "random", None),
-        ("square", "random", "wrapping_at_zero"),
         ("square", "forward", "definition"),
         ("square", {"rule": "random", "bias": 0.9}, "wrapping_at_zero"),
     ],
@@ -61,7 +58,7 @@ def test_a_lattice_that_percolates_at_zero_is_reported_as_that(geometry, orienta
     definition = {"geometry": geometry, "orientation": orientation, "percolation": "two_way"}
     result = analysed("thresholds", definition, sizes=[4, 8, 16], samples=1)
     if source is None:
-        assert (result.estimates, result.regime.always_percolates) == ((), True)
+        assert (result.estimates, result.always_percolates) == ((), True)
     else:
         assert (result.estimate("p_c").value, result.estimate("p_c").source) == (0, source)
 

@@ -6,15 +6,23 @@ import numpy as np
 import pytest
 from calibrate import short_run
 from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model, tiled
-from sccperc.estimators.winding_exponent import measured_exponent
 from scipy.stats import binom
 
 from sccperc.config.fits import Fits
-from sccperc.estimators import WindingFit, analyse_lattice, average_lattices, load_result, save_result
+from sccperc.estimators import (
+    LatticeResult,
+    Points,
+    WindingFit,
+    analyse_lattice,
+    average_lattices,
+    load_result,
+    save_result,
+)
 from sccperc.estimators.winding_curves import PINSON
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
+from sccperc.statistics.curves import Curve
+from sccperc.statistics.estimates import find_estimate
 from sccperc.statistics.expansion import ORDER, centre_of, krawtchouk, recentred, taylor_factors
-from sccperc.statistics.limits import Curve, fit_limit
 from sccperc.systems import Lattice
 from sccperc.systems.symmetry import has_quarter_turn
 
@@ -103,7 +111,7 @@ def test_lattices_of_one_class_are_fitted_jointly(tmp_path):
     save_result(results[0], tmp_path / "result.json")
     joint = average_lattices([load_result(tmp_path / "result.json"), *results[1:]])
     one = next(row for row in joint if (row.quantity, row.method) == ("R_one", "winding"))
-    assert one.dof == 3 * 3 - 3 - 2  # three sizes and an amplitude each; the limit and the exponent
+    assert one.dof == 3 * 4 - 1
     assert one.total_error < min(result.estimate("R_one").total_error for result in results)
     assert all(
         abs(one.value - each.estimate("R_one").value) < 3 * each.estimate("R_one").total_error
@@ -130,13 +138,16 @@ def test_what_cannot_be_trusted_is_withheld_with_its_reason(lattice, p, reason):
 
 def test_the_exponent_of_the_corrections_is_given_only_where_the_curves_fix_it():
     def exponent(power, noise):
-        sizes, rng = np.array([8, 12, 16, 24, 32, 48]), np.random.default_rng(1)
-        curves = []
-        for amplitude in (0.08, -0.02):
+        sizes, rng, results = np.array([8, 12, 16, 24, 32, 48]), np.random.default_rng(1), []
+        for amplitude, lattice in ((0.08, MANHATTAN), (-0.02, ICE)):
             data = rng.normal(0.75 + amplitude * sizes**-power, noise)
             rows = np.vstack([[data] * FIRST_REPLICA, rng.normal(data, noise, (100, len(sizes)))])
-            curves.append(Curve(sizes, rows, amplitude=1.0))
-        return measured_exponent(fit_limit(curves, (0.5, 1.5), 8))
+            own, points = (
+                summarise("R_one", "winding", rows[:, -1]),
+                Points("R_one", ("winding",), Curve(sizes, rows)),
+            )
+            results.append(LatticeResult(Lattice("test", lattice), (own,), facts=(points,)))
+        return find_estimate(average_lattices(results), "w_one")
 
     found = exponent(0.8, 1e-6)
     assert abs(found.value - 0.8) < 3 * found.total_error < 0.1
@@ -170,32 +181,8 @@ def test_the_quarter_turn_is_found_where_there_is_one():
     assert all(map(has_quarter_turn, turning)) and not any(map(has_quarter_turn, others))
 
 
-SIZES = np.array([8, 10, 12, 16, 24, 32, 48])
-
-
-@pytest.mark.parametrize(
-    ("offsets", "noise", "largest_error"),
-    [
-        pytest.param(0 * SIZES, 1e-6, 2e-6, id="flat"),
-        pytest.param(-0.2 * SIZES**-3.0 - SIZES**-4.0, 1e-7, 4e-7, id="two terms"),
-        pytest.param(0.08 * SIZES**-1.75, 1e-5, 4e-5, id="slow"),
-        pytest.param(0.01 * SIZES**-0.75, 1e-6, 1e-4, id="slower than expected"),
-    ],
-)
-def test_two_total_errors_cover_the_limit(offsets, noise, largest_error):
-    rng, estimates = np.random.default_rng(1), []
-    for _ in range(12):
-        rows = np.tile(0.7 + offsets + noise * rng.normal(size=len(SIZES)), (FIRST_REPLICA + 100, 1))
-        rows[FIRST_REPLICA:] += noise * rng.normal(size=(100, len(SIZES)))
-        estimates.append(summarise("p_c", "winding", fit_limit([Curve(SIZES, rows)], (1.5, 6.0), 8).rows))
-    # At a true rate of 95%, four misses in twelve come twice in a thousand.
-    assert sum(abs(each.value - 0.7) > 2 * each.total_error for each in estimates) < 4
-    assert np.median([each.total_error for each in estimates]) < largest_error
-
-
-def test_roots_that_converge_slowly_keep_a_tenth_of_their_extrapolation_as_error():
+def test_roots_in_another_class_may_converge_slowly():
     lines = model("random_lines")
-    result = analyse(lines, samples(lines, 0.68, n_samples=2**21))
-    threshold, last = result.estimate("p_c", "winding"), result.trends["winding"].y[-1]
-    assert result.trends["winding"].power < 1.5
-    assert threshold.systematic >= 0.099 * abs(last - threshold.value)
+    threshold = analyse(lines, samples(lines, 0.68, n_samples=2**21)).estimate("p_c", "winding")
+    assert threshold.w[0] < 1.5
+    assert_near(threshold, 0.6739, 0.01)  # from L = 4096, in docs/findings.md

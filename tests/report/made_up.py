@@ -38,9 +38,12 @@ def estimate(quantity, method, value, error, systematic=0.0, source=""):
 
 def bare(name, model, *estimates, transition="unknown", anisotropy=None, critical_p=None, facts=(), **fields):
     """A result with nothing in it but what is given."""
-    point = CriticalPoint(None if critical_p is None else np.array([critical_p]), is_threshold=True)
+    point = CriticalPoint(None if critical_p is None else np.array([critical_p]), True, None, transition)
     return r.LatticeResult(
-        Lattice(name, model), estimates, facts=(Regime(transition, None, anisotropy), point, *facts), **fields
+        Lattice(name, model),
+        estimates,
+        facts=(Regime(transition, anisotropy=anisotropy), point, *facts),
+        **fields,
     )
 
 
@@ -89,6 +92,9 @@ def complete(name, model, **fields):
         estimate(name, "best", value, 0.003)
         for name, value in (("beta", 0.26), ("gamma", 2.14), ("tau", 2.11))
     ]
+    estimates += [estimate("beta", "from_beta", 0.26, 0.003), estimate("gamma", "from_gamma", 2.14, 0.003)]
+    exponents = {("p_c", "duality"): (3.0, 0.2), ("p_c", "winding"): (3.5, 0.4)}
+    estimates = [replace(row, w=exponents.get((row.quantity, row.method))) for row in estimates]
     whole = bare(
         name,
         model,
@@ -105,9 +111,8 @@ def complete(name, model, **fields):
             r.SweepCurve(8, 64, p, steps[0], steps[0] ** 2),
             r.SizeDistribution(8, P_C, s, s**-1.1, 0.01 / s),
             _growth(),
-            r.Convergence(3.0, 0.2),
-            r.WindingFit("dual", 3.5, 0.4),
-            r.Comparison("cell", "duality", 1e-5, 0.1),
+            r.WindingFit("dual"),
+            r.Comparison("cell", "duality", ((P_C, 1e-4), (P_C, 2e-5)), 0.1),
         ),
         usage=(
             r.Usage("thresholds", 128, {}, 20480, 32, 5400.0),

@@ -9,10 +9,9 @@ from report import made_up
 from series_sources import simulate
 
 from sccperc.config.fits import Fits
-from sccperc.estimators import Effective, analyse_lattice
-from sccperc.report.comparison import conjecture_tests
-from sccperc.report.subjects import Subject
-from sccperc.report.universality import CONSISTENT, DIFFERS, UNDECIDED, judge, judge_conjecture
+from sccperc.estimators import analyse_lattice
+from sccperc.report.comparison import judge_conjecture
+from sccperc.report.universality import CONSISTENT, DIFFERS, UNDECIDED, judge
 from sccperc.systems import Lattice
 
 DIODES = model({"rule": "random", "two_way": 0.5})
@@ -27,12 +26,9 @@ def verdicts(result):
     return [each.verdict for each in judge(result).classes]
 
 
-def with_d_f(lattice, value, change=0.0, error=1e-3):
-    effective = Effective(
-        "d_f", np.array([256, 1024]), np.array([value - change, value]), np.zeros(2), change, error
-    )
+def with_d_f(lattice, value, error=1e-3, flag=""):
     return made_up.bare(
-        "x", lattice, made_up.estimate("d_f", "best", value, error), critical_p=0.6, facts=(effective,)
+        "x", lattice, replace(made_up.estimate("d_f", "best", value, error), flag=flag), critical_p=0.6
     )
 
 
@@ -45,23 +41,26 @@ def test_a_lattice_that_is_crossing_over_is_undecided():
     result = simulated(model({"rule": "random", "two_way": 0.9}), 1 / 1.9)
     judgement = judge(result)
     assert (judgement.answer, "crossing over" in judgement.reason) == (UNDECIDED, True)
-    assert "R_one" in [test.quantity for test, _ in conjecture_tests(Subject.of(result))]
-    assert judge_conjecture(judgement, z=-8) == UNDECIDED
-    assert judge_conjecture(judge(with_d_f(DIODES, 1.75)), z=-8) == "excluded"
+    assert result.estimate("d_f") is None
+    assert any("Add sizes over L = 167" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
-    ("value", "change", "expected"),
+    ("value", "flag", "expected"),
     [
-        pytest.param(1.85, 0, [DIFFERS, DIFFERS], id="at rest between the classes"),
-        pytest.param(1.85, -0.02, [DIFFERS, UNDECIDED], id="moving toward the strong class"),
-        pytest.param(1.85, 0.02, [UNDECIDED, DIFFERS], id="moving toward the ordinary class"),
-        pytest.param(1.896, 0, [UNDECIDED, UNDECIDED], id="one-way bonds that do not show yet"),
-        pytest.param(1.75, 0, [DIFFERS, DIFFERS], id="beyond both"),
+        pytest.param(1.85, "", [DIFFERS, DIFFERS], id="between the classes"),
+        pytest.param(1.8064, "", [DIFFERS, CONSISTENT], id="within three errors"),
+        pytest.param(1.8067, "", [DIFFERS, DIFFERS], id="beyond three errors"),
+        pytest.param(1.85, "poor fit", [UNDECIDED, UNDECIDED], id="flagged"),
     ],
 )
-def test_a_value_that_is_still_moving_is_undecided(value, change, expected):
-    assert verdicts(with_d_f(DIODES, value, change)) == expected
+def test_a_class_is_judged_by_the_total_error_alone(value, flag, expected):
+    assert verdicts(with_d_f(DIODES, value, flag=flag)) == expected
+
+
+@pytest.mark.parametrize(("z", "word"), [(-3.04, "compatible"), (-18.6, "excluded"), (np.nan, "undecided")])
+def test_a_conjecture_is_judged_by_its_z_as_printed(z, word):
+    assert judge_conjecture(z) == word
 
 
 def test_agreement_within_a_large_error_decides_nothing():

@@ -64,15 +64,21 @@ def _extrapolate_crossings(
 ) -> Yields[Estimate | None]:
     """The paper's line, or the full fit if no nu is known. The full fit of `one` competes."""
     method, nu, correction = f"cell_{kind}", given.the(Nu).rows, given.fits.correction_exponent
-    # A correction to R_L moves a root by L^(-1/nu) times as much.
-    curve = Curve.of(points, w=(1.0, 3.5) if nu is None else (0.5 + 1 / nu[DATA], 2.5 + 1 / nu[DATA]))
+    curve, factor = Curve.of(points, w=(1.0, 3.5)), np.ones(1)
+    if nu is not None:
+        # A correction to R_L moves a root by L^(-1/nu) times as much.
+        factor, shift = (
+            ratio_factor(np.array([partner[size] / size for size in points]), nu, correction),
+            1 / float(nu[DATA]),
+        )
+        lengths = curve.sizes * factor[DATA] ** (-1 / (correction + shift))
+        curve = replace(curve, w=(shift + 0.25, shift + 2.5), lengths=lengths)
     full = yield from full_fit("p_c", [ALL_SIZES, method] if kind == "one" else [method], curve)
     if full and kind == "one":
         yield Candidate(full)
     if full is None or nu is None:
         yield Plotted(method, curve.unfitted(None if nu is None else correction + 1 / nu))
         return full and replace(full, method=method)
-    factor = ratio_factor(np.array([partner[size] / size for size in points]), nu, correction)
     rows, trend = straight_line(curve, given.fits, correction + 1 / nu, factor)
     yield Plotted(method, trend)
     return covering(full, method, rows, trend.line)

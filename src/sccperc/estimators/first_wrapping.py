@@ -41,6 +41,6 @@ class FirstWrapping(Estimator):
                 continue
             rows, trend = straight_line(curve, given.fits, 1 / nu)
             yield Plotted(method, trend)
-            curve = replace(curve, w=(0.9 / nu[DATA], 1.1 / nu[DATA]))
+            curve = replace(curve, w=(0.9 / float(nu[DATA]), 1.1 / float(nu[DATA])))
             if full := (yield from full_fit("p_c", [method], curve)):
                 yield covering(full, method, rows, trend.line)

@@ -79,9 +79,9 @@ def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -
     mean, square, scored = sampled / sampled[0, 0]
     slope, distance = scored - mean * scored[0], 0.0
     if not scored.any() and np.any(p != 1):
-        # At p = 1 there is no slope, but over a width of the transition a mean moves by under its scatter.
+        # At p = 1 there is no slope. Over one width, S and q move by under twice their scatter.
         steepness, distance, overall = given.the(Regime).widths_per_p(n_units), 1 - p[DATA], 1.0
-        slope = steepness * np.sqrt(np.maximum(square - mean**2, 0))
+        slope = 2 * steepness * np.sqrt(np.maximum(square - mean**2, 0))
         if steepness * distance > _FARTHEST_FROM_ONE:
             return Reweighted(None, 0.0)
     if (overall < LOW_EFFICIENCY and effective < _FEWEST_EFFECTIVE) or not np.all(totals[:, 0] > 0):

@@ -25,6 +25,7 @@ from sccperc.statistics.bootstrap import DATA, count_groups, error, group_of, re
 from sccperc.statistics.curves import Curve, fit_line
 from sccperc.statistics.estimates import Z_LIMIT, Array, Estimate, Line
 from sccperc.statistics.grids import falling_roots
+from sccperc.statistics.limits import plain_fit
 from sccperc.statistics.reweighting import LOW_EFFICIENCY
 
 
@@ -226,12 +227,19 @@ def estimate_from_growth(
         # A tau that is still crossing over moves the roots as s^-sigma.
         w = scaling.sigma + scaling.omega
         roots = octave_roots(grid, y, s, rows[DATA])[0]
-        roots = replace(roots, w=(scaling.sigma / 2 if scaling.may_cross_over else 0.7 * w, 1.5 * w))
+        roots = replace(roots, w=(scaling.sigma if scaling.may_cross_over else 0.7 * w, 1.5 * w))
         full = yield from full_fit(scaling.quantity, [scaling.method], roots)
         assert full is not None
         estimate = covering(full, scaling.method, rows, line)
         reach = max(8 * estimate.total_error, 0.01 / np.sqrt(cutoff))
         low, high = max(low, estimate.value - reach), min(high, estimate.value + reach)
+        freed = (
+            plain_fit([roots.from_size(s[1 - points], 2)], 1, scaling.sigma)
+            if scaling.may_cross_over
+            else None
+        )
+        if freed and abs((shift := freed.rows - rows)[DATA]) > Z_LIMIT * error(shift):
+            estimate = widen(estimate, "clusters do not scale yet", shift[DATA])
         estimate = yield from _check_samples(estimate, series, grid, sums)
         yield Candidate(estimate) if scaling.quantity == "p_c" else estimate
 

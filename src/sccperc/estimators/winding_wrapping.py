@@ -51,6 +51,12 @@ def _controlled(curves: Sequence[WindingCurves], critical: BySize) -> BySize:
     return _at(curves, dict(zip(roots.sizes.tolist(), roots.rows.T, strict=True))) if roots else {}
 
 
+def _runs_away(critical: BySize) -> bool:
+    """Off the threshold R_plus leaves Pinson's value as L grows, which no limit describes."""
+    misses = np.abs(_curve(critical, "up").rows - PINSON)
+    return summarise("", "", misses[:, -1] - misses[:, 0]).z(0) > Z_LIMIT
+
+
 def _extrapolate(given: Evidence, quantity: str, curve: Curve) -> Yields[Estimate | None]:
     curve = curve.from_size(given.fits.duality_smallest_size, FEWEST_SIZES)
     fit = (
@@ -89,10 +95,10 @@ class WindingWrapping(Estimator):
             reason = "its R_one is R_plus"
             if plus is None:
                 return
-        elif plus and reason is None and abs(plus.z(PINSON)) > Z_LIMIT:
+        elif plus and reason is None and (abs(plus.z(PINSON)) > Z_LIMIT or _runs_away(critical)):
             reason = "R_plus does not agree with it"
             yield Caution(
-                f"R_plus is {plus.value:.5f} +/- {plus.total_error:.5f}, and not Pinson's {PINSON:.5f}. "
+                f"R_plus tends to {plus.value:.5f} or beyond, and not Pinson's {PINSON:.5f}. "
                 "Either p_c is off, or the lattice is in another class. Try larger sizes."
             )
         controlled = {} if reason else _controlled(curves, critical)

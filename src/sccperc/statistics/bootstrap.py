@@ -101,11 +101,14 @@ def systematic(rows: np.ndarray) -> np.ndarray:
 def covariance(rows: np.ndarray) -> np.ndarray:
     """Of points [row, point], as a fit weighs them: the replicas', and the systematic errors that they share.
 
-    Few replicas show correlations that are not there, so those are shrunk.
+    Few replicas show correlations that are not there, so those shrink by their noise (Schafer and Strimmer).
     """
     replicas, shifts = rows[FIRST_REPLICA:] - rows[FIRST_REPLICA:].mean(axis=0), rows[:FLAGGED] - rows[DATA]
-    found = np.einsum("rn,rm->nm", replicas, replicas) / (len(replicas) - 1 + rows.shape[1])
-    np.fill_diagonal(found, 1 / weights_of(rows))
+    scale, apart = weights_of(rows) ** -0.5, ~np.eye(rows.shape[1], dtype=bool)
+    found = np.einsum("rn,rm->nm", replicas / scale, replicas / scale) / (len(replicas) - 1)
+    noise = np.sum((1 - found[apart] ** 2) ** 2) / len(replicas)
+    kept = np.clip(1 - noise / max(np.sum(found[apart] ** 2), _ROUNDING), 0, 1 - 1e-8)
+    found = np.where(apart, kept * found, 1) * np.outer(scale, scale)
     return found + shifts.T @ shifts
 
 

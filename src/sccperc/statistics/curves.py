@@ -22,6 +22,7 @@ class Curve:
     kind: Literal["limit", "power"] = "limit"  # what is wanted of it: its limit, or its power of L
     w: tuple[float, float] = USUAL_W  # the range of the leading correction's exponent
     term: Array | None = None  # by size: a further term of known shape and any amplitude
+    lengths: Array | None = None  # by size: what stands for L in the corrections, if L itself does not
     expected: tuple[float, float] = (0.0, 1.0)  # a and w of a correction a L^-w that a flat curve may hide
 
     @classmethod
@@ -44,8 +45,8 @@ class Curve:
     def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
         """Without the smaller sizes, as far as that keeps so many."""
         first = max(min(int(np.sum(self.sizes < smallest)), len(self.sizes) - keeping), 0)
-        term = None if self.term is None else self.term[first:]
-        return replace(self, sizes=self.sizes[first:], rows=self.rows[:, first:], term=term)
+        term, lengths = (None if each is None else each[first:] for each in (self.term, self.lengths))
+        return replace(self, sizes=self.sizes[first:], rows=self.rows[:, first:], term=term, lengths=lengths)
 
     def local_slopes(self) -> "Curve":
         """d ln y/d ln L between each size and the next, at their geometric mean."""

@@ -61,7 +61,10 @@ class _Points:
     def __init__(self, curves: Sequence[Curve]) -> None:
         is_power = curves[0].kind == "power"
         rows = [np.log(each.rows) if is_power else each.rows for each in curves]
-        self.sizes, self.rows = np.concatenate([each.sizes for each in curves]).astype(float), np.hstack(rows)
+        self.sizes, self.rows = (
+            np.hstack([each.sizes if each.lengths is None else each.lengths for each in curves]) * 1.0,
+            np.hstack(rows),
+        )
         self.member = block_diag(*(np.ones((len(each.sizes), 1)) for each in curves))  # [point, curve]
         self.noise = block_diag(*map(covariance, rows))
         self.hidden = block_diag(*map(_hidden, curves))

@@ -1,0 +1,72 @@
+"""A short form of `make known`, and the fits of the committed reference shards."""
+
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from calibrate import short_run
+from known_lattices import Trial, analyse, faults_of, known_lattices
+
+import sccperc
+from sccperc.api.settings import load_config
+from sccperc.config.fits import Fits
+from sccperc.estimators import analyse_lattice, average_lattices
+from sccperc.pipeline.plan import make_plan
+from sccperc.pipeline.selection import select_for_analysis
+from sccperc.statistics.estimates import find_estimate
+
+ROOT = Path(__file__).parents[2]
+KNOWN = {each.name: each for each in known_lattices()}
+MANHATTAN = sccperc.lattice("manhattan")
+SETTINGS = {"thresholds": {}, "winding": {"p": 0.697, "turn_every": 2}}
+SHORT = [
+    *("square_bonds", "square_sites", "manhattan", "l_lattice", "random_diode", "two_way_0.002"),
+    *("honeycomb_0.30", "diagram@two_way=0.4", "two_way_0.9", "brick_wall", "cubic_bonds"),
+]
+
+
+def test_known_answers_are_covered():
+    trials = [Trial(KNOWN[name], "smoke", 1, analyse(KNOWN[name], "smoke", 1, None)) for name in SHORT]
+    assert sum(len(each.scores()) for each in trials) > 80
+    assert list(faults_of(trials)) == []
+
+
+def test_the_reference_r_one_does_not_depend_on_the_smallest_size(tmp_path):
+    config = ROOT / "examples/findings/reference.yaml"
+    plan = make_plan(
+        load_config(
+            config, results=str(tmp_path), pool=[str(ROOT / "results/reference/shards")], simulate=False
+        )
+    )
+    series = {name: select_for_analysis(plan, name).series for name in plan.lattices}
+    found = []
+    for smallest in (8, 12, 16, 20):
+        fits = Fits(replicas=200, duality_smallest_size=smallest)
+        results = [analyse_lattice(plan.lattices[name].lattice, own, fits, 1) for name, own in series.items()]
+        averages = average_lattices(results)
+        found.append(find_estimate(averages, "R_one"))
+        rows = [*averages, *(row for result in results for row in result.estimates)]
+        assert all(row.systematic > 0 for row in rows if row.source != "exact")
+    for first, second in combinations(found, 2):
+        assert abs(first.value - second.value) < 2 * max(first.total_error, second.total_error)
+
+
+def test_a_larger_size_or_more_samples_do_not_raise_a_best_error():
+    def errors(seed, sizes, factor):
+        runs = {"thresholds": 4000, "clusters": 4000, "hulls": 4000, "winding": 2**18}
+        series = {
+            name: short_run(
+                MANHATTAN, name, sizes, factor * count, seed=seed, **SETTINGS.get(name, {"p": 0.697})
+            )
+            for name, count in runs.items()
+        }
+        result = analyse_lattice(MANHATTAN, series, Fits(replicas=200), seed)
+        return np.array([result.estimate(name).total_error for name in ("p_c", "R_one", "nu", "d_f", "d_h")])
+
+    ratios = []
+    for seed in range(1, 6):
+        first = errors(seed, (8, 12, 16, 24), 1)
+        ratios.append(
+            [errors(seed, (8, 12, 16, 24, 32), 1) / first, errors(seed, (8, 12, 16, 24), 2) / first]
+        )
+    assert np.median(ratios, axis=0).max() < 4 / 3
