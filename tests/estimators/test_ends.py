@@ -43,7 +43,7 @@ def test_the_most_precise_method_decides_between_just_under_one_and_one(two_way,
     assert (result.transition, best.source, best.flag) == (transition, "winding", "")
     assert abs(best.z(1 / (1 + two_way))) < 4
     assert best.total_error < 4e-4
-    for quantity, known in (("R_one", 0.75), ("d_f", 1.8035)):
+    for quantity, known in (("R_one", 0.75), ("d_f", 1.8035), ("nu", 4 / 3)):
         assert abs(result.estimate(quantity).z(known)) < 4
     assert judge(result).classes[1].verdict != DIFFERS
 

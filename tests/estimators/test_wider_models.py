@@ -108,10 +108,10 @@ def test_a_scan_takes_values_as_they_were_meant():
     assert [scan[index].name for index in (0, 7)] == ["x@k=1", "x@k=1.7"]
 
 
-def test_a_transition_that_p_of_zero_cuts_off_has_no_width():
+def test_a_transition_that_p_of_zero_cuts_off_has_no_mean():
     kagome = {"geometry": "kagome", "orientation": "random", "percolation": "two_way"}
     result = analysed("thresholds", kagome, sizes=[4, 8, 16], samples=1)
-    assert (result.estimate("nu"), result.estimate("p_c", "p_av_one")) == (None, None)
+    assert result.estimate("p_c", "p_av_one") is None
     assert agrees(result.estimate("p_c"), 2 * 0.524405 - 1)
 
 

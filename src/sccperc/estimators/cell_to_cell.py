@@ -7,9 +7,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted, Yields, name_sizes
+from sccperc.estimators.crossover import with_shifted_crossings
 from sccperc.estimators.distributions import Distribution, Reductions
 from sccperc.estimators.facts import DIRECTIONS, WRAPPINGS, Candidate, Nu, Regime
-from sccperc.estimators.fitting import ALL_SIZES, covering, full_fit
+from sccperc.estimators.fitting import ALL_SIZES, covering, full_fit, hidden_wrapping
 from sccperc.statistics.averages import combine
 from sccperc.statistics.bootstrap import DATA
 from sccperc.statistics.curves import Curve, straight_line
@@ -64,7 +65,7 @@ def _extrapolate_crossings(
 ) -> Yields[Estimate | None]:
     """The paper's line, or the full fit if no nu is known. The full fit of `one` competes."""
     method, nu, correction = f"cell_{kind}", given.the(Nu).rows, given.fits.correction_exponent
-    curve, factor = Curve.of(points, w=(1.0, 3.5)), np.ones(1)
+    curve, factor = with_shifted_crossings(given.model, Curve.of(points, w=(1.0, 3.5))), np.ones(1)
     if nu is not None:
         # A correction to R_L moves a root by L^(-1/nu) times as much.
         factor, shift = (
@@ -72,7 +73,8 @@ def _extrapolate_crossings(
             1 / float(nu[DATA]),
         )
         lengths = curve.sizes * factor[DATA] ** (-1 / (correction + shift))
-        curve = replace(curve, w=(shift + 0.25, shift + 2.5), lengths=lengths)
+        hidden = hidden_wrapping(given.model), 1 + shift
+        curve = replace(curve, w=(shift + 0.25, shift + 2.5), lengths=lengths, expected=hidden)
     full = yield from full_fit("p_c", [ALL_SIZES, method] if kind == "one" else [method], curve)
     if full and kind == "one":
         yield Candidate(full)

@@ -38,9 +38,9 @@ def analyse_with(bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, f
     for estimator in running_order():
         findings = estimator.estimate(evidence_for(estimator))
         found += check_ranges(findings, estimator.quantities, lattice.model.dimension)
-    # With no transition, a rough root that merely reaches into the range of p is no threshold.
+    # With no transition a width means nothing, and nor does a rough root that reaches into the range of p.
     has_none = _of_kind(CriticalPoint, found)[0].transition in NO_TRANSITION
-    estimates = [row for row in _latest(found) if not (has_none and row.quantity == "p_c")]
+    estimates = [row for row in _latest(found) if not (has_none and row.quantity in ("p_c", "nu"))]
     found = [*(each for each in found if not isinstance(each, Estimate)), *check_order(estimates)]
     return LatticeResult(
         lattice,

@@ -28,8 +28,8 @@ class FirstWrapping(Estimator):
         ]:
             yield Note(
                 f"Some samples at {name_sizes(lacking)} never wrap along some axis"
-                f"{'' if given.model.is_diluted else ', or wrap even at p = 0'}. Where that happens p_av and "
-                "the width do not exist."
+                f"{'' if given.model.is_diluted else ', or wrap even at p = 0'}. There p_av does not "
+                "exist."
             )
         for kind in WRAPPINGS:
             by_size = {each.size: each.distributions[kind] for each in thresholds}

@@ -23,8 +23,14 @@ from sccperc.statistics.bootstrap import (
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Estimate, Line, Trend
 from sccperc.statistics.limits import Meaning, fit_curves
+from sccperc.systems import Model
 
 ALL_SIZES = "all_sizes"
+
+
+def hidden_wrapping(model: Model) -> float:
+    """With one-way bonds R_L has a term of about this over L, of either sign, which small sizes can hide."""
+    return 0.0 if model.is_undirected else 0.1
 
 
 def full_fit(

@@ -4,15 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sccperc.config.fits import FEWEST_SIZES
 from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Yields
-from sccperc.estimators.distributions import Reductions
+from sccperc.estimators.distributions import Distribution, Reductions
 from sccperc.estimators.facts import PLANAR_NU, UPPER_DIMENSION, Nu, Regime
 from sccperc.estimators.fitting import class_fit, joint_fit
 from sccperc.estimators.results import LatticeResult
 from sccperc.statistics.bootstrap import FLAGGED_NU, OTHER_NU, as_input
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
+from sccperc.statistics.grids import falling_roots
 
+_LEAST_RISE = 0.3  # of R_L, for a width to be taken from it
 _LARGEST_NU = 10  # a width that falls more slowly than this gives is not scaling at all
 # The scaling variable is not linear in p, which adds a factor 1 + b L^(-1/nu) with b under 1.
 _BENDING = (0.3, 0.75)
@@ -22,11 +25,29 @@ def _as_nu(power: np.ndarray) -> np.ndarray:
     return -1 / np.minimum(power, -1 / _LARGEST_NU)
 
 
+def _rises(along_one: dict[int, Distribution]) -> dict[int, np.ndarray]:
+    """Where an end of the range cuts R_L short, the width of the part of its rise that every size makes."""
+    ends = np.array([one.curve([0, 1]) for one in along_one.values()])
+    low, high = ends[:, 0].max(), ends[:, 1].min()
+    widths = {}
+    for size, one in along_one.items() if high - low > _LEAST_RISE else ():
+        grid = np.linspace(*one.bracket(), 65)
+        curve = one.probability(grid)
+        first, last = (
+            falling_roots(grid, low + part * (high - low) - curve, grid.mean()) for part in (0.1, 0.9)
+        )
+        if first and last:
+            widths[size] = last.rows - first.rows
+    return widths
+
+
 def _from_width(given: Evidence) -> Yields[Estimate | None]:
     """width ~ L^(-1/nu). It needs neither p_c nor an assumed exponent."""
     along_one = {each.size: each.distributions["one"] for each in given.the(Reductions).thresholds}
+    if not (along_one and given.the(Regime).has_threshold_to_find):
+        return None
     widths = {size: one.width() for size, one in along_one.items() if one.is_whole}
-    if not (widths and given.the(Regime).has_threshold_to_find):
+    if len(widths) < min(len(along_one), FEWEST_SIZES) and not (widths := _rises(along_one)):
         return None
     found = yield from class_fit(
         given, "nu", ["width"], Curve.of(widths, kind="power", expected=_BENDING), _as_nu

@@ -160,7 +160,7 @@ def _check_samples(estimate: Estimate, series: Series, grid: np.ndarray, sums: _
         estimate = widen(estimate, "torus too small", wrapped * np.ptp(grid) / max(np.ptp(survival), wrapped))
     if sums.squared_weights.any():
         reached = sums.weights[:, -1].sum(axis=0)
-        effective = reached**2 / sums.squared_weights.sum(axis=0)
+        effective = reached**2 / np.maximum(sums.squared_weights.sum(axis=0), 1e-300)
         if (
             efficiency := np.interp(estimate.value, grid, effective) / reached[len(grid) // 2]
         ) < LOW_EFFICIENCY:
