@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python >=3.11
+  - cloudpickle >=3.1
   - immutables  # for Snakemake; PyPI has no wheel of it for the newest Pythons
   - jinja2 >=3.1
   - matplotlib-base >=3.9
@@ -13,6 +14,7 @@ dependencies:
   - numpy >=2.4.5
   - packaging <26  # Snakemake's limit; otherwise pip would replace conda's copy
   - pandas >=2.3.3
+  - psutil >=6
   - pyarrow >=17
   - pydantic >=2.11
   - pyyaml >=6.0.3
