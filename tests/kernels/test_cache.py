@@ -1,11 +1,14 @@
-"""Processes that compile at once never leave one another's code in the cache."""
+"""The kernels' cache never gives the wrong code, and never ends a run."""
 
 import os
+import resource
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from sccperc.kernels import jit
 
 # Each process waits between choosing its file's number and writing the index, so that they choose together.
 PROGRAM = """
@@ -51,3 +54,55 @@ def test_two_processors_or_two_signatures_each_keep_their_own_code(project, argu
             run.kill()
     assert len(list(Path("cache").rglob("*.nbc"))) == 2
     assert len(list(Path("cache").iterdir())) == folders
+
+
+def double(x):
+    return x + x
+
+
+@pytest.fixture
+def run_anew(tmp_path, monkeypatch):
+    """Calls a kernel as a new process would, and tells whether its code came from the cache."""
+    monkeypatch.setattr(jit, "_CACHE", tmp_path)
+
+    def run():
+        compiled = jit.kernel(double)
+        assert compiled(21) == 42
+        return bool(compiled.stats.cache_hits)
+
+    return run
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "garbage": lambda data: b"\x93 not what numba wrote",
+    "a hole": lambda data: data[: len(data) // 4] + bytes(len(data) // 8) + data[len(data) * 3 // 8 :],
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("files", ["*.nbi", "*.nbc", "*"])
+def test_a_damaged_cache_heals(run_anew, tmp_path, files, damage):
+    assert [run_anew(), run_anew()] == [False, True]
+    for path in filter(Path.is_file, tmp_path.rglob(files)):
+        path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert [run_anew(), run_anew()] == [False, True]
+
+
+@pytest.mark.parametrize("room", [0, 2000], ids=["none", "for the index"])
+def test_a_kernel_runs_on_a_full_disk_and_is_kept_once_there_is_room(run_anew, room):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        hits = [run_anew(), run_anew()]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [*hits, run_anew(), run_anew()] == [False, False, False, True]
+
+
+def test_a_kernel_runs_where_its_folder_cannot_be_made(run_anew, tmp_path, monkeypatch):
+    """numba would go on to a folder of its own, where an edit to a helper is missed."""
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(jit, "_CACHE", tmp_path / "file")
+    assert [run_anew(), run_anew()] == [False, False]

@@ -27,6 +27,14 @@ def town(**entry):
     return {"only": ["town"], "networks": {"town": {"file": str(STREETS), **entry}}}
 
 
+def test_a_damaged_copy_of_a_network_is_made_again(project):
+    start_run(config_tree(town()))
+    (copy,) = project.folder.rglob("*.npz")
+    copy.write_bytes(b"")
+    run, _ = start_run(config_tree(town()))
+    assert resume_run(run.snapshot).plan.networks["town"].load().n_sites == 108
+
+
 def test_a_config_with_only_a_network_runs_and_can_be_archived(project):
     shutil.copy(STREETS, "my {town}.graphml")
     entry = {"file": "my {town}.graphml", "order": "speed", "percolation": "bond"}

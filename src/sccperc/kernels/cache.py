@@ -3,11 +3,13 @@
 numba's own cache misses an edit to a function in another file, so the folder is named by a hash of all
 the kernels' sources. It also numbers a kernel's versions as they come, with no lock, so two processes that
 compile at once can leave its index pointing at each other's code. Hence each kind of processor has a
-folder of its own, and processes take turns at each kernel.
+folder of its own, and processes take turns at each kernel. And it trusts whatever it finds, so each kernel's
+files have a checksum.
 """
 
 import hashlib
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -56,18 +58,33 @@ def cache_folder() -> Path | None:
 
 
 def take_turns(kernel: Any, folder: Path) -> Any:
-    """Let one process at a time load or compile this kernel. Those that waited then find it in the cache."""
-    if not hasattr(kernel, "compile"):  # NUMBA_DISABLE_JIT
-        return kernel
-    load_or_compile, lock = kernel.compile, folder / f"{kernel.__module__}.{kernel.__name__}.lock"
+    """Let one process at a time load or compile this kernel. Those that waited then find it in `folder`."""
+    load_or_compile, lock, seal = kernel.compile, Path(f"{folder}.lock"), folder / "checksum"
 
     def compile_in_turn(signature: Any) -> Any:
         # numba's own lock comes first, as it does when one kernel calls another, or threads could deadlock.
         with global_compiler_lock, _locked(lock):
+            if (found := _checksum(folder)) != _read(seal):
+                shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):  # numba has the code in memory before it tries to save it
+                load_or_compile(signature)
+                if (made := _checksum(folder)) != found or not seal.exists():
+                    seal.write_bytes(made)
             return load_or_compile(signature)
 
     kernel.compile = compile_in_turn
     return kernel
+
+
+def _checksum(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(map(_read, sorted(folder.glob("*/*.nb[ic]"))))).hexdigest().encode()
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
 
 
 @contextmanager

@@ -4,6 +4,8 @@ Each operation has a Python form too, which stands in for it under NUMBA_DISABLE
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -35,14 +37,19 @@ def kernel(function: Callable[..., Any]) -> Any:
     if INTERPRETED:
         # Random words are meant to overflow.
         return np.errstate(over="ignore")(function)
-    if _CACHE is None:
-        return numba.njit(function, nogil=True, **_OPTIONS)
-    # numba reads the folder as it decorates. Other users of numba in this process keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
-    try:
-        return take_turns(numba.njit(function, cache=True, nogil=True, **_OPTIONS), _CACHE)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    if _CACHE is not None:
+        folder = _CACHE / f"{function.__module__}.{function.__name__}"
+        # numba reads the folder as it decorates. Other users of numba in this process keep their own.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            # If it cannot write there, it takes a folder that an edit would leave stale, or finds none.
+            with suppress(RuntimeError):
+                cached = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+                if Path(cached.stats.cache_path).parent == folder:
+                    return take_turns(cached, folder)
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return numba.njit(function, nogil=True, **_OPTIONS)
 
 
 def helper(function: Callable[..., Any]) -> Any:

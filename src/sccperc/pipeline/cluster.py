@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 from sccperc.pipeline.plan import LOCAL_STATE
-from sccperc.store.files import write_atomically
+from sccperc.store.files import keep_copy
 
 SLURM_NAMES = frozenset({"slurm_account", "slurm_partition", "slurm_cluster", "qos"})
 
@@ -44,6 +44,5 @@ def plain_job_states() -> None:
 
 def _keep(data: bytes, name: str) -> Path:
     path = LOCAL_STATE / "kept" / hashlib.sha256(data).hexdigest()[:16] / name
-    if not path.exists():
-        write_atomically(path, data, replace=False)
+    keep_copy(path, data)
     return path.absolute()

@@ -45,8 +45,7 @@ class NetworkPlan:
 
     def keep(self, folder: Path) -> dict[str, Any]:
         """Save the copy, and return what `plan_network` needs to find it."""
-        if not (path := folder / f"{self.digest[:16]}.npz").exists():
-            save_network(self.load(), path)
+        save_network(self.load(), path := folder / f"{self.digest[:16]}.npz")
         graph = [self.model.n_sites, self.model.n_arcs, self.model.digest, self.model.percolation]
         return {"path": str(path), "digest": self.digest, "graph": graph, "notes": self.notes}
 

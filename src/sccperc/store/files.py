@@ -38,6 +38,14 @@ def write_atomically(path: Path, data: bytes | bytearray, *, replace: bool) -> N
             temporary.unlink()
 
 
+def keep_copy(path: Path, data: bytes) -> None:
+    """Write it unless the file is there and sound."""
+    with suppress(OSError):
+        if path.read_bytes() == data:
+            return
+    write_atomically(path, data, replace=True)
+
+
 def write_record(path: Path, record: Mapping[str, Any]) -> None:
     write_atomically(path, json.dumps(record, indent=1, default=str).encode(), replace=True)
 

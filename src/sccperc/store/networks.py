@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sccperc.errors import UserError
-from sccperc.store.files import write_atomically
+from sccperc.store.files import keep_copy
 from sccperc.systems.network import Network
 
 
@@ -36,7 +36,7 @@ def content_digest(network: Network) -> str:
 
 def save_network(network: Network, path: Path) -> None:
     np.savez(packed := io.BytesIO(), **_arrays(network))  # type: ignore[arg-type]
-    write_atomically(path, packed.getvalue(), replace=False)
+    keep_copy(path, packed.getvalue())
 
 
 def open_network(path: Path) -> Network:
