@@ -2,8 +2,9 @@ import subprocess
 import sys
 
 import pytest
-from running import config_tree, plan_for
+from running import ROOT, config_tree, plan_for
 
+from sccperc.config.reading import read_yaml
 from sccperc.datasets.requests import SHARD_ROWS, SHARD_SECONDS
 from sccperc.errors import UserError
 from sccperc.pipeline.banner import banner
@@ -72,6 +73,21 @@ def test_sizes_adapt_to_about_the_cost_of_the_square_lattice(scale, geometry, or
     chosen = sizes(plan)
     assert sum(2 * size in chosen for size in chosen) >= 3
     assert chosen == sizes(square) or f"thresholds at L = {', '.join(map(str, chosen))}" in banner(plan)
+
+
+@pytest.mark.parametrize("scale", [None, "smoke", "quick", "standard", "paper"])
+def test_nothing_that_is_shipped_draws_a_warning(scale, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for path in [ROOT / "config.yaml", *ROOT.glob("examples/**/*.yaml")]:
+        plan = plan_for(read_yaml(path), {"scale": scale} if scale else {})
+        notes = [note for lattice in plan.lattices.values() for note in lattice.notes]
+        assert [note for note in notes if " skips " not in note and " runs " not in note] == [], path
+
+
+def test_a_count_that_no_size_uses_is_pointed_out():
+    stray = {"quick": {"clusters": {"samples": {8: 100, 999: 10}}}}
+    for change in ({"scales": stray}, {"lattices": {"ice": {"scales": stray}}}):
+        assert "has a count for L = 999" in banner(plan_for({"scale": "quick"}, change))
 
 
 def test_a_large_tile_keeps_enough_sizes():

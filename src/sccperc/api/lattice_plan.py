@@ -64,6 +64,7 @@ def plan_scale(
     requests: list[Request] = []
     skipped: dict[str, str] = {}
     notes: list[str] = []
+    typed_sizes: dict[str, tuple[list[int], bool]] = {}
     if is_unusual(model.topology):
         notes.append(f"{name}: {describe(model.topology)}")
     notes += doubts_about(lattice)
@@ -84,6 +85,7 @@ def plan_scale(
             choice = _Choice(lattice, seed, scale_name, experiment, shared, own)
             requests += choice.requests()
             notes += choice.notes()
+            typed_sizes[experiment_name] = choice.typed_sizes()
     if not requests:
         reasons = "; ".join(f"{key}: {skipped[key].rstrip('.')}" for key in experiments or skipped)
         raise UserError(
@@ -96,6 +98,13 @@ def plan_scale(
         largest = pilot_size_for(model, piloted)
         # A size that is typed, and not the largest in use, keeps the pilot still when a size is added.
         size = own_scale.pilot_size or (adapt_size(model, scale.pilot_size) if scale.pilot_size else largest)
+        narrowing = [
+            typed_sizes[each.experiment.name] for each in piloted if each.experiment.narrows_with_size
+        ]
+        # Where the scale's sizes fell together and larger ones were added, its pilot has to follow them.
+        suits_scale = all(not own and sizes[-1] <= 2 * (scale.pilot_size or 0) for sizes, own in narrowing)
+        if largest > 2 * size and narrowing and suits_scale and not own_scale.pilot_size:
+            size = largest
         owner = f"lattices.{name}." if own_scale.pilot_size else ""
         _check(
             Task(model, EXPERIMENTS["thresholds"], size, seed),
@@ -104,7 +113,7 @@ def plan_scale(
         )
         pilot = Pilot(model, seed, size)
         requests = [replace(request, pilot=pilot) if request in piloted else request for request in requests]
-        if largest > 2 * size and any(request.experiment.narrows_with_size for request in piloted):
+        if largest > 2 * size and narrowing:
             notes.append(
                 f"{name} has a pilot for L = {size}, which may be too rough for L = {largest}. "
                 f"Raise {owner}scales.{scale_name}.pilot_size, or set sample_at."
@@ -209,6 +218,9 @@ class _Choice:
             notes.append(
                 f"{self.lattice.name} runs {self.experiment.name} at L = {', '.join(map(str, sizes))}."
             )
-        if isinstance(samples, dict) and max(samples) > max(*typed, *sizes):
+        # A scale's counts also serve the scale's sizes, of which a lattice may take only some.
+        is_shared = getattr(self.own, "samples", None) is None
+        served = replace(self, own=None).typed_sizes()[0] if is_shared and isinstance(samples, dict) else []
+        if isinstance(samples, dict) and max(samples) > max(*typed, *sizes, *served):
             notes.append(f"{self.key('samples')} has a count for L = {max(samples)}, which is not in sizes.")
         return notes
