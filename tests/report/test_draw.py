@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.report import sketch
+from sccperc.report.figures import fig03_lattices
 
 CONFIG = """
 lattices:
@@ -20,6 +21,11 @@ def draw(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.yaml").write_text(CONFIG)
     return lambda *arguments: CliRunner().invoke(app, ["draw", *arguments, "--config", "mine.yaml"])
+
+
+def test_figure_3_has_the_papers_order():
+    titles = [panel.get_title("left") for panel in fig03_lattices.draw().axes]
+    assert titles == ["(a) Manhattan", "(b) L-lattice", "(c) Random diode", "(d) Ice model"]
 
 
 def test_a_new_lattice_is_drawn_near_a_threshold_that_nobody_gave(draw, tmp_path):
