@@ -40,6 +40,7 @@ def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     sys.path[:] = [folder for folder in sys.path if Path(folder) != SCRIPTS]
     import_package()
+    from sccperc.api.parents import end_with, listed_parents
     from sccperc.errors import OUT_OF_MEMORY, UserError, wrapped
     from sccperc.pipeline.freshness import making
     from sccperc.pipeline.launch import resume_run
@@ -47,6 +48,7 @@ def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
     logger = start_log(log)
     logger.info("Started %s", " ".join([script, *arguments]))
     try:
+        end_with(listed_parents(), grace_seconds=3)
         run = resume_run(Path(snapshot))
         with making("/".join([script, *arguments]), run.products):
             runpy.run_path(str(SCRIPTS / f"{script}.py"))["main"](run, *arguments)

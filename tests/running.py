@@ -3,11 +3,16 @@
 import hashlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import yaml
 
 from sccperc.api.settings import validate
@@ -53,6 +58,33 @@ def checksums(folder: Path) -> dict[str, str]:
         for path in folder.rglob("*")
         if path.is_file()
     }
+
+
+def stop_and_wait(command: list[str], is_busy: Callable[[list], bool], how: signal.Signals) -> None:
+    """Signals the command alone, once its descendants are busy. All that it has started must then end."""
+
+    def left():
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.NoSuchProcess, ProcessLookupError):
+                if os.getsid(process.pid) == run.pid and process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(process)
+        return found
+
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, start_new_session=True, **quiet) as run:
+        try:
+            while not is_busy([process for process in left() if process.pid != run.pid]):
+                assert run.poll() is None
+                time.sleep(0.05)
+            run.send_signal(how)
+            deadline = time.monotonic() + 45
+            while left() and time.monotonic() < deadline:
+                time.sleep(0.05)
+            assert not [process.cmdline() for process in left()]
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(run.pid, signal.SIGKILL)
 
 
 @dataclass

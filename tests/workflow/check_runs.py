@@ -14,7 +14,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from running import ROOT, SCCPERC, Project, shard_states
+from running import ROOT, SCCPERC, Project, shard_states, stop_and_wait
 
 SAMPLING = {"sizes": [4, 8, 16], "samples": 1}
 CONFIG = {
@@ -78,6 +78,69 @@ def test_a_run_to_a_target_is_killed_and_resumes_and_meets_it(project):
     states = shard_states(project.store)
     assert "Stopped at the target" in project.sccperc(*arguments)
     assert shard_states(project.store) == states
+
+
+LONG = {"scales": {"tiny": {"thresholds": {"sizes": [16, 32, 256], "samples": {16: 1, 256: 2_000_000}}}}}
+IN_THE_BACKGROUND = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]  # as `command &` in a script
+
+
+def is_sampling_for_long(project):
+    logs = (project.folder / "results/work/logs").rglob("*L256*.log")
+    return any(project.store.rglob("*.parquet")) and any(log.stat().st_size for log in logs)
+
+
+@pytest.mark.parametrize(
+    ("start", "how"),
+    [([], signal.SIGTERM), ([], signal.SIGINT), (IN_THE_BACKGROUND, signal.SIGKILL)],
+    ids=["term", "interrupt", "kill"],
+)
+def test_snakemake_and_its_jobs_end_with_the_command_and_the_next_carries_on(project, start, how):
+    project.configure(CONFIG)
+    project.snakemake("shards")
+    kept = shard_states(project.store)
+    project.configure(CONFIG, LONG)
+    stop_and_wait([*start, *SCCPERC, "run", "--cores", "1"], lambda _: is_sampling_for_long(project), how)
+    assert not any(project.folder.glob(".snakemake/locks/*"))  # it left in good order
+    project.configure(CONFIG)
+    assert project.sccperc("run").endswith("The page is results/mine/report.html\n")
+    assert kept.items() <= shard_states(project.store).items()
+
+
+def test_a_run_that_is_started_straight_after_a_kill_waits_for_the_last_snakemake(project):
+    project.configure(CONFIG)
+    with subprocess.Popen([*SCCPERC, "run"], start_new_session=True, stdout=subprocess.DEVNULL) as run:
+        while not any(project.folder.glob(".snakemake/locks/*")):
+            assert run.poll() is None
+            time.sleep(0.01)
+        os.killpg(run.pid, signal.SIGSTOP)  # so that it is still there for the next
+        run.kill()
+    with subprocess.Popen([*SCCPERC, "run"], stdout=subprocess.PIPE, text=True) as again:
+        again.stdout.readline()
+        time.sleep(1)
+        os.killpg(run.pid, signal.SIGCONT)
+        assert again.stdout.read().endswith("The page is results/mine/report.html\n")
+
+
+def test_jobs_end_with_a_snakemake_that_is_killed(project):
+    project.configure(CONFIG)
+    project.snakemake("shards")
+    project.configure(CONFIG, LONG)
+    stop_and_wait(project.command(cores=1), lambda _: is_sampling_for_long(project), signal.SIGKILL)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["threshold", "manhattan", "--seconds", "3600"],
+        ["network", str(ROOT / "examples/streets.graphml"), "--samples", "2e6"],
+    ],
+    ids=["threshold", "network"],
+)
+def test_workers_end_with_their_command(project, arguments):
+    def is_busy(processes):
+        return sum(process.cpu_times().user > 2 for process in processes) >= 2
+
+    stop_and_wait([*SCCPERC, *arguments, "--cores", "2"], is_busy, signal.SIGTERM)
 
 
 def test_a_terminal_shows_a_bar_and_the_estimates_on_the_way_to_several_targets(project):

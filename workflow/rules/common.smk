@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 
+from sccperc.api.parents import PARENTS, end_with, listed_parents
 from sccperc.errors import UserError, wrap_warnings, wrapped
 from sccperc.pipeline.history import record_start
 from sccperc.pipeline.launch import resume_run, start_run
@@ -12,6 +13,12 @@ from sccperc.pipeline.resources import memory_mb, runtime_minutes
 from sccperc.pipeline.terminal import make_readable
 
 wrap_warnings()
+
+# Snakemake ends with `sccperc run`, once it has cancelled any cluster jobs, and a job ends with either.
+# Inside a cluster job, the ids that were inherited are those of another machine.
+parents = listed_parents() if is_main_process() else []
+end_with(parents, grace_seconds=60)
+os.environ[PARENTS] = " ".join(map(str, [*parents, os.getpid()]))
 
 # Snakemake reads this file again in each cluster job, and must find the run as it was submitted.
 try:

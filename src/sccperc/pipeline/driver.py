@@ -10,7 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
+import psutil
+
+from sccperc.api.parents import PARENTS
 from sccperc.config.loading import workflow_folder
 from sccperc.errors import UserError
 from sccperc.pipeline.plan import LOCAL_STATE, Plan
@@ -46,7 +50,12 @@ class Driver:
         with self.log.open("ab") as log:
             start = log.tell()
             child = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, pass_fds=[self.lock]
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[self.lock],
+                env=os.environ | {PARENTS: str(os.getpid())},
             )
         try:
             while child.poll() is None:
@@ -54,10 +63,10 @@ class Driver:
                 with suppress(subprocess.TimeoutExpired):
                     child.wait(_POLL_SECONDS)
         finally:
-            if child.poll() is None:
-                with suppress(subprocess.TimeoutExpired):
-                    child.wait(1)  # a Ctrl-C at the terminal has reached it too
-                child.send_signal(signal.SIGINT)
+            try:
+                child.wait(1)  # a Ctrl-C at the terminal has reached it too
+            except subprocess.TimeoutExpired:
+                _interrupt(child.pid)
             if child.wait() >= 0:
                 os.ftruncate(self.lock, 0)
         if child.returncode:
@@ -71,23 +80,32 @@ class Driver:
         return "\n".join(list(dict.fromkeys(failures))[:3] or text.splitlines()[-_MOST_LINES:])
 
 
+def _interrupt(pid: int) -> None:
+    """With its jobs, or Snakemake would wait for them."""
+    with suppress(psutil.NoSuchProcess):
+        for process in [snakemake := psutil.Process(pid), *snakemake.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(signal.SIGINT)
+
+
 @contextmanager
 def driving(plan: Plan, options: list[str]) -> Iterator[Driver]:
     """One at a time in a working folder."""
     log = plan.work / "logs" / plan.outputs.name / "snakemake.log"
-    write_atomically(LOCAL_STATE / "run.lock", b"", replace=False)
-    lock = os.open(LOCAL_STATE / "run.lock", os.O_RDWR)
-    try:
+    with _lock_file("command.lock") as ours, _lock_file("run.lock") as lock:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(ours, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(lock, fcntl.LOCK_EX)  # the Snakemake of a command that was killed is on its way out
         except BlockingIOError:
             raise UserError(
-                "Another `sccperc run`, or its Snakemake, is at work in this folder. Let it finish, or "
-                "stop it."
+                "Another `sccperc run` is at work in this folder. Let it finish, or stop it."
             ) from None
         except OSError:  # a file system without locks cannot tell whether the last Snakemake is gone
-            os.ftruncate(lock, 0)
+            lock.truncate(0)
         write_atomically(log, b"", replace=True)
-        yield Driver(options, log, lock)
-    finally:
-        os.close(lock)
+        yield Driver(options, log, lock.fileno())
+
+
+def _lock_file(name: str) -> BinaryIO:
+    write_atomically(LOCAL_STATE / name, b"", replace=False)
+    return (LOCAL_STATE / name).open("r+b")
