@@ -1,6 +1,7 @@
 """`sccperc.lattice`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
@@ -13,7 +14,7 @@ from sccperc.config.loading import merged_tree, validated
 from sccperc.config.reading import merge, plain_tree
 from sccperc.config.settings import LatticeEntry, check_name
 from sccperc.errors import UserError
-from sccperc.systems import Lattice, build_model
+from sccperc.systems import Lattice, Model, build_model
 from sccperc.systems.scan import Scan
 
 _PIPELINE_KEYS = {"experiments": None, "scales": None}  # they say what a run does with a lattice
@@ -58,6 +59,8 @@ def lattice(name: str | None = None, *, config: str | Path | None = None, **keys
 
 def as_lattice_or_scan(system: Any) -> Lattice | Scan:
     """A name stands for its lattice anywhere."""
+    if isinstance(system, Lattice) and system.model.rule == "function":
+        return replace(system, model=_tried_anew(system.model))
     if isinstance(system, Lattice | Scan):
         return system
     if not isinstance(system, str):
@@ -68,6 +71,13 @@ def as_lattice_or_scan(system: Any) -> Lattice | Scan:
         )
     name, at, label = system.partition("@")
     return lattice(_listed("system", name, None)[0] + at + label)
+
+
+def _tried_anew(model: Model) -> Model:
+    """Trial draws name a rule in Python. They are made now, since its helpers may change between calls."""
+    fresh = replace(model)
+    _ = fresh.fingerprint
+    return fresh
 
 
 def as_lattice(system: Any) -> Lattice:

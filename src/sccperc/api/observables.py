@@ -15,6 +15,7 @@ import pyarrow as pa
 from sccperc.api.arguments import refuse
 from sccperc.api.configuration import Configuration, open_samples
 from sccperc.api.open_arcs import OpenArcs
+from sccperc.api.own_code import Global, dependencies
 from sccperc.datasets.dataset import Dataset, NetworkDataset
 from sccperc.errors import UserError
 from sccperc.experiments import EXPERIMENTS, Experiment, Task
@@ -35,6 +36,8 @@ _NAME = re.compile(
 _TAKEN = ("L", "p", "block")
 _BLOCK_LENGTH = 8  # a call in Python is dear, so a count should not round up far
 _CALL_SECONDS = 3e-4
+# What a function changes by itself, such as a table of past answers, still counts as it was before.
+_EARLIER: dict[tuple[Global, bytes], bytes] = {}
 
 
 class OwnFunction(BaseExperiment[M]):
@@ -47,9 +50,13 @@ class OwnFunction(BaseExperiment[M]):
     def __init__(self, function: Function) -> None:
         self.function = function
         self.names: tuple[str, ...] = ()  # known once it has been called
+        # As they are now, since a helper or a constant may be changed later.
+        self.inputs = {key: _EARLIER.get((key, now), now) for key, now in dependencies(function).items()}
 
     def is_same_as(self, other: "OwnFunction[M]") -> bool:
         """Whether their samples may be pooled. Running a notebook's cell again makes an equal function."""
+        if any(other.inputs.get(key, digest) != digest for key, digest in self.inputs.items()):
+            return False
         return set(self.names) == set(other.names) and (
             self.function == other.function or _fingerprint(self.function) == _fingerprint(other.function)
         )
@@ -118,6 +125,8 @@ def with_names(data: Data) -> Data:
         _check_same(first, names)
     named = copy(data.experiment)
     named.names = tuple(first)
+    for key, now in dependencies(named.function).items():
+        _EARLIER[key, now] = named.inputs.get(key, now)
     return replace(data, experiment=named)
 
 

@@ -1,5 +1,6 @@
 """Samples made away from the calling thread, which then stays free to answer Ctrl-C."""
 
+import os
 import signal
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -8,6 +9,8 @@ from pickle import PicklingError
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
 
+from sccperc.api.mirror import Call, Modules
+from sccperc.api.parents import end_with
 from sccperc.api.sampling import on_this_thread
 from sccperc.datasets.parts import HeldPart
 from sccperc.datasets.requests import Piece
@@ -50,18 +53,19 @@ def on_a_thread(pieces: Sequence[Piece]) -> Generator[HeldPart, None, None]:
 
 
 def on_processes(cores: int, pieces: Sequence[Piece]) -> Generator[HeldPart, None, None]:
-    """loky sends a function by value, so it may be a lambda or come from a notebook."""
+    """The processes serve later calls too, until loky sees that they would start with other arguments."""
     from loky import get_reusable_executor
 
     if not pieces:
         return
-    executor = get_reusable_executor(cores, timeout=_IDLE_SECONDS, initializer=_ignore_interrupts)
+    call, start = Call(), (os.getpid(), Modules.behind([piece.request.task for piece in pieces]))
+    executor = get_reusable_executor(cores, timeout=_IDLE_SECONDS, initializer=_start, initargs=start)
     running: deque[Future[list[HeldPart]]] = deque()
     try:
         for piece in pieces:
             share = -(-piece.request.n_blocks // (2 * cores))
             for chunk in piece.cut(min(share, piece.request.blocks_within(_CHUNK_SECONDS))):
-                running.append(executor.submit(_sample, chunk))
+                running.append(executor.submit(_sample, call, chunk))
                 if len(running) > 4 * cores:
                     yield from _take_first(running)
         while running:
@@ -69,6 +73,7 @@ def on_processes(cores: int, pieces: Sequence[Piece]) -> Generator[HeldPart, Non
     finally:
         if running:
             executor.shutdown(wait=True, kill_workers=True)
+            Modules.forget()
 
 
 def _take_first(running: "deque[Future[list[HeldPart]]]") -> list[HeldPart]:
@@ -85,10 +90,13 @@ def _take_first(running: "deque[Future[list[HeldPart]]]") -> list[HeldPart]:
     return parts
 
 
-def _sample(piece: Piece) -> list[HeldPart]:
+def _sample(call: Call, piece: Piece) -> list[HeldPart]:
+    call.enter()
     return list(on_this_thread([piece]))
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of the terminal, and the caller's is the one to answer it."""
+def _start(caller: int, modules: Modules) -> None:
+    # Ctrl-C reaches every process of the terminal, and the caller's is the one to answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with([caller])
+    modules.install()
