@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python >=3.11
+  - charset-normalizer >=3.4
   - immutables  # for Snakemake; PyPI has no wheel of it for the newest Pythons
   - jinja2 >=3.1
   - matplotlib-base >=3.9

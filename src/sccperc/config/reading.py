@@ -1,6 +1,5 @@
 """From YAML files and command-line values to one tree of mappings, lists and strings."""
 
-import codecs
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any, ClassVar
 
 import yaml
 
+from sccperc.config.text import decode_text
 from sccperc.config.values import number_with_comma
 from sccperc.errors import UserError
 
@@ -75,16 +75,6 @@ def _unquoted(node: yaml.Node) -> str:
     return re.sub(r"#.*|(['\"]).*?\1", "", text) if "[" in text.partition("\n")[0] else ""
 
 
-def decode_text(data: bytes) -> str:
-    """Text as editors save it: UTF-8, UTF-16 with its mark, or a Windows code page."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
-
-
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -93,7 +83,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise UserError(f"Cannot read the config file {path}: {error.strerror}. Check the path.") from None
     if len(data) > LARGEST_FILE:
         raise UserError(f"{path} is over 1 MB, the limit for a config file. Check that it is the right file.")
-    tree = _parse(decode_text(data), str(path))
+    try:
+        text, _ = decode_text(data)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+    tree = _parse(text, str(path))
     if not isinstance(tree, dict):
         raise UserError(f"{path}: it must hold lines of the form 'key: value', such as 'scale: quick'.")
     return tree

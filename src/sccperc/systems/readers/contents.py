@@ -1,7 +1,6 @@
 """From a path to its bytes, unpacked, and from those to UTF-8 with one kind of line end."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -11,8 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
+from sccperc.config.text import decode_text
 from sccperc.errors import UserError
 from sccperc.systems.readers.listing import at_line
 
@@ -23,12 +21,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|UTF)([\w.-]+)""")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -71,37 +64,19 @@ def _check_length(length: int, verb: str) -> None:
 def as_utf8(data: bytes) -> tuple[bytes, list[str]]:
     """The text, which ends in a line feed, and a note if its encoding had to be guessed."""
     notes = []
-    if wide := _wide_encoding(data):
+    if declared := _DECLARED.match(data):
         try:
-            data = data.decode(wide).encode()
-        except UnicodeError:
-            raise UserError(f"it starts as {wide.upper()} but is damaged. Save it again as UTF-8.") from None
+            data = data.decode(encoding := declared[1].decode()).encode()
+        except (LookupError, UnicodeError):
+            raise at_line(1, f"it cannot be read as {encoding}, as it declares. Save it as UTF-8.") from None
+    elif not data.isascii() or b"\0" in data:  # ASCII is UTF-8 already, and may be gigabytes
+        text, encoding = decode_text(data)
+        data = text.replace("\ufeff", "").encode()  # files that were joined have a mark each
+        if not encoding.startswith("utf"):
+            notes.append("It is not UTF-8, so its letters are taken as Western European (Windows-1252).")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (nul := data.find(b"\0")) >= 0:
         raise at_line(data.count(b"\n", 0, nul) + 1, "this is not text. Save the network as CSV or GraphML.")
-    if not data.isascii():
-        data = data.replace(codecs.BOM_UTF8, b"")  # files that were joined have one each
-        try:
-            pa.array([data], pa.large_binary()).cast(pa.large_string())
-        except pa.ArrowInvalid:
-            data = _as_western(data).encode()
-            notes.append("It is not UTF-8, so its letters are taken as Western European (Windows-1252).")
     data = data.removesuffix(b"\x1a")  # DOS ends a file so
     return data if data.endswith(b"\n") else data + b"\n", notes
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if re.match(rb"([^\0]\0){3}", data):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){3}", data) else None
-
-
-def _as_western(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeError:
-        return data.decode("latin-1")  # which has a letter for every byte, so names stay distinct
