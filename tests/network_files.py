@@ -66,3 +66,8 @@ FILES = {
 
 def arcs_of(network):
     return list(zip(network.names[network.tails], network.names[network.heads], strict=True))
+
+
+def brief(network):
+    """The arcs of a network with short names, as in "ab bc"."""
+    return " ".join(f"{tail}{head}" for tail, head in arcs_of(network))

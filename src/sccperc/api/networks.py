@@ -15,6 +15,8 @@ from sccperc.systems.graph import PERCOLATIONS
 from sccperc.systems.network import Network
 
 _OTHER_NAMES = dict.fromkeys(("csv", "tsv", "txt", "snap", "konect", "edges"), "edgelist") | {
+    "adjacencylist": "adjlist",
+    "adjacencymatrix": "matrix",
     "net": "pajek",
     "matrixmarket": "mtx",
 }
@@ -53,7 +55,6 @@ def load_network(
     """For callers that show the network's warnings themselves."""
     from sccperc.systems import readers
 
-    choices = readers.Choices(_column("source", source), _column("target", target), _column("order", order))
     percolation = one_of("percolation", percolation, PERCOLATIONS, "kind of percolation")
     if directed not in (None, True, False):
         raise refuse("directed", directed, "Give True or False, or leave it to the file.")
@@ -61,13 +62,17 @@ def load_network(
         raise refuse("name", name, "Give it as text.")
     path = path_of("data", data) if isinstance(data, str | os.PathLike) else None
     if format is not None:
-        if path is None:
-            raise refuse("format", format, "Leave it out: only a file has one.")
         plain = re.sub(r"[\W_]", "", str(format).lower())
+        if path is None and plain != "matrix":
+            raise refuse(
+                "format", format, "Leave it out: only a file has one, though a DataFrame may be a matrix."
+            )
         format = one_of("format", _OTHER_NAMES.get(plain, plain), readers.FORMATS)
+    columns = _column("source", source), _column("target", target), _column("order", order)
+    choices = readers.Choices(*columns, format, None if directed is None else bool(directed))
     try:
-        listing = readers.read_file(path, format, choices) if path else readers.read_object(data, choices)
-        return readers.as_network(listing, name or _name_of(path), directed, percolation)
+        listing = readers.read_file(path, choices) if path else readers.read_object(data, choices)
+        return readers.as_network(listing, name or _name_of(path), choices, percolation)
     except UserError as error:
         raise UserError(f"{path or 'data'}: {error}") from None
 

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, product
 from typing import NamedTuple
 
-import numpy as np
-
 from sccperc.errors import UserError
-from sccperc.systems.readers.listing import Choices, Listing, find_column, shown
+from sccperc.systems.readers.listing import Choices, find_column, shown
 
 # Words for a tail and for a head, the surest first.
 _ENDS = (
@@ -26,14 +24,14 @@ _ENDS = (
     ("parent", "child"),
     ("start", "end"),
     ("u", "v"),
+    ("anode", "bnode"),
 )
 _SURE_ENDS = 5  # the others too often qualify something else, as in start_km
 _FILLERS = {"node", "nodes", "id", "ids", "vertex", "site", "name", "index", "idx", "station", "neuron"}
 _NOT_SITES = {"time", "date", "year", "lat", "latitude", "lon", "lng", "longitude", "x", "y"}
 _COUNTERS = re.compile(
-    r"|#|n[or]\.?|id|index|row|fid|objectid|(edge|arc|link)[ _]?(id)?|unnamed: 0|__index.*"
+    r"|#|n[or]\.?|id|index|row|fid|objectid|(edge|arc|link)[ _]?(id|n[or]\.?)?|unnamed: 0|__index.*"
 )
-_FEWEST_TO_DOUBT, _FEWEST_COUNTED = 3, 20  # arcs
 
 
 class Ends(NamedTuple):
@@ -63,8 +61,10 @@ def _pairs(names: Sequence[str]) -> Iterator[tuple[int, int]]:
     for tail, head in ("12", "ab"):  # node1 and node2, but not 1 and 2
         if tail in cores and head in cores and len(names[cores.index(tail)]) > 2:
             ends = cores.index(tail), cores.index(head)
-            if all(re.match("node|vertex|id|site|neuron", names[end], re.IGNORECASE) for end in ends):
+            if all(re.search("node|vertex|id|site|neuron", names[end], re.IGNORECASE) for end in ends):
                 yield ends
+    if cores[1:3] in (["a", "b"], ["i", "j"]) and _COUNTERS.fullmatch(names[0].lower()):
+        yield 1, 2
 
 
 def _like_pairs(names: Sequence[str]) -> Iterator[tuple[int, int]]:
@@ -121,34 +121,3 @@ def choose_ends(names: Sequence[str], filled: Sequence[int], choices: Choices) -
     if source == target:
         raise UserError("source and target are the same column. Name two.")
     return Ends(source, target, order)
-
-
-def column_name(names: Sequence[str], index: int) -> str:
-    return names[index] if index < len(names) and names[index] else f"column {index + 1}"
-
-
-def describe_ends(names: Sequence[str], ends: Ends) -> str:
-    source, target = (
-        f"column {index + 1}" + (f" ({shown(names[index])})" if index < len(names) and names[index] else "")
-        for index in ends[:2]
-    )
-    return f"Arcs lead from {source} to {target}."
-
-
-def doubt_ends(listing: Listing, choices: Choices) -> None:
-    """Signs that the columns which were guessed are not the ends of arcs."""
-    tails, heads = listing.tails, listing.heads
-    if None not in (choices.source, choices.target) or len(tails) < _FEWEST_TO_DOUBT:
-        return
-    cure = "Check the columns that were taken, and name them with source and target."
-    is_tail = np.zeros(len(listing.ids), bool)
-    is_tail[tails] = True
-    if listing.undirected is not True and not is_tail[heads].any():
-        listing.warnings.append(f"No site is both a source and a target, so there is no cycle. {cure}")
-    elif listing.may_count_rows and len(tails) >= _FEWEST_COUNTED and (np.diff(tails) == 1).all():
-        listing.warnings.append(f"The sources rise by one on every row, as if they counted the rows. {cure}")
-
-
-def type_column(names: Sequence[str]) -> list[int]:
-    """The column, if any, in which Gephi says whether an edge is directed."""
-    return [index for index, name in enumerate(names) if name.lower() == "type"][:1]

@@ -7,19 +7,39 @@ from typing import Any
 import numpy as np
 
 from sccperc.systems.network import counted
-from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, find_column, objects, shown
+from sccperc.systems.readers.direction import is_needed
+from sccperc.systems.readers.listing import BOTH, FORWARD, Choices, Listing, at_line, by_line, objects, shown
 from sccperc.systems.readers.sites import COORDINATES, find_positions, labels_or_ids
-from sccperc.systems.readers.values import read_values
+
+
+class Attributes:
+    """Those of the edges, as columns. Only the needed ones are filled."""
+
+    def __init__(self, choices: Choices) -> None:
+        self._choices, self._n_edges = choices, 0
+        self._columns: dict[str, dict[int, Any] | None] = {}
+
+    def add(self, attributes: Mapping[Any, Any]) -> None:
+        for key, value in attributes.items():
+            if (name := str(key)) not in self._columns:
+                self._columns[name] = {} if is_needed(name, self._choices.order) else None
+            if (column := self._columns[name]) is not None:
+                column[self._n_edges] = value
+        self._n_edges += 1
+
+    def add_to(self, listing: Listing, crs: Any) -> Listing:
+        listing.is_osmnx = crs is not None
+        edges = range(self._n_edges)
+        columns = {name: column and list(map(column.get, edges)) for name, column in self._columns.items()}
+        return listing.with_columns(columns, self._choices)
 
 
 class Declarations:
     def __init__(self, choices: Choices) -> None:
-        self._order = None if choices.order is None else str(choices.order)
+        self._attributes = Attributes(choices)
         self._sites: dict[str, tuple[str | None, dict[str, Any]]] = {}  # id -> label and coordinates
         self._ends: list[str] = []
         self._lines, self._undirected = array("i"), array("b")
-        self._columns: dict[str, None] = {}
-        self._values: list[dict[str, str]] = []
 
     def add_site(self, line: int, id_: str | None, label: str | None, attributes: Mapping[str, str]) -> None:
         if id_ is None:
@@ -42,16 +62,13 @@ class Declarations:
         self._ends += source, target
         self._lines.append(line)
         self._undirected.append(undirected)
-        if self._order is not None:
-            self._columns.update(dict.fromkeys(attributes))
-            wanted = self._order.strip().casefold()
-            self._values.append({key: value for key, value in attributes.items() if key.casefold() == wanted})
+        self._attributes.add(attributes)
 
     def listing(self, origin: str, crs: str | None = None) -> Listing:
         numbers = {id_: site for site, id_ in enumerate(self._sites)}
         ends = np.array([numbers.setdefault(id_, len(numbers)) for id_ in self._ends], np.int32)
         listing = Listing(origin, ends[::2], ends[1::2], objects([]), by_line(self._lines))
-        listing.undirected = np.array(self._undirected, bool)
+        listing.ways = np.where(self._undirected, BOTH, FORWARD)
         if n_undeclared := len(numbers) - len(self._sites):
             where = listing.place(int(np.argmax(ends >= len(self._sites))) // 2)
             remarks = listing.warnings if self._sites else listing.notes
@@ -59,8 +76,4 @@ class Declarations:
         sites = [*self._sites.values(), *[(None, {})] * n_undeclared]
         listing.ids = labels_or_ids([label for label, _ in sites], list(numbers), listing.notes)
         listing.positions, listing.in_degrees = find_positions([at for _, at in sites], crs)
-        if self._order is not None:
-            columns = list(self._columns)
-            listing.order = column = columns[find_column("order", self._order, columns)]
-            listing.values = read_values([each.get(column) for each in self._values], column, listing.place)
-        return listing
+        return self._attributes.add_to(listing, crs)

@@ -2,49 +2,34 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
-from sccperc.systems.network import counted
-from sccperc.systems.readers.columns import (
-    Ends,
-    choose_ends,
-    column_name,
-    describe_ends,
-    known_ends,
-    type_column,
-)
+from sccperc.systems.readers.columns import Ends, choose_ends, known_ends
+from sccperc.systems.readers.edge_table import needed_columns, table_listing
 from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, shown
-from sccperc.systems.readers.preamble import SEPARATORS, Preamble, is_number, read_preamble
-from sccperc.systems.readers.rows import SPACES, Columns, Dialect, read_columns, split_rows
-from sccperc.systems.readers.sites import number_sites
-from sccperc.systems.readers.values import read_values
+from sccperc.systems.readers.preamble import SEPARATORS, Preamble, read_preamble
+from sccperc.systems.readers.rows import SPACES, Columns, Dialect, is_number, read_columns, split_rows
+from sccperc.systems.readers.stated import KONECT_COLUMNS, heed_comments, may_remove
 
-_ANY_MARK = "[#%]"
 _SPACED_MARK = r"[#%]+(\s|$)"  # where names may start with a mark, as hashtags do
 _ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 _ERROR_CELL = re.compile(rf"^({'|'.join(map(re.escape, _ERRORS))})[,;\t]".encode(), re.MULTILINE)
 _IS_ERROR = "is a spreadsheet's error. Mend the cell, or remove the row."
 _TOTAL = re.compile(rb'\n"?(grand )?(totals?|sum):?"?[,;\t].*[\n,;\t ]*$', re.IGNORECASE)
-_KONECT = re.compile(r"(a?sym|bip)\b")
-_UNDIRECTED = re.compile(r"undirected(?!\W*(false|no|0)\b)", re.IGNORECASE)
-_KONECT_COLUMNS = ["from", "to", "weight", "time"]
-_MOST_PLAIN_COLUMNS = 4  # rows of uneven length that go past this look like lists of neighbours
+_OR_ARCS = "or if it is an edge list, give source and target as 1 and 2"
 
 
-def read_edge_list(text: bytes, choices: Choices) -> Listing:
-    if not text.isascii():
-        text = text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+def read_edge_list(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
     if cell := _ERROR_CELL.search(text, 0, text.rfind(b"#") + 10):
         raise at_line(text.count(b"\n", 0, cell.start()) + 1, f"{cell[1].decode()} {_IS_ERROR}")
-    listing, preamble = _read(text, choices, _ANY_MARK)
+    listing = _read(text, preamble, choices)
     if listing.ids.dtype == object:
         if any(name.startswith(("#", "%")) for name in listing.ids) and any(_marked_rows(text, preamble)):
-            listing, preamble = _read(text, choices, _SPACED_MARK)
+            listing = _read(text, preamble := read_preamble(text, choices, _SPACED_MARK), choices)
             listing.notes.append("Some names start with # or %, so a comment needs a space after its mark.")
         elif line := _doubtful_comment(text, preamble, listing):
             raise at_line(
@@ -52,75 +37,83 @@ def read_edge_list(text: bytes, choices: Choices) -> Listing:
             )
         _doubt_first_row(listing, preamble, choices)
         _doubt_names(listing)
-    _heed_comments(listing, preamble)
+    heed_comments(listing, preamble.comments)
     return listing
 
 
-def _read(text: bytes, choices: Choices, comment: str) -> tuple[Listing, Preamble]:
-    preamble = read_preamble(text, choices, comment)
-    names, filled = preamble.names, preamble.filled
-    if not names and preamble.comments and _KONECT.match(preamble.comments[0]):
-        names = _KONECT_COLUMNS[: filled[-1] + 1]
+def _read(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
+    names, filled, separator = preamble.names, preamble.filled, preamble.dialect.separator
+    is_guess = choices.leaves_format and not known_ends(names)
     if all(row[1:2] in (["->"], ["→"]) for _, row in preamble.rows):
         filled.remove(1)
-    _refuse_a_matrix(preamble, choices)
+    elif is_guess:
+        _refuse_triples(preamble)
     ends = choose_ends(names, filled, choices)
-    kinds = type_column(names)
-    wanted = [ends.source, ends.target, *kinds, *([] if ends.order is None else [ends.order])]
-    table = read_columns(text, preamble.rows[0][0], Dialect(preamble.separator, comment), wanted)
+    wanted = needed_columns(names, ends) + (filled[2:4] if may_remove(preamble.comments) else [])
+    table = read_columns(text, preamble.rows[0][0], preamble.dialect, wanted)
 
-    notes = [describe_ends(names, ends)]
-    notes += [
-        f"Line {line} is taken as a title: {shown(' '.join(row))}." for line, row in preamble.titles[:3]
-    ]
+    notes = [f"Line {n} is taken as a title: {shown(' '.join(row))}." for n, row in preamble.titles[:3]]
     if preamble.header:
         notes.append(f"Line {preamble.header[0]} is the header.")
         table = _without_headers(table, names, ends, notes)
     if _ends_in_a_total(text, table, preamble, ends):
         notes.append(f"Line {table.lines[-1]} is taken as a row of totals, and is left out.")
         table = table.without(table.lines == table.lines[-1])
-    _check_ends(table)
-    warnings = _check_widths(table, preamble, choices)
-    origin = f"an edge list separated by {SEPARATORS[preamble.separator]}"
-    listing = Listing(
-        origin, *number_sites(*table.fields[:2]), by_line(table.lines), notes=notes, warnings=warnings
-    )
-    listing.may_count_rows = len(filled) > 2 and not known_ends(names)
-    if kinds:
-        listing.undirected = pc.equal(pc.ascii_lower(table.fields[2]), "undirected").to_numpy()
-    if ends.order is not None:
-        listing.order = column_name(names, ends.order)
-        # Spreadsheets separate by semicolons where the comma is the decimal mark.
-        by_commas = preamble.separator == ";" and _may_have_decimal_commas(table.fields[-1])
-        listing.values = read_values(table.fields[-1], listing.order, listing.place, by_commas)
-    return listing, replace(preamble, names=names)
+    _check_ends(table, "" if names else " For an adjacency list, give the format as adjlist.")
+    origin = f"an edge list separated by {SEPARATORS[separator]}"
+    names = [*names, *[""] * (filled[-1] + 1 - len(names))]
+    listing = table_listing(origin, names, ends, table.fields, by_line(table.lines), wanted)
+    listing.notes += notes
+    listing.comma_is_likely = separator == ";"  # as spreadsheets save it
+    if is_guess and not preamble.names:
+        _refuse_look_alikes(listing, preamble)
+    _check_widths(listing, table, preamble, choices)
+    return listing
 
 
-def _may_have_decimal_commas(values: pa.ChunkedArray) -> bool:
-    """There are commas, or every point could group thousands."""
+def _refuse_triples(preamble: Preamble) -> None:
+    """In `a activates b`, the second column names a few relations and the third the sites."""
+    rows = [row for _, row in preamble.rows if len(row) > 2 and not is_number(row[1])]
+    if 2 * len(rows) > len(preamble.rows):
+        firsts, seconds, thirds = ({row[index] for row in rows} for index in range(3))
+        are_sites = firsts & thirds or (len(seconds) < len(thirds) and not any(map(is_number, thirds)))
+        if are_sites and seconds.isdisjoint(firsts | thirds):
+            raise at_line(
+                preamble.rows[0][0],
+                f"{shown(rows[0][1])} could be a site, or a relation as in Cytoscape's SIF. If each line has "
+                "one target, give source and target as 1 and 2, or 1 and 3. If not, export the edges as CSV.",
+            )
 
-    def found(pattern: str) -> bool:
-        return bool(pc.any(pc.match_substring_regex(values, pattern)).as_py())
 
-    return found(",") or (found(r"\.") and not found(r"^0\.|\.(\d{0,2}|\d{4,})$"))
-
-
-def _refuse_a_matrix(preamble: Preamble, choices: Choices) -> None:
-    rows = [row for _, row in preamble.rows]
-    width = len(rows[0])
-    is_square = width > 3 and (width - len(rows) in (0, 1) or width > len(rows) >= 199)
-    if not is_square or choices.source is not None:
-        return
-    if any(len(row) != width or not all(map(is_number, row[1:])) for row in rows):
-        return
-    is_zero = np.array([[not re.search("^[^eE]*[1-9]", field) for field in row] for row in rows])
-    has_no_loops = any(is_zero.diagonal(labelled).all() for labelled in (0, 1))
-    if has_no_loops or len({field for row in rows for field in row[1:]}) <= 2:
+def _refuse_look_alikes(listing: Listing, preamble: Preamble) -> None:
+    """Bare rows that would do as well for something else."""
+    (line, first), rows, n_rows = preamble.rows[0], [row for _, row in preamble.rows], len(listing.tails)
+    is_sizes = first[1:] == [first[0], str(n_rows - 1)] or first[1:] == [str(n_rows - 1)]
+    if (
+        is_sizes
+        and n_rows > 3
+        and listing.ids.dtype != object
+        and listing.ids[max(listing.tails[1:].max(), listing.heads[1:].max())] <= int(first[0])
+    ):
         raise at_line(
-            preamble.rows[0][0],
-            "this looks like an adjacency matrix. Pass it as a scipy sparse matrix, or if it is an edge "
-            "list, name its columns with source and target.",
+            line,
+            "this could be an arc, or the sizes of what follows. If it is the sizes, start it with # or give "
+            f"the format as mtx, {_OR_ARCS}.",
         )
+    others = [site for row in rows for site in row[2:]]
+    if others and n_rows > 2 and np.bincount(listing.tails).max() == 1:
+        # Rows of one length are more often arcs with values, so then every site must have its row.
+        is_even = len({len(row) for row in rows}) == 1
+        sites = set(map(str, listing.ids.tolist()))
+        are_sites = (
+            n_rows == len(sites) and sites.issuperset(others) if is_even else all(map(str.isdigit, others))
+        )
+        if are_sites and all(len(set(row)) == len(row) for row in rows):
+            raise at_line(
+                max(preamble.rows, key=lambda row: len(row[1]))[0],
+                f"it has {max(map(len, rows))} fields, which could be an adjacency list or an arc with values. "
+                f"Give the format as adjlist, {_OR_ARCS}.",
+            )
 
 
 def _without_headers(table: Columns, names: list[str], ends: Ends, notes: list[str]) -> Columns:
@@ -145,38 +138,36 @@ def _ends_in_a_total(text: bytes, table: Columns, preamble: Preamble, ends: Ends
     return 0 not in ends[:2] or is_number(preamble.rows[0][1][0]) or not last or is_a_sum
 
 
-def _check_ends(table: Columns) -> None:
+def _check_ends(table: Columns, other_cure: str) -> None:
     for end, column in zip(("source", "target"), table.fields, strict=False):
         if len(column) and pc.min(pc.binary_length(column)).as_py() == 0:
             line = table.lines[pc.index(column, "").as_py()]
-            raise at_line(line, f"the {end} is missing. Fill it in, or start the line with '# ' to skip it.")
+            raise at_line(
+                line, f"the {end} is missing. Fill it in, or start the line with '# ' to skip it.{other_cure}"
+            )
         if (row := pc.index(pc.is_in(column, pa.array(_ERRORS)), True).as_py()) >= 0:
             raise at_line(table.lines[row], f"{column[row].as_py()} {_IS_ERROR}")
 
 
-def _check_widths(table: Columns, preamble: Preamble, choices: Choices) -> list[str]:
+def _check_widths(listing: Listing, table: Columns, preamble: Preamble, choices: Choices) -> None:
     """A row with too many fields has a separator inside a name, or lists several neighbours."""
-    widths = table.widths
-    if not len(widths):
-        return []
-    usual = len(preamble.header[1]) if preamble.header else int(np.bincount(widths).argmax())
-    odd = np.flatnonzero(widths > usual if preamble.header else widths != usual)
-    if not len(odd) or (not preamble.header and None not in (choices.source, choices.target)):
-        return []
-    problem = (
-        f"it has {widths[odd[0]]} fields, but {'the header has' if preamble.header else 'most have'} {usual}"
-    )
-    if preamble.header:
-        raise at_line(table.lines[odd[0]], f"{problem}. Quote a field that holds the separator.")
+    widths, header = table.widths, preamble.header
+    usual = len(header[1]) if header else int(np.bincount(widths).argmax())
+    odd = np.flatnonzero(widths > usual if header else widths != usual)
+    if not len(odd) or (not header and None not in (choices.source, choices.target)):
+        return
+    line = table.lines[odd[0]]
+    problem = f"it has {widths[odd[0]]} fields, but {'the header has' if header else 'most have'} {usual}"
+    if header:
+        raise at_line(line, f"{problem}. Quote a field that holds the separator.")
     rest_are_numbers = all(is_number(field) for _, row in preamble.rows for field in row[2:] if field)
-    ends_are_numbers = all(is_number(field) for _, row in preamble.rows for field in row[:2])
-    if widths.max() > _MOST_PLAIN_COLUMNS or not (rest_are_numbers or ends_are_numbers):
+    if widths.max() > len(KONECT_COLUMNS) or not (rest_are_numbers or listing.ids.dtype != object):
         raise at_line(
-            table.lines[odd[0]],
-            f"{problem}. Put one arc on each line and quote a name that holds the separator, or to ignore "
-            "the other fields give source and target as 1 and 2.",
+            line,
+            f"{problem}. Quote a name that holds the separator. For an adjacency list give the format as "
+            f"adjlist, {_OR_ARCS}.",
         )
-    return [f"Line {table.lines[odd[0]]} is uneven: {problem}. Each line is taken as one arc."]
+    listing.warnings.append(f"Line {line} is uneven: {problem}. Each line is taken as one arc.")
 
 
 def _marked_rows(text: bytes, preamble: Preamble) -> Iterator[tuple[int, list[str]]]:
@@ -187,7 +178,7 @@ def _marked_rows(text: bytes, preamble: Preamble) -> Iterator[tuple[int, list[st
     for found in re.finditer(rb"^[ \t]*[#%]+([^\s#%].*)", text, re.MULTILINE):
         line, seen = line + text.count(b"\n", seen, found.start()), found.start()
         try:
-            rows = [row for _, row in split_rows([found[1].decode()], Dialect(preamble.separator))]
+            rows = [row for _, row in split_rows([found[1].decode()], Dialect(preamble.dialect.separator))]
         except UserError:
             continue
         if rows and len(rows[0]) == width and rows[0] != preamble.names:
@@ -212,7 +203,7 @@ def _doubt_first_row(listing: Listing, preamble: Preamble, choices: Choices) -> 
     line, row = preamble.rows[0]
     if is_lone[0] and not (all(map(is_number, row[:2])) or any(map(is_number, row[2:]))):
         cure = "If it is a header, name its columns with source and target. If not, give them as 1 and 2."
-        if preamble.separator != SPACES and is_lone[1:].mean() < 0.05:
+        if preamble.dialect.separator != SPACES and is_lone[1:].mean() < 0.05:
             raise at_line(line, f"{shown(row[0])} and {shown(row[1])} could be a header or an arc. {cure}")
         listing.warnings.append(
             f"Line {line} is taken as an arc, though its names appear nowhere else. {cure}"
@@ -241,38 +232,3 @@ def _doubt_names(listing: Listing) -> None:
         is_double = pc.and_not(pc.is_in(shortened, names.filter(is_whole)), is_whole)
         warn(is_double, "though the same number is also written without decimals")
         warn(pc.match_substring_regex(names, r"^\d[.,]\d+E\+\d+$"), "but a spreadsheet may have rounded it")
-
-
-def _lists_both_ways(listing: Listing) -> bool:
-    tails, heads = listing.tails.astype(np.int64), listing.heads.astype(np.int64)
-    if tails.sum() != heads.sum() or (tails == heads).all():
-        return False
-    return np.array_equal(np.sort(tails << 32 | heads), np.sort(heads << 32 | tails))
-
-
-def _heed_comments(listing: Listing, preamble: Preamble) -> None:
-    """KONECT and SNAP say at the top whether the edges are directed, and how many there are."""
-    comments, n_entries = preamble.comments, len(listing.tails)
-    konect = _KONECT.match(comments[0]) if comments else None
-    if (konect and konect[1] != "asym") or any(map(_UNDIRECTED.match, comments)):
-        listing.undirected = bool(konect) or not _lists_both_ways(listing)
-        if not listing.undirected:
-            listing.notes.append("It lists each undirected edge from both ends, so each line is one arc.")
-    if konect and konect[1] == "bip":
-        sides = [np.unique(ends, return_inverse=True) for ends in (listing.tails, listing.heads)]
-        names = [
-            f"{side} {id_}"
-            for side, (used, _) in zip(("left", "right"), sides, strict=True)
-            for id_ in listing.ids[used]
-        ]
-        listing.tails, listing.heads = sides[0][1], sides[1][1] + len(sides[0][0])
-        listing.ids = np.array(names, object)
-        listing.notes.append("It is bipartite, so the two columns number different sites: left and right.")
-    for comment in comments:
-        stated = re.match(r"Nodes: \d+,? Edges: (\d{1,18})", comment)
-        # An undirected file may list each edge from both ends.
-        if stated and n_entries not in (int(stated[1]), 2 * int(stated[1])):
-            listing.warnings.append(
-                f"It states {counted(int(stated[1]), 'edge')} but lists {n_entries:,}. Check that it is "
-                "whole."
-            )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sccperc.errors import UserError
 from sccperc.systems.readers.declared import Declarations
-from sccperc.systems.readers.listing import Choices, Listing, at_line, shown
+from sccperc.systems.readers.listing import BOTH, FORWARD, Choices, Listing, at_line, shown
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -33,9 +33,11 @@ def read_gml(text: bytes, choices: Choices) -> Listing:
     if graph is None:
         raise UserError("it has no 'graph [ ... ]'. Give a GML file that holds one.")
     listing = found.listing("GML", graph.get("crs"))
-    listing.undirected = graph.get("directed") != "1"
+    listing.ways = FORWARD if graph.get("directed") == "1" else BOTH
     if "directed" not in graph:
-        listing.notes.append("It lacks 'directed 1', which in GML means that it is undirected.")
+        listing.notes.append(
+            "It lacks 'directed 1', which in GML means that its edges are undirected by default."
+        )
     return listing
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sccperc.errors import UserError
-from sccperc.systems.readers.listing import Choices, Listing, check_counts, find_column, objects, shown
+from sccperc.systems.readers.declared import Attributes
+from sccperc.systems.readers.listing import BOTH, FORWARD, Choices, Listing, check_counts, objects, shown
 from sccperc.systems.readers.matrix_market import matrix_notes
 from sccperc.systems.readers.sites import find_positions
-from sccperc.systems.readers.values import read_values
 
 
 def read_sparse(matrix: Any, choices: Choices) -> Listing:
@@ -22,26 +22,21 @@ def read_sparse(matrix: Any, choices: Choices) -> Listing:
     ids = np.arange(matrix.shape[0])
     listing = Listing("a sparse matrix", entries.row, entries.col, ids, "entry {}".format, ids_are_text=False)
     listing.notes += matrix_notes(int(np.count_nonzero(entries.data == 0)))
-    if choices.order is not None:
-        find_column("order", choices.order, [] if entries.dtype.kind == "c" else ["value"])
-        listing.order, listing.values = "value", entries.data.astype(float)
-    return listing
+    return listing.with_columns(
+        {} if entries.dtype.kind == "c" else {"value": entries.data.astype(float)}, choices
+    )
 
 
 def read_networkx(graph: Any, choices: Choices) -> Listing:
     check_counts(len(graph), graph.number_of_edges())
-    sites = {node: site for site, node in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    ends = [(sites[tail], sites[head]) for tail, head, _ in edges]
+    sites, attributes, ends = {node: site for site, node in enumerate(graph)}, Attributes(choices), []
+    for tail, head, each in graph.edges(data=True):
+        ends.append((sites[tail], sites[head]))
+        attributes.add(each)
     listing = _listing("a networkx graph", ends, objects(sites), graph.is_directed())
-    coordinates = [_coordinates(attributes) for _, attributes in graph.nodes(data=True)]
+    coordinates = [_coordinates(each) for _, each in graph.nodes(data=True)]
     listing.positions, listing.in_degrees = find_positions(coordinates, graph.graph.get("crs"))
-    if choices.order is not None:
-        keys = list(dict.fromkeys(key for *_, attributes in edges for key in attributes))
-        key = keys[find_column("order", choices.order, [str(key) for key in keys])]
-        listing.order = str(key)
-        listing.values = read_values([each.get(key) for *_, each in edges], str(key), listing.place)
-    return listing
+    return attributes.add_to(listing, graph.graph.get("crs"))
 
 
 def read_igraph(graph: Any, choices: Choices) -> Listing:
@@ -54,11 +49,7 @@ def read_igraph(graph: Any, choices: Choices) -> Listing:
         dict(zip(attributes, values, strict=True)) for values in zip(*attributes.values(), strict=True)
     )
     listing.positions, listing.in_degrees = find_positions([_coordinates(each) for each in by_site])
-    if choices.order is not None:
-        keys = graph.es.attributes()
-        listing.order = key = keys[find_column("order", choices.order, keys)]
-        listing.values = read_values(list(graph.es[key]), key, listing.place)
-    return listing
+    return listing.with_columns({key: list(graph.es[key]) for key in graph.es.attributes()}, choices)
 
 
 def _listing(origin: str, pairs: Iterable[tuple[int, int]], ids: np.ndarray, is_directed: bool) -> Listing:
@@ -67,7 +58,7 @@ def _listing(origin: str, pairs: Iterable[tuple[int, int]], ids: np.ndarray, is_
     def place(edge: int) -> str:
         return f"the edge {shown(tuple(ids[[tails[edge], heads[edge]]].tolist()))}"
 
-    return Listing(origin, tails, heads, ids, place, not is_directed, ids_are_text=False)
+    return Listing(origin, tails, heads, ids, place, FORWARD if is_directed else BOTH, ids_are_text=False)
 
 
 def _coordinates(attributes: Mapping[Any, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What every reader is given and gives back, and the limits that they share."""
 
 import reprlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 
 from sccperc.config.messages import suggest
 from sccperc.errors import UserError
+from sccperc.systems.network import counted
 
 MOST_SITES = 10**8
 MOST_ARCS = 10**8
+CLOSED, FORWARD, BACKWARD, BOTH = range(4)  # the ways that an entry leads, as two bits
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,13 @@ class Choices:
     source: str | int | None = None
     target: str | int | None = None
     order: str | int | None = None
+    format: str | None = None
+    directed: bool | None = None
+
+    @property
+    def leaves_format(self) -> bool:
+        """To name a column is to say that a table is an edge list."""
+        return (self.format, self.source, self.target) == (None, None, None)
 
 
 @dataclass
@@ -32,15 +41,24 @@ class Listing:
     heads: np.ndarray
     ids: np.ndarray
     place: Callable[[int], str]  # where an entry is, as in "line 12"
-    undirected: np.ndarray | bool = False
+    ways: np.ndarray | int = FORWARD
     ids_are_text: bool = True
-    may_count_rows: bool = False  # the sources' column is a guess, and others could have been taken
+    has_end_columns: bool = False
+    comma_is_likely: bool = False  # as the decimal mark
+    is_osmnx: bool = False
     positions: np.ndarray | None = None
     in_degrees: bool = False
-    order: str | None = None  # as the source spells it
-    values: Any = None  # by entry, as they were written: a list or an array
+    column_names: Sequence[str] = ()
+    columns: Mapping[str, Any] = field(default_factory=dict)  # those that are needed, as they were written
+    order: str | None = None  # one of them
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def with_columns(self, columns: Mapping[str, Any], choices: Choices) -> "Listing":
+        self.columns, self.column_names = columns, list(columns)
+        if choices.order is not None:
+            self.order = self.column_names[find_column("order", choices.order, self.column_names)]
+        return self
 
 
 def at_line(line: int, text: str) -> UserError:
@@ -69,6 +87,13 @@ def check_counts(n_sites: int = 0, n_arcs: int = 0) -> None:
             raise UserError(
                 f"it has {count:,} {what}, and the limit is {most:,}. Take a part of the network."
             )
+
+
+def compare_count(listing: Listing, stated: int, what: str) -> None:
+    if stated != len(listing.tails):
+        listing.warnings.append(
+            f"It states {counted(stated, what)} but lists {len(listing.tails):,}. Check that it is whole."
+        )
 
 
 def count_in(text: str, line: int, what: str) -> int:

@@ -1,21 +1,16 @@
-"""Matrix Market's coordinate format. Entry (i, j) is an arc from i to j."""
+"""Matrix Market's coordinate format. Entry (i, j) is an arc from i to j.
 
-import io
+scipy's reader is not used, since it takes the entry "1 2.5 3" or the value "0,5" in silence.
+"""
+
+import re
 from itertools import islice
 
 import numpy as np
 
 from sccperc.errors import UserError
-from sccperc.systems.readers.listing import (
-    Choices,
-    Listing,
-    at_line,
-    by_line,
-    check_counts,
-    count_in,
-    find_column,
-)
-from sccperc.systems.readers.rows import Dialect, read_columns, split_rows
+from sccperc.systems.readers.listing import BOTH, Choices, Listing, at_line, by_line, check_counts, count_in
+from sccperc.systems.readers.rows import Dialect, read_columns, rows_of
 from sccperc.systems.readers.sites import sites_from_one
 from sccperc.systems.readers.values import read_values
 
@@ -37,13 +32,14 @@ def read_matrix_market(text: bytes, choices: Choices) -> Listing:
         )
     place = by_line(table.lines)
     tails, heads = (sites_from_one(column, n_sites, place) for column in table.fields[:2])
-    listing = Listing("Matrix Market", tails, heads, np.arange(1, n_sites + 1), place, symmetry != "general")
+    listing = Listing("Matrix Market", tails, heads, np.arange(1, n_sites + 1), place)
+    if symmetry != "general":
+        listing.ways = BOTH
     parts = [read_values(column, "value", place) for column in table.fields[2:]]
     listing.notes += matrix_notes(int(np.count_nonzero(~np.any(parts, axis=0))) if parts else 0)
-    if choices.order is not None:
-        find_column("order", choices.order, ["value"] if n_values == 1 and "skew" not in symmetry else [])
-        listing.order, listing.values = "value", parts[0]
-    return listing
+    return listing.with_columns(
+        {"value": parts[0]} if n_values == 1 and "skew" not in symmetry else {}, choices
+    )
 
 
 def matrix_notes(n_zeros: int) -> list[str]:
@@ -56,19 +52,21 @@ def matrix_notes(n_zeros: int) -> list[str]:
 
 
 def _banner(text: bytes) -> tuple[int, str]:
-    words = text[:1000].lstrip().partition(b"\n")[0].decode(errors="replace").lower().split()
+    if not (banner := re.match(rb"\s*%+ ?(MatrixMarket.*)", text, re.IGNORECASE)):
+        return min(1, len(next(islice(rows_of(text, Dialect()), 1, None), (0, "ij"))[1][2:])), "general"
+    line, words = text.count(b"\n", 0, banner.start(1)) + 1, banner[1].decode().lower().split()
     if words[2:3] == ["array"]:
-        raise at_line(1, "this is a dense array, which stores every pair. Save it as a sparse matrix.")
+        raise at_line(line, "this is a dense array, which stores every pair. Save it as a sparse matrix.")
     if len(words) < 5 or words[2] != "coordinate" or words[3] not in _N_VALUES or words[4] not in _SYMMETRIES:
         raise at_line(
-            1, "the banner is not understood. Write '%%MatrixMarket matrix coordinate real general'."
+            line, "the banner is not understood. Write '%%MatrixMarket matrix coordinate real general'."
         )
     return _N_VALUES[words[3]], words[4]
 
 
 def _sizes(text: bytes) -> tuple[int, int, int]:
     """Their line, the number of sites and the number of entries."""
-    for line, words in islice(split_rows(map(bytes.decode, io.BytesIO(text)), Dialect()), 1):
+    for line, words in islice(rows_of(text, Dialect()), 1):
         if len(words) != 3:
             raise at_line(line, "the sizes are missing. Give the numbers of rows, columns and entries here.")
         n_rows, n_columns, n_entries = (count_in(word, line, "a size") for word in words)

@@ -10,22 +10,23 @@ from itertools import islice
 from sccperc.errors import UserError
 from sccperc.systems.readers.columns import known_ends
 from sccperc.systems.readers.listing import Choices, at_line, shown
-from sccperc.systems.readers.rows import SPACES, Dialect, Row, split_rows
+from sccperc.systems.readers.rows import SPACES, Dialect, Row, is_number, split_rows
+from sccperc.systems.readers.stated import KONECT_COLUMNS, konect_kind
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
-_HEAD_BYTES = 2**18
+HEAD_BYTES = 2**20
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)*|[.,]\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class Preamble:
-    separator: str
+    dialect: Dialect
     comments: list[str]  # above the first arc, without their marks
+    sample: list[Row]  # the first rows: any titles, any header, and then arcs
     titles: list[Row]
     header: Row | None
-    names: list[str]  # of the columns, from the header or the last comment
+    names: list[str]  # of the columns, from the header or the comments
     rows: list[Row]  # the first arcs
 
     @property
@@ -33,18 +34,13 @@ class Preamble:
         return sorted({index for _, row in self.rows for index, field in enumerate(row) if field})
 
 
-def is_number(field: str) -> bool:
-    return _NUMBER.fullmatch(field) is not None
-
-
-def read_preamble(text: bytes, choices: Choices, comment: str) -> Preamble:
-    lines = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:-1]
-    lines = [line + "\n" for line in lines]
+def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Preamble:
+    lines = [line + "\n" for line in text[:HEAD_BYTES].decode(errors="ignore").split("\n")[:-1]]
     if lines and re.fullmatch(r'"?sep=."?\n', lines[0]):  # a hint for Excel
         lines[0] = "\n"
     samples = {separator: _sample(lines, Dialect(separator, comment)) for separator in SEPARATORS}
-    separator = _choose_separator(samples)
-    rows = samples[separator]
+    dialect = Dialect(_choose_separator(samples), comment)
+    rows = samples[dialect.separator]
     if not rows:
         list(split_rows(lines, Dialect(",", comment)))  # an open quote may be the cause
         raise UserError("it has no arcs. Give a file with a source and a target on each line.")
@@ -54,9 +50,9 @@ def read_preamble(text: bytes, choices: Choices, comment: str) -> Preamble:
             f"{shown(rows[0][1][0])} is not an arc. Separate source and target by a comma, semicolon, "
             "tab, bar or space.",
         )
-    n_above, has_header = _find_start(rows, choices)
+    n_above, has_header = _find_start([row for _, row in rows], choices)
     if n_above == len(rows):
-        list(split_rows(lines, Dialect(separator, comment)))
+        list(split_rows(lines, dialect))
         raise at_line(rows[-1][0], "no arcs follow this header. Add them, one to a line.")
     header, body = rows[n_above - 1] if has_header else None, rows[n_above:]
     if not header and n_above and _is_short_header(rows[n_above - 1], body, lines, choices):
@@ -64,8 +60,10 @@ def read_preamble(text: bytes, choices: Choices, comment: str) -> Preamble:
     comments = [
         line.strip().lstrip("#%").strip() for line in lines[: body[0][0] - 1] if re.match(r"\s*[#%]", line)
     ]
-    names = header[1] if header else _names_in(comments, separator, len(body[0][1]), choices)
-    return Preamble(separator, comments, rows[: n_above - has_header], header, names, body)
+    names = header[1] if header else _names_in(comments, dialect.separator, len(body[0][1]), choices)
+    if not names and konect_kind(comments):
+        names = KONECT_COLUMNS[: max(len(row) for _, row in body)]
+    return Preamble(dialect, comments, rows, rows[: n_above - has_header], header, names, body)
 
 
 def _is_short_header(above: Row, body: Sequence[Row], lines: Sequence[str], choices: Choices) -> bool:
@@ -112,35 +110,39 @@ def _choose_separator(samples: dict[str, list[Row]]) -> str:
     return best if 2 * split(best) >= max(1, min(n_rows, split(SPACES))) else SPACES
 
 
-def _find_start(rows: Sequence[Row], choices: Choices) -> tuple[int, bool]:
+def _find_start(rows: Sequence[list[str]], choices: Choices) -> tuple[int, bool]:
     """How many rows lie above the first arc, and whether the last of them is a header."""
-    fields = [row for _, row in rows]
-    width = Counter(len(row) for row in reversed(fields) if len(row) > 1).most_common(1)[0][0]
-    for index, row in enumerate(fields[:_MOST_TITLE_ROWS]):
-        if _starts_with_numbers(row):
+    width = Counter(len(row) for row in reversed(rows) if len(row) > 1).most_common(1)[0][0]
+    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        if len(_first_two(row)) == 2 and all(map(is_number, _first_two(row))):
             break
-        if _names_columns(row, fields[index + 1 :], choices) and len(row) >= min(width, len(fields[-1])):
+        if _names_columns(row, rows[index + 1 :], choices) and len(row) >= min(width, len(rows[-1])):
             return index + 1, True
+    top = 0
+    while top < min(_MOST_TITLE_ROWS, len(rows) - 1) and _is_no_arc(rows[top], rows[top + 1 :], width):
+        top += 1
+    return top, top > 0 and len(rows[top - 1]) == width and len(_first_two(rows[top - 1])) == 2
 
-    n_above = next((index for index, row in enumerate(fields) if _starts_with_numbers(row)), len(fields))
-    below = [row for row in fields[n_above:] if len(row) > 1]
-    are_numbered = below and sum(map(_starts_with_numbers, below)) >= 0.9 * len(below)
-    if are_numbered and n_above <= _MOST_TITLE_ROWS and not _any_is_an_arc(fields[:n_above], below, width):
-        return n_above, n_above > 0 and len(fields[n_above - 1]) == width
 
-    n_titles = 0
-    while n_titles < len(fields) - 1 and _is_title(fields[n_titles], fields[n_titles + 1 :], width):
-        n_titles += 1
-    has_header = _heads_numbers(fields[n_titles], fields[n_titles + 1 :])
-    return n_titles + has_header, has_header
+def _is_no_arc(row: list[str], below: Sequence[list[str]], width: int) -> bool:
+    """It names no site from further down, and either has another shape or has words above numbers."""
+    ends, lower = _first_two(row), below[len(below) // 2 :]
+    if _recurs(row, below) or all(map(is_number, ends)):
+        return False
+    if len(ends) < 2:
+        return True
+    columns = [
+        [cell for other in lower for cell in other[index : index + 1] if cell] for index in range(width)
+    ]
+    is_numeric = [bool(cells) and 2 * sum(map(is_number, cells)) > len(cells) for cells in columns]
+    if len(row) != width:
+        is_even = all(len(other) == width for other in lower)
+        return all(is_numeric[:2]) or (is_even and not any(map(is_number, row[2:width])))
+    return any(is_numeric) and not any(map(is_number, ends if all(is_numeric[:2]) else row))
 
 
 def _first_two(row: Sequence[str]) -> list[str]:
     return [field for field in row if field][:2]
-
-
-def _starts_with_numbers(row: Sequence[str]) -> bool:
-    return len(ends := _first_two(row)) == 2 and all(map(is_number, ends))
 
 
 def _recurs(row: Sequence[str], below: Sequence[list[str]]) -> bool:
@@ -159,35 +161,6 @@ def _names_columns(row: list[str], below: Sequence[list[str]], choices: Choices)
     # Names as short as u and v, or as common as node1 and node2, may well be sites.
     return ends is not None and not (
         re.fullmatch(r".|.*[\d_ ][ab]?", row[ends[0]].lower()) and _recurs(row, below)
-    )
-
-
-def _any_is_an_arc(above: Sequence[list[str]], below: Sequence[list[str]], width: int) -> bool:
-    """Among sites with numbers for names, one may yet be called NA."""
-    return any(
-        all(map(is_number, _first_two(row)))
-        or (len(row) == width and (any(map(is_number, _first_two(row))) or _recurs(row, [*above, *below])))
-        for row in above
-    )
-
-
-def _is_title(row: list[str], below: Sequence[list[str]], width: int) -> bool:
-    if _recurs(row, below) or all(map(is_number, _first_two(row))):
-        return False
-    is_even_below = all(len(other) == width for other in below[len(below) // 2 :])
-    is_odd = len(row) != width and is_even_below and not any(map(is_number, row[2:width]))
-    return is_odd or len(_first_two(row)) < 2
-
-
-def _heads_numbers(row: list[str], below: Sequence[list[str]]) -> bool:
-    """Whether a row of words stands above a column of numbers."""
-    if not below or any(map(is_number, row)) or _recurs(row, below):
-        return False
-    columns = [
-        [other[index] for other in below if index < len(other) and other[index]] for index in range(len(row))
-    ]
-    return any(
-        name and column and all(map(is_number, column)) for name, column in zip(row, columns, strict=True)
     )
 
 

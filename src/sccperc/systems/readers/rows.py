@@ -20,6 +20,7 @@ _BLANKS = " \t\n\v\f"
 _CHUNK = 2**20
 _ROWS_AT_ONCE = 2**16
 _MOST_EVEN_COLUMNS = 1000
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)*|[.,]\d+)([eE][-+]?\d+)?")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)', re.ASCII)
 _OPENS_WITH_A_QUOTATION = re.compile(r'(?<![^\t])"[^"\t\n]+" *[^"\t\n ][^\t\n]*')
 # What may follow the fields of a line that is split at spaces: a comment, or networkx's attributes.
@@ -45,6 +46,14 @@ class Columns:
 class Dialect:
     separator: str = SPACES
     comment: str = "[#%]"  # a regular expression for the start of a comment, which only # % or ~ can be
+
+
+def is_number(field: str) -> bool:
+    return _NUMBER.fullmatch(field) is not None
+
+
+def rows_of(text: bytes, dialect: Dialect) -> Iterator[Row]:
+    return split_rows(map(bytes.decode, io.BytesIO(text)), dialect)
 
 
 def split_rows(lines: Iterable[str], dialect: Dialect, first_line: int = 1) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """From the names of sites to their numbers, and their coordinates."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
-from sccperc.systems.readers.listing import objects, shown
+from sccperc.systems.readers.listing import Listing, objects, shown
 
 Numbered = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads, and the id of each site
 _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
@@ -80,6 +81,50 @@ def sites_from_one(column: pa.ChunkedArray, n_sites: int, place: Callable[[int],
             f"{n_sites:,}. Correct it, or the stated number of sites."
         )
     return (numbers - 1).astype(np.int32)
+
+
+def number_up_to(
+    n_stated: int, ends: np.ndarray, ids: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends, and the ids: 1 to the stated count if those that are used fit in that, and otherwise those."""
+    used = np.flatnonzero(np.bincount(ends.ravel()))
+    if 0 < len(used) < n_stated and ids.dtype != object and ids[used[0]] >= 1 and ids[used[-1]] <= n_stated:
+        notes.append(f"It states {n_stated:,} nodes, of which {len(used):,} have links.")
+        return ids[ends] - 1, np.arange(1, n_stated + 1)
+    if n_stated and len(used) != n_stated:
+        notes.append(
+            f"It states {n_stated:,} nodes but does not number them from 1 to that, so the sites are the "
+            f"{len(used):,} that have links."
+        )
+    return np.searchsorted(used, ends), ids[used]
+
+
+def settle_spellings(listing: Listing) -> None:
+    """An accent may be part of its letter or follow it, and both spell one name. Case makes another."""
+    if listing.ids.dtype != object:
+        return
+    names = listing.ids.tolist()
+    spelled = [unicodedata.normalize("NFC", name) if isinstance(name, str) else name for name in names]
+    if spelled != names:
+        # An edge list's sites are in the order of their names.
+        distinct = sorted(set(spelled)) if listing.has_end_columns else list(dict.fromkeys(spelled))
+        numbers = {name: site for site, name in enumerate(distinct)}
+        sites = np.array([numbers[name] for name in spelled])
+        listing.tails, listing.heads, listing.ids = (
+            sites[listing.tails],
+            sites[listing.heads],
+            objects(distinct),
+        )
+        if listing.positions is not None:
+            listing.positions = listing.positions[np.unique(sites, return_index=True)[1]]
+    texts = pa.array([name for name in listing.ids if isinstance(name, str)], pa.large_string())
+    if pc.count_distinct(lower := pc.utf8_lower(texts)).as_py() < len(texts):
+        groups = lower.dictionary_encode().indices.to_numpy()
+        first, second, *_ = texts.filter(groups == np.argmax(np.bincount(groups) > 1)).to_pylist()
+        listing.warnings.append(
+            f"{shown(first)} and {shown(second)} differ only in letter case, and are two sites. If they are "
+            "one, spell them alike."
+        )
 
 
 def labels_or_ids(labels: Sequence[str | None], ids: Sequence[str], notes: list[str]) -> np.ndarray:

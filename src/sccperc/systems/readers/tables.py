@@ -1,6 +1,8 @@
 """Edge lists in typed columns: Parquet files and DataFrames."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from json import JSONDecodeError
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sccperc.errors import UserError
-from sccperc.systems.readers.columns import choose_ends, column_name, describe_ends, known_ends, type_column
+from sccperc.systems.readers.adjacency_matrix import read_matrix
+from sccperc.systems.readers.columns import choose_ends, known_ends
 from sccperc.systems.readers.contents import MOST_BYTES
-from sccperc.systems.readers.listing import Choices, Listing, check_counts, shown
-from sccperc.systems.readers.sites import number_sites
-from sccperc.systems.readers.values import read_values
+from sccperc.systems.readers.edge_table import column_name, needed_columns, table_listing
+from sccperc.systems.readers.listing import Choices, Listing, check_counts, objects, shown
+from sccperc.systems.readers.rows import Dialect, rows_of
+from sccperc.systems.readers.values import is_text
 
 
 def read_parquet(data: bytes, choices: Choices) -> Listing:
@@ -28,8 +32,14 @@ def read_parquet(data: bytes, choices: Choices) -> Listing:
         check_counts(n_arcs=file.metadata.num_rows)
         if sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)) > MOST_BYTES:
             raise UserError(f"it unpacks to more than {MOST_BYTES / 1e9:g} GB. Pass a DataFrame of its arcs.")
+        if (
+            file.metadata.num_rows <= file.metadata.num_columns
+            and not known_ends(file.schema_arrow.names)
+            and (matrix := _as_matrix(file.read().to_pandas(), choices))
+        ):
+            return matrix
         return _read_table("a Parquet table", file.schema_arrow.names, column, choices)
-    except (OSError, UnicodeError, pa.ArrowException):
+    except (OSError, UnicodeError, JSONDecodeError, pa.ArrowException):
         raise UserError("it is not a whole Parquet file. Fetch or write it again.") from None
 
 
@@ -43,11 +53,8 @@ def read_frame(frame: Any, choices: Choices) -> Listing:
         return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
 
     check_counts(n_arcs=len(frame))
-    if choices.source is None and len(frame) > 3 and frame.index.equals(frame.columns):
-        raise UserError(
-            "it looks like an adjacency matrix. Pass it as a scipy sparse matrix, or if it is an edge list, "
-            "name its columns with source and target."
-        )
+    if matrix := _as_matrix(frame, choices):
+        return matrix
     # OSMnx keeps the ends in the index.
     if levels := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         is_typed = choices.source in levels or choices.target in levels
@@ -56,10 +63,36 @@ def read_frame(frame: Any, choices: Choices) -> Listing:
     labels = list(frame.columns)
     # A DataFrame's columns may be labelled by integers, which then are not positions.
     typed = (choices.source, choices.target, choices.order)
-    choices = Choices(*(str(each) if each in labels else each for each in typed))
+    source, target, order = (str(each) if each in labels else each for each in typed)
+    choices = replace(choices, source=source, target=target, order=order)
     listing = _read_table("a DataFrame", [str(label) for label in labels], column, choices)
     listing.ids_are_text = listing.ids_are_text and listing.ids.dtype == object
     return listing
+
+
+def _as_matrix(frame: Any, choices: Choices) -> Listing | None:
+    """By the rules for text, where labels that only count the rows or columns are none."""
+    is_guess = choices.leaves_format and 1 < len(frame) <= 2 * frame.shape[1] and frame.index.nlevels == 1
+    if not (is_guess or choices.format == "matrix") or frame.empty:
+        return None
+    has_index, has_header = (list(axis) != list(range(len(axis))) for axis in frame.axes)
+    rows = list(
+        rows_of(
+            frame.to_csv(index=has_index, header=has_header, lineterminator="\n").encode(), Dialect(",", "$^")
+        )
+    )
+    names_ends = known_ends([str(label) for label in frame.columns]) is not None
+    if rows and (listing := read_matrix(rows, rows, True, choices, names_ends)):
+        labels = {str(label): label for label in [*frame.index, *frame.columns]}
+        is_labelled = has_index or has_header
+        listing.ids = (
+            objects(labels.get(id_, id_) for id_ in listing.ids)
+            if is_labelled
+            else np.arange(len(listing.ids))
+        )
+        listing.ids_are_text = False
+        return listing
+    return None
 
 
 def _read_table(
@@ -73,29 +106,24 @@ def _read_table(
         return f"row {entry + 1}"
 
     ends = choose_ends(names, range(len(names)), choices)
+    wanted = needed_columns(names, ends)
     tails, heads = (_as_names(column(index), column_name(names, index), place) for index in ends[:2])
-    if len(tails) != len(heads):
+    others = [column(index) for index in wanted[2:]]
+    if any(len(each) != len(tails) for each in (heads, *others)):
         raise UserError("its columns differ in length. Write it again.")
-    is_text = tails.type != heads.type or not pa.types.is_integer(tails.type)
-    if is_text:
+    are_text = tails.type != heads.type or not pa.types.is_integer(tails.type)
+    if are_text:
         tails, heads = tails.cast(pa.string()), heads.cast(pa.string())
-    listing = Listing(origin, *number_sites(tails, heads), place, notes=[describe_ends(names, ends)])
-    listing.may_count_rows = len(names) > 2 and not known_ends(names)
-    for kinds in map(column, type_column(names)):
-        if pa.types.is_string(kinds.type) or pa.types.is_large_string(kinds.type):
-            listing.undirected = pc.equal(pc.ascii_lower(kinds), "undirected").fill_null(False).to_numpy()
-    if is_text and listing.ids.dtype != object:
+    listing = table_listing(origin, names, ends, [tails, heads, *others], place, wanted)
+    if are_text and listing.ids.dtype != object:
         listing.ids = listing.ids.astype(str).astype(object)
-    if ends.order is not None:
-        listing.order = column_name(names, ends.order)
-        listing.values = read_values(column(ends.order), listing.order, place)
     return listing
 
 
 def _as_names(values: pa.ChunkedArray, name: str, place: Callable[[int], str]) -> pa.ChunkedArray:
     """Integers or text."""
     is_missing = pc.is_null(values, nan_is_null=True)
-    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+    if is_text(values):
         is_missing = pc.or_kleene(is_missing, pc.equal(values, ""))
     if pc.any(is_missing).as_py():
         raise UserError(

@@ -6,12 +6,20 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
-from sccperc.systems.network import counted
-from sccperc.systems.readers.columns import choose_ends, column_name, describe_ends, known_ends
-from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, check_counts, count_in
+from sccperc.systems.readers.columns import choose_ends, known_ends
+from sccperc.systems.readers.edge_table import needed_columns, table_listing
+from sccperc.systems.readers.listing import (
+    Choices,
+    Listing,
+    at_line,
+    by_line,
+    check_counts,
+    compare_count,
+    count_in,
+    objects,
+)
 from sccperc.systems.readers.rows import Dialect, read_columns
-from sccperc.systems.readers.sites import number_sites
-from sccperc.systems.readers.values import read_values
+from sccperc.systems.readers.sites import number_up_to
 
 _COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type"
 _HEAD_BYTES = 2**16
@@ -22,32 +30,32 @@ def read_tntp(text: bytes, choices: Choices) -> Listing:
     stated, names, first_line = _head(text)
     check_counts(stated.get("NODES", 0), stated.get("LINKS", 0))
     ends = choose_ends(names, range(len(names)), choices)
-    wanted = [index for index in ends if index is not None]
+    wanted = needed_columns(names, ends)
     table = read_columns(text.replace(b";", b" "), first_line, Dialect(comment="[~#]"), wanted)
-    place = by_line(table.lines)
     for column in table.fields[:2]:
         if (wrong := pc.index(pc.ascii_is_decimal(column), False).as_py()) >= 0:
             raise at_line(table.lines[wrong], _NOT_A_LINK)
-    tails, heads, ids = number_sites(*table.fields[:2])
-    listing = Listing("TNTP", tails, heads, ids, place, notes=[describe_ends(names, ends)])
-
-    n_nodes = stated.get("NODES", len(ids))
-    if 0 < len(ids) < n_nodes and ids.dtype != object and ids[0] >= 1 and ids[-1] <= n_nodes:
-        listing.tails, listing.heads, listing.ids = ids[tails] - 1, ids[heads] - 1, np.arange(1, n_nodes + 1)
-        listing.notes.append(f"It states {n_nodes:,} nodes, of which {len(ids):,} have links.")
-    elif len(ids) != n_nodes:
-        listing.notes.append(
-            f"It states {n_nodes:,} nodes but does not number them from 1 to that, so the sites are the "
-            f"{len(ids):,} that have links."
-        )
-    if (n_links := stated.get("LINKS", len(tails))) != len(tails):
-        listing.warnings.append(
-            f"It states {counted(n_links, 'link')} but lists {len(tails):,}. Check that it is whole."
-        )
-    if ends.order is not None:
-        listing.order = column_name(names, ends.order)
-        listing.values = read_values(table.fields[2], listing.order, place)
+    listing = table_listing("TNTP", names, ends, table.fields, by_line(table.lines), wanted)
+    (listing.tails, listing.heads), listing.ids = number_up_to(
+        stated.get("NODES", 0), np.stack([listing.tails, listing.heads]), listing.ids, listing.notes
+    )
+    compare_count(listing, stated.get("LINKS", len(listing.tails)), "link")
+    if stated.get("FIRST THRU NODE", 1) > 1 and choices.directed is not False:
+        _split_zones(listing, stated["FIRST THRU NODE"])
     return listing
+
+
+def _split_zones(listing: Listing, first_thru: int) -> None:
+    """A path may start or end at a zone but not pass through it, so its links arrive at a site of their own."""
+    ids = list(map(str, listing.ids))
+    arrives = np.array([float(id_) < first_thru for id_ in ids])[listing.heads]
+    zones, arrivals = np.unique(listing.heads[arrives], return_inverse=True)
+    listing.heads[arrives] = len(ids) + arrivals
+    listing.ids = objects([*ids, *(f"{ids[zone]} (destination)" for zone in zones)])
+    listing.notes.append(
+        f"No path may pass through a node below {first_thru:,}, so the links into each end at a site of their "
+        f"own, which adds {len(zones):,}."
+    )
 
 
 def _header(row: str) -> list[str] | None:
@@ -63,8 +71,10 @@ def _head(text: bytes) -> tuple[dict[str, int], list[str], int]:
     stated, names = {}, _COLUMNS.split()
     for line, row in enumerate(text[:_HEAD_BYTES].decode(errors="ignore").split("\n"), 1):
         row = row.strip()
-        if count := re.match(r"<NUMBER OF (NODES|LINKS)>\s*([^\s~;]*)", row, re.IGNORECASE):
-            stated[count[1].upper()] = count_in(count[2], line, f"the number of {count[1].lower()}")
+        if count := re.match(
+            r"<(?:NUMBER OF )?(NODES|LINKS|FIRST THRU NODE)>\s*([^\s~;]*)", row, re.IGNORECASE
+        ):
+            stated[count[1].upper()] = count_in(count[2], line, row.partition(">")[0] + ">")
         elif row.upper().startswith(("<TOTAL OD FLOW>", "ORIGIN")):
             raise at_line(line, "this is a table of trips. Give the network's file, which ends in _net.tntp.")
         elif row and row[0] not in "<#":

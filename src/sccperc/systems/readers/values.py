@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from sccperc.errors import UserError
 from sccperc.systems.readers.listing import shown
 
-_MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null", "-", "<na>")
+MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null", "-", "<na>")
 _QUANTITY = re.compile(
     r"(?P<before>[$€£]?) ?(?P<digits>[-+]?(?:inf(?:inity)?|[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*(?:e[-+]?\d+)?))"
     r" ?(?P<after>[^\W\d][\w/ ]*|[%$€£]|)"
@@ -23,31 +23,57 @@ _WRITTEN_WITH = {
 }
 
 
+def is_text(column: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def as_column(written: Any) -> pa.ChunkedArray:
+    if isinstance(written, list):
+        return pa.chunked_array([[None if each is None else str(each) for each in written]], pa.string())
+    return pa.chunked_array([written]) if isinstance(written, np.ndarray) else written
+
+
 def read_values(
     written: Any, column: str, place: Callable[[int], str], comma_is_likely: bool = False
 ) -> np.ndarray:
     """NaN where there is no value. A unit may follow the numbers, if they all have the same one."""
-    if isinstance(written, list):
-        written = pa.chunked_array([["" if each is None else str(each) for each in written]], pa.string())
-    elif isinstance(written, np.ndarray):
-        written = pa.chunked_array([written])
-    kind = written.type
-    is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
-    if not (is_text or pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
-        raise UserError(f"order: the column {shown(column)} holds {kind}. Choose a column of numbers.")
-    if not (is_text and comma_is_likely):
+    kind = (written := as_column(written)).type
+    if pa.types.is_list(kind) or pa.types.is_null(kind):
+        written = as_column(written.to_pylist())
+    elif not (
+        is_text(written)
+        or pa.types.is_integer(kind)
+        or pa.types.is_floating(kind)
+        or pa.types.is_decimal(kind)
+    ):
+        raise UserError(f"the column {shown(column)} holds {kind}. Give a column of numbers.")
+    if not (comma_is_likely and _may_have_decimal_commas(written)):
         try:
             return np.array(written.cast(pa.float64(), safe=False).to_numpy())
         except pa.ArrowInvalid:
             pass
     encoded = pc.dictionary_encode(written.fill_null("").combine_chunks())
     entries, texts = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+    # OSMnx lists the values of the stretches that it merged, and a street is open only once they all are.
+    lists = [re.split(r", |;" if text[:1] == "[" else ";", text.strip("[]")) for text in texts]
+    owners = np.repeat(np.arange(len(texts)), [len(each) for each in lists])
 
     def refuse(index: int, problem: str) -> UserError:
-        where = place(int(np.argmax(entries == index)))
-        return UserError(f"{where}: its {shown(column)} is {shown(texts[index])}, {problem}")
+        where = place(int(np.argmax(entries == owners[index])))
+        return UserError(f"{where}: its {shown(column)} is {shown(texts[owners[index]])}, {problem}")
 
-    return _parse(texts, refuse)[entries]
+    values = np.full(len(texts), np.nan)
+    np.fmin.at(values, owners, _parse([part.strip(" '\"") for each in lists for part in each], refuse))
+    return values[entries]
+
+
+def _may_have_decimal_commas(values: pa.ChunkedArray) -> bool:
+    """There are commas, or every point could group thousands."""
+
+    def found(pattern: str) -> bool:
+        return bool(pc.any(pc.match_substring_regex(values, pattern)).as_py())
+
+    return found(",") or (found(r"\.") and not found(r"^0\.|\.(\d{0,2}|\d{4,})$"))
 
 
 def _parse(texts: list[str], refuse: Callable[[int, str], UserError]) -> np.ndarray:
@@ -55,7 +81,7 @@ def _parse(texts: list[str], refuse: Callable[[int, str], UserError]) -> np.ndar
     units: dict[str, int] = {}
     for index, text in enumerate(texts):
         plain = " ".join(text.lower().replace("−", "-").split())
-        if plain in _MISSING:
+        if plain in MISSING:
             continue
         if not (parts := _QUANTITY.fullmatch(plain)):
             raise refuse(index, "which is not a number. Write one, or leave it empty.")

@@ -1,0 +1,146 @@
+"""Which ways each entry leads, where a column or an attribute says so."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sccperc.errors import UserError
+from sccperc.systems.readers.listing import BACKWARD, BOTH, CLOSED, FORWARD, Listing, shown
+from sccperc.systems.readers.values import MISSING, as_column, is_text, read_values
+
+_UNSAID = -1
+_YES, _NO = "yes y true t 1 ", "no n false f 0 "
+_WORDS = {
+    FORWARD: "forward ft oneway directed ",
+    BACKWARD: "backward reverse reversed tf ",
+    BOTH: "both b twoway undirected bidirectional mutual reversible alternating ",
+}
+# What each column's own words mean, beside those above. The first column that says anything decides.
+_COLUMNS = {
+    "oneway": {FORWARD: _YES, BACKWARD: "-1", BOTH: _NO + "unknown missing"},
+    "twoway": {FORWARD: _NO + "missing", BOTH: _YES},
+    "directed": {FORWARD: _YES, BOTH: _NO},
+    "undirected": {FORWARD: _NO, BOTH: _YES},
+    "bidirectional": {FORWARD: _NO, BOTH: _YES},
+    "direction": {},
+    "dir": {},
+    "type": {},
+}
+_NO_ENTRY = 1e6  # osm2po's cost of going the wrong way
+_CURE = "or give directed to ignore the column"
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"^is|[\W_]", "", name.lower())
+
+
+def is_needed(name: str, order: str | int | None) -> bool:
+    """Whether a column may bear on the arcs' directions or their order."""
+    wanted = {*_COLUMNS, "cost", _plain(str(order)).removeprefix("reverse")}
+    return _plain(name).removeprefix("reverse") in wanted
+
+
+def opposites(names: Sequence[str], name: str) -> tuple[str, str] | None:
+    """A column and its twin for the way back, as cost and reverse_cost are. `name` is either."""
+    spelled, base = {_plain(each): each for each in names}, _plain(name).removeprefix("reverse")
+    return (spelled[base], spelled["reverse" + base]) if {base, "reverse" + base} <= set(spelled) else None
+
+
+def heed_direction(listing: Listing) -> None:
+    names = {_plain(name): name for name in listing.columns}
+    if listing.is_osmnx:  # its graphs have an arc for each way already
+        names.pop("oneway", None)
+    name, ways = names.get("reversecost"), _by_costs(listing, names)
+    for kind in _COLUMNS:
+        # Costs that close nothing may just be lengths.
+        if kind in names and (ways is None or (name == names.get("reversecost") and (ways == BOTH).all())):
+            said = _by_words(listing, kind, names[kind])
+            name, ways = (name, ways) if said is None else (names[kind], said)
+    if name is None or ways is None:
+        return
+    ways = np.where(ways == _UNSAID, listing.ways, ways)
+    if _plain(name) in ("oneway", "twoway"):
+        _check_streets(listing, name, ways)
+    listing.ways = ways
+    counts = zip(
+        np.bincount(ways, minlength=4), ("neither way", "forward", "backward", "both ways"), strict=True
+    )
+    told = ", ".join(f"{count:,} {way}" for count, way in counts if count)
+    listing.notes.append(f"By {shown(name)}, the entries lead: {told}.")
+
+
+def _by_costs(listing: Listing, names: dict[str, str]) -> np.ndarray | None:
+    """In pgRouting, a way that has a negative cost does not exist."""
+    if "reversecost" not in names:
+        return None
+
+    def is_open(key: str) -> np.ndarray:
+        costs = read_values(listing.columns[names[key]], names[key], listing.place, listing.comma_is_likely)
+        return (costs >= 0) & (costs != _NO_ENTRY) & np.isfinite(costs)
+
+    return FORWARD * (is_open("cost") if "cost" in names else True) + BACKWARD * is_open("reversecost")
+
+
+def _by_words(listing: Listing, kind: str, name: str) -> np.ndarray | None:
+    """None if the column is about something else, as a type of road or a point of the compass is."""
+    column = as_column(listing.columns[name])
+    column = column if is_text(column) else as_column(column.to_pylist())
+    encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
+    texts, entries = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    words = [re.sub(r"(?<=\w)[ _-]|\.0+$|\+", "", (text or "").strip().lower()) for text in texts]
+    words = ["missing" if word in MISSING else word for word in words]
+    used = set(words) - {"missing"}
+    meanings = {
+        word: way for table in (_WORDS, _COLUMNS[kind]) for way in table for word in table[way].split()
+    }
+    if kind == "oneway" and used & {"b", "ft", "tf"}:  # Geofabrik's F, T and B, or ArcGIS's FT, TF and N
+        meanings |= {"f": FORWARD, "t": BACKWARD} | ({"n": CLOSED} if used & {"ft", "tf"} else {})
+    elif kind == "type":
+        meanings = dict.fromkeys(words, _UNSAID) | {"undirected": BOTH, "directed": FORWARD}
+        used &= {"undirected"}
+    elif kind in ("dir", "direction") and used and used <= {"0", "1", "-1"}:
+        if "anode" not in map(_plain, listing.column_names):  # as AequilibraE's links have
+            listing.warnings.append(
+                f"{shown(name)} could hold a sign, so it is ignored. If 0 is two-way, call the column oneway."
+            )
+            return None
+        meanings |= {"0": BOTH, "1": FORWARD, "-1": BACKWARD}
+    if not _COLUMNS[kind] and not (used - {"b"} and used <= set(meanings)):
+        return None
+    if unknown := [index for index, word in enumerate(words) if word in used - set(meanings)]:
+        where = listing.place(int(np.argmax(entries == unknown[0])))
+        raise UserError(
+            f"{where}: its {shown(name)} is {shown(texts[unknown[0]])}, which is no direction. Write yes, no "
+            f"or reverse, {_CURE}."
+        )
+    # An edge that lacks the attribute is as its graph says.
+    ways = [
+        _UNSAID if text is None and not listing.has_end_columns else meanings.get(word, _UNSAID)
+        for text, word in zip(texts, words, strict=True)
+    ]
+    return np.array(ways, np.int8)[entries]
+
+
+def _check_streets(listing: Listing, name: str, ways: np.ndarray) -> None:
+    """A two-way street that is listed from each end is two arcs, and not four."""
+    was_both = np.broadcast_to(listing.ways == BOTH, len(ways))
+    if (was_both & (ways != BOTH)).any():
+        problem = f"is undirected, so it may have lost which way the edges that {shown(name)} marks lead"
+        if not listing.ids_are_text:  # a graph in memory keeps no order of ends
+            raise UserError(f"it {problem}. Give a directed graph or a DataFrame, {_CURE}.")
+        listing.warnings.append(f"It {problem}. They are taken from source to target.")
+    streets = (ways == BOTH) & ~was_both
+    tails, heads = (ends[streets].astype(np.int64) for ends in (listing.tails, listing.heads))
+    is_paired = np.isin(heads << 32 | tails, tails << 32 | heads)[tails != heads]
+    if not len(is_paired) or is_paired.mean() <= 0.5:
+        return
+    if is_paired.all() or {"osmid", "reversed", "key"} & set(listing.column_names):
+        ways[streets] = FORWARD
+        listing.notes.append("It lists its two-way streets from both ends, so each entry is one arc.")
+    else:
+        listing.warnings.append(
+            "Most two-way streets are listed from both ends, but not all, so every entry of one is two arcs. "
+            "To make each one arc, give directed as true."
+        )
