@@ -17,25 +17,33 @@ _NETWORKX = re.compile(r"GMT \w{3} \w{3} ")  # write_adjlist's second comment
 def read_adjacency_list(preamble: Preamble, rows: Iterable[Row], choices: Choices) -> Listing | None:
     """None unless it is chosen, says what it is, or is uneven and gives every site one line."""
     sample, separator = preamble.sample, preamble.dialect.separator
-    if all(re.match(r"[^:]+:(\s|$)", separator.join(row)) for _, row in sample):
+    marked = {
+        found[1]
+        for _, row in sample
+        if (found := re.match(r"([^:{]+):(\s|$)", "".join(row[:2]) if row[1:2] == [":"] else row[0]))
+    }
+    if len(marked) == len(sample):
         lists = [(line, *separator.join(row).split(":", 1)) for line, row in rows]
         return _listing([(line, [site.strip(), *_split(rest)]) for line, site, rest in lists], choices)
     if len(sample[0][1]) == 2 and _NEIGHBOURS.fullmatch(sample[0][1][1]):
         return _listing([(line, [row[0], *_split(",".join(row[1:]))]) for line, row in rows][1:], choices)
     if choices.format == "adjlist" or any(map(_NETWORKX.match, preamble.comments)):
         return _listing(list(rows), choices)
-    widths = {len(row) for _, row in sample}
+    # A first line with one word is a site with no arcs, and any other title is a title.
+    titles = preamble.titles if " " in " ".join(sample[0][1]) else []
+    widths = {len(row) for _, row in sample[len(titles) :]}
     if len(widths) == 1 or max(widths) < 3 or preamble.names:
         return None
     lists_by_site: dict[str, Row] = {}
     for line, row in rows:
         if len(set(row[1:])) < len(row) - 1 or lists_by_site.setdefault(row[0], (line, row))[0] != line:
             return None
-    found = list(lists_by_site.values())
-    for start in (0, len(preamble.titles)):
-        if all(site in lists_by_site for _, row in found[start:] for site in row):
-            return _listing(found[start:], choices) if max(len(row) for _, row in found[start:]) > 2 else None
-    return None
+    found = list(lists_by_site.values())[len(titles) :]
+    if any(site not in lists_by_site for _, row in found for site in row):
+        return None
+    listing = _listing(found, choices)
+    listing.notes += preamble.title_notes if titles else []
+    return listing
 
 
 def _split(sites: str) -> list[str]:

@@ -63,7 +63,13 @@ def _labels_above(header: list[str], body: Sequence[list[str]], has_gaps: bool) 
     if all(map(is_number, columns)) and not (has_corner and header[0]) and shared != labels:
         return None  # pandas numbers the rows and columns of an edge list too
     is_even = has_gaps or all(len(row) == width for row in body[:-1])
-    return columns if is_even and _are_cells(cell for row in body for cell in row[1:]) else None
+    return (
+        columns
+        if is_even
+        and 2 * sum(_are_cells(row[1:]) for row in body if row[1:])
+        > len(body) - sum(len(row) == 1 for row in body)
+        else None
+    )
 
 
 def _counts_up(labels: Sequence[str]) -> bool:

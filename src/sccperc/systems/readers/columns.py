@@ -63,7 +63,7 @@ def _pairs(names: Sequence[str]) -> Iterator[tuple[int, int]]:
             ends = cores.index(tail), cores.index(head)
             if all(re.search("node|vertex|id|site|neuron", names[end], re.IGNORECASE) for end in ends):
                 yield ends
-    if cores[1:3] in (["a", "b"], ["i", "j"]) and _COUNTERS.fullmatch(names[0].lower()):
+    if cores[1:3] in (["a", "b"], ["i", "j"]) and names[0] and _COUNTERS.fullmatch(names[0].lower()):
         yield 1, 2
 
 

@@ -97,16 +97,17 @@ def _by_words(listing: Listing, kind: str, name: str) -> np.ndarray | None:
     }
     if kind == "oneway" and used & {"b", "ft", "tf"}:  # Geofabrik's F, T and B, or ArcGIS's FT, TF and N
         meanings |= {"f": FORWARD, "t": BACKWARD} | ({"n": CLOSED} if used & {"ft", "tf"} else {})
+    elif kind == "oneway" and "reverse_cost" in listing.columns:  # osm2pgrouting's no, and reversible
+        meanings |= {"2": BOTH, "3": BOTH}
     elif kind == "type":
-        meanings = dict.fromkeys(words, _UNSAID) | {"undirected": BOTH, "directed": FORWARD}
+        meanings = dict.fromkeys(words, _UNSAID) | {"undirected": BOTH, "mutual": BOTH, "directed": FORWARD}
         used &= {"undirected"}
-    elif kind in ("dir", "direction") and used and used <= {"0", "1", "-1"}:
-        if "anode" not in map(_plain, listing.column_names):  # as AequilibraE's links have
-            listing.warnings.append(
-                f"{shown(name)} could hold a sign, so it is ignored. If 0 is two-way, call the column oneway."
-            )
-            return None
+    elif kind in ("dir", "direction") and "a_node" in listing.column_names:  # AequilibraE's links
         meanings |= {"0": BOTH, "1": FORWARD, "-1": BACKWARD}
+    elif kind in ("dir", "direction") and "0" in used and used <= {"0", "1", "-1"}:
+        listing.warnings.append(
+            f"{shown(name)} could hold a sign, so it is ignored. If 0 is two-way, call the column oneway."
+        )
     if not _COLUMNS[kind] and not (used - {"b"} and used <= set(meanings)):
         return None
     if unknown := [index for index, word in enumerate(words) if word in used - set(meanings)]:

@@ -52,14 +52,14 @@ def _read(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
     wanted = needed_columns(names, ends) + (filled[2:4] if may_remove(preamble.comments) else [])
     table = read_columns(text, preamble.rows[0][0], preamble.dialect, wanted)
 
-    notes = [f"Line {n} is taken as a title: {shown(' '.join(row))}." for n, row in preamble.titles[:3]]
+    notes = preamble.title_notes
     if preamble.header:
         notes.append(f"Line {preamble.header[0]} is the header.")
         table = _without_headers(table, names, ends, notes)
     if _ends_in_a_total(text, table, preamble, ends):
         notes.append(f"Line {table.lines[-1]} is taken as a row of totals, and is left out.")
         table = table.without(table.lines == table.lines[-1])
-    _check_ends(table, "" if names else " For an adjacency list, give the format as adjlist.")
+    _check_ends(table, may_be_lists=not names)
     origin = f"an edge list separated by {SEPARATORS[separator]}"
     names = [*names, *[""] * (filled[-1] + 1 - len(names))]
     listing = table_listing(origin, names, ends, table.fields, by_line(table.lines), wanted)
@@ -76,7 +76,8 @@ def _refuse_triples(preamble: Preamble) -> None:
     rows = [row for _, row in preamble.rows if len(row) > 2 and not is_number(row[1])]
     if 2 * len(rows) > len(preamble.rows):
         firsts, seconds, thirds = ({row[index] for row in rows} for index in range(3))
-        are_sites = firsts & thirds or (len(seconds) < len(thirds) and not any(map(is_number, thirds)))
+        is_star = len(seconds) < len(thirds) > 2 and not any(map(is_number, thirds))
+        are_sites = is_star or firsts & thirds or seconds <= {"pp", "pd"}
         if are_sites and seconds.isdisjoint(firsts | thirds):
             raise at_line(
                 preamble.rows[0][0],
@@ -138,13 +139,13 @@ def _ends_in_a_total(text: bytes, table: Columns, preamble: Preamble, ends: Ends
     return 0 not in ends[:2] or is_number(preamble.rows[0][1][0]) or not last or is_a_sum
 
 
-def _check_ends(table: Columns, other_cure: str) -> None:
+def _check_ends(table: Columns, may_be_lists: bool) -> None:
     for end, column in zip(("source", "target"), table.fields, strict=False):
         if len(column) and pc.min(pc.binary_length(column)).as_py() == 0:
             line = table.lines[pc.index(column, "").as_py()]
-            raise at_line(
-                line, f"the {end} is missing. Fill it in, or start the line with '# ' to skip it.{other_cure}"
-            )
+            cure = "Fill it in, or start the line with '# ' to skip it."
+            cure += " For an adjacency list, give the format as adjlist." * (may_be_lists and end == "target")
+            raise at_line(line, f"the {end} is missing. {cure}")
         if (row := pc.index(pc.is_in(column, pa.array(_ERRORS)), True).as_py()) >= 0:
             raise at_line(table.lines[row], f"{column[row].as_py()} {_IS_ERROR}")
 

@@ -30,6 +30,10 @@ class Preamble:
     rows: list[Row]  # the first arcs
 
     @property
+    def title_notes(self) -> list[str]:
+        return [f"Line {line} is taken as a title: {shown(' '.join(row))}." for line, row in self.titles[:3]]
+
+    @property
     def filled(self) -> list[int]:
         return sorted({index for _, row in self.rows for index, field in enumerate(row) if field})
 
