@@ -108,6 +108,7 @@ def test_a_two_way_street_is_one_bond_and_has_a_value_for_each_way(read):
 def test_the_options_overrule_the_column(read):
     text = table("oneway", "yes|no|-1")
     assert brief(read(text, directed=True)) == "ab bc cd"
+    assert "'oneway' is ignored" in str(read(text, directed=True))
     assert brief(read(text, directed=False)) == "ab ba bc cb cd dc"
     assert brief(read(text, source="to", target="from")) == "ba cb bc cd"
     with pytest.raises(UserError, match="line 3: its 'oneway' is 'mornings', which is no direction"):

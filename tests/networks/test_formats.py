@@ -248,9 +248,19 @@ def mutated(data, generator):
     return data
 
 
-@pytest.mark.parametrize("name", [*FILES, "parquet"])
+TABLES = {
+    "streets": ("u,v,oneway,cost,reverse_cost\n1,2,no,1,1\n2,1,yes,2,3\n2,3,-1,4,5\n", "cost"),
+    "matrix": (",a,b,c\na,0,1,0\nb,0,0,2\nc,3,0,0\n", "value"),
+    "square": ("a b c\n0 1 0\n0 0 2\n3 0 0\n", "value"),
+    "adjlist": ("1 2 3\n2 3\n3 1 4\n4\n", None),
+    "dynamic": ("% bip dynamic\n% 3 2 2\n1 2 +1 1\n2 1 +1 2\n1 2 -1 3\n", "time"),
+    "zones": (TNTP.replace("NODE> 1", "NODE> 2"), "capacity"),
+}
+
+
+@pytest.mark.parametrize("name", [*FILES, *TABLES, "parquet"])
 def test_a_mutated_file_gives_a_clear_error_or_a_valid_network(read, name, rounds=150):
-    text, _, column = FILES.get(name, FILES["csv"])
+    text, *_, column = (FILES | TABLES).get(name, FILES["csv"])
     data = pd.read_csv(io.StringIO(text)).to_parquet() if name == "parquet" else text.encode()
     generator, n_read = random.Random(name), 0
     warnings.simplefilter("ignore", UserWarning)

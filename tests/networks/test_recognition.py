@@ -30,6 +30,7 @@ MATRICES = {
     "labels on the columns": MATRIX.to_csv(index=False),
     "numbered rows": MATRIX.reset_index(drop=True).to_csv(),
     "a cross-tabulation": MATRIX.drop("d").to_csv(index_label="source"),
+    "Excel's hint": "sep=;\n" + MATRIX.to_csv(sep=";"),
     "totals": MATRIX.assign(Total=7).to_csv() + "Total,4,2,3,5,14\n",
 }
 
@@ -44,6 +45,11 @@ def test_a_labelled_matrix_is_read(read, form):
         "ca": 4,
         "cd": 5,
     }
+
+
+def test_a_misspelt_label_gets_a_warning(read):
+    with pytest.warns(UserWarning, match="The column 'd' has no row"):
+        read(MATRIX.rename(index={"d": "e"}).to_csv())
 
 
 def test_a_table_in_memory_may_be_a_matrix(read):
@@ -111,10 +117,13 @@ def test_networkx_lists_with_tuples_for_names(read, write, delimiter):
         ("nodedef>name VARCHAR\na\nedgedef>node1 VARCHAR,node2 VARCHAR\na,a\n", "it is GDF", {}),
         ("DL n=2\nformat = edgelist1\ndata:\n1 2\n", "it is UCINET DL", {}),
         ("dl\nN = 2\ndata:\n0 1\n1 0\n", "it is UCINET DL", {}),
+        ("<!DOCTYPE html>\n<title>Not found</title>\n", "it is a web page", {}),
         ("c roads\np sp 2 1\na 1 2 7\n", "it is DIMACS", {}),
         ("1 one\n2 two\n#\n1 2\n", "it is TGF", {}),
         ("\n".join(["#x", "# GMT Mon Mar  2", "# ", "a 1", "b {}", "b 0"]), "multiline adjacency list", {}),
         ("town,people\nRome,28\nOslo,7\nBern,1\n", "no edge list .* share no site", {}),
+        (MATRIX.assign(note="seen").to_csv(), "line 2: this is not a row of the matrix", {}),
+        ("0 0 1 0 1\n1 0 0 0 0\n0 0 0 1 0\n", "adjacency matrix", {}),
         ("0.5 1.5\n0.7 2.5\n0.9 3.5\n", "no edge list .* share no site", {}),
         (",a,b,c\na,0,1,0\nb,0,0,1\nc,1,?,0\n", "line 4: this is not a row of the matrix", {}),
     ],
@@ -132,6 +141,7 @@ def test_what_could_be_something_else_is_refused_with_the_choice(read, text, mes
         ("1 2 1\n2 3 1\n3 1 1\n", "12 23 31"),
         ("1 2 0.5\n2 3 1\n3 1 2\n", "12 23 31"),
         ("Our ring\n1 2 3\n2 3 1\n3 1 1\n", "12 23 31"),
+        ('from,to,note\na,b,"from a map:\n<html>"\nb,a,\n', "ab ba"),
         ("a b x\nb c y\nc a x\n", "ab bc ca"),
         ("a b {'w': 1}\nb a {'w': 2}\n", "ab ba"),
         ("a,b,note: x\nb,a,note: y\n", "ab ba"),

@@ -15,7 +15,10 @@ Column = Annotated[str | None, typer.Option(metavar="COLUMN", help="Its name, or
 
 def network(
     file: Annotated[
-        Path, typer.Argument(help="An edge list, or GraphML, GML, Pajek, Matrix Market or TNTP.")
+        Path,
+        typer.Argument(
+            help="An edge list, an adjacency matrix or list, or GraphML, GML, Pajek, Matrix Market or TNTP."
+        ),
     ],
     samples: Annotated[
         str | None, typer.Option(metavar="N", help="By default 1000, or fewer if that takes over a minute.")

@@ -16,9 +16,10 @@ def decode_text(data: bytes) -> tuple[str, str]:
     The library ranks by likeness to prose, which takes a short table of accented names in UTF-8 for Chinese
     in UTF-16. So it is held to the encodings of one width, and the surest that fits is taken.
     """
-    encodings = _WIDE if b"\0" in data[:100] else _NARROW
+    is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff")) or 4 * data[:100].count(0) > len(data[:100])
+    encodings = _WIDE if is_wide else _NARROW
     fits = from_bytes(data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
-    found = min(fits, key=lambda fit: _NARROW.index(fit.encoding)) if encodings is _NARROW else fits.best()
+    found = fits.best() if is_wide else min(fits, key=lambda fit: _NARROW.index(fit.encoding))
     if found is None:
         raise UserError("it is not text. Save it as UTF-8.")
     return str(found), found.encoding

@@ -11,20 +11,17 @@ from sccperc.systems.readers.rows import Row
 from sccperc.systems.readers.sites import number_sites
 
 _NEIGHBOURS = re.compile(r"(out\W?)?(neighbou?rs|successors|adjacen\w+( list)?)", re.IGNORECASE)
+_BEFORE_A_COLON = re.compile(r"([^:{]+):(\s|$)")
 _NETWORKX = re.compile(r"GMT \w{3} \w{3} ")  # write_adjlist's second comment
 
 
 def read_adjacency_list(preamble: Preamble, rows: Iterable[Row], choices: Choices) -> Listing | None:
     """None unless it is chosen, says what it is, or is uneven and gives every site one line."""
     sample, separator = preamble.sample, preamble.dialect.separator
-    marked = {
-        found[1]
-        for _, row in sample
-        if (found := re.match(r"([^:{]+):(\s|$)", "".join(row[:2]) if row[1:2] == [":"] else row[0]))
-    }
-    if len(marked) == len(sample):
-        lists = [(line, *separator.join(row).split(":", 1)) for line, row in rows]
-        return _listing([(line, [site.strip(), *_split(rest)]) for line, site, rest in lists], choices)
+    starts = [_BEFORE_A_COLON.match(row[0] + ":" * (row[1:2] == [":"])) for _, row in sample]
+    if len({start[1] for start in starts if start}) == len(sample):
+        lists = [(line, separator.join(row).partition(":")) for line, row in rows]
+        return _listing([(line, [site.strip(), *_split(rest)]) for line, (site, _, rest) in lists], choices)
     if len(sample[0][1]) == 2 and _NEIGHBOURS.fullmatch(sample[0][1][1]):
         return _listing([(line, [row[0], *_split(",".join(row[1:]))]) for line, row in rows][1:], choices)
     if choices.format == "adjlist" or any(map(_NETWORKX.match, preamble.comments)):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, objects
+from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, objects, shown
 from sccperc.systems.readers.rows import Row, is_number
 from sccperc.systems.readers.values import MISSING
 
@@ -18,7 +18,7 @@ _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 def read_matrix(
     sample: Sequence[Row], rows: Iterable[Row], has_gaps: bool, choices: Choices, names_ends: bool
 ) -> Listing | None:
-    """None if it is no matrix. `sample` is the first of the `rows`, where cells may be empty if `has_gaps`."""
+    """None if it is no matrix. `sample` is the first of the `rows`. Cells may be empty if `has_gaps`."""
     is_chosen = choices.format == "matrix"
     margin = min(next(index for index, field in enumerate(row) if field) for _, row in sample)
     sample, rows = (
@@ -50,26 +50,17 @@ def _labels_above(header: list[str], body: Sequence[list[str]], has_gaps: bool) 
     width, labels = max(map(len, body)), {row[0] for row in body}
     has_corner = width <= len(header)
     columns = header[1:] if has_corner and has_gaps else header[1 - width :]
-    if (
-        width < 2
-        or len(columns) < width - 1
-        or len(labels) < len(body)
-        or (has_corner and is_number(header[0]))
-    ):
-        return None
     shared = labels.intersection(columns)
-    if len(shared) < 2 or 2 * len(shared) < min(len(labels), len(columns)):
+    if len(shared) < 2 or 2 * len(shared) < min(len(labels), len(columns)) or len(labels) < len(body):
+        return None
+    # Unless its corner is a word, a row of numbers could be an arc, or pandas's numbers for the columns.
+    if is_number(header[0]) if has_corner else len(columns) < width - 1:
         return None
     if all(map(is_number, columns)) and not (has_corner and header[0]) and shared != labels:
-        return None  # pandas numbers the rows and columns of an edge list too
+        return None
+    is_cell = [_are_cells([cell]) for row in body[:_MOST_ROWS_ABOVE] for cell in row[1:]]
     is_even = has_gaps or all(len(row) == width for row in body[:-1])
-    return (
-        columns
-        if is_even
-        and 2 * sum(_are_cells(row[1:]) for row in body if row[1:])
-        > len(body) - sum(len(row) == 1 for row in body)
-        else None
-    )
+    return columns if is_even and 2 * sum(is_cell) > len(is_cell) else None
 
 
 def _counts_up(labels: Sequence[str]) -> bool:
@@ -85,6 +76,8 @@ def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing |
     if len(rows) - top == width + 1 and _counts_up(rows[top][1]):
         top += 1
     body, above = [row for _, row in rows[top:]], rows[top - 1][1] if top else []
+    if not body:
+        return None
     size, labels = len(body), [row[0] for row in body]
     in_words = not any(map(is_number, labels))
     if width == size and _are_cells(labels):
@@ -121,7 +114,7 @@ def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing |
 
 
 def _listing(rows: Sequence[Row], columns: Sequence[str], has_gaps: bool, choices: Choices) -> Listing:
-    """Each row starts with its label. The sites are in the order of the rows, and then of the other columns."""
+    """Each row starts with its label. The sites are in the order of the rows, then of the columns."""
     if len(set(columns)) < len(columns) or "" in columns:
         raise at_line(rows[0][0] - 1, "a label of this matrix is repeated or empty. Give each site its own.")
     width, notes = len(columns) + 1, ["Arcs lead from rows to columns."]
@@ -131,8 +124,6 @@ def _listing(rows: Sequence[Row], columns: Sequence[str], has_gaps: bool, choice
         notes.append("Its totals are left out.")
     labels = [row[0] for _, row in rows]
     sites = {label: site for site, label in enumerate(dict.fromkeys([*labels, *columns]))}
-    if set(labels) != set(columns):
-        notes.append("Its rows and columns do not have all the same labels.")
     arcs, cells = [], []
     for index, (line, row) in enumerate(rows):
         if len(row) > width or (len(row) < width and not has_gaps) or not _are_cells(row[1:]):
@@ -146,4 +137,8 @@ def _listing(rows: Sequence[Row], columns: Sequence[str], has_gaps: bool, choice
                 cells.append(_MARKS.get(cell.lower(), cell))
     tails, heads, lines = np.array(arcs, np.int32).reshape(-1, 3).T
     listing = Listing("an adjacency matrix", tails, heads, objects(sites), by_line(lines), notes=notes)
+    if len(labels) == len(columns) < len(sites):
+        listing.warnings.append(
+            f"The column {shown(listing.ids[-1])} has no row. Check the labels' spelling."
+        )
     return listing.with_columns({"value": cells}, choices)

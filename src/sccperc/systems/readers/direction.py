@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
+from sccperc.systems.graph import sorted_pairs
 from sccperc.systems.readers.listing import BACKWARD, BOTH, CLOSED, FORWARD, Listing, shown
-from sccperc.systems.readers.values import MISSING, as_column, is_text, read_values
+from sccperc.systems.readers.values import MISSING, as_column, read_values
 
 _UNSAID = -1
 _YES, _NO = "yes y true t 1 ", "no n false f 0 "
@@ -48,27 +50,40 @@ def opposites(names: Sequence[str], name: str) -> tuple[str, str] | None:
     return (spelled[base], spelled["reverse" + base]) if {base, "reverse" + base} <= set(spelled) else None
 
 
-def heed_direction(listing: Listing) -> None:
+def heed_direction(listing: Listing, directed: bool | None) -> None:
     names = {_plain(name): name for name in listing.columns}
     if listing.is_osmnx:  # its graphs have an arc for each way already
         names.pop("oneway", None)
-    name, ways = names.get("reversecost"), _by_costs(listing, names)
-    for kind in _COLUMNS:
-        # Costs that close nothing may just be lengths.
-        if kind in names and (ways is None or (name == names.get("reversecost") and (ways == BOTH).all())):
-            said = _by_words(listing, kind, names[kind])
-            name, ways = (name, ways) if said is None else (names[kind], said)
-    if name is None or ways is None:
+    if directed is not None:
+        listing.ways = (listing.ways != CLOSED) * (FORWARD if directed else BOTH)
+        ignored = [
+            names[kind] for kind in ("reversecost", *_COLUMNS) if kind in names and _COLUMNS.get(kind, True)
+        ]
+        listing.notes += [f"{shown(name)} is ignored, since directed was given." for name in ignored]
         return
-    ways = np.where(ways == _UNSAID, listing.ways, ways)
-    if _plain(name) in ("oneway", "twoway"):
-        _check_streets(listing, name, ways)
+    name, ways = names.get("reversecost", ""), _by_costs(listing, names)
+    if ways is None or (ways == BOTH).all():  # costs that close nothing may just be lengths
+        for kind in filter(names.__contains__, _COLUMNS):
+            if (said := _by_words(listing, kind, names[kind])) is not None:
+                name, ways = names[kind], said
+                break
+    if ways is None:
+        return
+    ways, was_both = np.where(ways == _UNSAID, listing.ways, ways), listing.ways == BOTH
+    is_of_streets = _plain(name) in ("oneway", "twoway")
+    if (was_both & (ways != BOTH)).any():
+        problem = f"is undirected, so it may have lost which way the edges that {shown(name)} marks lead"
+        if not listing.ids_are_text:  # a graph in memory keeps no order of an edge's ends
+            raise UserError(f"it {problem}. Give a directed graph or a DataFrame, {_CURE}.")
+        listing.warnings += [f"It {problem}. They are taken from source to target."] * is_of_streets
+    if is_of_streets and _lists_both_ways(listing, streets := (ways == BOTH) & np.logical_not(was_both)):
+        ways[streets] = FORWARD
+        listing.notes.append("It lists its two-way streets from both ends, so each entry is one arc.")
+    else:
+        counts = zip(np.bincount(ways), ("neither way", "forward", "backward", "both ways"), strict=False)
+        told = ", ".join(f"{count:,} {way}" for count, way in counts if count)
+        listing.notes.append(f"By {shown(name)}, the entries lead: {told}.")
     listing.ways = ways
-    counts = zip(
-        np.bincount(ways, minlength=4), ("neither way", "forward", "backward", "both ways"), strict=True
-    )
-    told = ", ".join(f"{count:,} {way}" for count, way in counts if count)
-    listing.notes.append(f"By {shown(name)}, the entries lead: {told}.")
 
 
 def _by_costs(listing: Listing, names: dict[str, str]) -> np.ndarray | None:
@@ -86,7 +101,7 @@ def _by_costs(listing: Listing, names: dict[str, str]) -> np.ndarray | None:
 def _by_words(listing: Listing, kind: str, name: str) -> np.ndarray | None:
     """None if the column is about something else, as a type of road or a point of the compass is."""
     column = as_column(listing.columns[name])
-    column = column if is_text(column) else as_column(column.to_pylist())
+    column = as_column(column.to_pylist()) if pa.types.is_nested(column.type) else column.cast(pa.string())
     encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
     texts, entries = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     words = [re.sub(r"(?<=\w)[ _-]|\.0+$|\+", "", (text or "").strip().lower()) for text in texts]
@@ -124,24 +139,18 @@ def _by_words(listing: Listing, kind: str, name: str) -> np.ndarray | None:
     return np.array(ways, np.int8)[entries]
 
 
-def _check_streets(listing: Listing, name: str, ways: np.ndarray) -> None:
-    """A two-way street that is listed from each end is two arcs, and not four."""
-    was_both = np.broadcast_to(listing.ways == BOTH, len(ways))
-    if (was_both & (ways != BOTH)).any():
-        problem = f"is undirected, so it may have lost which way the edges that {shown(name)} marks lead"
-        if not listing.ids_are_text:  # a graph in memory keeps no order of ends
-            raise UserError(f"it {problem}. Give a directed graph or a DataFrame, {_CURE}.")
-        listing.warnings.append(f"It {problem}. They are taken from source to target.")
-    streets = (ways == BOTH) & ~was_both
-    tails, heads = (ends[streets].astype(np.int64) for ends in (listing.tails, listing.heads))
-    is_paired = np.isin(heads << 32 | tails, tails << 32 | heads)[tails != heads]
-    if not len(is_paired) or is_paired.mean() <= 0.5:
-        return
-    if is_paired.all() or {"osmid", "reversed", "key"} & set(listing.column_names):
-        ways[streets] = FORWARD
-        listing.notes.append("It lists its two-way streets from both ends, so each entry is one arc.")
-    else:
-        listing.warnings.append(
-            "Most two-way streets are listed from both ends, but not all, so every entry of one is two arcs. "
-            "To make each one arc, give directed as true."
-        )
+def _lists_both_ways(listing: Listing, streets: np.ndarray) -> bool:
+    """Two streets may join the same corners, and a table from OSMnx may have lost a few rows."""
+    streets = streets & (listing.tails != listing.heads)
+    tails, heads = listing.tails[streets], listing.heads[streets]
+    there, back = sorted_pairs(tails, heads), sorted_pairs(heads, tails)
+    n_paired = np.count_nonzero(there.take(np.searchsorted(there, back), mode="clip") == back)
+    if 2 * n_paired <= len(there):
+        return False
+    if n_paired == len(there) or {"osmid", "reversed", "key"} & set(listing.column_names):
+        return True
+    listing.warnings.append(
+        "Most two-way streets are listed from both ends, but not all, so every entry of one is two arcs. To "
+        "make each one arc, give directed as true."
+    )
+    return False

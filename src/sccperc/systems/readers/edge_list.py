@@ -11,6 +11,7 @@ from sccperc.errors import UserError
 from sccperc.systems.readers.columns import Ends, choose_ends, known_ends
 from sccperc.systems.readers.edge_table import needed_columns, table_listing
 from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, shown
+from sccperc.systems.readers.look_alikes import OR_ARCS, refuse_neighbours, refuse_sizes, refuse_triples
 from sccperc.systems.readers.preamble import SEPARATORS, Preamble, read_preamble
 from sccperc.systems.readers.rows import SPACES, Columns, Dialect, is_number, read_columns, split_rows
 from sccperc.systems.readers.stated import KONECT_COLUMNS, heed_comments, may_remove
@@ -20,7 +21,6 @@ _ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 _ERROR_CELL = re.compile(rf"^({'|'.join(map(re.escape, _ERRORS))})[,;\t]".encode(), re.MULTILINE)
 _IS_ERROR = "is a spreadsheet's error. Mend the cell, or remove the row."
 _TOTAL = re.compile(rb'\n"?(grand )?(totals?|sum):?"?[,;\t].*[\n,;\t ]*$', re.IGNORECASE)
-_OR_ARCS = "or if it is an edge list, give source and target as 1 and 2"
 
 
 def read_edge_list(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
@@ -47,7 +47,7 @@ def _read(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
     if all(row[1:2] in (["->"], ["→"]) for _, row in preamble.rows):
         filled.remove(1)
     elif is_guess:
-        _refuse_triples(preamble)
+        refuse_triples(preamble)
     ends = choose_ends(names, filled, choices)
     wanted = needed_columns(names, ends) + (filled[2:4] if may_remove(preamble.comments) else [])
     table = read_columns(text, preamble.rows[0][0], preamble.dialect, wanted)
@@ -66,55 +66,10 @@ def _read(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
     listing.notes += notes
     listing.comma_is_likely = separator == ";"  # as spreadsheets save it
     if is_guess and not preamble.names:
-        _refuse_look_alikes(listing, preamble)
+        refuse_sizes(listing, preamble)
+        refuse_neighbours(listing, preamble)
     _check_widths(listing, table, preamble, choices)
     return listing
-
-
-def _refuse_triples(preamble: Preamble) -> None:
-    """In `a activates b`, the second column names a few relations and the third the sites."""
-    rows = [row for _, row in preamble.rows if len(row) > 2 and not is_number(row[1])]
-    if 2 * len(rows) > len(preamble.rows):
-        firsts, seconds, thirds = ({row[index] for row in rows} for index in range(3))
-        is_star = len(seconds) < len(thirds) > 2 and not any(map(is_number, thirds))
-        are_sites = is_star or firsts & thirds or seconds <= {"pp", "pd"}
-        if are_sites and seconds.isdisjoint(firsts | thirds):
-            raise at_line(
-                preamble.rows[0][0],
-                f"{shown(rows[0][1])} could be a site, or a relation as in Cytoscape's SIF. If each line has "
-                "one target, give source and target as 1 and 2, or 1 and 3. If not, export the edges as CSV.",
-            )
-
-
-def _refuse_look_alikes(listing: Listing, preamble: Preamble) -> None:
-    """Bare rows that would do as well for something else."""
-    (line, first), rows, n_rows = preamble.rows[0], [row for _, row in preamble.rows], len(listing.tails)
-    is_sizes = first[1:] == [first[0], str(n_rows - 1)] or first[1:] == [str(n_rows - 1)]
-    if (
-        is_sizes
-        and n_rows > 3
-        and listing.ids.dtype != object
-        and listing.ids[max(listing.tails[1:].max(), listing.heads[1:].max())] <= int(first[0])
-    ):
-        raise at_line(
-            line,
-            "this could be an arc, or the sizes of what follows. If it is the sizes, start it with # or give "
-            f"the format as mtx, {_OR_ARCS}.",
-        )
-    others = [site for row in rows for site in row[2:]]
-    if others and n_rows > 2 and np.bincount(listing.tails).max() == 1:
-        # Rows of one length are more often arcs with values, so then every site must have its row.
-        is_even = len({len(row) for row in rows}) == 1
-        sites = set(map(str, listing.ids.tolist()))
-        are_sites = (
-            n_rows == len(sites) and sites.issuperset(others) if is_even else all(map(str.isdigit, others))
-        )
-        if are_sites and all(len(set(row)) == len(row) for row in rows):
-            raise at_line(
-                max(preamble.rows, key=lambda row: len(row[1]))[0],
-                f"it has {max(map(len, rows))} fields, which could be an adjacency list or an arc with values. "
-                f"Give the format as adjlist, {_OR_ARCS}.",
-            )
 
 
 def _without_headers(table: Columns, names: list[str], ends: Ends, notes: list[str]) -> Columns:
@@ -166,7 +121,7 @@ def _check_widths(listing: Listing, table: Columns, preamble: Preamble, choices:
         raise at_line(
             line,
             f"{problem}. Quote a name that holds the separator. For an adjacency list give the format as "
-            f"adjlist, {_OR_ARCS}.",
+            f"adjlist, {OR_ARCS}.",
         )
     listing.warnings.append(f"Line {line} is uneven: {problem}. Each line is taken as one arc.")
 

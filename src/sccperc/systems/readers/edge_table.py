@@ -55,28 +55,31 @@ def table_listing(
 
 def doubt_ends(listing: Listing, choices: Choices) -> None:
     """The two ends of arcs share sites, or at least hold names of one kind."""
-    tails, heads = listing.tails, listing.heads
+    tails, heads, ids = listing.tails, listing.heads, listing.ids
     if None not in (choices.source, choices.target) or len(tails) < _FEWEST_TO_DOUBT:
         return
-    cure, is_guess = (
-        "Name the columns of the arcs' ends with source and target.",
-        not known_ends(listing.column_names),
-    )
-    is_tail = np.zeros(len(listing.ids), bool)
-    is_tail[tails] = True
-    if not is_tail[heads].any() and np.all(listing.ways == FORWARD) and choices.directed is not False:
-        sides = (map(str, listing.ids[ends[:200]]) for ends in (tails, heads))
-        kinds = [{"whole" if name.isdigit() else is_number(name) for name in side} for side in sides]
-        if is_guess and choices.format is None and (kinds[0].isdisjoint(kinds[1]) or True in kinds[0]):
+    cure = "For an edge list, name the columns of the ends with source and target."
+    is_guess, is_wide = not known_ends(listing.column_names), len(listing.column_names) > 2
+    may_refuse = is_guess and choices.format is None
+    if may_refuse and is_wide and str(ids[0]) in ("0", "0.0"):
+        n_blank = np.count_nonzero((tails == 0) & (heads == 0))
+        if n_blank > 1 and 3 * n_blank > len(tails):
             raise UserError(
-                f"it is no edge list by its first columns, which share no site: {listing.place(0)} would be an "
-                f"arc from {shown(str(listing.ids[tails[0]]))} to {shown(str(listing.ids[heads[0]]))}. {cure}"
+                f"many rows start with two zeros, as in an adjacency matrix. Make it square. {cure}"
+            )
+    is_tail = np.zeros(len(ids), bool)
+    is_tail[tails] = True
+    if not is_tail[heads].any() and np.all(listing.ways == FORWARD):
+        left, right = ([str(name) for name in ids[ends[:200]]] for ends in (tails, heads))
+        if may_refuse and (_kinds(left).isdisjoint(_kinds(right)) or "fraction" in _kinds(left)):
+            raise UserError(
+                f"it is no edge list by its first columns, which share no site: {listing.place(0)} would be "
+                f"an arc from {shown(left[0])} to {shown(right[0])}. {cure}"
             )
         listing.warnings.append(f"No site is both a source and a target, so there is no cycle. {cure}")
-    elif (
-        is_guess
-        and len(listing.column_names) > 2
-        and len(tails) >= _FEWEST_COUNTED
-        and (np.diff(tails) == 1).all()
-    ):
+    elif is_guess and is_wide and len(tails) >= _FEWEST_COUNTED and (np.diff(tails) == 1).all():
         listing.warnings.append(f"The sources rise by one on every row, as if they counted the rows. {cure}")
+
+
+def _kinds(names: Sequence[str]) -> set[str]:
+    return {"whole" if name.isdigit() else "fraction" if is_number(name) else "word" for name in names}

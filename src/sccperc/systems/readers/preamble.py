@@ -40,8 +40,6 @@ class Preamble:
 
 def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Preamble:
     lines = [line + "\n" for line in text[:HEAD_BYTES].decode(errors="ignore").split("\n")[:-1]]
-    if lines and re.fullmatch(r'"?sep=."?\n', lines[0]):  # a hint for Excel
-        lines[0] = "\n"
     samples = {separator: _sample(lines, Dialect(separator, comment)) for separator in SEPARATORS}
     dialect = Dialect(_choose_separator(samples), comment)
     rows = samples[dialect.separator]

@@ -86,7 +86,7 @@ def sites_from_one(column: pa.ChunkedArray, n_sites: int, place: Callable[[int],
 def number_up_to(
     n_stated: int, ends: np.ndarray, ids: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The ends, and the ids: 1 to the stated count if those that are used fit in that, and otherwise those."""
+    """The ends, and the ids: 1 to the stated count if the used ones fit in that, and otherwise those."""
     used = np.flatnonzero(np.bincount(ends.ravel()))
     if 0 < len(used) < n_stated and ids.dtype != object and ids[used[0]] >= 1 and ids[used[-1]] <= n_stated:
         notes.append(f"It states {n_stated:,} nodes, of which {len(used):,} have links.")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sccperc.systems.graph import sorted_pairs
 from sccperc.systems.readers.listing import BOTH, CLOSED, Listing, check_counts, compare_count, objects
 from sccperc.systems.readers.sites import number_up_to
 from sccperc.systems.readers.values import read_values
@@ -41,10 +42,10 @@ def heed_comments(listing: Listing, comments: Sequence[str]) -> None:
 
 
 def _lists_both_ways(listing: Listing) -> bool:
-    tails, heads = listing.tails.astype(np.int64), listing.heads.astype(np.int64)
+    tails, heads = listing.tails, listing.heads
     if tails.sum() != heads.sum() or (tails == heads).all():
         return False
-    return np.array_equal(np.sort(tails << 32 | heads), np.sort(heads << 32 | tails))
+    return np.array_equal(sorted_pairs(tails, heads), sorted_pairs(heads, tails))
 
 
 def _heed_konect(listing: Listing, kind: str, comments: Sequence[str]) -> None:

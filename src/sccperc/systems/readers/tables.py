@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from json import JSONDecodeError
 from typing import Any
 
 import numpy as np
@@ -32,14 +31,15 @@ def read_parquet(data: bytes, choices: Choices) -> Listing:
         check_counts(n_arcs=file.metadata.num_rows)
         if sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)) > MOST_BYTES:
             raise UserError(f"it unpacks to more than {MOST_BYTES / 1e9:g} GB. Pass a DataFrame of its arcs.")
-        if (
-            file.metadata.num_rows <= file.metadata.num_columns
-            and not known_ends(file.schema_arrow.names)
-            and (matrix := _as_matrix(file.read().to_pandas(), choices))
-        ):
-            return matrix
+        if 0 < file.metadata.num_rows <= file.metadata.num_columns:
+            table = file.read().replace_schema_metadata()
+            table.validate(full=True)
+            frame = table.to_pandas()
+            is_indexed = is_text(table.columns[-1])  # pandas writes its index last
+            if matrix := _as_matrix(frame.set_index(frame.columns[-1]) if is_indexed else frame, choices):
+                return matrix
         return _read_table("a Parquet table", file.schema_arrow.names, column, choices)
-    except (OSError, UnicodeError, JSONDecodeError, pa.ArrowException):
+    except (OSError, UnicodeError, pa.ArrowException):
         raise UserError("it is not a whole Parquet file. Fetch or write it again.") from None
 
 

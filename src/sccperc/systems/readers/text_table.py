@@ -19,6 +19,8 @@ _QUOTED_OR_TUPLE = re.compile(rb'"[^"\n]*"|(?<![^\s,;|])(' + _TUPLE + rb")(?=[\s
 def read_text_table(text: bytes, choices: Choices) -> Listing:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.decode()).replace("\N{NO-BREAK SPACE}", " ").encode()
+    if hint := re.match(rb'"?sep=."?(?=\n)', text):  # for Excel
+        text = text[hint.end() :]
     if _STARTS_WITH_A_TUPLE.search(text, 0, HEAD_BYTES):  # networkx does not quote a name such as (0, 1)
         text = _QUOTED_OR_TUPLE.sub(lambda found: b'"%s"' % found[1] if found[1] else found[0], text)
     preamble, listing = read_preamble(text, choices), None

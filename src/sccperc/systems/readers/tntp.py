@@ -46,15 +46,15 @@ def read_tntp(text: bytes, choices: Choices) -> Listing:
 
 
 def _split_zones(listing: Listing, first_thru: int) -> None:
-    """A path may start or end at a zone but not pass through it, so its links arrive at a site of their own."""
+    """A path may start or end at a zone but not pass through it, so each zone is two sites."""
     ids = list(map(str, listing.ids))
     arrives = np.array([float(id_) < first_thru for id_ in ids])[listing.heads]
     zones, arrivals = np.unique(listing.heads[arrives], return_inverse=True)
     listing.heads[arrives] = len(ids) + arrivals
     listing.ids = objects([*ids, *(f"{ids[zone]} (destination)" for zone in zones)])
     listing.notes.append(
-        f"No path may pass through a node below {first_thru:,}, so the links into each end at a site of their "
-        f"own, which adds {len(zones):,}."
+        f"No path may pass through a node below {first_thru:,}, so the links into each end at a site of "
+        f"their own, which adds {len(zones):,}."
     )
 
 
