@@ -42,6 +42,8 @@ def table(column, words):
         ("direction", "N|S|E", "ab bc cd"),
         ("cost,reverse_cost", "1,-1|0,2|-1,3", "ab bc cb dc"),
         ("cost,reverse_cost", "1,1000000.0|-1,-1|2,", "ab cd"),
+        ("cost_s,reverse_cost_s", "1,-1|0,2|-1,3", "ab bc cb dc"),
+        ("cost,rcost", "1,-1|0,2|-1,3", "ab bc cb dc"),
         ("cost", "1|-1|2", "ab bc cd"),
         ("cost,reverse_cost,one_way", "1,-1,1|1,1,2|-1,1,-1", "ab bc cb dc"),
         ("cost,reverse_cost,one_way", "1,1,0|1,1,2|1,1,2", "ab ba bc cb cd dc"),
@@ -62,7 +64,7 @@ def test_an_edge_attribute_gives_the_direction_in_any_kind_of_graph(read):
         (*ends, {"oneway": word} if word else {}) for ends, word in [("ab", "no"), ("bc", "-1"), ("cd", None)]
     )
     assert brief(sccperc.read_network(graph)) == "ab ba cb cd"
-    for write in (nx.write_graphml, nx.write_gml):
+    for write in (nx.write_graphml, nx.write_gml, nx.write_edgelist):
         write(graph, file := io.BytesIO())
         assert brief(read(file.getvalue())) == "ab ba cb cd"
 
@@ -113,6 +115,8 @@ def test_the_options_overrule_the_column(read):
     assert brief(read(text, source="to", target="from")) == "ba cb bc cd"
     with pytest.raises(UserError, match="line 3: its 'oneway' is 'mornings', which is no direction"):
         read(table("oneway", "yes|mornings|no"))
+    with pytest.raises(UserError, match="could be false or forward"):
+        read(table("oneway", "F|F|F"))
     assert read(table("oneway", "yes|mornings|no"), directed=True).n_arcs == 3
 
 

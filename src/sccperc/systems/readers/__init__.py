@@ -6,53 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from sccperc.errors import UserError
-from sccperc.systems.network import Network, counted
 from sccperc.systems.readers.assembly import as_network
 from sccperc.systems.readers.contents import as_utf8, read_bytes
-from sccperc.systems.readers.direction import heed_direction, opposites
-from sccperc.systems.readers.edge_table import doubt_ends
 from sccperc.systems.readers.gml import read_gml
 from sccperc.systems.readers.graphml import read_graphml
 from sccperc.systems.readers.in_memory import read_igraph, read_networkx, read_sparse
-from sccperc.systems.readers.listing import (
-    BACKWARD,
-    BOTH,
-    CLOSED,
-    FORWARD,
-    Choices,
-    Listing,
-    check_counts,
-    shown,
-)
+from sccperc.systems.readers.listing import Choices, Listing
 from sccperc.systems.readers.matrix_market import read_matrix_market
 from sccperc.systems.readers.pajek import read_pajek
 from sccperc.systems.readers.signs import recognise
-from sccperc.systems.readers.sites import settle_spellings
 from sccperc.systems.readers.tables import read_frame, read_parquet
 from sccperc.systems.readers.text_table import read_text_table
 from sccperc.systems.readers.tntp import read_tntp
-from sccperc.systems.readers.values import read_values
 
-__all__ = [
-    "BACKWARD",
-    "BOTH",
-    "CLOSED",
-    "FORMATS",
-    "FORWARD",
-    "Choices",
-    "Network",
-    "as_network",
-    "check_counts",
-    "counted",
-    "doubt_ends",
-    "heed_direction",
-    "opposites",
-    "read_file",
-    "read_object",
-    "read_values",
-    "settle_spellings",
-    "shown",
-]
+__all__ = ["FORMATS", "Choices", "as_network", "read_file", "read_object"]
 
 FORMATS: dict[str, Callable[[bytes, Choices], Listing]] = {
     "edgelist": read_text_table,

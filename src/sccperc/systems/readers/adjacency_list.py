@@ -11,14 +11,14 @@ from sccperc.systems.readers.rows import Row
 from sccperc.systems.readers.sites import number_sites
 
 _NEIGHBOURS = re.compile(r"(out\W?)?(neighbou?rs|successors|adjacen\w+( list)?)", re.IGNORECASE)
-_BEFORE_A_COLON = re.compile(r"([^:{]+):(\s|$)")
 _NETWORKX = re.compile(r"GMT \w{3} \w{3} ")  # write_adjlist's second comment
 
 
 def read_adjacency_list(preamble: Preamble, rows: Iterable[Row], choices: Choices) -> Listing | None:
     """None unless it is chosen, says what it is, or is uneven and gives every site one line."""
     sample, separator = preamble.sample, preamble.dialect.separator
-    starts = [_BEFORE_A_COLON.match(row[0] + ":" * (row[1:2] == [":"])) for _, row in sample]
+    colon = r"([^:]+):" if choices.format else r"([^:{]+):(\s|$)"
+    starts = [re.match(colon, row[0] + ":" * (row[1:2] == [":"])) for _, row in sample]
     if len({start[1] for start in starts if start}) == len(sample):
         lists = [(line, separator.join(row).partition(":")) for line, row in rows]
         return _listing([(line, [site.strip(), *_split(rest)]) for line, (site, _, rest) in lists], choices)
@@ -51,7 +51,9 @@ def _split(sites: str) -> list[str]:
 
 
 def _listing(rows: list[Row], choices: Choices) -> Listing:
-    arcs = [(row[0], head, line) for line, row in rows for head in row[1:] if head and row[0]]
+    arcs = [
+        (row[0], head, line) for line, row in rows for head in row[1:] if head not in ("", "->") and row[0]
+    ]
     sites = [row[0] for _, row in rows if row[0]]  # some have no arcs
     ends = (pa.chunked_array([[arc[end] for arc in arcs] + sites], pa.string()) for end in (0, 1))
     tails, heads, ids = number_sites(*ends)

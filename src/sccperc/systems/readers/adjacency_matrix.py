@@ -54,7 +54,8 @@ def _labels_above(header: list[str], body: Sequence[list[str]], has_gaps: bool) 
     if len(shared) < 2 or 2 * len(shared) < min(len(labels), len(columns)) or len(labels) < len(body):
         return None
     # Unless its corner is a word, a row of numbers could be an arc, or pandas's numbers for the columns.
-    if is_number(header[0]) if has_corner else len(columns) < width - 1:
+    is_framed = header[0] == "0" and len(labels) > 2 and [row[0] for row in body] == columns[: len(body)]
+    if (is_number(header[0]) and not is_framed) if has_corner else len(columns) < width - 1:
         return None
     if all(map(is_number, columns)) and not (has_corner and header[0]) and shared != labels:
         return None
@@ -86,11 +87,11 @@ def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing |
         width != size + 1 or len(set(labels)) < size or not (in_words or _counts_up(labels) or choices.format)
     ):
         return None
-    cells = [row[bool(labels) :] + [""] * (width - len(row)) for row in body]
     columns = above[-size:] if len(above) in (size, width) else []
     if choices.format != "matrix":
         if size < 3 - in_words:
             return None
+        cells = [row[width - size :] + [""] * (width - len(row)) for row in body]
         is_arc = np.array([[_is_arc(cell) for cell in row] for row in cells])
         is_likely = not is_arc.diagonal().any() or all(c == "1" or not _is_arc(c) for r in cells for c in r)
         if not (is_likely or size > _MOST_ARC_COLUMNS or np.count_nonzero(~is_arc) > size):
@@ -103,14 +104,12 @@ def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing |
                 "or name the edge list's columns with source and target.",
             )
     labels = labels if in_words else columns or labels or [str(site + 1) for site in range(size)]
+    if not (in_words and columns) or _counts_up(columns):
+        columns = labels
     labelled = [
-        (line, [label, *row]) for (line, _), label, row in zip(rows[top:], labels, cells, strict=True)
+        (line, [label, *row[width - size :]]) for (line, row), label in zip(rows[top:], labels, strict=True)
     ]
-    if not has_gaps:
-        labelled = [(line, row[: len(row) - row.count("")]) for line, row in labelled]
-    return _listing(
-        labelled, columns if in_words and columns and not _counts_up(columns) else labels, has_gaps, choices
-    )
+    return _listing(labelled, columns, has_gaps, choices)
 
 
 def _listing(rows: Sequence[Row], columns: Sequence[str], has_gaps: bool, choices: Choices) -> Listing:

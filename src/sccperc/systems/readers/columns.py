@@ -84,10 +84,12 @@ def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 def _refuse_rivals(names: Sequence[str]) -> None:
     """In node1, node2, start, end the surer words stand for times. The ends usually come first."""
+    cure = "Name the columns with source and target."
     if (ends := known_ends(names)) is None:
+        if {"A", "B"} <= set(names) and (first := next(filter(None, names))) not in ("A", "B"):
+            raise UserError(f"its arcs could lead from 'A' to 'B', or start at {shown(first)}. {cure}")
         return
     source, target = (shown(names[end]) for end in ends)
-    cure = "Name the columns with source and target."
     if _core(names[ends[0]]) == "tail" and ends[1] < ends[0]:
         raise UserError(f"its arcs could lead from {source} to {target}, or the other way. {cure}")
     rival = min(chain(_pairs(names), _like_pairs(names)), key=min)

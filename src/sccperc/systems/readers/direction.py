@@ -35,13 +35,14 @@ _CURE = "or give directed to ignore the column"
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"^is|[\W_]", "", name.lower())
+    plain = re.sub(r"^is|[\W_]", "", name.lower())
+    return "reversecost" if plain in ("rcost", "revcost", "costreverse") else plain
 
 
 def is_needed(name: str, order: str | int | None) -> bool:
     """Whether a column may bear on the arcs' directions or their order."""
-    wanted = {*_COLUMNS, "cost", _plain(str(order)).removeprefix("reverse")}
-    return _plain(name).removeprefix("reverse") in wanted
+    base = _plain(name).removeprefix("reverse")
+    return base in (*_COLUMNS, _plain(str(order)).removeprefix("reverse")) or base.startswith("cost")
 
 
 def opposites(names: Sequence[str], name: str) -> tuple[str, str] | None:
@@ -54,14 +55,13 @@ def heed_direction(listing: Listing, directed: bool | None) -> None:
     names = {_plain(name): name for name in listing.columns}
     if listing.is_osmnx:  # its graphs have an arc for each way already
         names.pop("oneway", None)
+    costs = min((key for key in names if key.startswith("reversecost")), default="")  # or reverse_cost_s
     if directed is not None:
         listing.ways = (listing.ways != CLOSED) * (FORWARD if directed else BOTH)
-        ignored = [
-            names[kind] for kind in ("reversecost", *_COLUMNS) if kind in names and _COLUMNS.get(kind, True)
-        ]
+        ignored = [name for kind, name in names.items() if kind == costs or _COLUMNS.get(kind)]
         listing.notes += [f"{shown(name)} is ignored, since directed was given." for name in ignored]
         return
-    name, ways = names.get("reversecost", ""), _by_costs(listing, names)
+    name, ways = names.get(costs, ""), _by_costs(listing, names, costs) if costs else None
     if ways is None or (ways == BOTH).all():  # costs that close nothing may just be lengths
         for kind in filter(names.__contains__, _COLUMNS):
             if (said := _by_words(listing, kind, names[kind])) is not None:
@@ -86,16 +86,15 @@ def heed_direction(listing: Listing, directed: bool | None) -> None:
     listing.ways = ways
 
 
-def _by_costs(listing: Listing, names: dict[str, str]) -> np.ndarray | None:
+def _by_costs(listing: Listing, names: dict[str, str], back: str) -> np.ndarray:
     """In pgRouting, a way that has a negative cost does not exist."""
-    if "reversecost" not in names:
-        return None
 
     def is_open(key: str) -> np.ndarray:
         costs = read_values(listing.columns[names[key]], names[key], listing.place, listing.comma_is_likely)
         return (costs >= 0) & (costs != _NO_ENTRY) & np.isfinite(costs)
 
-    return FORWARD * (is_open("cost") if "cost" in names else True) + BACKWARD * is_open("reversecost")
+    there = back.removeprefix("reverse")
+    return FORWARD * (is_open(there) if there in names else True) + BACKWARD * is_open(back)
 
 
 def _by_words(listing: Listing, kind: str, name: str) -> np.ndarray | None:
@@ -110,6 +109,10 @@ def _by_words(listing: Listing, kind: str, name: str) -> np.ndarray | None:
     meanings = {
         word: way for table in (_WORDS, _COLUMNS[kind]) for way in table for word in table[way].split()
     }
+    if kind == "oneway" and texts == ["F"]:
+        raise UserError(
+            f"every {shown(name)} is F, which could be false or forward. Write no or yes, {_CURE}."
+        )
     if kind == "oneway" and used & {"b", "ft", "tf"}:  # Geofabrik's F, T and B, or ArcGIS's FT, TF and N
         meanings |= {"f": FORWARD, "t": BACKWARD} | ({"n": CLOSED} if used & {"ft", "tf"} else {})
     elif kind == "oneway" and "reverse_cost" in listing.columns:  # osm2pgrouting's no, and reversible

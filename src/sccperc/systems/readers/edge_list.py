@@ -12,7 +12,7 @@ from sccperc.systems.readers.columns import Ends, choose_ends, known_ends
 from sccperc.systems.readers.edge_table import needed_columns, table_listing
 from sccperc.systems.readers.listing import Choices, Listing, at_line, by_line, shown
 from sccperc.systems.readers.look_alikes import OR_ARCS, refuse_neighbours, refuse_sizes, refuse_triples
-from sccperc.systems.readers.preamble import SEPARATORS, Preamble, read_preamble
+from sccperc.systems.readers.preamble import HEAD_BYTES, SEPARATORS, Preamble, read_preamble
 from sccperc.systems.readers.rows import SPACES, Columns, Dialect, is_number, read_columns, split_rows
 from sccperc.systems.readers.stated import KONECT_COLUMNS, heed_comments, may_remove
 
@@ -20,6 +20,7 @@ _SPACED_MARK = r"[#%]+(\s|$)"  # where names may start with a mark, as hashtags 
 _ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 _ERROR_CELL = re.compile(rf"^({'|'.join(map(re.escape, _ERRORS))})[,;\t]".encode(), re.MULTILINE)
 _IS_ERROR = "is a spreadsheet's error. Mend the cell, or remove the row."
+_ONEWAY = re.compile(rb"'oneway': '?([\w-]+)")  # among the attributes that networkx writes
 _TOTAL = re.compile(rb'\n"?(grand )?(totals?|sum):?"?[,;\t].*[\n,;\t ]*$', re.IGNORECASE)
 
 
@@ -64,6 +65,13 @@ def _read(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
     names = [*names, *[""] * (filled[-1] + 1 - len(names))]
     listing = table_listing(origin, names, ends, table.fields, by_line(table.lines), wanted)
     listing.notes += notes
+    if _ONEWAY.search(text, 0, HEAD_BYTES):
+        lines = text.split(b"\n")
+        marks = (_ONEWAY.search(lines[line - 1]) for line in table.lines)
+        listing.columns = {
+            "oneway": [mark[1].decode() if mark else "yes" for mark in marks],
+            **listing.columns,
+        }
     listing.comma_is_likely = separator == ";"  # as spreadsheets save it
     if is_guess and not preamble.names:
         refuse_sizes(listing, preamble)

@@ -27,11 +27,8 @@ def refuse_triples(preamble: Preamble) -> None:
 def refuse_sizes(listing: Listing, preamble: Preamble) -> None:
     """As in `sites sites arcs` or `sites arcs`, where the counts fit the other rows."""
     (line, first), n_others = preamble.rows[0], len(listing.tails) - 1
-    if (
-        n_others > 2
-        and listing.ids.dtype != object
-        and first[1:] in ([first[0], str(n_others)], [str(n_others)])
-    ):
+    fits = first[1:] == [first[0], str(n_others)] or (n_others > 2 and first[1:] == [str(n_others)])
+    if fits and n_others > 1 and listing.ids.dtype != object:
         last = max(listing.tails[1:].max(), listing.heads[1:].max())
         if last <= listing.tails[0]:
             raise at_line(

@@ -11,8 +11,8 @@ from sccperc.systems.readers.listing import Choices, Listing
 from sccperc.systems.readers.preamble import HEAD_BYTES, read_preamble
 from sccperc.systems.readers.rows import SPACES, rows_of
 
-_TUPLE = rb'\((?:[^()"\n]|\([^()"\n]*\))*\)'
-_STARTS_WITH_A_TUPLE = re.compile(rb"^ *(?=\([^()\n]*,)" + _TUPLE, re.MULTILINE)
+_TUPLE = rb'(?:\((?:[^()"\n]|\([^()"\n]*\))*\)|\[[^]["\n]*\])'
+_STARTS_WITH_A_TUPLE = re.compile(rb"^ *(?=[(\[]+[^)\]\n]*,)" + _TUPLE, re.MULTILINE)
 _QUOTED_OR_TUPLE = re.compile(rb'"[^"\n]*"|(?<![^\s,;|])(' + _TUPLE + rb")(?=[\s,;|])")
 
 
