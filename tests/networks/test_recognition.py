@@ -120,6 +120,7 @@ def test_networkx_lists_with_tuples_for_names(read, write, delimiter):
         ("<!DOCTYPE html>\n<title>Not found</title>\n", "it is a web page", {}),
         ("seg,A,B\n0,1,2\n1,2,1\n", "from 'A' to 'B', or start at 'seg'", {}),
         ("1:2,3\n2:3\n3:1\n", "adjlist", {"adjlist": "12 13 23 31"}),
+        (MATRIX.to_csv() + "From a survey\n", "line 6: this is not a row of the matrix", {}),
         ("c roads\np sp 2 1\na 1 2 7\n", "it is DIMACS", {}),
         ("1 one\n2 two\n#\n1 2\n", "it is TGF", {}),
         ("\n".join(["#x", "# GMT Mon Mar  2", "# ", "a 1", "b {}", "b 0"]), "multiline adjacency list", {}),

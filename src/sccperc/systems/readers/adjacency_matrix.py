@@ -125,7 +125,8 @@ def _listing(rows: Sequence[Row], columns: Sequence[str], has_gaps: bool, choice
     sites = {label: site for site, label in enumerate(dict.fromkeys([*labels, *columns]))}
     arcs, cells = [], []
     for index, (line, row) in enumerate(rows):
-        if len(row) > width or (len(row) < width and not has_gaps) or not _are_cells(row[1:]):
+        is_short = len(row) < width and not (has_gaps and (row[1:] or row[0] in columns))
+        if is_short or len(row) > width or not _are_cells(row[1:]):
             raise at_line(line, f"this is not a row of the matrix. Give it {width - 1} numbers.")
         if not row[0] or sites[row[0]] != index:
             raise at_line(line, "this row's label is repeated or empty. Give each site its own.")
