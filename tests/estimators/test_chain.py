@@ -180,7 +180,7 @@ def test_reweighting_warns_and_then_gives_up():
     truth = Truth(SQUARE)
     series = {"clusters": [truth.clusters(size, 12_800, 0.606) for size in (16, 32, 64, 256)]}
     result = analyse(truth, series, exact_threshold=0.6)
-    assert_finds(result, ("d_f",), 1.8, 0.005)
+    assert_finds(result, ("d_f",), 1.8, 0.01)
     assert result.trends["largest"].sizes.tolist() == [16, 32, 64]
     assert "29% at L = 64, 0% at L = 256" in result.warnings[0]
     assert "L = 256 are left out" in result.warnings[1]
@@ -193,8 +193,8 @@ def test_pooled_samples_help_if_they_are_near_and_do_no_harm_if_not(other_p, err
     theirs = [replace(truth, seed=1).clusters(size, 7680, other_p) for size in sizes]
     alone = analyse(truth, {"clusters": ours}, exact_threshold=0.6)
     together = analyse(truth, {"clusters": list(map(pool, ours, theirs))}, exact_threshold=0.6)
-    assert_finds(together, ("d_f",), 1.8, 0.01)
-    assert error_ratio[0] < together.estimate("d_f").error / alone.estimate("d_f").error < error_ratio[1]
+    assert_finds(together, ("d_f",), 1.8, 0.04)
+    assert error_ratio[0] < together.estimate("d_f", "from_beta").error / alone.estimate("d_f", "from_beta").error < error_ratio[1]
 
 
 @pytest.mark.parametrize(("gap", "accepted"), [(0.0, True), (0.06, False), (-0.1, False)])

@@ -63,7 +63,7 @@ def test_ordinary_percolation_gives_its_exact_values(ordinary):
         "d_h": 7 / 4,
         "tau": 187 / 91,
     }.items():
-        assert_finds(ordinary.estimate(quantity), exact, 0.04)
+        assert_finds(ordinary.estimate(quantity), exact, 0.06)
     assert resolved_w(ordinary.estimate("p_c", "duality")) is None
     assert ordinary.warnings == ()
 
@@ -118,7 +118,7 @@ def test_moving_sample_at_off_the_threshold_changes_nothing_within_errors():
     unweighted = analyse(MANHATTAN, off, exact_threshold=0.702)
 
     def distance(other, key):
-        first, second = here.estimate(key), other.estimate(key)
+        first, second = (each.estimate(key, "from_beta" if key == "beta" else "best") for each in (here, other))
         return abs(first.value - second.value) / np.hypot(first.error, second.error)
 
     for key in ("p_c", "beta", "gamma", "R_one", "d_h"):

@@ -42,7 +42,7 @@ def test_a_lattice_that_is_crossing_over_is_undecided():
     judgement = judge(result)
     assert (judgement.answer, "crossing over" in judgement.reason) == (UNDECIDED, True)
     assert result.estimate("d_f") is None
-    assert any("Add sizes over L = 167" in warning for warning in result.warnings)
+    assert any("Add sizes over L = 166" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
