@@ -67,10 +67,9 @@ def test_sizes_wrapping_and_hulls_at_size_16(name, lattice):
         [np.mean(block["largest"]), np.mean(block["mean"]), np.mean([block["wraps_h"], block["wraps_v"]])]
         for block in sample_blocks(lattice, "clusters", 16, 100_000, p=p)
     ]
-    hulls = [
-        np.mean([b["length_a"], b["length_b"]]) for b in sample_blocks(lattice, "hulls", 16, 100_000, p=p)
-    ]
-    assert_agree(np.column_stack([clusters, hulls]), values, errors)
+    assert_agree(clusters, values[:-1], errors[:-1])
+    hulls = sample_blocks(lattice, "hulls", 16, 600_000, p=p)
+    assert_agree([np.mean([b["length_a"], b["length_b"]]) for b in hulls], values[-1], errors[-1])
 
 
 def test_thresholds_and_the_sweep_give_the_same_values_at_size_16():

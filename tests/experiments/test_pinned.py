@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from known_models import ICE, LOOP_ICE, MANHATTAN, model
 
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.experiments import EXPERIMENTS, Task, hulls
 from sccperc.experiments.base import power_of_two_below
 from sccperc.experiments.pilot import PILOT_VERSION, find_sample_point
 from sccperc.sampling import samples
@@ -30,7 +30,7 @@ PINNED = {
     ("growth", 3): "aa1b143ec075",
     ("dual_growth", 1): "ab6d95c59662",
     ("sweep", 1): "e7cfd6414ae1",
-    ("hulls", 1): "a7d1303b09b8",
+    ("hulls", 2): "f57746619093",
     ("duality", 1): "ce0581efbe27",
     ("winding", 1): "1110e32d3f04",
 }
@@ -44,7 +44,7 @@ PINNED_AT_REALISTIC_SIZES = {
     ("growth", 2): "69b37abf96a0",
     ("growth", 3): "edd60e132be3",
     ("sweep", 1): "f90164504bcb",
-    ("hulls", 1): "e26e62b2e6a2",
+    ("hulls", 2): "d20a0787975e",
     ("duality", 1): "fd737be265d8",
 }
 
@@ -123,6 +123,11 @@ def test_a_block_does_not_depend_on_those_before_it(name):
     first, second = sample(task, range(2))
     assert list(sample(task, range(1, -1, -1))) == [second, first]
     assert first.drop_columns("block") != second.drop_columns("block")
+
+
+def test_the_first_version_of_hulls_which_serves_none_of_these_models(monkeypatch):
+    monkeypatch.setattr(hulls, "_has_lanes", lambda model: False)
+    assert (digest("hulls", 1), realistic_digest("hulls", 1)) == ("a7d1303b09b8", "e26e62b2e6a2")
 
 
 def test_the_pilot_changes_only_with_its_version():

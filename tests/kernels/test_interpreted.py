@@ -20,6 +20,7 @@ SMALL_CASES = [
     "test_tiles.py::test_a_last_tile_one_site_wide",
     "test_tiles.py::test_small_tori_that_end_in_part_of_a_tile[sites]",
     "test_hulls.py::test_loop_lengths",
+    "test_lane_hulls.py::test_shapes_that_a_filter_might_mistake[rings that run opposite ways]",
 ]
 
 

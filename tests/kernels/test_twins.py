@@ -20,9 +20,9 @@ from sccperc.sampling.workspace import SweepWorkspace, Workspace, workspace_for
 from sccperc.systems.dual import planar_dual
 from sccperc.systems.torus import torus_bonds
 from sccperc.twins import wrapping
-from sccperc.twins.components import cluster_around, tarjan
+from sccperc.twins.components import tarjan
 from sccperc.twins.growth import grow, ways_out
-from sccperc.twins.hulls import hull_loops
+from sccperc.twins.hulls import qualifying_hulls
 from sccperc.twins.incremental import add_arcs, size_moments
 from sccperc.twins.keys import full_keys, ranks_of
 from sccperc.twins.lattice import dual_arcs, occupied_bonds, open_arcs
@@ -81,13 +81,9 @@ def check_clusters(lattice, size, samples, p):
         wraps = sum(1 << axis for axis in wrapping.wrapping_axes(arcs))
         expected.append([*size_moments(labels.values()), wraps, filled.sum()])
         sizes += Counter(labels.values()).values()
-        for site, axes in wrapping.wrapping_clusters(arcs).items():
-            if lattice.is_square and len(axes) == 1:
-                cluster = cluster_around(arcs, site)
-                loops = hull_loops(size, occupied_bonds(lattice, size, arrows, filled), cluster)
-                hulls.append(
-                    [i, *sorted(n for n, wraps in loops if wraps), len(cluster), *axes, filled.sum()]
-                )
+        if lattice.is_square:
+            occupied = occupied_bonds(lattice, size, arrows, filled)
+            hulls += [[i, *row, filled.sum()] for row in qualifying_hulls(size, arcs, occupied)]
     workspace = workspace_for(lattice, size)
     rows, histogram = workspace.clusters(samples._replace(keys=samples.keys.copy()), p)
     assert rows.tolist() == expected

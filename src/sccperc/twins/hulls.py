@@ -3,6 +3,10 @@
 from collections.abc import Sequence
 from itertools import product
 
+from sccperc.twins.components import cluster_around
+from sccperc.twins.lattice import Arc
+from sccperc.twins.wrapping import wrapping_clusters
+
 _STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 
 
@@ -28,3 +32,14 @@ def hull_loops(size: int, occupied: Sequence[bool], cluster: set[int]) -> list[t
         if length:
             loops.append((length, (y, x) != home))
     return loops
+
+
+def qualifying_hulls(size: int, arcs: Sequence[Arc], occupied: Sequence[bool]) -> list[list[int]]:
+    """For each cluster that winds along one axis only: its wrapping loops' lengths, its size and the axis."""
+    rows = []
+    for site, axes in wrapping_clusters(arcs).items():
+        if len(axes) == 1:
+            cluster = cluster_around(arcs, site)
+            lengths = sorted(length for length, wraps in hull_loops(size, occupied, cluster) if wraps)
+            rows.append([*lengths, len(cluster), *axes])
+    return rows
