@@ -51,7 +51,7 @@ CRITICAL = {
     "undirected": (model("undirected"), 0.5),
     "sites": (tiled(MANHATTAN_TILE, "site"), 0.74),
     "random sites": (model({"rule": "random", "two_way": 0.5}, percolation="site"), 0.75),
-    "missing bonds": (tiled("o > o >\n^ v\no < o <\n^ ."), 0.87),
+    "missing bonds": (tiled("o > o >\n^ v\no < o <\n^ ."), 0.73),
     "lines": (model("random_lines"), 0.7),
     "streets made two-way": (model({"rule": "pattern", "tile": MANHATTAN_TILE, "two_way": 0.5}), 0.58),
     "two_way percolation": (model("random", percolation="two_way"), 0.02),

@@ -5,6 +5,7 @@ import numpy as np
 from sccperc.config.definition import Definition
 from sccperc.experiments import EXPERIMENTS, Task
 from sccperc.experiments.growth import SMALLEST_TILED_CUTOFF
+from sccperc.experiments.hulls import LARGEST_IN_LANES
 from sccperc.experiments.networks import SWEEP
 from sccperc.sampling.snapshot import hull_loops, snapshot
 from sccperc.systems import build_model
@@ -26,6 +27,7 @@ def warm_up() -> None:
             next(Task(model, experiment, size=4, seed=0, p=0.7, settings=settings).sample(range(1)))
     tiled = {"cutoff": SMALLEST_TILED_CUTOFF}
     next(Task(model, EXPERIMENTS["growth"], 16, 0, 0.7, tiled, short_blocks=32).sample(range(1)))
+    next(Task(model, EXPERIMENTS["hulls"], LARGEST_IN_LANES + 2, 0, 0.7, short_blocks=1).sample(range(1)))
     ends = np.arange(2, dtype=np.int32)
     next(Task(Graph.of(ends, ends[::-1], 2, "arc"), SWEEP, SIZE, seed=0).sample(range(1)))
     picture = snapshot(model, size=4, p=0.7, seed=0)

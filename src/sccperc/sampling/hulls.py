@@ -24,7 +24,7 @@ class SlicedHulls:
         """A row of `kernels.hulls` for each cluster that winds along one axis only, in order of sample."""
         right, left, up, down = self.sampler.winds(batch, _FLOODS)
         sideways, upright = right | left, up | down
-        # A cycle that winds along one axis only meets any that winds along the other, and they share a cluster.
+        # A cycle that winds along one axis only would meet, and so join, any that winds along the other.
         samples = set_lanes(sideways ^ upright)
         if len(samples) == 0:
             return np.empty((0, 6), np.int32)
