@@ -107,6 +107,15 @@ def against_cubic() -> None:
         row(f"{dimension} dimensions, L = {size}", *ratios, "2")
 
 
+def hulls_against_clusters() -> None:
+    """In whole blocks, whose overhead counts at these sizes."""
+    heading("Manhattan", "Hulls, microseconds a sample", "Clusters, microseconds a sample", "Ratio")
+    for size in (8, 16, 32, 64, 128):
+        fast, slow = (whole_blocks(name, size, MANHATTAN, CRITICAL_P) for name in ("hulls", "clusters"))
+        hulls, clusters, ratio = alternate(fast, slow, (1, 1))
+        row(f"L = {size}", f"{hulls / 1000:.2f}", f"{clusters / 1000:.2f}", f"{ratio:.1f} x")
+
+
 def whole_jobs() -> None:
     heading("Job", "Measured", "Required")
     peak = jobs.peak_bytes("binary", "manhattan", "4096", "8")
@@ -158,6 +167,7 @@ def main() -> None:
         against_baselines(paper)
         against_manhattan()
         against_cubic()
+        hulls_against_clusters()
         whole_jobs()
         if arguments.plot:
             plot(paper, arguments.plot)

@@ -70,8 +70,9 @@ def ours(experiment: str, size: int, model: Model = MANHATTAN, p: float = CRITIC
 
 def whole_blocks(experiment: str, size: int, model: Model, p: float | None) -> Timer:
     """As a job samples them, with whichever kernel suits the model."""
-    blocks = Task(model, EXPERIMENTS[experiment], size, 1, p).sample(range(10**6))
-    return repeated(lambda: len(next(blocks)))
+    task = Task(model, EXPERIMENTS[experiment], size, 1, p)
+    lengths = (task.block_length for _ in task.sample(range(10**6)))
+    return repeated(lambda: next(lengths))
 
 
 def potts_sweep(size: int) -> Timer:
