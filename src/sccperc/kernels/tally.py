@@ -3,7 +3,7 @@
 import numpy as np
 from numba import int64, uint64
 
-from sccperc.kernels.jit import at, inlined, kernel
+from sccperc.kernels.jit import at, helper, inlined, kernel
 from sccperc.kernels.lanes import WORDS, Lanes, load, spread, store
 
 # A sample's record is 32 bits: the number of occupied units, and above it a flag for each flood.
@@ -22,8 +22,8 @@ def _unit(units: np.ndarray, index: int) -> Lanes:
     return load(units, index * WORDS) if index < len(units) else spread(0)
 
 
-@inlined
-def _count(units: np.ndarray, records: np.ndarray) -> None:
+@helper
+def count_lanes(units: np.ndarray, records: np.ndarray) -> None:
     """Add up the units in each lane, with a vector for each binary digit of the sum."""
     for digit in range(COUNT_BITS):
         store(records, digit * WORDS, spread(0))
@@ -63,7 +63,7 @@ def add_power_sums(
 ) -> None:
     """Add (m - centre)^k of each sample to sums[flags, k], where bit f of `flags` is its lane of winds[f]."""
     for vector in range(len(units)):
-        _count(units[vector], records)
+        count_lanes(units[vector], records)
         for flood in range(RECORD_BITS - COUNT_BITS):
             flags = load(winds[flood, vector], 0) if flood < len(winds) else spread(0)
             store(records, (COUNT_BITS + flood) * WORDS, flags)

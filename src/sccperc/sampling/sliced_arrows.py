@@ -6,7 +6,7 @@ from itertools import repeat
 import numpy as np
 
 from sccperc.config.definition import Ice, Neighbours, Random
-from sccperc.kernels.lanes import WORDS, bernoulli, new_generator, new_lanes
+from sccperc.kernels.lanes import LANES, WORDS, bernoulli, new_generator, new_lanes
 from sccperc.sampling.arrows import against_line, straight_lines
 from sccperc.sampling.ice import ICE_REUSE, ice_chain
 from sccperc.sampling.sliced_neighbours import neighbour_lanes
@@ -20,14 +20,15 @@ _Draw = Callable[[np.ndarray, np.ndarray], None]
 _ALL = ~np.uint64(0)
 
 
-def sliced_arrows(model: Model, size: int, units: np.ndarray) -> Source:
+def sliced_arrows(model: Model, size: int, units: np.ndarray, ice_lanes: int | None = None) -> Source:
     """A batch has one row where its vectors share their arrows, and a tile's is one arrow that is set.
 
     Where nothing is diluted they are the open arcs, given what `units` holds as the batch is drawn.
+    With `ice_lanes`, a state of ice fills so many lanes of one vector, and not one lane of many vectors.
     """
     if model.tile is not None and model.is_diluted:
         return lambda _stream: repeat(np.full((1, 1, 1, WORDS), _ALL))
-    by_rule, shares = _by_rule(model, size, units), model.two_way_on_top
+    by_rule, shares = _by_rule(model, size, units, ice_lanes), model.two_way_on_top
     if shares is None and model.percolation != "two_way":
         return by_rule
     arrows, coins = new_lanes(len(units), 2, model.n_bonds(size)), new_lanes(len(units), model.n_bonds(size))
@@ -48,7 +49,7 @@ def sliced_arrows(model: Model, size: int, units: np.ndarray) -> Source:
     return batches
 
 
-def _by_rule(model: Model, size: int, units: np.ndarray) -> Source:
+def _by_rule(model: Model, size: int, units: np.ndarray, ice_lanes: int | None) -> Source:
     rule, n_vectors = model.orientation, len(units)
     if model.pattern is not None:
         ways = repeat_tile(model.pattern, size) >> np.arange(2)[:, None] & 1
@@ -56,6 +57,8 @@ def _by_rule(model: Model, size: int, units: np.ndarray) -> Source:
             np.repeat((ways.astype(np.uint64) * _ALL)[None, ..., None], WORDS, axis=3)
         )
     if isinstance(rule, Ice):
+        if ice_lanes:
+            return _ice_side_by_side(model, rule, size, n_vectors, ice_lanes)
         return _ice(model, rule, size, n_vectors)
     if isinstance(rule, Random):
         draw = _random_bonds(model, new_lanes(n_vectors, model.n_bonds(size)))
@@ -124,5 +127,22 @@ def _ice(model: Model, rule: Ice, size: int, n_vectors: int) -> Source:
                 arrows[0, 0, :, word] = np.ascontiguousarray(octets.T).view("<u8")[:, 0]
             np.invert(arrows[:, 0], out=arrows[:, 1])
             yield from repeat(arrows, max(1, ICE_REUSE[rule.sampler] // n_vectors))
+
+    return batches
+
+
+def _ice_side_by_side(model: Model, rule: Ice, size: int, n_vectors: int, lanes: int) -> Source:
+    """A state fills one, two, four or eight words, so that even a block of one vector takes few states."""
+    arrows = new_lanes(n_vectors, 2, model.n_bonds(size))
+    n_states = LANES // lanes
+    by_state = arrows.view(np.int64).reshape(n_vectors, 2, -1, n_states, WORDS // n_states)
+
+    def batches(stream: np.random.BitGenerator) -> Iterator[np.ndarray]:
+        advance = ice_chain(rule, size, stream, model.cell.aspect)
+        while True:
+            forward = (advance(n_vectors * n_states) & 1).view(np.int8)
+            by_state[:, 0] = (-forward).reshape(n_vectors, n_states, -1, 1).swapaxes(1, 2)
+            np.invert(arrows[:, 0], out=arrows[:, 1])
+            yield arrows
 
     return batches

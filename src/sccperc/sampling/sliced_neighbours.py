@@ -27,12 +27,13 @@ def neighbour_lanes(
 ) -> Callable[[np.ndarray, np.ndarray], None]:
     """Under `percolation: neighbour`, the sites that are set in `units` take one more."""
     cell, n_vectors, k = model.cell, len(units), int(rule.k)
-    coins, by_site = new_lanes(n_vectors, size, size), slot_weights(rule, cell)
+    cells, axes = (size,) * model.dimension, tuple(range(model.dimension, 0, -1))
+    coins, by_site = new_lanes(n_vectors, *cells), slot_weights(rule, cell)
 
     def start(generator: np.ndarray, site: int) -> dict[tuple[int, int], np.ndarray]:
         """The lanes in each state: how many slots they still want, and with weights which they have taken."""
         if model.percolation == "neighbour":
-            more = units.reshape(n_vectors, -1, size, size, WORDS)[:, site]
+            more = units.reshape(n_vectors, -1, *cells, WORDS)[:, site]
         elif rule.k % 1:
             more = bernoulli(generator, rule.k % 1, coins)
         else:
@@ -40,7 +41,7 @@ def neighbour_lanes(
         return {(k, 0): ~more, (k + 1, 0): more.copy()}
 
     def draw(generator: np.ndarray, arrows: np.ndarray) -> None:
-        planes = arrows.reshape(n_vectors, 2, len(cell.bonds), size, size, WORDS)
+        planes = arrows.reshape(n_vectors, 2, len(cell.bonds), *cells, WORDS)
         for site, (slots, weights) in enumerate(zip(cell.slots, by_site, strict=True)):
             states, remembered = start(generator, site), len(set(weights)) > 1
             for done, slot in enumerate(slots):
@@ -55,7 +56,7 @@ def neighbour_lanes(
                             _join(later, (wanted - 1, taken | remembered << done), takers)
                     if chance < 1:
                         _join(later, (wanted, taken), lanes)
-                planes[:, slot.side, slot.bond] = np.roll(chosen, slot.bond_offset, axis=(2, 1))
+                planes[:, slot.side, slot.bond] = np.roll(chosen, slot.bond_offset, axis=axes)
                 states = later
 
     return draw

@@ -1,0 +1,153 @@
+"""The sites of a box that water from its border reaches, for a sample in each lane (see docs/arms.md).
+
+The box is cut into patches of up to 64 sites. Each pass crosses it from another corner, and sweeps once
+through every stale patch. A patch is stale if a site with an arc into it has got wetter since its last sweep.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import int64, uint64
+
+from sccperc.kernels.jit import NO_BITS, at, count_bits, helper, inlined, kernel
+from sccperc.kernels.lanes import WORDS, any_set, load, new_lanes, spread, store
+from sccperc.kernels.tally import COUNT_BITS, count_lanes
+
+PATCH_SITES = 64  # one for each bit of a word
+
+# Two more vectors follow those of the box's sites: one that is always wet, and one that never is.
+BORDER, NOWHERE = range(2)
+
+# The rows of the sums. The first counts samples, and the others the sites that are wet.
+SAMPLES, IN, OUT, BOTH = range(4)
+
+
+class Channels(NamedTuple):
+    """The arcs as one flood follows them. Sources and keys are offsets in words."""
+
+    sources: np.ndarray  # [site, slot]: where its water comes from
+    keys: np.ndarray  # [site * slot, 3]: the two units and the arrow that open each arc
+    fed: np.ndarray  # [patch, link]: the patches that its arcs lead to, itself among them
+    feeders: np.ndarray  # [patch, link]: a bit for each of its sites that has such an arc
+
+
+class Box(NamedTuple):
+    """Sites are numbered patch by patch."""
+
+    forward: Channels
+    backward: Channels
+    patch_order: np.ndarray  # [corner, patch]
+    site_order: np.ndarray  # [corner, site of a patch]
+    counted: np.ndarray  # the offsets in words of the sites that are far enough from the border
+
+
+class Water(NamedTuple):
+    wet: np.ndarray  # [forward or backward, site, word]
+    gates: np.ndarray  # [site * slot, word]: the lanes in which each arc is open
+    stale: np.ndarray  # [patch]
+    chosen: np.ndarray  # [counted site, word]
+    digits: np.ndarray  # [occupied units or wet sites, binary digit of their number, word]
+
+
+def new_water(box: Box) -> Water:
+    n_sites, n_gates = len(box.forward.sources), max(len(box.forward.keys), len(box.backward.keys))
+    wet = new_lanes(2, n_sites + 2)
+    wet[:, n_sites + BORDER] = ~np.uint64(0)
+    stale = np.zeros(box.patch_order.shape[1], bool)
+    return Water(wet, new_lanes(n_gates), stale, new_lanes(len(box.counted)), new_lanes(2, COUNT_BITS))
+
+
+@kernel
+def add_arms(
+    box: Box, water: Water, units: np.ndarray, bonds: np.ndarray, arrows: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add each sample's counts to sums[:, 0], and those times its number of occupied units to sums[:, 1].
+
+    `bonds` holds the units that open arcs. It and `arrows` have a row for each vector, or one for them all.
+    """
+    forward, backward = water.wet[0], water.wet[1]
+    for vector in range(len(units)):
+        own_bonds, own_arrows = bonds[min(vector, len(bonds) - 1)], arrows[min(vector, len(arrows) - 1)]
+        for way in range(2):
+            channels = box.backward if way else box.forward
+            _open_gates(channels.keys, own_bonds, own_arrows, water.gates)
+            _flood(box, channels, water.gates, water.stale, water.wet[way])
+        count_lanes(units[vector], water.digits[0])
+        for row in range(len(sums)):
+            # A sample counts as one site that is wet in every lane.
+            chosen = water.chosen[: 1 if row == SAMPLES else len(box.counted)]
+            first, second = backward if row == OUT else forward, forward if row == IN else backward
+            for index in range(len(chosen)):
+                site = box.counted[index]
+                lanes = spread(-1) if row == SAMPLES else load(first, site) & load(second, site)
+                store(chosen, index * WORDS, lanes)
+            count_lanes(chosen, water.digits[1])
+            _add_products(water.digits[1], len(chosen), water.digits[0], units.shape[1], sums[row])
+
+
+@inlined
+def _open_gates(keys: np.ndarray, units: np.ndarray, arrows: np.ndarray, gates: np.ndarray) -> None:
+    for gate in range(len(keys)):
+        opened = load(units, keys[gate, 0]) & load(units, keys[gate, 1]) & load(arrows, keys[gate, 2])
+        store(gates, gate * WORDS, opened)
+
+
+@helper
+def _flood(box: Box, channels: Channels, gates: np.ndarray, stale: np.ndarray, wet: np.ndarray) -> None:
+    sources, fed, feeders = channels.sources, channels.fed, channels.feeders
+    for site in range(len(sources)):
+        store(wet, site * WORDS, spread(0))
+    for patch in range(len(stale)):
+        stale[patch] = True
+    corner, moving, n_slots = 0, True, sources.shape[1]
+    while moving:
+        moving, order = False, box.site_order[corner]
+        for patch in box.patch_order[corner]:
+            if not stale[patch]:
+                continue
+            # A number of slots that the compiler knows lets it unroll the innermost loop.
+            if n_slots == 2:
+                wetter = _sweep(sources, int64(2), gates, wet, patch, order)
+            elif n_slots == 4:
+                wetter = _sweep(sources, int64(4), gates, wet, patch, order)
+            else:
+                wetter = _sweep(sources, n_slots, gates, wet, patch, order)
+            stale[patch], moving = False, moving or wetter != NO_BITS
+            for link in range(fed.shape[1]):
+                stale[fed[patch, link]] |= wetter & feeders[patch, link] != NO_BITS
+        corner = (corner + 1) % len(box.site_order)
+
+
+@inlined
+def _sweep(
+    sources: np.ndarray, n_slots: int, gates: np.ndarray, wet: np.ndarray, patch: int, order: np.ndarray
+) -> int:
+    """Let each site of a patch take water through its arcs. Returns a bit for each that got wetter."""
+    wetter, first = NO_BITS, int64(patch) * len(order)
+    for member in order:
+        site = int64(at(first + int64(member)))
+        before = after = load(wet, site * WORDS)
+        for slot in range(n_slots):
+            after = after | (load(wet, sources[site, slot]) & load(gates, (site * n_slots + slot) * WORDS))
+        store(wet, site * WORDS, after)
+        wetter |= uint64(any_set(after ^ before)) << uint64(member)
+    return wetter
+
+
+@inlined
+def _add_products(counts: np.ndarray, most: int, occupied: np.ndarray, n_units: int, sums: np.ndarray) -> None:
+    """Long multiplication in all lanes at once: each pair of binary digits adds the lanes that have both."""
+    digit = 0
+    while most >> digit:
+        total = product = other = 0
+        for word in range(WORDS):
+            total += count_bits(counts[digit, word])
+        while n_units >> other:
+            shared = 0
+            for word in range(WORDS):
+                shared += count_bits(counts[digit, word] & occupied[other, word])
+            product += shared << other
+            other += 1
+        sums[0] += total << digit
+        sums[1] += product << digit
+        digit += 1

@@ -1,0 +1,100 @@
+"""An open box, cut from the corner of a torus, as the tables that the floods of `arms` follow."""
+
+import math
+
+import numpy as np
+
+from sccperc.kernels.arms import BORDER, NOWHERE, PATCH_SITES, Box, Channels
+from sccperc.kernels.lanes import WORDS
+from sccperc.systems import Model
+from sccperc.systems.box import margin_of, torus_round
+from sccperc.systems.torus import bond_units, cell_coordinates, repeat_tile, torus_bonds
+
+
+def make_box(model: Model, size: int) -> Box:
+    """Every site of the torus that is not in the box belongs to the border."""
+    torus, n_sites, margin = torus_round(model, size), model.n_sites(size), margin_of(model, size)
+    shape, cells = _patch_shape(model, size), cell_coordinates(model.dimension, torus)
+    inside = (cells < size).all(axis=1)
+    patches = np.ravel_multi_index((cells[inside] // shape).T, size // shape, order="F")
+    within = np.ravel_multi_index((cells[inside] % shape).T, shape, order="F")
+
+    # numbers[site of the cell, cell of the torus] is the site's number in the box.
+    per_cell = len(model.cell.sites)
+    numbers = np.full((per_cell, len(cells)), n_sites + BORDER, np.int32)
+    numbers[:, inside] = (patches * shape.prod() + within) * per_cell + np.arange(per_cell)[:, None]
+    counted = np.sort(numbers[:, ((margin <= cells) & (cells < size - margin)).all(axis=1)], axis=None)
+
+    tails, heads, keys = _arcs(model, torus)
+    tails, heads = numbers.ravel()[tails], numbers.ravel()[heads]
+    places = (_grid(shape)[:, None] + np.array(model.cell.sites)).reshape(-1, model.dimension)
+    corners = _corners(model.dimension)
+    # Neighbours on a diagonal do not wait for each other, so the processor can overlap their work.
+    site_order = [np.argsort((places * signs).sum(axis=1), kind="stable") for signs in corners]
+    patch_order = [np.lexsort((_grid(size // shape) * signs).T) for signs in corners]
+    return Box(
+        _channels(tails, heads, keys, n_sites, len(places)),
+        _channels(heads, tails, keys, n_sites, len(places)),
+        np.array(patch_order, np.uint32),
+        np.array(site_order, np.uint8),
+        (counted * WORDS).astype(np.uint32),
+    )
+
+
+def _patch_shape(model: Model, size: int) -> np.ndarray:
+    """In cells along each axis: as large and as round as fits a word and divides the box."""
+    shape = [1] * model.dimension
+    while 2 * math.prod(shape) * len(model.cell.sites) <= PATCH_SITES and size % (2 * min(shape)) == 0:
+        shape[shape.index(min(shape))] *= 2
+    return np.array(shape)
+
+
+def _grid(shape: np.ndarray) -> np.ndarray:
+    """The coordinates of every point, with x changing fastest."""
+    return np.transpose(np.unravel_index(np.arange(shape.prod()), shape, order="F"))
+
+
+def _corners(dimension: int) -> np.ndarray:
+    """[corner, axis]: 1 or -1, in Gray's order, so that each pass turns one axis round."""
+    numbers = np.arange(2**dimension)
+    return 1 - 2 * ((numbers ^ numbers >> 1)[:, None] >> np.arange(dimension) & 1)
+
+
+def _arcs(model: Model, torus: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The tail, head and keys of every arc of the torus that can be open."""
+    ends = np.array(torus_bonds(model.cell, torus))
+    sides, bonds = np.nonzero([repeat_tile(chances > 0, torus) for chances in model.arc_chances])
+    keys = np.zeros((len(bonds), 3), np.uint32)
+    # Without dilution the arrows are the open arcs, and with a tile the units alone decide.
+    if model.is_diluted:
+        units = bond_units(model, torus)
+        keys[:, :2] = units[bonds] if len(units) else bonds[:, None]
+    if model.tile is None or not model.is_diluted:
+        keys[:, 2] = sides * model.n_bonds(torus) + bonds
+    return ends[sides, bonds], ends[1 - sides, bonds], keys * np.uint32(WORDS)
+
+
+def _channels(tails: np.ndarray, heads: np.ndarray, keys: np.ndarray, n_sites: int, patch: int) -> Channels:
+    """Water runs from tails to heads. A patch has so many sites."""
+    arcs = np.flatnonzero(heads < n_sites)
+    arcs = arcs[np.argsort(heads[arcs], kind="stable")]
+    tails, heads, slots = tails[arcs], heads[arcs], _ranks(heads[arcs])
+    sources = np.full((n_sites, slots.max(initial=0) + 1), n_sites + NOWHERE, np.uint32)
+    by_slot = np.zeros((*sources.shape, 3), np.uint32)
+    sources[heads, slots], by_slot[heads, slots] = tails, keys[arcs]
+
+    n_patches, inner = n_sites // patch, tails < n_sites
+    homes, members = np.divmod(tails[inner].astype(np.int64), patch)
+    pairs, pair_of = np.unique(homes * n_patches + heads[inner] // patch, return_inverse=True)
+    starts, ends = np.divmod(pairs, n_patches)
+    links = _ranks(starts)
+    fed = np.zeros((n_patches, links.max(initial=0) + 1), np.uint32)
+    feeders = np.zeros(fed.shape, np.uint64)
+    fed[starts, links] = ends
+    np.bitwise_or.at(feeders, (homes, links[pair_of]), np.uint64(1) << members.astype(np.uint64))
+    return Channels(sources * np.uint32(WORDS), by_slot.reshape(-1, 3), fed, feeders)
+
+
+def _ranks(rising: np.ndarray) -> np.ndarray:
+    """How many equal values come before each."""
+    return np.arange(len(rising)) - np.searchsorted(rising, rising)
