@@ -81,6 +81,7 @@ test-wheel: venv
 benchmark: venv
 	$(RUN) benchmarks/speed.py
 	$(RUN) benchmarks/winding.py
+	$(RUN) benchmarks/arms.py
 	$(RUN) benchmarks/networks.py
 	$(RUN) benchmarks/phase_diagram.py
 

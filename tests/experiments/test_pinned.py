@@ -33,6 +33,7 @@ PINNED = {
     ("hulls", 1): "a7d1303b09b8",
     ("duality", 1): "ce0581efbe27",
     ("winding", 1): "1110e32d3f04",
+    ("arms", 1): "5fea2b95ff5f",
 }
 
 # The same at a size for each of MODELS. Manhattan's has padded rows, prefetching and many chunks.
@@ -46,6 +47,7 @@ PINNED_AT_REALISTIC_SIZES = {
     ("sweep", 1): "f90164504bcb",
     ("hulls", 1): "e26e62b2e6a2",
     ("duality", 1): "fd737be265d8",
+    ("arms", 1): "9cd953e83d7c",
 }
 
 
@@ -58,6 +60,7 @@ def task_for(name, lattice, size=4, cutoff=8):
     settings = (
         {"cutoff": cutoff} if "cutoff" in experiment.sampling.own_settings() else experiment.default_settings
     )
+    size = -(-size // 8) * 8 if name == "arms" else size
     return Task(lattice, experiment, size, 1, 0.7 if experiment.needs_p else None, settings)
 
 

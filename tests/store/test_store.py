@@ -35,6 +35,8 @@ def small(blocks=32, experiment="thresholds", sizes=SIZES, **changes):
     if experiment == "dual_growth":  # it needs a drift
         base["lattices"]["manhattan"]["orientation"] = {"rule": "forward", "two_way": 0.6}
         sized["scales"]["smoke"][experiment] |= {"cutoff": 64, "samples": 1}
+    if experiment == "arms":
+        sized["scales"]["smoke"][experiment] |= {"samples": 1}
     samples = {request.task.size: blocks * request.block_length for request in plan_for(base, sized).requests}
     return plan_for(base, sized, {"scales": {"smoke": {experiment: {"samples": samples}}}}, changes)
 
@@ -44,7 +46,9 @@ def short_blocks(monkeypatch):
     """The store does not care how long a block is."""
     for experiment in EXPERIMENTS.values():
         monkeypatch.setattr(
-            type(experiment), "block_length", lambda self, task: 2048 if self.name == "winding" else 4
+            type(experiment),
+            "block_length",
+            lambda self, task: 2048 if self.name in ("winding", "arms") else 4,
         )
 
 
@@ -67,7 +71,7 @@ def first_shard(plan):
 @pytest.mark.parametrize("experiment", EXPERIMENTS)
 def test_a_topped_up_store_reads_as_a_fresh_one_and_as_the_sampler_gave_it(experiment, monkeypatch):
     monkeypatch.setattr(batches, "_BATCH_VALUES", 500 if experiment == "clusters" else 28)
-    sizes = [32] if experiment.endswith("growth") else SIZES
+    sizes = [32] if experiment.endswith("growth") else [8, *SIZES] if experiment == "arms" else SIZES
     smaller = simulate(small(33, experiment, sizes))
     before, states = read(smaller, experiment), shard_states(smaller.store)
     with monkeypatch.context() as patch:

@@ -10,7 +10,7 @@ from sccperc.errors import UserError
 from sccperc.experiments import EXPERIMENTS, Experiment, Task
 from sccperc.systems import Lattice, Model
 from sccperc.systems.features import describe, is_unusual
-from sccperc.systems.sizes import adapt_counts, adapt_size
+from sccperc.systems.sizes import adapt_size
 
 LARGEST_TYPED_SIZE = 10**9  # only keeps the arithmetic finite; each experiment has its own limit
 
@@ -181,7 +181,7 @@ class _Choice:
         counts = {size: count_at(samples, size) for size in sizes}
         if are_own or sizes[-1] > LARGEST_TYPED_SIZE:
             return counts
-        counts = adapt_counts(self.lattice.model, counts, for_fits=self.experiment.fewest_sizes > 1)
+        counts = self.experiment.adapt_counts(self.lattice.model, counts)
         if self.own is not None and self.own.samples is not None:
             return {size: count_at(samples, size) for size in counts}
         factor = self.experiment.sample_factor(self.lattice.model)

@@ -23,7 +23,7 @@ def warm_up() -> None:
             settings = dict.fromkeys(experiment.sampling.own_settings(), 4) | dict(
                 experiment.default_settings
             )
-            next(Task(model, experiment, size=4, seed=0, p=0.7, settings=settings).sample(range(1)))
+            next(Task(model, experiment, size=8, seed=0, p=0.7, settings=settings).sample(range(1)))
     tiled = {"cutoff": SMALLEST_TILED_CUTOFF}
     next(Task(model, EXPERIMENTS["growth"], 16, 0, 0.7, tiled, short_blocks=32).sample(range(1)))
     ends = np.arange(2, dtype=np.int32)

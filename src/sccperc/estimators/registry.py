@@ -1,5 +1,6 @@
 """Every estimator. The order of the rows in estimates.csv, and their labels, follow from this list."""
 
+from sccperc.estimators.arms import ReduceArms
 from sccperc.estimators.base import Estimator
 from sccperc.estimators.best_threshold import BestThreshold, OtherThresholds
 from sccperc.estimators.best_wrapping import BestWrapping
@@ -40,6 +41,7 @@ ESTIMATORS: dict[str, Estimator] = {
         FreeGrowth(),
         DualityRoots(),
         ReduceWinding(),
+        ReduceArms(),
         WindingThreshold(),
         BestThreshold(),
         OtherThresholds(),

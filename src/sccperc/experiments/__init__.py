@@ -1,5 +1,6 @@
 """The kinds of shard. The config's schema, the plan and `status` follow from EXPERIMENTS."""
 
+from sccperc.experiments.arms import Arms
 from sccperc.experiments.base import Experiment, Task
 from sccperc.experiments.clusters import Clusters
 from sccperc.experiments.dual_growth import DualGrowth
@@ -23,5 +24,6 @@ EXPERIMENTS: dict[str, Experiment] = {
         Hulls(),
         Duality(),
         Winding(),
+        Arms(),
     )
 }

@@ -18,6 +18,7 @@ from sccperc.config.values import MOST_SAMPLES
 from sccperc.errors import UserError
 from sccperc.sampling.ice import ice_seconds
 from sccperc.systems import Model
+from sccperc.systems.sizes import adapt_counts
 from sccperc.systems.system import System
 
 if TYPE_CHECKING:
@@ -196,6 +197,10 @@ class Experiment(BaseExperiment[Model]):
                 f"would need {'about' if shown == task.size else 'over'} {memory / 1e9:,.0f} GB of memory. "
                 f"Use at most {largest}."
             )
+
+    def adapt_counts(self, model: Model, counts: Mapping[int, int]) -> dict[int, int]:
+        """Samples by size for this model, from those that a scale gives for the square lattice."""
+        return adapt_counts(model, counts, for_fits=self.fewest_sizes > 1)
 
     def check_settings(self, task: Task) -> None:
         """Refuse settings that only this experiment has."""

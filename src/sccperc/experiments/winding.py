@@ -43,9 +43,9 @@ MOMENTS = {
     "turned_any": ("turned_any",),
 }
 
-_LANES = 512
+LANES = 512
 _MOST_WEIGHTED = 6  # the work doubles with each
-_BATCH_UNITS = 2**12  # the vectors of a batch repay the calls, and stay in the cache
+BATCH_UNITS = 2**12  # the vectors of a batch repay the calls, and stay in the cache
 
 
 class WindingSampling(Sampling):
@@ -54,6 +54,24 @@ class WindingSampling(Sampling):
         description="One sample in this many is tried in all four directions, and the others only upward.",
         examples=[4],
     )
+
+
+def reason_against_lanes(model: Model) -> str | None:
+    """Why no experiment with a sample in each lane applies to a model, if none does."""
+    if model.has_drift:
+        return "the arrows have a net drift, so the directions do not share a threshold"
+    if model.rule == "function":
+        return "it takes millions of samples, and a function draws the arrows of one at a time"
+    if getattr(model.orientation, "weights", None) and model.cell.degree > _MOST_WEIGHTED:
+        return f"weighted neighbours are drawn in lanes only for up to {_MOST_WEIGHTED} bonds at a site"
+    return None
+
+
+def vectors_in_block(task: Task) -> int:
+    n_vectors, rest = divmod(task.block_length, LANES)
+    if rest:
+        raise ValueError(f"a block of {task.experiment.name} samples must be a multiple of {LANES}")
+    return n_vectors
 
 
 def moment_names(model: Model) -> list[str]:
@@ -101,12 +119,8 @@ class Winding(Experiment):
     def skip_reason(self, model: Model) -> str | None:
         if model.dimension != 2:
             return "its floods and its estimators are for two dimensions"
-        if model.has_drift:
-            return "the arrows have a net drift, so the directions do not share a threshold"
-        if model.rule == "function":
-            return "it takes millions of samples, and a function draws the arrows of one at a time"
-        if getattr(model.orientation, "weights", None) and model.cell.degree > _MOST_WEIGHTED:
-            return f"weighted neighbours are drawn in lanes only for up to {_MOST_WEIGHTED} bonds at a site"
+        if reason := reason_against_lanes(model):
+            return reason
         if 8 * model.period > self.largest_size(model):
             return f"the tile repeats only every {model.period} sites, which leaves its fits too few sizes"
         return None
@@ -122,7 +136,7 @@ class Winding(Experiment):
 
     def block_length(self, task: Task) -> int:
         """Long, since a block is a row of the shard; but the fewest that a run takes must be quick."""
-        shortest = _LANES * (32 if task.model.has_chained_arrows else 4)
+        shortest = LANES * (32 if task.model.has_chained_arrows else 4)
         return max(shortest, min(2**18, power_of_two_below(2**28 / task.model.n_bonds(task.size))))
 
     def block_rows(self, task: Task) -> int:
@@ -139,7 +153,7 @@ class Winding(Experiment):
         per_bond = self.nanoseconds_per_bond * floods * slowdown * (1 if model.tile is not None else 1.5)
         sampling = length * (4 + n_bonds * (0.04 + per_bond)) * 1e-9
         reuse = ICE_REUSE[model.orientation.sampler] if isinstance(model.orientation, Ice) else 1
-        return sampling + ice_seconds(model, task.size, max(_LANES, length // reuse))
+        return sampling + ice_seconds(model, task.size, max(LANES, length // reuse))
 
     def memory_bytes(self, task: Task) -> int:
         return BASE_MEMORY + self.bytes_per_bond * max(
@@ -150,12 +164,10 @@ class Winding(Experiment):
         from sccperc.sampling.sliced import Flood, SlicedSampler
 
         model, p, n_units = task.model, sample_point(task), task.model.n_units(task.size)
-        n_vectors, rest = divmod(task.block_length, _LANES)
-        if rest:
-            raise ValueError(f"a block of winding samples must be a multiple of {_LANES}")
+        n_vectors = vectors_in_block(task)
         most = 8 if model.has_chained_arrows else 32
         batch_vectors = math.gcd(
-            n_vectors, most, power_of_two_below(min(_BATCH_UNITS / n_units, n_vectors / 4))
+            n_vectors, most, power_of_two_below(min(BATCH_UNITS / n_units, n_vectors / 4))
         )
         sampler, has_dual = (
             SlicedSampler(model, task.size, batch_vectors),

@@ -1,7 +1,7 @@
 """The sites of a box that water from its border reaches, for a sample in each lane (see docs/arms.md).
 
-The box is cut into patches of up to 64 sites. Each pass crosses it from another corner, and sweeps once
-through every stale patch. A patch is stale if a site with an arc into it has got wetter since its last sweep.
+The box is cut into patches of up to 64 sites. Passes run from one corner to the opposite one and back, and
+sweep once through each stale patch: one that water has come up to, or moved in, since its last sweep began.
 """
 
 from typing import NamedTuple
@@ -25,8 +25,8 @@ SAMPLES, IN, OUT, BOTH = range(4)
 class Channels(NamedTuple):
     """The arcs as one flood follows them. Sources and keys are offsets in words."""
 
-    sources: np.ndarray  # [site, slot]: where its water comes from
-    keys: np.ndarray  # [site * slot, 3]: the two units and the arrow that open each arc
+    sources: np.ndarray  # [patch, site, slot]: where its water comes from
+    keys: np.ndarray  # [patch * site * slot, 3]: the two units and the arrow that open each arc
     fed: np.ndarray  # [patch, link]: the patches that its arcs lead to, itself among them
     feeders: np.ndarray  # [patch, link]: a bit for each of its sites that has such an arc
 
@@ -36,24 +36,23 @@ class Box(NamedTuple):
 
     forward: Channels
     backward: Channels
-    patch_order: np.ndarray  # [corner, patch]
-    site_order: np.ndarray  # [corner, site of a patch]
     counted: np.ndarray  # the offsets in words of the sites that are far enough from the border
 
 
 class Water(NamedTuple):
     wet: np.ndarray  # [forward or backward, site, word]
-    gates: np.ndarray  # [site * slot, word]: the lanes in which each arc is open
+    gates: np.ndarray  # [patch * site * slot, word]: the lanes in which each arc is open
     stale: np.ndarray  # [patch]
     chosen: np.ndarray  # [counted site, word]
     digits: np.ndarray  # [occupied units or wet sites, binary digit of their number, word]
 
 
 def new_water(box: Box) -> Water:
-    n_sites, n_gates = len(box.forward.sources), max(len(box.forward.keys), len(box.backward.keys))
+    n_patches, n_members, _ = box.forward.sources.shape
+    n_sites, n_gates = n_patches * n_members, max(len(box.forward.keys), len(box.backward.keys))
     wet = new_lanes(2, n_sites + 2)
     wet[:, n_sites + BORDER] = ~np.uint64(0)
-    stale = np.zeros(box.patch_order.shape[1], bool)
+    stale = np.zeros(n_patches, bool)
     return Water(wet, new_lanes(n_gates), stale, new_lanes(len(box.counted)), new_lanes(2, COUNT_BITS))
 
 
@@ -71,7 +70,7 @@ def add_arms(
         for way in range(2):
             channels = box.backward if way else box.forward
             _open_gates(channels.keys, own_bonds, own_arrows, water.gates)
-            _flood(box, channels, water.gates, water.stale, water.wet[way])
+            _flood(channels, water.gates, water.stale, water.wet[way])
         count_lanes(units[vector], water.digits[0])
         for row in range(len(sums)):
             # A sample counts as one site that is wet in every lane.
@@ -93,49 +92,55 @@ def _open_gates(keys: np.ndarray, units: np.ndarray, arrows: np.ndarray, gates: 
 
 
 @helper
-def _flood(box: Box, channels: Channels, gates: np.ndarray, stale: np.ndarray, wet: np.ndarray) -> None:
+def _flood(channels: Channels, gates: np.ndarray, stale: np.ndarray, wet: np.ndarray) -> None:
     sources, fed, feeders = channels.sources, channels.fed, channels.feeders
-    for site in range(len(sources)):
+    for site in range(len(stale) * sources.shape[1]):
         store(wet, site * WORDS, spread(0))
     for patch in range(len(stale)):
         stale[patch] = True
-    corner, moving, n_slots = 0, True, sources.shape[1]
+    step, moving, n_slots = 1, True, sources.shape[2]
     while moving:
-        moving, order = False, box.site_order[corner]
-        for patch in box.patch_order[corner]:
+        moving = False
+        for count in range(len(stale)):
+            patch = at(count if step > 0 else len(stale) - 1 - count)
             if not stale[patch]:
                 continue
             # A number of slots that the compiler knows lets it unroll the innermost loop.
             if n_slots == 2:
-                wetter = _sweep(sources, int64(2), gates, wet, patch, order)
+                wetter = _sweep(sources, int64(2), gates, wet, patch, step)
             elif n_slots == 4:
-                wetter = _sweep(sources, int64(4), gates, wet, patch, order)
+                wetter = _sweep(sources, int64(4), gates, wet, patch, step)
             else:
-                wetter = _sweep(sources, n_slots, gates, wet, patch, order)
+                wetter = _sweep(sources, n_slots, gates, wet, patch, step)
             stale[patch], moving = False, moving or wetter != NO_BITS
             for link in range(fed.shape[1]):
                 stale[fed[patch, link]] |= wetter & feeders[patch, link] != NO_BITS
-        corner = (corner + 1) % len(box.site_order)
+        step = -step
 
 
 @inlined
 def _sweep(
-    sources: np.ndarray, n_slots: int, gates: np.ndarray, wet: np.ndarray, patch: int, order: np.ndarray
+    sources: np.ndarray, n_slots: int, gates: np.ndarray, wet: np.ndarray, patch: int, step: int
 ) -> int:
     """Let each site of a patch take water through its arcs. Returns a bit for each that got wetter."""
-    wetter, first = NO_BITS, int64(patch) * len(order)
-    for member in order:
-        site = int64(at(first + int64(member)))
+    wetter, n_members = NO_BITS, sources.shape[1]
+    member = 0 if step > 0 else n_members - 1
+    for _ in range(n_members):
+        site = int64(patch) * n_members + member
         before = after = load(wet, site * WORDS)
         for slot in range(n_slots):
-            after = after | (load(wet, sources[site, slot]) & load(gates, (site * n_slots + slot) * WORDS))
+            gate = site * n_slots + slot
+            after = after | (load(wet, sources[patch, at(member), slot]) & load(gates, gate * WORDS))
         store(wet, site * WORDS, after)
         wetter |= uint64(any_set(after ^ before)) << uint64(member)
+        member += step
     return wetter
 
 
 @inlined
-def _add_products(counts: np.ndarray, most: int, occupied: np.ndarray, n_units: int, sums: np.ndarray) -> None:
+def _add_products(
+    counts: np.ndarray, most: int, occupied: np.ndarray, n_units: int, sums: np.ndarray
+) -> None:
     """Long multiplication in all lanes at once: each pair of binary digits adds the lanes that have both."""
     digit = 0
     while most >> digit:

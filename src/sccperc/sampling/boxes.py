@@ -15,28 +15,20 @@ def make_box(model: Model, size: int) -> Box:
     """Every site of the torus that is not in the box belongs to the border."""
     torus, n_sites, margin = torus_round(model, size), model.n_sites(size), margin_of(model, size)
     shape, cells = _patch_shape(model, size), cell_coordinates(model.dimension, torus)
-    inside = (cells < size).all(axis=1)
+    inside, members = (cells < size).all(axis=1), _members(model, shape)
     patches = np.ravel_multi_index((cells[inside] // shape).T, size // shape, order="F")
     within = np.ravel_multi_index((cells[inside] % shape).T, shape, order="F")
 
     # numbers[site of the cell, cell of the torus] is the site's number in the box.
-    per_cell = len(model.cell.sites)
-    numbers = np.full((per_cell, len(cells)), n_sites + BORDER, np.int32)
-    numbers[:, inside] = (patches * shape.prod() + within) * per_cell + np.arange(per_cell)[:, None]
+    numbers = np.full((len(members), len(cells)), n_sites + BORDER, np.int32)
+    numbers[:, inside] = patches * members.size + members[:, within]
     counted = np.sort(numbers[:, ((margin <= cells) & (cells < size - margin)).all(axis=1)], axis=None)
 
     tails, heads, keys = _arcs(model, torus)
     tails, heads = numbers.ravel()[tails], numbers.ravel()[heads]
-    places = (_grid(shape)[:, None] + np.array(model.cell.sites)).reshape(-1, model.dimension)
-    corners = _corners(model.dimension)
-    # Neighbours on a diagonal do not wait for each other, so the processor can overlap their work.
-    site_order = [np.argsort((places * signs).sum(axis=1), kind="stable") for signs in corners]
-    patch_order = [np.lexsort((_grid(size // shape) * signs).T) for signs in corners]
     return Box(
-        _channels(tails, heads, keys, n_sites, len(places)),
-        _channels(heads, tails, keys, n_sites, len(places)),
-        np.array(patch_order, np.uint32),
-        np.array(site_order, np.uint8),
+        _channels(tails, heads, keys, n_sites, members.size),
+        _channels(heads, tails, keys, n_sites, members.size),
         (counted * WORDS).astype(np.uint32),
     )
 
@@ -49,15 +41,14 @@ def _patch_shape(model: Model, size: int) -> np.ndarray:
     return np.array(shape)
 
 
-def _grid(shape: np.ndarray) -> np.ndarray:
-    """The coordinates of every point, with x changing fastest."""
-    return np.transpose(np.unravel_index(np.arange(shape.prod()), shape, order="F"))
+def _members(model: Model, shape: np.ndarray) -> np.ndarray:
+    """[site of the cell, cell of a patch]: its number in the patch.
 
-
-def _corners(dimension: int) -> np.ndarray:
-    """[corner, axis]: 1 or -1, in Gray's order, so that each pass turns one axis round."""
-    numbers = np.arange(2**dimension)
-    return 1 - 2 * ((numbers ^ numbers >> 1)[:, None] >> np.arange(dimension) & 1)
+    They go by diagonals, whose sites seldom wait for each other, so that the processor overlaps their work.
+    """
+    cells = np.unravel_index(np.arange(shape.prod()), shape, order="F")
+    diagonals = np.add.outer(np.sum(model.cell.sites, axis=1), np.sum(cells, axis=0))
+    return diagonals.argsort(axis=None, kind="stable").argsort().reshape(diagonals.shape)
 
 
 def _arcs(model: Model, torus: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -92,7 +83,8 @@ def _channels(tails: np.ndarray, heads: np.ndarray, keys: np.ndarray, n_sites: i
     feeders = np.zeros(fed.shape, np.uint64)
     fed[starts, links] = ends
     np.bitwise_or.at(feeders, (homes, links[pair_of]), np.uint64(1) << members.astype(np.uint64))
-    return Channels(sources * np.uint32(WORDS), by_slot.reshape(-1, 3), fed, feeders)
+    sources = sources.reshape(n_patches, patch, -1) * np.uint32(WORDS)
+    return Channels(sources, by_slot.reshape(-1, 3), fed, feeders)
 
 
 def _ranks(rising: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ SWEEPS_BETWEEN_SAMPLES = 4
 # A state costs as much as a hundred winding samples, so this many of them share one. Its arrows carry 0.2% of
 # a sample's variance in the Potts ensemble, and up to 8% in the other, whose net flux varies more.
 ICE_REUSE = {"potts": 128, "loop": 32}
+# For `arms`, whose ratio the arrows hardly move, a state fills one word in each of this many vectors.
+WORD_ICE_VECTORS = 4
 
 
 def burn_in_sweeps(size: int) -> int:

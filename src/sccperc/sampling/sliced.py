@@ -30,11 +30,11 @@ class Batch(NamedTuple):
 
 
 class SlicedSampler:
-    def __init__(self, model: Model, size: int, n_vectors: int, ice_lanes: int | None = None) -> None:
+    def __init__(self, model: Model, size: int, n_vectors: int, ice_by_word: bool = False) -> None:
         """It works on `n_vectors` at a time, and their number is part of what decides the samples."""
         self.model, self.size = model, size
         self._units = new_lanes(n_vectors, model.n_units(size))
-        self._arrows = sliced_arrows(model, size, self._units, ice_lanes)
+        self._arrows = sliced_arrows(model, size, self._units, ice_by_word)
         # Without dilution the arrows are the open arcs, as on random diodes with every bond occupied.
         self._flooded = (
             model

@@ -11,9 +11,9 @@ from sccperc.systems.box import torus_round
 
 
 class ArmsSampler:
-    def __init__(self, model: Model, size: int, n_vectors: int, ice_lanes: int = 64) -> None:
-        """Its `batches` are those of the torus round the box. A state of ice serves `ice_lanes` samples."""
-        self.batches = SlicedSampler(model, torus_round(model, size), n_vectors, ice_lanes).batches
+    def __init__(self, model: Model, size: int, n_vectors: int) -> None:
+        """Its `batches` are those of the torus round the box."""
+        self.batches = SlicedSampler(model, torus_round(model, size), n_vectors, ice_by_word=True).batches
         self._box = make_box(model, size)
         self._water = new_water(self._box)
         self._full = None if model.is_diluted else np.full((1, 1, WORDS), ~np.uint64(0))

@@ -1,14 +1,15 @@
 """The arrows of a sample in each lane, as [vector, side, bond, word]. Side 0 is forward, and 1 backward."""
 
+import math
 from collections.abc import Callable, Iterator
 from itertools import repeat
 
 import numpy as np
 
 from sccperc.config.definition import Ice, Neighbours, Random
-from sccperc.kernels.lanes import LANES, WORDS, bernoulli, new_generator, new_lanes
+from sccperc.kernels.lanes import WORDS, bernoulli, new_generator, new_lanes
 from sccperc.sampling.arrows import against_line, straight_lines
-from sccperc.sampling.ice import ICE_REUSE, ice_chain
+from sccperc.sampling.ice import ICE_REUSE, WORD_ICE_VECTORS, ice_chain
 from sccperc.sampling.sliced_neighbours import neighbour_lanes
 from sccperc.systems import Cell, Model
 from sccperc.systems.torus import bond_units, repeat_tile
@@ -20,15 +21,15 @@ _Draw = Callable[[np.ndarray, np.ndarray], None]
 _ALL = ~np.uint64(0)
 
 
-def sliced_arrows(model: Model, size: int, units: np.ndarray, ice_lanes: int | None = None) -> Source:
+def sliced_arrows(model: Model, size: int, units: np.ndarray, ice_by_word: bool = False) -> Source:
     """A batch has one row where its vectors share their arrows, and a tile's is one arrow that is set.
 
     Where nothing is diluted they are the open arcs, given what `units` holds as the batch is drawn.
-    With `ice_lanes`, a state of ice fills so many lanes of one vector, and not one lane of many vectors.
+    `ice_by_word` suits short blocks, which could not repay a state of ice for every lane.
     """
     if model.tile is not None and model.is_diluted:
         return lambda _stream: repeat(np.full((1, 1, 1, WORDS), _ALL))
-    by_rule, shares = _by_rule(model, size, units, ice_lanes), model.two_way_on_top
+    by_rule, shares = _by_rule(model, size, units, ice_by_word), model.two_way_on_top
     if shares is None and model.percolation != "two_way":
         return by_rule
     arrows, coins = new_lanes(len(units), 2, model.n_bonds(size)), new_lanes(len(units), model.n_bonds(size))
@@ -49,7 +50,7 @@ def sliced_arrows(model: Model, size: int, units: np.ndarray, ice_lanes: int | N
     return batches
 
 
-def _by_rule(model: Model, size: int, units: np.ndarray, ice_lanes: int | None) -> Source:
+def _by_rule(model: Model, size: int, units: np.ndarray, ice_by_word: bool) -> Source:
     rule, n_vectors = model.orientation, len(units)
     if model.pattern is not None:
         ways = repeat_tile(model.pattern, size) >> np.arange(2)[:, None] & 1
@@ -57,9 +58,7 @@ def _by_rule(model: Model, size: int, units: np.ndarray, ice_lanes: int | None) 
             np.repeat((ways.astype(np.uint64) * _ALL)[None, ..., None], WORDS, axis=3)
         )
     if isinstance(rule, Ice):
-        if ice_lanes:
-            return _ice_side_by_side(model, rule, size, n_vectors, ice_lanes)
-        return _ice(model, rule, size, n_vectors)
+        return (_ice_by_word if ice_by_word else _ice)(model, rule, size, n_vectors)
     if isinstance(rule, Random):
         draw = _random_bonds(model, new_lanes(n_vectors, model.n_bonds(size)))
     elif isinstance(rule, Neighbours):
@@ -131,18 +130,17 @@ def _ice(model: Model, rule: Ice, size: int, n_vectors: int) -> Source:
     return batches
 
 
-def _ice_side_by_side(model: Model, rule: Ice, size: int, n_vectors: int, lanes: int) -> Source:
-    """A state fills one, two, four or eight words, so that even a block of one vector takes few states."""
+def _ice_by_word(model: Model, rule: Ice, size: int, n_vectors: int) -> Source:
+    """Each word takes a state of the block's chain for all its lanes, and keeps it for a few vectors."""
     arrows = new_lanes(n_vectors, 2, model.n_bonds(size))
-    n_states = LANES // lanes
-    by_state = arrows.view(np.int64).reshape(n_vectors, 2, -1, n_states, WORDS // n_states)
+    groups = arrows.reshape(-1, math.gcd(n_vectors, WORD_ICE_VECTORS), *arrows.shape[1:])
 
     def batches(stream: np.random.BitGenerator) -> Iterator[np.ndarray]:
         advance = ice_chain(rule, size, stream, model.cell.aspect)
         while True:
-            forward = (advance(n_vectors * n_states) & 1).view(np.int8)
-            by_state[:, 0] = (-forward).reshape(n_vectors, n_states, -1, 1).swapaxes(1, 2)
+            forward = (advance(len(groups) * WORDS) & 1).reshape(len(groups), 1, WORDS, -1)
+            groups[:, :, 0] = forward.swapaxes(2, 3).copy() * _ALL
             np.invert(arrows[:, 0], out=arrows[:, 1])
-            yield arrows
+            yield from repeat(arrows, WORD_ICE_VECTORS // groups.shape[1])
 
     return batches

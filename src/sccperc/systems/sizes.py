@@ -13,6 +13,7 @@ _DEAREST = 2.0  # a size that costs more than this many times the one it replace
 # Above three dimensions a torus is small at any price, so every L counts, and fits get more bonds.
 _LADDER_HIGH = sorted({2, 3, *(start << power for start in (4, 5, 6) for power in range(20))})
 _MORE_BONDS = 8
+_SQUARE_STEP = 8  # of the boxes on the square lattice
 
 
 def _ladder(model: Model) -> list[int]:
@@ -48,7 +49,22 @@ def adapt_counts(model: Model, counts: Mapping[int, int], for_fits: bool = True)
     # Small sizes can fall together, as under a large tile. The fits still need their three points.
     while len(sizes) < min(len(counts), 4):
         sizes.append(_next_size(model, sizes[-1]))
+    return _counts_at(model, sizes, counts)
 
+
+def adapt_to_step(model: Model, counts: Mapping[int, int], step: int, largest: int) -> dict[int, int]:
+    """The same for an experiment whose sizes are multiples of `step`, up to `largest`."""
+    if takes_sizes_as_typed(model) and step <= _SQUARE_STEP:
+        return dict(counts)
+    # So coarse a ladder has few rungs above two dimensions, unless it gets more bonds.
+    allowance = _MORE_BONDS if model.dimension > 2 else 1
+    ideals = ((2 * size**2 * allowance / model.n_bonds(1)) ** (1 / model.dimension) for size in counts)
+    sizes = {min(step * max(1, round(ideal / step)), largest) for ideal in ideals}
+    unused = [size for size in range(step, 5 * step, step) if size not in sizes]
+    return _counts_at(model, sorted([*sizes, *unused[: max(0, 4 - len(sizes))]]), counts)
+
+
+def _counts_at(model: Model, sizes: list[int], counts: Mapping[int, int]) -> dict[int, int]:
     adapted = {}
     for size in sizes:
         bonds = model.n_bonds(size)

@@ -1,0 +1,109 @@
+"""The arms experiment on one core: its speed beside arms.c, its noise and planned cost, and its memory.
+
+python benchmarks/arms.py
+"""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from timing import CRITICAL_P, MANHATTAN, Timer, model_of, repeated
+
+from sccperc.experiments import EXPERIMENTS, Task
+
+ARMS = EXPERIMENTS["arms"]
+ROUNDS = 7
+BLOCKS = 64
+
+# A model, its threshold and the sizes to try.
+LATTICES = {
+    "manhattan": (MANHATTAN, CRITICAL_P, (8, 32, 64, 128)),
+    "random_diode": (model_of("square", "random"), 1.0, (8, 32, 128)),
+    "ice": (model_of("square", "ice"), 0.708834, (8, 32, 64)),
+    "cubic diodes": (model_of("cubic", "random"), 0.49762, (8, 16, 32)),
+}
+
+# getrusage would give the peak of the parent, which a child inherits.
+MEMORY_JOB = """
+import sys, sccperc
+from sccperc.experiments import EXPERIMENTS, Task
+lattice = sccperc.lattice(sys.argv[1])
+task = Task(lattice.model, EXPERIMENTS["arms"], 256, 1, lattice.sample_point)
+next(task.sample(range(1)))
+peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+print(f"peaks at {peak / 1e6:.0f} MB, and is planned at {task.experiment.memory_bytes(task) / 1e6:.0f}")
+"""
+
+
+def ours(size: int) -> Timer:
+    """Whole blocks, with their random numbers, their moments and their tables."""
+    blocks = Task(MANHATTAN, ARMS, size, 1, CRITICAL_P).sample(range(10**9))
+    return repeated(lambda: next(blocks)["samples"][0].as_py())
+
+
+def compile_baseline(folder: Path, words: int) -> Path:
+    program, source = folder / f"arms{words}", Path(__file__).with_name("arms.c")
+    options = ["-O3", "-march=native", "-Wno-psabi", f"-DWORDS={words}"]
+    subprocess.run(["cc", *options, "-o", program, source, "-lm"], check=True)
+    return program
+
+
+def baseline(program: Path, words: int, size: int) -> Timer:
+    batches, seeds = max(4, 2**21 // words // size**2), itertools.count(1)
+
+    def timer() -> float:
+        command = [str(word) for word in (program, "manhattan", size, CRITICAL_P, batches, next(seeds))]
+        return float(subprocess.check_output(command).split()[-1]) * size**2 * 1e-9
+
+    return timer
+
+
+def speed(folder: Path) -> None:
+    programs = {words: compile_baseline(folder, words) for words in (4, 8)}
+    print("| L | sccperc, ns a site | arms.c, 256 bits | Ratio | arms.c, 512 bits | Ratio |")
+    print("|---" * 6 + "|")
+    for size in (8, 32, 128):
+        timers = [ours(size), *(baseline(program, words, size) for words, program in programs.items())]
+        times = np.array([[timer() for timer in timers] for _ in range(ROUNDS)]) * 1e9 / size**2
+        (own, narrow, wide), ratios = np.median(times, axis=0), np.median(times / times[:, :1], axis=0)
+        print(f"| {size} | {own:.2f} | {narrow:.2f} | {ratios[1]:.2f} | {wide:.2f} | {ratios[2]:.2f} |")
+
+
+def noise() -> None:
+    """A sample's noise comes from the scatter of the blocks, so it is good to about a tenth."""
+    print("\n| Lattice | L | ns a site | Time over plan | Noise of ln Q, a sample |\n" + "|---" * 5 + "|")
+    for name, (model, p, sizes) in LATTICES.items():
+        for size in sizes:
+            task = Task(model, ARMS, size, 1, p)
+            blocks = task.sample(range(BLOCKS + 1))
+            next(blocks)
+            start = time.process_time()
+            tables = list(blocks)
+            seconds = (time.process_time() - start) / BLOCKS
+            sums = [[table[column][0].as_py() for column in ("in", "out", "both")] for table in tables]
+            scatter = np.std(np.log(sums) @ [-1, -1, 1], ddof=1) * task.block_length**0.5
+            per_site = seconds / task.block_length / model.n_sites(size) * 1e9
+            over_plan = seconds / ARMS.block_seconds(task)
+            print(f"| {name} | {size} | {per_site:.2f} | {over_plan:.2f} | {scatter:.3f} |")
+
+
+def footprint() -> None:
+    print()
+    for name in ("manhattan", "ice", "random_diode") if sys.platform == "linux" else ():
+        printed = subprocess.check_output([sys.executable, "-c", MEMORY_JOB, name], text=True)
+        print(f"A job on {name} at L = 256 {printed.strip()}.")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        speed(Path(folder))
+    noise()
+    footprint()
+
+
+if __name__ == "__main__":
+    main()
