@@ -123,7 +123,8 @@ def test_a_state_of_ice_fills_one_word_of_four_vectors(n_vectors):
     assert np.all((arrows == 0) | (~arrows == 0)) and np.array_equal(arrows[:, 0], ~arrows[:, 1])
     states, (tails, heads) = arrows[:, 0].swapaxes(1, 2) > 0, torus_bonds(ICE.cell, 10)
     assert np.array_equal(states, states[[0] * 4 + [4] * 4])
-    assert len(distinct := np.unique(states.reshape(64, -1), axis=0)) == 16
+    distinct = np.unique(states.reshape(64, -1), axis=0)
+    assert len(distinct) == 16
     for forward in distinct:
         assert np.all(np.bincount(np.where(forward, tails, heads)) == 2)
 

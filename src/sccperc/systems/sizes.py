@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from sccperc.systems.box import FEWEST_BOXES
 from sccperc.systems.model import Model
 
 # Powers of two and the steps half way between, so that every size but the last two has its double.
@@ -60,8 +61,9 @@ def adapt_to_step(model: Model, counts: Mapping[int, int], step: int, largest: i
     allowance = _MORE_BONDS if model.dimension > 2 else 1
     ideals = ((2 * size**2 * allowance / model.n_bonds(1)) ** (1 / model.dimension) for size in counts)
     sizes = {min(step * max(1, round(ideal / step)), largest) for ideal in ideals}
-    unused = [size for size in range(step, 5 * step, step) if size not in sizes]
-    return _counts_at(model, sorted([*sizes, *unused[: max(0, 4 - len(sizes))]]), counts)
+    if len(sizes) < len(counts):
+        sizes.update(step * rung for rung in range(1, FEWEST_BOXES + 1))
+    return _counts_at(model, sorted(sizes), counts)
 
 
 def _counts_at(model: Model, sizes: list[int], counts: Mapping[int, int]) -> dict[int, int]:

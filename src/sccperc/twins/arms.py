@@ -9,7 +9,7 @@ from sccperc.twins.lattice import Arc
 
 def count_arms(cell: Cell, torus: int, size: int, margin: int, arcs: Sequence[Arc]) -> tuple[int, int, int]:
     """Of the sites inside the margin: how many have a path in, a path out, and both."""
-    sites = list(enumerate(product(cell.sites, *[range(torus)] * cell.dimension)))
+    sites = list(enumerate(product(range(len(cell.sites)), *[range(torus)] * cell.dimension)))
     border = {number for number, (_, *place) in sites if max(place) >= size}
     counted = {number for number, (_, *place) in sites if margin <= min(place) and max(place) < size - margin}
     way_in = _reached(border, arcs) & counted
