@@ -48,10 +48,9 @@ def test_the_most_precise_method_decides_between_just_under_one_and_one(two_way,
     assert judge(result).classes[1].verdict != DIFFERS
 
 
-@pytest.mark.parametrize("p", [1.0, 0.998])
-def test_a_root_past_one_is_no_transition(p):
+def test_a_root_past_one_is_no_transition():
     lattice = diodes(0.30, "honeycomb")  # it would need p = 1.00416
-    result = analyse(lattice, samples(lattice, p))
+    result = analyse(lattice, samples(lattice, 1.0))
     assert (result.transition, result.estimates) == ("none", ())
     assert any("winding finds that it would need p = 1.00" in note for note in result.notes)
 

@@ -57,7 +57,7 @@ def test_lattices_are_recognised_by_definition_and_not_by_name(tmp_path):
 
 def test_added_lattices_and_copies_never_enter_the_averages():
     def with_beta(name, model, value):
-        return bare(name, model, estimate("beta", "best", value, 0.001))
+        return bare(name, model, estimate("beta", "from_beta", value, 0.001))
 
     study = Subjects.of(
         [
@@ -69,7 +69,7 @@ def test_added_lattices_and_copies_never_enter_the_averages():
         ],
         made_up.QUICK,
     )
-    assert find_estimate(study.averages, "beta").value == pytest.approx(0.25)
+    assert find_estimate(study.averages, "beta", "from_beta").value == pytest.approx(0.25)
     assert [lattice.name for lattice in study.papers] == ["manhattan", "ice"]
     assert [lattice.name for lattice in study.added] == ["triangular", "ice_again", "sites"]
 
