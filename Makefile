@@ -102,7 +102,7 @@ reference: venv
 	rm -rf results/reference/tables results/reference/figures results/reference/shards
 	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
 	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' -delete
-	cd results && grep -o '[0-9a-f]*/winding-[^"]*' reference/provenance.json | while read shard; do \
+	cd results && grep -o -E '[0-9a-f]*/(winding|arms)-[^"]*' reference/provenance.json | while read shard; do \
 	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \
 	done
 

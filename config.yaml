@@ -43,13 +43,13 @@ lattices:
     sample_at: 0.7401931
     scales:  # the paper's error is twice Manhattan's
       paper: {growth: {samples: 3e7}}
-    experiments: [thresholds, clusters, growth, duality, winding]
+    experiments: [thresholds, clusters, growth, duality, winding, arms]
 
   ice:
     geometry: square
     orientation: {rule: ice, sampler: potts}
     sample_at: 0.708834
-    experiments: [thresholds, clusters, growth, duality, winding]
+    experiments: [thresholds, clusters, growth, duality, winding, arms]
     scales:  # its winding roots converge slowly, so growth is the better way to p_c
       quick: {winding: {sizes: [6, 8, 12]}}
       paper: {growth: {samples: 3e7}}  # the paper's error is twice Manhattan's
@@ -58,7 +58,7 @@ lattices:
     geometry: square
     orientation: {rule: random}
     exact_threshold: 1
-    experiments: [clusters, winding]
+    experiments: [clusters, winding, arms]
     scales:  # there is no p_c to find, so every sample serves the R
       quick: {winding: {sizes: [6, 8, 12], turn_every: 2}}
 
@@ -73,16 +73,18 @@ scales:
     hulls: {sizes: [8, 16, 32], samples: 1000}
     duality: {sizes: [4, 6, 8], samples: 1000}
     winding: {sizes: [6, 8, 10], samples: 8e6, turn_every: 16}
+    arms: {sizes: [8, 16, 24, 32], samples: {8: 5e5, 24: 1e5}}
     pilot_size: 32
 
   quick:
     thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 16000, 64: 10000, 128: 5000}}
-    clusters: {sizes: [8, 16, 32, 64, 128], samples: {8: 10000, 128: 6000}}
+    clusters: {sizes: [8, 16, 32, 64, 128], samples: {8: 10000, 64: 5000, 128: 2000}}
     growth: {sizes: [240], cutoff: 4096, samples: 100000}
     sweep: {sizes: [16, 32, 64], samples: 1000}
-    hulls: {sizes: [16, 32, 64, 128], samples: 10000}
+    hulls: {sizes: [12, 16, 24, 32, 48, 64], samples: {12: 250000, 32: 120000, 48: 60000}}
     duality: {sizes: [4, 6, 8, 12], samples: {4: 40000, 12: 16000}}
     winding: {sizes: [8, 12, 16, 32], samples: {8: 8e6, 32: 4e6}, turn_every: 8}
+    arms: {samples: {8: 2e6, 16: 2e6, 24: 1e6, 32: 1e6, 48: 4e5, 64: 3e5}}
     pilot_size: 128
 
   standard:
@@ -95,14 +97,15 @@ scales:
     growth: {sizes: [2048], cutoff: 65536, samples: 600000}
     sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 1000}}
     hulls:
-      sizes: [128, 256, 512, 1024, 2048]
-      samples: {128: 150000, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
+      sizes: [16, 24, 32, 48, 64, 128, 256, 512, 1024, 2048]
+      samples: {16: 1e7, 48: 4e6, 128: 1e6, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
     duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 400000, 16: 200000}}
     winding:
       samples: {8: 3e8, 10: 3e8, 12: 3e8, 16: 3e8, 20: 2e8, 24: 2e8, 32: 2e8, 48: 1.3e8, 64: 7e7}
+    arms: {samples: {8: 2e8, 16: 2e8, 24: 1e8, 32: 7e7, 48: 3e7, 64: 2e7, 96: 6e6, 128: 3e6}}
     pilot_size: 1024
 
-  paper:  # the paper's sizes and counts; duality and winding are not in the paper
+  paper:  # the paper's sizes and counts; duality, winding and arms are not in the paper
     thresholds: {sizes: [16, 32, 64, 128, 256, 512, 1024], samples: 1e6}
     clusters: {sizes: [16, 32, 64, 128, 256, 512, 1024], samples: 1e6}
     growth: {sizes: [16384], cutoff: 262144, samples: 1.2e8}  # what the paper's error on Manhattan implies
@@ -111,4 +114,5 @@ scales:
     duality: {sizes: [4, 8, 12, 16, 24], samples: 2e6}
     winding:
       samples: {8: 2e9, 10: 2e9, 12: 2e9, 16: 2e9, 20: 1e9, 24: 1e9, 32: 1e9, 48: 6e8, 64: 3.5e8, 96: 6e7}
+    arms: {samples: {8: 2e9, 16: 2e9, 24: 1e9, 32: 7e8, 48: 3e8, 64: 2e8, 96: 6e7, 128: 3e7}}
     pilot_size: 1024

@@ -33,17 +33,18 @@ from sccperc.config.fits import Fits
 from sccperc.datasets.series import Series
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.estimators.winding_curves import PINSON
+from sccperc.report.published import class_values
 from sccperc.report.subjects import printed
-from sccperc.report.universality import DIFFERS, TITLES, comparable_values, judge
+from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
 from sccperc.systems import Lattice, Model
 
 LEAST_COVERAGE, FARTHEST, MOST_UNTRUSTED = 0.9, 4.5, 0.15
 FITS = Fits(replicas=200)
 # The experiments that can give each quantity.
-GIVEN_BY = {"nu": {"thresholds"}, "d_h": {"hulls"}, "R_plus": {"winding"}}
+GIVEN_BY = {"nu": {"thresholds"}, "d_h": {"hulls"}, "R_plus": {"winding"}, "x_flood": {"arms"}}
 GIVEN_BY |= {name: {"thresholds", "clusters", "winding"} for name in ("R_any", "R_one", "R_both")}
-GIVEN_BY |= {name: {"clusters"} for name in ("d_f", "beta", "gamma", "tau")}
+GIVEN_BY |= {name: {"clusters", "arms"} for name in ("d_f", "beta", "gamma", "tau")}
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def samples(
     left_out = {"sweep"}
     is_hopeless = known.true_class == "neither" and known.p_c in (None, 1)
     if known.true_class == "directed" or is_hopeless or known.withheld:
-        left_out.update({"clusters", "hulls"})
+        left_out.update({"clusters", "hulls", "arms"})
     if is_hopeless and scale != "smoke":
         left_out.update({"growth", "duality", "winding"})
     if known.true_class == "directed" and scale != "smoke":
@@ -113,6 +114,8 @@ def _class_answers(model: Model, key: str) -> Iterator[tuple[str, UFloat]]:
     yield from values.items()
     if "R_one" in values:
         yield "R_plus", ufloat(PINSON, 1e-9)
+    if ordinary := class_values(ORDINARY, model.dimension):
+        yield "x_flood", model.dimension - ufloat(ordinary["d_f"].value, ordinary["d_f"].error or 1e-12)
     if values:
         d, d_f, nu = model.dimension, values["d_f"], values["nu"]
         yield from {"beta": nu * (d - d_f), "gamma": nu * (2 * d_f - d), "tau": 1 + d / d_f}.items()

@@ -144,6 +144,6 @@ A scan:
     geometry: square
     orientation: random
     scan: {two_way: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8]}
-    experiments: [thresholds, clusters, hulls, winding]
+    experiments: [thresholds, clusters, hulls, winding, arms]
     p_c: [0.909090909, 0.833333333, 0.769230769, 0.714285714, 0.666666667, 0.625, 0.555555556]
     class: strong

@@ -194,7 +194,11 @@ def test_pooled_samples_help_if_they_are_near_and_do_no_harm_if_not(other_p, err
     alone = analyse(truth, {"clusters": ours}, exact_threshold=0.6)
     together = analyse(truth, {"clusters": list(map(pool, ours, theirs))}, exact_threshold=0.6)
     assert_finds(together, ("d_f",), 1.8, 0.04)
-    assert error_ratio[0] < together.estimate("d_f", "from_beta").error / alone.estimate("d_f", "from_beta").error < error_ratio[1]
+    assert (
+        error_ratio[0]
+        < together.estimate("d_f", "from_beta").error / alone.estimate("d_f", "from_beta").error
+        < error_ratio[1]
+    )
 
 
 @pytest.mark.parametrize(("gap", "accepted"), [(0.0, True), (0.06, False), (-0.1, False)])

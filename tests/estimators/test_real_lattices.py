@@ -118,7 +118,9 @@ def test_moving_sample_at_off_the_threshold_changes_nothing_within_errors():
     unweighted = analyse(MANHATTAN, off, exact_threshold=0.702)
 
     def distance(other, key):
-        first, second = (each.estimate(key, "from_beta" if key == "beta" else "best") for each in (here, other))
+        first, second = (
+            each.estimate(key, "from_beta" if key == "beta" else "best") for each in (here, other)
+        )
         return abs(first.value - second.value) / np.hypot(first.error, second.error)
 
     for key in ("p_c", "beta", "gamma", "R_one", "d_h"):

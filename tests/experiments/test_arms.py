@@ -7,9 +7,12 @@ from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model
 import sccperc
 from sccperc.api.lattice_plan import plan_scale
 from sccperc.api.settings import load_config
+from sccperc.config.fits import Fits
 from sccperc.config.settings import Scale
 from sccperc.errors import UserError
-from sccperc.estimators.arms import arm_shares
+from sccperc.estimators.arms import log_shares
+from sccperc.estimators.base import Evidence
+from sccperc.estimators.facts import Regime
 from sccperc.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
 from sccperc.systems import Lattice
@@ -21,10 +24,12 @@ PERIOD_4 = tiled("o > o > o > o >\n^ ^ v v\no < o < o < o <\n^ ^ v v")
 UNLIKE_SITES = tiled("o - o -\n| |\no - o .\n| |")
 
 
-def shares(lattice, size, p):
-    (series,) = sccperc.simulate(Lattice("box", lattice), "arms", sizes=[size], samples=1, p=p).series
-    (found,) = arm_shares(lattice, Bootstrap(1, lattice.fingerprint, 200), series)
-    return found
+def logs(lattice, size, p, *moved_to):
+    """ln of one flood's share, of both's and of Q: as sampled at p, and then moved."""
+    system, bootstrap = Lattice("box", lattice), Bootstrap(1, lattice.fingerprint, 200)
+    (series,) = sccperc.simulate(system, "arms", sizes=[size], samples=1, p=p).series
+    given = Evidence(system, Fits(), bootstrap, {}, {Regime: [Regime("below_one", steepness=0.1)]}, ())
+    return [log_shares(given, series, bootstrap.constant(at)) for at in (p, *moved_to)]
 
 
 @pytest.mark.parametrize(
@@ -39,8 +44,8 @@ def shares(lattice, size, p):
 )
 def test_the_shares_are_those_of_the_c_program(lattice, size, p, ln_q, ln_in):
     """Within 4.5 standard errors. The values are from benchmarks/arms.c, with over ten times the samples."""
-    way_in, way_out, both = np.log(shares(lattice, size, p).shares).T
-    for rows, known in ((both - way_in - way_out, ln_q), (way_in, ln_in), (way_out, ln_in)):
+    one, _, ratio = logs(lattice, size, p)[0].T
+    for rows, known in ((ratio, ln_q), (one, ln_in)):
         assert known is None or abs(rows[DATA] - known) < 4.5 * error(rows) < 0.003
 
 
@@ -56,9 +61,8 @@ def test_the_shares_are_those_of_the_c_program(lattice, size, p, ln_q, ln_in):
 )
 def test_the_slopes_give_the_finite_difference(lattice, p):
     """Within 4.5 standard errors, and those within 3% of the difference."""
-    low, high = shares(lattice, 8, p - 0.01), shares(lattice, 8, p + 0.01)
-    rise = high.shares - low.shares
-    miss = rise - 0.01 * (low.slopes + high.slopes)
+    (low, from_low), (high, from_high) = (logs(lattice, 8, p + step, p) for step in (-0.01, 0.01))
+    rise, miss = (high - low)[:, :2], (from_high - from_low)[:, :2]
     assert np.all(np.abs(miss[DATA]) < 4.5 * error(miss)) and np.all(error(miss) < 0.03 * rise[DATA])
 
 

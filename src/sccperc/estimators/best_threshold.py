@@ -8,7 +8,7 @@ from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note,
 from sccperc.estimators.checks import held_in_range
 from sccperc.estimators.facts import NO_TRANSITION, Candidate, CriticalPoint, Doubt, Regime, Transition
 from sccperc.estimators.fixed_p import sampled_at
-from sccperc.statistics.averages import discount, z_between
+from sccperc.statistics.averages import METHODS_DISAGREE, discount, z_between
 from sccperc.statistics.bootstrap import (
     FLAGGED_THRESHOLD,
     OTHER_THRESHOLD,
@@ -19,7 +19,6 @@ from sccperc.statistics.bootstrap import (
 )
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
 
-METHODS_DISAGREE = "methods disagree"
 _TOKEN_STEP = 1e-6
 _INVERSE_NU_ALONG = 1 / 1.7338  # of directed percolation, along its drift
 
@@ -98,7 +97,10 @@ def _transition(best: Estimate) -> Transition:
 
 
 def _fall_back(given: Evidence) -> Iterator[Finding]:
-    regime, p = given.the(Regime), sampled_at([*given.series["clusters"], *given.series["hulls"]])
+    regime, p = (
+        given.the(Regime),
+        sampled_at(one for name in ("clusters", "hulls", "arms") for one in given.series[name]),
+    )
     if regime.transition in NO_TRANSITION and regime.reason:
         yield Note(f"There is no transition: {regime.reason}.")
     if p is None or regime.transition in NO_TRANSITION or not regime.has_threshold_to_find:
@@ -114,7 +116,7 @@ def _fall_back(given: Evidence) -> Iterator[Finding]:
 
 
 class BestThreshold(Estimator):
-    reads = ("thresholds", "duality", "clusters", "hulls")
+    reads = ("thresholds", "duality", "clusters", "hulls", "arms")
     needs = (Regime, Candidate, Doubt, "p_c")
     gives = (CriticalPoint, Comparison)
     quantities = {"p_c": "$p_c$"}

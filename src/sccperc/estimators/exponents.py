@@ -10,6 +10,7 @@ from sccperc.estimators.cluster_means import ClusterMeans
 from sccperc.estimators.facts import UPPER_DIMENSION, Nu
 from sccperc.estimators.fitting import ALL_SIZES, joint_fit, mean_across, power_law
 from sccperc.estimators.results import LatticeResult
+from sccperc.statistics.averages import most_precise
 from sccperc.statistics.bootstrap import summarise
 from sccperc.statistics.curves import Curve, straight_line
 from sccperc.statistics.estimates import Estimate, as_best
@@ -23,14 +24,6 @@ def _beta(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
 
 def _gamma(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
     return replace(summarise("gamma", d_f.method, nu * (2 * d_f.rows - d)), source=d_f.source)
-
-
-def _following(d_f: Estimate, nu: np.ndarray | None, d: int) -> Iterator[Estimate]:
-    """beta = nu (d - d_f), gamma = nu (2 d_f - d) and tau = 1 + d/d_f."""
-    yield from (d_f, best := as_best(d_f))
-    yield replace(summarise("tau", "best", 1 + d / d_f.rows), source=d_f.method)
-    if nu is not None:
-        yield from (_beta(best, nu, d), _gamma(best, nu, d))
 
 
 class Exponents(Estimator):
@@ -53,13 +46,13 @@ class Exponents(Estimator):
         if not (by_s and of_s and by_q and of_q):
             return
         if model.topology.span < d:  # hyperscaling fails in a stack of separate strips
-            yield from (by_s, of_s, as_best(of_s))
+            yield from (by_s, of_s)
             return
         if d < UPPER_DIMENSION:
-            yield from (by_s, by_q, *_following(of_s, nu, d))
+            yield from (by_s, by_q, of_s)
         elif d == UPPER_DIMENSION:
             yield Note(f"{_NO_HYPERSCALING} The power laws carry logarithms, which the fits leave out.")
-            yield from (by_s, of_s, as_best(of_s))
+            yield from (by_s, of_s)
         else:
             yield Note(
                 f"{_NO_HYPERSCALING} On a torus the largest cluster grows as L^(2d/3) and the transition "
@@ -77,8 +70,30 @@ class Exponents(Estimator):
 
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
         lines = ("d_f", "from_beta"), ("d_f", "from_gamma"), ("beta", "from_beta"), ("gamma", "from_gamma")
-        for key in (*lines, ("nu", "hyperscaling")):
-            yield from mean_across(results, *key)
+        yield from (row for key in (*lines, ("nu", "hyperscaling")) for row in mean_across(results, *key))
+        yield from joint_fit(results, "d_f", ALL_SIZES)
+
+
+def _following(estimates: Sequence[Estimate], nu: np.ndarray | None, d: int | None) -> Iterator[Estimate]:
+    """The best d_f and, in d dimensions, beta = nu (d - d_f), gamma = nu (2 d_f - d) and tau = 1 + d/d_f."""
+    for best in most_precise(
+        [[row] for row in estimates if row.quantity == "d_f" and row.method in (ALL_SIZES, "arms")]
+    ):
+        yield best
+        if d:
+            yield replace(summarise("tau", "best", 1 + d / best.rows), source=best.source)
+            yield from () if nu is None else (_beta(best, nu, d), _gamma(best, nu, d))
+
+
+class BestExponents(Estimator):
+    needs = ("d_f", Nu)
+    quantities = {name: label for name, label in Exponents.quantities.items() if name != "nu"}
+
+    def estimate(self, given: Evidence) -> Iterator[Estimate]:
+        d = given.model.dimension
+        has_hyperscaling = given.model.topology.span == d < UPPER_DIMENSION
+        return _following(given.estimates, given.the(Nu).rows, d if has_hyperscaling else None)
+
+    def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
         used = [result.nu.rows for result in results if result.nu.rows is not None]
-        for d_f in joint_fit(results, "d_f", ALL_SIZES):
-            yield from _following(d_f, np.mean(used, axis=0) if used else None, 2)
+        return _following(earlier, np.mean(used, axis=0) if used else None, 2)

@@ -1,16 +1,15 @@
 """Every estimator. The order of the rows in estimates.csv, and their labels, follow from this list."""
 
-from sccperc.estimators.arms import ReduceArms
+from sccperc.estimators.arms import Arms
 from sccperc.estimators.base import Estimator
 from sccperc.estimators.best_threshold import BestThreshold
-from sccperc.estimators.best_wrapping import BestWrapping
 from sccperc.estimators.cell_to_cell import CellToCell
 from sccperc.estimators.cluster_means import MeasureClusters
 from sccperc.estimators.critical_wrapping import CriticalWrapping, OneAxisOnly
 from sccperc.estimators.distributions import ReduceThresholds
 from sccperc.estimators.drift import DirectedThreshold, StrongThreshold
 from sccperc.estimators.duality import DualityRoots
-from sccperc.estimators.exponents import Exponents
+from sccperc.estimators.exponents import BestExponents, Exponents
 from sccperc.estimators.facts import CriticalPoint, Nu, Regime
 from sccperc.estimators.first_wrapping import FirstWrapping
 from sccperc.estimators.free_growth import FreeGrowth
@@ -25,7 +24,7 @@ from sccperc.estimators.sweep_collapse import SweepCollapses
 from sccperc.estimators.sweep_curves import SweepCurves
 from sccperc.estimators.winding_curves import ReduceWinding
 from sccperc.estimators.winding_threshold import WindingThreshold
-from sccperc.estimators.winding_wrapping import WindingWrapping
+from sccperc.estimators.winding_wrapping import BestWrapping, WindingWrapping
 
 ESTIMATORS: dict[str, Estimator] = {
     type(estimator).__name__: estimator
@@ -39,7 +38,6 @@ ESTIMATORS: dict[str, Estimator] = {
         FreeGrowth(),
         DualityRoots(),
         ReduceWinding(),
-        ReduceArms(),
         WindingThreshold(),
         BestThreshold(),
         StrongThreshold(),
@@ -50,6 +48,8 @@ ESTIMATORS: dict[str, Estimator] = {
         BestWrapping(),
         OneAxisOnly(),
         Exponents(),
+        Arms(),
+        BestExponents(),
         HullDimension(),
         Width(),
         SweepCurves(),

@@ -9,13 +9,14 @@ from sccperc.config.fits import FEWEST_SIZES
 from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, Plotted, Yields, quietly
 from sccperc.estimators.critical_wrapping import QUANTITIES, reconciled
 from sccperc.estimators.facts import WRAPPINGS, CriticalPoint, Nu, Regime
-from sccperc.estimators.fitting import class_fit, curves_behind, full_fit, joint_fit, settling
+from sccperc.estimators.fitting import ALL_SIZES, class_fit, curves_behind, full_fit, joint_fit, settling
 from sccperc.estimators.results import LatticeResult
 from sccperc.estimators.winding_curves import PINSON, WindingCurves, above
 from sccperc.estimators.winding_threshold import WindingFit, find_roots, hidden_drift, why_not_pinson
+from sccperc.statistics.averages import most_precise
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, summarise, weights_of
 from sccperc.statistics.curves import USUAL_W, Curve
-from sccperc.statistics.estimates import Z_LIMIT, Estimate, find_estimate
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, find_estimate
 from sccperc.statistics.limits import extrapolate
 
 BySize = dict[int, dict[str, np.ndarray]]  # L -> a name of `Polynomials` -> rows
@@ -123,3 +124,20 @@ class WindingWrapping(Estimator):
             w = summarise("w_one", "best", extrapolate(curves).w)
             # The data, and not the ends of the range that was tried, must decide it.
             yield from [w] if w.z(USUAL_W[0]) > Z_LIMIT and w.z(USUAL_W[1]) < -Z_LIMIT else []
+
+
+class BestWrapping(Estimator):
+    """One method gives R_any, R_one and R_both, so that they keep their identity."""
+
+    needs = (*QUANTITIES, "R_plus")
+    quantities = {name: label for name, label in WindingWrapping.quantities.items() if name != "w_one"}
+
+    def estimate(self, given: Evidence) -> Iterator[Estimate]:
+        return self.average((), given.estimates)
+
+    def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
+        three = [row for row in earlier if row.quantity in QUANTITIES]
+        yield from most_precise(
+            [[row for row in three if row.method == name] for name in ("winding", ALL_SIZES)]
+        )
+        yield from (as_best(row) for row in earlier if row.quantity == "R_plus")

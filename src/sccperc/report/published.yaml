@@ -87,7 +87,7 @@ values:
   - {quantity: nu, method: hyperscaling, source: Sec. IV C, printed: {all: 1.3330(3)}}
   - {quantity: d_f, method: from_beta, source: Sec. IV C, printed: {all: 1.8036(2)}}
   - {quantity: d_f, method: from_gamma, source: Sec. IV C, printed: {all: 1.8033(2)}}
-  - {quantity: d_f, method: best, source: Sec. IV C, also: [all_sizes], printed: {all: 1.8035(1)}}
+  - {quantity: d_f, method: best, source: Sec. IV C, also: [all_sizes, arms], printed: {all: 1.8035(1)}}
   - {quantity: tau, method: best, source: Sec. IV C, printed: {all: "2.11"}}
   # The paper names no lattice for its hulls. Its seed site picks clusters in proportion to their size.
   - {quantity: d_h, method: by_size, source: Sec. IV D, also: [best, all_sizes], printed: {manhattan: 1.3331(2)}}

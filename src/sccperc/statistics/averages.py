@@ -1,15 +1,15 @@
-"""Means of estimates, which check that their inputs agree and never let systematic errors cancel."""
+"""From several estimates to one: their mean, or the best of them. Either is flagged if they disagree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, summarise, widen
-from sccperc.statistics.estimates import Z_LIMIT, Estimate
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
 
-INPUTS_DISAGREE = "inputs disagree"
+INPUTS_DISAGREE, METHODS_DISAGREE = "inputs disagree", "methods disagree"
 
 
 def z_between(first: Estimate, second: Estimate) -> float:
@@ -32,3 +32,17 @@ def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -
     if worst == math.inf:
         return widen(mean, INPUTS_DISAGREE, max(abs(each.value - mean.value) for each in terms))
     return discount(mean, INPUTS_DISAGREE, worst) if worst > Z_LIMIT else mean
+
+
+def most_precise(methods: Sequence[Sequence[Estimate]]) -> Iterator[Estimate]:
+    """Of methods that each give a set of values, the fullest, unflagged set with the smallest errors."""
+    chosen = min(
+        methods,
+        key=lambda rows: (-len(rows), any(row.flag for row in rows), sum(row.total_error for row in rows)),
+        default=(),
+    )
+    for best in chosen:
+        z = max(
+            abs(z_between(best, row)) for rows in methods for row in rows if row.quantity == best.quantity
+        )
+        yield as_best(discount(best, METHODS_DISAGREE, z) if z > Z_LIMIT and best.total_error else best)

@@ -1,0 +1,41 @@
+"""d_f from two floods. Tolerances are three total errors."""
+
+import pytest
+from known_models import MANHATTAN, model
+
+import sccperc
+from sccperc.config.fits import Fits
+from sccperc.estimators import analyse_lattice
+from sccperc.systems import Lattice
+
+
+def analysed(lattice, p_c, p=None, sizes=(8, 16, 24, 32), **known):
+    system = Lattice("box", lattice, exact_threshold=p_c, **known)
+    series = sccperc.simulate(system, "arms", sizes=sizes, samples=1e5, p=p).series
+    return analyse_lattice(system, {"arms": series}, Fits(replicas=100), 1)
+
+
+@pytest.mark.parametrize(
+    ("lattice", "p_c", "p", "d_f", "largest_error"),
+    [(MANHATTAN, 0.6971571, 0.698, 1.8035, 0.01), (model("undirected"), 0.5, None, 91 / 48, 0.02)],
+)
+def test_it_finds_d_f_and_says_what_it_assumes(lattice, p_c, p, d_f, largest_error):
+    result = analysed(lattice, p_c, p)
+    best = result.estimate("d_f")
+    assert (best.source, abs(best.z(d_f)) < 3, best.total_error < largest_error) == ("arms", True, True)
+    assert abs(result.estimate("x_flood").z(5 / 48)) < 3
+    assert result.estimate("beta").value == pytest.approx(4 / 3 * (2 - best.value))
+    assert any("assumes that one flood falls" in note for note in result.notes)
+
+
+def test_a_flood_that_may_not_be_ordinary_is_not_assumed_to_be():
+    free, usual = analysed(MANHATTAN, 0.6971571, nu=1.5), analysed(MANHATTAN, 0.6971571)
+    assert any("assumes no exponent" in note for note in free.notes)
+    assert abs(free.estimate("d_f").z(1.8035)) < 3
+    assert free.estimate("d_f").total_error > 2 * usual.estimate("d_f").total_error
+
+
+def test_samples_far_from_p_c_are_left_out():
+    result = analysed(MANHATTAN, 0.6971571, 0.72)
+    assert result.estimate("d_f") is None
+    assert "Set sample_at" in result.warnings[0]
