@@ -9,7 +9,7 @@ from sccperc.config.fits import FEWEST_SIZES
 from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted, name_sizes
 from sccperc.estimators.distributions import Reduced, Reductions
 from sccperc.estimators.facts import Candidate, Nu, Regime
-from sccperc.estimators.fitting import full_fit, settling
+from sccperc.estimators.fitting import full_fit, matched_roots, settling
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.grids import falling_roots, grid_around
 
@@ -58,7 +58,6 @@ class DualityRoots(Estimator):
             if points:
                 yield Plotted("duality", Curve.of(points).unfitted())
             return
-        curve = Curve.of(points, w=given.the(Nu).w_of_roots)
-        curve = curve.from_size(given.fits.duality_smallest_size, FEWEST_SIZES)
+        curve = matched_roots(given, Curve.of(points))
         if full := (yield from full_fit("p_c", ["duality"], curve)):
             yield from (Plotted("duality", settling(curve, full)), Candidate(full))

@@ -54,15 +54,6 @@ class Nu(Reported):
     def value(self) -> float | None:
         return None if self.rows is None else float(self.rows[DATA])
 
-    @property
-    def w_of_roots(self) -> tuple[float, float]:
-        """How fast the p at which two wrapping probabilities match may approach p_c.
-
-        A correction of 1/L moves it by L^-1.75, and ordinary percolation's dual match has L^-4. In another
-        class the match may be off, and then it converges only as L^(-1/nu).
-        """
-        return (1.5 if self.is_planar else 0.5), 6.0
-
 
 @dataclass(frozen=True)
 class Candidate(Fact):

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sccperc.config.fits import FEWEST_SIZES
 from sccperc.estimators.base import Evidence, Plotted, Yields
 from sccperc.estimators.crossover import allowing_for_crossover
-from sccperc.estimators.facts import Points
+from sccperc.estimators.facts import Nu, Points
 from sccperc.estimators.results import LatticeResult
 from sccperc.statistics.averages import combine
 from sccperc.statistics.bootstrap import (
@@ -26,6 +27,17 @@ from sccperc.statistics.limits import Meaning, fit_curves
 from sccperc.systems import Model
 
 ALL_SIZES = "all_sizes"
+
+
+def matched_roots(given: Evidence, roots: Curve) -> Curve:
+    """Those at which two wrapping probabilities match, with the range of their w.
+
+    A correction of 1/L moves them by L^-1.75, and ice's is slower. Ordinary percolation's match has L^-4.
+    In another class the match may be off, and then converges only as L^(-1/nu).
+    """
+    slowest = 0.5 if not given.the(Nu).is_planar else 1.25 if given.model.has_chained_arrows else 1.5
+    roots = roots.from_size(given.fits.duality_smallest_size, FEWEST_SIZES + roots.has_term)
+    return replace(roots, w=(slowest, 6.0))
 
 
 def hidden_wrapping(model: Model) -> float:

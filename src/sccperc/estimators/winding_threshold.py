@@ -20,7 +20,7 @@ from sccperc.estimators.base import (
     quietly,
 )
 from sccperc.estimators.facts import Candidate, Doubt, Nu, Regime
-from sccperc.estimators.fitting import full_fit, settling
+from sccperc.estimators.fitting import full_fit, matched_roots, settling
 from sccperc.estimators.winding_curves import PINSON, Polynomials, WindingCurves, above
 from sccperc.statistics.averages import z_between
 from sccperc.statistics.bootstrap import DATA, error
@@ -133,14 +133,10 @@ def _choose(given: Evidence, curves: Sequence[WindingCurves]) -> Yields[tuple[Ro
     return "crossing", (yield from _crossing(curves))
 
 
-def _to_fit(given: Evidence, roots: Curve) -> Curve:
-    roots = roots.from_size(given.fits.duality_smallest_size, FEWEST_SIZES + roots.has_term)
-    return replace(roots, w=given.the(Nu).w_of_roots)
-
-
 def _agree(given: Evidence, *roots: Curve) -> bool:
     return (
-        abs(z_between(*(fit_curves("p_c", "winding", [_to_fit(given, each)]) for each in roots))) <= Z_LIMIT
+        abs(z_between(*(fit_curves("p_c", "winding", [matched_roots(given, each)]) for each in roots)))
+        <= Z_LIMIT
     )
 
 
@@ -173,7 +169,7 @@ class WindingThreshold(Estimator):
         route, roots = yield from _choose(given, curves)
         if roots is None:
             return
-        curve = _to_fit(given, roots)
+        curve = matched_roots(given, roots)
         if full := (yield from full_fit("p_c", ["winding"], curve)):
             yield from (Plotted("winding", settling(curve, full)), Candidate(full), WindingFit(route))
         if route == "pinson":
