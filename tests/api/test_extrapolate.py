@@ -101,7 +101,7 @@ def test_an_observable_gets_a_limit_unless_it_grows(result, rows):
         < 0.2
     )
     assert ("S2", "limit") not in rows.index
-    assert "S2 has no limit, since it grows as a power of L." in result.notes
+    assert "S2 has no limit, since it keeps moving with L." in result.notes
 
 
 def test_anyones_table_gives_its_power_in_any_order_and_as_text():
@@ -149,6 +149,26 @@ def test_a_plain_fit_is_the_one_asked_for_and_a_row_of_the_stability_table():
 def test_bad_input_is_refused_with_its_cause(data, options, words):
     with pytest.raises(ValueError, match=words):
         sccperc.extrapolate(data, **options)
+
+
+def test_a_table_may_come_in_any_usual_shape_and_scale():
+    fit = sccperc.extrapolate(TABLE, y="S", kind="power")
+    for table in (TABLE.set_index("L"), TABLE.to_dict("records"), TABLE.to_records(index=False)):
+        assert sccperc.extrapolate(table, y="S", kind="power") == fit
+    assert sccperc.extrapolate(TABLE.to_numpy(), size=0, y=1, error=2, kind="power") == fit
+    usual, tiny = (
+        sccperc.extrapolate({"L": L, "value": s * (1 + 1 / L), "error": s * 1e-4}) for s in (1, 1e-14)
+    )
+    assert (1e14 * tiny.value, 1e14 * tiny.total_error) == pytest.approx((usual.value, usual.total_error))
+
+
+def test_a_curve_keeps_its_form_under_a_change_of_scale(result):
+    largest = result.by_size("d_f", method="all_sizes")
+    assert sccperc.extrapolate(2 * largest).value == pytest.approx(sccperc.extrapolate(largest).value)
+    assert sccperc.extrapolate(np.log(largest)).flag == "does not settle"
+    assert (pd.Series(largest.sizes) * largest).values == pytest.approx(largest.sizes * largest.values)
+    with pytest.raises(ValueError, match=r"np\.mean does not act"):
+        np.mean(largest)
 
 
 def test_a_choice_of_curves_must_be_named(result):

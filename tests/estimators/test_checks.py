@@ -13,7 +13,7 @@ import sccperc
 from sccperc.config.fits import Fits
 from sccperc.estimators import analyse_lattice
 from sccperc.estimators.base import Caution
-from sccperc.estimators.checks import check_order, check_ranges
+from sccperc.estimators.checks import check_ranges, check_wrapping
 from sccperc.experiments.pilot import find_sample_point
 from sccperc.statistics.averages import combine
 from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, check_fit, summarise
@@ -88,8 +88,21 @@ def test_wrapping_probabilities_in_the_wrong_order_are_withheld():
         made_up(value, 0.01, quantity=name)
         for name, value in (("R_any", 0.5), ("R_both", 0.6), ("beta", 0.2))
     ]
-    kept, caution = check_order(rows)
+    kept, caution = check_wrapping(rows, is_plane=True)
     assert (kept.quantity, "impossible order" in caution.text) == ("beta", True)
+
+
+def test_r_one_stays_the_mean_when_another_is_moved_to_its_bound():
+    rows = [
+        made_up(value, 0.003, quantity=name)
+        for name, value in (("R_any", 1.002), ("R_one", 0.52), ("R_both", 0.038))
+    ]
+    found = list(check_wrapping(list(check_ranges(rows, ["R_any"], 2)), is_plane=True))
+    assert [(row.value, bool(row.flag)) for row in found] == [
+        (1, True),
+        (0.52, False),
+        (pytest.approx(0.04), True),
+    ]
 
 
 def test_a_flag_on_p_c_reaches_all_that_is_taken_at_it():

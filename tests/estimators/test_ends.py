@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from known_models import model
-from series_sources import simulate
+from series_sources import pool, simulate
 
 from sccperc.config.fits import Fits
 from sccperc.estimators import analyse_lattice
@@ -93,3 +93,21 @@ def test_the_same_holds_at_zero(start, transition):
     if transition == "at_zero":
         assert 0 <= result.estimate("p_c").value < 4 * result.estimate("p_c").total_error < 0.03
         assert abs(result.estimate("R_one").z(0.75)) < 4
+
+
+def test_samples_at_zero_are_analysed_as_those_at_one_are():
+    lattice = model("random", percolation="two_way")
+    series = {
+        "clusters": simulate(lattice, "clusters", (8, 16, 32), 1600, p=0.0),
+        "winding": simulate(lattice, "winding", (6, 8, 12), 2**16, p=0.0, turn_every=2),
+    }
+    assert abs(analyse(lattice, series).estimate("d_f").z(1.8035)) < 4
+
+
+def test_distant_samples_do_not_displace_those_at_one():
+    near = {name: samples(diodes(0.002), 1.0)[name] for name in ("thresholds", "clusters")}
+    far = simulate(diodes(0.002), "clusters", (8, 16, 32, 64), 64, p=0.9)
+    pooled = analyse(diodes(0.002), near | {"clusters": list(map(pool, near["clusters"], far))})
+    assert pooled.estimate("d_f").value == pytest.approx(
+        analyse(diodes(0.002), near).estimate("d_f").value, abs=0.003
+    )

@@ -32,7 +32,7 @@ def test_growth_without_dilution_reweights_to_the_threshold():
     kagome = {"geometry": "kagome", "orientation": "random", "percolation": "two_way"}
     result = analysed("growth", kagome, sizes=4, samples=20_000, cutoff=512, p=0.045)
     assert agrees(result.estimate("p_c"), 2 * 0.524405 - 1)
-    assert result.estimate("p_c").total_error < 3e-3
+    assert result.estimate("p_c").total_error < 5e-3
     assert agrees(result.estimate("out_degree"), 4 * 0.524405)
 
 

@@ -70,6 +70,12 @@ def test_curves_share_their_limit_and_w():
     assert fit(curve(0.08 * L**-0.8, 1e-2, rng)).w[1] > 0.3
 
 
+def test_curves_with_different_limits_are_flagged():
+    rng = np.random.default_rng(9)
+    joint = fit(*(curve(limit + 0.05 / L, 3e-5, rng) for limit in (0.75, 0.75, 0.76)))
+    assert (joint.flag, joint.total_error > 0.003) == ("inputs disagree", True)
+
+
 def test_the_error_that_all_sizes_share_is_kept_whole():
     rng = np.random.default_rng(5)
     shared = curve(0.05 / L, 1e-6, rng, common=1e-2)

@@ -74,24 +74,29 @@ def folder_of(name: str, value: Any) -> Path:
     return folder
 
 
-def _column(frame: Any, argument: str, name: str) -> np.ndarray:
+def columns_of(table: Any, names: dict[str, Any], argument: str = "frame") -> np.ndarray:
+    """The columns that these arguments name, as [column, row], without the rows that lack a value."""
     import pandas as pd
 
-    if not isinstance(name, str) or name not in frame:
-        columns = [str(column) for column in frame]
-        raise refuse(argument, name, f"The table has no such column. {suggest(str(name), columns)}")
     try:
-        return pd.to_numeric(pd.Series(frame[name])).to_numpy(float, na_value=np.nan)
+        frame = pd.DataFrame(table)
     except (TypeError, ValueError):
-        raise refuse(argument, name, "Name one column of numbers.") from None
-
-
-def columns_of(frame: Any, names: dict[str, str]) -> np.ndarray:
-    """The columns that these arguments name, as [column, row], without the rows that lack a value."""
-    if not hasattr(frame, "keys"):
-        raise refuse("frame", frame, "Give a pandas DataFrame, or a dict of columns.")
-    columns = [_column(frame, *pair) for pair in names.items()]
-    if len(set(map(len, columns))) > 1:
-        raise UserError("frame: its columns differ in length. Give each a value for every point.")
-    table = np.array(columns)
-    return table[:, np.isfinite(table).all(axis=0)]
+        raise refuse(
+            argument, table, "Give a pandas DataFrame, or a dict of columns of one length."
+        ) from None
+    frame = (
+        frame.reset_index()
+        if any(name in frame.index.names and name not in frame for name in names.values())
+        else frame
+    )
+    columns = []
+    for key, name in names.items():
+        if name not in list(frame):
+            raise refuse(
+                key, name, f"The DataFrame has no such column. {suggest(str(name), list(map(str, frame)))}"
+            )
+        try:
+            columns.append(pd.to_numeric(frame[name]).to_numpy(float, na_value=np.nan))
+        except (TypeError, ValueError):
+            raise refuse(key, name, "Name one column of numbers.") from None
+    return np.array(columns)[:, np.isfinite(columns).all(axis=0)]

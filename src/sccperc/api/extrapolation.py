@@ -11,7 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from sccperc.api.arguments import columns_of, one_of, positive, refuse, whole
 from sccperc.errors import UserError
 from sccperc.report.formatting import with_error
-from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, POOR_FIT, error, summarise
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, POOR_FIT, error, summarise, widen
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate, fits_poorly
 from sccperc.statistics.limits import fit_curves, plain_fit
@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_POINTS, MOST_TERMS, LARGEST_W = 200, 8, 10
+_SHIFTS = (np.add, np.subtract, np.negative)
 _REPLICAS = 1000  # of a table
 
 
 class BySize(NDArrayOperatorsMixin):
     """A quantity at each size, with its replicas. Arithmetic and numpy's functions act replica by replica."""
+
+    __pandas_priority__ = 5000  # so that a column times a curve is a curve
 
     def __init__(self, curve: Curve, name: str = "y") -> None:
         self.curve, self.name = curve, name
@@ -67,8 +70,24 @@ class BySize(NDArrayOperatorsMixin):
             )
         if not len(sizes := reduce(np.intersect1d, [each.sizes for each in curves])):
             raise UserError("These curves have no size in common. Simulate both at the same sizes.")
-        operands = (x.curve.rows[:, np.isin(x.sizes, sizes)] if isinstance(x, BySize) else x for x in inputs)
-        return BySize(Curve(sizes, np.asarray(function(*operands), float)))
+        operands = [
+            x.curve.rows[:, np.isin(x.sizes, sizes)] if isinstance(x, BySize) else np.asarray(x)
+            for x in inputs
+        ]
+        rows = np.asarray(function(*operands), float)
+        # A change of scale or of origin leaves the corrections as they were.
+        keeps = (
+            np.multiply,
+            *((np.divide,) if inputs[0] is self else ()),
+            *(_SHIFTS if self.curve.kind == "limit" else ()),
+        )
+        is_like = function in keeps and sum(each.ndim > 0 for each in operands) == 1
+        return BySize(replace(self.curve, rows=rows) if is_like else Curve(sizes, rows))
+
+    def __array_function__(self, function: Any, *_: Any) -> None:
+        raise UserError(
+            f"np.{function.__name__} does not act on a curve. Apply it to the curve's values or replicas."
+        )
 
     def __repr__(self) -> str:
         points = zip(self.sizes, self.values, self.errors, strict=True)
@@ -126,7 +145,7 @@ def extrapolate(
     `smallest` leaves out smaller sizes, and `w` fixes the leading correction's exponent or its range. With
     `terms` it is one least-squares fit with that many corrections, L^-w, L^-(w + 1) and so on.
     """
-    listed = [each for given in data for each in (given if isinstance(given, list | tuple) else [given])]
+    listed = [each for given in data for each in (given if _is_list_of_curves(given) else [given])]
     if not listed:
         raise UserError("data: there is nothing to fit. Pass a curve from by_size, or a table.")
     kinds = {each.curve.kind if isinstance(each, BySize) else "limit" for each in listed}
@@ -146,11 +165,22 @@ def extrapolate(
                 f"data: too few sizes: a {kind} takes {curves[0].n_free + 1}. Add sizes, or lower smallest."
             )
         found = fit_curves("", "", kept)
+        if kind == "limit" and any(
+            len(each.sizes) > 2 and not each.has_term and each.keeps_moving for each in kept
+        ):
+            found = widen(found, "does not settle", found.value - kept[0].rows[DATA, -1])
     else:
         found = _plain(fit_curves("", "", curves), kept, whole("terms", terms, 0, MOST_TERMS))
     assert found.w and found.chi2 is not None and found.dof is not None
     errors = found.error, found.systematic, found.total_error
     return Extrapolation(found.value, *errors, *found.w, found.chi2, found.dof, found.flag, found, kept)
+
+
+def _is_list_of_curves(given: Any) -> bool:
+    """A list of records, each a dict of numbers, is one table."""
+    return isinstance(given, list | tuple) and not any(
+        isinstance(each, dict) and all(map(np.isscalar, each.values())) for each in given
+    )
 
 
 def _plain(full: Estimate, curves: Sequence[Curve], terms: int) -> Estimate:
@@ -203,11 +233,11 @@ def _from_table(frame: Any, size: str, y: str, error: str | None, kind: str, see
     """Its replicas are drawn so that their covariance is exactly that of independent error bars."""
     if error is None:
         error = "error" if y == "value" else f"{y}_error"
-    table = columns_of(frame, {"size": size, "y": y, "error": error})
+    table = columns_of(frame, {"size": size, "y": y, "error": error}, "data")
     sizes, values, errors = table[:, np.argsort(table[0])]
     for argument, name, column in (("size", size, sizes), ("error", error, errors)):
         if np.any(column <= 0):
-            raise refuse(argument, name, "Name a column of numbers above zero.")
+            raise refuse(argument, name, "Name a column of numbers above zero, or leave out the other rows.")
     if len(sizes) > MOST_POINTS or len(np.unique(sizes)) < len(sizes):
         raise UserError(
             f"data: a table has one row for each {size}, and at most {MOST_POINTS}. Give means, and pass "

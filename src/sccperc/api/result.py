@@ -79,9 +79,8 @@ class Result:
         if (best := result.estimate(quantity)) and best.source in curves:
             curves["best"] = curves[best.source]
         is_alone = method is None and len(listed) == 1
-        return BySize(
-            listed[0].curve if is_alone else curves[_chosen("method", method, list(curves))], quantity
-        )
+        curve = listed[0].curve if is_alone else curves[_chosen("method", method, list(curves))]
+        return BySize(replace(curve, kind="power") if method == "power" else curve, quantity)
 
     def replicas(self, quantity: str, lattice: str | None = None, method: str | None = None) -> np.ndarray:
         """An estimate in each bootstrap replica, in the same order for all. By default, the best one."""

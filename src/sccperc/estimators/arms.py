@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sccperc.config.fits import FEWEST_SIZES
 from sccperc.datasets.series import Series
 from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, name_sizes
 from sccperc.estimators.facts import CriticalPoint, Nu, Regime
@@ -24,7 +23,7 @@ from sccperc.statistics.bootstrap import (
 )
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
-from sccperc.systems.box import n_counted
+from sccperc.systems.box import FEWEST_BOXES, n_counted
 
 # x = beta/nu of ordinary percolation by dimension, with its error.
 ORDINARY_X = {2: (5 / 48, 0.0), 3: (0.47705, 0.00015), 4: (0.9554, 0.0007)}
@@ -49,13 +48,13 @@ def log_shares(given: Evidence, series: Series, p: np.ndarray) -> np.ndarray | N
             continue
         counts, moments = np.split(resample(given.bootstrap.draw(series), sums), 2, axis=1)
         logs = np.log(counts[:, 1:] / counts[:, :1] / n_counted(given.model, series.size)) @ _ONE_BOTH_Q
-        if at < 1:  # a mean's slope is its covariance with m, over p (1 - p)
+        if 0 < at < 1:  # a mean's slope is its covariance with m, over p (1 - p)
             means_of_m = moments / counts
             logs += (
                 (means_of_m[:, 1:] - means_of_m[:, :1]) @ _ONE_BOTH_Q * ((p - at) / at / (1 - at))[:, None]
             )
         else:  # as in `reweight`, twice the scatter bounds the change over a width
-            offsets = with_more_doubt(p - p[DATA], 1 - p[DATA], OTHER_THRESHOLD)
+            offsets = with_more_doubt(p - p[DATA], at - p[DATA], OTHER_THRESHOLD)
             logs += np.outer(offsets, 2 * steepness * error(logs) * np.sqrt(counts[DATA, 0]))
         found.append(logs)
         weights.append(counts[DATA, 0])
@@ -78,7 +77,7 @@ class Arms(Estimator):
                 f"The arms samples at {name_sizes(lost)} are left out, since they are too far from "
                 f"p = {p[DATA]:.6f}. Set sample_at to that value."
             )
-        if len(found) - len(lost) < FEWEST_SIZES:
+        if len(found) - len(lost) < FEWEST_BOXES:
             return
         one, both, ratio = (
             Curve.of(

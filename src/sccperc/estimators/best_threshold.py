@@ -17,7 +17,7 @@ from sccperc.statistics.bootstrap import (
     widen,
     with_more_doubt,
 )
-from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, is_beyond_limit
 
 _TOKEN_STEP = 1e-6
 _INVERSE_NU_ALONG = 1 / 1.7338  # of directed percolation, along its drift
@@ -34,7 +34,7 @@ class Comparison(Reported):
 
     @property
     def agree(self) -> bool:
-        return abs(self.z) <= Z_LIMIT
+        return not is_beyond_limit(self.z)
 
 
 def _cross_check(thresholds: Sequence[Estimate]) -> Yields[list[Estimate]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from sccperc.config.fits import Fits
 from sccperc.datasets.series import Series
 from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Kind, Note, Plotted, Reported
-from sccperc.estimators.checks import check_order, check_ranges
+from sccperc.estimators.checks import check_ranges, check_wrapping
 from sccperc.estimators.facts import NO_TRANSITION, CriticalPoint
 from sccperc.estimators.registry import ESTIMATORS, quantity_labels, running_order
 from sccperc.estimators.results import LatticeResult, Usage
@@ -37,14 +37,14 @@ def analyse_with(bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, f
 
     for estimator in running_order():
         findings = estimator.estimate(evidence_for(estimator))
-        found += check_ranges(findings, estimator.quantities, lattice.model.dimension)
+        checked = list(check_ranges(findings, estimator.quantities, lattice.model.dimension))
+        found += check_wrapping(checked, lattice.model.dimension == 2)
     # With no transition a width means nothing, and nor does a rough root that reaches into the range of p.
     has_none = _of_kind(CriticalPoint, found)[0].transition in NO_TRANSITION
     estimates = [row for row in _latest(found) if not (has_none and row.quantity in ("p_c", "nu"))]
-    found = [*(each for each in found if not isinstance(each, Estimate)), *check_order(estimates)]
     return LatticeResult(
         lattice,
-        estimates=_in_order(_of_kind(Estimate, found)),
+        estimates=_in_order(estimates),
         trends={each.key: each.trend for each in _of_kind(Plotted, found)},
         facts=tuple(_of_kind(Reported, found)),
         usage=tuple(

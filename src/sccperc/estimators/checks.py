@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import pairwise
 
 from sccperc.estimators.base import Caution, Finding
 from sccperc.estimators.facts import WRAPPINGS
@@ -11,6 +11,7 @@ from sccperc.statistics.bootstrap import DATA, widen, with_more_doubt
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
 
 OUT_OF_RANGE = "extrapolates out of range"
+_WRAPPING = [f"R_{kind}" for kind in WRAPPINGS]
 
 
 def allowed_range(quantity: str, dimension: int) -> tuple[float, float]:
@@ -28,12 +29,14 @@ def held_in_range(estimate: Estimate, dimension: int) -> Estimate | None:
     if low <= estimate.value <= high:
         return estimate
     bound = float(low if estimate.value < low else high)
-    move = bound - estimate.value
-    if abs(move) > Z_LIMIT * estimate.total_error:
-        return None
+    return None if abs(estimate.z(bound)) > Z_LIMIT else _moved(estimate, bound)
+
+
+def _moved(estimate: Estimate, value: float) -> Estimate:
+    move = value - estimate.value
     rows = with_more_doubt(estimate.rows + move, move)
-    rows[DATA] = bound
-    moved = replace(estimate, value=bound, systematic=math.hypot(estimate.systematic, move), rows=rows)
+    rows[DATA] = value
+    moved = replace(estimate, value=value, systematic=math.hypot(estimate.systematic, move), rows=rows)
     return moved if estimate.quantity.startswith("p_") else widen(moved, OUT_OF_RANGE, 1e-3 * move)
 
 
@@ -51,19 +54,26 @@ def check_ranges(findings: Iterable[Finding], quantities: Iterable[str], dimensi
             )
 
 
-def check_order(estimates: Sequence[Estimate]) -> Iterator[Finding]:
-    """R_any >= R_one >= R_both in every sample. A method whose limits break that order is withheld."""
-    names = [f"R_{kind}" for kind in WRAPPINGS]
-    values = {(row.quantity, row.method): row.value for row in estimates}
-    broken = {
-        method
-        for _, method in values
-        for larger, smaller in combinations(names, 2)
-        if values.get((larger, method), math.inf) < values.get((smaller, method), -math.inf)
-    }
-    yield from (row for row in estimates if not (row.quantity in names and row.method in broken))
-    if broken:
-        yield Caution(
-            "The limits of R_any, R_one and R_both are withheld: they come out in an impossible order. These "
-            "sizes do not scale yet, so add larger ones."
-        )
+def check_wrapping(findings: Sequence[Finding], is_plane: bool) -> Iterator[Finding]:
+    """R_any >= R_one >= R_both in every sample. A method whose limits break that order is withheld.
+
+    In the plane R_one is the mean of the others, so if one was moved to its bound, the other follows.
+    """
+    sets: dict[str, dict[str, Estimate]] = {}
+    for each in findings:
+        if isinstance(each, Estimate) and each.quantity in _WRAPPING:
+            sets.setdefault(each.method, {})[each.quantity] = each
+        else:
+            yield each
+    for rows in (list(each.values()) for each in sets.values()):
+        if is_plane and len(rows) == len(_WRAPPING) and (rows[0].value == 1) != (rows[2].value == 0):
+            other = 2 * (rows[0].value == 1)
+            move = 2 * rows[1].value - rows[0].value - rows[2].value
+            rows[other] = _moved(rows[other], rows[other].value + move) if abs(move) > 1e-12 else rows[other]
+        if all(first.value >= second.value for first, second in pairwise(rows)):
+            yield from rows
+        else:
+            yield Caution(
+                f"The {rows[0].method} limits of R_any, R_one and R_both are withheld: they come out in an "
+                "impossible order. These sizes do not scale yet, so add larger ones."
+            )

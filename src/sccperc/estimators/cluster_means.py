@@ -7,13 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.datasets.series import Series
-from sccperc.estimators.base import (
-    Estimator,
-    Evidence,
-    Fact,
-    Finding,
-    Yields,
-)
+from sccperc.estimators.base import Estimator, Evidence, Fact, Finding, Yields
 from sccperc.estimators.facts import CriticalPoint, Regime
 from sccperc.estimators.fixed_p import reweight_sizes
 from sccperc.statistics.curves import BySize

@@ -96,5 +96,5 @@ class OneAxisOnly(Estimator):
             both = clusters.wrapping["both"]
             for axis, quantity in enumerate(self.quantities if len(both) >= FEWEST_SIZES else ()):
                 only = Curve.of({size: rows[:, axis] - both[size] for size, rows in clusters.by_axis.items()})
-                if full := (yield from class_fit(given, quantity, [ALL_SIZES], only)):
+                if (full := (yield from class_fit(given, quantity, [ALL_SIZES], only))) and full.total_error:
                     yield from (full, as_best(full))

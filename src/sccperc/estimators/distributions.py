@@ -8,13 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from sccperc.datasets.series import Series, read_counts
-from sccperc.estimators.base import (
-    Estimator,
-    Evidence,
-    Fact,
-    Finding,
-    Reported,
-)
+from sccperc.estimators.base import Estimator, Evidence, Fact, Finding, Reported
 from sccperc.estimators.facts import WRAPPINGS
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import Bootstrap, count_groups, group_of, resample_mean

@@ -66,6 +66,8 @@ def class_fit(
 def covering(full: Estimate, method: str, rows: np.ndarray, line: Line | None) -> Estimate:
     """A straight line's value, with a total error that covers the full fit's value and its error."""
     assert line is not None
+    if not full.total_error:  # the points are exact
+        return replace(full, method=method)
     own, allowed = summarise("", "", rows), math.hypot(rows[DATA] - full.value, full.total_error)
     least = abs(full.rows[OTHER_FIT] - full.value)
     rows = with_more_doubt(rows, math.sqrt(max(allowed**2 - own.total_error**2, least**2)))

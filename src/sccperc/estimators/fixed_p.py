@@ -21,7 +21,7 @@ from sccperc.statistics.bootstrap import (
 from sccperc.statistics.reweighting import LOW_EFFICIENCY, efficiency, log_likelihood
 
 _FEWEST_EFFECTIVE = 100  # below this a few heavy samples decide the mean, and the bootstrap cannot tell
-_FARTHEST_FROM_ONE = 0.5  # widths of the transition, within which samples at p = 1 stand for those at p_c
+_FARTHEST_FROM_END = 0.5  # widths of the transition, within which samples at 0 or 1 stand for those at p_c
 
 Observe = Callable[[pa.Table], list[np.ndarray]]
 
@@ -34,33 +34,32 @@ class Reweighted:
 
 def _tally(
     series: Series, observe: Observe, n_units: int, p: float
-) -> tuple[np.ndarray | None, Counter[float]]:
+) -> tuple[dict[float | None, np.ndarray], Counter[float]]:
     """Sums as [group, what, 1 + observable], and the number of entries at each p0.
 
-    They are of f with its weight at p, and of f, f^2 and f d(ln likelihood)/dp as sampled.
+    They are of f with its weight at p, and of f, f^2 and f d(ln likelihood)/dp as sampled. Samples at 0 or 1
+    cannot be moved, and are summed apart under that p0.
     """
-    sums, entries = None, Counter[float]()
+    sums: dict[float | None, np.ndarray] = {}
+    entries = Counter[float]()
     for batch in series.read():
         assert batch.p is not None
         entries[batch.p] += len(batch.table)
-        # Samples at p = 1 cannot be moved, so they stay there and count only if no others do.
-        share = max(efficiency(batch.p, p, n_units), 1e-30 * (batch.p == 1))
+        end = batch.p if batch.p in (0, 1) else None
+        share = efficiency(batch.p, p, n_units) if end is None else 1
         if share == 0 or len(batch.table) == 0:
             continue
         values = np.array([np.ones(len(batch.table)), *observe(batch.table)])
         occupied, weight, score = batch.table["occupied"].to_numpy(), np.ones(1), np.zeros(1)
-        if batch.p < 1:
+        if end is None:
             weight = np.exp(log_likelihood(occupied, n_units, p) - log_likelihood(occupied, n_units, batch.p))
             score = (occupied - n_units * batch.p) / (batch.p * (1 - batch.p))
         block, n_blocks = batch.table["block"].to_numpy() - batch.first_block, len(batch.block_samples)
         terms = (weight * values, values, values**2, score * values)
         by_block = share * np.array([[np.bincount(block, f, n_blocks) for f in each] for each in terms])
-        if sums is None:
-            sums = np.zeros((count_groups(series), *by_block.shape[:2]))
+        own = sums.setdefault(end, np.zeros((count_groups(series), *by_block.shape[:2])))
         # Adding block by block makes the rounding independent of how the blocks were batched.
-        np.add.at(
-            sums, group_of(series, batch.first_block + np.arange(n_blocks)), by_block.transpose(2, 0, 1)
-        )
+        np.add.at(own, group_of(series, batch.first_block + np.arange(n_blocks)), by_block.transpose(2, 0, 1))
     return sums, entries
 
 
@@ -69,24 +68,23 @@ def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -
 
     The weights move the data, and the slope d<f>/dp carries the error of p: weights alone would stop short.
     """
-    n_units, offsets = given.model.n_units(series.size), p - p[DATA]
+    n_units, offsets, end = given.model.n_units(series.size), p - p[DATA], float(round(p[DATA]))
     sums, entries = _tally(series, observe, n_units, p[DATA])
-    effective = sum(count * efficiency(at, p[DATA], n_units) for at, count in sorted(entries.items()))
-    overall = effective / entries.total() if entries.total() else 1.0
-    if sums is None:
+    effective = sum(n * efficiency(at, p[DATA], n_units) for at, n in sorted(entries.items()) if 0 < at < 1)
+    steepness = given.the(Regime).widths_per_p(n_units) if np.any(p != end) and end in sums else 0
+    at_end = entries[end] > effective and steepness * abs(p[DATA] - end) <= _FARTHEST_FROM_END
+    overall = (entries[end] if at_end else effective) / entries.total() if entries.total() else 1.0
+    own = sums.get(end if at_end else None)
+    if own is None or (overall < LOW_EFFICIENCY and overall * entries.total() < _FEWEST_EFFECTIVE):
         return Reweighted(None, overall)
-    totals, sampled = resample(given.bootstrap.draw(series), sums[:, 0]), sums[:, 1:].sum(axis=0)
+    totals, sampled = resample(given.bootstrap.draw(series), own[:, 0]), own[:, 1:].sum(axis=0)
+    if not np.all(totals[:, 0] > 0):
+        return Reweighted(None, overall)
     mean, square, scored = sampled / sampled[0, 0]
-    slope, distance = scored - mean * scored[0], 0.0
-    if not scored.any() and np.any(p != 1):
-        # At p = 1 there is no slope. Over one width, S and q move by under twice their scatter.
-        steepness, distance, overall = given.the(Regime).widths_per_p(n_units), 1 - p[DATA], 1.0
+    slope = scored - mean * scored[0]
+    if at_end:  # there is no slope, but over one width S and q move by under twice their scatter
         slope = 2 * steepness * np.sqrt(np.maximum(square - mean**2, 0))
-        if steepness * distance > _FARTHEST_FROM_ONE:
-            return Reweighted(None, 0.0)
-    if (overall < LOW_EFFICIENCY and effective < _FEWEST_EFFECTIVE) or not np.all(totals[:, 0] > 0):
-        return Reweighted(None, overall)
-    offsets = with_more_doubt(offsets, distance, OTHER_THRESHOLD)
+        offsets = with_more_doubt(offsets, p[DATA] - end, OTHER_THRESHOLD)
     return Reweighted(totals[:, 1:] / totals[:, :1] + np.outer(offsets, slope[1:]), overall)
 
 
@@ -99,7 +97,7 @@ def reweight_sizes(
         shares = ", ".join(f"{share:.0%} at L = {size}" for size, share in weak.items())
         yield Caution(
             f"Reweighting the {all_series[0].experiment} samples to p = {p[DATA]:.6f} leaves an effective "
-            f"sample size of {shares}. Set sample_at to that value."
+            f"sample size of {shares}. Set sample_at near that value."
         )
     if lost := [size for size, each in results.items() if each.means is None]:
         yield Caution(

@@ -24,7 +24,7 @@ from sccperc.estimators.fixed_p import reweight_sizes, sampled_at
 from sccperc.experiments.own import OBSERVABLES, PREFIX
 from sccperc.statistics.bootstrap import DATA, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
-from sccperc.statistics.estimates import Z_LIMIT, Trend
+from sccperc.statistics.estimates import Trend
 from sccperc.statistics.limits import fit_curves
 
 
@@ -88,11 +88,12 @@ def _estimate(given: Evidence, name: str, series: Sequence[Series]) -> Iterator[
     if not magnitude.can_be_fitted:
         yield Caution(f"{name} has no power of L: its mean changes sign, or is zero within its error.")
     else:
-        yield (power := fit_curves(name, "power", [magnitude]))
-        if power.z(0) > Z_LIMIT:
-            yield Note(f"{name} has no limit, since it grows as a power of L.")
-            return
-    yield fit_curves(name, "limit", [curve])
+        yield fit_curves(name, "power", [magnitude])
+    yield (
+        Note(f"{name} has no limit, since it keeps moving with L.")
+        if curve.keeps_moving
+        else fit_curves(name, "limit", [curve])
+    )
 
 
 class OwnObservables(Estimator):

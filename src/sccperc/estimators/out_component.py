@@ -9,15 +9,7 @@ import pyarrow as pa
 from scipy.interpolate import CubicSpline
 
 from sccperc.datasets.series import Series
-from sccperc.estimators.base import (
-    Caution,
-    Estimator,
-    Evidence,
-    Finding,
-    Note,
-    Reported,
-    Yields,
-)
+from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, Reported, Yields
 from sccperc.estimators.facts import Candidate, NeverStrong, Nu, Regime
 from sccperc.estimators.fitting import covering, full_fit
 from sccperc.experiments.growth import GRID_POINTS, checkpoints, p_grid
@@ -139,7 +131,9 @@ def octave_roots(grid: np.ndarray, y: np.ndarray, s: np.ndarray, near: float) ->
     """
     spline = CubicSpline(grid, np.diff(np.log2(np.maximum(y, 1e-300)), axis=1), axis=2)
     rates = spline(near, 1)[DATA]
-    roots = Curve(s[1:], near - spline(near) / np.where(rates, rates, 1)).from_size(SMALLEST_CLUSTER, 4)
+    roots = Curve(s[1:].astype(int), near - spline(near) / np.where(rates, rates, 1)).from_size(
+        SMALLEST_CLUSTER, 4
+    )
     return roots, rates[-len(roots.sizes) :]
 
 

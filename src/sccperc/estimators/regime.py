@@ -7,16 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import logit, ndtri
 
-from sccperc.estimators.base import (
-    Caution,
-    Estimator,
-    Evidence,
-    Finding,
-    Note,
-    Plotted,
-    Yields,
-    quietly,
-)
+from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, Plotted, Yields, quietly
 from sccperc.estimators.cluster_means import ClusterMeans, measure_clusters
 from sccperc.estimators.distributions import Reduced, Reductions
 from sccperc.estimators.facts import Regime, Transition

@@ -20,8 +20,7 @@ from sccperc.estimators.out_component import OutComponents
 from sccperc.estimators.out_degree import OutDegree
 from sccperc.estimators.regime import FindRegime
 from sccperc.estimators.size_distribution import SizeDistributions
-from sccperc.estimators.sweep_collapse import SweepCollapses
-from sccperc.estimators.sweep_curves import SweepCurves
+from sccperc.estimators.sweeps import Sweeps
 from sccperc.estimators.winding_curves import ReduceWinding
 from sccperc.estimators.winding_threshold import WindingThreshold
 from sccperc.estimators.winding_wrapping import BestWrapping, WindingWrapping
@@ -52,8 +51,7 @@ ESTIMATORS: dict[str, Estimator] = {
         BestExponents(),
         HullDimension(),
         Width(),
-        SweepCurves(),
-        SweepCollapses(),
+        Sweeps(),
         SizeDistributions(),
         OwnObservables(),
     )

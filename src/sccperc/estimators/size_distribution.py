@@ -24,6 +24,7 @@ from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Array
 
 _SMALLEST = 8  # below this, the lattice allows some sizes of cluster and forbids others
+_FARTHEST = 0.1  # from p_c, in widths of the transition
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,11 @@ class SizeDistributions(Estimator):
             s = np.sqrt(edges[:-1] * (edges[1:] - 1.0))
             yield SizeDistribution(series.size, p, s[filled], rows[DATA, filled], error(rows)[filled])
             first = edges[edges <= series.size][-1]
-            if p_c is not None and first >= _SMALLEST:
-                # A histogram cannot be reweighted, but it changes by under a factor e in a width of p.
-                widths = given.the(Regime).widths_per_p(first) / p
+            # A histogram cannot be reweighted, but it changes by under a factor e in a width of p.
+            widths = given.the(Regime).widths_per_p(first) / (p if given.model.is_diluted and p else 1)
+            if p_c is not None and first >= _SMALLEST and widths * abs(p_c[DATA] - p) < _FARTHEST:
                 moves = with_more_doubt(p_c - p_c[DATA], p_c[DATA] - p, OTHER_THRESHOLD)
-                share = shares[:, edges[:-1] >= first].sum(axis=1)
-                tails[int(first)] = share * np.exp(widths * moves)
+                tails[int(first)] = shares[:, edges[:-1] >= first].sum(axis=1) * np.exp(widths * moves)
         model = given.model
         if len(tails) >= FEWEST_SIZES and model.topology.span == model.dimension < UPPER_DIMENSION:
             curve = Curve.of(tails, kind="power", w=(0.25, 1.5))

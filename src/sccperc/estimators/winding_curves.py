@@ -47,7 +47,7 @@ class Run:
         widths = abs(p - self.p) * max(abs(up[DATA, 1]) / 0.4, np.sqrt(abs(up[DATA, 2]) / 0.2))
         if widths**5 / 40 > _MOST_BIAS * error(up[:, 0]):
             return 0.0
-        growth = self.n_units * (p - self.p) ** 2 / (self.p * (1 - self.p)) if self.p < 1 else 0
+        growth = self.n_units * (p - self.p) ** 2 / (self.p * (1 - self.p)) if 0 < self.p < 1 else 0
         return float(self.n_samples / np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], growth))
 
 
@@ -58,7 +58,7 @@ class WindingCurves(Fact):
 
     @property
     def is_movable(self) -> bool:
-        return any(run.p < 1 or run.polynomials["up"][DATA, 1] for run in self.runs)
+        return any(0 < run.p < 1 or run.polynomials["up"][DATA, 1] for run in self.runs)
 
     def around(self, p: float) -> Polynomials | None:
         """The mean of the runs that reach p, in powers of the distance from there."""

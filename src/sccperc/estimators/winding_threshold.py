@@ -23,11 +23,11 @@ from sccperc.estimators.facts import Candidate, Doubt, Nu, Regime
 from sccperc.estimators.fitting import full_fit, matched_roots, settling
 from sccperc.estimators.winding_curves import PINSON, Polynomials, WindingCurves, above
 from sccperc.statistics.averages import z_between
-from sccperc.statistics.bootstrap import DATA, error
+from sccperc.statistics.bootstrap import DATA, error, summarise
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Z_LIMIT
 from sccperc.statistics.expansion import evaluate, slope
-from sccperc.statistics.limits import fit_curves
+from sccperc.statistics.limits import extrapolate
 from sccperc.systems.dual import planar_dual
 from sccperc.systems.symmetry import has_quarter_turn
 
@@ -135,7 +135,7 @@ def _choose(given: Evidence, curves: Sequence[WindingCurves]) -> Yields[tuple[Ro
 
 def _agree(given: Evidence, *roots: Curve) -> bool:
     return (
-        abs(z_between(*(fit_curves("p_c", "winding", [matched_roots(given, each)]) for each in roots)))
+        abs(z_between(*(summarise("", "", extrapolate([matched_roots(given, each)]).rows) for each in roots)))
         <= Z_LIMIT
     )
 
@@ -152,7 +152,7 @@ class WindingThreshold(Estimator):
             return
         if not any(each.is_movable for each in curves):
             yield Note(
-                "Winding gives no p_c: samples at p = 1 cannot be moved without a slope from thresholds."
+                "Winding gives no p_c: samples at p = 1 or 0 have no slope. At 1, thresholds lend one."
             )
             return
         if not given.model.topology.is_one_piece:

@@ -52,12 +52,6 @@ def _controlled(curves: Sequence[WindingCurves], critical: BySize) -> BySize:
     return _at(curves, dict(zip(roots.sizes.tolist(), roots.rows.T, strict=True))) if roots else {}
 
 
-def _runs_away(critical: BySize) -> bool:
-    """Off the threshold R_plus leaves Pinson's value as L grows, which no limit describes."""
-    misses = np.abs(_curve(critical, "up").rows - PINSON)
-    return summarise("", "", misses[:, -1] - misses[:, 0]).z(0) > Z_LIMIT
-
-
 def _extrapolate(given: Evidence, quantity: str, curve: Curve) -> Yields[Estimate | None]:
     curve = curve.from_size(given.fits.duality_smallest_size, FEWEST_SIZES)
     fit = (
@@ -80,7 +74,7 @@ class WindingWrapping(Estimator):
             return
         critical = _at(curves, {each.size: point.rows for each in curves})
         # Samples that cannot be moved would drop the error of p_c.
-        if len(critical) < FEWEST_SIZES or not (curves[-1].is_movable or np.all(point.rows == 1)):
+        if len(critical) < FEWEST_SIZES or not (curves[-1].is_movable or np.isin(point.rows, (0, 1)).all()):
             yield Note(f"Winding gives no R: that takes {FEWEST_SIZES} sizes that were sampled close to p_c.")
             return
         reason = why_not_pinson(given)
@@ -96,7 +90,9 @@ class WindingWrapping(Estimator):
             reason = "its R_one is R_plus"
             if plus is None:
                 return
-        elif plus and reason is None and (abs(plus.z(PINSON)) > Z_LIMIT or _runs_away(critical)):
+        elif (
+            plus and reason is None and (abs(plus.z(PINSON)) > Z_LIMIT or _curve(critical, "up").keeps_moving)
+        ):
             reason = "R_plus does not agree with it"
             yield Caution(
                 f"R_plus tends to {plus.value:.5f} or beyond, and not Pinson's {PINSON:.5f}. "

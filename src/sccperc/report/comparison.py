@@ -14,7 +14,7 @@ from sccperc.report.published import (
 )
 from sccperc.report.subjects import AVERAGE, Subject, Subjects
 from sccperc.report.table import write_csv
-from sccperc.statistics.estimates import Z_LIMIT, Estimate, find_estimate
+from sccperc.statistics.estimates import Estimate, find_estimate, is_beyond_limit
 
 PRECISION_RATIO = 3
 
@@ -36,11 +36,6 @@ def z_score(ours: Estimate | None, theirs: Number) -> float:
         return math.nan
     error = math.hypot(ours.total_error, theirs.error)
     return (ours.value - theirs.value) / error if 0 < error < math.inf else math.nan
-
-
-def is_beyond_limit(z: float) -> bool:
-    """As z is printed, so that a reader comes to the same verdict."""
-    return abs(round(z, 1)) > Z_LIMIT
 
 
 def trusted_z(ours: Estimate | None, theirs: Number) -> float:

@@ -9,15 +9,15 @@ from uncertainties import ufloat
 MISSING = "—"
 
 
-def with_error(value: float, error: float) -> str:
-    """0.697160(4), rounded by the Particle Data Group's rule. A number with no error stands alone."""
+def with_error(value: float, error: float, digits: int | None = None) -> str:
+    """0.697160(4), by default in the Particle Data Group's digits. A number with no error stands alone."""
     if not math.isfinite(value):
         return MISSING
     if not math.isfinite(error):
         return f"{value:.4g}(?)"
     if error == 0:
         return f"{value:.10g}"
-    return f"{ufloat(value, error):fS}"
+    return f"{ufloat(value, error):{f'.{digits}u' if digits else ''}fS}"
 
 
 def signed(z: float) -> str:

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from sccperc.estimators import quantity_labels
-from sccperc.report.comparison import z_score
+from sccperc.report.comparison import trusted_z
 from sccperc.report.formatting import with_error
 from sccperc.report.markup import literal, to_latex
 from sccperc.report.published import hypotheses, paper_lattices, published_values
@@ -56,7 +56,7 @@ def _paper_macros(subjects: Subjects) -> dict[str, str]:
         macros[name] = _number(find_estimate(by_key.get(key, ()), quantity, method))
     for test in hypotheses():
         if test.macro:
-            z = z_score(find_estimate(subjects.averages, test.quantity, test.method), test.number)
+            z = trusted_z(find_estimate(subjects.averages, test.quantity, test.method), test.number)
             macros[_camel_case("z", test.quantity) + test.macro] = (
                 rf"\ensuremath{{{z:.1f}}}" if math.isfinite(z) else UNKNOWN
             )

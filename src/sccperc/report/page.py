@@ -18,7 +18,7 @@ from sccperc.report.scan_table import scan_table
 from sccperc.report.scans import status
 from sccperc.report.subjects import FLAG_NOTE, Subject, Subjects, method_name, printed, quantity_name
 from sccperc.report.tables import agreement, all_tables
-from sccperc.statistics.estimates import fits_poorly
+from sccperc.statistics.estimates import Z_LIMIT, fits_poorly
 
 WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
 
@@ -121,7 +121,11 @@ def templates() -> Environment:
         "status": status,
         "scan_table": scan_table,
     }
-    environment.globals |= {"with_error": formatting.with_error, "fits_poorly": fits_poorly}
+    environment.globals |= {
+        "with_error": formatting.with_error,
+        "fits_poorly": fits_poorly,
+        "Z_LIMIT": Z_LIMIT,
+    }
     return environment
 
 

@@ -29,11 +29,11 @@ def quantity_name(quantity: str) -> str:
     return quantity_labels().get(quantity, literal(quantity))
 
 
-def printed(estimate: Estimate | None) -> str:
+def printed(estimate: Estimate | None, digits: int | None = None) -> str:
     """The value with its total error, and a mark if it is flagged."""
     if estimate is None:
         return MISSING
-    return with_error(estimate.value, estimate.total_error) + (FLAG_MARK if estimate.flag else "")
+    return with_error(estimate.value, estimate.total_error, digits) + (FLAG_MARK if estimate.flag else "")
 
 
 def resolved_w(estimate: Estimate | None) -> tuple[float, float] | None:

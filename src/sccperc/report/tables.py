@@ -146,7 +146,9 @@ def _at_threshold(
         }
         for one in subjects.lattices
     ]
-    if averaged:
+    if len(averaged) < 2:  # it would only repeat the one row
+        averaged = []
+    else:
         records.insert(len(subjects.papers), _record(subjects, AVERAGE, subjects.averages, columns))
     return Table(
         label=label,
@@ -290,7 +292,7 @@ def winding(subjects: Subjects) -> Table:
         rows.append([row[0], *roots, *row[1:]] if len(row) > 2 else row)
         records.append(record)
     joint, n_papers = _cells(subjects.averages, columns), len(subjects.papers)
-    is_joint = set(joint) != {MISSING}
+    is_joint = n_papers > 1 and set(joint) != {MISSING}
     if is_joint:
         records.insert(n_papers, _record(subjects, AVERAGE, subjects.averages, columns))
     return Table(

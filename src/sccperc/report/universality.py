@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from sccperc.estimators import CriticalPoint, CrossingOver, LatticeResult
-from sccperc.report.comparison import is_beyond_limit, trusted_z
+from sccperc.report.comparison import trusted_z
 from sccperc.report.published import Number, class_values
+from sccperc.statistics.estimates import is_beyond_limit
 from sccperc.systems import Model
 from sccperc.systems.symmetry import has_quarter_turn
 

@@ -27,7 +27,10 @@ def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -
     mixed = np.average(rows, axis=1, weights=weights)
     shifts = np.average(np.abs(rows - rows[DATA]), axis=1, weights=weights)
     mixed[:FIRST_REPLICA] = (mixed[DATA] + np.copysign(shifts, mixed - mixed[DATA]))[:FIRST_REPLICA]
-    mean = summarise(terms[0].quantity, terms[0].method, mixed)
+    return check_agreement(summarise(terms[0].quantity, terms[0].method, mixed), terms)
+
+
+def check_agreement(mean: Estimate, terms: Sequence[Estimate]) -> Estimate:
     worst = max((abs(z_between(*pair)) for pair in combinations(terms, 2)), default=0.0)
     if worst == math.inf:
         return widen(mean, INPUTS_DISAGREE, max(abs(each.value - mean.value) for each in terms))

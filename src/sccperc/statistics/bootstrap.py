@@ -143,10 +143,9 @@ def summarise(
     quantity: str, method: str, rows: np.ndarray, chi2: float | None = None, dof: int | None = None
 ) -> Estimate:
     """It inherits the flags in its rows. Derive further values from its own rows, which hold its flag."""
-    # A fit's rounding error is not in proportion to its result, which may be zero.
-    rounding = _ROUNDING * max(abs(rows[DATA]), dof is not None)
+    rounding = _ROUNDING * abs(rows[DATA])
     if np.ptp(rows) <= rounding:
-        value = (float(f"{rows[DATA]:.13g}") if dof is None else round(float(rows[DATA]), 12)) + 0.0
+        value = float(f"{rows[DATA]:.13g}") + 0.0
         return Estimate(quantity, method, value, 0.0, 0.0, chi2, dof, rows=np.full(len(rows), value))
     errors = float(error(rows)), float(systematic(rows))
     moved = np.abs(rows[:FIRST_REPLICA] - rows[DATA]) > max(rounding, 1e-7 * errors[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from sccperc.config.fits import FEWEST_SIZES, Fits
 from sccperc.statistics.bootstrap import DATA, covariance, error, weights_of
-from sccperc.statistics.estimates import Array, Line, Trend
+from sccperc.statistics.estimates import Z_LIMIT, Array, Line, Trend
 
 BySize = Mapping[int, np.ndarray]  # L, ascending -> rows
 
@@ -41,6 +41,13 @@ class Curve:
     def can_be_fitted(self) -> bool:
         is_defined = self.rows > 0 if self.kind == "power" else np.isfinite(self.rows)
         return len(self.sizes) > self.n_free and bool(is_defined.all())
+
+    @property
+    def keeps_moving(self) -> bool:
+        """Whether it clearly moves in the later half of ln L, and as fast as in the earlier one."""
+        ends = [0, len(self.sizes) // 2, -1]
+        early, late = (np.diff(self.rows[:, ends]) / np.diff(np.log(self.sizes[ends]))).T
+        return bool(abs(late[DATA]) > Z_LIMIT * error(late) and early[DATA] / late[DATA] < 1.1)
 
     def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
         """Without the smaller sizes, as far as that keeps so many."""

@@ -11,6 +11,11 @@ from pydantic import PlainSerializer, PlainValidator
 Z_LIMIT = 3  # errors by which two values may differ and still agree, or a chi^2 exceed its mean
 
 
+def is_beyond_limit(z: float) -> bool:
+    """As z is printed, so that a reader comes to the same verdict."""
+    return abs(round(z, 1)) > Z_LIMIT
+
+
 def fits_poorly(chi2: float, dof: int) -> bool:
     """A chi^2 has mean dof and variance 2 dof. About one sound fit in fifty fails this by chance."""
     return dof > 0 and chi2 > dof + Z_LIMIT * math.sqrt(2 * dof)

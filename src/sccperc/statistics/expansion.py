@@ -29,8 +29,8 @@ def krawtchouk(n_units: int, p: float) -> np.ndarray:
 
 
 def taylor_factors(n_units: int, p: float) -> np.ndarray:
-    """What turns the mean of f K_k into the coefficient of (p' - p)^k. At p = 1 there is only the first."""
-    if p == 1:
+    """What turns the mean of f K_k into the coefficient of (p' - p)^k. At an end there is only the first."""
+    if p in (0, 1):
         return np.eye(ORDER + 1)[0]
     return np.sqrt([math.comb(n_units, k) / (p * (1 - p)) ** k for k in range(ORDER + 1)])
 

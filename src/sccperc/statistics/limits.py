@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
+from sccperc.statistics.averages import check_agreement
 from sccperc.statistics.bootstrap import (
     DATA,
     FIRST_REPLICA,
@@ -161,7 +162,7 @@ def extrapolate(curves: Sequence[Curve]) -> Limit:
     # What the prior adds to each linear fit is systematic, however far the replicas scatter.
     from_noise = np.sum(np.einsum("hn,nm->hm", value_moves, points.noise) * value_moves, axis=1)
     rows = points.rough + averaged(value, value_moves, variance, np.sum(weight * (variance - from_noise)))
-    if not np.ptp(points.rows, axis=0).any() and np.abs(points.y).max() < 1e-12:
+    if not np.ptp(points.rows, axis=0).any() and np.abs(points.y).max() <= 1e-12 * np.abs(points.rows).max():
         rows[:] = points.rough  # there is neither noise nor a correction
     dof = points.free.shape[0] - points.free.shape[1]
     return Limit(rows, averaged(w, 0 * value_moves, 0, 0), float(np.sum(weight * chi2)), dof)
@@ -198,8 +199,13 @@ def stability(curves: Sequence[Curve], w: float, meaning: Meaning) -> Iterator[T
 def fit_curves(
     quantity: str, method: str, curves: Sequence[Curve], meaning: Meaning = np.asarray
 ) -> Estimate:
-    """The full fit as an estimate, with its w and its stability."""
+    """The full fit as an estimate, with its w and its stability. Curves that disagree flag it."""
     fit = extrapolate(curves)
     w = summarise("w", method, fit.w)
     found = check_fit(summarise(quantity, method, meaning(fit.rows), fit.chi2, fit.dof))
+    if len(curves) > 1:  # its prior would otherwise widen until they fit
+        alone = [
+            summarise("", "", meaning(extrapolate([each]).rows)) for each in curves if each.can_be_fitted
+        ]
+        found = check_agreement(found, alone)
     return replace(found, w=(w.value, w.total_error), stability=tuple(stability(curves, w.value, meaning)))

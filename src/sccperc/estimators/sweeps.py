@@ -1,4 +1,4 @@
-"""The sweep's S(p), collapsed with p_c, nu and d_f all free. It is drawn as a check, and gives no row."""
+"""S and q against p, and S collapsed with p_c, nu and d_f all free. They are drawn, and give no row."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,9 +13,38 @@ from sccperc.estimators.facts import CriticalPoint, Nu
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import count_groups, error, group_of, resample_mean
 from sccperc.statistics.collapse import FittedCollapse, Points, fit_collapse
+from sccperc.statistics.estimates import Array
 
 _POINTS = 15
 _REACH = 0.6  # in L^(1/nu) (p - p_c)/p_c
+
+
+@dataclass(frozen=True)
+class SweepCurve(Reported):
+    """S/N and q/N at one size (Fig. 9), on a grid from 0 to 1 that is dense around the threshold."""
+
+    size: int
+    n_sites: int
+    p: Array
+    largest: Array
+    mean: Array
+
+
+def _sweep_curve(given: Evidence, series: Series, p_c: float | None, nu: float | None) -> SweepCurve:
+    """S(p)/N and q(p)/N, by binomial convolution of the mean S_m and q_m."""
+    model = given.model
+    sums = np.zeros((2, model.n_units(series.size) + 1))
+    for batch in series.read():
+        for total, name in zip(sums, ("largest", "mean"), strict=True):
+            for block in batch.table[name]:
+                total += block.values.to_numpy()
+    p = np.linspace(0, 1, 201)
+    if p_c is not None:
+        reach = 2 * series.size ** (-1 / (nu or 1))
+        p = np.union1d(p, np.clip(p_c + reach * np.linspace(-1, 1, 81), 0, 1))
+    n_sites = model.n_sites(series.size)
+    largest, mean = binomial.convolve(sums / (series.n_samples * n_sites), p)
+    return SweepCurve(series.size, n_sites, p, largest, mean)
 
 
 @dataclass(frozen=True)
@@ -34,13 +63,14 @@ def _largest(given: Evidence, series: Series, p: np.ndarray) -> np.ndarray:
     return resample_mean(given.bootstrap.draw(series), sums, samples)
 
 
-class SweepCollapses(Estimator):
+class Sweeps(Estimator):
     reads = ("sweep",)
     needs = (CriticalPoint, Nu)
-    gives = (SweepCollapse,)
+    gives = (SweepCurve, SweepCollapse)
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         series, p_c, nu = given.series["sweep"], given.the(CriticalPoint).value, given.the(Nu).value
+        yield from (_sweep_curve(given, each, p_c, nu) for each in series)
         if len(series) < FEWEST_SIZES or p_c is None or nu is None or p_c == 1:
             return
         # The known p_c and nu only say where to look.
