@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 from report import made_up
 
-from sccperc.estimators import Convergence, GrowthCurves
+from sccperc.estimators import GrowthCurves
 from sccperc.estimators.facts import CriticalPoint, Nu
 from sccperc.report import files, gallery
 from sccperc.report.figures import fig13_hull_walk
@@ -91,7 +91,7 @@ def test_numbered_plots_fall_back_on_whichever_lattice_has_the_data():
 def test_plots_cope_with_missing_estimates_and_fits(kept):
     whole = made_up.complete("cubic", made_up.model("cubic", rule="undirected"))
     result = replace(
-        made_up.without(whole, Nu, CriticalPoint, Convergence),
+        made_up.without(whole, Nu, CriticalPoint),
         estimates=tuple(row for row in whole.estimates if row.quantity in kept and row.method == "best"),
         trends={key: replace(trend, line=None) for key, trend in whole.trends.items() if "cell" not in key},
     )
