@@ -2,6 +2,7 @@
 
 python benchmarks/targets.py coverage [SEEDS]             # two total errors cover an exact threshold
 python benchmarks/targets.py threshold ERROR...           # the CPU time of `sccperc threshold manhattan`
+python benchmarks/targets.py forecasts [SEED]             # each round's forecast against the CPU time taken
 python benchmarks/targets.py budget TIME                  # the paper's scale, fitted to that time
 python benchmarks/targets.py standard TIME [LATTICE...]   # the standard scale so fitted, and runs to match it
 """
@@ -11,7 +12,9 @@ import resource
 import subprocess
 import sys
 import tempfile
+import time as clock
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import chdir
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -19,12 +22,23 @@ import numpy as np
 import pandas as pd
 
 import sccperc
+from sccperc.api.forecast import Forecast
+from sccperc.api.settings import load_tree
 from sccperc.api.warm_up import warm_up
 from sccperc.config.values import core_seconds
+from sccperc.pipeline.progress import Survey
+from sccperc.pipeline.rounds import Rounds
+from sccperc.pipeline.short_rounds import sample_here
 
 TRIANGULAR_DIODES = 4 * math.sin(math.pi / 18)
 TARGET = 2.5e-5  # the first round leaves about twice this, so the rule for stopping is put to work
 LEAST_COVERAGE, BUDGET_TOLERANCE, MOST_SHARE = 0.9, 0.25, 0.5
+CHEAP_TARGETS = [
+    ("manhattan", "p_c", 1.5e-5),
+    ("manhattan", "d_f", 6e-4),
+    ("manhattan", "d_h", 3e-3),
+    ("manhattan", "R_one", 2e-4),
+]
 
 
 def score_and_error(seed: int) -> tuple[float, float]:
@@ -61,6 +75,33 @@ def threshold(*errors: str) -> bool:
     return True
 
 
+def forecasts_and_times(lattice: str, quantity: str, error: float, seed: int) -> list[tuple[Forecast, float]]:
+    """The rounds of `sccperc run --target`, without the outputs."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        rounds, made = Rounds.start(load_tree(None, only=lattice, seed=seed), {quantity: error}, 1), []
+        while True:
+            sample_here(Survey(rounds.plan).refresh(), rounds.tree, 1, lambda: None)
+            if not rounds.advance(by_snakemake=False):
+                return [(forecast, clock.process_time() - then) for forecast, then in made]
+            made += [(rounds.to_end, clock.process_time())] if rounds.to_end else []
+
+
+def forecasts(seed: str = "1") -> bool:
+    pairs = []
+    for target in CHEAP_TARGETS:
+        pairs += (found := forecasts_and_times(*target, int(seed)))
+        listed = (
+            f"{one.seconds:.0f} ({one.low:.0f}-{one.high:.0f}) took {taken:.0f}" for one, taken in found
+        )
+        print(*target, "; ".join(listed), flush=True)
+    close = sum(0.5 <= taken / one.seconds <= 2 for one, taken in pairs)
+    inside = sum(one.low <= taken <= one.high for one, taken in pairs)
+    print(
+        f"Of {len(pairs)} forecasts, {close} are within a factor of two, and {inside} ranges hold the time."
+    )
+    return close >= LEAST_COVERAGE * len(pairs)
+
+
 def run(config: str, *words: str) -> tuple[float, dict[str, float]]:
     """CPU seconds, and the total error of each p_c that is measured."""
     with tempfile.TemporaryDirectory() as folder:
@@ -94,7 +135,7 @@ def standard(time: str, *lattices: str) -> bool:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (coverage, threshold, budget, standard)}
+    checks = {check.__name__: check for check in (coverage, threshold, forecasts, budget, standard)}
     if len(sys.argv) < 2 or sys.argv[1] not in checks:
         sys.exit(__doc__)
     warm_up()

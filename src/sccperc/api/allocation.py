@@ -1,179 +1,162 @@
-"""Which samples cut an estimate's error most for their cost."""
+"""Which samples cut an estimate's error most for their cost, and what reaching a target will take."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median
+from itertools import pairwise
 
+import numpy as np
+
+from sccperc.api.forecast import UNKNOWN, Forecast
+from sccperc.api.projection import Projection
 from sccperc.api.reach import by_experiment, enlarged, merged, with_blocks
-from sccperc.config.fits import Fits
+from sccperc.api.stock import Stock
 from sccperc.datasets.requests import Request
-from sccperc.datasets.series import Series
-from sccperc.statistics.estimates import Estimate
-from sccperc.systems import Lattice
 
-_MARGIN = 0.95  # aim this far below the target, so that chance seldom asks for one more round
+_MARGIN = 0.9  # aim this far below the target, so that chance seldom asks for one more round
 _GROWTH = 2.0  # a round buys at most this many times the samples in hand: its plan rests on them
-_MOST_LEFT = 0.9  # of the variance, by a round: a smaller step would not repay its analysis
-_LEADS = 1.5  # a systematic error this many times the statistical one is more than the noise of the refits
-_NEGLIGIBLE = 0.2  # of the variance, in an experiment whose sizes are then not raised
-_TELLING_SECONDS = 3.0  # a shorter timing may be mostly the loading of the kernels
+_LEAST_GROWTH = 0.15  # and at least this many times: a smaller step would not repay its analysis
+_NEGLIGIBLE = 0.2  # of the variance, in a fit whose sizes are then not raised
 _LEAST_ROUND_SECONDS = 2.0
+_HORIZON = 4  # rounds that a forecast plays through
+_FAR_POWER = 0.85  # beyond those, the variance falls as the time to this power
+_DOUBT, _DOUBT_POWER = 1.6, 0.1  # a whole time is unsure by this factor, and by this power of its growth
 
 
 @dataclass(frozen=True)
-class Stock:
-    """The samples that a lattice has after a round."""
+class Stage:
+    """The samples after a round, and what they should leave."""
 
-    lattice: Lattice
     requests: Sequence[Request]
-    series: Mapping[str, Sequence[Series]]
-    fits: Fits
-    seed: int
+    variances: list[tuple[Projection, float]]  # that each fit is to blame for
+    parts: dict[str, float]  # of their sum, by the address of a request
 
-    def series_of(self, request: Request) -> Series | None:
-        task = request.task
-        listed = self.series.get(task.experiment.name, ())
-        return next(
-            (each for each in listed if (each.size, each.settings) == (task.size, task.settings)), None
-        )
-
-    def block_seconds(self, request: Request) -> float:
-        """As measured, or as planned and then scaled by the experiment's other sizes."""
-        timed = [
-            (other, series.cpu_seconds / series.n_blocks / other.block_seconds, series.cpu_seconds)
-            for other in self.requests
-            if other.experiment is request.experiment and (series := self.series_of(other))
-        ]
-        own = [
-            ratio for other, ratio, spent in timed if other.task == request.task and spent > _TELLING_SECONDS
-        ]
-        ratios = own or [ratio for _, ratio, spent in timed if spent > 0] or [1.0]
-        # A first call may have compiled its kernel.
-        return request.block_seconds * min(
-            median(ratios), 10 * min(ratios), 10.0 if len(timed) < 2 and not own else math.inf
-        )
-
-    def spent(self, requests: Sequence[Request]) -> float:
-        return sum(each.n_blocks * self.block_seconds(each) for each in requests)
-
-    def seconds(self, requests: Sequence[Request]) -> float:
-        """What it would take to have these, beyond what is in hand."""
-        held = {request.address: request.n_blocks for request in self.requests}
-        return sum(
-            max(0, each.n_blocks - held.get(each.address, 0)) * self.block_seconds(each) for each in requests
-        )
+    @property
+    def variance(self) -> float:
+        return sum(part for _, part in self.variances)
 
 
 @dataclass(frozen=True)
 class Route:
-    """Reaching a target by one method.
-
-    A series with n blocks and a part v of the variance would leave v n / n' with n' blocks. For a given cost,
-    their sum is least where n' is in proportion to sqrt(v n / c), with c the cost of a block (Neyman).
-    """
+    """Reaching a target by one method."""
 
     stock: Stock
-    estimate: Estimate
-    shares: Mapping[str, float]
     target: float
-    promise: float
-    extrapolation: float  # how far the estimate lies from its value at the largest size, if that is known
-
-    @cached_property
-    def weights(self) -> list[tuple[Request, float, float]]:
-        """For each request that matters: v n and c."""
-        return [
-            (request, share * request.n_blocks, self.stock.block_seconds(request))
-            for request in self.stock.requests
-            if (series := self.stock.series_of(request)) and (share := self.shares[series.label]) > 0
-        ]
-
-    @property
-    def error(self) -> float:
-        """Between the measured error and the promised one, since both are noisy."""
-        total = self.estimate.total_error
-        return total if math.isinf(self.promise) else max(total, math.sqrt(total * self.promise))
-
-    @property
-    def is_limited_by_size(self) -> bool:
-        return self.estimate.systematic > max(_LEADS * self.estimate.error, self.target / 2)
-
-    @property
-    def wants_larger(self) -> bool:
-        """A long extrapolation also magnifies the statistical error, which a larger size cuts cheaply.
-
-        An error that already meets the target needs only confirming, which a new size never does.
-        """
-        if self.estimate.total_error <= self.target:
-            return False
-        return self.is_limited_by_size or self.extrapolation > max(self.target, self.error / 3)
-
-    @property
-    def seconds_to_go(self) -> float:
-        """A bias must be bought down with larger sizes, each of which is dearer."""
-        penalty = max(1.0, self.estimate.systematic / self.target) if self.is_limited_by_size else 1.0
-        return penalty * self._seconds_to_cut(self.error)
-
-    @property
-    def seconds_if_unbiased(self) -> float:
-        return self._seconds_to_cut(self.estimate.error)
-
-    def _seconds_to_cut(self, error: float) -> float:
-        return self._cost(self._level_for((_MARGIN * self.target / error) ** 2))
+    variance: float  # of the estimate now
+    own: Projection
+    threshold: Projection | None = None  # the fit of p_c, if the points are taken there
+    nu: Projection | None = None  # the fit of nu, if the estimate is a multiple of it
+    from_nu: float = 0.0  # its share of the variance
 
     def next_round(self, most_seconds: float) -> tuple[list[Request], float]:
         """The requests, and the error that they should leave."""
-        in_hand = sum(request.n_blocks * cost for request, _, cost in self.weights)
+        stage = self._path[1]
+        if self.stock.seconds(stage.requests) > most_seconds:
+            stage = self._after(self._path[0], most_seconds)
+        return list(stage.requests), math.sqrt(stage.variance)
+
+    def forecast(self, round_seconds: float = 0.0) -> Forecast:
+        """The time of one core to the target, if each round takes so long besides its samples."""
+        first, last = self._path[0], self._path[-1]
+        if last.requests == first.requests:
+            return UNKNOWN
+        in_hand = self._cost(first)
+        steps = [self.stock.seconds(new.requests, old.requests) for old, new in pairwise(self._path)]
+        excess = last.variance / (_MARGIN * self.target) ** 2 if last.variance > self.target**2 else 1.0
+        growth = excess ** (1 / _FAR_POWER)
+        whole = in_hand + sum(steps) + self._cost(last) * (growth - 1)
+        doubt = _DOUBT * (whole / in_hand) ** _DOUBT_POWER
+        rounds = len(steps) + math.ceil(math.log(growth, 1 + _GROWTH))
+        sampling = Forecast(whole - in_hand, whole / doubt - in_hand, whole * doubt - in_hand)
+        return sampling.within(steps[0]) + Forecast.exactly(rounds * round_seconds)
+
+    @property
+    def rough_seconds(self) -> float:
+        """With no fit made: the whole time, if the variance fell as that of a mean."""
+        in_hand = self.stock.spent(self._used(self.stock.requests))
+        return in_hand * self.variance / self.target**2
+
+    @cached_property
+    def _path(self) -> list[Stage]:
+        """Now, and the rounds to come. There is always one, since an error may need confirming."""
+        path = [self._stage(self.stock.requests)]
+        while len(path) == 1 or (len(path) <= _HORIZON and path[-1].variance > self.target**2):
+            path.append(self._after(path[-1], math.inf))
+        return path
+
+    def _after(self, now: Stage, most_seconds: float) -> Stage:
+        in_hand = self._cost(now)
         seconds = min(most_seconds, max(_GROWTH * in_hand, _LEAST_ROUND_SECONDS))
-        # A size with few samples barely moves the fit, and so would show nothing of its worth.
-        worth = min(in_hand, self.seconds_to_go / 2, most_seconds)
-        finishing = math.inf if self.is_limited_by_size else max(self.seconds_to_go, _LEAST_ROUND_SECONDS)
-        if self.wants_larger and (larger := self.larger(min(most_seconds, finishing), worth)):
-            return larger, math.inf
-        level = self._level_for(min((_MARGIN * self.target / self.error) ** 2, _MOST_LEFT))
-        if self._cost(level) > seconds:
-            level = solve(self._cost, seconds)
-        bought = [
-            with_blocks(request, blocks)
-            for (request, _, _), blocks in zip(self.weights, self._blocks(level), strict=True)
-        ]
-        variance = sum(
-            weight / new.n_blocks for (_, weight, _), new in zip(self.weights, bought, strict=True)
-        )
-        return merged(self.stock.requests, bought), self.error * math.sqrt(variance)
+        aim, least = (_MARGIN * self.target) ** 2, min(seconds, _LEAST_GROWTH * in_hand)
+        if now.variance <= self.target**2:  # it needs only confirming
+            return self._spread(now, now.requests, least)
+        if (full := self._best(now, seconds)).variance >= aim:
+            return full
+        part = math.log(now.variance / aim) / math.log(now.variance / full.variance)
+        enough = self._best(now, max(least, in_hand * ((1 + seconds / in_hand) ** part - 1)))
+        return enough if enough.variance <= self.target**2 else full
 
-    def larger(self, most_seconds: float, worth: float = 0.0) -> list[Request] | None:
-        """With the next sizes. They get `worth` seconds of samples, or else what the last sizes cost."""
-        requests = list(self.stock.requests)
-        for name, group in by_experiment(self.stock.requests).items():
-            share = sum(weight / request.n_blocks for request, weight, _ in self.weights if request in group)
-            if share > _NEGLIGIBLE and (larger := enlarged(group)):
-                blocks = share * worth / self.stock.block_seconds(larger[-1])
-                larger[-1] = with_blocks(larger[-1], max(larger[-1].n_blocks, math.floor(blocks)))
-                requests = [each for each in requests if each.experiment.name != name] + larger
-        return requests if 0 < self.stock.seconds(requests) <= most_seconds else None
+    def _best(self, now: Stage, seconds: float) -> Stage:
+        """More samples, with a larger size for each fit where that leaves less in the same time."""
+        requests, best = now.requests, self._spread(now, now.requests, seconds)
+        for fit, variance in now.variances:
+            if (share := variance / now.variance) < _NEGLIGIBLE or not fit.uses_largest:
+                continue
+            larger = self._larger(requests, fit.experiment, share * seconds)
+            if larger and (cost := self.stock.seconds(larger, now.requests)) <= seconds:
+                tried = self._spread(now, larger, seconds - cost)
+                if tried.variance < best.variance or (fit.is_biased and now.requests is self.stock.requests):
+                    requests, best = larger, tried
+        return best
 
-    def _blocks(self, level: float) -> list[float]:
-        return [
-            max(request.n_blocks, level * math.sqrt(weight / cost)) for request, weight, cost in self.weights
-        ]
+    def _larger(self, before: Sequence[Request], experiment: str, worth: float) -> list[Request] | None:
+        """A new size takes half of `worth`, or all of it if it replaces the others."""
+        if not (larger := enlarged(by_experiment(before)[experiment])):
+            return None
+        blocks = worth / min(2, len(larger)) / self.stock.pace.block_seconds(larger[-1])
+        larger[-1] = with_blocks(larger[-1], math.floor(blocks))
+        return [each for each in before if each.experiment.name != experiment] + larger
 
-    def _cost(self, level: float) -> float:
-        pairs = zip(self.weights, self._blocks(level), strict=True)
-        return sum((blocks - request.n_blocks) * cost for (request, _, cost), blocks in pairs)
+    def _spread(self, now: Stage, requests: Sequence[Request], seconds: float) -> Stage:
+        """A request with n blocks and a part v of the variance would leave v n / n' with n' blocks.
 
-    def _level_for(self, variance: float) -> float:
-        """The least that leaves this much of the present variance."""
+        For a given time, their sum is least where n' goes as sqrt(v n / c), with c a block's cost (Neyman).
+        """
+        useful = [each for each in requests if now.parts.get(each.address)]
+        held = np.array([each.n_blocks for each in useful])
+        costs = np.array([self.stock.pace.block_seconds(each) for each in useful])
+        ideal = np.sqrt(np.array([now.parts[each.address] for each in useful]) * held / costs)
+        level = solve(lambda level: float(np.maximum(level * ideal - held, 0) @ costs), seconds)
+        bought = [with_blocks(each, blocks) for each, blocks in zip(useful, level * ideal, strict=True)]
+        raised = [new for new, blocks in zip(bought, held, strict=True) if new.n_blocks > blocks]
+        return self._stage(merged(requests, raised))
 
-        def precision(level: float) -> float:
-            return 1 / sum(
-                weight / blocks
-                for (_, weight, _), blocks in zip(self.weights, self._blocks(level), strict=True)
+    def _stage(self, requests: Sequence[Request]) -> Stage:
+        groups, variance = by_experiment(requests), (1 - self.from_nu) * self.variance
+        own, blamed = groups[self.own.experiment], []
+        left, shares = self.own.at(own, 0.0 if self.threshold else 1.0)
+        blamed.append((self.own, left * variance, shares))
+        if self.threshold:
+            # Not the shift that p_c gives the limit: a fit hides a poor p_c among its corrections.
+            of_threshold, shares = self.threshold.at(groups[self.threshold.experiment])
+            blamed.append(
+                (self.threshold, max(0, self.own.at(own, of_threshold)[0] - left) * variance, shares)
             )
+        if self.nu:
+            left, shares = self.nu.at(groups[self.nu.experiment])
+            blamed.append((self.nu, left * self.from_nu * self.variance, shares))
+        parts: dict[str, float] = {}
+        for _, part, shares in blamed:
+            parts |= {address: parts.get(address, 0) + share * part for address, share in shares.items()}
+        return Stage(requests, [(fit, part) for fit, part, _ in blamed], parts)
 
-        return solve(precision, 1 / max(variance, 1e-30))
+    def _used(self, requests: Sequence[Request]) -> list[Request]:
+        names = {fit.experiment for fit in (self.own, self.threshold, self.nu) if fit}
+        return [each for each in requests if each.experiment.name in names]
+
+    def _cost(self, stage: Stage) -> float:
+        return self.stock.spent(self._used(stage.requests))
 
 
 def solve(rising: Callable[[float], float], value: float) -> float:

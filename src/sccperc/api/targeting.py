@@ -1,22 +1,20 @@
 """Sampling to a target error, in rounds: what to buy next, and when to stop. See docs/targets.md."""
 
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sccperc.api.allocation import Route, Stock
 from sccperc.api.filling import with_p
+from sccperc.api.forecast import NO_TIME, UNKNOWN, Forecast
 from sccperc.api.reach import by_experiment, enlarged, merged, with_blocks
+from sccperc.api.routes import Routes
+from sccperc.api.stock import Stock
 from sccperc.datasets.requests import Request
-from sccperc.estimators import Comparison, LatticeResult, analyse_lattice, analyse_with
-from sccperc.report.formatting import duration
+from sccperc.estimators import LatticeResult, analyse_lattice, experiments_behind
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
 from sccperc.statistics.reweighting import LOW_EFFICIENCY, efficiency
-from sccperc.statistics.shares import OneAtATime
 
-_HORIZON = 8  # methods are compared by what it costs them to cut the error this many times, at most
-_TRIAL_SHARE = 0.5  # of a round's cost: the most that goes on larger sizes for the other methods
-_TRIAL_ODDS = 4  # a method gets none if it would cost this many times the chosen one even without its bias
 _PATIENCE_SECONDS = 30.0  # the dearest round that is bought for a quantity that has no estimate yet
 
 
@@ -28,7 +26,7 @@ class Outlook:
     target: float
     estimate: Estimate | None
     reached: bool
-    seconds_to_go: float  # of one core, at the present rate of progress
+    to_go: Forecast  # on one core
     promise: float = math.inf  # the error that the next round is expected to leave
 
     @property
@@ -37,8 +35,8 @@ class Outlook:
         if self.estimate is None:
             return f"{self.quantity} has no estimate, so its target cannot be reached."
         cost = (
-            f"would take about {duration(self.seconds_to_go)} more on one core"
-            if math.isfinite(self.seconds_to_go)
+            f"would take {self.to_go} more on one core"
+            if math.isfinite(self.to_go.seconds)
             else "takes larger sizes, at a cost that these cannot tell"
         )
         return (
@@ -66,70 +64,62 @@ def review(
     A target is reached when the error is under it, and was promised to be before these samples were seen.
     Stopping on the measured error alone would pick the rounds in which it is small by chance.
     """
+    start = time.thread_time()
     result = analyse_lattice(stock.lattice, stock.series, stock.fits, stock.seed)
     outlooks, open_targets = [], {}
     for quantity, target in targets.items():
         best, promise = result.estimate(quantity), promises.get(quantity, math.inf)
         if best and (best.total_error <= target / 2 or max(best.total_error, promise) <= target):
-            outlooks.append(Outlook(quantity, target, best, True, 0.0, promise))
+            outlooks.append(Outlook(quantity, target, best, True, NO_TIME, promise))
         else:
             open_targets[quantity] = target
     if not open_targets or result.transition == "none":
-        hopeless = [Outlook(*each, None, False, math.inf) for each in open_targets.items()]
+        hopeless = [Outlook(*each, None, False, UNKNOWN) for each in open_targets.items()]
         return Review(result, outlooks + hopeless, list(stock.requests))
 
-    labels = tuple(series.label for request in stock.requests if (series := stock.series_of(request)))
-    probe = OneAtATime.over(labels, stock.seed, stock.lattice.model.fingerprint)
-    probed = analyse_with(probe, stock.lattice, stock.series, stock.fits)
-    wanted = list(stock.requests)
-    for quantity, target in open_targets.items():
-        routes = [
-            Route(
-                stock,
-                estimate,
-                probe.shares(twin.rows),
-                target,
-                promises.get(quantity, math.inf) if is_best else math.inf,
-                _extrapolation(result, estimate),
-            )
-            for estimate, is_best in _rivals(result, quantity)
-            if (twin := probed.estimate(quantity, estimate.method)) and estimate.error > 0
-        ]
-        seconds = most_seconds / len(open_targets)
-        if routes := [route for route in routes if route.weights]:
-            near = max(target, routes[0].error / _HORIZON)
-            route = min(routes, key=lambda route: replace(route, target=near).seconds_to_go)
-            bought, promise = route.next_round(seconds)
-            bought = _with_trials(bought, route, routes, seconds)
-            outlooks.append(
-                Outlook(quantity, target, result.estimate(quantity), False, route.seconds_to_go, promise)
-            )
-        else:
-            bought = _feel_the_way(stock, result.estimate(quantity), seconds)
-            outlooks.append(Outlook(quantity, target, result.estimate(quantity), False, math.inf))
+    routes, wanted = Routes(stock, result), list(stock.requests)
+    chosen = {
+        quantity: routes.cheapest(quantity, target, promises.get(quantity, math.inf))
+        for quantity, target in open_targets.items()
+    }
+    seconds, review_seconds = most_seconds / len(open_targets), time.thread_time() - start
+    for quantity, route in chosen.items():
+        best = result.estimate(quantity)
+        bought, promise = (
+            route.next_round(seconds) if route else (_feel_the_way(stock, best, seconds), math.inf)
+        )
+        # A round for another method leaves the best one's error as it is.
+        promise = (
+            min(promise, max(best.total_error, promises.get(quantity, math.inf)))
+            if best and route
+            else promise
+        )
+        to_go = route.forecast(review_seconds / len(chosen)) if route else UNKNOWN
+        outlooks.append(Outlook(quantity, targets[quantity], best, False, to_go, promise))
         wanted = merged(wanted, bought, stock.requests)
-    if (moved := _recentred(stock, result, wanted)) and stock.seconds(moved) <= most_seconds:
+    lacks_arms = any("arms" in experiments_behind(each) for each in chosen) and _left_out_arms(stock, result)
+    if (moved := _recentred(stock, result, wanted, lacks_arms)) and stock.seconds(moved) <= most_seconds:
+        again = Forecast.exactly((stock.seconds(moved) - stock.seconds(wanted)) / len(chosen))
+        outlooks = [each if each.reached else replace(each, to_go=each.to_go + again) for each in outlooks]
         return Review(result, [replace(each, promise=math.inf) for each in outlooks], moved)
     return Review(result, outlooks, wanted)
 
 
-def _with_trials(
-    bought: list[Request], chosen: Route, routes: Sequence[Route], most_seconds: float
-) -> list[Request]:
-    """A method that only its small sizes hold back may be the cheapest once it has larger ones."""
-    stock = chosen.stock
-    spare = min(_TRIAL_SHARE * stock.seconds(bought), most_seconds - stock.seconds(bought))
-    for rival in (each for each in routes if each is not chosen and each.is_limited_by_size):
-        if rival.seconds_if_unbiased < _TRIAL_ODDS * chosen.seconds_to_go and (trial := rival.larger(spare)):
-            spare -= stock.seconds(trial)
-            bought = merged(bought, trial, stock.requests)
-    return bought
+def _left_out_arms(stock: Stock, result: LatticeResult) -> bool:
+    """They are moved in p only to first order, and so less far than other samples."""
+    curve = result.curve("x_flood", "arms")
+    return len(stock.series.get("arms", ())) > (len(curve.sizes) if curve else 0)
 
 
-def _recentred(stock: Stock, result: LatticeResult, requests: Sequence[Request]) -> list[Request] | None:
+def _recentred(
+    stock: Stock, result: LatticeResult, requests: Sequence[Request], is_too_far: bool
+) -> list[Request] | None:
     """The same, sampled afresh at the measured p_c, if the largest size is too far from it to reweight."""
     narrow = [each for each in requests if each.experiment.needs_p and each.experiment.narrows_with_size]
-    sampled = (batch.p for each in narrow if (series := stock.series_of(each)) for batch in series.read())
+    addresses = {each.address for each in narrow}
+    sampled = (
+        batch.p for each, series in stock.sampled if each.address in addresses for batch in series.read()
+    )
     p, best = next(sampled, None), result.estimate("p_c")
     if (
         p is None
@@ -138,7 +128,7 @@ def _recentred(stock: Stock, result: LatticeResult, requests: Sequence[Request])
         or abs(p - best.value) <= Z_LIMIT * best.total_error
     ):
         return None
-    if (
+    if not is_too_far and (
         efficiency(p, best.value, max(each.task.model.n_units(each.task.size) for each in narrow))
         > LOW_EFFICIENCY
     ):
@@ -147,20 +137,6 @@ def _recentred(stock: Stock, result: LatticeResult, requests: Sequence[Request])
         with_p(replace(each, pilot=None), round(best.value, 7)) if each.experiment.needs_p else each
         for each in requests
     ]
-
-
-def _extrapolation(result: LatticeResult, estimate: Estimate) -> float:
-    trend = result.trends.get(estimate.source or estimate.method) if estimate.quantity == "p_c" else None
-    return abs(trend.line.slope * trend.x[-1]) if trend and trend.line else 0.0
-
-
-def _rivals(result: LatticeResult, quantity: str) -> list[tuple[Estimate, bool]]:
-    """The estimates that could be the best one, each with whether it is now."""
-    if (best := result.estimate(quantity)) is None:
-        return []
-    compared = {name for pair in result.every(Comparison) for name in (pair.first, pair.second)}
-    others = (result.estimate(quantity, method) for method in sorted(compared - {best.source}))
-    return [(best, True), *((each, False) for each in others if each)]
 
 
 def _feel_the_way(stock: Stock, estimate: Estimate | None, most_seconds: float) -> list[Request]:

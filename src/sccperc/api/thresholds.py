@@ -10,7 +10,6 @@ from typing import NoReturn
 
 from tqdm import tqdm
 
-from sccperc.api.allocation import Stock
 from sccperc.api.arguments import positive, seed_of, whole
 from sccperc.api.filling import run_pilot, with_p
 from sccperc.api.lattice_plan import plan_scale
@@ -19,6 +18,7 @@ from sccperc.api.progress import progress_bar
 from sccperc.api.sampling import Worker
 from sccperc.api.settings import packaged_config
 from sccperc.api.simulation import MOST_CORES, MOST_ROWS_IN_MEMORY, count_rows
+from sccperc.api.stock import Stock
 from sccperc.api.targeting import Review, review
 from sccperc.api.workers import on_a_thread, on_processes
 from sccperc.config.fits import Fits
@@ -101,7 +101,7 @@ def threshold(
             if found.requests == requests or count_rows(found.requests) > MOST_ROWS_IN_MEMORY:
                 return _conclude(found)
             requests, promises = found.requests, {"p_c": outlook.promise}
-            expected = min(time.monotonic() - start + outlook.seconds_to_go / cores, allowed)
+            expected = min(time.monotonic() - start + outlook.to_go.seconds / cores, allowed)
             bar.total = expected if math.isfinite(expected) else 4 * (time.monotonic() - start)
             if outlook.estimate:
                 bar.set_description_str(

@@ -12,13 +12,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from sccperc.api.forecast import NO_TIME, Forecast
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
+from sccperc.pipeline.budget import overhead
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.progress import Survey
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.pipeline.summary import MOST_LATTICES, estimate_lines
-from sccperc.report.formatting import duration
 
 _LOG_SECONDS = 60.0  # between lines, where the output is a file
 _LOOK_SECONDS = 0.4
@@ -35,11 +36,13 @@ class Display:
         self._preview: Thread | None = None
         self._next_preview = time.monotonic() + _PREVIEW_SECONDS
 
-    def follow(self, plan: Plan, title: str, seconds_to_go: float | None = 0.0) -> None:
-        """`seconds_to_go` is the work until the end, if that is more than this plan's, or None if unknown."""
-        self._left = "left in this round" if seconds_to_go is None else "left"
-        self.survey, self.title = Survey(plan), title
-        self._beyond = max(0.0, (seconds_to_go or 0.0) - self.survey.refresh().totals()[1])
+    def follow(self, plan: Plan, title: str, to_end: Forecast | None = NO_TIME) -> None:
+        """`to_end` is the work of all the rounds, if that is more than this plan's, or None if unknown."""
+        self._left = "left in this round" if to_end is None else "left"
+        self.survey, self.title = Survey(plan).refresh(), title
+        self._beyond = ((to_end or NO_TIME) + Forecast.exactly(-self.survey.totals()[1])).within(0)
+        if to_end:  # the outputs follow the samples
+            self._beyond += Forecast.exactly(overhead(plan, self.survey.speed))
         self._next_look = self._next_line = 0.0
 
     def tick(self) -> None:
@@ -47,9 +50,9 @@ class Display:
             return
         spent, left = self.survey.refresh().totals()
         self._next_look = now + max(_LOOK_SECONDS, _IDLE * (time.monotonic() - now))
-        share = spent / ((spent + left + self._beyond) or 1)
-        seconds = self.survey.wall_seconds(self.cores) + self._beyond / self.cores
-        state = f"{share:4.0%}, about {duration(max(1, seconds))} {self._left}" if seconds else "analysing"
+        share = spent / ((spent + left + self._beyond.seconds) or 1)
+        ahead = Forecast.exactly(self.survey.wall_seconds(self.cores)) + self._beyond / self.cores
+        state = f"{share:4.0%}, {ahead.within(1)} {self._left}" if left else "analysing"
         lines = estimate_lines(self.results, self.quantities)
         if self.console.is_terminal:
             row = Table.grid(padding=(0, 1))

@@ -72,7 +72,7 @@ def run(
             fitted.speed.keep(plan.results)
         while targets:
             plan = rounds.plan
-            display.follow(plan, f"Round {rounds.number}", rounds.seconds_to_end)
+            display.follow(plan, f"Round {rounds.number}", rounds.to_end)
             if is_here := is_local and is_short(display.survey):
                 sample_here(display.survey, rounds.tree, at_once, display.tick)
             else:

@@ -123,14 +123,13 @@ def _overview(survey: "Survey", cores: int) -> Group:
         requests = [request for member in members for request in survey.plan.systems[member].requests]
         for experiment in dict.fromkeys(request.experiment.name for request in requests):
             rows = [survey.progress[each.address] for each in requests if each.experiment.name == experiment]
-            share = _share_done(rows)
+            share = _share_done(survey, rows)
             table.add_row(name, experiment, ProgressBar(1, share, width=30), f"{int(100 * share):3d}%")
     return Group(table, _summary(survey, cores))
 
 
-def _share_done(rows: "list[Progress]") -> float:
-    done = sum(row.done_blocks * row.request.block_seconds for row in rows)
-    return done / sum(row.request.seconds for row in rows)
+def _share_done(survey: "Survey", rows: "list[Progress]") -> float:
+    return 1 - sum(map(survey.seconds_left, rows)) / sum(survey.speed.seconds(row.request) for row in rows)
 
 
 def _summary(survey: "Survey", cores: int) -> str:
@@ -146,7 +145,9 @@ def _summary(survey: "Survey", cores: int) -> str:
     unfinished = [row for row in rows if row.done_blocks < row.request.n_blocks]
     if not unfinished:
         return "\n".join([*lines, "Every planned sample is done."])
-    basis = "from the shards' own timings" if survey.slowness else "an estimate, since no shard is done yet"
+    basis = (
+        "from the shards' own timings" if survey.speed.timings else "an estimate, since no shard is done yet"
+    )
     lines.append(
         f"Time left on {cores} core{'s' * (cores > 1)}: {duration(survey.wall_seconds(cores))} ({basis})."
     )

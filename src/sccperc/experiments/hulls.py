@@ -1,6 +1,6 @@
 """Hulls: the two wrapping loops of each cluster that winds along one axis only."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +10,12 @@ from sccperc.experiments.base import (
     BASE_MEMORY,
     BLOCK_SECONDS,
     Experiment,
+    Reach,
     Task,
     power_of_two_below,
     sample_point,
 )
+from sccperc.experiments.winding import Winding
 from sccperc.sampling.ice import ice_seconds
 from sccperc.systems import Model
 
@@ -44,6 +46,10 @@ class Hulls(Experiment):
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return dict.fromkeys(("sample", "length_a", "length_b", "size", "axis", "occupied"), pa.int32())
+
+    def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Reach:
+        """Winding's short step, since here too the small sizes are worth most."""
+        return Winding().larger(sizes, settings)
 
     def block_length(self, task: Task) -> int:
         """In lanes a block is one batch. Its vectors share their states of ice, so there it has more."""

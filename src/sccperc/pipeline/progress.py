@@ -8,11 +8,10 @@ from pathlib import Path
 from sccperc.datasets.parts import gaps
 from sccperc.datasets.requests import Request
 from sccperc.pipeline.plan import Plan
+from sccperc.pipeline.speed import Speed
 from sccperc.store.layout import listed_shards, open_own_shard
 from sccperc.store.pilots import stored_pilot
 from sccperc.store.shard import DamagedShard, Shard
-
-_TELLING_SECONDS = 10  # a shorter timing may be mostly the loading of the kernels
 
 
 def _bytes_under(folder: Path) -> int:
@@ -28,12 +27,8 @@ def _bytes_under(folder: Path) -> int:
 class Progress:
     request: Request
     done_blocks: int
-    block_seconds: float | None  # as measured, once there is a shard
+    seconds_spent: float
     disk_bytes: int
-
-    @property
-    def seconds_spent(self) -> float:
-        return self.done_blocks * (self.block_seconds or 0.0)
 
 
 @dataclass
@@ -44,11 +39,14 @@ class Survey:
     progress: dict[str, Progress] = field(default_factory=dict)  # by address
     damaged: list[DamagedShard] = field(default_factory=list)
     store_bytes: int = 0  # of every file in the store, whichever run made it
+    speed: Speed = field(default_factory=lambda: Speed({}))
     _opened: dict[tuple[Path, int], Shard] = field(default_factory=dict)
 
     def refresh(self) -> "Survey":
         self.damaged = []
         self.progress = {request.address: self._look_at(request) for request in self.plan.requests}
+        timed = ((row.request, row.done_blocks, row.seconds_spent) for row in self.progress.values())
+        self.speed = Speed.stored(self.plan.results).having_timed(timed)
         self.store_bytes = _bytes_under(self.plan.store)
         return self
 
@@ -68,23 +66,11 @@ class Survey:
             disk_bytes += status.st_size
         done = len(planned) - sum(map(len, gaps(planned, [header.blocks for header in headers])))
         timed_blocks = sum(header.n_blocks for header in headers)
-        pace = sum(header.cpu_seconds for header in headers) / timed_blocks if headers else None
-        return Progress(request, done, pace, disk_bytes)
-
-    @property
-    def slowness(self) -> float | None:
-        """Measured over estimated time. It carries this machine's speed to sizes that have no shard yet."""
-        rows = self.progress.values()
-        estimated = sum(row.done_blocks * row.request.block_seconds for row in rows)
-        return sum(row.seconds_spent for row in rows) / estimated if estimated else None
-
-    def block_seconds(self, row: Progress) -> float:
-        if row.block_seconds and row.seconds_spent >= _TELLING_SECONDS:
-            return row.block_seconds
-        return row.request.block_seconds * (self.slowness or 1.0)
+        pace = sum(header.cpu_seconds for header in headers) / timed_blocks if headers else 0.0
+        return Progress(request, done, done * pace, disk_bytes)
 
     def seconds_left(self, row: Progress) -> float:
-        return (row.request.n_blocks - row.done_blocks) * self.block_seconds(row)
+        return (row.request.n_blocks - row.done_blocks) * self.speed.block_seconds(row.request)
 
     def totals(self) -> tuple[float, float]:
         """CPU seconds spent and left, with the pilots."""
@@ -94,10 +80,10 @@ class Survey:
             if stored := stored_pilot(self.plan.store, pilot):
                 spent += stored[1]
             else:
-                left += pilot.seconds * (self.slowness or 1.0)
+                left += pilot.seconds * self.speed.typical
         return spent, left
 
     def wall_seconds(self, cores: int) -> float:
         """How long the rest will take. A block cannot be shared out."""
-        unfinished = (row for row in self.progress.values() if row.done_blocks < row.request.n_blocks)
-        return max([self.totals()[1] / cores, *map(self.block_seconds, unfinished)])
+        unfinished = (row.request for row in self.progress.values() if row.done_blocks < row.request.n_blocks)
+        return max([self.totals()[1] / cores, *map(self.speed.block_seconds, unfinished)])

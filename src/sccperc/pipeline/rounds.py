@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sccperc.api.allocation import Stock
+from sccperc.api.forecast import NO_TIME, Forecast
 from sccperc.api.settings import validate
+from sccperc.api.stock import Stock
 from sccperc.api.targeting import Review, review
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
@@ -21,7 +22,6 @@ from sccperc.pipeline.plan import Plan, make_plan
 from sccperc.pipeline.products import settings_of
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.pipeline.speed import Speed
-from sccperc.report.formatting import duration
 from sccperc.store.files import read_record, write_record
 
 _FIRST_SECONDS = 8.0  # of sampling for each lattice in the first round
@@ -40,7 +40,7 @@ class Rounds:
     other_seconds: float = 0.0  # spent on anything but the samples in hand
     reviews: dict[str, Review] = field(default_factory=dict)
     seconds_left: float = math.inf  # of the budget, when the last round was reviewed
-    adds_sizes: bool = False  # whether the present round does
+    stocks: dict[str, Stock] = field(default_factory=dict)  # at that review
 
     @classmethod
     def start(cls, typed: Mapping[str, Any], targets: Mapping[str, float], cores: int) -> "Rounds":
@@ -73,13 +73,15 @@ class Rounds:
         """Review the round that has been sampled. Returns whether there is another."""
         plan, start = self.plan, time.thread_time()
         self.other_seconds += _ROUND_SECONDS * by_snakemake
-        stocks = {
+        speed = Speed.stored(plan.results)
+        self.stocks = stocks = {
             name: Stock(
                 each.lattice,
                 each.requests,
                 select_for_analysis(plan, name).series,
                 plan.config.fits,
                 plan.config.seed,
+                speed,
             )
             for name, each in plan.lattices.items()
         }
@@ -91,7 +93,7 @@ class Rounds:
         )
         self.seconds_left = left
         # The lattices that needed least last time go first, and leave the rest of their share to the others.
-        waiting = sorted(stocks, key=lambda name: self._seconds_to_go(name))
+        waiting = sorted(stocks, key=lambda name: self._to_go(name).seconds)
         for place, name in enumerate(waiting):
             stock, share = stocks[name], max(0.0, left) / (len(waiting) - place)
             targets = {key: error for key, error in self.targets.items() if _can_measure(plan, name, key)}
@@ -107,7 +109,6 @@ class Rounds:
             name: {one.quantity: one.promise for one in each.outlooks} for name, each in self.reviews.items()
         }
         kept = {request.address for each in self.reviews.values() for request in each.requests}
-        self.adds_sizes = bool(kept - {each.address for stock in stocks.values() for each in stock.requests})
         abandoned = sum(
             stock.spent([each for each in stock.requests if each.address not in kept])
             for stock in stocks.values()
@@ -134,22 +135,23 @@ class Rounds:
         return [f"Stopped {why}, short of the target.", *(f"{name}: {one.shortfall}" for name, one in missed)]
 
     @property
-    def seconds_to_end(self) -> float | None:
-        """Unknown at first and while sizes are being added, since one size can cut it a hundredfold."""
-        outlooks = [one for each in self.reviews.values() for one in each.outlooks if not one.reached]
-        if self.adds_sizes or not any(math.isfinite(one.promise) for one in outlooks):
-            return None
-        return min(
-            self.seconds_left, sum(one.seconds_to_go for one in outlooks if math.isfinite(one.promise))
-        )
+    def to_end(self) -> Forecast | None:
+        """The work of this round and of those to come. It is unknown until a round has been reviewed."""
+        found = sum(map(self._to_go, self.reviews), NO_TIME)
+        return found.within(0, self.seconds_left) if found.seconds else None
 
-    def _seconds_to_go(self, name: str) -> float:
+    def _to_go(self, name: str) -> Forecast:
         outlooks = self.reviews[name].outlooks if name in self.reviews else []
-        return sum(each.seconds_to_go for each in outlooks if math.isfinite(each.seconds_to_go))
+        return sum((each.to_go for each in outlooks if math.isfinite(each.to_go.seconds)), NO_TIME)
 
     def _halving(self) -> list[str]:
-        spent = sum(usage.cpu_seconds for each in self.reviews.values() for usage in each.result.usage)
-        return [f"Half the error would take about {duration(3 * spent)} more on one core."]
+        """Priced as a run to that target would price it."""
+        cost = NO_TIME
+        for name, found in self.reviews.items():
+            errors = {one.quantity: one.estimate.total_error for one in found.outlooks if one.estimate}
+            if halves := {quantity: error / 2 for quantity, error in errors.items() if error}:
+                cost = sum((one.to_go for one in review(self.stocks[name], halves, {}, 0).outlooks), cost)
+        return [f"Half the error would take {cost} more on one core."] * (0 < cost.seconds < math.inf)
 
 
 def _can_measure(plan: Plan, lattice: str, quantity: str) -> bool:

@@ -1,6 +1,6 @@
-"""How fast this machine runs each kind of work, against the plan's built-in costs.
+"""Short trials of how fast this machine runs each kind of work, against the plan's built-in costs.
 
-It is measured once and kept with the shards, so that a resumed run plans the same blocks.
+They are made once and kept with the shards, so that a resumed run plans the same blocks.
 """
 
 import os
@@ -9,36 +9,27 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean
 
+from sccperc.api.pace import TRIAL_SECONDS, Pace, kind_of
 from sccperc.api.reach import reduced
 from sccperc.datasets.requests import Request
 from sccperc.experiments.pilot import find_sample_point
 from sccperc.store.files import read_record, write_record
 
 _RECORD = Path("shards", "speed.json")  # a budget's plan depends on it, so it travels with the shards
-_SECONDS = 0.15  # of timing for each kind
 _ROUGH_PILOT_SIZE = 8
 _MOST_THREADS = 32  # they take turns at the interpreter, so more would only lengthen the wait
 
 
 @dataclass(frozen=True)
-class Speed:
-    slowness: dict[str, float]  # measured over planned time, by kind of work
-
+class Speed(Pace):
     @classmethod
     def stored(cls, results: Path) -> "Speed":
         found = read_record(results / _RECORD)
         return cls(
             {kind: ratio for kind, ratio in found.items() if isinstance(ratio, float) and 0 < ratio < 1e4}
         )
-
-    @property
-    def typical(self) -> float:
-        return median(self.slowness.values()) if self.slowness else 1.0
-
-    def seconds(self, request: Request) -> float:
-        return request.seconds * self.slowness.get(_kind(request), self.typical)
 
     def completed(self, requests: Iterable[Request], cores: int) -> "Speed":
         """With the kinds of work that have not been timed yet. Those that have never change.
@@ -48,8 +39,8 @@ class Speed:
         cores = min(cores, available_cores(), _MOST_THREADS)
         by_kind: dict[str, list[Request]] = {}
         for request in requests:
-            if _kind(request) not in self.slowness:
-                by_kind.setdefault(_kind(request), []).append(request)
+            if kind_of(request) not in self.slowness:
+                by_kind.setdefault(kind_of(request), []).append(request)
         return Speed(self.slowness | {kind: _slowness(of_kind, cores) for kind, of_kind in by_kind.items()})
 
     def keep(self, results: Path) -> None:
@@ -57,18 +48,13 @@ class Speed:
             write_record(results / _RECORD, self.slowness | stored)
 
 
-def _kind(request: Request) -> str:
-    """The points of a scan are one kind."""
-    model = request.task.model
-    return f"{request.experiment.name} on {model.geometry} {model.rule} {model.percolation}"
-
-
 def _slowness(requests: list[Request], cores: int) -> float:
     """At the largest size whose blocks are short, since the large sizes take most of a run."""
     request = max(
-        requests, key=lambda each: (each.block_seconds < _SECONDS, -abs(each.block_seconds - _SECONDS))
+        requests,
+        key=lambda each: (each.block_seconds < TRIAL_SECONDS, -abs(each.block_seconds - TRIAL_SECONDS)),
     )
-    while request.block_seconds > 2 * _SECONDS and (smaller := reduced([request])):
+    while request.block_seconds > 2 * TRIAL_SECONDS and (smaller := reduced([request])):
         request = smaller[-1]
     task = request.task
     if task.experiment.needs_p and task.p is None:
@@ -82,7 +68,7 @@ def _slowness(requests: list[Request], cores: int) -> float:
 
 def _block_seconds(blocks: Iterator[object]) -> float:
     start, count = time.thread_time(), 0
-    while count == 0 or time.thread_time() - start < _SECONDS:
+    while count == 0 or time.thread_time() - start < TRIAL_SECONDS:
         next(blocks)
         count += 1
     return (time.thread_time() - start) / count

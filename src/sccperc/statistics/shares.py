@@ -28,8 +28,7 @@ class OneAtATime(Bootstrap):
         )
         return np.vstack([data, usual, *(fresh if label == series.label else usual for label in self.labels)])
 
-    def shares(self, rows: np.ndarray) -> dict[str, float]:
-        """Of the variance of an estimate with these rows, by label. They add up to 1, or are all 0."""
-        first, *others = rows[FIRST_REPLICA:].reshape(-1, _SET)
-        parts = np.mean((np.array(others) - first) ** 2, axis=1)
-        return dict(zip(self.labels, (parts / (parts.sum() or 1)).tolist(), strict=True))
+    def moves(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """By label, how that series' noise moves these rows. The mean square is its part of the variance."""
+        first, *others = rows[FIRST_REPLICA:].reshape(-1, _SET, *rows.shape[1:])
+        return dict(zip(self.labels, (np.array(others) - first) / np.sqrt(2), strict=True))
