@@ -33,12 +33,13 @@ from sccperc.pipeline.short_rounds import sample_here
 TRIANGULAR_DIODES = 4 * math.sin(math.pi / 18)
 TARGET = 2.5e-5  # the first round leaves about twice this, so the rule for stopping is put to work
 LEAST_COVERAGE, BUDGET_TOLERANCE, MOST_SHARE = 0.9, 0.25, 0.5
-CHEAP_TARGETS = [
-    ("manhattan", "p_c", 1.5e-5),
-    ("manhattan", "d_f", 6e-4),
-    ("manhattan", "d_h", 3e-3),
-    ("manhattan", "R_one", 2e-4),
-]
+CHEAP_TARGETS = {
+    "manhattan": {"p_c": 2e-5, "d_f": 7e-4, "d_h": 3.5e-3, "R_one": 2e-3},
+    "l_lattice": {"p_c": 2.5e-5, "d_f": 8e-4, "d_h": 4e-3, "R_one": 2e-3},
+    "random_diode": {"d_f": 5e-4, "d_h": 3e-3, "R_one": 1e-3},
+    "ice": {"p_c": 2e-4},
+}
+PATIENCE_SECONDS = 75  # a run that would pass this is given up, and all its forecasts count as misses
 
 
 def score_and_error(seed: int) -> tuple[float, float]:
@@ -77,10 +78,15 @@ def threshold(*errors: str) -> bool:
 
 def forecasts_and_times(lattice: str, quantity: str, error: float, seed: int) -> list[tuple[Forecast, float]]:
     """The rounds of `sccperc run --target`, without the outputs."""
+    tree, start = load_tree(None, only=lattice, seed=seed), clock.process_time()
+    tree["lattices"][lattice].pop("experiments", None)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        rounds, made = Rounds.start(load_tree(None, only=lattice, seed=seed), {quantity: error}, 1), []
+        rounds, made = Rounds.start(tree, {quantity: error}, 1), []
         while True:
-            sample_here(Survey(rounds.plan).refresh(), rounds.tree, 1, lambda: None)
+            survey = Survey(rounds.plan).refresh()
+            if clock.process_time() - start + survey.totals()[1] > PATIENCE_SECONDS:
+                return [(forecast, math.inf) for forecast, _ in made]
+            sample_here(survey, rounds.tree, 1, lambda: None)
             if not rounds.advance(by_snakemake=False):
                 return [(forecast, clock.process_time() - then) for forecast, then in made]
             made += [(rounds.to_end, clock.process_time())] if rounds.to_end else []
@@ -88,7 +94,7 @@ def forecasts_and_times(lattice: str, quantity: str, error: float, seed: int) ->
 
 def forecasts(seed: str = "1") -> bool:
     pairs = []
-    for target in CHEAP_TARGETS:
+    for target in ((name, *each) for name, errors in CHEAP_TARGETS.items() for each in errors.items()):
         pairs += (found := forecasts_and_times(*target, int(seed)))
         listed = (
             f"{one.seconds:.0f} ({one.low:.0f}-{one.high:.0f}) took {taken:.0f}" for one, taken in found

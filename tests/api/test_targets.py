@@ -1,6 +1,7 @@
 """Sampling to a target. The purchases are tested on made-up samples, so no test depends on a clock."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,18 @@ from synthetic import Truth
 from typer.testing import CliRunner
 
 import sccperc
-from sccperc.api.allocation import Route, Stock
-from sccperc.api.targeting import _with_trials, review
+from sccperc.api.forecast import Forecast
+from sccperc.api.pace import Pace, kind_of
+from sccperc.api.routes import Routes
+from sccperc.api.sampling import on_this_thread
+from sccperc.api.stock import Stock
+from sccperc.api.targeting import review
 from sccperc.cli import app
 from sccperc.config.fits import Fits
-from sccperc.datasets.requests import Request
+from sccperc.datasets.blocks import BlockSet
+from sccperc.datasets.requests import Piece, Request
 from sccperc.datasets.series import Series
-from sccperc.experiments import EXPERIMENTS
+from sccperc.experiments import EXPERIMENTS, Task
 from sccperc.statistics.bootstrap import resample_mean
 from sccperc.statistics.shares import OneAtATime
 from sccperc.systems import Lattice
@@ -42,29 +48,118 @@ def error_of(stock):
     return review(stock, {}, {}, 0).result.estimate("d_f").total_error
 
 
+def route_of(stock, target, quantity="d_f"):
+    return Routes(stock, review(stock, {}, {}, 0).result).cheapest(quantity, target, math.inf)
+
+
+def raised(stock, requests):
+    return {each.experiment.name for each in requests if each not in stock.requests}
+
+
+def real_stock(counts, p=0.6971571):
+    """Manhattan's samples, with their built-in costs for timings."""
+    lattice, requests, series = sccperc.lattice("manhattan"), [], {}
+    for name, (sizes, samples) in counts.items():
+        experiment = EXPERIMENTS[name]
+        for size in sizes:
+            task = Task(
+                lattice.model,
+                experiment,
+                size,
+                1,
+                p if experiment.needs_p else None,
+                experiment.default_settings,
+            )
+            requests.append(request := Request(task, samples))
+            blocks = BlockSet()
+            for part in on_this_thread([Piece(request, range(request.n_blocks))]):
+                blocks.add(part, part.header.blocks)
+            (made,) = blocks.series(experiment.schema(lattice.model))
+            series.setdefault(name, []).append(replace(made, cpu_seconds=request.seconds))
+    return Stock(lattice, requests, series, Fits(replicas=200), seed=1)
+
+
 def test_the_shares_of_a_sum_are_its_terms_variances():
     parts = [Series(name, 1, {}, 200, 200, 0.0, None) for name in "abc"]
     probe = OneAtATime.over(tuple(part.label for part in parts), 1, "test")
     noise = np.random.default_rng(1).normal(size=200)
     a, b, _ = (resample_mean(probe.draw(part), noise, np.ones(200)) for part in parts)
-    # 40 replicas fix a variance to 22%, and so a share of 0.1 to 0.03. This allows three times that.
-    assert list(probe.shares(a + 3 * b).values()) == pytest.approx([0.1, 0.9, 0], abs=0.09)
+    # 40 replicas fix a variance to 22%. This allows twice that.
+    parts = np.array([np.mean(each**2) for each in probe.moves(a + 3 * b).values()])
+    assert parts * 200 / 10 == pytest.approx([0.1, 0.9, 0], rel=0.45)
 
 
 def test_only_what_cuts_the_error_is_bought_and_within_the_time_allowed():
     stock = stock_of()
     found = review(stock, {"d_f": error_of(stock) / 10}, {}, most_seconds=1.0)
-    raised = {
-        new.experiment.name for new, old in zip(found.requests, stock.requests, strict=True) if new != old
-    }
-    assert raised == {"clusters"}
+    assert raised(stock, found.requests) == {"clusters"}
     assert stock.seconds(found.requests) == pytest.approx(1.0, rel=0.05)
     (outlook,) = found.outlooks
     assert not outlook.reached
     assert outlook.promise < outlook.estimate.total_error
-    # A tenth of the error takes about a hundred times the samples, less what a better spread saves.
-    assert 30 < outlook.seconds_to_go / stock.spent(stock.requests[:3]) < 150
     assert "more on one core" in outlook.shortfall
+
+
+def test_a_projected_error_is_the_one_that_those_samples_then_give():
+    few, many = (stock_of(sizes=(8, 16, 32, 64), blocks=blocks) for blocks in (32, 512))
+    left, _ = route_of(few, 1e-4).own.at(many.requests[:4])
+    # The error of a full fit scatters by about a quarter from seed to seed, and here there are two.
+    assert math.sqrt(left) * error_of(few) == pytest.approx(error_of(many), rel=0.5)
+
+
+def test_a_forecast_is_a_range_that_grows_with_the_precision_and_with_the_cost_of_a_block():
+    stock = stock_of()
+    slow = {
+        name: [replace(each, cpu_seconds=100 * each.cpu_seconds) for each in group]
+        for name, group in stock.series.items()
+    }
+    slower = {
+        name: [replace(each, cpu_seconds=3 * each.cpu_seconds) for each in group]
+        for name, group in slow.items()
+    }
+    near, far, dear = (
+        route_of(replace(stock, series=series), error_of(stock) / cut).forecast()
+        for series, cut in ((slow, 4), (slow, 40), (slower, 4))
+    )
+    assert near.low < near.seconds < near.high
+    # A tenth of the error takes a hundred times the samples of a mean, and more of a limit.
+    assert 50 < far.seconds / near.seconds < 1000
+    assert dear.seconds == pytest.approx(3 * near.seconds, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        ((20, 10, 40), "10 to 40 seconds"),
+        ((90, 50, 180), "50 seconds to 3.0 minutes"),
+        ((20, 19, 21), "about 20 seconds"),
+    ],
+)
+def test_a_forecast_in_words(times, words):
+    assert str(Forecast(*times)) == words
+
+
+def test_a_size_is_priced_by_the_nearest_timings_and_never_by_a_compilation():
+    small, middle, large, larger = (
+        Request(task_of(SQUARE, "clusters", size, p=0.6), 10**5) for size in (16, 32, 128, 256)
+    )
+    other = Request(task_of(SQUARE, "hulls", 16, p=0.6), 1)
+    timed = [
+        (each, each.n_blocks, ratio * each.seconds) for each, ratio in ((small, 100), (middle, 2), (large, 3))
+    ]
+    pace = Pace({kind_of(other): 5.0}).having_timed(timed)
+    ratios = [pace.seconds(each) / each.seconds for each in (small, middle, larger, other)]
+    assert ratios[0] < 3.01
+    assert ratios[1:] == pytest.approx([2, 3, 5])
+
+
+@pytest.mark.parametrize("quantity", ["d_f", "beta"])
+def test_d_f_is_bought_from_arms_with_a_p_c_that_is_good_enough(quantity):
+    small = ([8, 16, 32], 1)
+    stock = real_stock({"thresholds": small, "clusters": small, "hulls": small, "arms": ([8, 16, 24, 32], 1)})
+    assert raised(stock, route_of(stock, 1e-3, quantity).next_round(10)[0]) == {"arms", "thresholds"}
+    known = replace(stock, lattice=replace(stock.lattice, exact_threshold=0.6971571))
+    assert raised(known, route_of(known, 1e-3, quantity).next_round(10)[0]) == {"arms"}
 
 
 def test_an_error_that_is_small_by_chance_does_not_stop_the_run():
@@ -88,40 +183,17 @@ def test_a_leading_systematic_error_buys_a_larger_size():
     ]
 
 
-@pytest.mark.parametrize(("error", "is_tried"), [(1e-3, True), (1e-2, False)])
-def test_a_biased_rival_gets_a_larger_size_only_if_it_could_then_win(error, is_tried):
-    stock = stock_of()
-    best = review(stock, {}, {}, 0).result.estimate("d_f")
-
-    def route(name, error, systematic):
-        shares = {
-            each.label: (group == name) / 3 for group, listed in stock.series.items() for each in listed
-        }
-        return Route(stock, replace(best, error=error, systematic=systematic), shares, 1e-4, math.inf, 0.0)
-
-    chosen, rival = route("clusters", 1e-3, 0.0), route("hulls", error, 3 * error)
-    plenty = [replace(each, samples=100 * each.samples) for each in stock.requests[:3]] + stock.requests[3:]
-    bought = _with_trials(plenty, chosen, [chosen, rival], math.inf)
-    assert [each.experiment.name for each in bought if each.task.size > 64] == ["hulls"] * is_tried
-
-
 @pytest.mark.parametrize(("sizes", "then"), [([8, 10, 12, 16], 24), ([8, 10, 12, 16, 24], 32), ([6, 12], 18)])
 def test_winding_grows_by_a_third_or_a_half(sizes, then):
     assert EXPERIMENTS["winding"].larger(sizes, {})[0] == [*sizes, then]
 
 
-@pytest.mark.parametrize(("error", "largest"), [(0.9e-3, 64), (1.01e-3, 64), (1e-2, 128)])
-def test_a_long_extrapolation_buys_no_size_that_costs_more_than_finishing(error, largest):
-    stock = stock_of()
-    slow = {
-        name: [replace(each, cpu_seconds=100.0) for each in group] for name, group in stock.series.items()
-    }
-    best = replace(review(stock, {}, {}, 0).result.estimate("d_f"), error=error, systematic=0.0)
-    shares = {each.label: (name == "clusters") / 3 for name, group in slow.items() for each in group}
-    route = Route(replace(stock, series=slow), best, shares, 1e-3, math.inf, extrapolation=1.0)
-    bought, promise = route.next_round(math.inf)
-    assert max(each.task.size for each in bought) == largest
-    assert (promise < 1e-3) == (largest == 64)
+def test_an_error_that_needs_only_confirming_buys_a_short_round_and_no_size():
+    stock = stock_of(Biased(SQUARE))
+    bought, promise = route_of(stock, target := 1.01 * error_of(stock)).next_round(math.inf)
+    assert max(each.task.size for each in bought) == 64
+    assert 0 < stock.seconds(bought) < stock.spent(stock.requests[:3]) / 4
+    assert promise < target
 
 
 def test_samples_too_far_from_p_c_are_taken_afresh_there():
@@ -146,6 +218,6 @@ def test_the_command_says_when_time_ran_out_or_there_is_no_transition(project):
         for words in (["manhattan", "--error", "1e-9", "--seconds", "0.01"], ["honey"])
     )
     assert "manhattan: p_c = 0." in short
-    assert "Making sure of 1e-09 would take about" in short
+    assert re.search(r"Making sure of 1e-09 would take .+ to .+ more", short)
     assert "no threshold was found" in none
     assert "There is no transition" in none

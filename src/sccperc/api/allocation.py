@@ -17,10 +17,10 @@ from sccperc.datasets.requests import Request
 _MARGIN = 0.9  # aim this far below the target, so that chance seldom asks for one more round
 _GROWTH = 2.0  # a round buys at most this many times the samples in hand: its plan rests on them
 _LEAST_GROWTH = 0.15  # and at least this many times: a smaller step would not repay its analysis
-_NEGLIGIBLE = 0.2  # of the variance, in a fit whose sizes are then not raised
+_NEGLIGIBLE = 0.1  # of the variance, in a fit whose sizes are then not raised
 _LEAST_ROUND_SECONDS = 2.0
 _HORIZON = 4  # rounds that a forecast plays through
-_FAR_POWER = 0.85  # beyond those, the variance falls as the time to this power
+_FAR_POWER = 0.75  # beyond those, the variance falls as the time to this power
 _DOUBT, _DOUBT_POWER = 1.6, 0.1  # a whole time is unsure by this factor, and by this power of its growth
 
 

@@ -38,7 +38,8 @@ class Routes:
             routes += filter(None, [self._route(estimate, target, error**2)])
         least = min((route.rough_seconds for route in routes), default=0.0)
         likely = [route for route in routes if route.rough_seconds <= _ODDS * least]
-        return min(likely, key=lambda route: route.forecast().seconds, default=None)
+        # By the top of its range, since a method with few samples may only look cheap.
+        return min(likely, key=lambda route: route.forecast().high, default=None)
 
     def _rivals(self, quantity: str, target: float) -> list[Estimate]:
         if (best := self.result.estimate(quantity)) is None:
