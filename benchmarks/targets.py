@@ -81,7 +81,8 @@ def forecasts_and_times(lattice: str, quantity: str, error: float, seed: int) ->
     tree, start = load_tree(None, only=lattice, seed=seed), clock.process_time()
     tree["lattices"][lattice].pop("experiments", None)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        rounds, made = Rounds.start(tree, {quantity: error}, 1), []
+        rounds = Rounds.start(tree, {quantity: error}, 1)
+        made: list[tuple[Forecast, float]] = []
         while True:
             survey = Survey(rounds.plan).refresh()
             if clock.process_time() - start + survey.totals()[1] > PATIENCE_SECONDS:

@@ -29,8 +29,8 @@ def test_the_default_is_the_papers_scale():
     plan = plan_for()
     assert sizes(plan, lattice="ice") == [16, 32, 64, 128, 256, 512, 1024]
     assert all(request.n_samples >= 10**6 for request in plan.lattices["ice"].requests_for("clusters"))
-    assert len(plan.lattices["manhattan"].experiments) == 7
-    assert plan.lattices["random_diode"].experiments == ["clusters", "winding"]
+    assert len(plan.lattices["manhattan"].experiments) == 8
+    assert plan.lattices["random_diode"].experiments == ["clusters", "winding", "arms"]
     assert not plan.pilots
     assert "core-hours" in banner(plan)
     assert "scale=quick" in banner(plan)

@@ -38,7 +38,7 @@ def test_each_point_is_the_ordinary_model_with_its_shards():
     entry = {"geometry": "square", "orientation": {"rule": "random", "two_way": 0.3}}
     alone = plan_for({"scale": "smoke", "only": ["one"], "lattices": {"one": entry}})
     point = scanned.lattices["phases@two_way=0.3"]
-    assert point.experiments == ["thresholds", "clusters", "winding"]
+    assert point.experiments == ["thresholds", "clusters", "winding", "arms"]
     assert {each.address for each in point.requests} < {each.address for each in alone.requests}
 
 

@@ -49,7 +49,7 @@ def test_rows_hold_total_errors_or_say_why_they_are_empty(results):
     assert second["Average"][1].startswith("0.755")
     assert rows_of(tables["winding"])["Manhattan"] == ["Dual", "3.5(4)", "0.70000(10)", "0.52100(30)", *"———"]
     duality = rows_of(tables["duality"])
-    assert (duality["Manhattan"][-1], duality["my_cubic--3.d†"][-1]) == ("yes", "once widened")
+    assert (duality["Manhattan"][-1], duality["my_cubic--3.d†"][-1]) == ("yes", "widened")
 
 
 def test_captions_name_the_best_threshold_and_what_is_not_in_the_paper(results):

@@ -1,7 +1,7 @@
 """Which samples cut an estimate's error most for their cost, and what reaching a target will take."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -10,7 +10,7 @@ import numpy as np
 
 from sccperc.api.forecast import UNKNOWN, Forecast
 from sccperc.api.projection import Projection
-from sccperc.api.reach import by_experiment, enlarged, merged, with_blocks
+from sccperc.api.reach import by_experiment, enlarged, merged, solve, with_blocks
 from sccperc.api.stock import Stock
 from sccperc.datasets.requests import Request
 
@@ -157,12 +157,3 @@ class Route:
 
     def _cost(self, stage: Stage) -> float:
         return self.stock.spent(self._used(stage.requests))
-
-
-def solve(rising: Callable[[float], float], value: float) -> float:
-    """The largest x at which a rising function is at most `value`, by bisection of ln x."""
-    low, high = -30.0, 90.0
-    for _ in range(40):
-        middle = (low + high) / 2
-        low, high = (middle, high) if rising(math.exp(middle)) <= value else (low, middle)
-    return math.exp(low)

@@ -1,6 +1,7 @@
 """Changes to the requests of a lattice: other counts, and larger or smaller sizes."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sccperc.datasets.requests import FEWEST_BLOCKS, Request
@@ -70,3 +71,12 @@ def merged(
     largest = {each.address: each for each in sorted([*first, *second], key=lambda each: each.n_blocks)}
     order = dict.fromkeys(each.address for each in (*first, *second))
     return [largest[address] for address in order if address not in dropped]
+
+
+def solve(rising: Callable[[float], float], value: float) -> float:
+    """The largest x at which a rising function is at most `value`, by bisection of ln x."""
+    low, high = -30.0, 90.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if rising(math.exp(middle)) <= value else (low, middle)
+    return math.exp(low)

@@ -30,7 +30,7 @@ class Routes:
 
     def cheapest(self, quantity: str, target: float, promise: float) -> Route | None:
         """`promise` is the error that these samples were expected to leave."""
-        routes = []
+        routes: list[Route] = []
         for estimate in self._rivals(quantity, target):
             error = estimate.total_error
             if estimate.method == "best" and error < promise < math.inf:  # both are noisy

@@ -15,36 +15,3 @@ from sccperc.estimators.results import LatticeResult, Usage
 from sccperc.estimators.size_distribution import SizeDistribution
 from sccperc.estimators.sweeps import SweepCollapse, SweepCurve
 from sccperc.estimators.winding_threshold import WindingFit
-
-__all__ = [
-    "ESTIMATORS",
-    "PARTS",
-    "PLANAR_NU",
-    "UPPER_DIMENSION",
-    "WRAPPINGS",
-    "Comparison",
-    "CriticalPoint",
-    "CrossingOver",
-    "GrowthCurves",
-    "LatticeResult",
-    "NetworkFindings",
-    "NeverStrong",
-    "OwnMeans",
-    "Points",
-    "SizeDistribution",
-    "SweepCollapse",
-    "SweepCurve",
-    "Usage",
-    "WindingFit",
-    "WrappingCurve",
-    "analyse_lattice",
-    "analyse_network",
-    "analyse_with",
-    "average_lattices",
-    "experiments_behind",
-    "load_result",
-    "method_labels",
-    "quantity_labels",
-    "save_result",
-    "wrapping_curve",
-]

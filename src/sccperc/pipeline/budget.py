@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sccperc.api.allocation import solve
-from sccperc.api.reach import by_experiment, reduced, with_blocks
+from sccperc.api.reach import by_experiment, reduced, solve, with_blocks
 from sccperc.api.settings import validate
 from sccperc.config.values import format_budget
 from sccperc.datasets.requests import Request, pilot_size_for

@@ -18,8 +18,8 @@ POINTS_PER_ANALYSIS = 8
 _UNUSED = ("sweep", "hulls")  # no output of a scan comes from them
 _OUTDONE_BY_WINDING = ("growth", "duality")
 # How many of a scale's largest sizes a point leaves out if it winds. Its thresholds are then only a check.
-_SIZES_LEFT_OUT = {"thresholds": 2, "clusters": 1, "winding": 1}
-_CHEAP_SECONDS = 1.0  # a size that costs less stays
+_SIZES_LEFT_OUT = {"thresholds": 2, "clusters": 1, "winding": 1, "arms": 2}
+_CHEAP_SECONDS = 0.3  # a size that costs less stays
 
 
 def _experiments_for(model: Model, scales: tuple[Scale, ...]) -> list[str]:

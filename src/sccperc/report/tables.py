@@ -240,7 +240,7 @@ def duality(subjects: Subjects) -> Table:
             record |= {"w": w[0], "w_error": w[1]}
         row = _row(lattice, columns)
         if len(row) > 2 or roots[1] != MISSING:
-            verdict = MISSING if agree is None else "yes" if agree else "once widened"
+            verdict = MISSING if agree is None else "yes" if agree else "widened"
             row = [row[0], *roots, *_cells(result.estimates, columns), verdict]
         rows.append(row)
         records.append(record)
