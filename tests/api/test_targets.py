@@ -15,6 +15,7 @@ from sccperc.api.forecast import Forecast
 from sccperc.api.pace import Pace, kind_of
 from sccperc.api.routes import Routes
 from sccperc.api.sampling import on_this_thread
+from sccperc.api.shares import OneAtATime
 from sccperc.api.stock import Stock
 from sccperc.api.targeting import review
 from sccperc.cli import app
@@ -24,7 +25,6 @@ from sccperc.datasets.requests import Piece, Request
 from sccperc.datasets.series import Series
 from sccperc.experiments import EXPERIMENTS, Task
 from sccperc.statistics.bootstrap import resample_mean
-from sccperc.statistics.shares import OneAtATime
 from sccperc.systems import Lattice
 
 SQUARE = model("undirected")

@@ -1,11 +1,13 @@
 """d_f from two floods. Tolerances are three total errors."""
 
+import numpy as np
 import pytest
 from known_models import MANHATTAN, model
 
 import sccperc
 from sccperc.config.fits import Fits
 from sccperc.estimators import analyse_lattice
+from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD
 from sccperc.systems import Lattice
 
 
@@ -39,3 +41,11 @@ def test_samples_far_from_p_c_are_left_out():
     result = analysed(MANHATTAN, 0.6971571, 0.72)
     assert result.estimate("d_f") is None
     assert "Set sample_at" in result.warnings[0]
+
+
+def test_samples_at_one_leave_a_smooth_doubt_that_covers_a_threshold_just_under_it():
+    result = analysed(model({"rule": "random", "two_way": 0.002}), 1 / 1.002, 1.0)
+    curve = result.curve("d_f", "arms")
+    shift = np.log(curve.rows[OTHER_THRESHOLD] / curve.rows[DATA])
+    assert np.ptp(np.diff(np.log(abs(shift))) / np.diff(np.log(curve.sizes))) < 1e-6
+    assert abs(result.estimate("d_f").z(1.8035)) < 3

@@ -29,7 +29,7 @@ def logs(lattice, size, p, *moved_to):
     system, bootstrap = Lattice("box", lattice), Bootstrap(1, lattice.fingerprint, 200)
     (series,) = sccperc.simulate(system, "arms", sizes=[size], samples=1, p=p).series
     given = Evidence(system, Fits(), bootstrap, {}, {Regime: [Regime("below_one", steepness=0.1)]}, ())
-    return [log_shares(given, series, bootstrap.constant(at)) for at in (p, *moved_to)]
+    return [log_shares(given, [series], bootstrap.constant(at)).get(series.size) for at in (p, *moved_to)]
 
 
 @pytest.mark.parametrize(

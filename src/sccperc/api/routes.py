@@ -7,11 +7,11 @@ import numpy as np
 from sccperc.api.allocation import Route
 from sccperc.api.projection import Projection, as_fitted
 from sccperc.api.reach import by_experiment
+from sccperc.api.shares import OneAtATime
 from sccperc.api.stock import Stock
 from sccperc.estimators import Comparison, LatticeResult, analyse_with, experiments_behind
 from sccperc.statistics import bootstrap
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.shares import OneAtATime
 
 _COMPETING = {"all_sizes", "arms", "winding"}  # for `best`, besides the methods that p_c compares
 _FROM_D_F = ("beta", "gamma", "tau")

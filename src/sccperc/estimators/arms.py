@@ -21,7 +21,7 @@ from sccperc.statistics.bootstrap import (
     resample,
     with_more_doubt,
 )
-from sccperc.statistics.curves import Curve
+from sccperc.statistics.curves import SLOW_W, Curve
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
 from sccperc.systems.box import FEWEST_BOXES, n_counted
 
@@ -29,36 +29,50 @@ from sccperc.systems.box import FEWEST_BOXES, n_counted
 ORDINARY_X = {2: (5 / 48, 0.0), 3: (0.47705, 0.00015), 4: (0.9554, 0.0007)}
 _FEWEST_GROUPS = 16  # with fewer at one p, a replica could miss them all
 _REACH = 0.1  # in widths of the transition: as far as a first-order step in p is taken
-_ONE_BOTH_Q = np.array(
-    [[0.5, 0, -1], [0.5, 0, -1], [0, 1, 1]]
-)  # their logarithms, from those of in, out and both
+# The logarithms of one flood's share, of both's and of Q, from those of in, out and both.
+_ONE_BOTH_Q = np.array([[0.5, 0, -1], [0.5, 0, -1], [0, 1, 1]])
 
 
-def log_shares(given: Evidence, series: Series, p: np.ndarray) -> np.ndarray | None:
-    """ln of one flood's share, of both's and of Q at each row's own p, as [row, 3]. None if p is too far."""
-    by_p: dict[float, np.ndarray] = {}  # [group, the counts and then their moments]
+def _runs(given: Evidence, series: Series) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+    """Each p that was sampled, with rows of its counts and of their moments."""
+    by_p: dict[float, np.ndarray] = {}
     for batch in series.read():
         assert batch.p is not None
         values = np.column_stack([batch.table[name].to_numpy() for name in (*COUNTS, *MOMENTS)])
         sums = by_p.setdefault(batch.p, np.zeros((count_groups(series), values.shape[1])))
         np.add.at(sums, group_of(series, batch.table["block"].to_numpy()), values)
-    steepness, found, weights = given.the(Regime).widths_per_p(given.model.n_units(series.size)), [], []
     for at, sums in by_p.items():
-        if np.count_nonzero(sums[:, 3]) < _FEWEST_GROUPS or steepness * abs(p[DATA] - at) > _REACH:
-            continue
-        counts, moments = np.split(resample(given.bootstrap.draw(series), sums), 2, axis=1)
-        logs = np.log(counts[:, 1:] / counts[:, :1] / n_counted(given.model, series.size)) @ _ONE_BOTH_Q
+        if np.count_nonzero(sums[:, 3]) >= _FEWEST_GROUPS:
+            counts, moments = np.split(resample(given.bootstrap.draw(series), sums), 2, axis=1)
+            yield at, counts, moments
+
+
+def log_shares(given: Evidence, all_series: Sequence[Series], p: np.ndarray) -> dict[int, np.ndarray]:
+    """ln of one flood's share, of both's and of Q as [row, 3], at each size that can be moved to p."""
+    runs = [
+        (each.size, at, counts, moments, np.log(counts[:, 1:] / counts[:, :1] / counted) @ _ONE_BOTH_Q)
+        for each in all_series
+        for counted in [n_counted(given.model, each.size)]
+        for at, counts, moments in _runs(given, each)
+    ]
+    # One scatter serves all sizes. A fit would take the noise of each size's own for the shape of the shift.
+    scatter = np.max([error(logs) * np.sqrt(counts[DATA, 0]) for *_, counts, _, logs in runs] or [0], axis=0)
+    found: dict[int, list[tuple[np.ndarray, float]]] = {}
+    for size, at, counts, moments, logs in runs:
+        steepness = given.the(Regime).widths_per_p(given.model.n_units(size))
         if 0 < at < 1:  # a mean's slope is its covariance with m, over p (1 - p)
             means_of_m = moments / counts
-            logs += (
-                (means_of_m[:, 1:] - means_of_m[:, :1]) @ _ONE_BOTH_Q * ((p - at) / at / (1 - at))[:, None]
-            )
+            move = (means_of_m[:, 1:] - means_of_m[:, :1]) @ _ONE_BOTH_Q * ((p - at) / at / (1 - at))[:, None]
         else:  # as in `reweight`, twice the scatter bounds the change over a width
-            offsets = with_more_doubt(p - p[DATA], at - p[DATA], OTHER_THRESHOLD)
-            logs += np.outer(offsets, 2 * steepness * error(logs) * np.sqrt(counts[DATA, 0]))
-        found.append(logs)
-        weights.append(counts[DATA, 0])
-    return np.average(found, axis=0, weights=weights) if found else None
+            move = np.outer(
+                with_more_doubt(p - p[DATA], at - p[DATA], OTHER_THRESHOLD), 2 * steepness * scatter
+            )
+        if steepness * abs(p[DATA] - at) <= _REACH:
+            found.setdefault(size, []).append((logs + move, counts[DATA, 0]))
+    return {
+        size: np.average([logs for logs, _ in each], axis=0, weights=[count for _, count in each])
+        for size, each in found.items()
+    }
 
 
 class Arms(Estimator):
@@ -71,18 +85,16 @@ class Arms(Estimator):
         p, model, d = given.the(CriticalPoint).rows, given.model, given.model.dimension
         if p is None or model.topology.span < d:
             return
-        found = {series.size: log_shares(given, series, p) for series in given.series["arms"]}
-        if lost := [size for size, logs in found.items() if logs is None]:
+        found = log_shares(given, given.series["arms"], p)
+        if lost := [each.size for each in given.series["arms"] if each.size not in found]:
             yield Caution(
                 f"The arms samples at {name_sizes(lost)} are left out, since they are too far from "
                 f"p = {p[DATA]:.6f}. Set sample_at to that value."
             )
-        if len(found) - len(lost) < FEWEST_BOXES:
+        if len(found) < FEWEST_BOXES:
             return
         one, both, ratio = (
-            Curve.of(
-                {size: np.exp(logs[:, i]) for size, logs in found.items() if logs is not None}, kind="power"
-            )
+            Curve.of({size: np.exp(logs[:, i]) for size, logs in found.items()}, kind="power", w=SLOW_W)
             for i in range(3)
         )
         flood = yield from full_fit("x_flood", ["arms"], one, np.negative)

@@ -10,6 +10,7 @@ from sccperc.estimators.facts import CriticalPoint, Regime
 from sccperc.estimators.fitting import ALL_SIZES, joint_fit, mean_across, power_law
 from sccperc.estimators.fixed_p import reweight_sizes
 from sccperc.estimators.results import LatticeResult
+from sccperc.statistics.curves import SLOW_W, USUAL_W
 from sccperc.statistics.estimates import Estimate, as_best
 
 
@@ -33,8 +34,11 @@ class HullDimension(Estimator):
         if means := (yield from reweight_sizes(given, given.series["hulls"], _observe, p)):
             by_size = {size: each[:, 1] / each[:, 2] for size, each in means.items()}
             unweighted = {size: each[:, 0] for size, each in means.items()}
-            line, full = yield from power_law(given, "d_h", (ALL_SIZES, "by_size"), by_size, "hull_by_size")
-            plain, _ = yield from power_law(given, "d_h", ["unweighted"], unweighted, "hull_unweighted")
+            w = USUAL_W if given.model.is_undirected else SLOW_W
+            line, full = yield from power_law(
+                given, "d_h", (ALL_SIZES, "by_size"), by_size, "hull_by_size", w
+            )
+            plain, _ = yield from power_law(given, "d_h", ["unweighted"], unweighted, "hull_unweighted", w)
             yield from filter(None, (line, plain, full, full and as_best(full)))
 
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:

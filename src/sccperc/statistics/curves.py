@@ -13,6 +13,7 @@ from sccperc.statistics.estimates import Z_LIMIT, Array, Line, Trend
 BySize = Mapping[int, np.ndarray]  # L, ascending -> rows
 
 USUAL_W = (0.5, 2.5)
+SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that the leading one is no faster
 
 
 @dataclass(frozen=True)
