@@ -14,7 +14,7 @@ scales:
     growth: {sizes: [2048], cutoff: 65536, samples: 500000}
     sweep: {samples: {16: 5000, 32: 5000, 64: 1500, 128: 1000, 256: 400}}
     hulls:
-      samples: {12: 6e7, 16: 6e7, 24: 4.5e7, 32: 3.5e7, 48: 2e7, 64: 1.1e7, 96: 3.7e6, 128: 3.3e6}
+      samples: {32: 1.4e7, 48: 9e6, 64: 6.7e6, 96: 3.3e6, 128: 1.7e6, 192: 9e5}
     duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 100000, 16: 40000}}
     winding:
       samples: {8: 4e8, 10: 8e8, 12: 3e8, 16: 7e8, 20: 1.5e8, 24: 2e8, 32: 2e8, 48: 5e7, 64: 1.9e7}
@@ -26,7 +26,7 @@ lattices:
     scales:  # ten core-minutes
       precise:
         arms:
-          samples: {8: 5e8, 16: 4e8, 24: 2e8, 32: 1.5e8, 48: 7e7, 64: 4e7, 96: 1.2e7, 128: 6.5e6}
+          samples: {32: 5e7, 48: 2.6e7, 64: 2e7, 96: 8e6, 128: 4.5e6, 192: 2e6, 256: 1.2e6}
   l_lattice:
     scales:  # its samples cost more
       precise:
