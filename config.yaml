@@ -102,7 +102,7 @@ scales:
     duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 400000, 16: 200000}}
     winding:
       samples: {8: 3e8, 10: 3e8, 12: 3e8, 16: 3e8, 20: 2e8, 24: 2e8, 32: 2e8, 48: 1.3e8, 64: 7e7}
-    arms: {samples: {8: 2e8, 16: 2e8, 24: 1e8, 32: 7e7, 48: 3e7, 64: 2e7, 96: 6e6, 128: 3e6}}
+    arms: {samples: {32: 2.5e7, 48: 1.3e7, 64: 1e7, 96: 4e6, 128: 2.2e6, 192: 1e6, 256: 6e5}}
     pilot_size: 1024
 
   paper:  # the paper's sizes and counts; duality, winding and arms are not in the paper
@@ -114,5 +114,5 @@ scales:
     duality: {sizes: [4, 8, 12, 16, 24], samples: 2e6}
     winding:
       samples: {8: 2e9, 10: 2e9, 12: 2e9, 16: 2e9, 20: 1e9, 24: 1e9, 32: 1e9, 48: 6e8, 64: 3.5e8, 96: 6e7}
-    arms: {samples: {8: 2e9, 16: 2e9, 24: 1e9, 32: 7e8, 48: 3e8, 64: 2e8, 96: 6e7, 128: 3e7}}
+    arms: {samples: {32: 2.5e8, 48: 1.3e8, 64: 1e8, 96: 4e7, 128: 2.2e7, 192: 1e7, 256: 6e6}}
     pilot_size: 1024
