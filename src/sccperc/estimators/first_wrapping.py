@@ -6,7 +6,7 @@ from dataclasses import replace
 from sccperc.config.fits import FEWEST_SIZES
 from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted, name_sizes
 from sccperc.estimators.distributions import Reductions
-from sccperc.estimators.facts import DIRECTIONS, WRAPPINGS, Nu, Regime
+from sccperc.estimators.facts import DIRECTIONS, UPPER_DIMENSION, WRAPPINGS, Nu, Regime
 from sccperc.estimators.fitting import covering, full_fit
 from sccperc.statistics.bootstrap import DATA
 from sccperc.statistics.curves import Curve, straight_line
@@ -36,7 +36,8 @@ class FirstWrapping(Estimator):
             if not (points := {size: each.p_av() for size, each in by_size.items() if each.is_whole}):
                 continue
             method, curve = f"p_av_{kind}", Curve.of(points)
-            if nu is None or len(points) < FEWEST_SIZES:
+            # From six dimensions up, short cycles wrap the tori that fit in memory, and Eq. 6 fails.
+            if nu is None or len(points) < FEWEST_SIZES or given.model.dimension >= UPPER_DIMENSION:
                 yield Plotted(method, curve.unfitted(None if nu is None else 1 / nu))
                 continue
             rows, trend = straight_line(curve, given.fits, 1 / nu)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sccperc.statistics.bootstrap import (
     widen,
     with_more_doubt,
 )
-from sccperc.statistics.curves import USUAL_W, BySize, Curve, straight_line
+from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Estimate, Line, Trend
 from sccperc.statistics.limits import Meaning, fit_curves
 from sccperc.systems import Model
@@ -79,15 +80,10 @@ def covering(full: Estimate, method: str, rows: np.ndarray, line: Line | None) -
 
 
 def power_law(
-    given: Evidence,
-    quantity: str,
-    methods: Sequence[str],
-    points: BySize,
-    plotted_as: str = "",
-    w: tuple[float, float] = USUAL_W,
+    given: Evidence, quantity: str, methods: Sequence[str], points: BySize, plotted_as: str = "", **form: Any
 ) -> Yields[tuple[Estimate | None, Estimate | None]]:
     """The paper's line, under the last of the methods, and the full fit, under the first."""
-    curve = Curve.of(points, kind="power", w=w)
+    curve = Curve.of(points, kind="power", **form)
     full = yield from class_fit(given, quantity, methods, curve)
     rows, trend = straight_line(curve, given.fits) if full else (curve.rows, curve.unfitted())
     if plotted_as:
