@@ -35,7 +35,9 @@ lattices:
   ice:
     scales:  # its winding roots converge slowly, so growth is the better way to p_c
       precise:
-        thresholds: {sizes: [16, 32, 64, 128, 256, 512]}
+        thresholds:
+          sizes: [16, 32, 64, 128, 256, 512]
+          samples: {16: 300000, 32: 180000, 64: 75000, 128: 24000, 256: 12000, 512: 12000}
         clusters: {sizes: [16, 32, 64, 128, 256, 512]}
         growth: {samples: 6e6}
         winding:

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_THRESHOLD
+from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, OTHER_THRESHOLD
 from sccperc.statistics.curves import Curve
-from sccperc.statistics.limits import fit_curves, plain_fit
+from sccperc.statistics.limits import extrapolate, fit_curves, plain_fit
 
 L = np.array([8, 12, 16, 24, 32, 48, 64, 96, 128])
 SHAPES = {
@@ -68,6 +68,16 @@ def test_curves_share_their_limit_and_w():
     assert joint.total_error < fit(curves[0]).total_error
     assert abs(joint.w[0] - 0.8) < 3 * joint.w[1] < 0.3
     assert fit(curve(0.08 * L**-0.8, 1e-2, rng)).w[1] > 0.3
+
+
+def test_a_rough_curve_of_small_sizes_does_not_spoil_a_precise_one_of_large_sizes():
+    rng, small, large = np.random.default_rng(4), L[:5], 4 * L[:7]
+    rough = curve(0.05 / small + 3 / small**2, 1e-4, rng, sizes=small)
+    precise = curve(0.05 / large, 1e-5, rng, sizes=large)
+    joint = fit(rough, precise)
+    assert abs(joint.z(0)) < 3
+    assert joint.total_error < 2 * fit(precise).total_error
+    assert extrapolate([rough, precise]).w[OTHER_FIT] > joint.w[0]  # w has a systematic error too
 
 
 def test_curves_with_different_limits_are_flagged():

@@ -102,17 +102,20 @@ def _fit_every_way(points: _Points, w: np.ndarray, smallest: float) -> list[np.n
 
     Gives its ln evidence, value, variance, chi^2 and w, and how the value and chi^2/2 move with each point.
     """
-    sizes, trusted = points.sizes[:, None], points.sizes >= smallest
+    # A curve that starts at a larger size has smaller corrections, like those of the others from there on.
+    starts = [max(smallest, points.sizes[own].min()) for own in points.member.T > 0]
+    spreads = points.member @ [points.spread(points.sizes >= start) for start in starts]
+    sizes, trusted = (points.sizes / (points.member @ starts))[:, None], points.sizes >= smallest
     whiten = _whitening(
         points.noise + points.hidden + np.diag(~trusted * points.spread(points.sizes > 0) ** 2)
     )
     powers, logs = _SERIES.transpose(1, 0, 2)[:, :, None, None, None]
-    shapes = (_REACHES[:, None, None, None] * smallest / sizes) ** (w[:, None, None] + powers)
-    shapes = (shapes * np.log(sizes / smallest) ** logs).reshape(-1, len(sizes), len(_TERMS))
+    shapes = (_REACHES[:, None, None, None] / sizes) ** (w[:, None, None] + powers)
+    shapes = (shapes * np.log(sizes) ** logs).reshape(-1, len(sizes), len(_TERMS))
     # Along the modes of a series, a prior of any width only adds to the noise.
-    modes, strengths, _ = np.linalg.svd(whiten @ points.series(shapes))
+    modes, strengths, _ = np.linalg.svd(whiten @ points.series(shapes * spreads[:, None]))
     strengths = np.pad(strengths, ((0, 0), (0, len(sizes) - strengths.shape[1])))
-    damping = 1 / np.hypot(1, points.spread(trusted) * _WIDTHS[:, None, None] * strengths)
+    damping = 1 / np.hypot(1, _WIDTHS[:, None, None] * strengths)
     to_modes = modes.swapaxes(1, 2) @ whiten
     *others, wanted, y = (damping * (to_modes @ each) for each in (*points.free.T, points.y))
 
@@ -165,7 +168,8 @@ def extrapolate(curves: Sequence[Curve]) -> Limit:
     if not np.ptp(points.rows, axis=0).any() and np.abs(points.y).max() <= 1e-12 * np.abs(points.rows).max():
         rows[:] = points.rough  # there is neither noise nor a correction
     dof = points.free.shape[0] - points.free.shape[1]
-    return Limit(rows, averaged(w, 0 * value_moves, 0, 0), float(np.sum(weight * chi2)), dof)
+    w_rows = averaged(w, 0 * value_moves, 0, (np.ptp(grid) / len(grid)) ** 2 / 12)  # the grid's own error
+    return Limit(rows, w_rows, float(np.sum(weight * chi2)), dof)
 
 
 def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
