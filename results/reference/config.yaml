@@ -10,7 +10,7 @@ fits:
   replicas: 1000
   points: 5
   smallest_size: 16
-  duality_smallest_size: 8
+  duality_smallest_size: 1
   growth_points: 5
   correction_exponent: 1.0
 networks: {}
@@ -31,7 +31,27 @@ lattices:
     exact_threshold: null
     nu: null
     experiments: null
-    scales: {}
+    scales:
+      precise:
+        pilot_size: null
+        thresholds: null
+        clusters: null
+        growth: null
+        dual_growth: null
+        sweep: null
+        hulls: null
+        duality: null
+        winding: null
+        arms:
+          sizes: null
+          samples:
+            '32': 50000000
+            '48': 26000000
+            '64': 20000000
+            '96': 8000000
+            '128': 4500000
+            '192': 2000000
+            '256': 1200000
     scan: null
     at: {}
   l_lattice:
@@ -49,7 +69,7 @@ lattices:
     sample_at: 0.7401931
     exact_threshold: null
     nu: null
-    experiments: [thresholds, clusters, growth, duality, winding]
+    experiments: [thresholds, clusters, growth, duality, winding, arms]
     scales:
       precise:
         pilot_size: null
@@ -73,6 +93,7 @@ lattices:
             '48': 50000000
             '64': 10000000
           turn_every: null
+        arms: null
     scan: null
     at: {}
   ice:
@@ -86,13 +107,19 @@ lattices:
     sample_at: 0.708834
     exact_threshold: null
     nu: null
-    experiments: [thresholds, clusters, growth, duality, winding]
+    experiments: [thresholds, clusters, growth, duality, winding, arms]
     scales:
       precise:
         pilot_size: null
         thresholds:
           sizes: [16, 32, 64, 128, 256, 512]
-          samples: null
+          samples:
+            '16': 300000
+            '32': 180000
+            '64': 75000
+            '128': 24000
+            '256': 12000
+            '512': 12000
         clusters:
           sizes: [16, 32, 64, 128, 256, 512]
           samples: null
@@ -113,6 +140,7 @@ lattices:
             '24': 10000000
             '32': 10000000
           turn_every: null
+        arms: null
     scan: null
     at: {}
   random_diode:
@@ -126,7 +154,7 @@ lattices:
     sample_at: null
     exact_threshold: 1.0
     nu: null
-    experiments: [clusters, winding]
+    experiments: [clusters, winding, arms]
     scales:
       precise:
         pilot_size: null
@@ -149,6 +177,7 @@ lattices:
             '32': 20000000
             '48': 15000000
           turn_every: 1
+        arms: null
     scan: null
     at: {}
 scales:
@@ -190,12 +219,12 @@ scales:
     hulls:
       sizes: null
       samples:
-        '64': 300000
-        '128': 150000
-        '256': 50000
-        '512': 14000
-        '1024': 4000
-        '2048': 1200
+        '32': 14000000
+        '48': 9000000
+        '64': 6700000
+        '96': 3300000
+        '128': 1700000
+        '192': 900000
     duality:
       sizes: [4, 8, 12, 16, 24]
       samples:
@@ -214,3 +243,12 @@ scales:
         '48': 50000000
         '64': 19000000
       turn_every: null
+    arms:
+      sizes: null
+      samples:
+        '8': 100000000
+        '16': 80000000
+        '24': 40000000
+        '32': 30000000
+        '48': 10000000
+        '64': 6000000
