@@ -31,7 +31,7 @@ Array = Annotated[
 class Trial:
     """One plain fit, to show how stable a limit is."""
 
-    smallest: float
+    smallest: int | float
     terms: int
     value: float
     error: float
