@@ -54,4 +54,4 @@ def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path
 def test_the_rule_written_in_python_has_a_threshold_between_those_of_its_parents(project):
     """Manhattan's is 0.697, and that of random diodes is 1."""
     printed = project.run([sys.executable, str(ROOT / "examples" / "own_rule.py")])
-    assert 0.7 < float(re.search(r"p_c +cell +(0\.\d+)", printed)[1]) < 0.99
+    assert 0.7 < float(re.search(r"p_c +all_sizes +(0\.\d+)", printed)[1]) < 0.99
