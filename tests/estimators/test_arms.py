@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from known_models import MANHATTAN, model
+from known_models import MANHATTAN, MANHATTAN_TILE, model, tiled
 
 import sccperc
 from sccperc.config.fits import Fits
@@ -35,6 +35,13 @@ def test_a_flood_that_may_not_be_ordinary_is_not_assumed_to_be():
     assert any("assumes no exponent" in note for note in free.notes)
     assert abs(free.estimate("d_f").z(1.8035)) < 3
     assert free.estimate("d_f").total_error > 2 * usual.estimate("d_f").total_error
+
+
+def test_a_flat_curve_of_small_boxes_allows_for_a_hidden_correction():
+    """On Manhattan's sites the slope stays at 1.8048 up to L = 64, though they are the L-lattice's bonds."""
+    system = Lattice("box", tiled(MANHATTAN_TILE, "site"), exact_threshold=0.7401931)
+    series = sccperc.simulate(system, "arms", sizes=[16, 24, 32, 48], samples=2e6).series
+    assert abs(analyse_lattice(system, {"arms": series}, Fits(replicas=100), 1).estimate("d_f").z(1.8035)) < 2
 
 
 def test_samples_far_from_p_c_are_left_out():

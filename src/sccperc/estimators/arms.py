@@ -8,7 +8,7 @@ import numpy as np
 from sccperc.datasets.series import Series
 from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, name_sizes
 from sccperc.estimators.facts import CriticalPoint, Nu, Regime
-from sccperc.estimators.fitting import class_fit, full_fit, joint_fit
+from sccperc.estimators.fitting import class_fit, full_fit, hidden_amplitude, joint_fit
 from sccperc.estimators.results import LatticeResult
 from sccperc.experiments.arms import COUNTS, MOMENTS
 from sccperc.statistics.bootstrap import (
@@ -108,7 +108,8 @@ class Arms(Estimator):
             both = replace(both, rows=ratio.rows * both.sizes ** (-2 * assumed[:, None]))
         else:
             yield Note("The arms d_f assumes no exponent for one flood, which may not be ordinary here.")
-        d_f = yield from class_fit(given, "d_f", ["arms"], replace(both, rows=both.rows * both.sizes**d))
+        sites = replace(both, rows=both.rows * both.sizes**d, expected=(hidden_amplitude(model), 1.0))
+        d_f = yield from class_fit(given, "d_f", ["arms"], sites)
         yield from filter(None, (d_f, flood, flood and as_best(flood)))
 
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:

@@ -10,7 +10,7 @@ from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted,
 from sccperc.estimators.crossover import with_shifted_crossings
 from sccperc.estimators.distributions import Distribution, Reductions
 from sccperc.estimators.facts import DIRECTIONS, WRAPPINGS, Candidate, Nu, Regime
-from sccperc.estimators.fitting import ALL_SIZES, covering, full_fit, hidden_wrapping
+from sccperc.estimators.fitting import ALL_SIZES, covering, full_fit, hidden_amplitude
 from sccperc.statistics.averages import combine
 from sccperc.statistics.bootstrap import DATA
 from sccperc.statistics.curves import Curve, straight_line
@@ -73,7 +73,7 @@ def _extrapolate_crossings(
             1 / float(nu[DATA]),
         )
         lengths = curve.sizes * factor[DATA] ** (-1 / (correction + shift))
-        hidden = hidden_wrapping(given.model), 1 + shift
+        hidden = hidden_amplitude(given.model), 1 + shift
         curve = replace(curve, w=(shift + 0.25, shift + 2.5), lengths=lengths, expected=hidden)
     full = yield from full_fit("p_c", [ALL_SIZES, method] if kind == "one" else [method], curve)
     if full and kind == "one":

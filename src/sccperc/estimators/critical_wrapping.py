@@ -10,7 +10,14 @@ from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Plotted
 from sccperc.estimators.cluster_means import ClusterMeans
 from sccperc.estimators.distributions import Reduced, Reductions
 from sccperc.estimators.facts import UPPER_DIMENSION, WRAPPINGS, CriticalPoint
-from sccperc.estimators.fitting import ALL_SIZES, class_fit, covering, hidden_wrapping, joint_fit, mean_across
+from sccperc.estimators.fitting import (
+    ALL_SIZES,
+    class_fit,
+    covering,
+    hidden_amplitude,
+    joint_fit,
+    mean_across,
+)
 from sccperc.estimators.results import LatticeResult
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, summarise, with_more_doubt
 from sccperc.statistics.curves import BySize, Curve, straight_line
@@ -62,7 +69,7 @@ class CriticalWrapping(Estimator):
         use_flags = len(thresholds) < FEWEST_SIZES or bool(np.all(p == 1))
         use_flags &= len(clusters.largest) >= min(len(thresholds), FEWEST_SIZES)
         wrapping = clusters.wrapping if use_flags else _wrapping_at(thresholds, p)
-        hidden = hidden_wrapping(given.model), 1.0
+        hidden = hidden_amplitude(given.model), 1.0
         curves = {
             f"R_{kind}": Curve.of(points, expected=hidden) for kind, points in wrapping.items() if points
         }

@@ -41,8 +41,8 @@ def matched_roots(given: Evidence, roots: Curve) -> Curve:
     return replace(roots, w=(slowest, 6.0))
 
 
-def hidden_wrapping(model: Model) -> float:
-    """With one-way bonds R_L has a term of about this over L, of either sign, which small sizes can hide."""
+def hidden_amplitude(model: Model) -> float:
+    """With one-way bonds R_L and ln Q have about this over L, of either sign, which small sizes can hide."""
     return 0.0 if model.is_undirected else 0.1
 
 
