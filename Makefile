@@ -7,12 +7,13 @@ RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-bounds test-examples test-known test-manual test-released test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings
+.PHONY: help venv quick test lint test-slow test-bounds test-examples test-known test-manual test-released test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings
 .NOTPARALLEL:
 
 help:
 	@echo "make quick           every table and figure in minutes, in results/quick"
 	@echo "make test            lint, types and tests"
+	@echo "make test-slow       the tests that take long: whole runs, workers and the manual's Python"
 	@echo "make test-bounds     the kernels' tests, compiled to check every index"
 	@echo "make test-examples   every example at the smoke scale"
 	@echo "make test-known      a short form of make known, and the fits of the reference shards"
@@ -50,7 +51,10 @@ lint: venv
 # The kernels are compiled first, or one worker would wait for the other.
 test: lint
 	$(RUN) -c "from sccperc.api.warm_up import warm_up; warm_up()"
-	$(RUN) -m pytest --numprocesses 2 --dist worksteal
+	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: venv
+	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m slow
 
 test-bounds: venv
 	NUMBA_BOUNDSCHECK=1 $(RUN) -m pytest tests/kernels tests/experiments/test_pinned.py

@@ -1,6 +1,9 @@
 """In a real Jupyter kernel."""
 
+import pytest
 from jupyter_client.manager import run_kernel
+
+pytestmark = pytest.mark.slow
 
 CELL = """
 import time, sccperc, sccperc.api.progress

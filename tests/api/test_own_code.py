@@ -10,6 +10,8 @@ import pytest
 
 import sccperc
 
+pytestmark = pytest.mark.slow
+
 HELPER = """
 K = {k}
 def value():

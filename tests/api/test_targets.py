@@ -201,6 +201,7 @@ def test_samples_too_far_from_p_c_are_taken_afresh_there():
     assert {each.task.p for each in found.requests} == {0.6}
 
 
+@pytest.mark.slow
 def test_threshold_finds_an_exact_value_within_three_total_errors(project):
     mixed = sccperc.lattice(geometry="square", orientation={"rule": "random", "two_way": 0.5}, sample_at=0.2)
     found = sccperc.threshold(mixed, error=1e-3)
@@ -211,6 +212,7 @@ def test_threshold_finds_an_exact_value_within_three_total_errors(project):
     assert list(project.folder.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_the_command_says_when_time_ran_out_or_there_is_no_transition(project):
     project.configure({"lattices": {"honey": {"geometry": "honeycomb", "orientation": "random"}}})
     short, none = (

@@ -5,6 +5,8 @@ import pytest
 from calibrate import CASES, analyse_seed, by_estimator, coverage, scatter_ratio
 from scipy.stats import chi2
 
+pytestmark = pytest.mark.slow
+
 SEEDS = 10
 CHEAP = ("thresholds", "duality", "growth", "clusters", "hulls")  # winding would double the time
 

@@ -61,6 +61,7 @@ def test_no_example_is_of_a_kind_that_goes_untested(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if ">>>" in page.read_text()], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_the_python_examples_give_what_they_show(page, smoke_project, project):
     smoke_project.copy_to(project.folder)
     check_python(page)

@@ -35,6 +35,7 @@ def test_a_damaged_copy_of_a_network_is_made_again(project):
     assert resume_run(run.snapshot).plan.networks["town"].load().n_sites == 108
 
 
+@pytest.mark.slow
 def test_a_config_with_only_a_network_runs_and_can_be_archived(project):
     shutil.copy(STREETS, "my {town}.graphml")
     entry = {"file": "my {town}.graphml", "order": "speed", "percolation": "bond"}

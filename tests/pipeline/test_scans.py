@@ -164,6 +164,7 @@ def test_the_diagram_names_its_three_phases_and_marks_a_point_with_no_transition
     assert "No transition" in [text.get_text() for text in figure.legends[0].texts]
 
 
+@pytest.mark.slow
 def test_the_workflow_draws_a_diagram_and_then_computes_only_an_added_point(project):
     """Honeycomb diodes percolate at 2 x 0.6527 / (1 + two_way), if that is below 1. Within four errors."""
     few = {"smoke": {"thresholds": {"sizes": [4, 8, 16], "samples": 1}}}

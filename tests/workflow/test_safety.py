@@ -13,6 +13,8 @@ from running import ROOT, Project, shard_states
 
 from sccperc.estimators import load_result
 
+pytestmark = pytest.mark.slow
+
 
 def tiny(samples=16384, sizes=(4, 6, 8)):
     """Thresholds, and clusters at the p of a pilot."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import softmax, xlog1py, xlogy
+from scipy.special import logit, softmax
 
 _POINTS_AT_ONCE = 32
 
@@ -18,7 +18,8 @@ def _windows(n_units: int, p: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarr
         m = first + np.arange(width)
         # Ratios of neighbouring coefficients keep their precision where ln M! would not.
         log_coefficient = np.cumsum(np.log((n_units - m + 1) / np.maximum(m, 1)), axis=1)
-        yield m, softmax(log_coefficient + xlogy(m, chance) + xlog1py(n_units - m, -chance), axis=1)
+        odds = np.clip(logit(chance), -1e4, 1e4)  # finite at p = 0 and 1
+        yield m, softmax(log_coefficient + (m - first) * odds, axis=1)
 
 
 def convolve(values: np.ndarray, p: np.ndarray) -> np.ndarray:

@@ -21,9 +21,11 @@ def fits_poorly(chi2: float, dof: int) -> bool:
     return dof > 0 and chi2 > dof + Z_LIMIT * math.sqrt(2 * dof)
 
 
-# An array that can be saved as JSON, and read back to the last bit.
+# An array that is saved in JSON as its type, shape and bytes, which is exact and far faster than digits.
 Array = Annotated[
-    np.ndarray, PlainValidator(lambda values: np.asarray(values)), PlainSerializer(np.ndarray.tolist)
+    np.ndarray,
+    PlainValidator(lambda saved: np.frombuffer(bytearray.fromhex(saved[2]), saved[0]).reshape(saved[1])),
+    PlainSerializer(lambda array: (array.dtype.str, array.shape, array.tobytes().hex())),
 ]
 
 

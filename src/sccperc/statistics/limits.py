@@ -168,7 +168,8 @@ def extrapolate(curves: Sequence[Curve]) -> Limit:
     if not np.ptp(points.rows, axis=0).any() and np.abs(points.y).max() <= 1e-12 * np.abs(points.rows).max():
         rows[:] = points.rough  # there is neither noise nor a correction
     dof = points.free.shape[0] - points.free.shape[1]
-    w_rows = averaged(w, 0 * value_moves, 0, (np.ptp(grid) / len(grid)) ** 2 / 12)  # the grid's own error
+    step = np.sum(weight * w) * np.ptp(np.log(grid)) / _EXPONENTS  # of the grid, which is an error of w too
+    w_rows = averaged(w, 0 * value_moves, 0, step**2 / 12)
     return Limit(rows, w_rows, float(np.sum(weight * chi2)), dof)
 
 
@@ -176,7 +177,10 @@ def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
     """Least squares with the corrections L^-w, L^-(w + 1) and so on. None if the points are too few."""
     if not curves or min(len(each.sizes) - each.n_free for each in curves) < terms:
         return None
-    points = _Points(curves)
+    return _least_squares(_Points(curves), terms, w)
+
+
+def _least_squares(points: _Points, terms: int, w: float) -> Limit:
     corrections = points.series((points.sizes.min() / points.sizes[:, None]) ** (w + np.arange(terms)))
     whiten = _whitening(points.noise)
     design, y = whiten @ np.column_stack([corrections, points.free]), whiten @ points.y
@@ -189,13 +193,11 @@ def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
 def stability(curves: Sequence[Curve], w: float, meaning: Meaning) -> Iterator[Trial]:
     """The plain fits from each size up, with each number of terms."""
     for smallest in np.unique(np.concatenate([each.sizes for each in curves])).tolist():
+        rest, by_count = [each.from_size(smallest) for each in curves], dict[int, _Points]()
         for terms in range(_MOST_TERMS + 1):
-            kept = [
-                rest
-                for each in curves
-                if len((rest := each.from_size(smallest)).sizes) >= each.n_free + terms
-            ]
-            if fit := plain_fit(kept, terms, w):
+            if kept := [each for each in rest if len(each.sizes) >= each.n_free + terms]:
+                by_count[len(kept)] = by_count.get(len(kept)) or _Points(kept)
+                fit = _least_squares(by_count[len(kept)], terms, w)
                 rows = meaning(fit.rows)
                 yield Trial(smallest, terms, float(rows[DATA]), float(error(rows)), fit.chi2, fit.dof)
 
