@@ -1,7 +1,7 @@
 """The hull dimension: mean hull length ~ L^d_h."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from sccperc.statistics.curves import SLOW_W
 from sccperc.statistics.estimates import Estimate, as_best
 
 # One-way bonds add up to about 0.2/L to ln of the length, which a few noisy sizes can hide.
-_ONE_WAY = {"w": SLOW_W, "expected": (0.2, 1.0)}
+_ONE_WAY: dict[str, Any] = {"w": SLOW_W, "expected": (0.2, 1.0)}
 
 
 def _observe(table: pa.Table) -> list[np.ndarray]:
@@ -37,10 +37,10 @@ class HullDimension(Estimator):
             return
         if means := (yield from reweight_sizes(given, given.series["hulls"], _observe, p)):
             by_size = {size: each[:, 1] / each[:, 2] for size, each in means.items()}
-            unweighted = {size: each[:, 0] for size, each in means.items()}
-            fit = partial(power_law, given, "d_h", **({} if given.model.is_undirected else _ONE_WAY))
-            line, full = yield from fit((ALL_SIZES, "by_size"), by_size, "hull_by_size")
-            plain, _ = yield from fit(["unweighted"], unweighted, "hull_unweighted")
+            even = {size: each[:, 0] for size, each in means.items()}
+            form, names = {} if given.model.is_undirected else _ONE_WAY, (ALL_SIZES, "by_size")
+            line, full = yield from power_law(given, "d_h", names, by_size, "hull_by_size", **form)
+            plain, _ = yield from power_law(given, "d_h", ["unweighted"], even, "hull_unweighted", **form)
             yield from filter(None, (line, plain, full, full and as_best(full)))
 
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
