@@ -15,10 +15,10 @@ from jobs import own_peak_mb
 from synthetic import Truth
 
 from sccperc.config.definition import Definition
-from sccperc.config.fits import Fits
-from sccperc.datasets.series import Batch, Series
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
-from sccperc.systems import Lattice, build_model
+from sccperc.lattices import Lattice, build_model
+from sccperc.store.blocks import Batch, Series
 
 SIZES = (16, 32, 64, 128, 256, 512, 1024)
 BLOCK_ROWS, BATCH_ROWS = 4000, 200_000

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from timing import CRITICAL_P, MANHATTAN, Timer, model_of, repeated
 
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 
 ARMS = EXPERIMENTS["arms"]
 ROUNDS = 7
@@ -30,7 +30,7 @@ LATTICES = {
 # getrusage would give the peak of the parent, which a child inherits.
 MEMORY_JOB = """
 import sys, sccperc
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 lattice = sccperc.lattice(sys.argv[1])
 task = Task(lattice.model, EXPERIMENTS["arms"], 256, 1, lattice.sample_point)
 next(task.sample(range(1)))

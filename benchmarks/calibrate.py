@@ -24,13 +24,13 @@ from rich.table import Table
 import sccperc
 from sccperc.api.simulation import collect
 from sccperc.api.warm_up import warm_up
-from sccperc.config.fits import Fits
-from sccperc.datasets.requests import FEWEST_BLOCKS, Request
-from sccperc.datasets.series import Series
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.lattices import Lattice
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.estimates import Estimate
-from sccperc.systems import Lattice
+from sccperc.store.blocks import Series
+from sccperc.store.requests import FEWEST_BLOCKS, Request
 
 RATIO_BOUNDS = (0.8, 1.25)
 LEAST_COVERAGE = 0.9

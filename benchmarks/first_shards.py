@@ -14,13 +14,13 @@ from pathlib import Path
 
 from jobs import own_peak_mb
 
-from sccperc.api.filling import fill
-from sccperc.api.settings import load_config
 from sccperc.api.warm_up import warm_up
-from sccperc.datasets.requests import SHARD_SECONDS
 from sccperc.pipeline.jobs import Job, make_jobs
 from sccperc.pipeline.plan import make_plan
 from sccperc.pipeline.resources import SNAKEMAKE_MB, START_MINUTES, memory_mb, runtime_minutes
+from sccperc.planning.settings import load_config
+from sccperc.store.requests import SHARD_SECONDS
+from sccperc.workers.filling import fill
 
 
 def first_job(lattice: str, experiment: str) -> Job:

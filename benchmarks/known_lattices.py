@@ -24,20 +24,19 @@ from rich.console import Console
 from rich.progress import track
 from uncertainties import UFloat, ufloat
 
-from sccperc.api.filling import run_pilot, with_p
-from sccperc.api.lattice_plan import plan_lattice
-from sccperc.api.scans import point_entries
-from sccperc.api.settings import load_config
 from sccperc.api.simulation import collect
-from sccperc.config.fits import Fits
-from sccperc.datasets.series import Series
+from sccperc.config.settings import Fits
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.estimators.winding_curves import PINSON
+from sccperc.lattices import Lattice, Model
+from sccperc.planning.lattice_plan import plan_lattice
+from sccperc.planning.settings import load_config, point_entries
 from sccperc.report.published import class_values
 from sccperc.report.subjects import printed
 from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
-from sccperc.systems import Lattice, Model
+from sccperc.store.blocks import Series
+from sccperc.workers.filling import run_pilot, with_p
 
 LEAST_COVERAGE, FARTHEST, MOST_UNTRUSTED = 0.9, 4.5, 0.15
 FITS = Fits(replicas=200)

@@ -16,9 +16,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import sccperc
-from sccperc.experiments import Task
-from sccperc.experiments.networks import GRID, SWEEP
-from sccperc.systems.graph import SIZE
+from sccperc.networks.experiments import GRID, SWEEP
+from sccperc.networks.network import SIZE
+from sccperc.sampling.experiments import Task
 
 ROUNDS = 3
 
@@ -74,7 +74,7 @@ def reading(path: Path) -> bool:
 
 def sweep_alone(path: str) -> None:
     """In a process of its own: read the file, sweep two samples, and analyse the bow-tie."""
-    from sccperc.estimators.bow_tie import find_bow_tie
+    from sccperc.networks.estimates import find_bow_tie
 
     network = sccperc.read_network(path)
     task = Task(network.model, SWEEP, SIZE, seed=1)

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sccperc.datasets.series import Batch, Series
+from sccperc.lattices import AXES, Model
 from sccperc.sampling.size_bins import size_bin_edges
-from sccperc.systems import AXES, Model
+from sccperc.store.blocks import Batch, Series
 
 Columns = dict[str, np.ndarray | pa.Array]
 

@@ -22,13 +22,13 @@ import numpy as np
 import pandas as pd
 
 import sccperc
-from sccperc.api.forecast import Forecast
-from sccperc.api.settings import load_tree
 from sccperc.api.warm_up import warm_up
 from sccperc.config.values import core_seconds
 from sccperc.pipeline.progress import Survey
 from sccperc.pipeline.rounds import Rounds
 from sccperc.pipeline.short_rounds import sample_here
+from sccperc.planning.settings import load_tree
+from sccperc.planning.speed import Forecast
 
 TRIANGULAR_DIODES = 4 * math.sin(math.pi / 18)
 TARGET = 2.5e-5  # the first round leaves about twice this, so the rule for stopping is put to work

@@ -11,14 +11,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import sccperc
-from sccperc.experiments import EXPERIMENTS, Task
-from sccperc.experiments.growth import GRID_POINTS, checkpoints, weight_sums
+from sccperc.lattices import FORWARD, Model
+from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments.growth import GRID_POINTS, checkpoints, weight_sums
 from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
 from sccperc.sampling.ice import SWEEPS_BETWEEN_SAMPLES
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.snapshot import snapshot
 from sccperc.sampling.workspace import SweepWorkspace, Workspace
-from sccperc.systems import FORWARD, Model
 
 # Each call runs for a moment, and returns the seconds that one sample took.
 Timer = Callable[[], float]

@@ -18,10 +18,10 @@ from timing import CRITICAL_P, MANHATTAN, Timer, repeated
 from uncertainties import ufloat
 
 import sccperc
-from sccperc.config.fits import Fits
+from sccperc.config.settings import Fits
 from sccperc.estimators import LatticeResult, analyse_lattice
-from sccperc.experiments import EXPERIMENTS, Task
-from sccperc.systems import Lattice
+from sccperc.lattices import Lattice
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 
 UPWARD_ONLY = 10**6  # as turn_every: one batch of each block is still turned
 ROUNDS = 7
@@ -39,7 +39,7 @@ EXACT = {
 # getrusage would give the peak of the parent, which a child inherits.
 MEMORY_JOB = """
 import sys, sccperc
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.store.shard import ShardWriter
 lattice = sccperc.lattice(sys.argv[1])
 task = Task(lattice.model, EXPERIMENTS["winding"], 128, 1, lattice.sample_point, {"turn_every": 1})

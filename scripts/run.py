@@ -40,10 +40,10 @@ def main(snapshot: str, log: str, script: str, *arguments: str) -> int:
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     sys.path[:] = [folder for folder in sys.path if Path(folder) != SCRIPTS]
     import_package()
-    from sccperc.api.parents import end_with, listed_parents
     from sccperc.errors import OUT_OF_MEMORY, UserError, wrapped
     from sccperc.pipeline.freshness import making
     from sccperc.pipeline.launch import resume_run
+    from sccperc.workers.parents import end_with, listed_parents
 
     logger = start_log(log)
     logger.info("Started %s", " ".join([script, *arguments]))

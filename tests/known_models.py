@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.config.definition import Definition
-from sccperc.experiments import EXPERIMENTS, Task
-from sccperc.systems import build_model
+from sccperc.lattices import build_model
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 
 
 def model(orientation, geometry="square", percolation="bond", aspect=None):

@@ -15,10 +15,10 @@ from pathlib import Path
 import psutil
 import yaml
 
-from sccperc.api.settings import validate
 from sccperc.config.reading import merge, plain_tree, read_yaml
 from sccperc.pipeline.plan import Plan, make_plan
 from sccperc.pipeline.receipts import run_job
+from sccperc.planning.settings import validate
 
 ROOT = Path(__file__).resolve().parents[1]
 SCCPERC = [sys.executable, "-c", "from sccperc.cli import main; main()"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from calibrate import short_run
 from known_models import model
 
-from sccperc.systems import Lattice
+from sccperc.lattices import Lattice
 
 
 def model_of(geometry, orientation):

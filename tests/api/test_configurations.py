@@ -3,10 +3,10 @@
 import networkx as nx
 import numpy as np
 import pytest
+from twins.components import in_component, out_component
+from twins.lattice import Arc
 
 import sccperc
-from sccperc.twins.components import in_component, out_component
-from sccperc.twins.lattice import Arc
 
 MIXED = {"rule": "random", "two_way": 0.3}
 LATTICES = {

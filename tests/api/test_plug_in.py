@@ -8,16 +8,15 @@ from running import plan_for, simulate
 from typer.testing import CliRunner
 
 import sccperc
-from sccperc.api.settings import config_shape
 from sccperc.cli import app
 from sccperc.config.settings import Sampling
 from sccperc.estimators import ESTIMATORS
-from sccperc.estimators.base import Estimator
-from sccperc.estimators.facts import Regime
-from sccperc.experiments import EXPERIMENTS, Experiment
+from sccperc.estimators.base import Estimator, Regime
 from sccperc.pipeline import stages
 from sccperc.pipeline.products import products_of
+from sccperc.planning.settings import config_shape
 from sccperc.report.build import write_drawings
+from sccperc.sampling.experiments import EXPERIMENTS, Experiment
 from sccperc.statistics.bootstrap import count_groups, group_of, resample_mean, summarise
 
 

@@ -11,21 +11,18 @@ from synthetic import Truth
 from typer.testing import CliRunner
 
 import sccperc
-from sccperc.api.forecast import Forecast
-from sccperc.api.pace import Pace, kind_of
-from sccperc.api.routes import Routes
-from sccperc.api.sampling import on_this_thread
-from sccperc.api.shares import OneAtATime
-from sccperc.api.stock import Stock
-from sccperc.api.targeting import review
 from sccperc.cli import app
-from sccperc.config.fits import Fits
-from sccperc.datasets.blocks import BlockSet
-from sccperc.datasets.requests import Piece, Request
-from sccperc.datasets.series import Series
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.config.settings import Fits
+from sccperc.lattices import Lattice
+from sccperc.planning.allocation import Stock
+from sccperc.planning.approaches import Approaches, OneAtATime
+from sccperc.planning.rounds import review
+from sccperc.planning.speed import Forecast, Pace, kind_of
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.bootstrap import resample_mean
-from sccperc.systems import Lattice
+from sccperc.store.blocks import BlockSet, Series
+from sccperc.store.requests import Piece, Request
+from sccperc.workers.pools import on_this_thread
 
 SQUARE = model("undirected")
 
@@ -49,7 +46,7 @@ def error_of(stock):
 
 
 def route_of(stock, target, quantity="d_f"):
-    return Routes(stock, review(stock, {}, {}, 0).result).cheapest(quantity, target, math.inf)
+    return Approaches(stock, review(stock, {}, {}, 0).result).cheapest(quantity, target, math.inf)
 
 
 def raised(stock, requests):

@@ -6,14 +6,14 @@ from running import ROOT
 from typer.testing import CliRunner
 
 import sccperc
-from sccperc.api.settings import config_shape, load_config, validate
 from sccperc.cli import app
 from sccperc.config.loading import merged_tree
 from sccperc.config.reading import read_assignments
 from sccperc.config.settings import Config, LatticeEntry, Scale
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS
 from sccperc.pipeline.plan import make_plan
+from sccperc.planning.settings import config_shape, load_config, validate
+from sccperc.sampling.experiments import EXPERIMENTS
 
 CLEAN = """\
 scale: quick

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from running import ROOT
 
-from sccperc.cli.init import init
+from sccperc.cli.folders import init
 from sccperc.errors import UserError
 
 

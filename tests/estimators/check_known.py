@@ -8,11 +8,11 @@ from calibrate import short_run
 from known_lattices import Trial, analyse, faults_of, known_lattices
 
 import sccperc
-from sccperc.api.settings import load_config
-from sccperc.config.fits import Fits
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice, average_lattices
 from sccperc.pipeline.plan import make_plan
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.planning.settings import load_config
 from sccperc.statistics.estimates import find_estimate
 
 ROOT = Path(__file__).parents[2]

@@ -5,10 +5,10 @@ import pytest
 from known_models import MANHATTAN, MANHATTAN_TILE, model, tiled
 
 import sccperc
-from sccperc.config.fits import Fits
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
+from sccperc.lattices import Lattice
 from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD
-from sccperc.systems import Lattice
 
 
 def analysed(lattice, p_c, p=None, sizes=(8, 16, 24, 32), **known):
@@ -53,6 +53,6 @@ def test_samples_far_from_p_c_are_left_out():
 def test_samples_at_one_leave_a_smooth_doubt_that_covers_a_threshold_just_under_it():
     result = analysed(model({"rule": "random", "two_way": 0.002}), 1 / 1.002, 1.0)
     curve = result.curve("d_f", "arms")
-    shift = np.log(curve.rows[OTHER_THRESHOLD] / curve.rows[DATA])
+    shift = np.log(curve.variants[OTHER_THRESHOLD] / curve.variants[DATA])
     assert np.ptp(np.diff(np.log(abs(shift))) / np.diff(np.log(curve.sizes))) < 1e-6
     assert abs(result.estimate("d_f").z(1.8035)) < 3

@@ -8,13 +8,14 @@ import pytest
 from series_sources import model_of, pool
 from synthetic import Truth
 
-from sccperc.config.fits import Fits
-from sccperc.estimators import Comparison, analyse_lattice, average_lattices, load_result, save_result
+from sccperc.config.settings import Fits
+from sccperc.estimators import Comparison, analyse_lattice, average_lattices
+from sccperc.lattices import Lattice
+from sccperc.pipeline.results import load_result, save_result
 from sccperc.report.comparison import conjecture_tests
 from sccperc.report.subjects import Subject
+from sccperc.statistics.binomial import efficiency
 from sccperc.statistics.estimates import find_estimate
-from sccperc.statistics.reweighting import efficiency
-from sccperc.systems import Lattice
 
 SQUARE = model_of("square", "undirected")
 FITS = Fits(replicas=100)
@@ -85,7 +86,7 @@ def test_the_error_of_p_c_reaches_the_wrapping_probability(result):
     exact = analyse(Truth(SQUARE), exact_threshold=0.6)
     assert (exact.estimate("p_c").source, exact.estimate("p_c").total_error) == ("exact", 0)
     correlations = [
-        np.corrcoef(result.estimate("p_c").rows, each.estimate("R_one").rows)[0, 1]
+        np.corrcoef(result.estimate("p_c").variants, each.estimate("R_one").variants)[0, 1]
         for each in (result, exact)
     ]
     assert correlations[0] > correlations[1] + 0.1
@@ -236,7 +237,7 @@ def test_a_result_survives_its_file(result, tmp_path):
     save_result(result, tmp_path / "result")
     loaded = load_result(tmp_path / "result")
     assert (loaded.lattice, loaded.estimates) == (result.lattice, result.estimates)
-    assert np.array_equal(loaded.estimates[0].rows, result.estimates[0].rows)
+    assert np.array_equal(loaded.estimates[0].variants, result.estimates[0].variants)
     assert repr(loaded) == repr(result)
 
 

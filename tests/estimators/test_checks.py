@@ -10,14 +10,13 @@ from series_sources import model_of, simulate
 from synthetic import Truth
 
 import sccperc
-from sccperc.config.fits import Fits
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
 from sccperc.estimators.base import Caution
 from sccperc.estimators.checks import check_ranges, check_wrapping
-from sccperc.experiments.pilot import find_sample_point
-from sccperc.statistics.averages import combine
-from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, check_fit, summarise
-from sccperc.systems import Lattice
+from sccperc.lattices import Lattice
+from sccperc.sampling.experiments.pilot import find_sample_point
+from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, check_fit, combine, summarise
 
 SQUARE = model_of("square", "undirected")
 SIZES = (16, 32, 64, 128)
@@ -46,7 +45,7 @@ def test_a_chi2_of_13_7_on_3_is_flagged_and_widened():
     poor, sound = (check_fit(replace(made_up(0.86, 0.0016), chi2=chi2, dof=3)) for chi2 in (13.7, 8.2))
     assert (poor.flag, sound.flag, sound.systematic) == ("poor fit", "", 0)
     assert poor.total_error == pytest.approx(0.0016 * np.sqrt(13.7 / 3))
-    derived = summarise("x", "best", 1 - 2 * poor.rows)
+    derived = summarise("x", "best", 1 - 2 * poor.variants)
     assert (derived.flag, derived.total_error) == (
         "rests on a flagged estimate",
         pytest.approx(2 * poor.total_error),

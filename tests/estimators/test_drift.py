@@ -6,11 +6,11 @@ import pytest
 from known_models import model
 
 import sccperc
-from sccperc.api.lattice_plan import plan_lattice
-from sccperc.api.reach import enlarged, reduced
-from sccperc.api.settings import load_config
-from sccperc.estimators.facts import NeverStrong
-from sccperc.experiments.drift import find_level_point
+from sccperc.estimators.base import NeverStrong
+from sccperc.planning.lattice_plan import plan_lattice
+from sccperc.planning.resizing import enlarged, reduced
+from sccperc.planning.settings import load_config
+from sccperc.sampling.experiments.drift import find_level_point
 
 FITS = {"replicas": 100}
 

@@ -7,12 +7,12 @@ import pytest
 from known_models import model
 from series_sources import pool, simulate
 
-from sccperc.config.fits import Fits
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
-from sccperc.estimators.distributions import reduce_thresholds
+from sccperc.estimators.wrapping_curves import reduce_thresholds
+from sccperc.lattices import Lattice
 from sccperc.report.universality import DIFFERS, judge
 from sccperc.statistics.bootstrap import Bootstrap
-from sccperc.systems import Lattice
 
 
 def diodes(two_way, geometry="square"):
@@ -63,7 +63,7 @@ def test_samples_at_one_carry_the_error_of_p_c():
     # The true slope of ln S at L = 32, from samples below 1.
     below = analyse(diodes(0), {"clusters": simulate(diodes(0), "clusters", (32,), 3200, p=0.98)})
     slope = np.log(exact.trends["largest"].y[2] / below.trends["largest"].y[0]) / 0.02
-    rows, own = (np.log(each.curve("d_f", "all_sizes").rows[:, 2]) for each in (rough, exact))
+    rows, own = (np.log(each.curve("d_f", "all_sizes").variants[:, 2]) for each in (rough, exact))
     carried = np.hypot(np.std((rows - own)[7:]), np.linalg.norm((rows - own)[:7]))
     assert 0.8 < carried / (slope * error) < 3
     assert rough.estimate("d_f").total_error > exact.estimate("d_f").total_error

@@ -7,11 +7,11 @@ import pytest
 from known_models import MANHATTAN
 from series_sources import model_of, pool, simulate
 
-from sccperc.config.fits import Fits
-from sccperc.datasets.series import Batch
+from sccperc.config.settings import Fits
 from sccperc.estimators import GrowthCurves, SizeDistribution, SweepCurve, analyse_lattice
+from sccperc.lattices import Lattice
 from sccperc.report.subjects import resolved_w
-from sccperc.systems import Lattice
+from sccperc.store.blocks import Batch
 
 FITS = Fits(replicas=100)
 ORDINARY = model_of("square", "undirected")

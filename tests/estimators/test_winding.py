@@ -8,23 +8,16 @@ from calibrate import short_run
 from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model, tiled
 from scipy.stats import binom
 
-from sccperc.config.fits import Fits
-from sccperc.estimators import (
-    LatticeResult,
-    Points,
-    WindingFit,
-    analyse_lattice,
-    average_lattices,
-    load_result,
-    save_result,
-)
+from sccperc.config.settings import Fits
+from sccperc.estimators import LatticeResult, Points, WindingFit, analyse_lattice, average_lattices
 from sccperc.estimators.winding_curves import PINSON
+from sccperc.lattices import Lattice
+from sccperc.lattices.symmetry import has_quarter_turn
+from sccperc.pipeline.results import load_result, save_result
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import find_estimate
 from sccperc.statistics.expansion import ORDER, centre_of, krawtchouk, recentred, taylor_factors
-from sccperc.systems import Lattice
-from sccperc.systems.symmetry import has_quarter_turn
 
 SQUARE_SITES = 0.59274605
 SITES = model("undirected", percolation="site")

@@ -8,11 +8,11 @@ from scipy.stats import binom
 from series_sources import model_of
 from synthetic import Truth
 
-from sccperc.datasets.series import Batch, Series
-from sccperc.estimators.cell_to_cell import find_crossing, pair_sizes
-from sccperc.estimators.distributions import reduce_thresholds, wrapping_curve
+from sccperc.estimators.thresholds.cell_to_cell import find_crossing, pair_sizes
+from sccperc.estimators.wrapping_curves import reduce_thresholds, wrapping_curve
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
+from sccperc.store.blocks import Batch, Series
 
 SQUARE = model_of("square", "undirected")
 BOOTSTRAP = Bootstrap(1, "test", 400)
@@ -87,7 +87,7 @@ def test_the_crossing_is_a_root_and_not_in_the_tails():
     truth = Truth(SQUARE)
     small, large = (reduce_thresholds(truth.thresholds(size, 6400), SQUARE, BOOTSTRAP) for size in (16, 32))
     small, large = small.distributions["one"], large.distributions["one"]
-    root = find_crossing(small, large).rows[DATA]
+    root = find_crossing(small, large).variants[DATA]
     assert small.curve(root) == pytest.approx(large.curve(root), abs=1e-8)
     assert 0.5 < large.curve(root) < 0.8
 

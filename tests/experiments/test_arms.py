@@ -5,18 +5,16 @@ import pytest
 from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model, task_of, tiled
 
 import sccperc
-from sccperc.api.lattice_plan import plan_scale
-from sccperc.api.settings import load_config
-from sccperc.config.fits import Fits
-from sccperc.config.settings import Scale
+from sccperc.config.settings import Fits, Scale
 from sccperc.errors import UserError
-from sccperc.estimators.arms import log_shares
-from sccperc.estimators.base import Evidence
-from sccperc.estimators.facts import Regime
-from sccperc.experiments import EXPERIMENTS
+from sccperc.estimators.base import Evidence, Regime
+from sccperc.estimators.exponents.arms import log_shares
+from sccperc.lattices import Lattice
+from sccperc.lattices.sizes import margin_divisor, size_step
+from sccperc.planning.lattice_plan import plan_scale
+from sccperc.planning.settings import load_config
+from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
-from sccperc.systems import Lattice
-from sccperc.systems.box import margin_divisor, size_step
 
 ARMS = EXPERIMENTS["arms"]
 PERIOD_3 = tiled("o - o - o -\n| | |\no - o . o -\n| | |\no - o - o -\n| | |")

@@ -7,12 +7,12 @@ import pytest
 from known_models import KNOWN_ANSWERS, L_LATTICE, MANHATTAN, mean_and_error, model, sample_blocks
 from scipy.optimize import linprog
 from scipy.stats import binom
+from twins.lattice import open_arcs
 
-from sccperc.experiments import EXPERIMENTS
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import LAST_KEY
+from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.sampling.workspace import Workspace
-from sccperc.twins.lattice import open_arcs
 
 TRIANGULAR = 2 * np.sin(np.pi / 18)
 

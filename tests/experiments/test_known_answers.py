@@ -17,12 +17,12 @@ from known_models import (
 )
 from scipy.stats import binom
 
-from sccperc.experiments.growth import p_grid
-from sccperc.experiments.pilot import find_sample_point
 from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.kernels.keys import LAST_KEY
+from sccperc.lattices.torus import repeat_tile
+from sccperc.sampling.experiments.growth import p_grid
+from sccperc.sampling.experiments.pilot import find_sample_point
 from sccperc.sampling.workspace import Workspace
-from sccperc.systems.torus import repeat_tile
 
 
 def all_subsets(n):

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pytest
 from known_models import ICE, LOOP_ICE, MANHATTAN, model
 
-from sccperc.experiments import EXPERIMENTS, Task, hulls
-from sccperc.experiments.base import power_of_two_below
-from sccperc.experiments.pilot import PILOT_VERSION, find_sample_point
 from sccperc.sampling import samples
+from sccperc.sampling.experiments import EXPERIMENTS, Task, hulls
+from sccperc.sampling.experiments.base import power_of_two_below
+from sccperc.sampling.experiments.pilot import PILOT_VERSION, find_sample_point
 
 MODELS = [
     MANHATTAN,

@@ -69,9 +69,8 @@ def test_bad_arguments_name_the_cause(project, arguments, cause):
 def test_a_terminal_gets_a_progress_bar_and_a_pipe_only_the_numbers(project):
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
-    program = (
-        "import sccperc.api.progress as p; p._PATIENCE_SECONDS = 0.01; from sccperc.cli import main; main()"
-    )
+    program = "import sccperc.workers.progress as p; p._PATIENCE_SECONDS = 0.01; "
+    program += "from sccperc.cli import main; main()"
     command = [sys.executable, "-c", program, "binary", "manhattan", "8", "3"]
     environment = {**os.environ, "TERM": "xterm"}
     with subprocess.Popen(

@@ -6,7 +6,7 @@ from known_models import DIODE, ICE, LOOP_ICE, MANHATTAN, mean_and_error, model,
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 
 
 def counts(lattice, size, p):

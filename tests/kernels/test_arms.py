@@ -9,17 +9,17 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from known_models import DIODE, ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, model, tiled
+from twins.arms import count_arms
+from twins.lattice import open_arcs
 
 from sccperc.errors import UserError
 from sccperc.kernels.lanes import LANES
+from sccperc.lattices.cell import ALWAYS_SHIFT
+from sccperc.lattices.sizes import margin_of, n_counted, size_step, torus_round
+from sccperc.lattices.torus import repeat_tile, torus_bonds
+from sccperc.sampling.boxes import ArmsSampler
 from sccperc.sampling.samples import block_streams
-from sccperc.sampling.sliced import Batch
-from sccperc.sampling.sliced_arms import ArmsSampler
-from sccperc.systems.box import margin_of, n_counted, size_step, torus_round
-from sccperc.systems.cell import ALWAYS_SHIFT
-from sccperc.systems.torus import repeat_tile, torus_bonds
-from sccperc.twins.arms import count_arms
-from sccperc.twins.lattice import open_arcs
+from sccperc.sampling.sliced import Vectors
 
 
 def lane_of(vectors, lane):
@@ -57,7 +57,7 @@ def check(lattice, size, p, lanes=(3, 200, 511)):
         return sum(lane_of(vectors, lane)[..., None] * mask for lane, mask in zip(lanes, masks, strict=True))
 
     expected = np.tensordot(np.bincount(turns), [twin_sums(lattice, size, batch, 0, n) for n in lanes], 1)
-    assert np.array_equal(sums_of(sampler, Batch(*map(copied, batch))), expected)
+    assert np.array_equal(sums_of(sampler, Vectors(*map(copied, batch))), expected)
     return expected[3, 0] / LANES / n_counted(lattice, size)
 
 
@@ -140,7 +140,7 @@ SUMS = """
 import numpy as np
 from known_models import MANHATTAN
 from sccperc.sampling.samples import block_streams
-from sccperc.sampling.sliced_arms import ArmsSampler
+from sccperc.sampling.boxes import ArmsSampler
 sampler, sums = ArmsSampler(MANHATTAN, 16, 1), np.zeros((4, 2), np.int64)
 sampler.add(next(sampler.batches(block_streams(1, 0), 0.697)), sums)
 """

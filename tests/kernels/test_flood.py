@@ -11,20 +11,20 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from known_models import DIODE, ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, model, tiled
+from twins.lattice import dual_arcs, open_arcs
+from twins.winding import DIRECTIONS, winding_directions
 
 from sccperc.errors import UserError
 from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.kernels.flood import find_winding, new_basin
 from sccperc.kernels.keys import LAST_KEY
 from sccperc.kernels.lanes import LANES, new_lanes
+from sccperc.lattices.dual import planar_dual
+from sccperc.lattices.torus import repeat_tile, torus_bonds
 from sccperc.sampling.arrows import against_line, straight_lines
 from sccperc.sampling.samples import block_streams
-from sccperc.sampling.sliced import Batch, Flood, SlicedSampler
+from sccperc.sampling.sliced import Flood, SlicedSampler, Vectors
 from sccperc.sampling.workspace import Workspace
-from sccperc.systems.dual import planar_dual
-from sccperc.systems.torus import repeat_tile, torus_bonds
-from sccperc.twins.lattice import dual_arcs, open_arcs
-from sccperc.twins.winding import DIRECTIONS, winding_directions
 
 FOUR = [Flood(direction) for direction in DIRECTIONS]
 FOUR_DUAL = [Flood(direction, dual=True) for direction in DIRECTIONS]
@@ -152,7 +152,10 @@ def test_random_diodes_wind_up_as_often_as_ordinary_bonds_wrap():
     states = (np.arange(2**18).reshape(-1, 1, LANES) >> np.arange(18)[:, None] & 1).astype(np.uint8)
     bits = np.packbits(states, axis=-1, bitorder="little").view(np.uint64)
     ones = np.full_like(bits, ~np.uint64(0))
-    diodes, ordinary = Batch(ones, np.stack([bits, ~bits], axis=1)), Batch(bits, ones[:1, None, :1].copy())
+    diodes, ordinary = (
+        Vectors(ones, np.stack([bits, ~bits], axis=1)),
+        Vectors(bits, ones[:1, None, :1].copy()),
+    )
     for lattice, batch in ((DIODE, diodes), (model("undirected"), ordinary)):
         winds = SlicedSampler(lattice, 3, 1).winds(batch, FOUR)
         assert np.bitwise_count(winds).sum(axis=(1, 2)).tolist() == [134_912] * 4

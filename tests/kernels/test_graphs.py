@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from twins.components import cluster_around, tarjan
+from twins.incremental import add_arcs, size_moments
+from twins.lattice import Arc
 
 import sccperc
-from sccperc.twins.components import cluster_around, tarjan
-from sccperc.twins.incremental import add_arcs, size_moments
-from sccperc.twins.lattice import Arc
 
 SEEDED = settings(max_examples=200, deadline=None, derandomize=True, database=None)
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from known_models import MANHATTAN
+from twins import hulls as twin
 
 from sccperc.sampling.snapshot import hull_loops, snapshot
-from sccperc.twins import hulls as twin
 
 L = 6
 

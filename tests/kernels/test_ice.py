@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from known_models import ICE, LOOP_ICE, mean_and_error
 from scipy.stats import chisquare
+from twins import ice as twin
 
 from sccperc.kernels import ice, potts
+from sccperc.lattices import FORWARD
 from sccperc.sampling import ice as chains
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.systems import FORWARD
-from sccperc.twins import ice as twin
 
 
 def chain(lattice, size, count, block=0):

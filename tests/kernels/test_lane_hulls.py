@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from known_models import DIODE, ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, model, tiled
 from test_flood import arrows_by_lane, by_lane, first_batch
+from twins.hulls import qualifying_hulls
+from twins.lattice import occupied_bonds, open_arcs
 
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.hulls import OCCUPIED, SAMPLE
@@ -12,8 +14,6 @@ from sccperc.kernels.lanes import LANES, WORDS
 from sccperc.kernels.transpose import set_lanes, to_lanes, to_rows
 from sccperc.sampling.hulls import SlicedHulls
 from sccperc.sampling.workspace import Workspace
-from sccperc.twins.hulls import qualifying_hulls
-from sccperc.twins.lattice import occupied_bonds, open_arcs
 
 
 def check(lattice, size, p, n_vectors=2):

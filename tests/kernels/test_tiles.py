@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model, tiled
+from twins.growth import ways_out
+from twins.tiles import grow
 
-from sccperc.experiments.growth import p_grid, weight_sums
 from sccperc.kernels.lanes import bernoulli, new_generator
 from sccperc.kernels.tiles import POOL_WORDS
+from sccperc.sampling.experiments.growth import p_grid, weight_sums
 from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.twins.growth import ways_out
-from sccperc.twins.tiles import grow
 
 MANHATTAN_SITES = tiled(MANHATTAN_TILE, "site")
 # Of period 3 by 2, with two-way and missing bonds.

@@ -9,23 +9,23 @@ from hypothesis import strategies as st
 from known_models import DIODE, ICE, L_LATTICE, LOOP_ICE, MANHATTAN, model, tiled
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from twins import wrapping
+from twins.components import tarjan
+from twins.growth import grow, ways_out
+from twins.hulls import qualifying_hulls
+from twins.incremental import add_arcs, size_moments
+from twins.keys import full_keys, ranks_of
+from twins.lattice import dual_arcs, occupied_bonds, open_arcs
 
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS
 from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
+from sccperc.lattices.dual import planar_dual
+from sccperc.lattices.torus import torus_bonds
 from sccperc.sampling.arrows import arc_masks
+from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.size_bins import size_bin_edges
 from sccperc.sampling.workspace import SweepWorkspace, Workspace, workspace_for
-from sccperc.systems.dual import planar_dual
-from sccperc.systems.torus import torus_bonds
-from sccperc.twins import wrapping
-from sccperc.twins.components import tarjan
-from sccperc.twins.growth import grow, ways_out
-from sccperc.twins.hulls import qualifying_hulls
-from sccperc.twins.incremental import add_arcs, size_moments
-from sccperc.twins.keys import full_keys, ranks_of
-from sccperc.twins.lattice import dual_arcs, occupied_bonds, open_arcs
 
 PAPER = {"manhattan": MANHATTAN, "l_lattice": L_LATTICE, "ice": ICE, "loop": LOOP_ICE, "diode": DIODE}
 GEOMETRIES = ["square", "triangular", "honeycomb", "kagome", "cubic"]

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from known_models import model
 from scipy.sparse import csr_array, eye_array
+from twins.unbounded import grow
 
+from sccperc.sampling.growth import UnboundedGrowth, arc_tables
 from sccperc.sampling.opened import Torus
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.unbounded import UnboundedGrowth, arc_tables
-from sccperc.twins.unbounded import grow
 
 CASES = [
     (model("undirected", "hypercubic_7"), 0.1),

@@ -7,18 +7,17 @@ import pytest
 from known_models import MANHATTAN_TILE, model
 from test_flood import FOUR, FOUR_DUAL, by_lane
 from test_twins import check_clusters, check_everything, check_thresholds, draw
+from twins.lattice import dual_arcs, open_arcs
+from twins.winding import winding_directions
 
 from sccperc.kernels.clusters import WRAPS, Samples
+from sccperc.lattices import FORWARD, Model
+from sccperc.lattices.dual import planar_dual
+from sccperc.lattices.torus import fold, stretch
 from sccperc.sampling.opened import Torus
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.sliced import Flood, SlicedSampler
-from sccperc.sampling.sparse import SparseWorkspace
-from sccperc.sampling.workspace import Workspace
-from sccperc.systems import FORWARD, Model
-from sccperc.systems.aspect import fold, stretch
-from sccperc.systems.dual import planar_dual
-from sccperc.twins.lattice import dual_arcs, open_arcs
-from sccperc.twins.winding import winding_directions
+from sccperc.sampling.workspace import SparseWorkspace, Workspace
 
 GAPPED = {"rule": "pattern", "tile": "o > o .\n^ v\no < o -\n. v"}
 JANUS = {"rule": "neighbours", "k": 1, "weights": [[3, 3], [1, 1]]}

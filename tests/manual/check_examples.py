@@ -6,10 +6,10 @@ import sys
 import pytest
 from running import ROOT, plan_for, simulate
 
-from sccperc.api.filling import run_pilot
 from sccperc.config.reading import read_yaml
 from sccperc.estimators import analyse_lattice
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.workers.filling import run_pilot
 
 # Thresholds that are known exactly or to many digits, or None where there is no transition.
 KNOWN = {

@@ -8,7 +8,7 @@ from network_files import ARCS, CSV, SPEEDS, arcs_of, rows
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.systems.readers import rows as splitting
+from sccperc.networks.readers import rows as splitting
 
 pytestmark = pytest.mark.filterwarnings("error")
 

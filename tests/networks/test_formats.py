@@ -16,7 +16,7 @@ from network_files import ARCS, CSV, FILES, GML, GRAPHML, MTX, PAJEK, SPEEDS, TN
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.systems.readers import contents
+from sccperc.networks.readers import listing as contents
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,17 +7,17 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from scipy.sparse import coo_array
+from twins.lattice import Arc
+from twins.steps import step_records
 
 import sccperc
 from sccperc.errors import UserError
 from sccperc.estimators.base import quietly
-from sccperc.estimators.peak import check_peak, find_peak
-from sccperc.experiments.networks import GRID, MULTIPLES, PARTS
-from sccperc.sampling.networks import Grid, Sweeper
+from sccperc.networks.estimates import check_peak, find_peak
+from sccperc.networks.experiments import GRID, MULTIPLES, PARTS
+from sccperc.networks.network import Bonds
+from sccperc.networks.sweeps import Grid, Sweeper
 from sccperc.statistics.bootstrap import FIRST_REPLICA
-from sccperc.systems.graph import Bonds
-from sccperc.twins.lattice import Arc
-from sccperc.twins.steps import step_records
 
 # Three two-way streets in a ring, with a repeat, a loop, and a site that is only reached.
 SMALL = [(0, 1), (1, 0), (1, 0), (2, 3), (3, 2), (4, 5), (5, 4), (1, 2), (3, 4), (5, 0), (5, 6), (6, 6)]

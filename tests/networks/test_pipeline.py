@@ -10,7 +10,6 @@ from running import ROOT, config_tree, plan_for, shard_states, simulate
 from typer.testing import CliRunner
 
 import sccperc
-from sccperc.api.settings import validate
 from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.pipeline import stages
@@ -19,6 +18,7 @@ from sccperc.pipeline.launch import resume_run, start_run
 from sccperc.pipeline.network_stage import analyse_and_draw, load_brief
 from sccperc.pipeline.products import products_of
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.planning.settings import validate
 
 STREETS = ROOT / "examples" / "streets.graphml"
 

@@ -5,13 +5,13 @@ import pytest
 from running import ROOT, config_tree, plan_for
 
 from sccperc.config.reading import read_yaml
-from sccperc.datasets.requests import SHARD_ROWS, SHARD_SECONDS
 from sccperc.errors import UserError
+from sccperc.lattices.topology import describe
 from sccperc.pipeline.banner import banner
 from sccperc.pipeline.launch import resume_run, start_run
 from sccperc.pipeline.resources import memory_mb, runtime_minutes
 from sccperc.pipeline.speed import Speed
-from sccperc.systems.features import describe
+from sccperc.store.requests import SHARD_ROWS, SHARD_SECONDS
 
 THREE = {"rule": "pattern", "tile": "o > o > o >\n^ v |\no < o < o <\n^ v |\no - o - o -\n^ v |"}
 UNDIRECTED = {"rule": "undirected"}
@@ -168,7 +168,7 @@ def test_resources_follow_the_work_and_grow_on_a_retry():
 def test_planning_and_help_import_nothing_heavy():
     code = (
         "import sys, sccperc.cli, sccperc.pipeline.launch, sccperc.pipeline.receipts;"
-        "import sccperc.api.settings as c, sccperc.pipeline.plan as r;"
+        "import sccperc.planning.settings as c, sccperc.pipeline.plan as r;"
         "r.make_plan(c.load_config()).jobs;"
         "print(sorted({'numba', 'pandas', 'scipy', 'matplotlib', 'snakemake'} & set(sys.modules)))"
     )

@@ -10,14 +10,14 @@ from report.latex import compile_revtex
 from running import config_tree, plan_for
 
 import sccperc
-from sccperc.api.settings import validate
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult
-from sccperc.estimators.facts import Regime
+from sccperc.estimators.base import Regime
 from sccperc.pipeline.counts import with_counts
 from sccperc.pipeline.plan import make_plan
 from sccperc.pipeline.products import products_of, settings_of
 from sccperc.pipeline.provenance import config_text
+from sccperc.planning.settings import validate
 from sccperc.report.scan_plots import draw_diagram
 from sccperc.report.scans import gather_scans
 from sccperc.statistics.estimates import Estimate

@@ -6,13 +6,13 @@ import numpy as np
 
 from sccperc import estimators as r
 from sccperc.config.definition import Definition
-from sccperc.estimators.facts import CriticalPoint, Nu, Regime
+from sccperc.estimators.base import CriticalPoint, Nu, Regime
+from sccperc.lattices import Lattice, build_model
 from sccperc.report.build import write_lattice_figures, write_report
+from sccperc.report.files import RunInfo
 from sccperc.report.published import paper_lattices
-from sccperc.report.run import RunInfo
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.estimates import Line, Trend
-from sccperc.systems import Lattice, build_model
 
 QUICK = RunInfo("quick", False, 1, ["A note with <b>tags</b> & a $dollar$."], "0.1.0")
 FULL = RunInfo("paper", False, 1, [], "0.1.0")

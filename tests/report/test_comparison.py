@@ -5,7 +5,7 @@ import pytest
 from report import made_up
 from report.made_up import bare, estimate, paper_model
 
-from sccperc.api.settings import lattice_of, load_config
+from sccperc.planning.settings import lattice_of, load_config
 from sccperc.report import comparison
 from sccperc.report.published import Number, published, recognise
 from sccperc.report.subjects import Subjects

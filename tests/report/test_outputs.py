@@ -10,10 +10,10 @@ from matplotlib.image import imread
 from report import made_up
 
 from sccperc.estimators import GrowthCurves
-from sccperc.estimators.facts import CriticalPoint, Nu
+from sccperc.estimators.base import CriticalPoint, Nu
 from sccperc.report import files, gallery
 from sccperc.report.figures import fig13_hull_walk
-from sccperc.report.markup import to_html
+from sccperc.report.formatting import to_html
 from sccperc.report.subjects import Subject, Subjects
 
 PLOTS = [figure for figure in files.FIGURES if figure.kind != "drawing"]

@@ -2,8 +2,7 @@ import math
 
 import pytest
 
-from sccperc.report.formatting import exponent, signed, with_error
-from sccperc.report.markup import literal, to_html, to_latex, to_markdown
+from sccperc.report.formatting import exponent, literal, signed, to_html, to_latex, to_markdown, with_error
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,11 @@ from known_models import MANHATTAN, model
 from report import made_up
 from series_sources import simulate
 
-from sccperc.config.fits import Fits
+from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
+from sccperc.lattices import Lattice
 from sccperc.report.comparison import judge_conjecture
 from sccperc.report.universality import CONSISTENT, DIFFERS, UNDECIDED, judge
-from sccperc.systems import Lattice
 
 DIODES = model({"rule": "random", "two_way": 0.5})
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sccperc.config.fits import Fits
-from sccperc.estimators.cell_to_cell import ratio_factor
+from sccperc.config.settings import Fits
+from sccperc.estimators.thresholds.cell_to_cell import ratio_factor
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_THRESHOLD, as_input, error
 from sccperc.statistics.curves import Curve, straight_line
 from sccperc.statistics.grids import falling_roots
@@ -26,10 +26,10 @@ def points(sizes, values, errors, rng, common=0.0):
 
 def test_the_extrapolation_is_the_error_weighted_line():
     data = points(SIZES, 0.7 + 2 / SIZES, 1e-5 * SIZES, np.random.default_rng(1))
-    rows, trend = straight_line(data, Fits(), ONE)
+    variants, trend = straight_line(data, Fits(), ONE)
     (slope, intercept), covariance = np.polyfit(1 / SIZES, trend.y, 1, w=1 / trend.error, cov="unscaled")
-    assert (rows[DATA], trend.line.slope) == pytest.approx((intercept, slope))
-    assert error(rows) == pytest.approx(np.sqrt(covariance[1, 1]), rel=0.15)  # four standard errors
+    assert (variants[DATA], trend.line.slope) == pytest.approx((intercept, slope))
+    assert error(variants) == pytest.approx(np.sqrt(covariance[1, 1]), rel=0.15)  # four standard errors
 
 
 def test_chi2_allows_for_an_error_that_the_points_share():
@@ -52,10 +52,10 @@ def test_the_fit_takes_the_largest_sizes(sizes, fitted):
 
 
 def test_an_input_keeps_its_systematic_error():
-    rows = np.append([1, 1.03, 1, 1.04, 1.02, 1, 1], np.random.default_rng(5).normal(1, 0.1, 50))
-    gathered = as_input(rows, OTHER_THRESHOLD)
+    variants = np.append([1, 1.03, 1, 1.04, 1.02, 1, 1], np.random.default_rng(5).normal(1, 0.1, 50))
+    gathered = as_input(variants, OTHER_THRESHOLD)
     assert gathered[:FIRST_REPLICA] == pytest.approx([1, 1, 1.05, 1, 1, 1, 1.02])
-    assert error(gathered) == error(rows)
+    assert error(gathered) == error(variants)
 
 
 def test_the_abscissa_of_a_crossing_follows_its_ratio_of_sizes():
@@ -72,7 +72,7 @@ def test_replicas_without_a_root_are_counted(beyond, found):
     assert (roots is not None) == found
     if found:
         assert roots.rootless == beyond
-        assert roots.rows == pytest.approx(np.minimum(true_roots, 1))
+        assert roots.variants == pytest.approx(np.minimum(true_roots, 1))
 
 
 DUALITY_SIZES = np.array([4, 8, 12, 16, 24, 32, 48, 64])

@@ -21,8 +21,8 @@ SHAPES = {
 
 def curve(values, errors, rng, kind="limit", common=0.0, sizes=L, **form):
     noise = errors * rng.normal(size=(201, len(sizes))) + common * rng.normal(size=(201, 1))
-    rows = values + noise[0] + np.vstack([np.zeros((FIRST_REPLICA, len(sizes))), noise[1:]])
-    return Curve(sizes, np.exp(rows) if kind == "power" else rows, kind, **form)
+    variants = values + noise[0] + np.vstack([np.zeros((FIRST_REPLICA, len(sizes))), noise[1:]])
+    return Curve(sizes, np.exp(variants) if kind == "power" else variants, kind, **form)
 
 
 def fit(*curves):
@@ -92,7 +92,7 @@ def test_the_error_that_all_sizes_share_is_kept_whole():
     assert fit(shared).error == pytest.approx(1e-2, rel=0.2)
     shifted = [curve(0.05 / L, 1e-6, rng) for _ in range(2)]
     for each, sign in zip(shifted, (1, -1), strict=True):
-        each.rows[OTHER_THRESHOLD] += sign * 1e-3
+        each.variants[OTHER_THRESHOLD] += sign * 1e-3
     assert fit(*shifted).systematic == pytest.approx(1e-3, rel=0.1)
 
 
@@ -110,9 +110,9 @@ def test_points_that_no_smooth_curve_fits_are_flagged():
 def test_a_plain_fit_is_weighted_least_squares():
     data = curve(0.7 + 2 / L - 3 / L**2, 1e-5 * L, np.random.default_rng(8))
     # Replicas with no correlation at all.
-    noise = np.linalg.qr(data.rows[FIRST_REPLICA:] - data.rows[FIRST_REPLICA:].mean(axis=0))[0]
-    data.rows[FIRST_REPLICA:] = data.rows[0] + noise * np.sqrt(199) * 1e-5 * L
-    coefficients, chi2, *_ = np.polyfit(1 / L, data.rows[0], 2, w=1e5 / L, full=True)
+    noise = np.linalg.qr(data.variants[FIRST_REPLICA:] - data.variants[FIRST_REPLICA:].mean(axis=0))[0]
+    data.variants[FIRST_REPLICA:] = data.variants[0] + noise * np.sqrt(199) * 1e-5 * L
+    coefficients, chi2, *_ = np.polyfit(1 / L, data.variants[0], 2, w=1e5 / L, full=True)
     found = plain_fit([data], terms=2, w=1)
-    assert (found.rows[0], found.chi2, found.dof) == pytest.approx((coefficients[-1], chi2[0], 6))
+    assert (found.variants[0], found.chi2, found.dof) == pytest.approx((coefficients[-1], chi2[0], 6))
     assert plain_fit([data.from_size(96)], terms=2, w=1) is None

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from sccperc.api.settings import validate
 from sccperc.config.reading import read_yaml
-from sccperc.experiments import EXPERIMENTS
 from sccperc.pipeline.checking import check_store
 from sccperc.pipeline.plan import make_plan
 from sccperc.pipeline.selection import gather
+from sccperc.planning.settings import validate
+from sccperc.sampling.experiments import EXPERIMENTS
 
 FOLDER = Path(__file__).with_name("format_1")
 

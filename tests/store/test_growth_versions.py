@@ -5,8 +5,8 @@ import pytest
 from known_models import mean_and_error
 from running import plan_for, simulate
 
-from sccperc.experiments import growth
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.sampling.experiments import growth
 
 SETTINGS = {
     "scale": "smoke",

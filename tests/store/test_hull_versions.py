@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from running import plan_for, simulate
 
-from sccperc.experiments import hulls
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.sampling.experiments import hulls
 
 SETTINGS = {
     "scale": "smoke",

@@ -6,11 +6,11 @@ from known_models import ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, mo
 
 from sccperc import strong_clusters
 from sccperc.errors import UserError
+from sccperc.lattices import BACKWARD, FORWARD, TWO_WAY
+from sccperc.lattices.cell import GEOMETRIES
+from sccperc.lattices.torus import repeat_tile, torus_bonds
+from sccperc.report.figures.fig04_mapping import covering_lattice
 from sccperc.sampling.arrows import independent_arrows, straight_lines
-from sccperc.systems import BACKWARD, FORWARD, TWO_WAY
-from sccperc.systems.cell import GEOMETRIES
-from sccperc.systems.covering import covering_lattice
-from sccperc.systems.torus import repeat_tile, torus_bonds
 
 SQUARE_CELL = {"vectors": [[1, 0], [0, 1]], "sites": [[0, 0]], "bonds": [[0, 0, [1, 0]], [0, 0, [0, 1]]]}
 

@@ -6,8 +6,8 @@ from known_models import DIODE, MANHATTAN, MANHATTAN_TILE, model, sample_table
 
 import sccperc
 from sccperc.errors import UserError
+from sccperc.lattices.rules import site_choices
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.systems.neighbours import site_choices
 
 
 def neighbours(k, weights=None):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from running import plan_for
 
-from sccperc.api.settings import validate
 from sccperc.config.reading import merge, read_yaml
 from sccperc.pipeline.plan import make_plan
+from sccperc.planning.settings import validate
 from sccperc.report import files
 from sccperc.store.shard import open_shard
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from running import ROOT, Project, shard_states
 
-from sccperc.estimators import load_result
+from sccperc.pipeline.results import load_result
 
 pytestmark = pytest.mark.slow
 

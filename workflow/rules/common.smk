@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 
-from sccperc.api.parents import PARENTS, end_with, listed_parents
+from sccperc.workers.parents import PARENTS, end_with, listed_parents
 from sccperc.errors import UserError, wrap_warnings, wrapped
 from sccperc.pipeline.history import record_start
 from sccperc.pipeline.launch import resume_run, start_run

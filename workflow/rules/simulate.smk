@@ -1,6 +1,6 @@
 # Fills the store. Shards are never declared as outputs, since Snakemake deletes those; receipts are.
 
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.pipeline.receipts import kernels_receipt, pilot_receipt, receipt_path
 
 RECEIPTS = [str(receipt_path(PLAN, job)) for job in PLAN.jobs.values()]

@@ -1,6 +1,6 @@
 # All that the workflow takes from Snakemake beyond its documented interfaces, as of version 9.
 
-from sccperc.api.settings import config_shape
+from sccperc.planning.settings import config_shape
 from sccperc.config.loading import merged_tree
 from sccperc.config.reading import read_assignments
 from sccperc.pipeline.cluster import SLURM_NAMES, freeze, literal, plain_job_states

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sccperc.api.arguments import columns_of, refuse, seed_of, whole
-from sccperc.config.fits import FEWEST_SIZES
+from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
 from sccperc.report.formatting import with_error
 from sccperc.statistics.collapse import FEWEST_POINTS, FittedCollapse, fit_collapse, with_replicas
@@ -34,7 +34,7 @@ class Collapse:
 
     def plot(self) -> "Figure":
         """The scaled points with the fitted curve, and their residuals."""
-        from sccperc.report.collapse import plot_collapse
+        from sccperc.report.fits import plot_collapse
 
         return plot_collapse(self._fit, *self._names)
 

@@ -1,26 +1,100 @@
-"""`sccperc.configurations`: the samples of the clusters experiment, laid open."""
+"""`sccperc.configurations`: the samples of the clusters experiment on a lattice or a network, laid open."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sccperc.api.arguments import probability, seed_of, whole
+from sccperc.api.arguments import probability, refuse, seed_of, whole
 from sccperc.api.lattices import as_lattice
-from sccperc.api.network_configuration import NetworkConfiguration, network_configurations
 from sccperc.api.networks import named_network
-from sccperc.api.open_arcs import OpenArcs
 from sccperc.config.values import MOST_SAMPLES
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS, Task
-from sccperc.systems import Lattice
-from sccperc.systems.network import Network
+from sccperc.lattices import Lattice
+from sccperc.networks.experiments import CLUSTERS
+from sccperc.networks.network import SIZE, Network
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from scipy.sparse import csr_array
 
+    from sccperc.networks.sweeps import OpenGraph
     from sccperc.sampling.opened import OpenSample, Torus
+
+
+class OpenArcs(ABC):
+    """One sample at a fixed p. Open arc i leads from site `tails[i]` to site `heads[i]`."""
+
+    def __init__(self, sample: "OpenSample | OpenGraph", n_sites: int, p: float) -> None:
+        self._sample, self.n_sites, self.p = sample, n_sites, p
+
+    @cached_property
+    def tails(self) -> np.ndarray:
+        return self._sample.ends[0].copy()
+
+    @cached_property
+    def heads(self) -> np.ndarray:
+        return self._sample.ends[1].copy()
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """Each site's strongly-connected cluster, counted from 0; -1 for a vacant site."""
+        return self._sample.labels()
+
+    def out_component(self, site: int) -> np.ndarray:
+        """The sites that can be reached from `site`, itself included, in order. Empty if it is vacant."""
+        return self._reached(self._forward, site)
+
+    def in_component(self, site: int) -> np.ndarray:
+        """The sites from which `site` can be reached, itself included, in order. Empty if it is vacant."""
+        return self._reached(self._backward, site)
+
+    def to_scipy(self) -> "csr_array":
+        """The adjacency matrix: entry [i, j] counts the arcs from i to j."""
+        return self._forward.astype(np.int64)
+
+    def to_networkx(self) -> Any:
+        """A DiGraph, or a MultiDiGraph if arcs are parallel."""
+        try:
+            import networkx
+        except ImportError:
+            raise ImportError("to_networkx needs networkx. Install it: pip install networkx") from None
+        graph = networkx.DiGraph() if self._forward.nnz == len(self.tails) else networkx.MultiDiGraph()
+        graph.add_nodes_from(range(self.n_sites))
+        for key, values in self._site_attributes().items():
+            networkx.set_node_attributes(graph, dict(enumerate(values)), key)
+        arcs = zip(self.tails.tolist(), self.heads.tolist(), self._arc_attributes(), strict=True)
+        graph.add_edges_from(arcs)
+        return graph
+
+    @abstractmethod
+    def _site_attributes(self) -> dict[str, list[Any]]:
+        """For networkx: each attribute's value at each site."""
+
+    def _arc_attributes(self) -> list[dict[str, Any]]:
+        return [{}] * len(self.tails)
+
+    @cached_property
+    def _forward(self) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        tails, heads = self._sample.ends
+        return csr_array((np.ones(len(tails)), (tails, heads)), shape=(self.n_sites,) * 2)
+
+    @cached_property
+    def _backward(self) -> "csr_array":
+        return self._forward.T.tocsr()
+
+    def _reached(self, graph: "csr_array", site: int) -> np.ndarray:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        site = whole("site", site, 0, self.n_sites - 1)
+        if self._sample.is_vacant(site):
+            return np.empty(0, np.int64)
+        return np.sort(breadth_first_order(graph, site, return_predecessors=False)).astype(np.int64)
 
 
 class Configuration(OpenArcs):
@@ -44,7 +118,7 @@ class Configuration(OpenArcs):
 
     def plot(self) -> "Figure":
         """The clusters, with the largest in blue. A small sample also shows its arrows."""
-        from sccperc.report.portrait import MOST_SITES, draw_sample
+        from sccperc.report.sketch import MOST_SITES, draw_sample
         from sccperc.sampling.snapshot import snapshot_of
 
         if self.n_sites > MOST_SITES:
@@ -64,6 +138,38 @@ class Configuration(OpenArcs):
 
     def _arc_attributes(self) -> list[dict[str, Any]]:
         return [{"winding": tuple(turns)} for turns in self.windings.tolist()]
+
+
+class NetworkConfiguration(OpenArcs):
+    """One sample at a fixed p. Open arc i leads from site `tails[i]` to site `heads[i]`."""
+
+    _sample: "OpenGraph"
+
+    def __init__(self, network: Network, sample: "OpenGraph", p: float) -> None:
+        super().__init__(sample, network.n_sites, p)
+        self._network, self.positions = network, network.positions
+
+    @property
+    def names(self) -> np.ndarray:
+        return self._network.names
+
+    def _site_attributes(self) -> dict[str, list[Any]]:
+        placed = {} if self.positions is None else {"pos": list(map(tuple, self.positions.tolist()))}
+        return {"name": self.names.tolist(), **placed}
+
+    def plot(self) -> "Figure":
+        """The clusters, with the largest in blue."""
+        from sccperc.networks.figures import draw_sample
+
+        if self.positions is None:
+            raise UserError("This network has no coordinates. Give its sites x and y, or draw to_networkx().")
+        return draw_sample(self._network, self._sample.ends, self.labels, self.p)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Configuration of {self._network.name}: p = {self.p:.7g}; {self.n_sites:,} sites, "
+            f"{len(self.tails):,} open arcs>"
+        )
 
 
 def configurations(
@@ -105,3 +211,17 @@ def open_samples(task: Task, torus: "Torus", wanted: range) -> Iterator["OpenSam
             for index in range(max(0, wanted.start - number), len(batch.salts)):
                 yield torus.open(batch, index, task.p)
             number += len(batch.salts)
+
+
+def network_configurations(
+    network: Network, size: Any, p: Any, samples: Any, seed: Any
+) -> Iterator[NetworkConfiguration]:
+    if size is not None:
+        raise refuse("size", size, "Leave it out, and give p by name: a network has one size.")
+    wanted = range(whole("samples", samples, 1, MOST_SAMPLES))
+    return open_network(network, probability("p", p), seed_of(seed), wanted)
+
+
+def open_network(network: Network, p: float, seed: int, wanted: range) -> Iterator[NetworkConfiguration]:
+    for sample in CLUSTERS.open_samples(Task(network.model, CLUSTERS, SIZE, seed, p), wanted):
+        yield NetworkConfiguration(network, sample, p)

@@ -39,16 +39,16 @@ class BySize(NDArrayOperatorsMixin):
 
     @property
     def values(self) -> np.ndarray:
-        return self.curve.rows[DATA].copy()
+        return self.curve.variants[DATA].copy()
 
     @property
     def errors(self) -> np.ndarray:
-        return error(self.curve.rows)
+        return error(self.curve.variants)
 
     @property
     def replicas(self) -> np.ndarray:
         """As [replica, size]."""
-        return self.curve.rows[FIRST_REPLICA:].copy()
+        return self.curve.variants[FIRST_REPLICA:].copy()
 
     @property
     def covariance(self) -> np.ndarray:
@@ -64,17 +64,17 @@ class BySize(NDArrayOperatorsMixin):
         if method != "__call__" or function.nout != 1 or function.signature:
             return NotImplemented
         curves = [each.curve for each in inputs if isinstance(each, BySize)]
-        if len({len(each.rows) for each in curves}) > 1:
+        if len({len(each.variants) for each in curves}) > 1:
             raise UserError(
                 "These curves have different numbers of replicas. Analyse their samples together."
             )
         if not len(sizes := reduce(np.intersect1d, [each.sizes for each in curves])):
             raise UserError("These curves have no size in common. Simulate both at the same sizes.")
         operands = [
-            x.curve.rows[:, np.isin(x.sizes, sizes)] if isinstance(x, BySize) else np.asarray(x)
+            x.curve.variants[:, np.isin(x.sizes, sizes)] if isinstance(x, BySize) else np.asarray(x)
             for x in inputs
         ]
-        rows = np.asarray(function(*operands), float)
+        variants = np.asarray(function(*operands), float)
         # A change of scale or of origin leaves the corrections as they were.
         keeps = (
             np.multiply,
@@ -82,7 +82,7 @@ class BySize(NDArrayOperatorsMixin):
             *(_SHIFTS if self.curve.kind == "limit" else ()),
         )
         is_like = function in keeps and sum(each.ndim > 0 for each in operands) == 1
-        return BySize(replace(self.curve, rows=rows) if is_like else Curve(sizes, rows))
+        return BySize(replace(self.curve, variants=variants) if is_like else Curve(sizes, variants))
 
     def __array_function__(self, function: Any, *_: Any) -> None:
         raise UserError(
@@ -119,7 +119,7 @@ class Extrapolation:
 
     def plot(self) -> "Figure":
         """The points on their way to the value, and its stability."""
-        from sccperc.report.extrapolation import plot_extrapolation
+        from sccperc.report.fits import plot_extrapolation
 
         return plot_extrapolation(self._estimate, self._curves)
 
@@ -168,7 +168,7 @@ def extrapolate(
         if kind == "limit" and any(
             len(each.sizes) > 2 and not each.has_term and each.keeps_moving for each in kept
         ):
-            found = widen(found, "does not settle", found.value - kept[0].rows[DATA, -1])
+            found = widen(found, "does not settle", found.value - kept[0].variants[DATA, -1])
     else:
         found = _plain(fit_curves("", "", curves), kept, whole("terms", terms, 0, MOST_TERMS))
     assert found.w and found.chi2 is not None and found.dof is not None
@@ -187,7 +187,7 @@ def _plain(full: Estimate, curves: Sequence[Curve], terms: int) -> Estimate:
     assert full.w is not None
     if not (fit := plain_fit(curves, terms, full.w[0])):
         raise refuse("terms", terms, "There are too few sizes for so many. Lower terms, or smallest.")
-    found = summarise("", "", fit.rows, fit.chi2, fit.dof)
+    found = summarise("", "", fit.variants, fit.chi2, fit.dof)
     flag = POOR_FIT if fits_poorly(fit.chi2, fit.dof) else found.flag
     return replace(found, flag=flag, w=(full.w[0], 0.0), stability=full.stability)
 
@@ -202,12 +202,12 @@ def _as_asked(curve: Curve, kind: Any, w: Any) -> Curve:
             raise refuse("w", w, f"Give one exponent of at most {LARGEST_W}, or a range such as (0.5, 2).")
         curve = replace(curve, w=(min(ends), max(ends)))
     # A curve that is negative at every size has the power of its magnitude.
-    sign = -1 if kind == "power" and np.all(curve.rows[DATA] < 0) else 1
-    return replace(curve, rows=sign * curve.rows, kind=kind)
+    sign = -1 if kind == "power" and np.all(curve.variants[DATA] < 0) else 1
+    return replace(curve, variants=sign * curve.variants, kind=kind)
 
 
 def _checked(curves: list[Curve]) -> list[Curve]:
-    if len({len(each.rows) for each in curves}) > 1:
+    if len({len(each.variants) for each in curves}) > 1:
         raise UserError("data: these curves have different numbers of replicas. Pass each one's to_frame().")
     if (count := sum(len(each.sizes) for each in curves)) > MOST_POINTS:
         raise UserError(
@@ -218,11 +218,11 @@ def _checked(curves: list[Curve]) -> list[Curve]:
             raise UserError(
                 f"data: too few sizes: a {each.kind} takes {each.n_free + 1}, and this has {len(each.sizes)}."
             )
-        if (undefined := ~np.isfinite(each.rows).all(axis=0)).any():
+        if (undefined := ~np.isfinite(each.variants).all(axis=0)).any():
             raise UserError(
                 f"data: it is infinite or NaN at L = {each.sizes[undefined][0]:g}. Check the arithmetic."
             )
-        if each.kind == "power" and not np.all(each.rows > 0):
+        if each.kind == "power" and not np.all(each.variants > 0):
             raise refuse(
                 "kind", "power", "The values change sign, or are zero within their errors. Fit a limit."
             )

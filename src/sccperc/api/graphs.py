@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from sccperc.api.arguments import is_whole, refuse, whole
 from sccperc.errors import UserError
-from sccperc.sampling.graphs import cluster_labels, sweep_arcs
-from sccperc.systems.network import Network
+from sccperc.networks.network import Network
+from sccperc.sampling.opened import cluster_labels, sweep_arcs
 
 MAX_ITEMS = 2**30 - 2
 

@@ -8,14 +8,13 @@ from typing import Any, overload
 import numpy as np
 
 from sccperc.api.arguments import one_of, path_of, refuse
-from sccperc.api.scans import build_scan
-from sccperc.api.settings import build_lattice, one_lattice, with_warnings
 from sccperc.config.loading import merged_tree, validated
 from sccperc.config.reading import merge, plain_tree
 from sccperc.config.settings import LatticeEntry, check_name
 from sccperc.errors import UserError
-from sccperc.systems import Lattice, Model, build_model
-from sccperc.systems.scan import Scan
+from sccperc.lattices import Lattice, Model, build_model
+from sccperc.lattices.lattice import Scan
+from sccperc.planning.settings import build_lattice, build_scan, one_lattice, with_warnings
 
 _PIPELINE_KEYS = {"experiments": None, "scales": None}  # they say what a run does with a lattice
 

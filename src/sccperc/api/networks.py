@@ -11,8 +11,7 @@ from sccperc.api.arguments import is_whole, one_of, path_of, refuse
 from sccperc.config.loading import merged_tree, validated
 from sccperc.config.settings import NetworkEntry
 from sccperc.errors import UserError
-from sccperc.systems.graph import PERCOLATIONS
-from sccperc.systems.network import Network
+from sccperc.networks.network import PERCOLATIONS, Network
 
 _OTHER_NAMES = dict.fromkeys(("csv", "tsv", "txt", "snap", "konect", "edges"), "edgelist") | {
     "adjacencylist": "adjlist",
@@ -53,7 +52,7 @@ def load_network(
     name: str | None = None,
 ) -> Network:
     """For callers that show the network's warnings themselves."""
-    from sccperc.systems import readers
+    from sccperc.networks import readers
 
     percolation = one_of("percolation", percolation, PERCOLATIONS, "kind of percolation")
     if directed not in (None, True, False):

@@ -13,15 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.api.arguments import refuse
-from sccperc.api.configuration import Configuration, open_samples
-from sccperc.api.open_arcs import OpenArcs
-from sccperc.api.own_code import Global, dependencies
-from sccperc.datasets.dataset import Dataset, NetworkDataset
+from sccperc.api.configuration import Configuration, OpenArcs, open_samples
+from sccperc.api.datasets import Dataset, NetworkDataset
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS, Experiment, Task
-from sccperc.experiments.base import BaseExperiment, M, sample_point
-from sccperc.experiments.own import OBSERVABLES, PREFIX
-from sccperc.systems import Model
+from sccperc.lattices import Model
+from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task
+from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX, BaseExperiment, M, sample_point
+from sccperc.workers.own_code import Global, dependencies
 
 if TYPE_CHECKING:
     import pandas as pd

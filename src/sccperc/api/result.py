@@ -11,15 +11,17 @@ import numpy as np
 
 from sccperc.api.arguments import folder_of, one_of
 from sccperc.api.extrapolation import BySize
-from sccperc.api.progress import progress_bar
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, Points
+from sccperc.networks import tables
+from sccperc.networks.estimates import NetworkFindings
 from sccperc.report.comparison import COLUMNS, estimate_records
+from sccperc.report.files import RunInfo
 from sccperc.report.formatting import with_error
-from sccperc.report.run import RunInfo
 from sccperc.report.subjects import AVERAGE, Subjects
 from sccperc.statistics.bootstrap import FIRST_REPLICA
 from sccperc.version import __version__
+from sccperc.workers.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +90,7 @@ class Result:
         listed |= {AVERAGE: self._subjects.averages} if self._subjects.listed_averages else {}
         estimates = listed[_chosen("lattice", lattice, list(listed))]
         quantity = one_of("quantity", quantity, dict.fromkeys(row.quantity for row in estimates))
-        rows = {row.method: row.rows for row in estimates if row.quantity == quantity}
+        rows = {row.method: row.variants for row in estimates if row.quantity == quantity}
         method = "best" if method is None and "best" in rows else method
         return rows[_chosen("method", method, list(rows))][FIRST_REPLICA:].copy()
 
@@ -191,3 +193,55 @@ class Result:
             ]
         table = pd.DataFrame(rows, columns=["lattice", "quantity", "method", "value", "flag"])
         return table if table.flag.any() else table.drop(columns="flag")
+
+
+class NetworkResult:
+    """What was measured on a network. Printed, or in a notebook, it shows the summary."""
+
+    def __init__(self, findings: NetworkFindings) -> None:
+        self._findings = findings
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._findings.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._findings.notes)
+
+    def to_frame(self, name: str = "summary") -> "pd.DataFrame":
+        """The rows of summary.csv, or of "curves", "ordered" or "bottlenecks"."""
+        import pandas as pd
+
+        known = tables.files_of(self._findings)
+        return pd.DataFrame(known[one_of("name", name, known, "table of these samples")])
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of "curves", "map" and "ordered". By default, the first that there is."""
+        from sccperc.networks.figures import plots_of
+
+        if not (plots := plots_of(self._findings)):
+            raise UserError("These samples give no plot. Run the sweep experiment for the curves.")
+        name = next(iter(plots)) if name is None else name
+        return plots[one_of("name", name, plots, "plot of these samples")].draw()
+
+    def report(self, folder: str | Path) -> Path:
+        """Write the page, tables and figures into a folder. Returns the page's path."""
+        from sccperc.networks.page import check_folder, write_network
+
+        try:
+            check_folder(path := folder_of("folder", folder))
+            return write_network(self._findings, path)
+        except OSError as error:
+            raise UserError(
+                f"cannot write {error.filename}: {error.strerror}. Name another folder."
+            ) from None
+
+    def __repr__(self) -> str:
+        return f"<Result of {self._findings.network.name}>"
+
+    def __str__(self) -> str:
+        return tables.summary_text(self._findings)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"

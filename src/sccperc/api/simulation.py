@@ -1,6 +1,6 @@
 """`sccperc.simulate`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -9,28 +9,55 @@ from pathlib import Path
 from typing import Any, overload
 
 from sccperc.api.arguments import folder_of, is_number, one_of, probability, refuse, seed_of, whole
-from sccperc.api.filling import fill, run_pilot, with_p
+from sccperc.api.configuration import OpenArcs, open_network
+from sccperc.api.datasets import Dataset, NetworkDataset, ScanData, each_point
 from sccperc.api.lattices import as_lattice_or_scan
-from sccperc.api.network_requests import network_request
 from sccperc.api.networks import named_network
 from sccperc.api.observables import Function, Observables, OwnFunction, with_names
-from sccperc.api.progress import with_progress
-from sccperc.api.sampling import Worker, on_this_thread
-from sccperc.api.scans import ScanData, each_point
-from sccperc.api.workers import on_a_thread, on_processes
 from sccperc.config.messages import suggest
 from sccperc.config.settings import MOST_SIZES
-from sccperc.config.values import MOST_COUNTED
-from sccperc.datasets.blocks import BlockSet
-from sccperc.datasets.dataset import Dataset, NetworkDataset
-from sccperc.datasets.parts import overlap
-from sccperc.datasets.requests import Piece, Pilot, Request, count_at, pilot_size_for
+from sccperc.config.values import MOST_COUNTED, MOST_NETWORK_SAMPLES
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS, Experiment, Task
+from sccperc.lattices import Lattice
+from sccperc.lattices.lattice import Scan
+from sccperc.networks.experiments import NETWORK_EXPERIMENTS, SWEEP, NetworkExperiment
+from sccperc.networks.network import SIZE, Graph, Network
+from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task
+from sccperc.sampling.experiments.base import sample_point
+from sccperc.store.blocks import BlockSet
 from sccperc.store.files import remove_abandoned
-from sccperc.systems import Lattice
-from sccperc.systems.network import Network
-from sccperc.systems.scan import Scan
+from sccperc.store.parts import overlap
+from sccperc.store.requests import Piece, Pilot, Request, count_at, pilot_size_for
+from sccperc.workers.filling import fill, run_pilot, with_p
+from sccperc.workers.pools import Worker, on_a_thread, on_processes, on_this_thread
+from sccperc.workers.progress import with_progress
+
+
+class NetworkObservables(OwnFunction[Graph], NetworkExperiment):
+    def __init__(self, function: Function, network: Network) -> None:
+        super().__init__(function)
+        self.network = network
+
+    def _configurations(self, task: Task[Graph], wanted: range) -> Iterator[OpenArcs]:
+        return open_network(self.network, sample_point(task), task.seed, wanted)
+
+
+def network_request(
+    network: Network, experiment: Any, samples: Any, p: Any, seed: Any, unwanted: Mapping[str, Any]
+) -> Request:
+    for name, value in unwanted.items():
+        if value is not None:
+            raise refuse(name, value, "Leave it out: a network has one size, and no other settings.")
+    if callable(experiment):
+        chosen: NetworkExperiment = NetworkObservables(experiment, network)
+    else:
+        typed = SWEEP.name if experiment is None else experiment
+        chosen = NETWORK_EXPERIMENTS[one_of("experiment", typed, NETWORK_EXPERIMENTS, "network experiment")]
+    if not chosen.needs_p and p is not None:
+        raise refuse("p", p, f"Leave it out: {chosen.name} covers every p at once.")
+    task = Task(network.model, chosen, SIZE, seed_of(seed), probability("p", p) if chosen.needs_p else None)
+    return Request(task, whole("samples", samples, 1, MOST_NETWORK_SAMPLES))
+
 
 MOST_ROWS_IN_MEMORY = 200_000_000
 MOST_CORES = 1024

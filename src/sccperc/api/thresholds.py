@@ -11,24 +11,21 @@ from typing import NoReturn
 from tqdm import tqdm
 
 from sccperc.api.arguments import positive, seed_of, whole
-from sccperc.api.filling import run_pilot, with_p
-from sccperc.api.lattice_plan import plan_scale
 from sccperc.api.lattices import as_lattice
-from sccperc.api.progress import progress_bar
-from sccperc.api.sampling import Worker
-from sccperc.api.settings import packaged_config
 from sccperc.api.simulation import MOST_CORES, MOST_ROWS_IN_MEMORY, count_rows
-from sccperc.api.stock import Stock
-from sccperc.api.targeting import Review, review
-from sccperc.api.workers import on_a_thread, on_processes
-from sccperc.config.fits import Fits
-from sccperc.config.settings import Scale
-from sccperc.datasets.blocks import BlockSet
-from sccperc.datasets.requests import Piece, Request
-from sccperc.datasets.series import Series
+from sccperc.config.settings import Fits, Scale
 from sccperc.estimators import experiments_behind
+from sccperc.lattices import Lattice
+from sccperc.planning.allocation import Stock
+from sccperc.planning.lattice_plan import plan_scale
+from sccperc.planning.rounds import Review, review
+from sccperc.planning.settings import packaged_config
 from sccperc.report.formatting import with_error
-from sccperc.systems import Lattice
+from sccperc.store.blocks import BlockSet, Series
+from sccperc.store.requests import Piece, Request
+from sccperc.workers.filling import run_pilot, with_p
+from sccperc.workers.pools import Worker, on_a_thread, on_processes
+from sccperc.workers.progress import progress_bar
 
 _DEFAULT_ERROR, _DEFAULT_SECONDS = 1e-5, 60.0
 _UNREACHABLE = 1e-15

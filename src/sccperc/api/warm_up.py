@@ -3,13 +3,13 @@
 import numpy as np
 
 from sccperc.config.definition import Definition
-from sccperc.experiments import EXPERIMENTS, Task
-from sccperc.experiments.growth import SMALLEST_TILED_CUTOFF
-from sccperc.experiments.hulls import LARGEST_IN_LANES
-from sccperc.experiments.networks import SWEEP
+from sccperc.lattices import build_model
+from sccperc.networks.experiments import SWEEP
+from sccperc.networks.network import SIZE, Graph
+from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments.growth import SMALLEST_TILED_CUTOFF
+from sccperc.sampling.experiments.hulls import LARGEST_IN_LANES
 from sccperc.sampling.snapshot import hull_loops, snapshot
-from sccperc.systems import build_model
-from sccperc.systems.graph import SIZE, Graph
 
 
 def warm_up() -> None:

@@ -4,15 +4,12 @@ import sys
 
 import typer
 
-from sccperc.cli.archive import archive
-from sccperc.cli.draw import draw
-from sccperc.cli.importing import import_thresholds
-from sccperc.cli.init import init
+from sccperc.cli.folders import archive, import_thresholds, init
+from sccperc.cli.lattice import draw, threshold
 from sccperc.cli.network import network
 from sccperc.cli.programs import binary, clusters, incremental
 from sccperc.cli.run import run
 from sccperc.cli.status import status
-from sccperc.cli.threshold import threshold
 from sccperc.errors import OUT_OF_MEMORY, UserError, wrap_warnings, wrapped
 
 app = typer.Typer(

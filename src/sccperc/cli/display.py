@@ -12,7 +12,6 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from sccperc.api.forecast import NO_TIME, Forecast
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.pipeline.budget import overhead
@@ -20,6 +19,7 @@ from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.progress import Survey
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.pipeline.summary import MOST_LATTICES, estimate_lines
+from sccperc.planning.speed import NO_TIME, Forecast
 
 _LOG_SECONDS = 60.0  # between lines, where the output is a file
 _LOOK_SECONDS = 0.4

@@ -44,12 +44,11 @@ def network(
     """Percolate a directed network: print its summary, and write its page, curves and figures."""
     from sccperc.api.analysis import analyse
     from sccperc.api.arguments import folder_of
-    from sccperc.api.network_requests import network_request
     from sccperc.api.networks import load_network
-    from sccperc.api.simulation import simulate
+    from sccperc.api.simulation import network_request, simulate
     from sccperc.cli.programs import sample_count
+    from sccperc.networks.page import check_folder
     from sccperc.report.files import NETWORK_FILES
-    from sccperc.report.network.build import check_folder
 
     count = None if samples is None else sample_count(samples, "--samples")
     chosen = load_network(file, source, target, format, directed, percolation, order)

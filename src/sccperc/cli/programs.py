@@ -11,12 +11,12 @@ from tqdm import tqdm
 
 from sccperc.config.values import MOST_SAMPLES, whole_number
 from sccperc.errors import UserError
-from sccperc.systems import AXES
+from sccperc.lattices import AXES
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from sccperc.experiments import Task
+    from sccperc.sampling.experiments import Task
 
 LatticeName = Annotated[str, typer.Argument(metavar="LATTICE", help="A lattice's name in the config.")]
 Size = Annotated[str, typer.Argument(metavar="L", help="The number of cells along each axis.")]
@@ -32,7 +32,7 @@ def binary(
 ) -> None:
     """Print how many bonds (or sites) are occupied when each axis first wraps; M + 1 if it never does."""
     task, n_samples = _task("thresholds", lattice, size, seed, config), sample_count(count)
-    from sccperc.datasets.series import read_counts
+    from sccperc.store.blocks import read_counts
 
     for table in _blocks(task, n_samples):
         counts = read_counts(table, AXES[: task.model.dimension], task.model.n_units(task.size))
@@ -86,8 +86,8 @@ def sample_count(text: str, name: str = "N") -> int:
 def _task(
     experiment: str, lattice: str, size: str, seed: int | None, path: Path | None, p: float | None = None
 ) -> "Task":
-    from sccperc.api.settings import lattice_of, load_config, with_warnings
-    from sccperc.experiments import EXPERIMENTS, Task
+    from sccperc.planning.settings import lattice_of, load_config, with_warnings
+    from sccperc.sampling.experiments import EXPERIMENTS, Task
 
     config = load_config(path)
     model, seed = with_warnings(lattice_of(config, lattice)).model, config.seed if seed is None else seed
@@ -97,8 +97,8 @@ def _task(
 
 
 def _blocks(task: "Task", n_samples: int) -> Iterator["pa.Table"]:
-    from sccperc.api.progress import progress_bar
-    from sccperc.api.sampling import first_samples
+    from sccperc.workers.pools import first_samples
+    from sccperc.workers.progress import progress_bar
 
     with progress_bar("Sampling", n_samples) as bar:
         for table in first_samples(task, n_samples):

@@ -34,7 +34,6 @@ def run(
     ] = None,
 ) -> None:
     """Run the pipeline with a live display: the config's scale, a budget of time, or to a target error."""
-    from sccperc.api.settings import load_tree
     from sccperc.cli.display import Display
     from sccperc.pipeline.banner import banner
     from sccperc.pipeline.budget import fit_budget
@@ -45,6 +44,7 @@ def run(
     from sccperc.pipeline.rounds import Rounds
     from sccperc.pipeline.short_rounds import is_short, sample_here
     from sccperc.pipeline.summary import closing_lines
+    from sccperc.planning.settings import load_tree
 
     targets, tree = _targets(target or []), load_tree(config, budget=budget)
     options, at_once = _options(cores, profile)

@@ -66,13 +66,13 @@ def status(
 
 def _chosen_plan(config: Path | None, results: str | None, **choices: str | int | None) -> "tuple[Plan, str]":
     """The plan to show, and a line that says which it is."""
-    from sccperc.api.settings import load_tree, validate
     from sccperc.config.loading import merged_tree
     from sccperc.config.values import user_path
     from sccperc.errors import UserError
     from sccperc.pipeline.budget import fit_budget
     from sccperc.pipeline.history import last_run
     from sccperc.pipeline.plan import make_plan
+    from sccperc.planning.settings import load_tree, validate
 
     def describe(plan: "Plan") -> str:
         return f"scale {plan.scale}, seed {plan.config.seed}, on {', '.join(plan.names)}"

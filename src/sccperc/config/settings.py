@@ -1,12 +1,16 @@
 """The keys of config.yaml. workflow/config.schema.json is made from these models."""
 
+import math
 import re
+from collections.abc import Mapping
 from functools import cache
+from itertools import product
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    ConfigDict,
     Discriminator,
     Field,
     Tag,
@@ -16,10 +20,8 @@ from pydantic import (
     model_validator,
 )
 
-from sccperc.config.definition import AnyCase, Definition, Strict
-from sccperc.config.fits import Fits
+from sccperc.config.definition import AnyCase, Definition, Number, Strict
 from sccperc.config.messages import pick
-from sccperc.config.scan import ScanValues
 from sccperc.config.values import (
     MOST_NETWORK_SAMPLES,
     Budget,
@@ -31,8 +33,102 @@ from sccperc.config.values import (
     Text,
     as_text,
     path_list,
+    whole_number,
     word_list,
 )
+
+FEWEST_SIZES = 3  # two for a line, and one more to see how far the line can be trusted
+
+
+class Fits(Strict):
+    """Bootstrap replicas, fit ranges and assumed exponents. The ranges default to the paper's."""
+
+    replicas: Annotated[int, Field(ge=20, le=20_000), BeforeValidator(whole_number)] = Field(
+        default=1000, description="Bootstrap replicas."
+    )
+    points: int = Field(
+        default=5,
+        ge=FEWEST_SIZES,
+        description="One of the paper's straight lines takes this many of the largest sizes or crossings.",
+    )
+    smallest_size: int = Field(
+        default=16,
+        ge=1,
+        description="Smaller sizes are left out of those lines, as long as three points remain.",
+    )
+    duality_smallest_size: int = Field(
+        default=1,
+        ge=1,
+        description="The same for the full fits of duality and winding, which take all by default.",
+    )
+    growth_points: int = Field(
+        default=5,
+        ge=3,
+        description="The out-component line is fitted to this many of the largest checkpoints.",
+    )
+    correction_exponent: float = Field(
+        default=1.0,
+        ge=0.1,
+        le=4,
+        description="Finite-size corrections are taken to fall as L to minus this power. It sets the "
+        "abscissae of the paper's lines through R_L(p_c) and the cell-to-cell roots.",
+    )
+
+
+MOST_POINTS = 1000
+
+
+class Range(Strict):
+    """Evenly spaced values, with both ends."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    start: Number = Field(alias="from")
+    to: Number
+    points: Annotated[int, Field(ge=2), BeforeValidator(whole_number)]
+
+
+Values = Annotated[
+    Annotated[list[Number], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
+    Discriminator(lambda value: "<range>" if isinstance(value, dict | Range) else "<list>"),
+]
+
+
+def _check_size(scan: dict[str, Any]) -> dict[str, Any]:
+    if len(scan) > 2:
+        raise ValueError(f"it has {len(scan)} settings. Scan one, or two for a grid")
+    count = math.prod(each.points if isinstance(each, Range) else len(each) for each in scan.values())
+    if count > MOST_POINTS:
+        raise ValueError(
+            f"it has {count:,} points, and the limit is {MOST_POINTS:,}. Take fewer values of "
+            f"{' or '.join(scan)}"
+        )
+    return scan
+
+
+ScanValues = Annotated[dict[str, Values], Field(min_length=1), AfterValidator(_check_size)]
+
+
+def _as_meant(value: float) -> float:
+    """numpy's 0.30000000000000004 is 0.3, while 1/3 stays as it is."""
+    return (short if math.isclose(short := round(value, 9), value, rel_tol=1e-14) else value) + 0.0
+
+
+def scan_points(scan: Mapping[str, list[float] | Range]) -> list[dict[str, float]]:
+    """Each point once, in rising order. Rounding makes a range's 0.3 the model that 0.3 is when typed."""
+    axes = []
+    for values in scan.values():
+        if isinstance(values, Range):
+            steps = [index / (values.points - 1) for index in range(values.points)]
+            values = [round(values.start + (values.to - values.start) * step, 12) for step in steps]
+        axes.append(sorted({_as_meant(value) for value in values}))
+    return [dict(zip(scan, point, strict=True)) for point in product(*axes)]
+
+
+def point_label(point: Mapping[str, float]) -> str:
+    """As in two_way=0.3. With the scan's name and an @ before it, it is the point's name."""
+    return "@".join(f"{key}={repr(value).removesuffix('.0')}" for key, value in point.items())
+
 
 MOST_SIZES = 64
 _FOLDERS = ("shards", "work", "reference")  # in results/, beside the outputs

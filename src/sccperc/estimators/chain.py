@@ -2,17 +2,28 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from sccperc.config.fits import Fits
-from sccperc.datasets.series import Series
-from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Kind, Note, Plotted, Reported
+from sccperc.config.settings import Fits
+from sccperc.estimators.base import (
+    NO_TRANSITION,
+    Caution,
+    CriticalPoint,
+    Estimator,
+    Evidence,
+    Finding,
+    Kind,
+    LatticeResult,
+    Note,
+    Plotted,
+    Reported,
+    Usage,
+)
 from sccperc.estimators.checks import check_ranges, check_wrapping
-from sccperc.estimators.facts import NO_TRANSITION, CriticalPoint
 from sccperc.estimators.registry import ESTIMATORS, quantity_labels, running_order
-from sccperc.estimators.results import LatticeResult, Usage
-from sccperc.experiments import EXPERIMENTS
+from sccperc.lattices import Lattice
+from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import Bootstrap
 from sccperc.statistics.estimates import Estimate
-from sccperc.systems import Lattice
+from sccperc.store.blocks import Series
 
 ByExperiment = Mapping[str, Sequence[Series]]
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from sccperc.estimators.base import Caution, Finding
-from sccperc.estimators.facts import WRAPPINGS
+from sccperc.estimators.base import WRAPPINGS, Caution, Finding
 from sccperc.statistics.bootstrap import DATA, widen, with_more_doubt
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
 
@@ -34,9 +33,11 @@ def held_in_range(estimate: Estimate, dimension: int) -> Estimate | None:
 
 def _moved(estimate: Estimate, value: float) -> Estimate:
     move = value - estimate.value
-    rows = with_more_doubt(estimate.rows + move, move)
-    rows[DATA] = value
-    moved = replace(estimate, value=value, systematic=math.hypot(estimate.systematic, move), rows=rows)
+    variants = with_more_doubt(estimate.variants + move, move)
+    variants[DATA] = value
+    moved = replace(
+        estimate, value=value, systematic=math.hypot(estimate.systematic, move), variants=variants
+    )
     return moved if estimate.quantity.startswith("p_") else widen(moved, OUT_OF_RANGE, 1e-3 * move)
 
 

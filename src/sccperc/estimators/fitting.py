@@ -1,22 +1,24 @@
-"""From a curve to its estimates: the full fit, the paper's straight line, and both across lattices."""
+"""From a curve to its estimates: the full fit, the paper's straight line, and both across lattices.
+
+A critical cluster hangs on about M^(1/(d nu)) = M^(3/8) single bonds. Until several of those are one-way it
+is an ordinary cluster, and no fit of such sizes can see the strongly-connected limit.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sccperc.config.fits import FEWEST_SIZES
-from sccperc.estimators.base import Evidence, Plotted, Yields
-from sccperc.estimators.crossover import allowing_for_crossover
-from sccperc.estimators.facts import Nu, Points
-from sccperc.estimators.results import LatticeResult
-from sccperc.statistics.averages import combine
+from sccperc.config.settings import FEWEST_SIZES
+from sccperc.estimators.base import Caution, Evidence, LatticeResult, Nu, Plotted, Points, Reported, Yields
+from sccperc.lattices import Model
 from sccperc.statistics.bootstrap import (
     DATA,
     FLAGGED,
     OTHER_FIT,
+    combine,
     summarise,
     weights_of,
     widen,
@@ -25,7 +27,48 @@ from sccperc.statistics.bootstrap import (
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Estimate, Line, Trend
 from sccperc.statistics.limits import Meaning, fit_curves
-from sccperc.systems import Model
+
+# In one-way bonds among those single ones. No limit is taken from sizes that all have fewer than the first.
+# Sizes with fewer than the second may approach it slowly, unless most bonds are one-way.
+_FEWEST, _SETTLED, _MOST, _SLOWEST_W = 6, 8, 0.75, 0.25
+
+
+@dataclass(frozen=True)
+class CrossingOver(Reported):
+    """Some estimate was withheld, since its sizes are too small to have left ordinary percolation."""
+
+
+def _one_way(model: Model, curve: Curve) -> tuple[float, float, float]:
+    """The share of one-way bonds, and their number among the single ones at the first and last sizes."""
+    _, forward, backward, both = model.arrow_shares().sum(axis=0)
+    share = (forward + backward) / (forward + backward + both)
+    first, last = (share * model.n_units(int(size)) ** (3 / 8) for size in curve.sizes[[0, -1]])
+    return share, first, last
+
+
+def with_shifted_crossings(model: Model, roots: Curve) -> Curve:
+    """R_L rises by about 1/4 through the crossover, which moves every crossing of two sizes the same way."""
+    share, _, last = _one_way(model, roots)
+    return replace(
+        roots, variants=with_more_doubt(roots.variants, (share < _MOST) * share / 4 / (1 + last) ** 2)
+    )
+
+
+def allowing_for_crossover(model: Model, curve: Curve) -> Yields[Curve | None]:
+    """The curve as it may be fitted, or None if it may not."""
+    share, first, last = _one_way(model, curve)
+    if not 0 < share < _MOST or first >= _SETTLED:
+        return curve
+    if last >= _FEWEST:
+        return replace(curve, w=(_SLOWEST_W, curve.w[1]))
+    needed = curve.sizes[-1] * (_FEWEST / last) ** (8 / 3 / model.dimension)
+    yield CrossingOver()
+    yield Caution(
+        f"No R or exponent is taken from sizes up to L = {curve.sizes[-1]}. Only {share:.1%} of the bonds "
+        f"are one-way, so these still cross over from ordinary percolation. Add sizes over L = {needed:.0f}."
+    )
+    return None
+
 
 ALL_SIZES = "all_sizes"
 
@@ -64,19 +107,19 @@ def class_fit(
     return None
 
 
-def covering(full: Estimate, method: str, rows: np.ndarray, line: Line | None) -> Estimate:
+def covering(full: Estimate, method: str, variants: np.ndarray, line: Line | None) -> Estimate:
     """A straight line's value, with a total error that covers the full fit's value and its error."""
     assert line is not None
     if not full.total_error:  # the points are exact
         return replace(full, method=method)
-    own, allowed = summarise("", "", rows), math.hypot(rows[DATA] - full.value, full.total_error)
-    least = abs(full.rows[OTHER_FIT] - full.value)
-    rows = with_more_doubt(rows, math.sqrt(max(allowed**2 - own.total_error**2, least**2)))
+    own, allowed = summarise("", "", variants), math.hypot(variants[DATA] - full.value, full.total_error)
+    least = abs(full.variants[OTHER_FIT] - full.value)
+    variants = with_more_doubt(variants, math.sqrt(max(allowed**2 - own.total_error**2, least**2)))
     found = replace(
-        summarise(full.quantity, method, rows, line.chi2, line.dof), w=full.w, stability=full.stability
+        summarise(full.quantity, method, variants, line.chi2, line.dof), w=full.w, stability=full.stability
     )
     # The flag's widening is in `allowed` already, so this step only carries the flag.
-    return widen(found, full.flag, 1e-3 * (full.rows[FLAGGED] - full.value)) if full.flag else found
+    return widen(found, full.flag, 1e-3 * (full.variants[FLAGGED] - full.value)) if full.flag else found
 
 
 def power_law(
@@ -85,17 +128,17 @@ def power_law(
     """The paper's line, under the last of the methods, and the full fit, under the first."""
     curve = Curve.of(points, kind="power", **form)
     full = yield from class_fit(given, quantity, methods, curve)
-    rows, trend = straight_line(curve, given.fits) if full else (curve.rows, curve.unfitted())
+    variants, trend = straight_line(curve, given.fits) if full else (curve.variants, curve.unfitted())
     if plotted_as:
         yield Plotted(plotted_as, trend)
-    return full and covering(full, methods[-1], rows, trend.line), full
+    return full and covering(full, methods[-1], variants, trend.line), full
 
 
 def settling(curve: Curve, fit: Estimate) -> Trend:
     """The curve against the fitted L^-w, with the line through its limit that passes closest."""
     assert fit.w is not None
     trend = curve.unfitted(np.array(fit.w))
-    weights = weights_of(curve.rows) * trend.x
+    weights = weights_of(curve.variants) * trend.x
     slope = np.sum(weights * (trend.y - fit.value)) / np.sum(weights * trend.x)
     return replace(
         trend, fitted=~trend.fitted, line=Line(fit.value, float(slope), fit.chi2 or 0, fit.dof or 0)

@@ -1,15 +1,25 @@
 """Means of samples taken at a fixed p, reweighted to another."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from sccperc.datasets.series import Series
-from sccperc.estimators.base import Caution, Evidence, Yields, name_sizes
-from sccperc.estimators.facts import Regime
+from sccperc.estimators.base import (
+    Caution,
+    CriticalPoint,
+    Estimator,
+    Evidence,
+    Fact,
+    Finding,
+    Regime,
+    Yields,
+    name_sizes,
+)
+from sccperc.lattices import AXES
+from sccperc.statistics.binomial import LOW_EFFICIENCY, efficiency, log_likelihood
 from sccperc.statistics.bootstrap import (
     DATA,
     OTHER_THRESHOLD,
@@ -18,7 +28,8 @@ from sccperc.statistics.bootstrap import (
     resample,
     with_more_doubt,
 )
-from sccperc.statistics.reweighting import LOW_EFFICIENCY, efficiency, log_likelihood
+from sccperc.statistics.curves import BySize
+from sccperc.store.blocks import Series
 
 _FEWEST_EFFECTIVE = 100  # below this a few heavy samples decide the mean, and the bootstrap cannot tell
 _FARTHEST_FROM_END = 0.5  # widths of the transition, within which samples at 0 or 1 stand for those at p_c
@@ -28,7 +39,7 @@ Observe = Callable[[pa.Table], list[np.ndarray]]
 
 @dataclass(frozen=True)
 class Reweighted:
-    means: np.ndarray | None  # [row, observable]; None if too few samples count
+    means: np.ndarray | None  # [variant, observable]; None if too few samples count
     efficiency: float
 
 
@@ -64,7 +75,7 @@ def _tally(
 
 
 def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -> Reweighted:
-    """The means at each row's own p. Runs at different p0 count in proportion to their efficiency.
+    """The means at each variant's own p. Runs at different p0 count in proportion to their efficiency.
 
     The weights move the data, and the slope d<f>/dp carries the error of p: weights alone would stop short.
     """
@@ -110,3 +121,35 @@ def reweight_sizes(
 def sampled_at(series: Iterable[Series]) -> float | None:
     """The p of the first block."""
     return next((batch.p for each in series for batch in each.read()), None)
+
+
+@dataclass(frozen=True)
+class ClusterMeans(Fact):
+    largest: BySize
+    mean: BySize
+    wrapping: dict[str, BySize]
+    by_axis: BySize  # the wrapping probability, as [variant, axis]
+
+
+def measure_clusters(given: Evidence, series: Sequence[Series], p: np.ndarray) -> Yields[ClusterMeans]:
+    def observe(table: pa.Table) -> list[np.ndarray]:
+        axes = AXES[: given.model.dimension]
+        wraps = np.stack([table[f"wraps_{axis}"].to_numpy() for axis in axes])
+        sizes = [table[name].to_numpy() for name in ("largest", "mean")]
+        return [*sizes, wraps.max(axis=0), wraps.min(axis=0), *wraps]
+
+    means = yield from reweight_sizes(given, series, observe, p)
+    largest, mean, along_any, along_all = ({size: m[:, i] for size, m in means.items()} for i in range(4))
+    by_axis = {size: each[:, 4:] for size, each in means.items()}
+    along_one = {size: each.mean(axis=1) for size, each in by_axis.items()}
+    return ClusterMeans(largest, mean, {"any": along_any, "one": along_one, "both": along_all}, by_axis)
+
+
+class MeasureClusters(Estimator):
+    reads = ("clusters",)
+    needs = (CriticalPoint, Regime)
+    gives = (ClusterMeans,)
+
+    def estimate(self, given: Evidence) -> Iterator[Finding]:
+        if (p := given.the(CriticalPoint).variants) is not None:
+            yield (yield from measure_clusters(given, given.series["clusters"], p))

@@ -6,26 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from sccperc.config.fits import FEWEST_SIZES
-from sccperc.datasets.series import Series
+from sccperc.config.settings import FEWEST_SIZES
 from sccperc.estimators.base import (
     Caution,
+    CriticalPoint,
     Estimator,
     Evidence,
     Finding,
     Note,
+    Points,
+    Regime,
     Reported,
     Yields,
     name_sizes,
     quietly,
 )
-from sccperc.estimators.facts import CriticalPoint, Points, Regime
 from sccperc.estimators.fixed_p import reweight_sizes, sampled_at
-from sccperc.experiments.own import OBSERVABLES, PREFIX
+from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX
 from sccperc.statistics.bootstrap import DATA, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Trend
 from sccperc.statistics.limits import fit_curves
+from sccperc.store.blocks import Series
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,12 @@ def _estimate(given: Evidence, name: str, series: Sequence[Series]) -> Iterator[
     means = yield from _means(given, name, series, p)
     if not means:
         return
-    yield from (summarise(name, f"mean_L{size}", rows) for size, rows in means.items())
+    yield from (summarise(name, f"mean_L{size}", variants) for size, variants in means.items())
     curve = Curve.of(means)
     yield Points(name, ("power", "limit"), curve)
     # A mean that is negative at every size has the power of its magnitude.
-    is_negative = bool(np.all(curve.rows[DATA] < 0))
-    magnitude = Curve(curve.sizes, -curve.rows if is_negative else curve.rows, "power")
+    is_negative = bool(np.all(curve.variants[DATA] < 0))
+    magnitude = Curve(curve.sizes, -curve.variants if is_negative else curve.variants, "power")
     has_line = magnitude.can_be_fitted and not is_negative
     yield OwnMeans(
         name, float(p[DATA]), straight_line(magnitude, given.fits)[1] if has_line else curve.unfitted()

@@ -7,16 +7,25 @@ from itertools import combinations
 import numpy as np
 from scipy.special import logit, ndtri
 
-from sccperc.estimators.base import Caution, Estimator, Evidence, Finding, Note, Plotted, Yields, quietly
-from sccperc.estimators.cluster_means import ClusterMeans, measure_clusters
-from sccperc.estimators.distributions import Reduced, Reductions
-from sccperc.estimators.facts import Regime, Transition
-from sccperc.estimators.fixed_p import sampled_at
+from sccperc.estimators.base import (
+    Caution,
+    Estimator,
+    Evidence,
+    Finding,
+    Note,
+    Plotted,
+    Regime,
+    Transition,
+    Yields,
+    quietly,
+)
+from sccperc.estimators.fixed_p import ClusterMeans, measure_clusters, sampled_at
+from sccperc.estimators.wrapping_curves import Reduced, Reductions
+from sccperc.lattices import AXES, Model
+from sccperc.lattices.topology import consequence
 from sccperc.statistics.bootstrap import DATA, error
 from sccperc.statistics.curves import BySize, Curve
 from sccperc.statistics.estimates import Z_LIMIT
-from sccperc.systems import AXES, Model
-from sccperc.systems.features import consequence
 
 _NEARLY_ALWAYS, _HARDLY_EVER = 0.98, 0.02
 DRIFT = "its arrows have a net drift"
@@ -40,7 +49,7 @@ def judge_full_lattice(wrapping: BySize) -> Transition:
     if len(sizes) == 1:
         return "unknown"
     smaller = _smaller_size(sizes)
-    large, small = (logit(np.clip(rows, 1e-3, 1 - 1e-3)) for rows in (largest, wrapping[smaller]))
+    large, small = (logit(np.clip(variants, 1e-3, 1 - 1e-3)) for variants in (largest, wrapping[smaller]))
     change = large - small
     # Even at a transition R_L drifts a little, through its finite-size correction.
     if abs(change[DATA]) <= Z_LIMIT * error(change) + 0.1 + 2 / smaller:
@@ -58,7 +67,7 @@ def _wrapping_at(p: float, thresholds: Sequence[Reduced], kind: str) -> BySize:
 
 
 def _seen(model: Model, wrapping: BySize) -> str:
-    values = ", ".join(f"{rows[DATA]:.3f} at L = {size}" for size, rows in wrapping.items())
+    values = ", ".join(f"{variants[DATA]:.3f} at L = {size}" for size, variants in wrapping.items())
     return f"R_{_telling_kind(model)} is {values}"
 
 
@@ -74,11 +83,11 @@ def _steepness(thresholds: Sequence[Reduced], kind: str) -> float | None:
 
 
 def find_anisotropy(model: Model, by_axis: BySize) -> str | None:
-    """The reason to call the lattice anisotropic, given some mean as [row, axis] at each size."""
+    """The reason to call the lattice anisotropic, given some mean as [variant, axis] at each size."""
     for first, second in combinations(range(model.dimension), 2):
         if model.cell.aspect[first] != model.cell.aspect[second]:
             continue  # the shorter axis wraps first on any lattice
-        differences = [rows[:, first] - rows[:, second] for rows in list(by_axis.values())[-3:]]
+        differences = [variants[:, first] - variants[:, second] for variants in list(by_axis.values())[-3:]]
         scores = [each[DATA] / max(float(error(each)), 1e-9) for each in differences]
         # The mean score and not their pooled one, since a false alarm would change nu.
         if scores and abs(np.mean(scores)) > Z_LIMIT:

@@ -1,29 +1,26 @@
 """Every estimator. The order of the rows in estimates.csv, and their labels, follow from this list."""
 
-from sccperc.estimators.arms import Arms
-from sccperc.estimators.base import Estimator
-from sccperc.estimators.best_threshold import BestThreshold
-from sccperc.estimators.cell_to_cell import CellToCell
-from sccperc.estimators.cluster_means import MeasureClusters
-from sccperc.estimators.critical_wrapping import CriticalWrapping, OneAxisOnly
-from sccperc.estimators.distributions import ReduceThresholds
-from sccperc.estimators.drift import DirectedThreshold, StrongThreshold
-from sccperc.estimators.duality import DualityRoots
-from sccperc.estimators.exponents import BestExponents, Exponents
-from sccperc.estimators.facts import CriticalPoint, Nu, Regime
-from sccperc.estimators.first_wrapping import FirstWrapping
-from sccperc.estimators.free_growth import FreeGrowth
-from sccperc.estimators.hulls import HullDimension
-from sccperc.estimators.nu import Width
+from sccperc.estimators.base import CriticalPoint, Estimator, Nu, Regime
+from sccperc.estimators.exponents.arms import Arms
+from sccperc.estimators.exponents.clusters import BestExponents, Exponents
+from sccperc.estimators.exponents.hulls import HullDimension
+from sccperc.estimators.exponents.nu import Width
+from sccperc.estimators.exponents.size_distribution import SizeDistributions
+from sccperc.estimators.fixed_p import MeasureClusters
 from sccperc.estimators.observables import OwnObservables
-from sccperc.estimators.out_component import OutComponents
-from sccperc.estimators.out_degree import OutDegree
 from sccperc.estimators.regime import FindRegime
-from sccperc.estimators.size_distribution import SizeDistributions
 from sccperc.estimators.sweeps import Sweeps
+from sccperc.estimators.thresholds.best import BestThreshold, OutDegree
+from sccperc.estimators.thresholds.cell_to_cell import CellToCell
+from sccperc.estimators.thresholds.duality import DualityRoots
+from sccperc.estimators.thresholds.first_wrapping import FirstWrapping
+from sccperc.estimators.thresholds.other_growth import DirectedThreshold, FreeGrowth, StrongThreshold
+from sccperc.estimators.thresholds.out_component import OutComponents
+from sccperc.estimators.thresholds.winding import WindingThreshold
 from sccperc.estimators.winding_curves import ReduceWinding
-from sccperc.estimators.winding_threshold import WindingThreshold
-from sccperc.estimators.winding_wrapping import BestWrapping, WindingWrapping
+from sccperc.estimators.wrapping.at_threshold import CriticalWrapping, OneAxisOnly
+from sccperc.estimators.wrapping.winding import BestWrapping, WindingWrapping
+from sccperc.estimators.wrapping_curves import ReduceThresholds
 
 ESTIMATORS: dict[str, Estimator] = {
     type(estimator).__name__: estimator

@@ -5,18 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sccperc.config.fits import FEWEST_SIZES
-from sccperc.datasets.series import Series
+from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
-from sccperc.estimators.base import Estimator, Evidence, Finding, Note, Reported
-from sccperc.estimators.facts import CriticalPoint, Nu
+from sccperc.estimators.base import CriticalPoint, Estimator, Evidence, Finding, Note, Nu, Reported
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import count_groups, error, group_of, resample_mean
 from sccperc.statistics.collapse import FittedCollapse, Points, fit_collapse
 from sccperc.statistics.estimates import Array
+from sccperc.store.blocks import Series
 
 _POINTS = 15
-_REACH = 0.6  # in L^(1/nu) (p - p_c)/p_c
+_HALF_WIDTH = 0.6  # in L^(1/nu) (p - p_c)/p_c
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ def _sweep_curve(given: Evidence, series: Series, p_c: float | None, nu: float |
                 total += block.values.to_numpy()
     p = np.linspace(0, 1, 201)
     if p_c is not None:
-        reach = 2 * series.size ** (-1 / (nu or 1))
-        p = np.union1d(p, np.clip(p_c + reach * np.linspace(-1, 1, 81), 0, 1))
+        half_width = 2 * series.size ** (-1 / (nu or 1))
+        p = np.union1d(p, np.clip(p_c + half_width * np.linspace(-1, 1, 81), 0, 1))
     n_sites = model.n_sites(series.size)
     largest, mean = binomial.convolve(sums / (series.n_samples * n_sites), p)
     return SweepCurve(series.size, n_sites, p, largest, mean)
@@ -53,7 +52,7 @@ class SweepCollapse(Reported):
 
 
 def _largest(given: Evidence, series: Series, p: np.ndarray) -> np.ndarray:
-    """S in sites, as [row, p]."""
+    """S in sites, as [variant, p]."""
     sums, samples = np.zeros((count_groups(series), len(p))), np.zeros(count_groups(series))
     for batch in series.read():
         groups = group_of(series, batch.first_block + np.arange(len(batch.block_samples)))
@@ -74,13 +73,14 @@ class Sweeps(Estimator):
         if len(series) < FEWEST_SIZES or p_c is None or nu is None or p_c == 1:
             return
         # The known p_c and nu only say where to look.
-        reaches = [_REACH * p_c * each.size ** (-1 / nu) for each in series]
+        half_widths = [_HALF_WIDTH * p_c * each.size ** (-1 / nu) for each in series]
         grids = [
-            np.linspace(max(p_c - reach, 0), min(p_c + reach, 1), _POINTS + 2)[1:-1] for reach in reaches
+            np.linspace(max(p_c - half_width, 0), min(p_c + half_width, 1), _POINTS + 2)[1:-1]
+            for half_width in half_widths
         ]
-        rows = np.hstack([_largest(given, each, p) for each, p in zip(series, grids, strict=True)])
+        variants = np.hstack([_largest(given, each, p) for each, p in zip(series, grids, strict=True)])
         sizes = np.repeat([float(each.size) for each in series], _POINTS)
         try:
-            yield SweepCollapse(fit_collapse(Points(sizes, np.concatenate(grids), rows, error(rows))))
+            yield SweepCollapse(fit_collapse(Points(sizes, np.concatenate(grids), variants, error(variants))))
         except UserError:
             yield Note("The sweep's curves do not collapse about any p near the threshold.")

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from sccperc.datasets.series import Series
-from sccperc.estimators.base import Estimator, Evidence, Fact, Finding
-from sccperc.estimators.facts import Regime
-from sccperc.experiments.winding import DIRECTIONS, MOMENTS, moment_names
+from sccperc.estimators.base import Estimator, Evidence, Fact, Finding, Regime
+from sccperc.sampling.experiments.winding import DIRECTIONS, MOMENTS, moment_names
 from sccperc.statistics.bootstrap import DATA, OTHER_NU, count_groups, error, group_of, resample
 from sccperc.statistics.expansion import ORDER, evaluate, recentred, rising_root, taylor_factors
+from sccperc.store.blocks import Series
 
 # H. T. Pinson's probability that critical percolation wraps a square torus along a given axis.
 PINSON = 0.521058290
@@ -20,20 +19,20 @@ ACCEPTED_WINDING = (0.05, 0.95)
 _FEWEST_GROUPS = 16
 _MOST_BIAS = 0.3  # of the statistical error, from cutting the series short
 
-# [row, k]: the coefficients of (p - p0)^k. `up` and `dual_up` cover all samples, and `plus` (the mean of
+# [variant, k]: the coefficients of (p - p0)^k. `up` and `dual_up` cover all samples, and `plus` (the mean of
 # the four directions), `one`, `any` and `both` those that were turned.
 Polynomials = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Run:
+class AtOneP:
     """The samples of one size at one p."""
 
     p: float
     n_samples: int
     n_units: int
     polynomials: Polynomials
-    directions: np.ndarray  # [row, direction]: the probabilities at p
+    directions: np.ndarray  # [variant, direction]: the probabilities at p
 
     def weight_at(self, p: float) -> float:
         """Its effective number of samples there, or 0 if the series does not reach so far."""
@@ -54,7 +53,7 @@ class Run:
 @dataclass(frozen=True)
 class WindingCurves(Fact):
     size: int
-    runs: Sequence[Run]  # the largest first
+    runs: Sequence[AtOneP]  # the largest first
 
     @property
     def is_movable(self) -> bool:
@@ -72,12 +71,12 @@ class WindingCurves(Fact):
         }
 
     def at(self, p: np.ndarray) -> dict[str, np.ndarray] | None:
-        """The probabilities at each row's own p."""
+        """The probabilities at each variant's own p."""
         near = self.around(float(p[DATA]))
         return None if near is None else {name: evaluate(each, p - p[DATA]) for name, each in near.items()}
 
     def root(self, excess: Callable[[Polynomials], np.ndarray]) -> np.ndarray | None:
-        """Rows of the p at which a polynomial rises through zero, if that is within reach."""
+        """Variants of the p at which a polynomial rises through zero, if that is within reach."""
         for run in self.runs:
             if (first := rising_root(excess(run.polynomials)[:1])) is None:
                 continue
@@ -93,7 +92,7 @@ def above(name: str, level: float) -> Callable[[Polynomials], np.ndarray]:
     return lambda polynomials: polynomials[name] - level * np.eye(1, ORDER + 1)
 
 
-def _runs(given: Evidence, series: Series) -> Iterator[Run]:
+def _at_each_p(given: Evidence, series: Series) -> Iterator[AtOneP]:
     names, n_units = moment_names(given.model), given.model.n_units(series.size)
     n_moments = len(names) * (ORDER + 1)
     by_p: dict[float, np.ndarray] = {}  # [group, the moments and then the directions]
@@ -110,8 +109,8 @@ def _runs(given: Evidence, series: Series) -> Iterator[Run]:
     for p, sums in by_p.items():
         if np.count_nonzero(sums[:, 0]) < min(_FEWEST_GROUPS, len(sums)):
             continue
-        rows = resample(draws, sums)
-        totals = dict(zip(names, np.split(rows[:, :n_moments], len(names), axis=1), strict=True))
+        variants = resample(draws, sums)
+        totals = dict(zip(names, np.split(variants[:, :n_moments], len(names), axis=1), strict=True))
         means: dict[str, np.ndarray] = {
             name: _mean(totals[name], totals["samples"]) for name in ("up", "dual_up") if name in totals
         }
@@ -121,8 +120,8 @@ def _runs(given: Evidence, series: Series) -> Iterator[Run]:
         polynomials = {name: mean * taylor_factors(n_units, p) for name, mean in means.items()}
         if p == 1 and (regime := given.the(Regime)).steepness and not regime.is_settled:
             polynomials = _with_borrowed_slopes(polynomials, regime.widths_per_p(n_units))
-        directions = rows[:, n_moments:] / totals["turned"][:, :1]
-        yield Run(p, int(totals["samples"][DATA, 0]), n_units, polynomials, directions)
+        directions = variants[:, n_moments:] / totals["turned"][:, :1]
+        yield AtOneP(p, int(totals["samples"][DATA, 0]), n_units, polynomials, directions)
 
 
 def _with_borrowed_slopes(polynomials: Polynomials, steepness: float) -> dict[str, np.ndarray]:
@@ -156,9 +155,9 @@ class ReduceWinding(Estimator):
     gives = (WindingCurves,)
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
-        by_size: dict[int, list[Run]] = {}
+        by_size: dict[int, list[AtOneP]] = {}
         for series in given.series["winding"]:
-            by_size.setdefault(series.size, []).extend(_runs(given, series))
+            by_size.setdefault(series.size, []).extend(_at_each_p(given, series))
         for size, runs in by_size.items():
             if runs:
                 yield WindingCurves(size, sorted(runs, key=lambda run: -run.n_samples))

@@ -1,4 +1,4 @@
-"""The fast kernels: arrays in, arrays out. Each has a slow twin in `sccperc.twins`.
+"""The fast kernels: arrays in, arrays out. Each has a slow twin in `twins`.
 
 The words that every module here uses:
 

@@ -7,7 +7,7 @@ from numba import int64, uint8, uint64
 
 from sccperc.kernels.jit import at, helper, inlined, kernel, lowest_bit, random_word
 from sccperc.kernels.planes import fill
-from sccperc.systems.cell import MAX_DEGREE, Cell
+from sccperc.lattices.cell import MAX_DEGREE, Cell
 
 # A site's place among the marks is y * row_length + column, where column = x * n_kinds + site of the cell.
 # A cursor is that place with y above it, so that one addition moves both.

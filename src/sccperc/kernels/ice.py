@@ -7,7 +7,7 @@ import numpy as np
 from numba import int64, uint64
 
 from sccperc.kernels.jit import at, helper, kernel, lowest_bit, random_word
-from sccperc.systems.cell import BACKWARD, FORWARD
+from sccperc.lattices.cell import BACKWARD, FORWARD
 
 
 def new_loop_state(width: int, height: int) -> np.ndarray:

@@ -8,7 +8,7 @@ remain.
 import numpy as np
 from numba import int16, int64, uint64
 
-from sccperc.kernels.jit import helper, inlined, mix
+from sccperc.kernels.jit import helper, inlined, kernel, mix
 
 LAST_KEY = 2**15 - 1
 FINE_BITS = 32
@@ -72,3 +72,10 @@ def rank_among(ties: np.ndarray, salt: int, unit: int) -> int:
         other_fine = fine_key(salt, other)
         rank += (other_fine < fine) | ((other_fine == fine) & (other <= unit))
     return rank
+
+
+@kernel
+def mark_occupied(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray, filled: np.ndarray) -> None:
+    level, _ = settle_ties(keys, salt, limit, ties)
+    for unit in range(len(keys)):
+        filled[unit] = keys[unit] <= level

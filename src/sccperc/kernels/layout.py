@@ -12,7 +12,7 @@ from numba import int64
 
 from sccperc.kernels.jit import at, inlined
 from sccperc.kernels.search import SLOT_BITS, pack_windings
-from sccperc.systems.cell import Cell
+from sccperc.lattices.cell import Cell
 
 # Columns of Layout.slots.
 BOND_SHIFT, SIDE, NEIGHBOUR_SHIFT, BOND_PLANE = range(4)

@@ -26,7 +26,7 @@ from sccperc.kernels.jit import (
     lowest_bit,
     random_word,
 )
-from sccperc.systems.cell import BACKWARD, FORWARD
+from sccperc.lattices.cell import BACKWARD, FORWARD
 
 _MOST_RUNS = 32  # in a word
 

@@ -15,14 +15,13 @@ import numpy as np
 from numba import int16, int32, int64
 
 from sccperc.kernels.arcs import ARC, cluster_of, search_arcs
-from sccperc.kernels.bisection import Bisection, bisect, contract, keep_wrapping
+from sccperc.kernels.bisection import Bisection, bisect, contract, first_trial, keep_wrapping, learn
 from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS, Samples
 from sccperc.kernels.jit import at, choose, helper, inlined, kernel
 from sccperc.kernels.keys import ALWAYS, LAST_KEY, settle_ties
 from sccperc.kernels.layout import Layout
 from sccperc.kernels.planes import Planes, fill
 from sccperc.kernels.search import Search
-from sccperc.kernels.trials import first_trial, learn
 
 AXES_PER_WORD = 3
 _WORTH_ANOTHER_TRIM = 0.85  # if the last one kept a smaller share of the bonds

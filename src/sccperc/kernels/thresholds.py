@@ -8,14 +8,13 @@ leave a short list of arcs, which is then bisected on the key. The trial values 
 import numpy as np
 from numba import boolean, int64
 
-from sccperc.kernels.bisection import EXIT_SITES, Bisection, bisect, counted_axes
+from sccperc.kernels.bisection import EXIT_SITES, Bisection, bisect, counted_axes, first_trial, learn
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.jit import at, choose, helper, inlined, kernel, lowest_bit
 from sccperc.kernels.keys import ALWAYS, LAST_KEY
 from sccperc.kernels.layout import Layout, step_of
 from sccperc.kernels.planes import ALIVE, Planes, fill, load_arrows, load_keys, prepare_search
 from sccperc.kernels.search import DONE, MASK_BITS, SLOT_BITS, THOROUGH, Search, find_clusters
-from sccperc.kernels.trials import first_trial, learn
 
 TRIM_ROUNDS = 4
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sccperc.api.reach import by_experiment, reduced, solve, with_blocks
-from sccperc.api.settings import validate
 from sccperc.config.values import format_budget
-from sccperc.datasets.requests import Request, pilot_size_for
 from sccperc.errors import UserError
 from sccperc.pipeline.counts import Counts, with_counts
 from sccperc.pipeline.plan import Plan, make_plan
 from sccperc.pipeline.speed import Speed
+from sccperc.planning.resizing import by_experiment, reduced, solve, with_blocks
+from sccperc.planning.settings import validate
+from sccperc.store.requests import Request, pilot_size_for
 
 # What a run takes besides sampling, on the machine of the built-in costs: starting, analysing and drawing.
 _RUN_SECONDS, _LATTICE_SECONDS = 8.0, 7.0

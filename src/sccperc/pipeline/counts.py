@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sccperc.api.reach import by_experiment
-from sccperc.datasets.requests import Request
 from sccperc.pipeline.plan import Plan
+from sccperc.planning.resizing import by_experiment
+from sccperc.store.requests import Request
 
 Counts = Mapping[str, Sequence[Request]]  # by the name of a lattice
 

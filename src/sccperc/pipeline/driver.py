@@ -14,13 +14,13 @@ from typing import BinaryIO
 
 import psutil
 
-from sccperc.api.parents import PARENTS
 from sccperc.config.loading import workflow_folder
 from sccperc.errors import UserError
 from sccperc.pipeline.plan import LOCAL_STATE, Plan
 from sccperc.pipeline.products import settings_of
 from sccperc.pipeline.provenance import config_text
 from sccperc.store.files import write_atomically
+from sccperc.workers.parents import PARENTS
 
 _POLL_SECONDS = 0.5
 _MOST_LINES = 20

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from sccperc.datasets.requests import SHARD_SECONDS, Piece, Pilot, Request
 from sccperc.errors import UserError
+from sccperc.store.requests import SHARD_SECONDS, Piece, Pilot, Request
 
 JOBS_PER_REQUEST = 16  # beyond this a job takes several shards, since Snakemake slows with the count
 SHARDS_PER_JOB = 12

@@ -12,7 +12,6 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from sccperc.api.settings import validate
 from sccperc.errors import UserError
 from sccperc.pipeline.banner import banner
 from sccperc.pipeline.budget import fit_budget
@@ -22,6 +21,7 @@ from sccperc.pipeline.products import Product, own_shard_files, products_of
 from sccperc.pipeline.publishing import replacement_note
 from sccperc.pipeline.receipts import audit, receipt_path
 from sccperc.pipeline.speed import Speed
+from sccperc.planning.settings import validate
 from sccperc.store.files import write_atomically
 
 _MOST_LINES = 20

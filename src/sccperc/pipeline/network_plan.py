@@ -12,12 +12,10 @@ import numpy as np
 from sccperc.api.networks import network_from
 from sccperc.config.settings import Config, NetworkEntry
 from sccperc.config.values import user_path
-from sccperc.datasets.requests import Request
-from sccperc.experiments import Task
-from sccperc.experiments.networks import SWEEP
-from sccperc.store.networks import content_digest, open_network, save_network
-from sccperc.systems.graph import SIZE, Graph
-from sccperc.systems.network import Network
+from sccperc.networks.experiments import SWEEP
+from sccperc.networks.network import SIZE, Graph, Network, content_digest, open_network, save_network
+from sccperc.sampling.experiments import Task
+from sccperc.store.requests import Request
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,18 @@
 import json
 from dataclasses import asdict, replace
 
-from sccperc.estimators import analyse_network
+from sccperc.networks.estimates import analyse_network
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.products import network_folder, notes_path
 from sccperc.pipeline.selection import select_for_analysis
-from sccperc.report.run import NetworkBrief
+from sccperc.report.files import NetworkBrief
 
 _PARTIAL = "Partial run: only the samples that were on disk have been analysed."
 
 
 def analyse_and_draw(plan: Plan, name: str) -> None:
-    from sccperc.report.network.build import write_network
-    from sccperc.report.network.tables import brief_of
+    from sccperc.networks.page import write_network
+    from sccperc.networks.tables import brief_of
 
     selection = select_for_analysis(plan, name)
     series = [one for each in selection.series.values() for one in each]

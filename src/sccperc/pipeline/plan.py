@@ -8,16 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sccperc.api.lattice_plan import LatticePlan, plan_lattice
 from sccperc.config.messages import pick
 from sccperc.config.settings import Config
 from sccperc.config.values import user_path
-from sccperc.datasets.requests import Pilot, Request
 from sccperc.errors import UserError
 from sccperc.pipeline.jobs import Contents, Job, blocks_per_job, make_jobs, restore_jobs
 from sccperc.pipeline.network_plan import NetworkPlan, plan_network
 from sccperc.pipeline.scans import analysis_batches, plan_points
+from sccperc.planning.lattice_plan import LatticePlan, plan_lattice
 from sccperc.store.pool import Pool, scan_folders
+from sccperc.store.requests import Pilot, Request
 
 MOST_JOBS = 50_000
 _USUAL_SCALES = ("smoke", "quick", "standard", "paper")  # with networks alone, a scale only names a folder

@@ -5,12 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sccperc.datasets.parts import gaps
-from sccperc.datasets.requests import Request
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.speed import Speed
-from sccperc.store.layout import listed_shards, open_own_shard
-from sccperc.store.pilots import stored_pilot
+from sccperc.store.layout import listed_shards, open_own_shard, stored_pilot
+from sccperc.store.parts import gaps
+from sccperc.store.requests import Request
 from sccperc.store.shard import DamagedShard, Shard
 
 

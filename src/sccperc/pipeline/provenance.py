@@ -17,7 +17,7 @@ from sccperc.config.loading import workflow_folder
 from sccperc.config.reading import RESOLVED
 from sccperc.pipeline.plan import Plan, SystemPlan
 from sccperc.pipeline.products import PROVENANCE, RESOLVED_CONFIG, settings_of
-from sccperc.store.pilots import pilot_path, stored_pilot
+from sccperc.store.layout import pilot_path, stored_pilot
 from sccperc.store.shard import Shard
 from sccperc.version import __version__
 

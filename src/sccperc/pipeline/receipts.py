@@ -5,13 +5,13 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from sccperc.api.filling import fill, run_pilot, with_p
-from sccperc.api.sampling import Worker, on_this_thread
-from sccperc.datasets.requests import SHARD_SECONDS, Piece
 from sccperc.pipeline.jobs import Job
 from sccperc.pipeline.plan import LOCAL_STATE, Plan
 from sccperc.store.files import read_record, remove_abandoned, write_atomically, write_record
+from sccperc.store.requests import SHARD_SECONDS, Piece
 from sccperc.store.shard import DamagedShard, open_shard, verify
+from sccperc.workers.filling import fill, run_pilot, with_p
+from sccperc.workers.pools import Worker, on_this_thread
 
 _CHECKED = LOCAL_STATE / "checked" / "shards.json"
 _CLOCK_TICK_NS = 2 * 10**9  # of the coarsest file system

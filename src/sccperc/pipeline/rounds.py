@@ -9,10 +9,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sccperc.api.forecast import NO_TIME, Forecast
-from sccperc.api.settings import validate
-from sccperc.api.stock import Stock
-from sccperc.api.targeting import Review, review
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
 from sccperc.estimators import experiments_behind
@@ -22,6 +18,10 @@ from sccperc.pipeline.plan import Plan, make_plan
 from sccperc.pipeline.products import settings_of
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.pipeline.speed import Speed
+from sccperc.planning.allocation import Stock
+from sccperc.planning.rounds import Review, review
+from sccperc.planning.settings import validate
+from sccperc.planning.speed import NO_TIME, Forecast
 from sccperc.store.files import read_record, write_record
 
 _FIRST_SECONDS = 8.0  # of sampling for each lattice in the first round

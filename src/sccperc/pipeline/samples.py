@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sccperc.api.arguments import one_of, path_of, refuse, whole
-from sccperc.api.settings import lattice_of, load_tree, validate
-from sccperc.datasets.dataset import Dataset
+from sccperc.api.datasets import Dataset
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS
+from sccperc.lattices import Lattice
 from sccperc.pipeline.budget import fit_budget
 from sccperc.pipeline.plan import check_folders
 from sccperc.pipeline.selection import gather
-from sccperc.systems import Lattice
+from sccperc.planning.settings import lattice_of, load_tree, validate
+from sccperc.sampling.experiments import EXPERIMENTS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,14 +4,13 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sccperc.api.lattice_plan import LatticePlan, own_scale_of, plan_scale
-from sccperc.api.reach import by_experiment
-from sccperc.api.scans import point_entries
-from sccperc.config.fits import FEWEST_SIZES
-from sccperc.config.settings import Config, Scale
+from sccperc.config.settings import FEWEST_SIZES, Config, Scale
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS
-from sccperc.systems import Model
+from sccperc.lattices import Model
+from sccperc.planning.lattice_plan import LatticePlan, own_scale_of, plan_scale
+from sccperc.planning.resizing import by_experiment
+from sccperc.planning.settings import point_entries
+from sccperc.sampling.experiments import EXPERIMENTS
 
 POINTS_PER_ANALYSIS = 8
 

@@ -2,7 +2,7 @@
 
 import json
 
-from sccperc.api.settings import config_shape
+from sccperc.planning.settings import config_shape
 
 if __name__ == "__main__":
     print(json.dumps(config_shape().model_json_schema(), indent=1))

@@ -5,18 +5,17 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from sccperc.datasets.blocks import BlockSet
-from sccperc.datasets.parts import gaps, overlap
-from sccperc.datasets.requests import FEWEST_BLOCKS, Request
-from sccperc.datasets.series import Series
 from sccperc.errors import UserError
+from sccperc.lattices import Model
 from sccperc.pipeline.plan import Plan, SystemPlan
 from sccperc.pipeline.provenance import shard_records
+from sccperc.store.blocks import BlockSet, Series
 from sccperc.store.importing import source_of
 from sccperc.store.layout import holds_samples_of, listed_shards, open_own_shard, set_aside
+from sccperc.store.parts import gaps, overlap
 from sccperc.store.pool import count_shards
+from sccperc.store.requests import FEWEST_BLOCKS, Request
 from sccperc.store.shard import DamagedShard, Shard, verify
-from sccperc.systems import Model
 
 logger = logging.getLogger(__name__)
 

@@ -6,10 +6,6 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from sccperc.api.sampling import Worker
-from sccperc.api.workers import on_a_thread, on_processes
-from sccperc.datasets.parts import HeldPart
-from sccperc.datasets.requests import SHARD_SECONDS, Piece
 from sccperc.pipeline.history import record_start
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.progress import Survey
@@ -22,6 +18,9 @@ from sccperc.pipeline.receipts import (
     run_job,
     run_pilot_job,
 )
+from sccperc.store.parts import HeldPart
+from sccperc.store.requests import SHARD_SECONDS, Piece
+from sccperc.workers.pools import Worker, on_a_thread, on_processes
 
 _MOST_BYTES = 10**9  # of a job; Snakemake schedules larger ones
 _PROCESS_SECONDS = 10.0  # of work that repays starting a process

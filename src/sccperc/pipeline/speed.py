@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from sccperc.api.pace import TRIAL_SECONDS, Pace, kind_of
-from sccperc.api.reach import reduced
-from sccperc.datasets.requests import Request
-from sccperc.experiments.pilot import find_sample_point
+from sccperc.planning.resizing import reduced
+from sccperc.planning.speed import TRIAL_SECONDS, Pace, kind_of
+from sccperc.sampling.experiments.pilot import find_sample_point
 from sccperc.store.files import read_record, write_record
+from sccperc.store.requests import Request
 
 _RECORD = Path("shards", "speed.json")  # a budget's plan depends on it, so it travels with the shards
 _ROUGH_PILOT_SIZE = 8

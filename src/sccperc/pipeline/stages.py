@@ -5,15 +5,16 @@ import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
-from sccperc.estimators import LatticeResult, analyse_lattice, load_result, save_result
-from sccperc.estimators.facts import CriticalPoint, NeverStrong
+from sccperc.estimators import LatticeResult, analyse_lattice
+from sccperc.estimators.base import CriticalPoint, NeverStrong
 from sccperc.pipeline.network_stage import load_brief
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.products import Product, notes_path, result_path, staging_folder
 from sccperc.pipeline.provenance import write_provenance
 from sccperc.pipeline.publishing import publishing
+from sccperc.pipeline.results import load_result, save_result
 from sccperc.pipeline.selection import select_for_analysis
-from sccperc.report.run import RunInfo
+from sccperc.report.files import RunInfo
 from sccperc.version import __version__
 
 logger = logging.getLogger(__name__)
@@ -64,8 +65,10 @@ def _for_report(result: LatticeResult) -> LatticeResult:
     """A scan shows only its points' values, and a thousand points' replicas would fill the memory."""
     if not result.lattice.scan:
         return result
-    estimates = tuple(replace(row, rows=row.rows[:0].copy(), stability=()) for row in result.estimates)
-    points = (replace(point, rows=None, threshold=None) for point in result.every(CriticalPoint))
+    estimates = tuple(
+        replace(row, variants=row.variants[:0].copy(), stability=()) for row in result.estimates
+    )
+    points = (replace(point, variants=None, threshold=None) for point in result.every(CriticalPoint))
     return replace(
         result, estimates=estimates, trends={}, facts=(result.regime, *points, *result.every(NeverStrong))
     )

@@ -17,8 +17,8 @@ _MOST_WARNINGS = 10
 
 
 def closing_lines(plan: Plan, products: Mapping[str, Product], also: Iterable[str] = ()) -> list[str]:
-    from sccperc.estimators import load_result
     from sccperc.pipeline.network_stage import load_brief
+    from sccperc.pipeline.results import load_result
 
     fresh = [
         name for name in plan.lattices if (product := products.get(f"analyse/{name}")) and is_fresh(product)

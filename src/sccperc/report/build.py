@@ -11,20 +11,19 @@ from matplotlib.figure import Figure
 from sccperc.estimators import LatticeResult
 from sccperc.report import files, gallery
 from sccperc.report.comparison import write_estimates
+from sccperc.report.files import RunInfo
+from sccperc.report.formatting import literal
 from sccperc.report.macros import write_macros
-from sccperc.report.markup import literal
 from sccperc.report.page import write_page
 from sccperc.report.plotting import drop_blank_panels, leave_blank
 from sccperc.report.points import write_points
-from sccperc.report.portrait import draw_portrait
-from sccperc.report.run import RunInfo
 from sccperc.report.scan_plots import scan_plots
-from sccperc.report.scan_table import scan_table
 from sccperc.report.scans import ScanResult
+from sccperc.report.sketch import draw_portrait
 from sccperc.report.style import COLUMN, add_heading, house_style, panels, save
 from sccperc.report.subjects import Subject, Subjects
 from sccperc.report.table import as_latex, write_csv, write_table
-from sccperc.report.tables import all_tables
+from sccperc.report.tables import all_tables, scan_table
 
 
 def write_drawings(out_dir: str | Path) -> None:

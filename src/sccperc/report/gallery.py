@@ -9,8 +9,7 @@ from types import ModuleType
 from matplotlib.figure import Figure
 
 from sccperc.estimators import OwnMeans
-from sccperc.report.files import FIGURES, LATTICE_FIGURES, OBSERVABLES, FigureEntry
-from sccperc.report.run import RunInfo
+from sccperc.report.files import FIGURES, LATTICE_FIGURES, OBSERVABLES, FigureEntry, RunInfo
 from sccperc.report.scan_plots import ScanPlot, scan_plots
 from sccperc.report.scans import ScanResult
 from sccperc.report.style import add_heading, house_style

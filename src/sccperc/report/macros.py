@@ -7,8 +7,7 @@ from pathlib import Path
 
 from sccperc.estimators import quantity_labels
 from sccperc.report.comparison import trusted_z
-from sccperc.report.formatting import with_error
-from sccperc.report.markup import literal, to_latex
+from sccperc.report.formatting import literal, to_latex, with_error
 from sccperc.report.published import hypotheses, paper_lattices, published_values
 from sccperc.report.subjects import AVERAGE, Subjects
 from sccperc.statistics.estimates import Estimate, find_estimate

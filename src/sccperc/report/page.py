@@ -10,14 +10,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from sccperc.estimators import Usage
-from sccperc.report import comparison, files, formatting, gallery, portrait, universality
-from sccperc.report.markup import to_html
-from sccperc.report.run import RunInfo
+from sccperc.report import comparison, files, formatting, gallery, sketch, universality
+from sccperc.report.files import RunInfo
+from sccperc.report.formatting import to_html
 from sccperc.report.scan_plots import scan_plots
-from sccperc.report.scan_table import scan_table
 from sccperc.report.scans import status
 from sccperc.report.subjects import FLAG_NOTE, Subject, Subjects, method_name, printed, quantity_name
-from sccperc.report.tables import agreement, all_tables
+from sccperc.report.tables import agreement, all_tables, scan_table
 from sccperc.statistics.estimates import Z_LIMIT, fits_poorly
 
 WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
@@ -71,7 +70,7 @@ def _own_pictures(lattice: Subject, subjects: Subjects, out_dir: Path) -> list[P
     """Those that the page does not already show among the numbered figures."""
     folder, pictures = files.lattice_folder(lattice.name), []
     if not lattice.is_simulated_in_paper:
-        caption = portrait.caption(lattice.result.lattice.model, gallery.portrait_p(lattice))
+        caption = sketch.portrait_caption(lattice.result.lattice.model, gallery.portrait_p(lattice))
         pictures.append(picture_of(out_dir, f"{folder}/{gallery.PORTRAIT}", "", "The lattice", caption))
     for entry, subject in gallery.own_plots(lattice, subjects.run):
         leader = next((each for each in files.FIGURES if each.stem == entry.beside), entry)

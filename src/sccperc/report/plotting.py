@@ -19,7 +19,7 @@ from sccperc.statistics.estimates import Trend
 
 Records = list[dict[str, Any]]
 _BLANK = "blank"
-REACH = 3  # of an extrapolation's axis, over that of its fit
+AXIS_LENGTH = 3  # of an extrapolation's axis, over that of its fit
 
 
 class Plot(NamedTuple):
@@ -57,7 +57,7 @@ def _in_view(trend: Trend) -> np.ndarray:
     """Sizes far below those that were fitted would squeeze an extrapolation into a corner."""
     if trend.line is None or trend.line.logarithmic:
         return np.ones(len(trend.x), bool)
-    return trend.x <= REACH * trend.x[trend.fitted].max()
+    return trend.x <= AXIS_LENGTH * trend.x[trend.fitted].max()
 
 
 def draw_trend(axes: Axes, trend: Trend, style: Look, size: float = 4, **labels: str) -> Records:

@@ -25,19 +25,19 @@ _REPLICAS = pa.schema(
         ("value", pa.float64()),
     ]
 )
-Labelled = tuple[dict[str, object], np.ndarray]  # the key and L of a row in a table, and its bootstrap rows
+Labelled = tuple[dict[str, object], np.ndarray]  # the key and L of a row in a table, and its variants
 
 
 def _points(name: str, listed: Sequence[Points]) -> Iterator[Labelled]:
     for each in listed:
         for method in each.methods:
-            for size, rows in zip(each.curve.sizes.tolist(), each.curve.rows.T, strict=True):
-                yield {"quantity": each.quantity, "lattice": name, "method": method, "L": size}, rows
+            for size, variants in zip(each.curve.sizes.tolist(), each.curve.variants.T, strict=True):
+                yield {"quantity": each.quantity, "lattice": name, "method": method, "L": size}, variants
 
 
 def _replicas(labelled: Sequence[Labelled]) -> pa.Table:
     keys = pa.Table.from_pylist([key for key, _ in labelled], _REPLICAS).drop_columns(["replica", "value"])
-    values = np.array([rows[FIRST_REPLICA:] for _, rows in labelled])
+    values = np.array([variants[FIRST_REPLICA:] for _, variants in labelled])
     row, replica = np.indices(values.shape, np.int32).reshape(2, -1)
     return pa.table([*keys.take(row).columns, replica, values.ravel()], schema=_REPLICAS)
 
@@ -51,10 +51,12 @@ def write_points(results: Iterable[LatticeResult], averages: Sequence[Estimate],
     ) as writer:
         for name, estimates, listed in chain(lattices, [(AVERAGE, averages, [])]):
             labelled = list(_points(name, listed))
-            by_size += [key | {"value": rows[DATA], "error": error(rows)} for key, rows in labelled]
+            by_size += [
+                key | {"value": variants[DATA], "error": error(variants)} for key, variants in labelled
+            ]
             for row in estimates:
                 key: dict[str, object] = {"quantity": row.quantity, "lattice": name, "method": row.method}
-                labelled.append((key, row.rows))
+                labelled.append((key, row.variants))
                 stability += [key | asdict(trial) for trial in row.stability]
             if labelled:
                 writer.write_table(_replicas(labelled))

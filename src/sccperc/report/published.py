@@ -11,8 +11,8 @@ import yaml
 from uncertainties import ufloat_fromstr
 
 from sccperc.config.definition import Definition
+from sccperc.lattices import Model, build_model
 from sccperc.report.formatting import with_error
-from sccperc.systems import Model, build_model
 
 Key = tuple[str, str, str]  # quantity, lattice, method
 

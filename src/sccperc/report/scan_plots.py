@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sccperc.estimators import LatticeResult, NeverStrong
-from sccperc.report.markup import literal
+from sccperc.report.formatting import literal
 from sccperc.report.scans import ALWAYS, NO_TRANSITION, NOT_MEASURED, ScanResult, status
 from sccperc.report.style import BLUE, COLOURS, GREY, INK, PAGE, RED, Look, name_panels, panels
 from sccperc.report.subjects import quantity_name

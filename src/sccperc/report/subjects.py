@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sccperc.estimators import Comparison, LatticeResult, average_lattices, method_labels, quantity_labels
-from sccperc.report.formatting import MISSING, exponent, with_error
-from sccperc.report.markup import literal
+from sccperc.report.files import RunInfo
+from sccperc.report.formatting import MISSING, exponent, literal, with_error
 from sccperc.report.published import PaperLattice, largest_sampling, paper_lattices, recognise
-from sccperc.report.run import RunInfo
 from sccperc.report.scans import ScanResult, gather_scans
 from sccperc.statistics.estimates import Estimate
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sccperc.report.formatting import MISSING
-from sccperc.report.markup import to_latex, to_markdown
+from sccperc.report.formatting import MISSING, to_latex, to_markdown
 
 Record = Mapping[str, object]
 # Characters that fit beside a row of numbers, in a narrow and a wide table. A longer name gets its own line.

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from sccperc.estimators import WRAPPINGS, WindingFit, quantity_labels
 from sccperc.report.files import TABLES
-from sccperc.report.formatting import MISSING, listing, span, with_error
-from sccperc.report.markup import literal
+from sccperc.report.formatting import MISSING, listing, literal, span, with_error
 from sccperc.report.published import ordinary_wrapping
+from sccperc.report.scans import ScanResult, status
 from sccperc.report.subjects import (
     AVERAGE,
     FLAG_MARK,
@@ -366,3 +366,20 @@ def all_tables(subjects: Subjects) -> dict[str, Table]:
             TABLES, (thresholds, wrapping, exponents, duality, winding, best_values), strict=True
         )
     }
+
+
+_SHOWN_OF_A_SCAN = ("p_c", "p_strong", "out_degree", "d_f", "R_any", "R_one", "R_both")
+
+
+def scan_table(scan: ScanResult) -> Table:
+    names = [name for name in scan.quantities if name in _SHOWN_OF_A_SCAN]
+    rows = [
+        [f"{value:.6g}" for value in point.lattice.at.values()]
+        + [(name == "p_c" and status(point)) or printed(scan.estimate(point, name)) for name in names]
+        for point in scan.points
+    ]
+    caption = f"The points of {literal(scan.name)}, with total errors."
+    if any(map(scan.flags, scan.points)):
+        caption += f" {FLAG_NOTE}"
+    header = [*map(literal, scan.keys), *map(quantity_name, names)]
+    return Table(scan.name, caption, header, [rows], [], [], wide=len(header) > 3)

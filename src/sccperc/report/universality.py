@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 from sccperc.estimators import CriticalPoint, CrossingOver, LatticeResult
+from sccperc.lattices import Model
+from sccperc.lattices.symmetry import has_quarter_turn
 from sccperc.report.comparison import trusted_z
 from sccperc.report.published import Number, class_values
 from sccperc.statistics.estimates import is_beyond_limit
-from sccperc.systems import Model
-from sccperc.systems.symmetry import has_quarter_turn
 
 CONSISTENT, DIFFERS, UNDECIDED = "consistent with", "differs from", "undecided at these sizes"
 ORDINARY, STRONG = "ordinary", "strong"
@@ -84,7 +84,7 @@ def _from_definition(result: LatticeResult) -> Judgement | None:
             "not universal."
         )
         return Judgement("directed percolation", reason, neither)
-    if point is None or point.rows is None or not point.is_threshold:
+    if point is None or point.variants is None or not point.is_threshold:
         return Judgement(UNDECIDED, "No threshold was measured.")
     return None
 

@@ -1,1 +1,1 @@
-"""What samplers share: random streams, arrows, ice chains, and the kernels' work arrays."""
+"""The experiments, and what their samplers share: random streams, arrows and the kernels' work arrays."""

@@ -1,14 +1,16 @@
-"""An open box, cut from the corner of a torus, as the tables that the floods of `arms` follow."""
+"""The open box of `arms`, with a sample in each lane: the tables that its floods follow, and their counts."""
 
 import math
 
 import numpy as np
 
-from sccperc.kernels.arms import BORDER, NOWHERE, PATCH_SITES, Box, Channels
+from sccperc.kernels.arms import BORDER, NOWHERE, PATCH_SITES, Box, Channels, add_arms, new_water
 from sccperc.kernels.lanes import WORDS
-from sccperc.systems import Model
-from sccperc.systems.box import margin_of, torus_round
-from sccperc.systems.torus import bond_units, cell_coordinates, repeat_tile, torus_bonds
+from sccperc.lattices import Model
+from sccperc.lattices.model import bond_units
+from sccperc.lattices.sizes import margin_of, torus_round
+from sccperc.lattices.torus import cell_coordinates, repeat_tile, torus_bonds
+from sccperc.sampling.sliced import SlicedSampler, Vectors
 
 
 def make_box(model: Model, size: int) -> Box:
@@ -90,3 +92,17 @@ def _channels(tails: np.ndarray, heads: np.ndarray, keys: np.ndarray, n_sites: i
 def _ranks(rising: np.ndarray) -> np.ndarray:
     """How many equal values come before each."""
     return np.arange(len(rising)) - np.searchsorted(rising, rising)
+
+
+class ArmsSampler:
+    def __init__(self, model: Model, size: int, n_vectors: int) -> None:
+        """Its `batches` are those of the torus round the box."""
+        self.batches = SlicedSampler(model, torus_round(model, size), n_vectors, ice_by_word=True).batches
+        self._box = make_box(model, size)
+        self._water = new_water(self._box)
+        self._full = None if model.is_diluted else np.full((1, 1, WORDS), ~np.uint64(0))
+
+    def add(self, batch: Vectors, sums: np.ndarray) -> None:
+        """To sums[samples, in, out or both] add each sample's count, and that times its occupied units."""
+        bonds = batch.units if self._full is None else self._full
+        add_arms(self._box, self._water, batch.units, bonds, batch.arrows, sums)

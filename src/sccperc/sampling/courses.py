@@ -6,8 +6,8 @@ import numpy as np
 
 from sccperc.kernels.flood import CLOSED, FALLING, FIRST_GATE, HEAD, OPEN, RISING, SOURCE, Course
 from sccperc.kernels.lanes import WORDS
-from sccperc.systems import Cell, Model
-from sccperc.systems.torus import bond_units
+from sccperc.lattices import Cell, Model
+from sccperc.lattices.model import bond_units
 
 # For each direction, the steps in cells along a row and from one row to the next.
 FRAMES = {

@@ -1,4 +1,4 @@
-"""The two ways to grow out-components, with the memory that their kernels need.
+"""The ways to grow out-components, with the tables and the memory that their kernels need.
 
 Each takes arrows [bond, y, x] that repeat to cover the torus, and seeds [sample, (site of the cell, x, y)].
 It returns the successful and failed trials [sample, checkpoint, 2] by the time that the size reached each
@@ -9,11 +9,14 @@ import math
 
 import numpy as np
 
+from sccperc.config.definition import Neighbours
 from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
 from sccperc.kernels.lanes import new_generator
 from sccperc.kernels.tiles import grow_by_tiles, new_tiles, new_trials, pack_arcs
+from sccperc.kernels.unbounded import ALWAYS_OPEN, BELOW, WAITING, grow_unbounded, new_unbounded
+from sccperc.lattices import BACKWARD, FORWARD, MISSING, TWO_WAY, Model
+from sccperc.lattices.rules import site_choices, slot_weights
 from sccperc.sampling.arrows import arc_masks
-from sccperc.systems import Model
 
 
 def _periods(model: Model, size: int) -> tuple[int, ...]:
@@ -62,3 +65,49 @@ class GrowthByTiles:
         trials = new_trials(new_generator(stream), p, arcs)
         grow_by_tiles(self.tiles, arcs, trials, np.ascontiguousarray(seeds[:, 1:]), counts, met_itself)
         return counts, met_itself
+
+
+def arc_tables(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """The `limits` and `choices` of `kernels.unbounded`."""
+    cell, rule = model.cell, model.orientation
+    limits = np.zeros((len(cell.sites), cell.degree, 2), np.int64)
+    if not isinstance(rule, Neighbours):
+        shares = model.arrow_shares()
+        for site, slots in enumerate(cell.slots):
+            for number, slot in enumerate(slots):
+                outward = shares[slot.bond, [(FORWARD, BACKWARD)[slot.side], TWO_WAY]].sum()
+                kinds = (0, outward) if model.is_diluted else (outward, 1 - shares[slot.bond, MISSING])
+                limits[site, number] = np.rint(np.multiply(kinds, 2**32))
+        return limits, np.zeros((len(cell.sites), 1, 3), np.int64)
+    by_site = [site_choices(weights, rule.k, not model.is_diluted) for weights in slot_weights(rule, cell)]
+    choices = np.full((len(by_site), max(len(each.chances) for each in by_site), 3), 2**32, np.int64)
+    for rows, (chosen, extra, chances) in zip(choices, by_site, strict=True):
+        rows[: len(chosen), [WAITING, ALWAYS_OPEN] if model.is_diluted else [ALWAYS_OPEN, WAITING]] = np.c_[
+            chosen, extra
+        ]
+        rows[: len(chosen) - 1, BELOW] = np.rint(np.cumsum(chances[:-1]) * 2**32)
+    return limits, choices
+
+
+class UnboundedGrowth:
+    def __init__(self, model: Model, cutoff: int) -> None:
+        cell, self.cutoff = model.cell, cutoff
+        words = (np.random.SFC64(0).random_raw(cell.dimension + len(cell.sites)) << np.uint64(1)).view(
+            np.int64
+        )
+        steps, neighbours = np.zeros((2, len(cell.sites), cell.degree), np.int64)
+        kinds = np.eye(len(cell.sites), dtype=np.int64)
+        for site, slots in enumerate(cell.slots):
+            for number, slot in enumerate(slots):
+                steps[site, number] = np.append(slot.offset, kinds[slot.neighbour] - kinds[site]) @ words
+                neighbours[site, number] = slot.neighbour
+        degrees = np.array([len(slots) for slots in cell.slots])
+        self.lattice = new_unbounded(
+            degrees, steps, neighbours, *arc_tables(model), model.percolation == "site", cutoff
+        )
+
+    def grow(self, salts: np.ndarray, p: float) -> np.ndarray:
+        """[sample, checkpoint, outcome]: the successes and failures on getting there, or -1."""
+        counts = np.empty((len(salts), self.cutoff.bit_length(), 2), np.int32)
+        grow_unbounded(self.lattice, salts, round(p * 2**32), counts)
+        return counts

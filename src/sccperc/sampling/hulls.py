@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sccperc.kernels.bit_hulls import measure_loops, states_ahead
+from sccperc.kernels.bit_hulls import DOWNSTREAM, UPSTREAM, flood, measure_loops, states_ahead, take_cluster
 from sccperc.kernels.hulls import AXIS, OCCUPIED, SAMPLE, SHORTER
 from sccperc.kernels.lanes import LANES, WORDS, new_lanes
-from sccperc.kernels.square_flood import DOWNSTREAM, UPSTREAM, flood, take_cluster
 from sccperc.kernels.transpose import set_lanes, to_lanes, to_rows
-from sccperc.sampling.sliced import Batch, Flood, SlicedSampler
-from sccperc.systems.torus import bond_units, repeat_tile
+from sccperc.lattices.model import bond_units
+from sccperc.lattices.torus import repeat_tile
+from sccperc.sampling.sliced import Flood, SlicedSampler, Vectors
 
 _FLOODS = [Flood(direction) for direction in ("right", "left", "up", "down")]
 
@@ -20,7 +20,7 @@ class SlicedHulls:
         self.sampler, self.model, self.size = sampler, sampler.model, sampler.size
         self._bond_units, self._ahead = bond_units(self.model, self.size), states_ahead(self.size)
 
-    def measure(self, batch: Batch) -> np.ndarray:
+    def measure(self, batch: Vectors) -> np.ndarray:
         """A row of `kernels.hulls` for each cluster that winds along one axis only, in order of sample."""
         right, left, up, down = self.sampler.winds(batch, _FLOODS)
         sideways, upright = right | left, up | down

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sccperc.config.definition import Ice
-from sccperc.systems import Model
-from sccperc.systems.aspect import fold
+from sccperc.lattices import Model
+from sccperc.lattices.torus import fold
 
 SWEEPS_BETWEEN_SAMPLES = 4
 # A state costs as much as a hundred winding samples, so this many of them share one. Its arrows carry 0.2% of

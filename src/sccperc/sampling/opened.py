@@ -1,17 +1,44 @@
-"""A sample at a fixed p as a plain list of arcs, for drawings and for the user's own measurements."""
+"""A sample at a fixed p as a plain list of arcs, and the kernels on such a list. They check no index."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from sccperc.kernels.arcs import arc_list, label_clusters
 from sccperc.kernels.clusters import Samples
-from sccperc.kernels.keys import occupation_limit
-from sccperc.kernels.occupation import mark_occupied
-from sccperc.sampling.graphs import cluster_labels, without_vacant
-from sccperc.systems import BACKWARD, FORWARD, Model
-from sccperc.systems.cell import ALWAYS_SHIFT
-from sccperc.systems.torus import bond_units, cell_coordinates, torus_bonds, torus_positions
+from sccperc.kernels.keys import mark_occupied, occupation_limit
+from sccperc.kernels.search import new_search
+from sccperc.kernels.sweep import add_cluster_curves, new_sweep
+from sccperc.lattices import BACKWARD, FORWARD, Model
+from sccperc.lattices.cell import ALWAYS_SHIFT
+from sccperc.lattices.model import bond_units
+from sccperc.lattices.torus import cell_coordinates, torus_bonds, torus_positions
+
+
+def cluster_labels(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> np.ndarray:
+    labels = np.empty(n_sites, np.int64)
+    label_clusters(new_search(n_sites), arc_list(tails, heads), labels)
+    return labels
+
+
+def without_vacant(labels: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """The same labels with -1 at vacant sites, and the others counted from 0 again."""
+    labels[filled] = np.unique(labels[filled], return_inverse=True)[1]
+    labels[~filled] = -1
+    return labels
+
+
+def sweep_arcs(
+    tails: np.ndarray, heads: np.ndarray, n_sites: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """With the arcs added in order: their merge times, and the largest and mean size at each count."""
+    n_arcs = len(tails)
+    sweep = new_sweep(tails, heads, n_sites, n_arcs, np.empty((0, 2), np.int32), sites_are_units=False)
+    ranks, arrows = np.arange(1, n_arcs + 1, dtype=np.int32)[None], np.full((1, n_arcs), FORWARD, np.uint8)
+    largest, squares = np.zeros((2, n_arcs + 1))
+    add_cluster_curves(new_search(n_sites), sweep, ranks, arrows, largest, squares)
+    return sweep.times[::2].astype(np.int64), largest.astype(np.int64), squares / max(n_sites, 1)
 
 
 class Torus:

@@ -9,10 +9,10 @@ import numpy as np
 from sccperc.config.definition import Ice
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import LAST_KEY
+from sccperc.lattices import Model
+from sccperc.lattices.cell import ALWAYS_SHIFT, TWO_WAY
 from sccperc.sampling.arrows import DrawArrows, add_two_way, branch, independent_arrows, random_integers
 from sccperc.sampling.ice import ice_chain
-from sccperc.systems import Model
-from sccperc.systems.cell import ALWAYS_SHIFT, TWO_WAY
 
 # Samples go to a kernel in batches that repay the call, and still fit in the cache.
 _BATCH_BONDS = 2**17

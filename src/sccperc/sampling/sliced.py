@@ -9,11 +9,11 @@ from sccperc.config.definition import Random
 from sccperc.kernels.flood import Basin, Course, find_winding, new_basin
 from sccperc.kernels.lanes import bernoulli, new_generator, new_lanes
 from sccperc.kernels.tally import POWERS, RECORD_BITS, add_power_sums
+from sccperc.lattices import Model
+from sccperc.lattices.dual import planar_dual
 from sccperc.sampling.courses import make_course
 from sccperc.sampling.samples import Streams
 from sccperc.sampling.sliced_arrows import sliced_arrows
-from sccperc.systems import Model
-from sccperc.systems.dual import planar_dual
 
 # A flood that needs more room than this leaves its last lanes to a slow, exact search.
 _MOST_PERIODS, _ROWS_AT_LEAST = 8, 256
@@ -24,7 +24,7 @@ class Flood(NamedTuple):
     dual: bool = False
 
 
-class Batch(NamedTuple):
+class Vectors(NamedTuple):
     units: np.ndarray  # [vector, unit, word]
     arrows: np.ndarray  # see `sliced_arrows`
 
@@ -48,11 +48,11 @@ class SlicedSampler:
         self._courses: dict[Flood, tuple[Course, Basin]] = {}
         self._basins: dict[tuple[int, int, int], Basin] = {}
 
-    def batches(self, streams: Streams, p: float) -> Iterator[Batch]:
+    def batches(self, streams: Streams, p: float) -> Iterator[Vectors]:
         """Batches without end, each of which overwrites the last."""
         generator, arrows = new_generator(streams.keys), self._arrows(streams.arrows)
         while True:
-            yield Batch(bernoulli(generator, p, self._units), next(arrows))
+            yield Vectors(bernoulli(generator, p, self._units), next(arrows))
 
     def course(self, flood: Flood) -> tuple[Course, Basin]:
         if flood not in self._courses:
@@ -67,7 +67,7 @@ class SlicedSampler:
             self._courses[flood] = course, self._basins[shape]
         return self._courses[flood]
 
-    def winds(self, batch: Batch, floods: list[Flood]) -> np.ndarray:
+    def winds(self, batch: Vectors, floods: list[Flood]) -> np.ndarray:
         """[flood, vector, word]: the lanes in which a cycle winds in that direction."""
         winds = new_lanes(len(floods), len(batch.units))
         units = batch.units if self._full is None else self._full
@@ -78,6 +78,6 @@ class SlicedSampler:
     def new_sums(self, floods: list[Flood]) -> np.ndarray:
         return np.zeros((2 ** len(floods), POWERS), np.int64)
 
-    def add(self, batch: Batch, floods: list[Flood], centre: int, sums: np.ndarray) -> None:
+    def add(self, batch: Vectors, floods: list[Flood], centre: int, sums: np.ndarray) -> None:
         """Add each sample's (m - centre)^k to sums[flags, k], with a bit of `flags` for each flood."""
         add_power_sums(batch.units, self.winds(batch, floods), centre, self._records, sums)

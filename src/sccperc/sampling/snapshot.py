@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sccperc.kernels.hulls import walk_hull
+from sccperc.lattices import Model
 from sccperc.sampling.opened import OpenSample, Torus
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.workspace import Workspace
-from sccperc.systems import Model
 
 _STEPS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 

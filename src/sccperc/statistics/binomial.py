@@ -1,9 +1,9 @@
-"""The binomial convolution, which turns a function of the occupied count m into a function of p."""
+"""From a count of occupied units to p: the binomial convolution, and the weights that move samples in p."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import logit, softmax
+from scipy.special import logit, softmax, xlog1py, xlogy
 
 _POINTS_AT_ONCE = 32
 
@@ -36,3 +36,21 @@ def at_least(counts: np.ndarray, n_units: int, p: np.ndarray) -> np.ndarray:
         tail[:, :-1] = np.cumsum(chance[:, ::-1], axis=1)[:, ::-1]
         parts.append(np.take_along_axis(tail, np.clip(counts - m[:, :1], 0, m.shape[1]), axis=1))
     return np.concatenate(parts)
+
+
+LOW_EFFICIENCY = 0.5
+
+
+def efficiency(sampled_at: float, p: float, n_units: int) -> float:
+    """The effective share of the samples, 1/E[w^2] = (1 + (p - p0)^2/(p0 (1 - p0)))^-M.
+
+    This is the exact expectation. The usual (sum w)^2/sum w^2 looks too good when it matters most, because
+    the heavy samples have then not been drawn.
+    """
+    if sampled_at in (0.0, 1.0):
+        return float(p == sampled_at)
+    return float(np.exp(-n_units * np.log1p((p - sampled_at) ** 2 / (sampled_at * (1 - sampled_at)))))
+
+
+def log_likelihood(occupied: np.ndarray, n_units: int, p: float) -> np.ndarray:
+    return xlogy(occupied, p) + xlog1py(n_units - occupied, -p)

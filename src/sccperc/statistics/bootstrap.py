@@ -1,20 +1,22 @@
 """One block bootstrap through the whole chain.
 
-Every uncertain quantity is an array of *rows*: its first axis runs over versions of the data. Row 0 is the
-data. The next three are the data moved by a systematic error: that of nu, of p_c, and of the last fit. Three
-more are moved only by a failed check. The rest are bootstrap replicas, and give the statistical error. Roots,
-fits and averages act on all rows at once, so plain arithmetic carries both errors forward with their
-correlations, and carries a flag to whatever depends on the flagged value.
+Every uncertain quantity is an array of *variants* along its first axis. The first is the data. The next three
+are the data moved by a systematic error: that of nu, of p_c, and of the last fit. Three more are moved only
+by a failed check. The rest are bootstrap replicas, and give the statistical error. Roots, fits and averages
+act on all variants at once, so plain arithmetic carries both errors forward with their correlations, and
+carries a flag to whatever depends on the flagged value.
 """
 
 import hashlib
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Protocol
 
 import numpy as np
 
-from sccperc.statistics.estimates import Estimate, fits_poorly
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, fits_poorly
 
 DATA = 0
 OTHER_NU = 1  # a measured nu moved by its systematic error
@@ -67,7 +69,7 @@ class Bootstrap:
         return np.full(FIRST_REPLICA + self.replicas, float(value))
 
     def draw(self, series: Blocked) -> np.ndarray:
-        """How often each group counts, as [row, group].
+        """How often each group counts, as [variant, group].
 
         A replica takes G - 1 of the G groups, which makes the variance of a mean unbiased.
         """
@@ -90,21 +92,24 @@ def resample_mean(draws: np.ndarray, group_sums: np.ndarray, group_samples: np.n
     return (resample(draws, group_sums).T / resample(draws, group_samples)).T
 
 
-def error(rows: np.ndarray) -> np.ndarray:
-    return (rows[FIRST_REPLICA:] - rows[DATA]).std(axis=0, ddof=1)
+def error(variants: np.ndarray) -> np.ndarray:
+    return (variants[FIRST_REPLICA:] - variants[DATA]).std(axis=0, ddof=1)
 
 
-def systematic(rows: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(rows[:FIRST_REPLICA] - rows[DATA], axis=0)
+def systematic(variants: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(variants[:FIRST_REPLICA] - variants[DATA], axis=0)
 
 
-def covariance(rows: np.ndarray) -> np.ndarray:
-    """Of points [row, point], as a fit weighs them: the replicas', and the systematic errors that they share.
+def covariance(variants: np.ndarray) -> np.ndarray:
+    """Of [variant, point], as a fit weighs the points: the replicas', and the shared systematic errors.
 
     Few replicas show correlations that are not there, so those shrink by their noise (Schafer and Strimmer).
     """
-    replicas, shifts = rows[FIRST_REPLICA:] - rows[FIRST_REPLICA:].mean(axis=0), rows[:FLAGGED] - rows[DATA]
-    scale, apart = weights_of(rows) ** -0.5, ~np.eye(rows.shape[1], dtype=bool)
+    replicas, shifts = (
+        variants[FIRST_REPLICA:] - variants[FIRST_REPLICA:].mean(axis=0),
+        variants[:FLAGGED] - variants[DATA],
+    )
+    scale, apart = weights_of(variants) ** -0.5, ~np.eye(variants.shape[1], dtype=bool)
     found = np.einsum("rn,rm->nm", replicas / scale, replicas / scale) / (len(replicas) - 1)
     noise = np.sum((1 - found[apart] ** 2) ** 2) / len(replicas)
     kept = np.clip(1 - noise / max(np.sum(found[apart] ** 2), _ROUNDING), 0, 1 - 1e-8)
@@ -112,45 +117,45 @@ def covariance(rows: np.ndarray) -> np.ndarray:
     return found + shifts.T @ shifts
 
 
-def as_input(rows: np.ndarray, row: int) -> np.ndarray:
+def as_input(variants: np.ndarray, row: int) -> np.ndarray:
     """Gather a result's systematic error into OTHER_NU or OTHER_THRESHOLD, and its flags into their row.
 
     That frees the others for the next fit.
     """
-    shift, unflagged, gathered = rows[:FIRST_REPLICA] - rows[DATA], rows.copy(), rows.copy()
-    unflagged[FLAGGED:] = gathered[:FIRST_REPLICA] = rows[DATA]
+    shift, unflagged, gathered = variants[:FIRST_REPLICA] - variants[DATA], variants.copy(), variants.copy()
+    unflagged[FLAGGED:] = gathered[:FIRST_REPLICA] = variants[DATA]
     gathered[row] += np.copysign(systematic(unflagged), shift[:FLAGGED].sum())
     flagged = FLAGGED_NU if row == OTHER_NU else FLAGGED_THRESHOLD
     gathered[flagged] += np.copysign(math.hypot(*shift[FLAGGED:]), shift[FLAGGED:].sum())
     return gathered
 
 
-def weights_of(rows: np.ndarray) -> np.ndarray:
+def weights_of(variants: np.ndarray) -> np.ndarray:
     """1/error^2 for each column. A column that never varied is trusted as much as the best of the others."""
-    errors = error(rows)
-    varied, exact = errors > _ROUNDING * np.abs(rows[DATA]), 1e-9 * (np.abs(rows[DATA]).max() or 1)
+    errors = error(variants)
+    varied, exact = errors > _ROUNDING * np.abs(variants[DATA]), 1e-9 * (np.abs(variants[DATA]).max() or 1)
     return np.where(varied, errors, errors[varied].min() if varied.any() else exact) ** -2.0
 
 
 def widen(estimate: Estimate, reason: str, by: float) -> Estimate:
     """Flag an estimate, and add `by` to its systematic error in quadrature."""
-    rows = with_more_doubt(estimate.rows, by, FLAGGED)
+    variants = with_more_doubt(estimate.variants, by, FLAGGED)
     flag = "; ".join(dict.fromkeys(filter(None, [reason, *estimate.flag.split("; ")])))
-    return replace(estimate, systematic=math.hypot(estimate.systematic, by), flag=flag, rows=rows)
+    return replace(estimate, systematic=math.hypot(estimate.systematic, by), flag=flag, variants=variants)
 
 
 def summarise(
-    quantity: str, method: str, rows: np.ndarray, chi2: float | None = None, dof: int | None = None
+    quantity: str, method: str, variants: np.ndarray, chi2: float | None = None, dof: int | None = None
 ) -> Estimate:
-    """It inherits the flags in its rows. Derive further values from its own rows, which hold its flag."""
-    rounding = _ROUNDING * abs(rows[DATA])
-    if np.ptp(rows) <= rounding:
-        value = float(f"{rows[DATA]:.13g}") + 0.0
-        return Estimate(quantity, method, value, 0.0, 0.0, chi2, dof, rows=np.full(len(rows), value))
-    errors = float(error(rows)), float(systematic(rows))
-    moved = np.abs(rows[:FIRST_REPLICA] - rows[DATA]) > max(rounding, 1e-7 * errors[0])
+    """It inherits the variants' flags. Derive further values from its own variants, which hold its flag."""
+    rounding = _ROUNDING * abs(variants[DATA])
+    if np.ptp(variants) <= rounding:
+        value = float(f"{variants[DATA]:.13g}") + 0.0
+        return Estimate(quantity, method, value, 0.0, 0.0, chi2, dof, variants=np.full(len(variants), value))
+    errors = float(error(variants)), float(systematic(variants))
+    moved = np.abs(variants[:FIRST_REPLICA] - variants[DATA]) > max(rounding, 1e-7 * errors[0])
     flag = "; ".join(reason for row, reason in _INHERITED.items() if moved[row])
-    return Estimate(quantity, method, float(rows[DATA]), *errors, chi2, dof, flag=flag, rows=rows)
+    return Estimate(quantity, method, float(variants[DATA]), *errors, chi2, dof, flag=flag, variants=variants)
 
 
 def check_fit(estimate: Estimate) -> Estimate:
@@ -161,8 +166,54 @@ def check_fit(estimate: Estimate) -> Estimate:
     return widen(estimate, POOR_FIT, estimate.total_error * math.sqrt(chi2 / dof - 1))
 
 
-def with_more_doubt(rows: np.ndarray, by: np.ndarray | float, row: int = OTHER_FIT) -> np.ndarray:
+def with_more_doubt(variants: np.ndarray, by: np.ndarray | float, row: int = OTHER_FIT) -> np.ndarray:
     """Add to a systematic error in quadrature."""
-    rows, shift = rows.copy(), rows[row] - rows[DATA]
-    rows[row] = rows[DATA] + np.copysign(np.hypot(shift, by), shift)
-    return rows
+    variants, shift = variants.copy(), variants[row] - variants[DATA]
+    variants[row] = variants[DATA] + np.copysign(np.hypot(shift, by), shift)
+    return variants
+
+
+INPUTS_DISAGREE, METHODS_DISAGREE = "inputs disagree", "methods disagree"
+
+
+def z_between(first: Estimate, second: Estimate) -> float:
+    return first.z(second.value, second.total_error)
+
+
+def discount(estimate: Estimate, reason: str, z: float) -> Estimate:
+    """For a value that something contradicts by z errors: its total error grows by that factor."""
+    return widen(estimate, reason, estimate.total_error * math.sqrt(z**2 - 1))
+
+
+def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -> Estimate:
+    """Their mean, which is flagged if two of them differ. Systematic errors add as if all had one sign."""
+    variants = np.stack([each.variants for each in terms], axis=1)
+    mixed = np.average(variants, axis=1, weights=weights)
+    shifts = np.average(np.abs(variants - variants[DATA]), axis=1, weights=weights)
+    mixed[:FIRST_REPLICA] = (mixed[DATA] + np.copysign(shifts, mixed - mixed[DATA]))[:FIRST_REPLICA]
+    return check_agreement(summarise(terms[0].quantity, terms[0].method, mixed), terms)
+
+
+def check_agreement(mean: Estimate, terms: Sequence[Estimate]) -> Estimate:
+    worst = max((abs(z_between(*pair)) for pair in combinations(terms, 2)), default=0.0)
+    if worst == math.inf:
+        return widen(mean, INPUTS_DISAGREE, max(abs(each.value - mean.value) for each in terms))
+    return discount(mean, INPUTS_DISAGREE, worst) if worst > Z_LIMIT else mean
+
+
+def most_precise(methods: Sequence[Sequence[Estimate]]) -> Iterator[Estimate]:
+    """Of methods that each give a set of values, the fullest, unflagged set with the smallest errors."""
+    chosen = min(
+        methods,
+        key=lambda rows: (
+            -len(rows),
+            any(row.flag for row in rows),
+            sum(row.total_error for row in rows),
+        ),
+        default=(),
+    )
+    for best in chosen:
+        z = max(
+            abs(z_between(best, row)) for rows in methods for row in rows if row.quantity == best.quantity
+        )
+        yield as_best(discount(best, METHODS_DISAGREE, z) if z > Z_LIMIT and best.total_error else best)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import least_squares
 
-from sccperc.config.fits import FEWEST_SIZES
+from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_FIT, check_fit, summarise
 from sccperc.statistics.estimates import Array, Estimate, fits_poorly
@@ -29,11 +29,11 @@ _SHARED_OVER = 0.7  # of the whole change in y
 class Points:
     size: np.ndarray
     x: np.ndarray
-    rows: np.ndarray  # [row, point]: y
+    variants: np.ndarray  # [variant, point]: y
     error: np.ndarray
 
     def __getitem__(self, chosen: np.ndarray) -> "Points":
-        return Points(self.size[chosen], self.x[chosen], self.rows[:, chosen], self.error[chosen])
+        return Points(self.size[chosen], self.x[chosen], self.variants[:, chosen], self.error[chosen])
 
     def scaled_x(self, guess: np.ndarray) -> np.ndarray:
         """A guess is p_c, 1/nu and the exponent."""
@@ -71,9 +71,9 @@ def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
 
 
 def _residuals(
-    guess: np.ndarray, points: Points, corrected: bool = False, rows: slice | int = DATA
+    guess: np.ndarray, points: Points, corrected: bool = False, variants: slice | int = DATA
 ) -> np.ndarray:
-    design, y = _design(points, guess, corrected), (points.rows[rows] / points.error).T
+    design, y = _design(points, guess, corrected), (points.variants[variants] / points.error).T
     return y - design @ np.linalg.lstsq(design, y)[0]
 
 
@@ -81,7 +81,7 @@ def _residuals(
 class _Fit:
     points: Points
     guess: np.ndarray
-    rows: np.ndarray  # [row, parameter]
+    variants: np.ndarray  # [variant, parameter]
     chi2: float
     dof: int
 
@@ -96,9 +96,9 @@ def _fit(points: Points, guess: np.ndarray, corrected: bool = False) -> _Fit:
         _residuals, guess, bounds=(low, high), x_scale=scale, args=(points, corrected), max_nfev=60
     )
     moved = _residuals(found.x, points, corrected, slice(None)) - found.fun[:, None]
-    rows = found.x - (np.linalg.pinv(found.jac * scale) @ moved).T * scale
+    variants = found.x - (np.linalg.pinv(found.jac * scale) @ moved).T * scale
     dof = len(points.x) - _design(points, found.x, corrected).shape[1] - len(guess)
-    return _Fit(points, found.x, rows, 2 * found.cost, dof)
+    return _Fit(points, found.x, variants, 2 * found.cost, dof)
 
 
 def _first_guess(points: Points) -> np.ndarray:
@@ -107,11 +107,11 @@ def _first_guess(points: Points) -> np.ndarray:
     curves = [points[points.size == size] for size in sizes]
     rough = np.zeros(len(points.x))
     for size, curve in zip(sizes, curves, strict=True):
-        rough[points.size == size] = np.hypot(curve.error, 0.03 * np.ptp(curve.rows[DATA]))
-    widened = replace(points, rows=points.rows[:1], error=rough)
+        rough[points.size == size] = np.hypot(curve.error, 0.03 * np.ptp(curve.variants[DATA]))
+    widened = replace(points, variants=points.variants[:1], error=rough)
     guesses = []
     for p_c, inverse_nu in product(np.quantile(curves[-1].x, np.linspace(0.02, 0.98, 25)), (0.5, 1.0, 1.7)):
-        there = np.abs([np.interp(p_c, curve.x, curve.rows[DATA]) for curve in curves])
+        there = np.abs([np.interp(p_c, curve.x, curve.variants[DATA]) for curve in curves])
         exponent = np.polyfit(np.log(sizes), np.log(there), 1)[0] if there.all() else 0.0
         guesses.append(np.array([p_c, inverse_nu, np.clip(exponent, -10, 10)]))
     guesses.sort(key=lambda guess: np.sum(_residuals(guess, widened) ** 2))
@@ -119,10 +119,10 @@ def _first_guess(points: Points) -> np.ndarray:
 
 
 def _window(points: Points, guess: np.ndarray, share: float) -> np.ndarray | None:
-    """The points within this share of the reach of the second largest size. None if they are too few."""
+    """The points within this share of the span of the second largest size. None if they are too few."""
     distance, sizes = np.abs(points.scaled_x(guess)), np.unique(points.size)
-    reach = np.sort([distance[points.size == size].max() for size in sizes])[-2]
-    inside = distance <= share * reach
+    span = np.sort([distance[points.size == size].max() for size in sizes])[-2]
+    inside = distance <= share * span
     counts = np.unique(points.size[inside], return_counts=True)[1]
     return inside if np.sum(counts >= FEWEST_POINTS) >= FEWEST_SIZES else None
 
@@ -150,20 +150,20 @@ def fit_collapse(points: Points) -> FittedCollapse:
 
 def _with_systematic(points: Points, fit: _Fit, share: float) -> np.ndarray:
     """A free p_c and exponent can hide corrections from chi^2, so every freer fit's whole shift counts."""
-    rows, windows = (
-        fit.rows.copy(),
+    variants, windows = (
+        fit.variants.copy(),
         (_window(points, fit.guess, share * _NARROWER**step) for step in (1, 2, 3)),
     )
     others = [_fit(points[inside], fit.guess) for inside in windows if inside is not None]
     others.append(_fit(fit.points, fit.guess, corrected=True))
-    rows[OTHER_FIT] += np.max([np.abs(other.guess - fit.guess) for other in others], axis=0)
-    return rows
+    variants[OTHER_FIT] += np.max([np.abs(other.guess - fit.guess) for other in others], axis=0)
+    return variants
 
 
 def _tested(fit: _Fit) -> tuple[float, int]:
     """chi^2 and its degrees of freedom, scaled to the mean and variance that the replicas' noise gives it."""
-    noise = replace(fit.points, rows=fit.points.rows[FIRST_REPLICA:] - fit.points.rows[DATA])
-    left = _residuals(fit.guess, noise, rows=slice(None))
+    noise = replace(fit.points, variants=fit.points.variants[FIRST_REPLICA:] - fit.points.variants[DATA])
+    left = _residuals(fit.guess, noise, variants=slice(None))
     steps = np.diag([np.ptp(noise.x), 1, 1]) * 1e-6
     slopes = np.transpose(
         [_residuals(fit.guess + step, fit.points) - _residuals(fit.guess, fit.points) for step in steps]
@@ -173,15 +173,15 @@ def _tested(fit: _Fit) -> tuple[float, int]:
     return fit.chi2 * dof / chi2.mean(), dof
 
 
-def _summary(points: Points, inside: np.ndarray, fit: _Fit, rows: np.ndarray) -> FittedCollapse:
+def _summary(points: Points, inside: np.ndarray, fit: _Fit, variants: np.ndarray) -> FittedCollapse:
     chi2, dof = _tested(fit)
-    nu = 1 / np.maximum(rows[:, 1], _INVERSE_NU[0])
+    nu = 1 / np.maximum(variants[:, 1], _INVERSE_NU[0])
     found = [
         check_fit(summarise(name, "collapse", each, chi2, dof))
-        for name, each in (("p_c", rows[:, 0]), ("nu", nu), ("exponent", rows[:, 2]))
+        for name, each in (("p_c", variants[:, 0]), ("nu", nu), ("exponent", variants[:, 2]))
     ]
     scale, curve = points.size ** -fit.guess[2], np.full(len(inside), np.nan)
-    curve[inside] = fit.points.rows[DATA] - _residuals(fit.guess, fit.points) * fit.points.error
+    curve[inside] = fit.points.variants[DATA] - _residuals(fit.guess, fit.points) * fit.points.error
     return FittedCollapse(
         found[0],
         found[1],
@@ -189,7 +189,7 @@ def _summary(points: Points, inside: np.ndarray, fit: _Fit, rows: np.ndarray) ->
         chi2 / dof,
         points.size,
         points.scaled_x(fit.guess),
-        scale * points.rows[DATA],
+        scale * points.variants[DATA],
         scale * points.error,
         inside,
         scale * curve,

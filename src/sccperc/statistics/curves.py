@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sccperc.config.fits import FEWEST_SIZES, Fits
+from sccperc.config.settings import FEWEST_SIZES, Fits
 from sccperc.statistics.bootstrap import DATA, covariance, error, weights_of
 from sccperc.statistics.estimates import Z_LIMIT, Array, Line, Trend
 
-BySize = Mapping[int, np.ndarray]  # L, ascending -> rows
+BySize = Mapping[int, np.ndarray]  # L, ascending -> variants
 
 USUAL_W = (0.5, 2.5)
 SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that the leading one is no faster
@@ -19,7 +19,7 @@ SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that t
 @dataclass(frozen=True)
 class Curve:
     sizes: Array  # ascending
-    rows: Array  # [row, size]
+    variants: Array  # [variant, size]
     kind: Literal["limit", "power"] = "limit"  # what is wanted of it: its limit, or its power of L
     w: tuple[float, float] = USUAL_W  # the range of the leading correction's exponent
     term: Array | None = None  # by size: a further term of known shape and any amplitude
@@ -40,38 +40,40 @@ class Curve:
 
     @property
     def can_be_fitted(self) -> bool:
-        is_defined = self.rows > 0 if self.kind == "power" else np.isfinite(self.rows)
+        is_defined = self.variants > 0 if self.kind == "power" else np.isfinite(self.variants)
         return len(self.sizes) > self.n_free and bool(is_defined.all())
 
     @property
     def keeps_moving(self) -> bool:
         """Whether it clearly moves in the later half of ln L, and as fast as in the earlier one."""
         ends = [0, len(self.sizes) // 2, -1]
-        early, late = (np.diff(self.rows[:, ends]) / np.diff(np.log(self.sizes[ends]))).T
+        early, late = (np.diff(self.variants[:, ends]) / np.diff(np.log(self.sizes[ends]))).T
         return bool(abs(late[DATA]) > Z_LIMIT * error(late) and early[DATA] / late[DATA] < 1.1)
 
     def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
         """Without the smaller sizes, as far as that keeps so many."""
         first = max(min(int(np.sum(self.sizes < smallest)), len(self.sizes) - keeping), 0)
         term, lengths = (None if each is None else each[first:] for each in (self.term, self.lengths))
-        return replace(self, sizes=self.sizes[first:], rows=self.rows[:, first:], term=term, lengths=lengths)
+        return replace(
+            self, sizes=self.sizes[first:], variants=self.variants[:, first:], term=term, lengths=lengths
+        )
 
     def local_slopes(self) -> "Curve":
         """d ln y/d ln L between each size and the next, at their geometric mean."""
-        slopes = np.diff(np.log(self.rows)) / np.diff(np.log(self.sizes))
+        slopes = np.diff(np.log(self.variants)) / np.diff(np.log(self.sizes))
         return Curve(np.sqrt(self.sizes[1:] * self.sizes[:-1]), slopes)
 
     def unfitted(self, power: np.ndarray | None = None) -> Trend:
         """Against L, or against L^-power."""
         exponent, none = None if power is None else float(power[DATA]), np.zeros(len(self.sizes), bool)
         x = self.sizes ** (1.0 if exponent is None else -exponent)
-        return Trend(self.sizes, x, self.rows[DATA], error(self.rows), none, None, exponent)
+        return Trend(self.sizes, x, self.variants[DATA], error(self.variants), none, None, exponent)
 
 
 def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Line]:
-    """[intercept or slope, row] of y[row, point] against x, which may have rows too; and the data's line.
+    """[intercept or slope, variant] of y[variant, point] against x; and the data's line.
 
-    Its chi^2 is the least under the full covariance, as the points may be correlated.
+    Its chi^2 is the least under the full covariance, as the points may be correlated. x may have variants.
     """
     x = np.broadcast_to(x, y.shape)
     x_mean, y_mean = (np.average(each, axis=1, weights=weights, keepdims=True) for each in (x, y))
@@ -97,9 +99,9 @@ def straight_line(
     used = np.isin(sizes, curve.from_size(fits.smallest_size, FEWEST_SIZES).sizes[-fits.points :])
     trend = replace(curve.unfitted(power), fitted=used)
     if power is None:
-        y = np.log(curve.rows[:, used])
+        y = np.log(curve.variants[:, used])
         (_, slope), line = fit_line(np.log(sizes[used]), y, weights_of(y))
         return slope, replace(trend, line=replace(line, logarithmic=True))
-    x, weights = factor * sizes ** -power[:, None], weights_of((weighted_as or curve).rows[:, used])
-    (intercept, _), line = fit_line(x[:, used], curve.rows[:, used], weights)
+    x, weights = factor * sizes ** -power[:, None], weights_of((weighted_as or curve).variants[:, used])
+    (intercept, _), line = fit_line(x[:, used], curve.variants[:, used], weights)
     return intercept, replace(trend, x=x[DATA], line=line)

@@ -54,7 +54,7 @@ class Estimate:
     dof: int | None = None
     source: str = ""  # the method that a `best` row repeats; for p_c also how it is known without a fit
     flag: str = ""  # why not to trust it; its systematic error has then been widened
-    rows: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)  # see bootstrap
+    variants: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)  # see bootstrap
     w: tuple[float, float] | None = None  # of a full fit: the leading correction's exponent, and its error
     stability: tuple[Trial, ...] = field(default=(), repr=False)
 

@@ -43,7 +43,7 @@ def recentred(coefficients: np.ndarray, shift: float) -> np.ndarray:
 
 
 def evaluate(coefficients: np.ndarray, x: np.ndarray | float) -> np.ndarray:
-    """Each row of coefficients [row, k] at its own x."""
+    """Each variant of coefficients [variant, k] at its own x."""
     return np.polynomial.polynomial.polyval(x, coefficients.T, tensor=False)
 
 
@@ -52,7 +52,7 @@ def slope(coefficients: np.ndarray, x: np.ndarray | float) -> np.ndarray:
 
 
 def rising_root(coefficients: np.ndarray) -> np.ndarray | None:
-    """Each row's root near x = 0 by Newton's method, or None unless every row rises through one."""
+    """Each variant's root near x = 0 by Newton's method, or None unless every variant rises through one."""
     x = np.zeros(len(coefficients))
     for _ in range(20):
         rise = slope(coefficients, x)

@@ -1,10 +1,10 @@
 """The one way to take a limit, or an exponent, from all the sizes at hand (see docs/limits.md).
 
-    y(L) = limit + sum over k of a_k (reach L_0/L)^(w + k step)
+    y(L) = limit + sum over k of a_k (shrink L_0/L)^(w + k step)
 
 For an exponent, ln y = constant + exponent ln L + the same series. Each a_k has a Gaussian prior and is
 integrated out, so more terms than points do no harm. The answer is averaged over all that is unknown: w, the
-step, the reach, the prior's width, and how many of the smallest sizes follow no series at all.
+step, the shrink, the prior's width, and how many of the smallest sizes follow no series at all.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,12 +14,12 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import softmax
 
-from sccperc.statistics.averages import check_agreement
 from sccperc.statistics.bootstrap import (
     DATA,
     FIRST_REPLICA,
     FLAGGED,
     OTHER_FIT,
+    check_agreement,
     check_fit,
     covariance,
     error,
@@ -31,9 +31,9 @@ from sccperc.statistics.estimates import Estimate, Trial
 _TERMS = np.arange(8)
 # Each series as its powers beyond w, and its powers of ln L.
 _SERIES = np.array([(_TERMS / 2, 0 * _TERMS), (_TERMS, 0 * _TERMS), (_TERMS // 2, _TERMS % 2)])
-_REACHES = np.array([0.25, 0.5, 1.0])
+_SHRINKS = np.array([0.25, 0.5, 1.0])
 _WIDTHS = np.geomspace(0.5, 128, 9)  # of the prior, over the spread of the points
-_HIDDEN_REACH = 4  # lattice spacings
+_HIDDEN_LENGTH = 4  # lattice spacings
 _EXPONENTS = 16  # on the grid of w
 _MOST_DISTRUSTED, _FEWEST_TRUSTED = 2, 4
 _MOST_TERMS = 3  # in the table of stability
@@ -43,8 +43,8 @@ Meaning = Callable[[np.ndarray], np.ndarray]  # from the limit or power of a cur
 
 @dataclass(frozen=True)
 class Limit:
-    rows: np.ndarray  # the limit or the exponent
-    w: np.ndarray  # rows of the leading correction's exponent
+    variants: np.ndarray  # the limit or the exponent
+    w: np.ndarray  # variants of the leading correction's exponent
     chi2: float
     dof: int
 
@@ -52,7 +52,7 @@ class Limit:
 def _hidden(curve: Curve) -> np.ndarray:
     """The prior covariance of the correction that is expected, and of the next ones, which may cancel it."""
     (amplitude, w), sizes = curve.expected, curve.sizes[:, None].astype(float)
-    terms = amplitude * sizes**-w * (_HIDDEN_REACH / sizes) ** _TERMS[:3]
+    terms = amplitude * sizes**-w * (_HIDDEN_LENGTH / sizes) ** _TERMS[:3]
     return terms @ terms.T
 
 
@@ -61,20 +61,20 @@ class _Points:
 
     def __init__(self, curves: Sequence[Curve]) -> None:
         is_power = curves[0].kind == "power"
-        rows = [np.log(each.rows) if is_power else each.rows for each in curves]
-        self.sizes, self.rows = (
+        variants = [np.log(each.variants) if is_power else each.variants for each in curves]
+        self.sizes, self.variants = (
             np.hstack([each.sizes if each.lengths is None else each.lengths for each in curves]) * 1.0,
-            np.hstack(rows),
+            np.hstack(variants),
         )
         self.member = block_diag(*(np.ones((len(each.sizes), 1)) for each in curves))  # [point, curve]
-        self.noise = block_diag(*map(covariance, rows))
+        self.noise = block_diag(*map(covariance, variants))
         self.hidden = block_diag(*map(_hidden, curves))
-        terms = block_diag(*(np.c_[each.term] if each.has_term else each.rows[:0].T for each in curves))
+        terms = block_diag(*(np.c_[each.term] if each.has_term else each.variants[:0].T for each in curves))
         wanted = np.log(self.sizes) if is_power else np.ones(len(self.sizes))
         self.free = np.column_stack([*(self.member.T if is_power else ()), terms, wanted])
         # Taking out a rough fit keeps the digits that the corrections are made of.
-        rough = np.linalg.lstsq(self.free, self.rows[DATA])[0]
-        self.rough, self.y = rough[-1], self.rows[DATA] - self.free @ rough
+        rough = np.linalg.lstsq(self.free, self.variants[DATA])[0]
+        self.rough, self.y = rough[-1], self.variants[DATA] - self.free @ rough
 
     def spread(self, kept: np.ndarray) -> float:
         """How far these points lie from a fit with no corrections, or their noise if that is more."""
@@ -86,11 +86,11 @@ class _Points:
         return np.concatenate([shapes * own[:, None] for own in self.member.T], axis=-1)
 
     def carry(self, value: float, response: np.ndarray) -> np.ndarray:
-        """Rows of a result that moves by `response` with each point. Curves' systematics never cancel."""
-        moves = np.einsum("rn,n,nc->rc", self.rows - self.rows[DATA], response, self.member)
-        rows = moves.sum(axis=1)
-        rows[:FIRST_REPLICA] = np.copysign(np.abs(moves).sum(axis=1), rows)[:FIRST_REPLICA]
-        return value + rows
+        """Variants of a result that moves by `response` with each point. Curves' systematics never cancel."""
+        moves = np.einsum("rn,n,nc->rc", self.variants - self.variants[DATA], response, self.member)
+        variants = moves.sum(axis=1)
+        variants[:FIRST_REPLICA] = np.copysign(np.abs(moves).sum(axis=1), variants)[:FIRST_REPLICA]
+        return value + variants
 
 
 def _whitening(noise: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def _whitening(noise: np.ndarray) -> np.ndarray:
 
 
 def _fit_every_way(points: _Points, w: np.ndarray, smallest: float) -> list[np.ndarray]:
-    """The linear fit for each w, series, reach and width, with the sizes under `smallest` distrusted.
+    """The linear fit for each w, series, shrink and width, with the sizes under `smallest` distrusted.
 
     Gives its ln evidence, value, variance, chi^2 and w, and how the value and chi^2/2 move with each point.
     """
@@ -110,7 +110,7 @@ def _fit_every_way(points: _Points, w: np.ndarray, smallest: float) -> list[np.n
         points.noise + points.hidden + np.diag(~trusted * points.spread(points.sizes > 0) ** 2)
     )
     powers, logs = _SERIES.transpose(1, 0, 2)[:, :, None, None, None]
-    shapes = (_REACHES[:, None, None, None] / sizes) ** (w[:, None, None] + powers)
+    shapes = (_SHRINKS[:, None, None, None] / sizes) ** (w[:, None, None] + powers)
     shapes = (shapes * np.log(sizes) ** logs).reshape(-1, len(sizes), len(_TERMS))
     # Along the modes of a series, a prior of any width only adds to the noise.
     modes, strengths, _ = np.linalg.svd(whiten @ points.series(shapes * spreads[:, None]))
@@ -155,22 +155,25 @@ def extrapolate(curves: Sequence[Curve]) -> Limit:
         low, high = grid[np.clip([likely[0] - 1, likely[-1] + 1], 0, len(grid) - 1)]
 
     def averaged(x: np.ndarray, moves: np.ndarray, within: np.ndarray | float, least: float) -> np.ndarray:
-        """Rows of the posterior mean. A replica moves it through the weights too."""
+        """Variants of the posterior mean. A replica moves it through the weights too."""
         mean = np.sum(weight * x)
-        rows = points.carry(mean, np.einsum("h,hn->n", weight, moves - (x - mean)[:, None] * chi2_moves))
-        felt = error(rows) ** 2 + np.sum((rows[:FLAGGED] - mean) ** 2)
-        rows[OTHER_FIT] += np.sqrt(max(np.sum(weight * (within + (x - mean) ** 2)) - felt, least))
-        return rows
+        variants = points.carry(mean, np.einsum("h,hn->n", weight, moves - (x - mean)[:, None] * chi2_moves))
+        felt = error(variants) ** 2 + np.sum((variants[:FLAGGED] - mean) ** 2)
+        variants[OTHER_FIT] += np.sqrt(max(np.sum(weight * (within + (x - mean) ** 2)) - felt, least))
+        return variants
 
     # What the prior adds to each linear fit is systematic, however far the replicas scatter.
     from_noise = np.sum(np.einsum("hn,nm->hm", value_moves, points.noise) * value_moves, axis=1)
-    rows = points.rough + averaged(value, value_moves, variance, np.sum(weight * (variance - from_noise)))
-    if not np.ptp(points.rows, axis=0).any() and np.abs(points.y).max() <= 1e-12 * np.abs(points.rows).max():
-        rows[:] = points.rough  # there is neither noise nor a correction
+    variants = points.rough + averaged(value, value_moves, variance, np.sum(weight * (variance - from_noise)))
+    if (
+        not np.ptp(points.variants, axis=0).any()
+        and np.abs(points.y).max() <= 1e-12 * np.abs(points.variants).max()
+    ):
+        variants[:] = points.rough  # there is neither noise nor a correction
     dof = points.free.shape[0] - points.free.shape[1]
     step = np.sum(weight * w) * np.ptp(np.log(grid)) / _EXPONENTS  # of the grid, which is an error of w too
-    w_rows = averaged(w, 0 * value_moves, 0, step**2 / 12)
-    return Limit(rows, w_rows, float(np.sum(weight * chi2)), dof)
+    w_variants = averaged(w, 0 * value_moves, 0, step**2 / 12)
+    return Limit(variants, w_variants, float(np.sum(weight * chi2)), dof)
 
 
 def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
@@ -185,9 +188,9 @@ def _least_squares(points: _Points, terms: int, w: float) -> Limit:
     whiten = _whitening(points.noise)
     design, y = whiten @ np.column_stack([corrections, points.free]), whiten @ points.y
     solution = np.linalg.pinv(design / (scale := np.abs(design).max(axis=0))) / scale[:, None]
-    rows = points.carry(points.rough + solution[-1] @ y, solution[-1] @ whiten)
+    variants = points.carry(points.rough + solution[-1] @ y, solution[-1] @ whiten)
     chi2 = np.sum((y - design @ solution @ y) ** 2)
-    return Limit(rows, np.full(len(rows), w), float(chi2), design.shape[0] - design.shape[1])
+    return Limit(variants, np.full(len(variants), w), float(chi2), design.shape[0] - design.shape[1])
 
 
 def stability(curves: Sequence[Curve], w: float, meaning: Meaning) -> Iterator[Trial]:
@@ -198,8 +201,8 @@ def stability(curves: Sequence[Curve], w: float, meaning: Meaning) -> Iterator[T
             if kept := [each for each in rest if len(each.sizes) >= each.n_free + terms]:
                 by_count[len(kept)] = by_count.get(len(kept)) or _Points(kept)
                 fit = _least_squares(by_count[len(kept)], terms, w)
-                rows = meaning(fit.rows)
-                yield Trial(smallest, terms, float(rows[DATA]), float(error(rows)), fit.chi2, fit.dof)
+                variants = meaning(fit.variants)
+                yield Trial(smallest, terms, float(variants[DATA]), float(error(variants)), fit.chi2, fit.dof)
 
 
 def fit_curves(
@@ -208,10 +211,10 @@ def fit_curves(
     """The full fit as an estimate, with its w and its stability. Curves that disagree flag it."""
     fit = extrapolate(curves)
     w = summarise("w", method, fit.w)
-    found = check_fit(summarise(quantity, method, meaning(fit.rows), fit.chi2, fit.dof))
+    found = check_fit(summarise(quantity, method, meaning(fit.variants), fit.chi2, fit.dof))
     if len(curves) > 1:  # its prior would otherwise widen until they fit
         alone = [
-            summarise("", "", meaning(extrapolate([each]).rows)) for each in curves if each.can_be_fitted
+            summarise("", "", meaning(extrapolate([each]).variants)) for each in curves if each.can_be_fitted
         ]
         found = check_agreement(found, alone)
     return replace(found, w=(w.value, w.total_error), stability=tuple(stability(curves, w.value, meaning)))

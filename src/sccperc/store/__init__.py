@@ -1,1 +1,1 @@
-"""Writes and reads shards. docs/shards.md describes the format."""
+"""Blocks of samples, in memory and in shards. docs/shards.md describes the format."""

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from sccperc.datasets.parts import Header, Part
-from sccperc.datasets.requests import FEWEST_BLOCKS
-from sccperc.datasets.series import read_counts
 from sccperc.errors import UserError
-from sccperc.experiments import EXPERIMENTS, Task
+from sccperc.lattices import AXES, Model
+from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.store.blocks import read_counts
 from sccperc.store.layout import set_aside
+from sccperc.store.parts import Header, Part
+from sccperc.store.requests import FEWEST_BLOCKS
 from sccperc.store.shard import DamagedShard, Shard, ShardWriter, open_shard, verify
-from sccperc.systems import AXES, Model
 
 _IDENTIFYING_SAMPLES = 16
 

@@ -1,12 +1,15 @@
-"""Where shards lie in our own store, and whether they are what their paths say."""
+"""Where shards and pilots' answers lie in our own store, and whether they are what their paths say."""
 
+import json
 import logging
 import re
 from contextlib import suppress
 from pathlib import Path
 
-from sccperc.datasets.parts import Header, overlap
-from sccperc.datasets.requests import Request
+from sccperc.sampling.experiments.pilot import pilot_version
+from sccperc.store.files import write_atomically
+from sccperc.store.parts import Header, overlap
+from sccperc.store.requests import Pilot, Request
 from sccperc.store.shard import DamagedShard, Shard, open_shard, verify
 
 _NAME = re.compile(r"blocks-(\d+)-(\d+)\.parquet")
@@ -63,3 +66,29 @@ def set_aside(error: DamagedShard) -> None:
     with suppress(FileNotFoundError):  # another worker may have been first
         error.path.rename(target)
     logger.warning("%s It is set aside as %s, and its samples will be made again.", error, target.name)
+
+
+def pilot_path(store: Path, pilot: Pilot) -> Path:
+    return store / f"{pilot.address}.json"
+
+
+def stored_pilot(store: Path, pilot: Pilot) -> tuple[float, float] | None:
+    """Its p and the CPU seconds that it took, or None if it is missing or unreadable."""
+    try:
+        record = json.loads(pilot_path(store, pilot).read_bytes())
+        p, seconds = float(record["p"]), float(record["cpu_seconds"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return (p, seconds) if 0 < p <= 1 else None
+
+
+def store_pilot(store: Path, pilot: Pilot, p: float, cpu_seconds: float) -> None:
+    record = {
+        "model": pilot.model.canonical,
+        "pilot_version": pilot_version(pilot.model),
+        "seed": pilot.seed,
+        "size": pilot.size,
+        "p": p,
+        "cpu_seconds": cpu_seconds,
+    }
+    write_atomically(pilot_path(store, pilot), json.dumps(record).encode(), replace=True)

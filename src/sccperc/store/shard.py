@@ -12,9 +12,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sccperc.datasets.parts import Header
 from sccperc.errors import UserError
 from sccperc.store.files import write_atomically
+from sccperc.store.parts import Header
 
 FORMAT = 1
 HEADER_KEY = b"sccperc"

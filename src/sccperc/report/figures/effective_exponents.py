@@ -28,8 +28,8 @@ def _effective(result: LatticeResult) -> dict[str, Curve]:
         curve = result.curve(name, "width" if name == "nu" else "all_sizes")
         if curve and curve.can_be_fitted:
             found[name] = curve.local_slopes() if curve.kind == "power" else curve
-    if (slopes := found.pop("nu", None)) and slopes.rows.max() < 0:
-        found["nu"] = Curve(slopes.sizes, -1 / slopes.rows)
+    if (slopes := found.pop("nu", None)) and slopes.variants.max() < 0:
+        found["nu"] = Curve(slopes.sizes, -1 / slopes.variants)
     return {name: found[name] for name in QUANTITIES if name in found}
 
 
@@ -52,7 +52,7 @@ def draw(lattice: Subject) -> plotting.Plot:
     figure, axes = panels(PAGE, 0.6 + 1.8 * lines, lines, 3)
     rows = []
     for panel, (name, each) in zip(axes, shown.items(), strict=False):
-        y, errors = each.rows[DATA], np.hypot(error(each.rows), systematic(each.rows))
+        y, errors = each.variants[DATA], np.hypot(error(each.variants), systematic(each.variants))
         panel.errorbar(each.sizes, y, errors, lw=0.7, **look(0).points())
         values = {key: known[name].value for key, known in classes.items() if name in known}
         for key, value in values.items():

@@ -4,10 +4,16 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from sccperc.lattices import BACKWARD
 from sccperc.report.sketch import draw_arrows, draw_sites, frame, paper_sample
 from sccperc.report.style import COLUMN, INK, RED, panels
-from sccperc.systems import BACKWARD
-from sccperc.systems.covering import covering_lattice
+
+
+def covering_lattice(tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A site for each arc, with an arc from it to each arc that can follow it (the paper's Fig. 4)."""
+    first, second = np.nonzero(np.asarray(heads)[:, None] == np.asarray(tails))
+    return first, second
+
 
 SIZE = 4
 CAPTION = (

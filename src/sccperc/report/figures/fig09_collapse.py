@@ -9,7 +9,7 @@ from sccperc.report.style import COLUMN, look, name_panels, panels
 from sccperc.report.subjects import Subject, printed
 
 NEEDS = "sweep"
-REACH = 2.0  # of the collapses, in L^(1/nu) (p - p_c)
+HALF_WIDTH = 2.0  # of the collapses, in L^(1/nu) (p - p_c)
 POINTS = 12  # for each size in a collapse
 
 
@@ -54,7 +54,7 @@ def draw(lattice: Subject) -> Plot:
             continue
         p_c, nu, beta, gamma = scaling
         # Each size takes its own abscissae, so that no marker hides another.
-        x = REACH * (2 * (np.arange(POINTS) + (index + 0.5) / len(curves)) / POINTS - 1) * min(p_c, 0.7)
+        x = HALF_WIDTH * (2 * (np.arange(POINTS) + (index + 0.5) / len(curves)) / POINTS - 1) * min(p_c, 0.7)
         p = p_c + x * curve.size ** (-1 / nu)
         x, p = x[(p >= 0) & (p <= 1)], p[(p >= 0) & (p <= 1)]
         for letter, panel, scaled in (

@@ -1,7 +1,7 @@
 """Fig. 9(b) again, with the threshold and both exponents fitted to the collapse itself."""
 
 from sccperc.estimators import LatticeResult, SweepCollapse
-from sccperc.report.collapse import collapse_panels, parameters
+from sccperc.report.fits import collapse_panels, parameters
 from sccperc.report.plotting import Plot, records
 from sccperc.report.subjects import Subject
 from sccperc.statistics.collapse import FittedCollapse

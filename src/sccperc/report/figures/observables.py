@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from sccperc.estimators import LatticeResult, OwnMeans
 from sccperc.report import plotting
-from sccperc.report.markup import literal
+from sccperc.report.formatting import literal
 from sccperc.report.style import COLUMN, PAGE, look, panels
 from sccperc.report.subjects import Subject, printed
 

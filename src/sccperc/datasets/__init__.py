@@ -1,1 +1,0 @@
-"""Blocks of samples with their recipe, in memory or read lazily."""

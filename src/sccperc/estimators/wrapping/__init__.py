@@ -1,0 +1,1 @@
+"""The wrapping probabilities at the threshold."""

@@ -1,0 +1,282 @@
+"""Checks an orientation rule against its cell, and gives it its one spelling.
+
+A site picks one neighbour at a time, each in proportion to its weight among those not yet picked.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sccperc.config.definition import Ice, Neighbours, Orientation, Pattern, Random
+from sccperc.config.messages import suggest
+from sccperc.errors import UserError
+from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, MAX_DEGREE, MISSING, TWO_WAY, Cell
+
+MAX_TILE = 64
+
+_SITES = "oO0○●•∘"
+_ACROSS = {MISSING: ".·", FORWARD: ">→⟶⇒➡▶", BACKWARD: "<←⟵⇐⬅◀", TWO_WAY: "-↔⟷⇔–—−─"}
+_UPWARD = {MISSING: ".·", FORWARD: "^↑⇑⬆▲∧", BACKWARD: "vV↓⇓⬇▼∨", TWO_WAY: "|↕⇕│"}
+_INVISIBLE = "\ufeff\ufe0e\ufe0f\u200b"
+
+
+def parse_tile(text: str) -> np.ndarray:
+    """The arrows [bond, y, x] of the tile's smallest repeat. Bond 0 leads right and bond 1 up."""
+    squeezed = (
+        "".join(c for c in line if not c.isspace() and c not in _INVISIBLE) for line in text.splitlines()
+    )
+    lines = [(number, line) for number, line in enumerate(squeezed, 1) if line]
+    if not lines:
+        raise UserError(
+            "orientation.tile: it is empty. Draw a line of sites, such as 'o > o <', and one below."
+        )
+    rows = [(_bonds_below if index % 2 else _bonds_across)(*line) for index, line in enumerate(lines)]
+    for (number, _), row in zip(lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise _error(
+                number,
+                f"has {len(row)} bonds, but line {lines[0][0]} has {len(rows[0])}. "
+                "Give every site one bond to its right and one below it, with '.' for no bond.",
+            )
+    if len(rows) % 2:
+        raise _error(lines[-1][0], "is the last. Add a line with the bond below each of its sites.")
+    height, width = len(rows) // 2, len(rows[0])
+    if max(height, width) > MAX_TILE:
+        raise UserError(
+            f"orientation.tile: it is {width} by {height} sites. Draw at most {MAX_TILE} each way."
+        )
+    # Text runs down the page, and y runs up from the first line.
+    y = np.arange(height)
+    arrows = np.array([np.array(rows[0::2])[-y], np.array(rows[1::2])[-y - 1]], dtype=np.uint8)
+    if not arrows.any():
+        raise UserError("orientation.tile: it has no bonds. Replace a '.' with an arrow.")
+    return _smallest_repeat(arrows)
+
+
+def draw_tile(arrows: np.ndarray) -> str:
+    """The one spelling of a tile, which `parse_tile` reads back."""
+    lines = []
+    for row in range(arrows.shape[1]):
+        lines.append(" ".join(f"o {_ACROSS[arrow][0]}" for arrow in arrows[0, -row]))
+        lines.append("   ".join(_UPWARD[arrow][0] for arrow in arrows[1, -row - 1]))
+    return "\n".join(lines)
+
+
+def _error(line: int, problem: str) -> UserError:
+    return UserError(f"orientation.tile: line {line} of the tile {problem}")
+
+
+def _bonds_across(number: int, line: str) -> list[int]:
+    if len(line) % 2 or any(site not in _SITES for site in line[0::2]):
+        raise _error(
+            number,
+            "is not a line of sites. Follow each 'o', the last too, with one of > < - . for the bond to its "
+            "right, and start the tile with 'tile: |' so that it keeps its line breaks.",
+        )
+    return [_arrow(number, symbol, _ACROSS, "to the right of") for symbol in line[1::2]]
+
+
+def _bonds_below(number: int, line: str) -> list[int]:
+    return [_arrow(number, symbol, _UPWARD, "below") for symbol in line]
+
+
+def _arrow(number: int, symbol: str, symbols: dict[int, str], place: str) -> int:
+    for arrow, spellings in symbols.items():
+        if symbol in spellings:
+            return arrow
+    choices = " ".join(spellings[0] for spellings in symbols.values())
+    raise _error(number, f"has {symbol!r} for the bond {place} a site. Use one of {choices}")
+
+
+def _smallest_repeat(arrows: np.ndarray) -> np.ndarray:
+    height, width = (
+        next(n for n in range(1, arrows.shape[axis] + 1) if (np.roll(arrows, n, axis) == arrows).all())
+        for axis in (1, 2)
+    )
+    return arrows[:, :height, :width]
+
+
+Weights = tuple[float, ...]  # by slot
+
+
+class Choices(NamedTuple):
+    """What one site can do. Sets of slots have a bit for each."""
+
+    chosen: np.ndarray
+    extra: np.ndarray  # the slot that it adds when it takes one more neighbour, or 0
+    chances: np.ndarray
+
+
+def slot_weights(rule: Neighbours, cell: Cell) -> list[Weights]:
+    """By site."""
+    weights = rule.weights or [(1.0, 1.0)] * len(cell.unit.bonds)
+    assert not isinstance(weights, dict)
+    return [tuple(weights[end.bond // cell.copies][end.side] for end in slots) for slots in cell.slots]
+
+
+def _next_picks(weights: Weights, chosen: int) -> Iterator[tuple[int, float]]:
+    left = {1 << slot: weight for slot, weight in enumerate(weights) if weight and not chosen >> slot & 1}
+    total = math.fsum(left.values())
+    return ((bit, weight / total) for bit, weight in left.items())
+
+
+@cache
+def _sets_of(weights: Weights, k: int) -> dict[int, float]:
+    if k == 0:
+        return {0: 1.0}
+    sets: dict[int, float] = defaultdict(float)
+    for chosen, chance in _sets_of(weights, k - 1).items():
+        for bit, share in _next_picks(weights, chosen):
+            sets[chosen | bit] += chance * share
+    return sets
+
+
+@cache
+def site_choices(weights: Weights, k: float, with_extra: bool = False) -> Choices:
+    """A fractional k is a mixture of the whole numbers on either side."""
+    whole, more = int(k), k % 1
+    rows = [(chosen, 0, (1 - more) * chance) for chosen, chance in _sets_of(weights, whole).items()]
+    if more:
+        rows += [(chosen, 0, more * chance) for chosen, chance in _sets_of(weights, whole + 1).items()]
+    if with_extra:
+        rows = [
+            (chosen, bit, chance * share)
+            for chosen, _, chance in rows
+            for bit, share in _next_picks(weights, chosen)
+        ]
+    chosen, extra, chances = zip(*sorted(rows), strict=True)
+    return Choices(np.array(chosen, np.uint16), np.array(extra, np.uint16), np.array(chances))
+
+
+def pointing_chances(rule: Neighbours, cell: Cell, k: float) -> np.ndarray:
+    """[side, bond]: the chance that the site at that end points along the bond."""
+    chances = np.zeros((2, len(cell.bonds)))
+    for slots, weights in zip(cell.slots, slot_weights(rule, cell), strict=True):
+        choices = site_choices(weights, k) if rule.weights else None
+        for number, end in enumerate(slots):
+            chances[end.side, end.bond] = (
+                choices.chances @ (choices.chosen >> number & 1) if choices else k / len(slots)
+            )
+    return chances
+
+
+# Each is an axis of Cartesian space, and a sign.
+_DIRECTIONS = {
+    "right": (0, 1),
+    "left": (0, -1),
+    "up": (1, 1),
+    "down": (1, -1),
+    "back": (2, 1),
+    "front": (2, -1),
+}
+
+
+def settle_rule(rule: Orientation, cell: Cell, percolation: str) -> Orientation:
+    if isinstance(rule, Pattern | Ice) and cell != GEOMETRIES["square"]:
+        raise UserError(
+            f"orientation.rule: {rule.rule} is for the square geometry only. Set 'geometry: square', "
+            "or list the bonds of a larger cell in the direction of their arrows and use the rule forward."
+        )
+    if isinstance(rule, Pattern):
+        rule = rule.model_copy(update={"tile": draw_tile(parse_tile(rule.tile))})
+    for key in ("two_way", "bias"):
+        if isinstance(shares := getattr(rule, key, None), tuple):
+            _check_length(key, shares, cell, "one number for them all, or one for each")
+            rule = rule.model_copy(update={key: shares[0] if len(set(shares)) == 1 else shares})
+    if isinstance(rule, Neighbours):
+        rule = rule.model_copy(update={"weights": _weights(rule, cell)})
+        _check_neighbours(rule, cell, extra=percolation == "neighbour")
+    elif percolation == "neighbour":
+        raise UserError(
+            f"percolation: neighbour gives a site one more neighbour, which the rule {rule.rule} has no "
+            "notion of. Use 'orientation: {rule: neighbours, k: 1}', or another kind of percolation."
+        )
+    if percolation == "two_way" and (rule.rule == "undirected" or getattr(rule, "two_way", 0) == 1):
+        raise UserError(
+            "percolation: two_way makes one-way bonds two-way, and this rule has none. Use a rule with "
+            "arrows, such as random."
+        )
+    return rule
+
+
+def canonical_rule(rule: Orientation) -> dict[str, Any]:
+    """Settings at their defaults are left out, but for those that have always been in fingerprints."""
+    spelt_out = {"random": {"two_way", "bias"}, "ice": {"sampler"}}.get(rule.rule, set())
+    changed = rule.model_dump(exclude_defaults=True)
+    return {key: value for key, value in rule.model_dump().items() if key in changed or key in spelt_out}
+
+
+def is_plain(rule: Orientation) -> bool:
+    """Whether all bonds, and all sites of one degree, are drawn alike."""
+    if isinstance(rule, Neighbours):
+        return rule.weights is None and not rule.k % 1
+    return not isinstance(rule, Random) or not any(
+        isinstance(each, tuple) for each in (rule.two_way, rule.bias)
+    )
+
+
+def _check_length(key: str, values: tuple[object, ...], cell: Cell, cure: str) -> None:
+    if len(values) != len(cell.bonds):
+        raise UserError(
+            f"orientation.{key}: it lists {len(values)}, and the cell has {len(cell.bonds)} bonds. Give "
+            f"{cure}."
+        )
+
+
+def _weights(rule: Neighbours, cell: Cell) -> tuple[tuple[float, float], ...] | None:
+    """For each bond, as listed and the other way, relative to the largest. None if they are all alike."""
+    if rule.weights is None:
+        return None
+    if isinstance(rule.weights, tuple):
+        _check_length("weights", rule.weights, cell, "a pair for each: as listed, and the other way")
+        weights = np.array(rule.weights)
+    else:
+        weights, named = np.ones((len(cell.bonds), 2)), named_ends(cell)
+        for name, weight in rule.weights.items():
+            if name.lower() not in named:
+                raise UserError(
+                    f"orientation.weights: no bond of this cell points '{name}'. "
+                    f"{suggest(name, named) if named else ''} Or give a pair for each bond: as listed, "
+                    "and the other way."
+                )
+            weights[named[name.lower()]] = weight
+    if weights.min() == weights.max() > 0:
+        return None
+    scaled = weights / (weights.max() or 1)
+    return tuple((float(f"{along:.12g}"), float(f"{against:.12g}")) for along, against in scaled)
+
+
+def named_ends(cell: Cell) -> dict[str, np.ndarray]:
+    """For each direction that some bond follows, where it does so, as [bond, side]."""
+    vectors = np.stack([cell.bond_vectors, -cell.bond_vectors], axis=1)
+    lengths = np.linalg.norm(vectors, axis=2)
+    ends = {
+        name: sign * vectors[..., axis] > (1 - 1e-6) * lengths
+        for name, (axis, sign) in _DIRECTIONS.items()
+        if axis < cell.dimension
+    }
+    return {name: where for name, where in ends.items() if where.any()}
+
+
+def _check_neighbours(rule: Neighbours, cell: Cell, extra: bool) -> None:
+    if extra and rule.k % 1:
+        raise UserError(
+            f"orientation.k: it is {rule.k}, but with 'percolation: neighbour' p is the fraction. Use "
+            f"{int(rule.k)}."
+        )
+    if extra and cell.dimension <= 3 and cell.degree > MAX_DEGREE // 2:
+        raise UserError(
+            f"percolation: neighbour allows {MAX_DEGREE // 2} bonds at a site, and this geometry has "
+            f"{cell.degree}. Scan a fractional k instead."
+        )
+    fewest = min(np.count_nonzero(weights) for weights in slot_weights(rule, cell))
+    if math.ceil(rule.k) + extra > fewest:
+        raise UserError(
+            f"orientation.k: it is {rule.k:g}, but some sites have only {fewest} neighbours"
+            f"{' with a weight above 0' if rule.weights else ''}{', and p adds one' if extra else ''}. "
+            + (f"Use at most {fewest - extra}." if fewest > extra else "Give every site more to choose from.")
+        )

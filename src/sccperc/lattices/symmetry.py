@@ -1,0 +1,63 @@
+"""Whether a lattice looks the same after a quarter turn, which makes its torus square at large scales."""
+
+from collections import Counter
+
+import numpy as np
+
+from sccperc.config.definition import Random
+from sccperc.lattices.cell import BACKWARD, FORWARD, TWO_WAY
+from sccperc.lattices.model import Model
+
+_STEPS = 840  # positions count in this many steps to a cell, so that 0.3333 is a third
+
+_Arc = tuple[int, int, int, int, bool]  # the tail's x and y, the step to the head, and whether it is one-way
+
+
+def has_quarter_turn(model: Model) -> bool:
+    """The turn takes one cell vector to the other, about any point, and may also reverse every arrow."""
+    uneven = getattr(model.orientation, "weights", None) or any(
+        np.ptp(model.by_bond(key)) for key in ("two_way", "bias")
+    )
+    if uneven or model.rule == "function":
+        return False
+    places = np.rint(np.array(model.cell.sites) * _STEPS).astype(int)
+    arrows = _arrows(model)
+    if model.dimension != 2 or arrows.shape[1] != arrows.shape[2]:
+        return False
+    if len(np.unique(places % _STEPS, axis=0)) < len(places):
+        return False  # positions do not tell the sites apart
+    side = _STEPS * arrows.shape[1]
+    arcs: Counter[_Arc] = Counter()
+    for (bond, y, x), arrow in np.ndenumerate(arrows):
+        tail, head, offset = model.cell.bonds[bond]
+        ends = places[tail], places[head] + _STEPS * np.array(offset)
+        for way, (start, end) in ((FORWARD, ends), (BACKWARD, ends[::-1])):
+            if arrow & way:
+                arcs[
+                    *((start + _STEPS * np.array([x, y])) % side).tolist(),
+                    *(end - start).tolist(),
+                    arrow != TWO_WAY,
+                ] += 1
+    turned = [((-y, x, -dy, dx, one_way), n) for (x, y, dx, dy, one_way), n in arcs.items()]
+    backward = [((x + dx, y + dy, -dx, -dy, one_way), n) for (x, y, dx, dy, one_way), n in turned]
+    return any(_fits_somewhere(image, arcs, side) for image in (turned, backward))
+
+
+def _arrows(model: Model) -> np.ndarray:
+    """[bond, y, x]. A random bond counts as two-way unless it leans one way."""
+    if model.pattern is not None:
+        return model.pattern
+    rule = model.orientation
+    leans = isinstance(rule, Random) and rule.bias != 0.5 and rule.two_way != 1
+    return np.full((len(model.cell.bonds), 1, 1), FORWARD if leans else TWO_WAY)
+
+
+def _fits_somewhere(image: list[tuple[_Arc, int]], arcs: Counter[_Arc], side: int) -> bool:
+    shifts = {(x - first[0], y - first[1]) for first, _ in image[:1] for x, y, *_ in arcs}
+    return any(
+        all(
+            arcs[(x + right) % side, (y + up) % side, dx, dy, one_way] == n
+            for (x, y, dx, dy, one_way), n in image
+        )
+        for right, up in shifts
+    )

@@ -1,0 +1,1 @@
+"""Graphs that have no L: their readers, samples, curves and pages."""

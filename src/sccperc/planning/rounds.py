@@ -1,0 +1,148 @@
+"""Sampling to a target error, in rounds: what to buy next, and when to stop. See docs/targets.md."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sccperc.estimators import LatticeResult, analyse_lattice, experiments_behind
+from sccperc.planning.allocation import Stock
+from sccperc.planning.approaches import Approaches
+from sccperc.planning.resizing import by_experiment, enlarged, merged, with_blocks
+from sccperc.planning.speed import NO_TIME, UNKNOWN, Forecast
+from sccperc.statistics.binomial import LOW_EFFICIENCY, efficiency
+from sccperc.statistics.estimates import Z_LIMIT, Estimate
+from sccperc.store.requests import Request
+from sccperc.workers.filling import with_p
+
+_PATIENCE_SECONDS = 30.0  # the dearest round that is bought for a quantity that has no estimate yet
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Where one quantity of one lattice stands."""
+
+    quantity: str
+    target: float
+    estimate: Estimate | None
+    reached: bool
+    to_go: Forecast  # on one core
+    promise: float = math.inf  # the error that the next round is expected to leave
+
+    @property
+    def shortfall(self) -> str:
+        """A sentence on a target that is not reached."""
+        if self.estimate is None:
+            return f"{self.quantity} has no estimate, so its target cannot be reached."
+        cost = (
+            f"would take {self.to_go} more on one core"
+            if math.isfinite(self.to_go.seconds)
+            else "takes larger sizes, at a cost that these cannot tell"
+        )
+        return (
+            f"The error of {self.quantity} is {self.estimate.total_error:.1e}. Making sure of "
+            f"{self.target:g} {cost}."
+        )
+
+
+@dataclass(frozen=True)
+class Review:
+    result: LatticeResult
+    outlooks: list[Outlook]
+    requests: list[Request]  # those of the next round: the same as before if nothing more can help
+
+    @property
+    def reached(self) -> bool:
+        return all(each.reached for each in self.outlooks)
+
+
+def review(
+    stock: Stock, targets: Mapping[str, float], promises: Mapping[str, float], most_seconds: float
+) -> Review:
+    """Analyse a round, and plan the next within `most_seconds`. `promises` are those of the last review.
+
+    A target is reached when the error is under it, and was promised to be before these samples were seen.
+    Stopping on the measured error alone would pick the rounds in which it is small by chance.
+    """
+    start = time.thread_time()
+    result = analyse_lattice(stock.lattice, stock.series, stock.fits, stock.seed)
+    outlooks, open_targets = [], {}
+    for quantity, target in targets.items():
+        best, promise = result.estimate(quantity), promises.get(quantity, math.inf)
+        if best and (best.total_error <= target / 2 or max(best.total_error, promise) <= target):
+            outlooks.append(Outlook(quantity, target, best, True, NO_TIME, promise))
+        else:
+            open_targets[quantity] = target
+    if not open_targets or result.transition == "none":
+        hopeless = [Outlook(*each, None, False, UNKNOWN) for each in open_targets.items()]
+        return Review(result, outlooks + hopeless, list(stock.requests))
+
+    approaches, wanted = Approaches(stock, result), list(stock.requests)
+    chosen = {
+        quantity: approaches.cheapest(quantity, target, promises.get(quantity, math.inf))
+        for quantity, target in open_targets.items()
+    }
+    seconds, review_seconds = most_seconds / len(open_targets), time.thread_time() - start
+    for quantity, approach in chosen.items():
+        best = result.estimate(quantity)
+        bought, promise = (
+            approach.next_round(seconds) if approach else (_feel_the_way(stock, best, seconds), math.inf)
+        )
+        # A round for another method leaves the best one's error as it is.
+        promise = (
+            min(promise, max(best.total_error, promises.get(quantity, math.inf)))
+            if best and approach
+            else promise
+        )
+        to_go = approach.forecast(review_seconds / len(chosen)) if approach else UNKNOWN
+        outlooks.append(Outlook(quantity, targets[quantity], best, False, to_go, promise))
+        wanted = merged(wanted, bought, stock.requests)
+    lacks_arms = any("arms" in experiments_behind(each) for each in chosen) and _left_out_arms(stock, result)
+    if (moved := _recentred(stock, result, wanted, lacks_arms)) and stock.seconds(moved) <= most_seconds:
+        again = Forecast.exactly((stock.seconds(moved) - stock.seconds(wanted)) / len(chosen))
+        outlooks = [each if each.reached else replace(each, to_go=each.to_go + again) for each in outlooks]
+        return Review(result, [replace(each, promise=math.inf) for each in outlooks], moved)
+    return Review(result, outlooks, wanted)
+
+
+def _left_out_arms(stock: Stock, result: LatticeResult) -> bool:
+    """They are moved in p only to first order, and so less far than other samples."""
+    curve = result.curve("x_flood", "arms")
+    return len(stock.series.get("arms", ())) > (len(curve.sizes) if curve else 0)
+
+
+def _recentred(
+    stock: Stock, result: LatticeResult, requests: Sequence[Request], is_too_far: bool
+) -> list[Request] | None:
+    """The same, sampled afresh at the measured p_c, if the largest size is too far from it to reweight."""
+    narrow = [each for each in requests if each.experiment.needs_p and each.experiment.narrows_with_size]
+    addresses = {each.address for each in narrow}
+    sampled = (
+        batch.p for each, series in stock.sampled if each.address in addresses for batch in series.read()
+    )
+    p, best = next(sampled, None), result.estimate("p_c")
+    if (
+        p is None
+        or best is None
+        or not 0 < best.value <= 1
+        or abs(p - best.value) <= Z_LIMIT * best.total_error
+    ):
+        return None
+    if not is_too_far and (
+        efficiency(p, best.value, max(each.task.model.n_units(each.task.size) for each in narrow))
+        > LOW_EFFICIENCY
+    ):
+        return None
+    return [
+        with_p(replace(each, pilot=None), round(best.value, 7)) if each.experiment.needs_p else each
+        for each in requests
+    ]
+
+
+def _feel_the_way(stock: Stock, estimate: Estimate | None, most_seconds: float) -> list[Request]:
+    """With no statistical error to go by, more of everything: larger sizes if there is an estimate at all."""
+    groups = by_experiment(stock.requests).values()
+    requests = [each for group in groups for each in (estimate and enlarged(group)) or group]
+    requests = [with_blocks(each, 2 * each.n_blocks) for each in requests]
+    limit = most_seconds if estimate else min(most_seconds, _PATIENCE_SECONDS)
+    return requests if stock.seconds(requests) <= limit else list(stock.requests)

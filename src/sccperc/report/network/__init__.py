@@ -1,1 +1,0 @@
-"""A network's folder: its tables, its figures and its page."""

@@ -1,0 +1,117 @@
+"""Hulls: the two wrapping loops of each cluster that winds along one axis only."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.lattices import Model
+from sccperc.sampling.experiments.base import (
+    BASE_MEMORY,
+    BLOCK_SECONDS,
+    Experiment,
+    Extent,
+    Task,
+    power_of_two_below,
+    sample_point,
+)
+from sccperc.sampling.experiments.winding import Winding
+from sccperc.sampling.ice import ice_seconds
+
+if TYPE_CHECKING:
+    from sccperc.sampling.samples import Streams
+
+# Past this the floods leave the cache, and the fewest blocks that a run takes are no longer quick.
+LARGEST_IN_LANES = 192
+
+_LANES = 512
+# Under a quarter of critical tori qualify, so those of this many fill a vector.
+_SHORTEST_BLOCK = 4 * _LANES
+_BYTES_A_SITE_IN_LANES = 4000
+
+
+class Hulls(Experiment):
+    name = "hulls"
+    version = 1  # the lattices that go in lanes have their own
+    needs_p = True
+    nanoseconds_per_bond = 4.9
+    bytes_per_bond = 20
+
+    def skip_reason(self, model: Model) -> str | None:
+        return None if model.geometry == "square" else "the hull walk is defined on the square geometry only"
+
+    def version_for(self, model: Model) -> int:
+        return 2 if _has_lanes(model) else self.version
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return dict.fromkeys(("sample", "length_a", "length_b", "size", "axis", "occupied"), pa.int32())
+
+    def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Extent:
+        """Winding's short step, since here too the small sizes are worth most."""
+        return Winding().larger(sizes, settings)
+
+    def block_length(self, task: Task) -> int:
+        """In lanes a block is one batch. Its vectors share their states of ice, so there it has more."""
+        if not _in_lanes(task):
+            return super().block_length(task)
+        sites, longest = (2**23, 2**14) if task.model.has_chained_arrows else (2**21, 2**13)
+        return max(_SHORTEST_BLOCK, min(longest, power_of_two_below(sites / task.model.n_sites(task.size))))
+
+    def block_rows(self, task: Task) -> int:
+        return task.block_length // 4 if _in_lanes(task) else task.block_length
+
+    def block_seconds(self, task: Task) -> float:
+        if not _in_lanes(task):
+            return super().block_seconds(task)
+        model, size = task.model, task.size
+        # The walks weigh most on a small torus, and the floods on a large one.
+        per_site = (0.9 + 14 / size + size / 80) * (1 if model.tile is not None else 1.5)
+        sampling = task.block_length * model.n_sites(size) * per_site * 1e-9
+        return 2 * BLOCK_SECONDS + sampling + ice_seconds(model, size, _LANES)
+
+    def memory_bytes(self, task: Task) -> int:
+        if not _in_lanes(task):
+            return super().memory_bytes(task)
+        return BASE_MEMORY + _BYTES_A_SITE_IN_LANES * task.model.n_sites(task.size)
+
+    def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
+        for rows in (_rows_in_lanes if _in_lanes(task) else _rows_by_search)(task, blocks):
+            yield dict(zip(self.columns(task.model), rows.T, strict=True))
+
+
+def _has_lanes(model: Model) -> bool:
+    return model.is_square and model.rule != "function" and not model.has_drift
+
+
+def _in_lanes(task: Task) -> bool:
+    return _has_lanes(task.model) and task.size <= LARGEST_IN_LANES
+
+
+def _rows_in_lanes(task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
+    from sccperc.kernels.hulls import SAMPLE
+    from sccperc.sampling.hulls import SlicedHulls
+    from sccperc.sampling.sliced import SlicedSampler
+
+    sampler = SlicedSampler(task.model, task.size, task.experiment.block_length(task) // _LANES)
+    hulls = SlicedHulls(sampler)
+    for streams in blocks:
+        rows = hulls.measure(next(sampler.batches(streams, sample_point(task))))
+        yield rows[: np.searchsorted(rows[:, SAMPLE], task.block_length)]  # a short block is cut from a whole
+
+
+def _rows_by_search(task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
+    from sccperc.kernels.hulls import SAMPLE
+    from sccperc.sampling.samples import Sampler
+    from sccperc.sampling.workspace import Workspace
+
+    sampler, workspace = Sampler(task.model, task.size), Workspace(task.model, task.size)
+    for streams in blocks:
+        found, done = [], 0
+        for batch in sampler.batches(streams, task.block_length):
+            found.append(workspace.hulls(batch, sample_point(task)))
+            found[-1][:, SAMPLE] += done
+            done += len(batch.salts)
+        rows = np.vstack(found)
+        # Sorted, so that the order in which the search meets clusters is no part of the result.
+        yield rows[np.lexsort(rows.T[::-1])]

@@ -1,0 +1,48 @@
+"""Sweep: the largest and mean cluster size at every number of occupied units."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from sccperc.lattices import Model
+from sccperc.sampling.experiments.base import Experiment, Task, list_column
+
+if TYPE_CHECKING:
+    from sccperc.sampling.samples import Streams
+
+
+class Sweep(Experiment):
+    name = "sweep"
+    version = 1
+    fewest_sizes = 1
+    max_bonds = 2**23
+    nanoseconds_per_bond = 250.0
+    bytes_per_bond = 250
+    small_lattice_cost = 0.0
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return {"samples": pa.int64(), "largest": pa.list_(pa.float64()), "mean": pa.list_(pa.float64())}
+
+    def block_length(self, task: Task) -> int:
+        return 32
+
+    def block_rows(self, task: Task) -> int:
+        """One row, but as heavy as this many."""
+        return task.model.n_units(task.size) + 1
+
+    def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
+        from sccperc.sampling.samples import Sampler
+        from sccperc.sampling.workspace import SweepWorkspace
+
+        sampler, workspace = Sampler(task.model, task.size), SweepWorkspace(task.model, task.size)
+        for streams in blocks:
+            largest, squares = np.zeros((2, task.model.n_units(task.size) + 1))
+            for batch in sampler.batches(streams, task.block_length):
+                workspace.add_curves(batch, largest, squares)
+            yield {
+                "samples": np.array([task.block_length]),
+                "largest": list_column(largest),
+                "mean": list_column(squares / task.model.n_sites(task.size)),
+            }

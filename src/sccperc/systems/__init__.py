@@ -1,7 +1,0 @@
-"""What percolates: a unit cell repeated on a torus, with a rule for its arrows."""
-
-from sccperc.systems.cell import AXES, BACKWARD, FORWARD, MISSING, TWO_WAY, Cell
-from sccperc.systems.lattice import Lattice
-from sccperc.systems.model import Model, build_model
-
-__all__ = ["AXES", "BACKWARD", "FORWARD", "MISSING", "TWO_WAY", "Cell", "Lattice", "Model", "build_model"]

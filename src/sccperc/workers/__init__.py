@@ -1,0 +1,1 @@
+"""What turns requests into blocks: threads, processes, and the store that they fill."""

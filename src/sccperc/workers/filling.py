@@ -1,0 +1,79 @@
+"""Makes the blocks that a store does not hold yet."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from sccperc.sampling.experiments import Task
+from sccperc.sampling.experiments.pilot import find_sample_point
+from sccperc.store.layout import open_own_shard, shard_path, sound_shards, store_pilot, stored_pilot
+from sccperc.store.parts import Header, HeldPart, gaps
+from sccperc.store.requests import Piece, Pilot, Request
+from sccperc.store.shard import Shard, ShardWriter, verify
+from sccperc.workers.pools import Worker, on_this_thread
+
+logger = logging.getLogger(__name__)
+
+
+def run_pilot(store: Path | None, pilot: Pilot, worker: Worker = on_this_thread) -> float:
+    """The pilot's p, which is found now if the store does not hold it."""
+    if store and (stored := stored_pilot(store, pilot)):
+        return stored[0]
+    headers = []
+
+    def sample(task: Task, blocks: range) -> Iterator[pa.Table]:
+        with closing(worker([Piece(Request(task, len(blocks) * task.block_length), blocks)])) as parts:
+            for part in parts:
+                headers.append(part.header)
+                yield part.table
+
+    p = float(find_sample_point(pilot.model, pilot.seed, pilot.size, sample))
+    if store:
+        store_pilot(store, pilot, p, sum(header.cpu_seconds for header in headers))
+    logger.info("The pilot chose p = %r.", p)
+    return p
+
+
+def with_p(request: Request, p: float) -> Request:
+    """The request once its pilot has run. Its address stays the same."""
+    return replace(request, task=replace(request.task, p=p))
+
+
+def fill(
+    store: Path, pieces: Sequence[Piece], seconds: float, worker: Worker = on_this_thread
+) -> list[Shard]:
+    """The verified shards that hold the pieces' blocks. New ones hold about `seconds` of work each."""
+    shards, missing = [], []
+    for piece in pieces:
+        kept = sound_shards(store, piece.request, piece.blocks)
+        for shard in kept:
+            logger.info("Kept %s", shard.path)
+        shards += kept
+        for blocks in gaps(piece.blocks, [shard.header.blocks for shard in kept]):
+            missing += Piece(piece.request, blocks).within(seconds)
+    with closing(worker(missing)) as parts:
+        shards += [_write_shard(store, piece, parts) for piece in missing]
+    return sorted(shards, key=lambda shard: shard.path)
+
+
+def _write_shard(store: Path, piece: Piece, parts: Iterator[HeldPart]) -> Shard:
+    request, task = piece.request, piece.request.task
+    writer = ShardWriter(task.experiment.schema(task.model))
+    header = Header.of(task, piece.blocks[:0], cpu_seconds=0.0)
+    while header.n_blocks < len(piece.blocks):
+        try:
+            part = next(parts)
+        except KeyboardInterrupt:
+            if header.n_blocks:
+                writer.finish(shard_path(store, request, header.blocks), header)
+            raise
+        writer.add(part.tables())
+        header = header.extended(part.header)
+    path = shard_path(store, request, piece.blocks)
+    writer.finish(path, header)
+    logger.info("Made %s in %.1f s", path, header.cpu_seconds)
+    return verify(open_own_shard(path, request, piece.blocks))
