@@ -77,7 +77,7 @@ scales:
     pilot_size: 32
 
   quick:
-    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 16000, 64: 10000, 128: 5000}}
+    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 16000, 64: 6000, 128: 2000}}
     clusters: {sizes: [8, 16, 32, 64, 128], samples: {8: 10000, 64: 5000, 128: 2000}}
     growth: {sizes: [240], cutoff: 4096, samples: 100000}
     sweep: {sizes: [16, 32, 64], samples: 1000}

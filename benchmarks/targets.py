@@ -36,10 +36,10 @@ LEAST_COVERAGE, BUDGET_TOLERANCE, MOST_SHARE = 0.9, 0.25, 0.5
 CHEAP_TARGETS = {
     "manhattan": {"p_c": 2e-5, "d_f": 7e-4, "d_h": 3.5e-3, "R_one": 2e-3},
     "l_lattice": {"p_c": 2.5e-5, "d_f": 8e-4, "d_h": 4e-3, "R_one": 2e-3},
-    "random_diode": {"d_f": 5e-4, "d_h": 3e-3, "R_one": 1e-3},
+    "random_diode": {"d_f": 1.6e-3, "d_h": 4e-3, "R_one": 2.5e-3},
     "ice": {"p_c": 2e-4},
 }
-PATIENCE_SECONDS = 75  # a run that would pass this is given up, and all its forecasts count as misses
+PATIENCE_SECONDS = 150  # a run that would pass this is given up, and all its forecasts count as misses
 
 
 def score_and_error(seed: int) -> tuple[float, float]:

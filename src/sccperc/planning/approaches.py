@@ -41,7 +41,8 @@ class OneAtATime(Bootstrap):
         return dict(zip(self.labels, (np.array(others) - first) / np.sqrt(2), strict=True))
 
 
-_COMPETING = {"all_sizes", "arms", "winding"}  # for `best`, besides the methods that p_c compares
+_BIT_SLICED = {"arms", "winding"}
+_COMPETING = {"all_sizes", *_BIT_SLICED}  # for `best`, besides the methods that p_c compares
 _FROM_D_F = ("beta", "gamma", "tau")
 _ODDS = 20  # a method that looks this many times dearer than another is not costed in full
 _BIASED = 3  # times the statistical error: a systematic error that a sound fit seldom has
@@ -83,7 +84,9 @@ class Approaches:
             for each in rivals
             if "arms" not in (each.method, each.source) or _shift(each, [bootstrap.OTHER_NU]) < target
         ]
-        return able or rivals
+        # The R and d_f from `clusters` may look cheap at first, since noisy points hide their corrections.
+        sliced = [each for each in able if {each.method, each.source} & _BIT_SLICED]
+        return (sliced if quantity != "p_c" else []) or able or rivals
 
     def _approach(self, estimate: Estimate, target: float, variance: float) -> Approach | None:
         follows = estimate.quantity in _FROM_D_F

@@ -13,6 +13,10 @@ from sccperc.store.requests import Request
 
 Shares = dict[str, float]  # of a variance, by the address of a request
 
+# Better points show corrections that the smooth curve lacks. So a real round cuts ln of the variance by only
+# this part of what the refit says, as measured on the paper's lattices.
+_DELIVERED = 0.75
+
 
 @dataclass(frozen=True)
 class Projection:
@@ -40,7 +44,8 @@ class Projection:
         That is with these requests of the experiment, and with that part of p_c's present variance.
         """
         variance, shares = self._refit(requests, of_threshold)
-        return variance / self._refit(self.requests, 1.0)[0], shares
+        ratio = variance / self._refit(self.requests, 1.0)[0]
+        return ratio**_DELIVERED if self.curve else ratio, shares
 
     def _refit(self, requests: Sequence[Request], of_threshold: float) -> tuple[float, Shares]:
         if (key := (of_threshold, *((each.address, each.n_blocks) for each in requests))) not in self._known:
