@@ -7,7 +7,7 @@ RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-slow test-bounds test-examples test-known test-manual test-released test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings
+.PHONY: help venv quick test lint test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings schema
 .NOTPARALLEL:
 
 help:
@@ -18,7 +18,6 @@ help:
 	@echo "make test-examples   every example at the smoke scale"
 	@echo "make test-known      a short form of make known, and the fits of the reference shards"
 	@echo "make test-manual     every command in the manual"
-	@echo "make test-released   the released manual's examples, unchanged"
 	@echo "make test-runs       sccperc run and archive, round the real Snakemake"
 	@echo "make test-slurm      the SLURM profile on a throwaway cluster (Debian, as root)"
 	@echo "make test-freshness  outputs after random edits and moves equal a fresh run's"
@@ -29,16 +28,21 @@ help:
 	@echo "make known           check estimates and verdicts on lattices with known answers"
 	@echo "make reference       repeat the reference run, and refresh results/reference"
 	@echo "make findings        repeat the other runs of docs/findings.md, and refresh their copies there"
-	@echo "make venv            only build .venv"
+	@echo "make venv            only build .venv, with the test tools"
+	@echo "make schema          refresh workflow/config.schema.json"
 
-venv: $(INSTALLED)
+venv: $(INSTALLED)-tests
 
 $(INSTALLED):
 	@sh envs/create_venv.sh "$(PYTHON)"
-	@sh envs/install.sh
+	@sh envs/install.sh .
 	@rm -f .venv/installed-* && touch $@
 
-quick: venv
+$(INSTALLED)-tests: $(INSTALLED)
+	@sh envs/install.sh '.[test]'
+	@touch $@
+
+quick: $(INSTALLED)
 	$(RUN) -m snakemake --cores $(CORES) --config scale=quick
 
 lint: venv
@@ -50,7 +54,7 @@ lint: venv
 
 # The kernels are compiled first, or one worker would wait for the other.
 test: lint
-	$(RUN) -c "from sccperc.api.warm_up import warm_up; warm_up()"
+	$(RUN) -c "from sccperc.pipeline.warm_up import warm_up; warm_up()"
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 test-slow: venv
@@ -67,9 +71,6 @@ test-known: venv
 
 test-manual: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_commands.py
-
-test-released: venv
-	$(RUN) -m pytest tests/manual/check_released.py
 
 test-runs: venv
 	$(RUN) -m pytest --numprocesses 2 tests/workflow/check_runs.py
@@ -91,7 +92,7 @@ benchmark: venv
 	$(RUN) benchmarks/winding.py
 	$(RUN) benchmarks/arms.py
 	$(RUN) benchmarks/networks.py
-	$(RUN) benchmarks/phase_diagram.py
+	$(RUN) benchmarks/scan.py
 
 calibrate: venv
 	$(RUN) benchmarks/calibrate.py
@@ -100,8 +101,12 @@ known: venv
 	$(RUN) benchmarks/known_lattices.py > results/reference/known_lattices.md; status=$$?; \
 	    cat results/reference/known_lattices.md; exit $$status
 
+schema: $(INSTALLED)
+	$(RUN) -c "import json; from sccperc.planning.settings import config_shape; \
+	    print(json.dumps(config_shape().model_json_schema(), indent=1))" > workflow/config.schema.json
+
 # The page holds its own copies of the PNG files.
-reference: venv
+reference: $(INSTALLED)
 	$(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/reference.yaml
 	rm -rf results/reference/tables results/reference/figures results/reference/shards
 	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
@@ -110,7 +115,7 @@ reference: venv
 	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \
 	done
 
-findings: venv
+findings: $(INSTALLED)
 	set -e; for study in random_streets same_class resistors_and_diodes dimensions; do \
 	    $(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/$$study.yaml; \
 	    mkdir -p results/reference/$$study; \

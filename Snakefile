@@ -11,29 +11,27 @@ if (ROOT / "src" / "sccperc").is_dir():  # a clone runs its own code, installed 
 report: "workflow/report/workflow.rst"
 
 
-include: "workflow/rules/snakemake.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
-include: "workflow/rules/analyse.smk"
-include: "workflow/rules/networks.smk"
+include: "workflow/rules/estimate.smk"
 include: "workflow/rules/report.smk"
 
 
-# Every target lists the receipts, so that a lost shard is made again even if the outputs look fresh.
+# Every target lists the receipts, so that a lost shard is made again even if the outputs are there.
 rule all:
     """Every table and figure, and the page."""
     default_target: True
     input:
         RECEIPTS,
-        rules.report.output,
+        rules.publish.output,
 
 
 rule analysis:
     """Stop before the tables and figures."""
     input:
         RECEIPTS,
-        RESULTS,
-        NETWORKS,
+        folders("estimates"),
+        folders("network"),
 
 
 rule shards:

@@ -23,10 +23,10 @@ from rich.table import Table
 
 import sccperc
 from sccperc.api.simulation import collect
-from sccperc.api.warm_up import warm_up
 from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice
+from sccperc.pipeline.warm_up import warm_up
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.estimates import Estimate
 from sccperc.store.blocks import Series

@@ -22,7 +22,7 @@ def main(folder: str = "results/work/standard") -> None:
         "| Lattice | Method | Core-minutes | p_c | Statistical | Systematic | Statistical, at one core-hour |"
     )
     print("|---" * 7 + "|")
-    for path in sorted(Path(folder).glob("*.json")):
+    for path in sorted(Path(folder).glob("estimates/*/*/[!_]*.json")):
         result = load_result(path)
         for estimate in result.estimates:
             if estimate.quantity == "p_c" and (experiment := EXPERIMENT_OF.get(estimate.method)):

@@ -14,10 +14,9 @@ from pathlib import Path
 
 from jobs import own_peak_mb
 
-from sccperc.api.warm_up import warm_up
-from sccperc.pipeline.jobs import Job, make_jobs
+from sccperc.pipeline.jobs import SNAKEMAKE_MB, START_MINUTES, Job, make_jobs, memory_mb, runtime_minutes
 from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.resources import SNAKEMAKE_MB, START_MINUTES, memory_mb, runtime_minutes
+from sccperc.pipeline.warm_up import warm_up
 from sccperc.planning.settings import load_config
 from sccperc.store.requests import SHARD_SECONDS
 from sccperc.workers.filling import fill
@@ -26,7 +25,7 @@ from sccperc.workers.filling import fill
 def first_job(lattice: str, experiment: str) -> Job:
     plan = make_plan(load_config(scale="paper", only=[lattice]))
     of_experiment = [request for request in plan.requests if request.experiment.name == experiment]
-    return make_jobs([max(of_experiment, key=lambda request: request.task.size)])[0]
+    return next(make_jobs(lattice, [max(of_experiment, key=lambda request: request.task.size)]))
 
 
 def run_first_shard(lattice: str, experiment: str) -> tuple[int, float, float]:

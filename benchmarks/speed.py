@@ -27,7 +27,7 @@ from timing import (
 )
 
 import sccperc
-from sccperc.api.warm_up import warm_up
+from sccperc.pipeline.warm_up import warm_up
 from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
 
 ROUNDS = 7

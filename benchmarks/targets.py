@@ -22,11 +22,10 @@ import numpy as np
 import pandas as pd
 
 import sccperc
-from sccperc.api.warm_up import warm_up
 from sccperc.config.values import core_seconds
 from sccperc.pipeline.progress import Survey
-from sccperc.pipeline.rounds import Rounds
-from sccperc.pipeline.short_rounds import sample_here
+from sccperc.pipeline.rounds import TargetRun, sample_here
+from sccperc.pipeline.warm_up import warm_up
 from sccperc.planning.settings import load_tree
 from sccperc.planning.speed import Forecast
 
@@ -81,7 +80,7 @@ def forecasts_and_times(lattice: str, quantity: str, error: float, seed: int) ->
     tree, start = load_tree(None, only=lattice, seed=seed), clock.process_time()
     tree["lattices"][lattice].pop("experiments", None)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        rounds = Rounds.start(tree, {quantity: error}, 1)
+        rounds = TargetRun.start(tree, {quantity: error}, 1)
         made: list[tuple[Forecast, float]] = []
         while True:
             survey = Survey(rounds.plan).refresh()

@@ -6,6 +6,7 @@ dependencies:
   - python >=3.11
   - charset-normalizer >=3.4
   - cloudpickle >=3.1
+  - filelock >=3.25
   - immutables  # for Snakemake; PyPI has no wheel of it for the newest Pythons
   - jinja2 >=3.1
   - matplotlib-base >=3.9
@@ -15,6 +16,7 @@ dependencies:
   - numpy >=2.4.5
   - packaging <26  # Snakemake's limit; otherwise pip would replace conda's copy
   - pandas >=2.3.3
+  - platformdirs >=4
   - psutil >=6
   - pyarrow >=17
   - pydantic >=2.11
@@ -26,6 +28,7 @@ dependencies:
   - typing-extensions >=4.12.2
   - uncertainties >=3.2
   - pip
-  - pip:  # these are not on conda-forge
+  - pip:
+      - pytimeparse2>=1.7
       - snakemake>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8,<3

@@ -1,6 +1,16 @@
+"""Makes the shards of one job, such as manhattan/winding/L8-32/0, and then their receipt."""
+
 from sccperc.pipeline.launch import Run
-from sccperc.pipeline.receipts import run_job
+from sccperc.pipeline.receipts import write_receipt
+from sccperc.pipeline.script import run_script
+from sccperc.workers.filling import fill_piece
 
 
 def main(run: Run, name: str) -> None:
-    run_job(run.plan, run.plan.jobs[name])
+    store = run.plan.store
+    shards = [shard for piece in run.plan.jobs[name].pieces for shard in fill_piece(store, piece)]
+    write_receipt(run.receipts[name], store, shards)
+
+
+if __name__ == "__main__":
+    run_script(main)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import runpy
 import shutil
 import signal
 import subprocess
@@ -16,9 +17,11 @@ import psutil
 import yaml
 
 from sccperc.config.reading import merge, plain_tree, read_yaml
+from sccperc.pipeline.launch import Run, start_run
 from sccperc.pipeline.plan import Plan, make_plan
-from sccperc.pipeline.receipts import run_job
+from sccperc.pipeline.receipts import find_receipts, write_receipt
 from sccperc.planning.settings import validate
+from sccperc.workers.filling import fill_piece
 
 ROOT = Path(__file__).resolve().parents[1]
 SCCPERC = [sys.executable, "-c", "from sccperc.cli import main; main()"]
@@ -38,9 +41,18 @@ def plan_for(*changes: dict) -> Plan:
 
 def simulate(plan: Plan) -> Plan:
     """What the simulation jobs do, without the seconds that Snakemake takes to start."""
-    for job in plan.jobs.values():
-        run_job(plan, job)
+    for name, receipt in find_receipts(plan)[0].items():
+        shards = [shard for piece in plan.jobs[name].pieces for shard in fill_piece(plan.store, piece)]
+        write_receipt(receipt, plan.store, shards)
     return plan
+
+
+def run_stages(*changes: dict) -> Run:
+    """The scripts of all the rules after `simulate`, in this process."""
+    run, _ = start_run(config_tree(*changes))
+    for rule, *wildcards in (stage.split("/") for stage in (*run.folders, "publish")):
+        runpy.run_path(str(ROOT / "scripts" / f"{rule}.py"))["main"](run, *wildcards)
+    return run
 
 
 def shard_states(store: Path) -> dict[str, tuple]:

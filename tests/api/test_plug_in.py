@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from running import plan_for, simulate
+from running import plan_for, run_stages, simulate
 from typer.testing import CliRunner
 
 import sccperc
@@ -12,10 +12,7 @@ from sccperc.cli import app
 from sccperc.config.settings import Sampling
 from sccperc.estimators import ESTIMATORS
 from sccperc.estimators.base import Estimator, Regime
-from sccperc.pipeline import stages
-from sccperc.pipeline.products import products_of
 from sccperc.planning.settings import config_shape
-from sccperc.report.build import write_drawings
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment
 from sccperc.statistics.bootstrap import count_groups, group_of, resample_mean, summarise
 
@@ -56,6 +53,7 @@ def test_a_toy_reaches_the_schema_the_store_status_estimates_csv_and_the_page(pr
     monkeypatch.setitem(ESTIMATORS, "MeanThrow", MeanThrow())
     config = {
         "scale": "toy",
+        "study": "toy",
         "only": "manhattan",
         "lattices": {"manhattan": {"experiments": ["dice"]}},
         "scales": {"toy": {"dice": {"sizes": [4], "samples": 1, "faces": 6}}},
@@ -65,10 +63,7 @@ def test_a_toy_reaches_the_schema_the_store_status_estimates_csv_and_the_page(pr
     plan = simulate(plan_for(config))
     assert [path.parent.name for path in plan.store.rglob("*.parquet")] == ["L4-faces6"]
     assert "dice" in CliRunner().invoke(app, ["status", "--verify"], catch_exceptions=False).output
-    write_drawings(plan.outputs)
-    stages.analyse(plan, "manhattan")
-    stages.draw(plan, "manhattan")
-    stages.report(plan, products_of(plan).values())
+    run_stages(config)
 
     (row,) = pd.read_csv(plan.outputs / "estimates.csv").query("quantity == 'pips'").itertuples()
     assert abs(row.value - 3.5) < 4 * row.error < 0.1

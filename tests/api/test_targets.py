@@ -9,6 +9,7 @@ import pytest
 from known_models import model, task_of
 from synthetic import Truth
 from typer.testing import CliRunner
+from uncertainties import ufloat_fromstr
 
 import sccperc
 from sccperc.cli import app
@@ -17,7 +18,7 @@ from sccperc.lattices import Lattice
 from sccperc.planning.allocation import Stock
 from sccperc.planning.approaches import Approaches, OneAtATime
 from sccperc.planning.rounds import review
-from sccperc.planning.speed import Forecast, Pace, kind_of
+from sccperc.planning.speed import Forecast, Speed, kind_of
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.bootstrap import resample_mean
 from sccperc.store.blocks import BlockSet, Series
@@ -144,8 +145,8 @@ def test_a_size_is_priced_by_the_nearest_timings_and_never_by_a_compilation():
     timed = [
         (each, each.n_blocks, ratio * each.seconds) for each, ratio in ((small, 100), (middle, 2), (large, 3))
     ]
-    pace = Pace({kind_of(other): 5.0}).having_timed(timed)
-    ratios = [pace.seconds(each) / each.seconds for each in (small, middle, larger, other)]
+    speed = Speed({kind_of(other): 5.0}).having_timed(timed)
+    ratios = [speed.seconds(each) / each.seconds for each in (small, middle, larger, other)]
     assert ratios[0] < 3.01
     assert ratios[1:] == pytest.approx([2, 3, 5])
 
@@ -220,3 +221,13 @@ def test_the_command_says_when_time_ran_out_or_there_is_no_transition(project):
     assert re.search(r"Making sure of 1e-09 would take .+ to .+ more", short)
     assert "no threshold was found" in none
     assert "There is no transition" in none
+
+
+def test_the_command_prints_an_exact_threshold_to_the_error_that_was_asked_for(project):
+    """Within three total errors of 4 sin(pi/18)."""
+    project.configure({"lattices": {"diodes": {"geometry": "triangular", "orientation": "random"}}})
+    printed = (
+        CliRunner().invoke(app, ["threshold", "diodes", "--error", "1e-3"], catch_exceptions=False).output
+    )
+    found = ufloat_fromstr(re.search(r"diodes: p_c = (\S+), by method", printed)[1])
+    assert abs(found.n - 4 * math.sin(math.pi / 18)) < 3 * found.s <= 3e-3

@@ -250,7 +250,7 @@ def test_a_new_rule_drops_the_settings_of_the_old(project):
 
 
 def test_the_schema_file_lists_the_keys_of_the_models():
-    """To refresh it: python -m sccperc.pipeline.schema > workflow/config.schema.json"""
+    """To refresh it: make schema"""
 
     def keys(schema):
         return {name: list(part["properties"]) for name, part in {"": schema, **schema["$defs"]}.items()}

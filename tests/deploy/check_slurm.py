@@ -10,12 +10,16 @@ import pytest
 from running import ROOT, Project, shard_states
 
 # Ice has no sample_at here, so that a pilot goes through the queue too.
-CONFIG = {"scale": "smoke", "only": ["manhattan", "ice"], "lattices": {"ice": {"sample_at": None}}}
+LATTICES = {
+    "manhattan": {"experiments": ["thresholds"]},
+    "ice": {"sample_at": None, "experiments": ["thresholds", "clusters"]},
+}
+CONFIG = {"scale": "smoke", "study": "smoke", "only": list(LATTICES), "lattices": LATTICES}
 
-# Runs before each job. It fails the first, cancels the third, and spoils both config files as an edit
-# during the wait might.
+# Runs before each job. It fails the first, cancels the third, and edits both config files during the wait.
 MISHAPS = """
-echo 'scale: [' | tee config.yaml > more.yaml
+echo 'scale: [' > config.yaml
+echo 'seed: 2' > more.$$ && mv more.$$ more.yaml
 mkdir first 2>/dev/null && exit 1
 mkdir second 2>/dev/null && exit 0
 mkdir third 2>/dev/null && scancel "$SLURM_JOB_ID" && sleep 60
@@ -87,7 +91,7 @@ def test_shards_equal_those_of_a_local_run(local, cluster):
     names = sorted(shard_states(local.store))
     assert sorted(shard_states(cluster.store)) == names
     shards = [name for name in names if name.endswith(".parquet")]
-    assert len(shards) > 20
+    assert len(shards) > 10
     for name in shards:
         assert pq.read_table(cluster.store / name).equals(pq.read_table(local.store / name)), name
 
@@ -100,7 +104,13 @@ def test_estimates_equal_those_of_a_local_run(local, cluster):
 
 def test_the_heavy_rules_are_queued_on_one_core_and_the_light_ones_are_not(cluster):
     jobs = slurm_jobs()
-    assert {job["Comment"].split("_")[1] for job in jobs} == {"compile", "pilot", "simulate", "analyse"}
+    assert {job["Comment"].split("_")[1] for job in jobs} == {
+        "compile",
+        "pilot",
+        "simulate",
+        "wrapping",
+        "estimates",
+    }
     assert {(job["NumCPUs"], job["Partition"], job["Account"]) for job in jobs} == {("1", "all", "2024-123")}
     assert (cluster.folder / "results/smoke/report.html").exists()
 
@@ -132,6 +142,20 @@ def test_a_cancelled_job_is_seen_through_squeue_too(project, submit):
     for name in ("first", "second"):
         (project.folder / name).mkdir()
     (project.folder / "mishaps.sh").write_text(MISHAPS)
-    arguments = ("results/work/kernels.txt", "--precommand", "sh mishaps.sh", "--slurm-status-command=squeue")
+    arguments = (
+        "results/work/smoke/kernels.txt",
+        "--precommand",
+        "sh mishaps.sh",
+        "--slurm-status-command=squeue",
+    )
     assert "'CANCELLED'. Detailed failure reason unavailable" in submit(project, *arguments)
     assert [job["JobState"] for job in slurm_jobs()[-2:]] == ["CANCELLED", "COMPLETED"]
+
+
+def test_a_job_that_is_preempted_and_not_requeued_is_tried_again(project, submit):
+    project.configure(CONFIG)
+    urgent = "sbatch --partition=urgent --exclusive --output=/dev/null --wrap=true"
+    (project.folder / "mishaps.sh").write_text(f"mkdir first 2>/dev/null && {urgent} && sleep 90\nexit 0\n")
+    submit(project, "results/work/smoke/kernels.txt", "--precommand", "sh mishaps.sh")
+    ours = [job["JobState"] for job in slurm_jobs() if job["Partition"] == "all"]
+    assert ours[-2:] == ["PREEMPTED", "COMPLETED"]

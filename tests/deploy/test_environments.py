@@ -1,6 +1,7 @@
 """The three lists of dependencies agree, and `make` copes with a Python that the pins do not fit."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -36,11 +37,12 @@ def test_the_conda_environment_has_the_packages_dependencies():
         assert listed[name].specifier == wanted.specifier, name
 
 
-def test_snakemake_is_held_to_the_major_version_whose_insides_the_workflow_knows():
+def test_snakemake_is_held_to_one_major_version_and_none_of_its_private_names_is_used():
     wanted = by_name(PROJECT["dependencies"])
     assert "10.0" not in wanted["snakemake"].specifier
     assert "3.0" not in wanted["snakemake-executor-plugin-slurm"].specifier
-    assert not any("from snakemake" in path.read_text() for path in (ROOT / "workflow").rglob("*.smk"))
+    rules = "".join(path.read_text() for path in (ROOT / "workflow").rglob("*.smk"))
+    assert not re.search(r"from snakemake|\w\._[a-z]|workflow\.[\w.]+ =|settings\.\w+ =", rules)
 
 
 def script(path, text):
@@ -62,9 +64,10 @@ def test_a_python_that_the_pins_fit_is_preferred(project, minors, chosen):
 def test_without_wheels_for_the_pins_other_versions_are_taken_or_one_line_says_what_to_do(
     project, refused, succeeds
 ):
-    python = f'echo "$*" >> calls\ncase "$*" in {refused}) yes No wheel | head; exit 1;; esac'
+    python = '[ "$1" = -c ] && exit 1\n'
+    python += f'echo "$*" >> calls\ncase "$*" in {refused}) yes No wheel | head; exit 1;; esac'
     script(project.folder / ".venv/bin/python", python)
-    lines = project.run(["sh", str(ROOT / "envs/install.sh")], succeeds=succeeds).splitlines()
+    lines = project.run(["sh", str(ROOT / "envs/install.sh"), ".[test]"], succeeds=succeeds).splitlines()
     pinned, loose, *_ = (project.folder / "calls").read_text().splitlines()
     assert "--only-binary :all:" in pinned and loose.endswith("--editable .[test]")
     assert len(lines) == (1 if succeeds else 2)

@@ -57,9 +57,12 @@ SelectTypeParameters=CR_Core_Memory
 SlurmdParameters=config_overrides
 ReturnToService=2
 MinJobAge=3600
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 NodeName=$NODE NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 PartitionName=all Nodes=ALL MaxTime=INFINITE State=UP
+PartitionName=urgent Nodes=ALL PriorityTier=2 MaxTime=INFINITE State=UP
 END
     cat >"$etc/slurm/slurmdbd.conf" <<END
 DbdHost=$NODE

@@ -9,7 +9,7 @@ from series_sources import model_of
 from synthetic import Truth
 
 from sccperc.estimators.thresholds.cell_to_cell import find_crossing, pair_sizes
-from sccperc.estimators.wrapping_curves import reduce_thresholds, wrapping_curve
+from sccperc.estimators.wrapping_curves import count_thresholds, wrapping_curve
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
 from sccperc.store.blocks import Batch, Series
@@ -56,7 +56,7 @@ def test_convolution_gives_the_binomial_moments():
 @pytest.mark.parametrize(("size", "tolerance"), [(16, 1e-12), (512, 2e-6)])
 def test_the_histograms_give_the_exact_curves(size, tolerance):
     series = Truth(SQUARE).thresholds(size, 20_000)
-    reduced, m = reduce_thresholds(series, SQUARE, BOOTSTRAP), thresholds_of(series)
+    reduced, m = count_thresholds(series, SQUARE).reduced(SQUARE, BOOTSTRAP), thresholds_of(series)
     n_units = SQUARE.n_units(size)
     for kind, samples in {"any": m.min(axis=0), "one": m, "both": m.max(axis=0)}.items():
         distribution = reduced.distributions[kind]
@@ -67,7 +67,11 @@ def test_the_histograms_give_the_exact_curves(size, tolerance):
 
 
 def test_p_av_and_width_are_moments_of_the_curve():
-    one = reduce_thresholds(Truth(SQUARE).thresholds(8, 640), SQUARE, BOOTSTRAP).distributions["one"]
+    one = (
+        count_thresholds(Truth(SQUARE).thresholds(8, 640), SQUARE)
+        .reduced(SQUARE, BOOTSTRAP)
+        .distributions["one"]
+    )
     p = np.linspace(0, 1, 2001)
     missing = 1 - one.curve(p)
     mean, square = simpson(missing, x=p), simpson(2 * p * missing, x=p)
@@ -78,14 +82,16 @@ def test_p_av_and_width_are_moments_of_the_curve():
 def test_the_bootstrap_error_of_p_av_is_the_standard_error():
     series = Truth(SQUARE, blocks=1000).thresholds(16, 10_000)
     first = thresholds_of(series).min(axis=0) / (SQUARE.n_units(16) + 1)
-    rows = reduce_thresholds(series, SQUARE, BOOTSTRAP).distributions["any"].p_av()
+    rows = count_thresholds(series, SQUARE).reduced(SQUARE, BOOTSTRAP).distributions["any"].p_av()
     # 256 groups and 400 replicas fix an error to 6%; this allows three times that.
     assert error(rows) == pytest.approx(first.std() / np.sqrt(len(first)), rel=0.18)
 
 
 def test_the_crossing_is_a_root_and_not_in_the_tails():
     truth = Truth(SQUARE)
-    small, large = (reduce_thresholds(truth.thresholds(size, 6400), SQUARE, BOOTSTRAP) for size in (16, 32))
+    small, large = (
+        count_thresholds(truth.thresholds(size, 6400), SQUARE).reduced(SQUARE, BOOTSTRAP) for size in (16, 32)
+    )
     small, large = small.distributions["one"], large.distributions["one"]
     root = find_crossing(small, large).variants[DATA]
     assert small.curve(root) == pytest.approx(large.curve(root), abs=1e-8)
@@ -93,8 +99,8 @@ def test_the_crossing_is_a_root_and_not_in_the_tails():
 
 
 def test_curves_that_do_not_cross_have_no_root():
-    small = reduce_thresholds(Truth(SQUARE, p_c=0.3).thresholds(16, 640), SQUARE, BOOTSTRAP)
-    large = reduce_thresholds(Truth(SQUARE, p_c=0.7).thresholds(32, 640), SQUARE, BOOTSTRAP)
+    small = count_thresholds(Truth(SQUARE, p_c=0.3).thresholds(16, 640), SQUARE).reduced(SQUARE, BOOTSTRAP)
+    large = count_thresholds(Truth(SQUARE, p_c=0.7).thresholds(32, 640), SQUARE).reduced(SQUARE, BOOTSTRAP)
     assert find_crossing(small.distributions["one"], large.distributions["one"]) is None
 
 

@@ -6,18 +6,17 @@ import zipfile
 import pandas as pd
 import pytest
 import yaml
-from running import ROOT, config_tree, plan_for, shard_states, simulate
+from running import ROOT, config_tree, plan_for, run_stages, shard_states, simulate
 from typer.testing import CliRunner
 
 import sccperc
 from sccperc.cli import app
 from sccperc.errors import UserError
-from sccperc.pipeline import stages
 from sccperc.pipeline.budget import fit_budget
 from sccperc.pipeline.launch import resume_run, start_run
-from sccperc.pipeline.network_stage import analyse_and_draw, load_brief
-from sccperc.pipeline.products import products_of
+from sccperc.pipeline.results import brief_of_network
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.pipeline.stages import stage_folders
 from sccperc.planning.settings import validate
 
 STREETS = ROOT / "examples" / "streets.graphml"
@@ -65,10 +64,10 @@ def test_a_network_is_known_by_its_content(project):
     def state(text, **entry):
         (project.folder / "other.gz").write_bytes(gzip.compress(text.encode()))
         plan = plan_for(town(file="other.gz", order="speed", **entry))
-        return list(plan.jobs), products_of(plan)["network/town"].digest
+        return [job.contents for job in plan.jobs.values()], stage_folders(plan)["network/town"]
 
     plan, text = plan_for(town(order="speed")), STREETS.read_text()
-    jobs, digest = list(plan.jobs), products_of(plan)["network/town"].digest
+    jobs, digest = [job.contents for job in plan.jobs.values()], stage_folders(plan)["network/town"]
     assert state(text) == (jobs, digest)
     for edited in (text.replace('"A1"', '"Quay"'), text.replace(">29.38<", ">9.38<")):
         assert state(edited)[0] == jobs and state(edited)[1] != digest
@@ -100,12 +99,14 @@ def test_samples_top_up_and_pool(project):
 def test_the_page_of_lattices_leads_to_a_network_that_has_no_samples_yet(project):
     (project.folder / "pair.txt").write_text("1 2\n2 1\n")
     both = {"only": ["town", "manhattan"], "scale": "smoke", "study": "both", "simulate": False}
-    plan = plan_for(town(file="pair.txt"), both)
-    analyse_and_draw(plan, "town")
-    stages.analyse(plan, "manhattan")
-    stages.draw(plan, "manhattan")
-    stages.report(plan, products_of(plan).values())
-    assert "Partial run" in load_brief(plan, "town").warnings[0]
+    simulate(
+        plan_for(
+            {"only": "manhattan", "scale": "smoke", "lattices": {"manhattan": {"experiments": ["sweep"]}}}
+        )
+    )
+    run = run_stages(town(file="pair.txt"), both)
+    plan = run.plan
+    assert "Partial run" in brief_of_network(run.folders, "town").warnings[0]
     assert 'href="networks/town/report.html"' in (plan.outputs / "report.html").read_text()
     assert "largest,2,0" in (plan.outputs / "networks" / "town" / "summary.csv").read_text()
 

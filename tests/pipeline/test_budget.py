@@ -9,8 +9,10 @@ from running import config_tree, plan_for
 
 from sccperc.config.values import core_seconds
 from sccperc.errors import UserError
-from sccperc.pipeline import speed
 from sccperc.pipeline.budget import Work, fit_budget, overhead
+from sccperc.planning import trials
+from sccperc.planning.speed import Speed
+from sccperc.planning.trials import keep_speed
 
 pytestmark = pytest.mark.usefixtures("project")
 PILOTED = {"only": "new", "lattices": {"new": {"geometry": "kagome", "orientation": "undirected"}}}
@@ -70,9 +72,9 @@ def test_too_small_a_budget_names_one_that_will_do():
 def test_work_is_timed_on_as_many_threads_as_the_run_has_cores(monkeypatch):
     together = threading.Barrier(3, timeout=60)
     (request, *_) = plan_for({"scale": "smoke", "only": ["manhattan"]}).requests
-    monkeypatch.setattr(speed, "available_cores", lambda: 3)
-    monkeypatch.setattr(speed, "_block_seconds", lambda _: (1 + together.wait()) * request.block_seconds)
-    assert speed.Speed({}).completed([request], cores=100).typical == 2  # the mean of 1, 2 and 3
+    monkeypatch.setattr(trials, "available_cores", lambda: 3)
+    monkeypatch.setattr(trials, "_block_seconds", lambda _: (1 + together.wait()) * request.block_seconds)
+    assert trials.with_trials(Speed({}), [request], cores=100).typical == 2  # the mean of 1, 2 and 3
 
 
 def test_the_speed_is_measured_once_and_kept(monkeypatch):
@@ -80,12 +82,24 @@ def test_the_speed_is_measured_once_and_kept(monkeypatch):
     first = fitted("1h", small, measure=True)
     assert 0.05 < first.speed.typical < 50
     assert not Path("results").exists()
-    first.speed.keep(Path("results"))
-    monkeypatch.setattr(speed, "_slowness", None)
+    keep_speed(first.speed, Path("results"))
+    monkeypatch.setattr(trials, "_slowness", None)
     assert blocks(fitted("1h", small, measure=True)) == blocks(first)
 
-    twice = speed.Speed({kind: 2 * ratio for kind, ratio in first.speed.slowness.items()})
-    twice.keep(Path("slow"))
+    twice = Speed({kind: 2 * ratio for kind, ratio in first.speed.slowness.items()})
+    keep_speed(twice, Path("slow"))
     slow = fitted("1h", small, {"results": "slow"})
     assert slow.plan.seconds == pytest.approx(first.plan.seconds / 2, rel=0.05)
     assert Work.of(slow.plan, twice).seconds == pytest.approx(3600, rel=0.1)
+
+
+def test_another_machine_times_itself_and_a_mere_reader_plans_what_was_run(monkeypatch):
+    small = {"only": "random_diode", "lattices": {"random_diode": {"experiments": ["clusters"]}}}
+    for name, slowness in (("a laptop", 4.0), ("a server", 0.5)):
+        monkeypatch.setattr(trials, "processor", lambda name=name: name)
+        monkeypatch.setattr(trials, "_slowness", lambda *_, slowness=slowness: slowness)
+        fit = fitted("1h", small, measure=True)
+        assert fit.speed.typical == slowness
+        keep_speed(fit.speed, Path("results"))
+    monkeypatch.setattr(trials, "processor", lambda: "a third")
+    assert blocks(fitted("1h", small)) == blocks(fit)

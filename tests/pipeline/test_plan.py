@@ -7,10 +7,10 @@ from running import ROOT, config_tree, plan_for
 from sccperc.config.reading import read_yaml
 from sccperc.errors import UserError
 from sccperc.lattices.topology import describe
-from sccperc.pipeline.banner import banner
+from sccperc.pipeline.jobs import memory_mb, runtime_minutes
 from sccperc.pipeline.launch import resume_run, start_run
-from sccperc.pipeline.resources import memory_mb, runtime_minutes
-from sccperc.pipeline.speed import Speed
+from sccperc.pipeline.progress import banner
+from sccperc.planning.speed import Speed
 from sccperc.store.requests import SHARD_ROWS, SHARD_SECONDS
 
 THREE = {"rule": "pattern", "tile": "o > o > o >\n^ v |\no < o < o <\n^ v |\no - o - o -\n^ v |"}
@@ -138,13 +138,15 @@ def test_more_samples_or_sizes_leave_the_pilot_and_the_addresses():
     assert "pilot_size" in banner(after)
 
 
-def test_adding_renaming_and_reordering_lattices_changes_no_job():
+def test_adding_renaming_and_reordering_lattices_changes_no_jobs_samples():
     before = plan_for({"scale": "quick"})
     ice = before.config.lattices["ice"].model_dump()
     new = {"geometry": "cubic", "orientation": UNDIRECTED}
     gone = {"scale": "quick", "lattices": {"ice": None}}
     after = plan_for(gone, {"lattices": {"new": new, "six_vertex": ice, "its_twin": ice}})
-    assert before.jobs.keys() == after.jobs.keys() - {job.name for job in after.jobs_for("new")}
+    others = [job for job in after.jobs.values() if job not in after.jobs_for("new")]
+    assert sorted(job.contents for job in others) == sorted(job.contents for job in before.jobs.values())
+    assert after.jobs_for("its_twin") == after.jobs_for("six_vertex")
 
 
 @pytest.mark.parametrize("change", [{"orientation": {"sampler": "loop"}}, {"percolation": "site"}])
@@ -179,7 +181,7 @@ def test_a_run_under_way_keeps_its_jobs_when_the_estimates_change(project, monke
     run, _ = start_run(config_tree({"scale": "standard"}))
     monkeypatch.setattr("sccperc.pipeline.jobs.SHARD_SECONDS", 100)
     resumed = resume_run(run.snapshot).plan
-    assert resumed.jobs.keys() == run.plan.jobs.keys() != plan_for({"scale": "standard"}).jobs.keys()
+    assert resumed.jobs == run.plan.jobs != plan_for({"scale": "standard"}).jobs
 
 
 @pytest.mark.parametrize(("rule", "is_noted"), [("undirected", True), ("forward", False)])
@@ -201,3 +203,10 @@ def test_the_opening_lines_say_what_the_definition_decides():
     strips = {"geometry": "square", "orientation": {"rule": "pattern", "tile": "o -\n|\no -\n."}}
     plan = plan_for({"scale": "smoke", "only": "mine", "lattices": {"mine": strips}})
     assert describe(plan.lattices["mine"].model.topology) in " ".join(banner(plan, Speed({})).split())
+
+
+def test_a_jobs_name_gives_its_lattice_experiment_sizes_and_chunk():
+    assert "manhattan/thresholds/L8-128/0" in plan_for({"scale": "quick"}).jobs
+    jobs = plan_for().jobs
+    first, second = (jobs[f"ice/growth/L16384/{chunk}"].pieces[0].blocks for chunk in (0, 1))
+    assert (first.start, first.stop) == (0, second.start)

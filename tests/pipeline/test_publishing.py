@@ -5,14 +5,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from running import checksums, config_tree, plan_for, simulate
+from running import ROOT, checksums, config_tree, plan_for, simulate
 
-from sccperc.errors import UserError
-from sccperc.pipeline.freshness import is_fresh, making
+from sccperc.pipeline import stages
 from sccperc.pipeline.launch import start_run
-from sccperc.pipeline.products import MANIFEST, products_of
-from sccperc.pipeline.publishing import publishing
-from sccperc.pipeline.receipts import audit
+from sccperc.pipeline.publishing import publish, published_files, published_receipt
+from sccperc.pipeline.receipts import find_receipts
 
 pytestmark = pytest.mark.usefixtures("project")
 TINY = {
@@ -31,23 +29,20 @@ def write(path, text="mine"):
 def finish(*changes):
     """A run in which each job writes its digest in place of its files. Returns what it said first."""
     run, opening = start_run(config_tree(TINY, *changes))
-    for name, product in run.products.items():
-        with making(name, run.products):
-            for path in product.paths:
-                if path.is_file():
-                    path.unlink()  # as Snakemake does
-            if name == "report":
-                with publishing(run.plan, run.products.values()) as draft:
-                    for path in product.paths:
-                        write(draft / path.relative_to(run.plan.outputs), product.digest)
-            else:
-                for path in product.paths:
-                    write(path if path.suffix else path / "fig06_wrapping.png", product.digest)
+    for stage, folder in run.folders.items():
+        with run.making(stage) as draft:
+            for name in run.plan.singles if stage == "figures/fig06_wrapping" else ():
+                write(draft / f"figures/{name}/fig06_wrapping.png", folder.name)
+            write(draft / ("report.html" if stage == "page" else "_private.json"), folder.name)
+    publish(run.plan, run.folders)
     return opening
 
 
-def stale(*changes):
-    return {name for name, product in products_of(plan_for(TINY, *changes)).items() if not is_fresh(product)}
+def missing(*changes):
+    """The stages that Snakemake would make."""
+    folders = stages.stage_folders(plan := plan_for(TINY, *changes))
+    wanted = folders | {"publish": published_receipt(plan, folders)}
+    return {stage for stage, path in wanted.items() if not path.exists()}
 
 
 @pytest.mark.parametrize(
@@ -66,30 +61,63 @@ def test_the_results_folder_alone_tells_what_a_change_outdates(change):
     finish()
     shutil.rmtree(".snakemake")
     Path("results").rename("moved")
-    assert stale({"results": "moved"}) == set()
-    assert stale({"results": "moved"}, change) == {"analyse/manhattan", "figures/manhattan", "report"}
+    assert missing({"results": "moved"}) == set()
+    outdated = missing({"results": "moved"}, change)
+    assert {
+        "estimates/manhattan",
+        "averages",
+        "tables",
+        "figures/fig07_thresholds",
+        "page",
+        "publish",
+    } <= outdated
+    assert "figures/fig03_lattices" not in outdated
+    assert ("wrapping_curves/manhattan" in outdated) == bool(change.keys() & {"seed", "pool", "simulate"})
 
 
 def test_settings_that_the_run_does_not_use_outdate_nothing():
     finish()
-    assert stale({"lattices": {"ice": {"nu": 1.2}}, "scales": {"paper": None}, "only": "MANHATTAN"}) == set()
+    assert (
+        missing({"lattices": {"ice": {"nu": 1.2}}, "scales": {"paper": None}, "only": "MANHATTAN"}) == set()
+    )
 
 
-def test_a_lost_figure_and_a_killed_job_are_out_of_date():
+def test_a_lost_figure_is_an_output_and_a_killed_job_leaves_no_folder():
     finish()
-    (OUTPUTS / "figures/manhattan/fig06_wrapping.png").unlink()
-    assert stale() == {"report"}
-    with (
-        pytest.raises(KeyboardInterrupt),
-        making("analyse/manhattan", products_of(plan_for(TINY, {"seed": 2}))),
-    ):
+    run, _ = start_run(config_tree(TINY))
+    assert "figures/manhattan/fig06_wrapping.png" in published_files(run.plan, run.folders)
+    run, _ = start_run(config_tree(TINY, {"seed": 2}))
+    with pytest.raises(KeyboardInterrupt), run.making("estimates/manhattan") as draft:
+        write(draft / "manhattan.json")
         raise KeyboardInterrupt
-    assert "analyse/manhattan" in stale() & stale({"seed": 2})
-    with (
-        pytest.raises(UserError, match="not made by this run"),
-        making("report", products_of(plan_for(TINY))),
-    ):
-        pass
+    assert "estimates/manhattan" in missing({"seed": 2}) - missing()
+
+
+def test_coming_back_to_earlier_settings_publishes_again():
+    finish()
+    finish({"only": "ice"})
+    assert "publish" in missing() and "estimates/manhattan" not in missing()
+
+
+@pytest.mark.parametrize(
+    ("edited", "redone"),
+    [
+        ("report/figures/fig07_thresholds.py", {"figures/fig07_thresholds"}),
+        ("report/templates/page.html", set()),
+    ],
+)
+def test_an_edit_to_a_figure_outdates_that_figure_alone(edited, redone, project, monkeypatch):
+    package = shutil.copytree(
+        ROOT / "src/sccperc", project.folder / "copy", ignore=shutil.ignore_patterns("__pyc*")
+    )
+    finish()
+    monkeypatch.setattr(stages, "_PACKAGE", package)
+    monkeypatch.setattr(stages, "_code", stages._code.__wrapped__)
+    assert missing() == set()
+    write(package / edited, "edited")
+    assert missing() == {*redone, "page", "publish"}
+    write(package / "statistics/binomial.py", "edited")
+    assert "wrapping_curves/manhattan" in missing()
 
 
 def test_a_run_says_what_it_replaces_and_leaves_only_its_own_files():
@@ -115,15 +143,6 @@ def test_the_users_files_are_never_removed():
     assert (OUTPUTS / "figures/ice/fig06_wrapping.png").read_text() != "mine"
 
 
-def test_a_folder_from_before_manifests_is_cleared_by_name():
-    finish()
-    (OUTPUTS / MANIFEST).unlink()
-    write(OUTPUTS / "figures/manhattan/.snakemake_timestamp")
-    write(kept := OUTPUTS / "figures/my copy/fig06_wrapping.png")
-    assert "replaces an earlier run" in finish({"only": "ice"})
-    assert kept.exists() and not (OUTPUTS / "figures/manhattan").exists()
-
-
 def test_starting_a_run_only_reads_the_results(monkeypatch):
     """So a dry run changes nothing, and a second user needs to own no file."""
     plan = simulate(plan_for(TINY))
@@ -143,7 +162,7 @@ def test_starting_a_run_only_reads_the_results(monkeypatch):
     before = states()
     run, opening = start_run(config_tree(TINY, {"fits": {"points": 4}}))
     assert f"{lost} is missing" in opening
-    assert {name.partition("/")[0] for name in run.triggers} == {"simulate", "analyse", "figures", "report"}
+    assert sorted(receipt.exists() for receipt in run.receipts.values()) == [False, True]
     assert states() == before
 
 
@@ -152,6 +171,6 @@ def test_a_copied_shard_is_read_once(monkeypatch):
     for path in plan.store.rglob("*.parquet"):
         os.utime(path)
     monkeypatch.setattr("sccperc.pipeline.receipts._CLOCK_TICK_NS", 0)
-    assert audit(plan) == {}
+    assert find_receipts(plan)[1] == []
     monkeypatch.setattr("sccperc.pipeline.receipts.verify", pytest.fail)
-    assert audit(plan) == {}
+    assert find_receipts(plan)[1] == []

@@ -13,10 +13,10 @@ import sccperc
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult
 from sccperc.estimators.base import Regime
-from sccperc.pipeline.counts import with_counts
-from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.products import products_of, settings_of
+from sccperc.pipeline.budget import with_counts
+from sccperc.pipeline.plan import make_plan, settings_of
 from sccperc.pipeline.provenance import config_text
+from sccperc.pipeline.stages import stage_folders
 from sccperc.planning.settings import validate
 from sccperc.report.scan_plots import draw_diagram
 from sccperc.report.scans import gather_scans
@@ -67,17 +67,21 @@ def test_two_keys_make_a_grid_and_reach_one_bond_or_direction():
     assert point.model == model(janus | {"k": 1.5, "weights": {"left": 2, "up": 3}})
 
 
-def test_points_share_jobs_and_need_none_for_pilots():
+def test_points_share_jobs():
     scanned = plan({"two_way": {"from": 0.1, "to": 0.9, "points": 40}})
-    assert len(scanned.jobs) + len(scanned.batches) < 15
-    assert scanned.pilots_within_jobs == set(scanned.pilots)
+    assert (
+        list(scanned.groups)
+        == list(scanned.pilots_by_group)
+        == [f"phases@{n + 1}-{n + 8}" for n in range(0, 40, 8)]
+    )
+    assert len(scanned.jobs) < 40
 
 
-def test_adding_a_point_leaves_the_others_analyses_fresh():
-    before, after = (products_of(plan({"two_way": values})) for values in ([0.2, 0.6], [0.2, 0.4, 0.6]))
-    analyses = [name for name in after if name.startswith("analyse/")]
-    changed = [name for name in analyses if name not in before or before[name].digest != after[name].digest]
-    assert changed == ["analyse/phases@two_way=0.4"]
+def test_adding_a_point_at_the_end_leaves_the_earlier_groups_estimates():
+    before, after = (stage_folders(plan({"two_way": [n / 20 for n in range(1, end)]})) for end in (11, 12))
+    assert [
+        stage for stage in after if stage.startswith("estimates") and after[stage] != before.get(stage)
+    ] == ["estimates/phases@9-11"]
 
 
 def test_a_point_may_have_its_own_settings():
@@ -165,17 +169,17 @@ def test_the_diagram_names_its_three_phases_and_marks_a_point_with_no_transition
 
 
 @pytest.mark.slow
-def test_the_workflow_draws_a_diagram_and_then_computes_only_an_added_point(project):
+def test_the_workflow_draws_a_diagram_and_then_samples_only_an_added_point(project):
     """Honeycomb diodes percolate at 2 x 0.6527 / (1 + two_way), if that is below 1. Within four errors."""
     few = {"smoke": {"thresholds": {"sizes": [4, 8, 16], "samples": 1}}}
     entry = ENTRY | {"geometry": "honeycomb", "experiments": ["thresholds"], "scales": few}
     config = {"scale": "smoke", "study": "mine", "only": ["phases"], "fits": {"replicas": 30}}
-    outputs, results = project.folder / "results" / "mine", project.folder / "results" / "work" / "mine"
+    outputs = project.folder / "results" / "mine"
 
     def run(*values):
         project.configure(config, {"lattices": {"phases": entry | {"scan": {"two_way": list(values)}}}})
         project.snakemake()
-        made = [*project.store.rglob("*.parquet"), *results.glob("phases@*.json")]
+        made = project.store.rglob("*.parquet")
         return {path: path.stat().st_mtime_ns for path in made}
 
     before, after = run(0, 1), run(0, 0.6, 1)

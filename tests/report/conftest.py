@@ -1,18 +1,9 @@
-import shutil
 from dataclasses import replace
 
 import pytest
 from report import made_up
 
 from sccperc.estimators import Comparison
-from sccperc.report.build import write_drawings
-
-
-@pytest.fixture(scope="session")
-def drawings(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("drawings")
-    write_drawings(folder)
-    return folder
 
 
 @pytest.fixture(scope="session")
@@ -46,8 +37,7 @@ def results():
 
 
 @pytest.fixture(scope="session")
-def outputs(tmp_path_factory, drawings, results):
+def outputs(tmp_path_factory, results):
     folder = tmp_path_factory.mktemp("outputs") / "quick run"
-    shutil.copytree(drawings, folder)
     made_up.write_all(results, made_up.QUICK, folder)
     return folder

@@ -8,9 +8,10 @@ from sccperc import estimators as r
 from sccperc.config.definition import Definition
 from sccperc.estimators.base import CriticalPoint, Nu, Regime
 from sccperc.lattices import Lattice, build_model
-from sccperc.report.build import write_lattice_figures, write_report
+from sccperc.report.build import write_report
 from sccperc.report.files import RunInfo
 from sccperc.report.published import paper_lattices
+from sccperc.report.subjects import Subjects
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.estimates import Line, Trend
 
@@ -123,6 +124,4 @@ def complete(name, model, **fields):
 
 
 def write_all(results, run, folder):
-    for result in results:
-        write_lattice_figures(result, run, folder)
-    write_report(results, run, folder)
+    write_report(Subjects.of(results, run), folder)

@@ -1,5 +1,4 @@
 import csv
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -31,7 +30,7 @@ def shared_files(folder):
 
 
 def test_the_files_written_are_those_listed(outputs):
-    assert shared_files(outputs) == sorted(files.drawing_files() + files.report_files())
+    assert shared_files(outputs) == sorted(files.report_files())
     assert [figure.stem[:5] for figure in files.FIGURES[:14]] == [f"fig{n:02}" for n in range(1, 15)]
 
 
@@ -66,10 +65,9 @@ def test_added_lattices_have_their_own_plots_and_stay_out_of_the_papers(outputs)
     ]
 
 
-def test_a_run_with_nothing_measured_still_writes_every_file(drawings, results, tmp_path):
-    shutil.copytree(drawings, tmp_path, dirs_exist_ok=True)
+def test_a_run_with_nothing_measured_still_writes_every_file(results, tmp_path):
     made_up.write_all(results[3:], replace(made_up.FULL, partial=True), tmp_path)
-    assert shared_files(tmp_path) == sorted(files.drawing_files() + files.report_files())
+    assert shared_files(tmp_path) == sorted(files.report_files())
     page = (tmp_path / files.PAGE).read_text(encoding="utf-8")
     assert page.count("Not drawn.") == len(PLOTS)
     assert "no published number to compare with" in page

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pytest
 
 from sccperc.config.reading import read_yaml
-from sccperc.pipeline.checking import check_store
 from sccperc.pipeline.plan import make_plan
+from sccperc.pipeline.receipts import check_store
 from sccperc.pipeline.selection import gather
 from sccperc.planning.settings import validate
 from sccperc.sampling.experiments import EXPERIMENTS

@@ -14,8 +14,7 @@ import pytest
 from running import plan_for, shard_states, simulate
 
 from sccperc.errors import UserError
-from sccperc.pipeline.checking import check_store
-from sccperc.pipeline.receipts import audit, receipt_path
+from sccperc.pipeline.receipts import check_store, find_receipts
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store import blocks as batches
@@ -159,10 +158,10 @@ DAMAGE = {
 def test_a_damaged_shard_is_named_set_aside_and_made_again(damage, caplog):
     plan = simulate(small())
     before, path = read(plan), first_shard(plan)
-    assert audit(plan) == {}
+    assert find_receipts(plan)[1] == []
     DAMAGE[damage](path)
     os.utime(path)
-    assert str(path) in audit(plan).popitem()[1]
+    assert str(path) in find_receipts(plan)[1][0]
     assert read(simulate(plan)) == before
     assert str(path) in caplog.text
     assert path.with_name(f"{path.name}.damaged1").exists()
@@ -176,7 +175,7 @@ def test_damage_that_the_audit_misses_never_reaches_an_estimate():
     assert str(path) in partial.notes[0]
     with pytest.raises(UserError, match="L = 16 lacks 128 samples"):
         read(plan)
-    assert "is missing" in audit(plan).popitem()[1]
+    assert "is missing" in find_receipts(plan)[1][0]
 
 
 def test_verify_names_a_damaged_shard_and_withdraws_its_receipt():
@@ -185,7 +184,7 @@ def test_verify_names_a_damaged_shard_and_withdraws_its_receipt():
     n_checked, (fault,) = check_store(plan)
     assert n_checked == 3
     assert str(path) in fault
-    assert not any(receipt_path(plan, job).exists() for job in plan.jobs.values())
+    assert not any(receipt.exists() for receipt in find_receipts(plan)[0].values())
 
 
 def test_a_newer_format_is_refused_and_left_alone():
@@ -195,7 +194,7 @@ def test_a_newer_format_is_refused_and_left_alone():
         pa.table({"new": [1]}).replace_schema_metadata({"sccperc": json.dumps({"format": 2})}), path
     )
     states = shard_states(plan.store)
-    for attempt in (audit, simulate, read, lambda _: read(small(results="ours", pool=["results"]))):
+    for attempt in (find_receipts, simulate, read, lambda _: read(small(results="ours", pool=["results"]))):
         with pytest.raises(UserError, match=r"has format 2.*Upgrade sccperc"):
             attempt(plan)
     assert shard_states(plan.store) == states

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from running import Project, checksums
 
-from sccperc.pipeline.products import MANIFEST
+from sccperc.pipeline.publishing import MANIFEST
 
 SEEDS = os.environ.get("SEEDS", "1").split()
 SAMPLING = {"sizes": [4, 6, 8], "samples": 1}

@@ -65,7 +65,7 @@ def test_a_run_to_a_target_is_killed_and_resumes_and_meets_it(project):
     arguments = ["run", "--target", "p_c=7e-4", "--cores", "1"]
     kill_when(project, arguments, "results/work/mine/rounds/state.json")
     kept = shard_states(project.store)
-    kill_when(project, arguments, ".snakemake/locks/*")
+    kill_when(project, arguments, "results/work/mine/run.lock")
 
     printed = project.sccperc(*arguments)
     assert "Round 1:" not in printed
@@ -85,7 +85,7 @@ IN_THE_BACKGROUND = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]  # as `command 
 
 
 def is_sampling_for_long(project):
-    logs = (project.folder / "results/work/logs").rglob("*L256*.log")
+    logs = (project.folder / "results/work/logs").rglob("L256/*.log")
     return any(project.store.rglob("*.parquet")) and any(log.stat().st_size for log in logs)
 
 
@@ -100,7 +100,6 @@ def test_snakemake_and_its_jobs_end_with_the_command_and_the_next_carries_on(pro
     kept = shard_states(project.store)
     project.configure(CONFIG, LONG)
     stop_and_wait([*start, *SCCPERC, "run", "--cores", "1"], lambda _: is_sampling_for_long(project), how)
-    assert not any(project.folder.glob(".snakemake/locks/*"))  # it left in good order
     project.configure(CONFIG)
     assert project.sccperc("run").endswith("The page is results/mine/report.html\n")
     assert kept.items() <= shard_states(project.store).items()
@@ -109,7 +108,7 @@ def test_snakemake_and_its_jobs_end_with_the_command_and_the_next_carries_on(pro
 def test_a_run_that_is_started_straight_after_a_kill_waits_for_the_last_snakemake(project):
     project.configure(CONFIG)
     with subprocess.Popen([*SCCPERC, "run"], start_new_session=True, stdout=subprocess.DEVNULL) as run:
-        while not any(project.folder.glob(".snakemake/locks/*")):
+        while not any(project.folder.glob("results/work/mine/run.lock")):
             assert run.poll() is None
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGSTOP)  # so that it is still there for the next
@@ -154,10 +153,11 @@ def test_a_terminal_shows_a_bar_and_the_estimates_on_the_way_to_several_targets(
 
 
 @pytest.mark.parametrize("where", [("--profile", "one core"), ("--cores", "1")], ids=["profile", "here"])
-def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, where):
-    """Only through a profile does Snakemake sample rounds as short as these."""
+def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, where, monkeypatch):
+    """Only through a profile, here known by its name, does Snakemake sample rounds as short as these."""
     project.configure(CONFIG)
-    (profile := project.folder / "one core").mkdir()
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(project.folder / "settings"))
+    (profile := project.folder / "settings/snakemake/one core").mkdir(parents=True)
     (profile / "config.yaml").write_text("cores: 1")
     printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s", *where)
     log = (project.folder / "results/work/logs/mine/snakemake.log").read_text()

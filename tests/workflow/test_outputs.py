@@ -2,12 +2,17 @@
 
 import json
 import re
+import shutil
+import sys
 import zipfile
 
 import numpy as np
+import pandas as pd
+import psutil
 import pytest
-from running import plan_for
+from running import ROOT, plan_for
 
+import sccperc
 from sccperc.config.reading import merge, read_yaml
 from sccperc.pipeline.plan import make_plan
 from sccperc.planning.settings import validate
@@ -21,7 +26,7 @@ def job_counts(transcript):
 
 
 def test_one_command_writes_every_output_and_a_log_for_each_job(smoke_project, smoke_outputs):
-    for name in (*files.report_files(), *files.drawing_files()):
+    for name in files.report_files():
         assert (smoke_outputs / name).stat().st_size > 0
     transcript = (smoke_project.folder / "transcript.txt").read_text()
     assert re.search(r"scale smoke.*\n.*core-hours", transcript)
@@ -34,7 +39,7 @@ def test_a_run_lists_no_files_and_shows_the_time_left_and_the_result(smoke_proje
     transcript = (smoke_project.folder / "transcript.txt").read_text()
     assert max(map(len, transcript.splitlines())) <= 200
     assert ".parquet" not in transcript and ".png" not in transcript
-    assert "rule simulate: manhattan" in transcript
+    assert "rule simulate: manhattan winding L6-10 chunk 0" in transcript
     assert re.search(r"steps .* done, about \d+ seconds left", transcript)
     assert transcript.endswith("The page is results/smoke/report.html\n")
 
@@ -56,7 +61,9 @@ def test_a_second_run_does_nothing_and_a_fit_setting_redoes_only_the_analysis(sm
     assert "Nothing to be done" in again
     assert re.search(r"manhattan +p_c = 0\.69.*The page is results/smoke/report.html\n$", again, re.DOTALL)
     planned = job_counts(project.snakemake("--dry-run", "--config", "fits={points: 4}"))
-    assert planned == {"analyse": 4, "figures": 4, "report": 1, "all": 1}
+    assert planned == {"estimates": 4, "figures": 14} | dict.fromkeys(
+        ("averages", "tables", "page", "publish", "all"), 1
+    )
 
 
 def test_snakemakes_own_report_holds_the_figures(smoke_project, project):
@@ -66,8 +73,8 @@ def test_snakemakes_own_report_holds_the_figures(smoke_project, project):
 
 
 def test_the_papers_scale_is_planned_in_few_jobs_and_a_dry_run_writes_no_results(project):
-    transcript = project.snakemake("--dry-run", "--quiet", "rules")
-    assert "scale paper" in transcript
+    transcript = project.snakemake("--dry-run")
+    assert "scale paper" in transcript and "rule simulate: ice growth L16384 chunk 1" in transcript
     assert 100 < sum(job_counts(transcript).values()) <= 5000
     assert not (project.folder / "results").exists()
 
@@ -87,3 +94,34 @@ def test_a_bad_config_stops_before_any_job_with_one_message(project):
         "Error: scales.quick.clusters.sizes, for the lattice manhattan"
     )
     assert not (project.folder / "results").exists()
+
+
+def test_a_local_run_is_held_to_the_machines_memory_and_a_profile_is_not(project):
+    def limits(*words):
+        code = (
+            "import sys; from snakemake.cli import parse_args; print(parse_args(sys.argv[1:])[1].resources)"
+        )
+        return project.run([sys.executable, "-c", code, "-s", str(ROOT / "Snakefile"), *words])
+
+    total = int(re.search(r'"mem_mb", (\d+)', limits("--cores", "32"))[1])
+    assert 100 < total < psutil.virtual_memory().total / 1e6
+    assert limits("--jobs", "32") == limits("--cores", "32")
+    assert "mem_mb" not in limits("--profile", str(ROOT / "profiles/slurm"))
+
+
+def test_a_rules_script_runs_by_itself_and_writes_a_table(smoke_project, project):
+    smoke_project.copy_to(project.folder)
+    (snapshot,) = project.folder.glob(".snakemake/sccperc/" + "?" * 10 + ".json")
+    shutil.rmtree(curves := project.folder / "results/work/smoke/wrapping_curves/manhattan")
+    project.run([sys.executable, str(ROOT / "scripts/wrapping_curves.py"), str(snapshot), "manhattan"])
+    table = pd.read_csv(next(curves.glob("*/manhattan.csv")))
+    rise = table.query("experiment == 'thresholds' and L == 16 and wrapping == 'one'")
+    exact = sccperc.wrapping_probability("manhattan", 16, rise.p.tolist())
+    assert rise.R.tolist() == pytest.approx(exact, abs=1e-9)
+    # Each sample has two axes, and the convolution smooths, so the error is a little under the binomial one.
+    middle = rise.iloc[(rise.R - 0.5).abs().argmin()]
+    assert (
+        0.2
+        < middle.error / np.sqrt(0.25 / sccperc.load_samples("manhattan", "thresholds", 16).shape[0])
+        < 1.1
+    )

@@ -9,8 +9,10 @@ import time
 
 import pyarrow.parquet as pq
 import pytest
-from running import ROOT, Project, shard_states
+from running import ROOT, Project, plan_for, shard_states
 
+from sccperc.errors import UserError
+from sccperc.pipeline.launch import lock_outputs
 from sccperc.pipeline.results import load_result
 
 pytestmark = pytest.mark.slow
@@ -29,7 +31,8 @@ def tiny(samples=16384, sizes=(4, 6, 8)):
 
 
 def estimates(project):
-    found = load_result(project.folder / "results/work/tiny/manhattan.json").estimates
+    (path,) = project.folder.glob("results/work/tiny/estimates/manhattan/[!.]*/manhattan.json")
+    found = load_result(path).estimates
     assert found
     return repr(found)
 
@@ -54,7 +57,9 @@ def test_a_kill_and_a_resume_on_one_core_equal_an_unbroken_run_on_two(finished, 
     survivors = shard_states(project.store)
     assert 1 < len(survivors) < len(shard_states(finished.store))
 
-    project.snakemake("--unlock")
+    for path in (project.folder / ".snakemake").rglob("*"):  # what a power cut may leave
+        if path.is_file():
+            path.write_bytes(b"")
     project.snakemake("analysis", cores=1)
     assert survivors.items() <= shard_states(project.store).items()
     assert estimates(project) == estimates(finished)
@@ -72,7 +77,7 @@ def test_forcing_deleting_and_moving_touch_no_shard(copy):
     assert shard_states(copy.store) == states
 
     copy.snakemake("--delete-all-output")
-    assert not any((copy.folder / "results/work/receipts").rglob("*.json"))
+    assert not any((copy.folder / "results/work/tiny/simulate").rglob("*.json"))
     assert shard_states(copy.store) == states
 
     shutil.rmtree(copy.folder / ".snakemake")
@@ -88,10 +93,10 @@ def test_an_edited_clone_that_is_not_installed_touches_no_shard(copy, tmp_path):
     for name in ("Snakefile", "config.yaml"):
         shutil.copy(ROOT / name, clone)
     rules = clone / "workflow/rules/simulate.smk"
-    rules.write_text(rules.read_text().replace("{wildcards.job:q}", "{wildcards.job:q} && true"))
+    rules.write_text(rules.read_text().replace("{params.job:q}", "{params.job:q} "))
     for path in (clone / "Snakefile", clone / "scripts/simulate.py", copy.folder / "config.yaml"):
         path.write_text(f"{path.read_text()}\n# A comment\n")
-    filling = clone / "src/sccperc/api/filling.py"
+    filling = clone / "src/sccperc/workers/filling.py"
     filling.write_text(filling.read_text().replace("Kept ", "The clone kept "))
 
     # -S hides the installed package, and the path gives the dependencies back.
@@ -126,7 +131,7 @@ def test_another_seeds_estimates_do_not_pass_for_ours_once_snakemake_has_forgott
     copy.snakemake("analysis", "--config", "seed=2")
     assert estimates(copy) != estimates(finished)
     shutil.rmtree(copy.folder / ".snakemake")
-    copy.snakemake("results/work/tiny/manhattan.json")
+    copy.snakemake("analysis")
     assert estimates(copy) == estimates(finished)
 
 
@@ -158,11 +163,24 @@ def test_analysis_from_pooled_shards_alone_lists_other_models(finished, smoke_pr
 
 
 def test_a_queued_job_is_not_reached_by_an_edit_to_the_config(copy):
-    (snapshot,) = (copy.folder / ".snakemake/sccperc").glob("?" * 16 + ".json")
-    (receipt,) = (copy.folder / "results/work/receipts").rglob("*.json")
+    (snapshot,) = (copy.folder / ".snakemake/sccperc").glob("?" * 10 + ".json")
+    receipt = min((copy.folder / "results/work/tiny/simulate").rglob("*.json"))
     written = receipt.read_text()
     receipt.unlink()
     (copy.folder / "config.yaml").write_text("scale: [half way through an edit")
     command = copy.command(str(receipt.relative_to(copy.folder)), "--mode", "remote", "--force-use-threads")
     copy.run(command, SCCPERC_RUN=str(snapshot))
     assert receipt.read_text() == written
+
+
+def test_a_second_run_of_the_same_outputs_is_refused_and_one_of_others_is_not(finished, copy, monkeypatch):
+    states = shard_states(copy.store)
+    monkeypatch.setattr("sccperc.pipeline.launch._LOCK_SECONDS", 0)
+    with (lock := lock_outputs(plan_for(tiny()))):
+        with pytest.raises(UserError, match="Another run is making results/tiny"):
+            lock_outputs(plan_for(tiny()))
+        assert "Another run is making" in copy.snakemake("analysis", "--config", "seed=2", succeeds=False)
+        copy.snakemake("shards", "--config", "study=other")
+    lock.release()
+    assert shard_states(copy.store) == states
+    assert estimates(copy) == estimates(finished)

@@ -1,69 +1,114 @@
 # Plans the run, and holds what the rules share.
 
 import os
-import re
 import shlex
 
-from sccperc.workers.parents import PARENTS, end_with, listed_parents
+from sccperc.config.loading import merged_tree
+from sccperc.config.reading import read_assignments
 from sccperc.errors import UserError, wrap_warnings, wrapped
-from sccperc.pipeline.history import record_start
-from sccperc.pipeline.launch import resume_run, start_run
+from sccperc.pipeline import launch, slurm
+from sccperc.pipeline.jobs import memory_mb, runtime_minutes
 from sccperc.pipeline.publishing import keep_users_files
-from sccperc.pipeline.resources import memory_mb, runtime_minutes
-from sccperc.pipeline.terminal import make_readable
+from sccperc.planning.settings import config_shape
+from sccperc.planning.trials import keep_speed
+from sccperc.workers.parents import PARENTS, end_with, listed_parents
 
 wrap_warnings()
 
+
+def typed_config():
+    """Snakemake's own `config` has lost the text: `2026_12_25` is a number there."""
+    settings = workflow.config_settings
+    typed = read_assignments(settings.config_args or ())
+    return merged_tree(settings.configfiles, *typed, shape=config_shape())
+
+
+# Snakemake reads this file again in each cluster job, which must find the run as it was submitted.
+try:
+    if workflow.is_main_process:
+        RUN, opening = launch.start_run(
+            typed_config(), workflow.resource_settings.cores or 1
+        )
+        print(wrapped(opening), file=sys.stderr)
+        slurm.plain_job_states()
+    else:
+        RUN = launch.resume_run(Path(os.environ[launch.SNAPSHOT]))
+except UserError as error:
+    sys.exit(wrapped(f"Error: {error}"))
+PLAN = RUN.plan
+WORK = PLAN.work
+LOGS = PLAN.logs
+os.environ[launch.SNAPSHOT] = str(RUN.snapshot)
+
 # Snakemake ends with `sccperc run`, once it has cancelled any cluster jobs, and a job ends with either.
 # Inside a cluster job, the ids that were inherited are those of another machine.
-parents = listed_parents() if is_main_process() else []
+parents = listed_parents() if workflow.is_main_process else []
 end_with(parents, grace_seconds=60)
 os.environ[PARENTS] = " ".join(map(str, [*parents, os.getpid()]))
 
-# Snakemake reads this file again in each cluster job, and must find the run as it was submitted.
-try:
-    if is_main_process() or "SCCPERC_RUN" not in os.environ:
-        THIS_RUN, opening = start_run(typed_config(), local_cores())
-        prepare_for_a_cluster()
-        os.environ["SCCPERC_RUN"] = str(THIS_RUN.snapshot)
-        print(wrapped(opening), file=sys.stderr)
-        make_readable(logger, THIS_RUN)
-    else:
-        THIS_RUN = resume_run(Path(os.environ["SCCPERC_RUN"]))
-except UserError as error:
-    sys.exit(wrapped(f"Error: {error}"))
-PLAN = THIS_RUN.plan
-
 
 envvars:
-    "SCCPERC_RUN",
-
-
-# `script:` would import Snakemake in every job, and fails if the path to Python has a space in it.
-PYTHON = "python" if uses_conda() else sys.executable
-RUN = shlex.join([PYTHON, str(ROOT / "scripts" / "run.py"), os.environ["SCCPERC_RUN"]])
-ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
-LOGS = PLAN.work / "logs"
+    launch.SNAPSHOT,
 
 
 wildcard_constraints:
-    lattice="|".join(map(re.escape, PLAN.singles)) or "(?!)",
+    lattice="[^/]+",
+    digest="[0-9a-f]+",
 
 
 onstart:
-    keep_users_files(PLAN)
-    record_start(PLAN, THIS_RUN.tree)
-    THIS_RUN.speed.keep(PLAN.results)
+    global LOCK
+    try:
+        LOCK = launch.lock_outputs(PLAN)
+        keep_users_files(PLAN, RUN.folders)
+        launch.record_start(
+            PLAN,
+            RUN.tree,
+            workflow.cores if workflow.local_exec else workflow.nodes,
+        )
+        keep_speed(RUN.speed, PLAN.results)
+    except UserError as error:
+        sys.exit(wrapped(f"Error: {error}"))
 
 
-def outdated(name):
-    """An input that makes a job run again when its outputs are not this run's. The name may have wildcards."""
-    return lambda wildcards: THIS_RUN.triggers.get(name.format(**wildcards), [])
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+SITE = slurm.plain_names(
+    getattr(workflow.resource_settings.default_resources, "args", ())
+)
 
 
-def memory(working_bytes):
-    return lambda wildcards, attempt: memory_mb(working_bytes(wildcards), attempt)
+def python_command():
+    """`script:` would import Snakemake in every job, and fails if the path to Python has a space in it."""
+    methods = workflow.deployment_settings.deployment_method
+    python = (
+        "python"
+        if any(method.name == "CONDA" for method in methods)
+        else sys.executable
+    )
+    return f"PYTHONPATH={shlex.quote(launch.import_path())} {shlex.quote(python)} -P"
 
 
-def runtime(seconds):
-    return lambda wildcards, attempt: runtime_minutes(seconds(wildcards), attempt)
+PYTHON = python_command()
+SCRIPTS = ROOT / "scripts"
+SNAPSHOT = RUN.snapshot
+
+
+def folder(stage):
+    """A stage's folder, by its rule and any wildcard. The wildcard may be in braces."""
+    return lambda wildcards: RUN.folders.get(stage.format(**wildcards), [])
+
+
+def folders(rule):
+    return [path for stage, path in RUN.folders.items() if stage.startswith(f"{rule}/")]
+
+
+def needs(working_bytes=lambda wildcards: 0.5e9, seconds=lambda wildcards: 60):
+    """A job's resources. Its memory and time double with each retry."""
+    return SITE | {
+        "mem_mb": lambda wildcards, attempt: memory_mb(
+            working_bytes(wildcards), attempt
+        ),
+        "runtime": lambda wildcards, attempt: runtime_minutes(
+            seconds(wildcards), attempt
+        ),
+    }

@@ -1,9 +1,99 @@
-# Figures, tables and the page. These jobs are short, so they never go to a cluster.
+# What the paper prints. These jobs are short, so they never go to a cluster.
 
-from sccperc.pipeline.products import drawing_files, report_files, staging_folder
+from sccperc.pipeline.publishing import published_files, published_receipt
 from sccperc.report import files
 
 CAPTIONS = ROOT / "workflow" / "report"
+
+
+rule tables:
+    """Tables I to III and those of the newer methods (report/tables.py), and macros.tex."""
+    input:
+        folders("estimates"),
+        folder("averages"),
+    output:
+        directory(WORK / "tables/{digest}"),
+    log:
+        LOGS / "tables/{digest}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/tables.py {SNAPSHOT:q} --log {log:q}"
+
+
+def shown_in(wildcards):
+    kind = files.figure_named(wildcards.figure).kind
+    if kind == "drawing":
+        return rules.compile.output
+    averages = [RUN.folders["averages"]] if kind == "joint" else []
+    return [*(RUN.folders[f"estimates/{name}"] for name in PLAN.singles), *averages]
+
+
+rule figures:
+    """One figure, for each lattice that has its data. Fig. 7 is report/figures/fig07_thresholds.py, and so on."""
+    input:
+        shown_in,
+    output:
+        report(
+            directory(WORK / "figures/{figure}/{digest}"),
+            caption=str(CAPTIONS / "lattice.rst"),
+            category="Lattices",
+            subcategory="{figure}",
+            patterns=["figures/{lattice}/{name}.png"],
+        ),
+    log:
+        LOGS / "figures/{figure}/{digest}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/figures.py {SNAPSHOT:q} {wildcards.figure:q} --log {log:q}"
+
+
+rule phase_diagram:
+    """The table and plots of a scan's points."""
+    input:
+        lambda wildcards: [
+            RUN.folders[f"estimates/{each}"]
+            for each in PLAN.groups_of(wildcards.lattice)
+        ],
+    output:
+        directory(WORK / "phase_diagram/{lattice}/{digest}"),
+    log:
+        LOGS / "phase_diagram/{lattice}/{digest}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/phase_diagram.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"
+
+
+rule page:
+    """report.html, which sets every number beside the paper's; and the record of what was run."""
+    input:
+        folders("estimates"),
+        folder("averages"),
+        folders("figures"),
+        folders("phase_diagram"),
+        folders("network"),
+    output:
+        directory(WORK / "page/{digest}"),
+    log:
+        LOGS / "page/{digest}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/page.py {SNAPSHOT:q} --log {log:q}"
 
 
 def reported(name):
@@ -15,7 +105,7 @@ def reported(name):
             return report(path, str(CAPTIONS / "figure.rst"), "Figures", labels=labels)
     if name.startswith("tables/") and name.endswith(".csv"):
         return report(path, str(CAPTIONS / "table.rst"), "Tables")
-    if name.startswith("scans/") and not name.endswith(".pdf"):
+    if name.startswith("scans/") and name.endswith((".csv", ".png")):
         return report(path, str(CAPTIONS / "scan.rst"), "Scans")
     if name == files.ESTIMATES:
         return report(path, str(CAPTIONS / "estimates.rst"), "Summary")
@@ -24,60 +114,22 @@ def reported(name):
     return path
 
 
-localrules:
-    drawings,
-    figures,
-    report,
-
-
-rule drawings:
+rule publish:
+    """Copy the stages' files to their documented names in the output folder."""
     input:
-        KERNELS,
-        outdated("drawings"),
+        folder("averages"),
+        folder("tables"),
+        folders("figures"),
+        folders("phase_diagram"),
+        folders("network"),
+        folder("page"),
     output:
-        [reported(name) for name in drawing_files(PLAN)],
+        published_receipt(PLAN, RUN.folders),
+        [reported(name) for name in published_files(PLAN, RUN.folders)],
     log:
-        LOGS / PLAN.outputs.name / "drawings.log",
+        LOGS / "publish.log",
+    localrule: True
     conda:
         ENVIRONMENT
     shell:
-        "{RUN} {log:q} drawings"
-
-
-# Snakemake empties a folder that is an output, so this one is not where the user may keep files.
-rule figures:
-    input:
-        result_path(PLAN, "{lattice}"),
-        outdated("figures/{lattice}"),
-    output:
-        report(
-            directory(staging_folder(PLAN) / files.lattice_folder("{lattice}")),
-            caption=str(CAPTIONS / "lattice.rst"),
-            category="Lattices",
-            subcategory="{lattice}",
-            patterns=["{figure}.png"],
-        ),
-    log:
-        LOGS / PLAN.outputs.name / "figures-{lattice}.log",
-    conda:
-        ENVIRONMENT
-    shell:
-        "{RUN} {log:q} figures {wildcards.lattice:q}"
-
-
-rule report:
-    input:
-        RESULTS,
-        NOTES,
-        expand(rules.network.output, network=PLAN.networks),
-        rules.drawings.output,
-        expand(rules.figures.output, lattice=PLAN.singles),
-        outdated("report"),
-    output:
-        [reported(name) for name in report_files(PLAN)],
-    log:
-        LOGS / PLAN.outputs.name / "report.log",
-    conda:
-        ENVIRONMENT
-    shell:
-        "{RUN} {log:q} report"
+        "{PYTHON} {SCRIPTS:q}/publish.py {SNAPSHOT:q} --log {log:q}"

@@ -1,75 +1,81 @@
-# Fills the store. Shards are never declared as outputs, since Snakemake deletes those; receipts are.
+# From config.yaml to Parquet shards. Snakemake deletes a job's outputs, so a shard is never one: a receipt is.
+# Here and later, `lattice` is also a network, or a few points of a scan, as in phase_diagram@1-8.
 
-from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.pipeline.receipts import kernels_receipt, pilot_receipt, receipt_path
+from sccperc.pipeline.receipts import kernels_receipt, pilot_receipt
 
-RECEIPTS = [str(receipt_path(PLAN, job)) for job in PLAN.jobs.values()]
-KERNELS = str(kernels_receipt(PLAN))
-PILOT = str(pilot_receipt(PLAN, "{pilot}"))
-
-
-def pilot_memory(wildcards):
-    pilot = PLAN.pilots[wildcards.pilot]
-    task = Task(pilot.model, EXPERIMENTS["thresholds"], pilot.size, pilot.seed)
-    return task.experiment.memory_bytes(task)
+RECEIPTS = list(RUN.receipts.values())
+JOB = "{lattice}/{experiment}/{sizes}/{chunk}"
 
 
-def pilots_of_job(wildcards):
+def job(wildcards):
+    return PLAN.jobs[JOB.format(**wildcards)]
+
+
+def pilots(wildcards):
+    return PLAN.pilots_by_group[wildcards.lattice]
+
+
+def pilot_receipts(wildcards):
     return [
-        PILOT.format(pilot=pilot.address)
-        for pilot in PLAN.jobs[wildcards.job].pilots
-        if pilot.address not in PLAN.pilots_within_jobs
+        pilot_receipt(PLAN, group) for group in PLAN.pilot_groups_for(job(wildcards))
     ]
 
 
 # Its output must not be marked ancient: when such a job reruns, Snakemake overlooks the jobs after it.
 rule compile:
-    """Fill numba's cache once, so that the other jobs do not all wait for it."""
+    """Compile the kernels once, so that the other jobs do not all wait for that."""
     output:
-        KERNELS,
+        kernels_receipt(PLAN),
     log:
         LOGS / "compile.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(lambda wildcards: 1e9),
-        runtime=runtime(lambda wildcards: 300),
+        **needs(lambda wildcards: 1e9, lambda wildcards: 300),
     shell:
-        "{RUN} {log:q} compile"
+        "{PYTHON} {SCRIPTS:q}/compile.py {SNAPSHOT:q} --log {log:q}"
 
 
 rule pilot:
-    """Find where to sample a lattice that has no sample_at."""
+    """Find roughly where p_c is, for a lattice that has no sample_at."""
     input:
-        KERNELS,
+        rules.compile.output,
     output:
-        PILOT,
+        WORK / "pilot/{lattice}/{digest}.json",
     log:
-        LOGS / "{pilot}.log",
+        LOGS / "pilot/{lattice}/{digest}.log",
     priority: 1
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(pilot_memory),
-        runtime=runtime(lambda wildcards: PLAN.pilots[wildcards.pilot].seconds),
+        **needs(
+            lambda wildcards: max(each.memory_bytes for each in pilots(wildcards)),
+            lambda wildcards: sum(each.seconds for each in pilots(wildcards)),
+        ),
     shell:
-        "{RUN} {log:q} pilot {wildcards.pilot:q}"
+        "{PYTHON} {SCRIPTS:q}/pilot.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"
 
 
 rule simulate:
-    """Make the blocks that the store lacks: a stretch of one size, or several small sizes."""
+    """Sample one experiment of one lattice: a chunk of one size (L256), or several small sizes (L8-32).
+
+    The experiments are in sampling/experiments/. Only the blocks that the store lacks are made.
+    """
     input:
-        KERNELS,
-        pilots_of_job,
-        outdated("simulate/{job}"),
+        rules.compile.output,
+        pilot_receipts,
     output:
-        PLAN.work / "receipts" / "{job}.json",
+        WORK / "simulate/{lattice}/{experiment}/{sizes}/{chunk}-{digest}.json",
     log:
-        LOGS / "{job}.log",
+        LOGS / "simulate/{lattice}/{experiment}/{sizes}/{chunk}-{digest}.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory(lambda wildcards: PLAN.jobs[wildcards.job].memory_bytes),
-        runtime=runtime(lambda wildcards: PLAN.jobs[wildcards.job].seconds),
+        **needs(
+            lambda wildcards: job(wildcards).memory_bytes,
+            lambda wildcards: job(wildcards).seconds,
+        ),
+    params:
+        job=JOB,
     shell:
-        "{RUN} {log:q} simulate {wildcards.job:q}"
+        "{PYTHON} {SCRIPTS:q}/simulate.py {SNAPSHOT:q} {params.job:q} --log {log:q}"

@@ -128,14 +128,8 @@ class Result:
 
         folder = folder_of("folder", folder)
         try:
-            with progress_bar("Drawing", len(self._results) + 2) as bar:
-                build.write_drawings(folder)
-                for result in self._results:
-                    bar.update()
-                    if not result.lattice.scan:
-                        build.write_lattice_figures(result, self._run, folder)
-                bar.update()
-                build.write_report(self._results, self._run, folder)
+            with progress_bar("Drawing", len(files.figures_of(None, True))) as bar:
+                build.write_report(self._subjects, folder, bar.update)
         except OSError as error:
             raise UserError(
                 f"folder: cannot write {error.filename}: {error.strerror}. Name another folder."

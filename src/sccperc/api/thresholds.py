@@ -18,7 +18,7 @@ from sccperc.estimators import experiments_behind
 from sccperc.lattices import Lattice
 from sccperc.planning.allocation import Stock
 from sccperc.planning.lattice_plan import plan_scale
-from sccperc.planning.rounds import Review, review
+from sccperc.planning.rounds import Review, Rounds
 from sccperc.planning.settings import packaged_config
 from sccperc.report.formatting import with_error
 from sccperc.store.blocks import BlockSet, Series
@@ -87,17 +87,16 @@ def threshold(
     samples = _Samples(on_a_thread if cores == 1 else partial(on_processes, cores))
     with progress_bar(f"Threshold of {lattice.name}", 1) as bar:
         requests = _first_requests(lattice, seed, samples.worker)
-        promises: dict[str, float] = {}
+        rounds = Rounds({lattice.name: {"p_c": target}})
         while True:
             series, began = samples.top_up(requests, lambda: _show(bar, start)), time.monotonic()
             # Keep back the time that the last analysis will take.
             left = cores * max(0.0, 0.95 * (start + allowed - began) - samples.analysis_seconds)
-            found = review(Stock(lattice, requests, series, _FITS, seed), {"p_c": target}, promises, left)
+            bought = rounds.advance({lattice.name: Stock(lattice, requests, series, _FITS, seed)}, left)
             samples.analysis_seconds = 2 * (time.monotonic() - began)
-            (outlook,) = found.outlooks
-            if found.requests == requests or count_rows(found.requests) > MOST_ROWS_IN_MEMORY:
-                return _conclude(found)
-            requests, promises = found.requests, {"p_c": outlook.promise}
+            if not bought or count_rows(requests := bought[lattice.name]) > MOST_ROWS_IN_MEMORY:
+                return _conclude(rounds.reviews[lattice.name])
+            (outlook,) = rounds.reviews[lattice.name].outlooks
             expected = min(time.monotonic() - start + outlook.to_go.seconds / cores, allowed)
             bar.total = expected if math.isfinite(expected) else 4 * (time.monotonic() - start)
             if outlook.estimate:

@@ -15,10 +15,10 @@ from rich.text import Text
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.pipeline.budget import overhead
+from sccperc.pipeline.launch import last_run
 from sccperc.pipeline.plan import Plan
-from sccperc.pipeline.progress import Survey
+from sccperc.pipeline.progress import MOST_LATTICES, Survey, estimate_lines
 from sccperc.pipeline.selection import select_for_analysis
-from sccperc.pipeline.summary import MOST_LATTICES, estimate_lines
 from sccperc.planning.speed import NO_TIME, Forecast
 
 _LOG_SECONDS = 60.0  # between lines, where the output is a file
@@ -28,7 +28,8 @@ _IDLE = 25  # a look at the shards, or a preview, is followed by this many times
 
 
 class Display:
-    def __init__(self, cores: int, quantities: Sequence[str]) -> None:
+    def __init__(self, cores: int | None, quantities: Sequence[str]) -> None:
+        """With no `cores`, a profile sets them, and the run's record tells once it has started."""
         self.console = Console(markup=False, highlight=False, emoji=False)
         self.live = Live(console=self.console, auto_refresh=False, transient=True)
         self.cores, self.quantities = cores, quantities
@@ -51,7 +52,9 @@ class Display:
         spent, left = self.survey.refresh().totals()
         self._next_look = now + max(_LOOK_SECONDS, _IDLE * (time.monotonic() - now))
         share = spent / ((spent + left + self._beyond.seconds) or 1)
-        ahead = Forecast.exactly(self.survey.wall_seconds(self.cores)) + self._beyond / self.cores
+        last = None if self.cores else last_run(self.survey.plan.results, or_elsewhere=False)
+        cores = self.cores or (last.cores if last else 1)
+        ahead = Forecast.exactly(self.survey.wall_seconds(cores)) + self._beyond / cores
         state = f"{share:4.0%}, {ahead.within(1)} {self._left}" if left else "analysing"
         lines = estimate_lines(self.results, self.quantities)
         if self.console.is_terminal:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from sccperc.config.messages import pick
+from sccperc.config.values import user_path
 from sccperc.errors import UserError, wrapped
 
 
@@ -30,30 +31,31 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="A file to merge over the config.")
     ] = None,
     profile: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A Snakemake profile, for a cluster.")
+        str | None, typer.Option(metavar="NAME", help="Any Snakemake profile: a name, a folder or a file.")
     ] = None,
 ) -> None:
     """Run the pipeline with a live display: the config's scale, a budget of time, or to a target error."""
     from sccperc.cli.display import Display
-    from sccperc.pipeline.banner import banner
     from sccperc.pipeline.budget import fit_budget
     from sccperc.pipeline.driver import driving
     from sccperc.pipeline.plan import check_folders
-    from sccperc.pipeline.products import products_of
+    from sccperc.pipeline.progress import banner, closing_lines
     from sccperc.pipeline.publishing import replacement_note
-    from sccperc.pipeline.rounds import Rounds
-    from sccperc.pipeline.short_rounds import is_short, sample_here
-    from sccperc.pipeline.summary import closing_lines
+    from sccperc.pipeline.rounds import TargetRun, is_short, sample_here
+    from sccperc.pipeline.stages import stage_folders
     from sccperc.planning.settings import load_tree
+    from sccperc.planning.trials import available_cores, keep_speed
 
     targets, tree = _targets(target or []), load_tree(config, budget=budget)
-    options, at_once = _options(cores, profile)
     is_local = profile is None and "SNAKEMAKE_PROFILE" not in os.environ
-    local_cores = at_once if is_local else 1
+    at_once = cores or (available_cores() if is_local else None)
+    options = [f"--profile={user_path(profile)}"] if profile else []
+    options += [f"--cores={at_once}", *([] if is_local else [f"--jobs={at_once}"])] if at_once else []
+    local_cores = at_once if at_once and is_local else 1
     if targets:
-        rounds = Rounds.start(tree, targets, local_cores)
+        aimed = TargetRun.start(tree, targets, local_cores)
         plan, wanted = (
-            rounds.plan,
+            aimed.plan,
             ", ".join(f"{quantity} to {error:g}" for quantity, error in targets.items()),
         )
         opening = [
@@ -69,22 +71,22 @@ def run(
     display = Display(at_once, list(targets))
     with driving(plan, options) as driver, display.live:
         if not targets:
-            fitted.speed.keep(plan.results)
+            keep_speed(fitted.speed, plan.results)
         while targets:
-            plan = rounds.plan
-            display.follow(plan, f"Round {rounds.number}", rounds.to_end)
+            plan = aimed.plan
+            display.follow(plan, f"Round {aimed.number}", aimed.to_end)
             if is_here := is_local and is_short(display.survey):
-                sample_here(display.survey, rounds.tree, at_once, display.tick)
+                sample_here(display.survey, aimed.tree, local_cores, display.tick)
             else:
                 driver.run(plan, "shards", display.tick)
-            goes_on = rounds.advance(by_snakemake=not is_here)
-            display.results = [each.result for each in rounds.reviews.values()]
+            goes_on = aimed.advance(by_snakemake=not is_here)
+            display.results = [each.result for each in aimed.rounds.reviews.values()]
             if not goes_on:
                 break
         display.follow(plan, "Writing the outputs" if targets else "Running")
         driver.run(plan, None, display.tick_with_preview)
-    verdict = rounds.verdict() if targets else []
-    print(wrapped("\n".join([*verdict, *closing_lines(plan, products_of(plan), also=targets)])))
+    verdict = aimed.verdict() if targets else []
+    print(wrapped("\n".join([*verdict, *closing_lines(plan, stage_folders(plan), also=targets)])))
 
 
 def _targets(typed: list[str]) -> dict[str, float]:
@@ -101,24 +103,3 @@ def _targets(typed: list[str]) -> dict[str, float]:
             raise UserError(f"--target is '{text}'. Give a quantity and a positive error, such as p_c=1e-6.")
         targets[pick(quantity, quantity_labels(), "quantity", "--target")] = error
     return targets
-
-
-def _options(cores: int | None, profile: Path | None) -> tuple[list[str], int]:
-    """For Snakemake, and how many jobs will run at once."""
-    from sccperc.config.reading import read_yaml
-    from sccperc.config.values import user_path
-    from sccperc.pipeline.speed import available_cores
-
-    if profile is None:
-        cores = cores or available_cores()
-        return [f"--cores={cores}"], cores
-    profile = user_path(profile)
-    files = sorted(profile.glob("config*.yaml")) + sorted(profile.glob("profile*.yaml"))
-    if not files:
-        raise UserError(
-            f"--profile {profile} has no config.yaml. Name a profile's folder, such as profiles/slurm."
-        )
-    settings = read_yaml(files[0])
-    listed = str(settings.get("jobs", settings.get("cores")))
-    options = [f"--profile={profile.absolute()}", *([f"--jobs={cores}", f"--cores={cores}"] if cores else [])]
-    return options, cores or (int(listed) if listed.isdigit() else 1)

@@ -36,7 +36,7 @@ def status(
     """Show the samples done and planned, and the time left: of the last run, unless you name another."""
     from sccperc.pipeline.plan import check_folders
     from sccperc.pipeline.progress import Survey
-    from sccperc.pipeline.speed import available_cores
+    from sccperc.planning.trials import available_cores
 
     plan, heading = _chosen_plan(config, results, scale=scale, only=only, seed=seed)
     check_folders(plan)
@@ -70,7 +70,7 @@ def _chosen_plan(config: Path | None, results: str | None, **choices: str | int 
     from sccperc.config.values import user_path
     from sccperc.errors import UserError
     from sccperc.pipeline.budget import fit_budget
-    from sccperc.pipeline.history import last_run
+    from sccperc.pipeline.launch import last_run
     from sccperc.pipeline.plan import make_plan
     from sccperc.planning.settings import load_tree, validate
 
@@ -92,7 +92,7 @@ def _chosen_plan(config: Path | None, results: str | None, **choices: str | int 
 
 
 def _table(survey: "Survey") -> Table:
-    from sccperc.pipeline.banner import format_hours
+    from sccperc.pipeline.progress import format_hours
 
     table = Table("lattice", "experiment", box=None, pad_edge=False)
     for heading in ("L", "done", "planned", "hours", "left", "disk"):
@@ -133,7 +133,7 @@ def _share_done(survey: "Survey", rows: "list[Progress]") -> float:
 
 
 def _summary(survey: "Survey", cores: int) -> str:
-    from sccperc.pipeline.banner import format_hours
+    from sccperc.pipeline.progress import format_hours
 
     spent, left = survey.totals()
     rows = survey.progress.values()
@@ -155,7 +155,7 @@ def _summary(survey: "Survey", cores: int) -> str:
 
 
 def _verify(plan: "Plan") -> bool:
-    from sccperc.pipeline.checking import check_store
+    from sccperc.pipeline.receipts import check_store
 
     n_checked, faults = check_store(plan)
     for fault in faults:

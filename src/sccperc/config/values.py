@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
+from pytimeparse2 import parse as parse_duration
 
 from sccperc.errors import UserError
 
@@ -14,7 +15,7 @@ MOST_SAMPLES = 10**10
 MOST_COUNTED = 10**12  # for an experiment that keeps only counts
 MOST_NETWORK_SAMPLES = 10**7  # their shards may take 18 kB for each block
 _GROUPED_DIGITS = re.compile(r"\d{1,3}([, \N{NARROW NO-BREAK SPACE}\N{THIN SPACE}]\d{3})+")
-_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_SECONDS = {"h": 3600, "m": 60, "s": 1}
 _POWER = re.compile(r"(\d{1,2})\s*(?:\^|\*\*)\s*(\d{1,2})")
 
 
@@ -40,18 +41,16 @@ def whole_number(value: Any) -> int:
 
 def core_seconds(value: Any) -> float:
     """Reads 2h, 30m, 1h30m, 90 s and 1.5 days. A bare number is in hours."""
-    text = re.sub(r"\s|core-?", "", str(value).lower())
-    number = r"\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+"
-    units = r"d(?:ays?)?|h(?:ours?|rs?)?|m(?:inutes?|ins?)?|s(?:econds?|ecs?)?"
-    text += "h" if re.fullmatch(number, text) else ""
-    if not re.fullmatch(f"(?:(?:{number})(?:{units})){{1,4}}", text):
+    text = re.sub(r"core-?", "", str(value).lower()).strip()
+    try:
+        seconds: float | None = 3600 * float(text.removesuffix("h"))
+    except ValueError:
+        seconds = None if ":" in text else parse_duration(text)  # 1:30 may be hours or minutes
+    if seconds is None:
         raise ValueError(f"{value!r} is not a time. Write core-hours or core-minutes, such as 2h or 30m")
-    seconds = sum(
-        float(amount) * _SECONDS[unit[0]] for amount, unit in re.findall(f"({number})({units})", text)
-    )
     if not 0 < seconds <= 1e10:
         raise ValueError(f"{value!r} is out of range. Write a time above 0, and under a million hours")
-    return seconds
+    return float(seconds)
 
 
 def format_budget(seconds: float, round_up: bool = False) -> str:

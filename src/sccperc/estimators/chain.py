@@ -9,6 +9,7 @@ from sccperc.estimators.base import (
     CriticalPoint,
     Estimator,
     Evidence,
+    Fact,
     Finding,
     Kind,
     LatticeResult,
@@ -28,13 +29,20 @@ from sccperc.store.blocks import Series
 ByExperiment = Mapping[str, Sequence[Series]]
 
 
-def analyse_lattice(lattice: Lattice, series: ByExperiment, fits: Fits, seed: int) -> LatticeResult:
-    return analyse_with(Bootstrap(seed, lattice.model.fingerprint, fits.replicas), lattice, series, fits)
+def analyse_lattice(
+    lattice: Lattice, series: ByExperiment, fits: Fits, seed: int, known: Sequence[Fact] = ()
+) -> LatticeResult:
+    """`known` holds facts that have been worked out already."""
+    return analyse_with(
+        Bootstrap(seed, lattice.model.fingerprint, fits.replicas), lattice, series, fits, known
+    )
 
 
-def analyse_with(bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, fits: Fits) -> LatticeResult:
+def analyse_with(
+    bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, fits: Fits, known: Sequence[Fact] = ()
+) -> LatticeResult:
     series = {name: sorted(each, key=lambda one: one.size) for name, each in series.items() if each}
-    found: list[Finding] = list(_check_samples(series))
+    found: list[Finding] = [*known, *_check_samples(series)]
 
     def evidence_for(estimator: Estimator) -> Evidence:
         return Evidence(

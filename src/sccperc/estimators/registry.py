@@ -1,57 +1,39 @@
 """Every estimator. The order of the rows in estimates.csv, and their labels, follow from this list."""
 
-from sccperc.estimators.base import CriticalPoint, Estimator, Nu, Regime
-from sccperc.estimators.exponents.arms import Arms
-from sccperc.estimators.exponents.clusters import BestExponents, Exponents
-from sccperc.estimators.exponents.hulls import HullDimension
-from sccperc.estimators.exponents.nu import Width
-from sccperc.estimators.exponents.size_distribution import SizeDistributions
-from sccperc.estimators.fixed_p import MeasureClusters
-from sccperc.estimators.observables import OwnObservables
-from sccperc.estimators.regime import FindRegime
-from sccperc.estimators.sweeps import Sweeps
-from sccperc.estimators.thresholds.best import BestThreshold, OutDegree
-from sccperc.estimators.thresholds.cell_to_cell import CellToCell
-from sccperc.estimators.thresholds.duality import DualityRoots
-from sccperc.estimators.thresholds.first_wrapping import FirstWrapping
-from sccperc.estimators.thresholds.other_growth import DirectedThreshold, FreeGrowth, StrongThreshold
-from sccperc.estimators.thresholds.out_component import OutComponents
-from sccperc.estimators.thresholds.winding import WindingThreshold
-from sccperc.estimators.winding_curves import ReduceWinding
-from sccperc.estimators.wrapping.at_threshold import CriticalWrapping, OneAxisOnly
-from sccperc.estimators.wrapping.winding import BestWrapping, WindingWrapping
-from sccperc.estimators.wrapping_curves import ReduceThresholds
+from pkgutil import resolve_name
 
+from sccperc.estimators.base import CriticalPoint, Estimator, Nu, Regime
+
+_LISTED = (
+    "wrapping_curves:ReduceThresholds",
+    "regime:FindRegime",
+    "thresholds.first_wrapping:FirstWrapping",
+    "thresholds.cell_to_cell:CellToCell",
+    "thresholds.out_component:OutComponents",
+    "thresholds.other_growth:DirectedThreshold",
+    "thresholds.other_growth:FreeGrowth",
+    "thresholds.duality:DualityRoots",
+    "winding_curves:ReduceWinding",
+    "thresholds.winding:WindingThreshold",
+    "thresholds.best:BestThreshold",
+    "thresholds.other_growth:StrongThreshold",
+    "thresholds.best:OutDegree",
+    "fixed_p:MeasureClusters",
+    "wrapping.at_threshold:CriticalWrapping",
+    "wrapping.winding:WindingWrapping",
+    "wrapping.winding:BestWrapping",
+    "wrapping.at_threshold:OneAxisOnly",
+    "exponents.clusters:Exponents",
+    "exponents.arms:Arms",
+    "exponents.clusters:BestExponents",
+    "exponents.hulls:HullDimension",
+    "exponents.nu:Width",
+    "sweeps:Sweeps",
+    "exponents.size_distribution:SizeDistributions",
+    "observables:OwnObservables",
+)
 ESTIMATORS: dict[str, Estimator] = {
-    type(estimator).__name__: estimator
-    for estimator in (
-        ReduceThresholds(),
-        FindRegime(),
-        FirstWrapping(),
-        CellToCell(),
-        OutComponents(),
-        DirectedThreshold(),
-        FreeGrowth(),
-        DualityRoots(),
-        ReduceWinding(),
-        WindingThreshold(),
-        BestThreshold(),
-        StrongThreshold(),
-        OutDegree(),
-        MeasureClusters(),
-        CriticalWrapping(),
-        WindingWrapping(),
-        BestWrapping(),
-        OneAxisOnly(),
-        Exponents(),
-        Arms(),
-        BestExponents(),
-        HullDimension(),
-        Width(),
-        Sweeps(),
-        SizeDistributions(),
-        OwnObservables(),
-    )
+    kind.__name__: kind() for kind in (resolve_name(f"sccperc.estimators.{line}") for line in _LISTED)
 }
 
 

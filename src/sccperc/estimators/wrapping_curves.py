@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from sccperc.estimators.base import WRAPPINGS, Estimator, Evidence, Fact, Finding, Reported
 from sccperc.lattices import AXES, Model
 from sccperc.statistics import binomial
-from sccperc.statistics.bootstrap import Bootstrap, count_groups, group_of, resample_mean
+from sccperc.statistics.bootstrap import DATA, Bootstrap, count_groups, error, group_of, resample_mean
 from sccperc.statistics.estimates import Array
 from sccperc.store.blocks import Series, read_counts
 
@@ -127,10 +127,10 @@ class _Tally:
             self.counts = np.pad(self.counts, ((0, 0), (before, after)))
             self.first -= before
 
-    def finish(self, draws: np.ndarray) -> Distribution:
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """The knots, and the counts of each group."""
         knots = self.n_units - self.stride * (self.first + np.arange(self.counts.shape[1]))
-        counts = np.column_stack([self.counts[:, ::-1], self.never])
-        return Distribution(self.n_units, np.append(knots[::-1], self.n_units + 1), counts, draws)
+        return np.append(knots[::-1], self.n_units + 1), np.column_stack([self.counts[:, ::-1], self.never])
 
 
 @dataclass(frozen=True)
@@ -154,11 +154,32 @@ def wrapping_curve(series: Series, model: Model, kind: str, p: np.ndarray) -> np
     for batch in series.read():
         m = _by_wrapping(read_counts(batch.table, AXES[: model.dimension], n_units), kind).ravel()
         tally.add(np.zeros(len(m), int), m)
-    curve = tally.finish(draws=np.ones((1, 1))).curve
+    curve = Distribution(n_units, *tally.finish(), draws=np.ones((1, 1))).curve
     return np.array([curve(point)[0] for point in p])
 
 
-def reduce_thresholds(series: Series, model: Model, bootstrap: Bootstrap) -> Reduced:
+@dataclass(frozen=True)
+class Counted(Fact):
+    """All that the estimators need of a thresholds or duality series: its histograms of m_t, by group."""
+
+    experiment: str
+    size: int
+    label: str  # these two decide its bootstrap
+    n_blocks: int
+    knots: dict[str, Array]  # by kind of wrapping
+    counts: dict[str, Array]
+    axis_sums: Array  # [group, axis]
+    samples: Array
+
+    def reduced(self, model: Model, bootstrap: Bootstrap) -> Reduced:
+        n_units, draws = model.n_units(self.size), bootstrap.draw(self)
+        distributions = {
+            kind: Distribution(n_units, self.knots[kind], self.counts[kind], draws) for kind in self.knots
+        }
+        return Reduced(self.size, distributions, resample_mean(draws, self.axis_sums, self.samples))
+
+
+def count_thresholds(series: Series, model: Model) -> Counted:
     n_units, groups, axes = model.n_units(series.size), count_groups(series), AXES[: model.dimension]
     with_dual = series.experiment == "duality"
     stride = max(1, int(np.sqrt(n_units)) // 64)
@@ -175,9 +196,11 @@ def reduce_thresholds(series: Series, model: Model, bootstrap: Bootstrap) -> Red
             counts = read_counts(batch.table, ["dual"], n_units) if kind == "dual" else _by_wrapping(m, kind)
             for along in counts:
                 tally.add(group, along)
-    draws = bootstrap.draw(series)
-    distributions = {kind: tally.finish(draws) for kind, tally in tallies.items()}
-    return Reduced(series.size, distributions, resample_mean(draws, axis_sums, samples))
+    finished = {kind: tally.finish() for kind, tally in tallies.items()}
+    knots, histograms = ({kind: each[part] for kind, each in finished.items()} for part in (0, 1))
+    return Counted(
+        series.experiment, series.size, series.label, series.n_blocks, knots, histograms, axis_sums, samples
+    )
 
 
 def _tabulate(thresholds: Reduced) -> WrappingCurve:
@@ -190,6 +213,15 @@ def _tabulate(thresholds: Reduced) -> WrappingCurve:
     )
 
 
+def curve_records(thresholds: Reduced) -> Iterator[dict[str, object]]:
+    """R_L(p) with its statistical error, across its rise."""
+    for kind, distribution in thresholds.distributions.items():
+        p = np.linspace(*distribution.window(), 41)
+        variants = distribution.probability(p)
+        for at, value, spread in zip(p, variants[DATA], error(variants), strict=True):
+            yield {"L": thresholds.size, "wrapping": kind, "p": at, "R": value, "error": spread}
+
+
 @dataclass(frozen=True)
 class Reductions(Fact):
     thresholds: list[Reduced]
@@ -197,12 +229,18 @@ class Reductions(Fact):
 
 
 class ReduceThresholds(Estimator):
+    """It counts the thresholds itself, unless the workflow's earlier stage has."""
+
     reads = ("thresholds", "duality")
+    needs = (Counted,)
     gives = (Reductions, WrappingCurve)
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
+        counted = given.every(Counted) or [
+            count_thresholds(each, given.model) for name in self.reads for each in given.series[name]
+        ]
         thresholds, duality = (
-            [reduce_thresholds(each, given.model, given.bootstrap) for each in given.series[name]]
+            [each.reduced(given.model, given.bootstrap) for each in counted if each.experiment == name]
             for name in self.reads
         )
         yield Reductions(thresholds, duality)

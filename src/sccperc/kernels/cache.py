@@ -17,8 +17,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from filelock import FileLock
 from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
+from platformdirs import user_cache_dir
 
 
 def processor() -> str:
@@ -42,7 +44,7 @@ def kernel_hash() -> str:
 def cache_folder() -> Path | None:
     """The first writable one of NUMBA_CACHE_DIR, the package's own folder and the user's cache."""
     # Snakemake gives some jobs a temporary XDG_CACHE_HOME, so that comes last.
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+    user_cache = user_cache_dir()
     name = f"sccperc-kernels-{kernel_hash()}"
     for parent in (os.environ.get("NUMBA_CACHE_DIR"), Path(__file__).with_name("__pycache__"), user_cache):
         if not parent:
@@ -89,10 +91,8 @@ def _read(path: Path) -> bytes:
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The system releases it if the holder is killed. Where there are no locks, this does nothing."""
+    """The system releases it if the holder is killed. A full or read-only disk only loses the cache."""
     with ExitStack() as stack:
-        with suppress(ImportError, OSError):
-            import fcntl
-
-            fcntl.flock(stack.enter_context(path.open("ab")), fcntl.LOCK_EX)
+        with suppress(OSError):
+            stack.enter_context(FileLock(path))
         yield

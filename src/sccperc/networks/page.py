@@ -30,7 +30,7 @@ def write_network(findings: NetworkFindings, folder: Path) -> Path:
         with house_style(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the page shows the name in any script
             save(plot.draw(), folder / f"{stem}.png", folder / f"{stem}.pdf")
-        pictures.append(picture_of(folder, stem, "", plot.title, plot.caption))
+        pictures.append(picture_of(folder.joinpath, stem, "", plot.title, plot.caption))
     page = (
         templates()
         .get_template("network.html")

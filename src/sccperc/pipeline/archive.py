@@ -9,10 +9,9 @@ from typing import Any
 from sccperc.config.settings import NetworkEntry
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
-from sccperc.pipeline.network_plan import read_entry
-from sccperc.pipeline.products import MANIFEST, PROVENANCE, RESOLVED_CONFIG
+from sccperc.pipeline.plan import read_entry
 from sccperc.pipeline.provenance import config_text
-from sccperc.pipeline.publishing import altered_files
+from sccperc.pipeline.publishing import MANIFEST, PROVENANCE, RESOLVED_CONFIG, altered_files
 from sccperc.store.files import read_record
 from sccperc.store.shard import open_shard, verify
 
@@ -37,7 +36,7 @@ To analyse the samples again, install that version of sccperc and run this here.
 def write_archive(folder: Path, target: Path, starter_files: Mapping[str, bytes]) -> int:
     """Returns the number of shards. Only the run's own files are packed, and none of the user's."""
     manifest, provenance = read_record(folder / MANIFEST), read_record(folder / PROVENANCE)
-    if not (manifest.get("digest") and provenance):
+    if not (manifest and provenance):
         raise UserError(
             f"{folder} is not the output folder of a finished run: it needs {PROVENANCE} and {MANIFEST}. "
             "Name a folder such as results/quick, or run again to bring it up to date."

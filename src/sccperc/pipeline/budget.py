@@ -1,17 +1,48 @@
 """Fits a scale to a budget of core-hours: its counts are scaled, and its largest sizes go if they must."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
-from sccperc.pipeline.counts import Counts, with_counts
 from sccperc.pipeline.plan import Plan, make_plan
-from sccperc.pipeline.speed import Speed
 from sccperc.planning.resizing import by_experiment, reduced, solve, with_blocks
 from sccperc.planning.settings import validate
+from sccperc.planning.speed import Speed
+from sccperc.planning.trials import stored_speed, with_trials
 from sccperc.store.requests import Request, pilot_size_for
+
+Counts = Mapping[str, Sequence[Request]]  # by the name of a lattice
+
+
+def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str, Any]:
+    """A lattice's own settings are taken as typed, so this config plans exactly these requests."""
+    entries = dict(tree.get("lattices", {}))
+    for name, requests in counts.items():
+        lattice, (entry, _, label) = plan.lattices[name].lattice, name.partition("@")
+        own = entries[entry].get("at", {}).get(label, {}) if label else entries[entry]
+        others = {
+            key: scale for key, scale in own.get("scales", {}).items() if key.lower() != plan.scale.lower()
+        }
+        own = {**own, "scales": {**others, plan.scale: _scale(requests)}}
+        points = {each.task.p for each in requests if not each.pilot} - {None, lattice.sample_point}
+        own |= {"sample_at": points.pop()} if points else {}
+        entries[entry] = (
+            {**entries[entry], "at": {**entries[entry].get("at", {}), label: own}} if label else own
+        )
+    return {**tree, "lattices": entries}
+
+
+def _scale(requests: Sequence[Request]) -> dict[str, Any]:
+    scale: dict[str, Any] = {}
+    for experiment, group in by_experiment(requests).items():
+        samples = {str(each.task.size): each.samples for each in group}
+        scale[experiment] = {"sizes": list(map(int, samples)), "samples": samples, **group[-1].task.settings}
+    if pilot := next((each.pilot for each in requests if each.pilot), None):
+        scale["pilot_size"] = pilot.size
+    return scale
+
 
 # What a run takes besides sampling, on the machine of the built-in costs: starting, analysing and drawing.
 _RUN_SECONDS, _LATTICE_SECONDS = 8.0, 7.0
@@ -21,21 +52,21 @@ _TIMING_MARGIN = 1.3  # a refusal keeps no timing, and the next may come out slo
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Budgeted:
     tree: Mapping[str, Any]  # with each lattice's sizes and counts written out, in place of any budget
     plan: Plan
     speed: Speed
     notes: tuple[str, ...] = ()
 
 
-def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1) -> Fitted:
+def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1) -> Budgeted:
     """The plan of a config. Without `measure`, work that has not been timed is taken at its built-in cost."""
     plan = make_plan(validate(tree))
-    speed, budget = Speed.stored(plan.results), plan.config.budget
+    speed, budget = stored_speed(plan.results), plan.config.budget
     if budget is None:
-        return Fitted(tree, plan, speed)
+        return Budgeted(tree, plan, speed)
     requests = [request for lattice in plan.lattices.values() for request in lattice.requests]
-    speed = speed.completed(requests, cores) if measure and plan.config.simulate else speed
+    speed = with_trials(speed, requests, cores) if measure and plan.config.simulate else speed
     work = Work.of(plan, speed).within(budget - overhead(plan, speed))
     if (least := overhead(plan, speed) + work.scaled(0).seconds) > budget:
         raise UserError(
@@ -60,7 +91,7 @@ def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1
             notes.append(
                 f"To fit, {name} stops at L = {', '.join(f'{size} ({key})' for key, size in sizes.items())}."
             )
-    return Fitted(tree, fitted, speed, tuple(notes))
+    return Budgeted(tree, fitted, speed, tuple(notes))
 
 
 def overhead(plan: Plan, speed: Speed) -> float:

@@ -1,6 +1,5 @@
 """Starts Snakemake for a given config, and tells how it ended."""
 
-import fcntl
 import os
 import re
 import signal
@@ -10,14 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 import psutil
+from filelock import FileLock, Timeout
 
 from sccperc.config.loading import workflow_folder
 from sccperc.errors import UserError
-from sccperc.pipeline.plan import LOCAL_STATE, Plan
-from sccperc.pipeline.products import settings_of
+from sccperc.pipeline.plan import LOCAL_STATE, Plan, settings_of
 from sccperc.pipeline.provenance import config_text
 from sccperc.store.files import write_atomically
 from sccperc.workers.parents import PARENTS
@@ -30,7 +28,6 @@ _MOST_LINES = 20
 class Driver:
     options: list[str]  # for Snakemake
     log: Path
-    lock: int  # a descriptor that Snakemake inherits, so that the lock lasts as long as any of the run does
 
     def run(self, plan: Plan, target: str | None, tick: Callable[[], None]) -> None:
         """`tick` is called twice a second until Snakemake ends."""
@@ -38,13 +35,15 @@ class Driver:
         write_atomically(
             config, config_text(settings_of(plan) | {"results": plan.config.results}).encode(), replace=True
         )
-        arguments = [*filter(None, [target]), *self.options, "--configfile", str(config)]
-        if os.fstat(self.lock).st_size:  # our last Snakemake was killed, and left its own lock
-            self._call([*arguments, "--unlock"], tick)
-        os.pwrite(self.lock, b"running", 0)
-        self._call(arguments, tick)
-
-    def _call(self, arguments: list[str], tick: Callable[[], None]) -> None:
+        # These two are named in case the folder has a default profile of its own.
+        arguments = [
+            *filter(None, [target]),
+            *self.options,
+            "--nolock",
+            "--logger=sccperc",
+            "--configfile",
+            str(config),
+        ]
         snakefile = Path("Snakefile") if Path("Snakefile").is_file() else workflow_folder() / "Snakefile"
         command = [sys.executable, "-m", "snakemake", "--snakefile", str(snakefile), *arguments]
         with self.log.open("ab") as log:
@@ -54,7 +53,6 @@ class Driver:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                pass_fds=[self.lock],
                 env=os.environ | {PARENTS: str(os.getpid())},
             )
         try:
@@ -67,8 +65,7 @@ class Driver:
                 child.wait(1)  # a Ctrl-C at the terminal has reached it too
             except subprocess.TimeoutExpired:
                 _interrupt(child.pid)
-            if child.wait() >= 0:
-                os.ftruncate(self.lock, 0)
+            child.wait()
         if child.returncode:
             raise UserError(
                 f"Snakemake stopped.\n{self._cause(start)}\nAll that it printed is in {self.log}."
@@ -91,21 +88,13 @@ def _interrupt(pid: int) -> None:
 @contextmanager
 def driving(plan: Plan, options: list[str]) -> Iterator[Driver]:
     """One at a time in a working folder."""
-    log = plan.work / "logs" / plan.outputs.name / "snakemake.log"
-    with _lock_file("command.lock") as ours, _lock_file("run.lock") as lock:
-        try:
-            fcntl.flock(ours, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            fcntl.flock(lock, fcntl.LOCK_EX)  # the Snakemake of a command that was killed is on its way out
-        except BlockingIOError:
-            raise UserError(
-                "Another `sccperc run` is at work in this folder. Let it finish, or stop it."
-            ) from None
-        except OSError:  # a file system without locks cannot tell whether the last Snakemake is gone
-            lock.truncate(0)
-        write_atomically(log, b"", replace=True)
-        yield Driver(options, log, lock.fileno())
-
-
-def _lock_file(name: str) -> BinaryIO:
-    write_atomically(LOCAL_STATE / name, b"", replace=False)
-    return (LOCAL_STATE / name).open("r+b")
+    write_atomically(path := LOCAL_STATE / "command.lock", b"", replace=False)
+    try:
+        lock = FileLock(path).acquire(blocking=False)
+    except Timeout:
+        raise UserError(
+            "Another `sccperc run` is at work in this folder. Let it finish, or stop it."
+        ) from None
+    with lock:
+        write_atomically(log := plan.logs / "snakemake.log", b"", replace=True)
+        yield Driver(options, log)

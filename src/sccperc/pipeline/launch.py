@@ -1,30 +1,36 @@
-"""What the Snakefile needs to start a run, and what its jobs need to find that run again.
+"""Starts a run, and lets its jobs find it again.
 
-Starting a run writes only to `.snakemake/`. So a dry run changes nothing, and is safe beside a live one.
+Planning writes only to `.snakemake/`. So a dry run changes nothing, and is safe beside a live one.
 """
 
-import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter
+from filelock import BaseFileLock, FileLock, Timeout
 
 from sccperc.errors import UserError
-from sccperc.pipeline.banner import banner
 from sccperc.pipeline.budget import fit_budget
-from sccperc.pipeline.freshness import is_fresh, trigger_for
 from sccperc.pipeline.plan import LOCAL_STATE, Plan, check_folders, make_plan
-from sccperc.pipeline.products import Product, own_shard_files, products_of
+from sccperc.pipeline.progress import banner
 from sccperc.pipeline.publishing import replacement_note
-from sccperc.pipeline.receipts import audit, receipt_path
-from sccperc.pipeline.speed import Speed
+from sccperc.pipeline.receipts import find_receipts
+from sccperc.pipeline.stages import Folders, digest_of, own_shard_files, stage_folders
 from sccperc.planning.settings import validate
-from sccperc.store.files import write_atomically
+from sccperc.planning.speed import Speed
+from sccperc.store.files import read_record, sync_tree, write_atomically, write_record
+
+SNAPSHOT = "SCCPERC_RUN"  # the environment variable that holds the snapshot's path
 
 _MOST_LINES = 20
+_LAST_RUN = "last-run.json"
+_LOCK_SECONDS = 10  # a run that was stopped takes a few to leave
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,22 @@ class Run:
 
     tree: Mapping[str, Any]  # the merged config, with any budget spent
     plan: Plan
-    products: dict[str, Product]
-    triggers: dict[str, str]  # by the name of a product, or by `simulate/` and that of a job
+    receipts: dict[str, Path]  # by the name of a job that samples
+    folders: Folders
     snapshot: Path
     speed: Speed  # to be kept with the results once a job starts
+
+    @contextmanager
+    def making(self, stage: str) -> Iterator[Path]:
+        """A folder to fill. It takes the stage's name only when it is whole, and older ones then go."""
+        folder = self.folders[stage]
+        (draft := folder.with_name(f".{uuid.uuid4().hex}")).mkdir(parents=True)
+        yield draft
+        sync_tree(draft)
+        shutil.rmtree(folder, ignore_errors=True)
+        draft.rename(folder)
+        for older in set(folder.parent.iterdir()) - {folder}:
+            shutil.rmtree(older, ignore_errors=True)
 
 
 def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
@@ -50,42 +68,78 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
             f"simulate: it is false, but {plan.store} has no shards for scale {plan.scale} and seed "
             f"{plan.config.seed}. Set the results, scale and seed that made them, or name them in pool."
         )
-    faults, products = audit(plan), products_of(plan)
-    notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults.values())]
+    (receipts, faults), folders = find_receipts(plan), stage_folders(plan)
+    notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults)]
     if len(notes) > _MOST_LINES:
         notes[_MOST_LINES:] = [f"There are {len(notes) - _MOST_LINES:,} more such notes."]
 
-    triggers = _triggers(plan, products, faults)
     saved = {
         "config": tree,
         "networks": {name: network.keep(LOCAL_STATE / "networks") for name, network in plan.networks.items()},
-        "jobs": [job.contents for job in plan.jobs.values()],
-        "products": {name: asdict(product) for name, product in products.items()},
-        "triggers": triggers,
+        "jobs": {name: job.contents for name, job in plan.jobs.items()},
+        "receipts": receipts,
+        "folders": folders,
     }
-    data = json.dumps(saved, default=str).encode()
-    snapshot = LOCAL_STATE / f"{hashlib.sha256(data).hexdigest()[:16]}.json"
-    write_atomically(snapshot, data, replace=True)
+    snapshot = LOCAL_STATE / f"{digest_of(saved)}.json"
+    write_atomically(snapshot, json.dumps(saved, default=str).encode(), replace=True)
     lines = filter(None, [banner(plan, fitted.speed), replacement_note(plan), *notes])
-    return Run(tree, plan, products, triggers, snapshot, fitted.speed), "\n  ".join(lines)
+    return Run(tree, plan, receipts, folders, snapshot, fitted.speed), "\n  ".join(lines)
 
 
 def resume_run(snapshot: Path) -> Run:
     saved = json.loads(snapshot.read_bytes())
-    plan = replace(make_plan(validate(saved["config"]), saved.get("networks")), saved_jobs=saved["jobs"])
-    products = TypeAdapter(dict[str, Product]).validate_python(saved["products"])
-    return Run(saved["config"], plan, products, saved["triggers"], snapshot, Speed({}))
+    plan = replace(make_plan(validate(saved["config"]), saved["networks"]), saved_jobs=saved["jobs"])
+    receipts, folders = (
+        {key: Path(path) for key, path in saved[kind].items()} for kind in ("receipts", "folders")
+    )
+    return Run(saved["config"], plan, receipts, folders, snapshot, Speed({}))
 
 
-def _triggers(plan: Plan, products: dict[str, Product], faults: dict[str, str]) -> dict[str, str]:
-    triggers = {
-        name: trigger_for(
-            product.paths,
-            product.digest,
-            not all(is_fresh(products[part]) for part in (name, *product.parts)),
-        )
-        for name, product in products.items()
-    }
-    for name, job in plan.jobs.items():
-        triggers[f"simulate/{name}"] = trigger_for([receipt_path(plan, job)], "", name in faults)
-    return {name: str(path) for name, path in triggers.items() if path}
+def lock_outputs(plan: Plan) -> BaseFileLock:
+    """One run at a time makes an output folder. Unlike Snakemake's, this lock ends with its process."""
+    write_atomically(path := plan.work / "run.lock", b"", replace=False)
+    try:
+        (lock := FileLock(path, thread_local=False)).acquire(_LOCK_SECONDS)
+    except Timeout:
+        raise UserError(
+            f"Another run is making {plan.outputs}. Let it finish, stop it, or give this one other results."
+        ) from None
+    return lock
+
+
+@dataclass(frozen=True)
+class PastRun:
+    tree: dict[str, Any]
+    started: datetime
+    cores: int
+
+
+def record_start(plan: Plan, tree: Mapping[str, Any], cores: int) -> None:
+    """For `sccperc status`. Both here and with the results, since either may be all that is left."""
+    record = {"started": datetime.now().astimezone().isoformat(), "config": tree, "cores": cores}
+    for folder in (LOCAL_STATE, plan.work.parent):
+        write_record(folder / _LAST_RUN, record)
+
+
+def last_run(results: Path, *, or_elsewhere: bool) -> PastRun | None:
+    """The last in that results folder, or with `or_elsewhere` any later one that was started from here."""
+    places: dict[Path, dict[str, str]] = {results / "work": {"results": str(results)}} | (
+        {LOCAL_STATE: {}} if or_elsewhere else {}
+    )
+    runs = [
+        PastRun(record["config"] | place, datetime.fromisoformat(record["started"]), record.get("cores", 1))
+        for folder, place in places.items()
+        if (record := read_record(folder / _LAST_RUN))
+    ]
+    return max(runs, key=lambda run: run.started, default=None)
+
+
+def import_path() -> str:
+    """A folder with this package, for the jobs: a clone or a conda environment may have none installed."""
+    package = Path(__file__).parents[1]
+    if package.parent.name == "src":
+        return str(package.parent)
+    (folder := LOCAL_STATE / "path" / digest_of(package)).mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        (folder / package.name).symlink_to(package)
+    return str(folder.absolute())

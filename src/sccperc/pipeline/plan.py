@@ -1,29 +1,105 @@
 """The plan of a whole run. It follows from the config and its networks, never from what has been run."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
+
+from sccperc.api.networks import network_from
 from sccperc.config.messages import pick
-from sccperc.config.settings import Config
+from sccperc.config.settings import Config, NetworkEntry
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
+from sccperc.networks.experiments import SWEEP
+from sccperc.networks.network import SIZE, Graph, Network, content_digest, open_network, save_network
 from sccperc.pipeline.jobs import Contents, Job, blocks_per_job, make_jobs, restore_jobs
-from sccperc.pipeline.network_plan import NetworkPlan, plan_network
-from sccperc.pipeline.scans import analysis_batches, plan_points
 from sccperc.planning.lattice_plan import LatticePlan, plan_lattice
+from sccperc.planning.scan_plan import plan_points
+from sccperc.sampling.experiments import Task
 from sccperc.store.pool import Pool, scan_folders
 from sccperc.store.requests import Pilot, Request
 
+
+@dataclass(frozen=True)
+class NetworkPlan:
+    name: str
+    requests: tuple[Request]
+    digest: str  # of all that was read
+    notes: tuple[str, ...]
+    load: Callable[[], Network]
+
+    @property
+    def model(self) -> Graph:
+        return self.requests[0].task.model
+
+    @property
+    def experiments(self) -> list[str]:
+        return [SWEEP.name]
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        return {}
+
+    def requests_for(self, experiment: str) -> list[Request]:
+        return list(self.requests) if experiment == SWEEP.name else []
+
+    def keep(self, folder: Path) -> dict[str, Any]:
+        """Save the copy, and return what `plan_network` needs to find it."""
+        save_network(self.load(), path := folder / f"{self.digest[:16]}.npz")
+        graph = [self.model.n_sites, self.model.n_arcs, self.model.digest, self.model.percolation]
+        return {"path": str(path), "digest": self.digest, "graph": graph, "notes": self.notes}
+
+
+def plan_network(config: Config, name: str, kept: Mapping[str, Any] | None = None) -> NetworkPlan:
+    entry = config.networks[name]
+    if kept is None:
+        network, digest = read_entry(name, entry)
+        graph, notes = (
+            network.model,
+            tuple(f"{name}: {text}" for text in (*network.account, *network.warnings)),
+        )
+        load: Callable[[], Network] = lambda: network  # noqa: E731
+    else:
+        load = cache(partial(open_network, Path(kept["path"])))
+        n_sites, n_arcs, arcs_digest, percolation = kept["graph"]
+        graph = Graph(n_sites, n_arcs, arcs_digest, percolation, partial(_arcs, load))
+        digest, notes = kept["digest"], tuple(kept["notes"])
+    return NetworkPlan(
+        name, (Request(Task(graph, SWEEP, SIZE, config.seed), entry.samples),), digest, notes, load
+    )
+
+
+def _arcs(load: Callable[[], Network]) -> tuple[np.ndarray, np.ndarray]:
+    return load().tails, load().heads
+
+
+def read_entry(name: str, entry: NetworkEntry) -> tuple[Network, str]:
+    """The network and its digest. A run plans several times as it starts, and reads the file once."""
+    state = None
+    with suppress(OSError, ValueError):  # the reader will say what is wrong
+        status = user_path(entry.file).stat()
+        state = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return _read(name, entry.model_dump_json(), state)
+
+
+@lru_cache(maxsize=32)
+def _read(name: str, entry: str, _state: object) -> tuple[Network, str]:
+    network = network_from(name, NetworkEntry.model_validate_json(entry))
+    return network, content_digest(network)
+
+
 MOST_JOBS = 50_000
+POINTS_PER_GROUP = 8
 _USUAL_SCALES = ("smoke", "quick", "standard", "paper")  # with networks alone, a scale only names a folder
 LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs
 
 SystemPlan = LatticePlan | NetworkPlan
+Wanted = TypeVar("Wanted", Request, Pilot)
 
 
 @dataclass(frozen=True)
@@ -32,7 +108,7 @@ class Plan:
     scale: str
     lattices: dict[str, LatticePlan]
     # The jobs of a run that is under way, which an update to the cost estimates must not cut anew.
-    saved_jobs: list[Contents] | None = None
+    saved_jobs: Mapping[str, Contents] | None = None
     networks: dict[str, NetworkPlan] = field(default_factory=dict)
 
     @cached_property
@@ -52,18 +128,18 @@ class Plan:
     def store(self) -> Path:
         return self.results / "shards"
 
-    @cached_property
-    def work(self) -> Path:
-        return self.results / "work"
-
     @property
     def outputs(self) -> Path:
         return self.results / (self.config.study or self.scale)
 
-    @property
-    def scratch(self) -> Path:
+    @cached_property
+    def work(self) -> Path:
         """What is made on the way to the output folder."""
-        return self.work / self.outputs.name
+        return self.results / "work" / self.outputs.name
+
+    @property
+    def logs(self) -> Path:
+        return self.results / "work" / "logs" / self.outputs.name
 
     @property
     def pool(self) -> list[Path]:
@@ -89,11 +165,26 @@ class Plan:
     def scans(self) -> dict[str, list[str]]:
         return {name: points for name, points in self.entries.items() if name not in self.singles}
 
+    def groups_of(self, entry: str) -> dict[str, list[str]]:
+        """A lattice alone; or a scan's points, a few at a time, under names such as phase_diagram@1-8."""
+        names = self.entries[entry]
+        if entry not in self.scans:
+            return {entry: names}
+        parts = {
+            start: names[start : start + POINTS_PER_GROUP] for start in range(0, len(names), POINTS_PER_GROUP)
+        }
+        return {f"{entry}@{start + 1}-{start + len(part)}": part for start, part in parts.items()}
+
     @cached_property
-    def batches(self) -> dict[str, list[str]]:
-        """The points of scans, by the job that analyses them."""
-        scans = (analysis_batches(name, points) for name, points in self.scans.items())
-        return {name: points for batches in scans for name, points in batches.items()}
+    def groups(self) -> dict[str, list[str]]:
+        """The lattices that share jobs, by the wildcard `lattice` of those jobs."""
+        return {group: names for entry in self.entries for group, names in self.groups_of(entry).items()}
+
+    @cached_property
+    def group_of(self) -> dict[str, str]:
+        """By the name of each lattice and network."""
+        lattices = {name: group for group, names in self.groups.items() for name in names}
+        return lattices | {name: name for name in self.networks}
 
     @cached_property
     def requests(self) -> list[Request]:
@@ -106,35 +197,59 @@ class Plan:
         return list(largest.values())
 
     @cached_property
+    def _owners(self) -> dict[str, str]:
+        """By its address, the group whose jobs make a request or a pilot: the first that needs it."""
+        return {
+            address: self.group_of[name]
+            for name, system in reversed(self.systems.items())
+            for request in system.requests
+            for address in (request.address, (request.pilot or request).address)
+        }
+
+    def _by_group(self, works: Iterable[Wanted]) -> dict[str, list[Wanted]]:
+        groups: dict[str, list[Wanted]] = {}
+        for work in works if self.config.simulate else ():
+            groups.setdefault(self._owners[work.address], []).append(work)
+        return groups
+
+    @cached_property
     def pilots(self) -> dict[str, Pilot]:
-        if not self.config.simulate:
-            return {}
-        return {request.pilot.address: request.pilot for request in self.requests if request.pilot}
+        return {
+            each.pilot.address: each.pilot for each in self.requests if each.pilot and self.config.simulate
+        }
+
+    @cached_property
+    def pilots_by_group(self) -> dict[str, list[Pilot]]:
+        return self._by_group(self.pilots.values())
 
     @cached_property
     def jobs(self) -> dict[str, Job]:
         if self.saved_jobs is not None:
             return {job.name: job for job in restore_jobs(self.requests, self.saved_jobs)}
-        scans = {
-            each.model.fingerprint: each.lattice.scan for each in self.lattices.values() if each.lattice.scan
-        }
-        return {job.name: job for job in make_jobs(self.requests, scans)} if self.config.simulate else {}
+        return {job.name: job for each in self._by_group(self.requests).items() for job in make_jobs(*each)}
+
+    def pilot_groups_for(self, job: Job) -> list[str]:
+        return sorted({self._owners[each.request.pilot.address] for each in job.pieces if each.request.pilot})
+
+    def jobs_for(self, group: str, experiments: Iterable[str] = ()) -> list[Job]:
+        """Those that make its samples of these experiments, or of all."""
+        systems = [self.systems[name] for name in self.groups.get(group, [group])]
+        requests = (
+            one
+            for each in systems
+            for kind in experiments or each.experiments
+            for one in each.requests_for(kind)
+        )
+        jobs = (job for request in requests for job in self._jobs_by_address.get(request.address, ()))
+        return list({job.name: job for job in jobs}.values())
 
     @cached_property
-    def pilots_within_jobs(self) -> set[str]:
-        """Those of a scan that only one job needs. It runs them itself, which spares starting another."""
-        needed = Counter(pilot.address for job in self.jobs.values() for pilot in job.pilots)
-        points = (each for each in self.lattices.values() if each.lattice.scan)
-        addresses = {request.pilot.address for each in points for request in each.requests if request.pilot}
-        return {address for address in addresses if needed[address] == 1}
-
-    def jobs_for(self, *names: str) -> list[Job]:
-        addresses = {request.address for name in names for request in self.systems[name].requests}
-        return [
-            job
-            for job in self.jobs.values()
-            if any(piece.request.address in addresses for piece in job.pieces)
-        ]
+    def _jobs_by_address(self) -> dict[str, list[Job]]:
+        found: dict[str, list[Job]] = {}
+        for job in self.jobs.values():
+            for piece in job.pieces:
+                found.setdefault(piece.request.address, []).append(job)
+        return found
 
     @property
     def seconds(self) -> float:
@@ -190,3 +305,19 @@ def check_folders(plan: Plan) -> None:
         raise UserError(f"results: {existing} is a file. Name a folder.")
     if absent:
         raise UserError(f"pool: there is no folder {absent[0]}. Correct the path, or take it off the list.")
+
+
+def settings_of(plan: Plan) -> dict[str, Any]:
+    """The config, less what cannot reach the outputs: their place, and other scales and lattices."""
+    settings = plan.config.model_dump(mode="json", exclude={"results"})
+    settings |= {"scale": plan.scale, "only": plan.names}
+    settings["networks"] = {name: settings["networks"][name] for name in plan.networks}
+    settings["lattices"] = {
+        name: entry for name, entry in settings["lattices"].items() if name in plan.entries
+    }
+    points = [point for entry in settings["lattices"].values() for point in entry["at"].values()]
+    for owner in (settings, *settings["lattices"].values(), *points):
+        owner["scales"] = {
+            name: scale for name, scale in owner["scales"].items() if name.lower() == plan.scale.lower()
+        }
+    return settings

@@ -1,16 +1,26 @@
-"""How much of a plan is in the store, and what the rest will cost."""
+"""What a run tells its user: its plan at the start, how much of that is in the store, and its result."""
 
 import os
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from sccperc.pipeline.budget import Work, network_seconds
 from sccperc.pipeline.plan import Plan
-from sccperc.pipeline.speed import Speed
+from sccperc.pipeline.publishing import published_receipt
+from sccperc.pipeline.stages import Folders
+from sccperc.planning.speed import Speed
+from sccperc.planning.trials import stored_speed
+from sccperc.report import files
 from sccperc.store.layout import listed_shards, open_own_shard, stored_pilot
 from sccperc.store.parts import gaps
 from sccperc.store.requests import Request
 from sccperc.store.shard import DamagedShard, Shard
+
+if TYPE_CHECKING:
+    from sccperc.estimators import LatticeResult
 
 
 def _bytes_under(folder: Path) -> int:
@@ -45,7 +55,7 @@ class Survey:
         self.damaged = []
         self.progress = {request.address: self._look_at(request) for request in self.plan.requests}
         timed = ((row.request, row.done_blocks, row.seconds_spent) for row in self.progress.values())
-        self.speed = Speed.stored(self.plan.results).having_timed(timed)
+        self.speed = stored_speed(self.plan.results).having_timed(timed)
         self.store_bytes = _bytes_under(self.plan.store)
         return self
 
@@ -86,3 +96,90 @@ class Survey:
         """How long the rest will take. A block cannot be shared out."""
         unfinished = (row.request for row in self.progress.values() if row.done_blocks < row.request.n_blocks)
         return max([self.totals()[1] / cores, *map(self.speed.block_seconds, unfinished)])
+
+
+MAIN_QUANTITIES = ("p_c", "p_strong", "R_one", "d_f", "d_h")
+MOST_LATTICES = 12
+_MOST_WARNINGS = 10
+
+
+def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> list[str]:
+    from sccperc.pipeline.results import brief_of_network, result_of
+
+    made = [name for name in plan.lattices if folders[f"estimates/{plan.group_of[name]}"].exists()]
+    results = [result_of(plan, folders, name) for name in made]
+    warnings = [
+        f"Warning for {result.lattice.name}: {text}" for result in results for text in result.warnings
+    ]
+    networks = [
+        brief_of_network(folders, name) for name in plan.networks if folders[f"network/{name}"].exists()
+    ]
+    warnings += [f"Warning for {network.name}: {text}" for network in networks for text in network.warnings]
+    lines = estimate_lines(results, also) + _at_most(
+        MOST_LATTICES, [each.line for each in networks], "networks"
+    )
+    lines += _at_most(_MOST_WARNINGS, warnings, "warnings")
+    if published_receipt(plan, folders).exists():
+        lines.append(f"The page is {plan.outputs / files.PAGE}")
+    return lines
+
+
+def estimate_lines(results: Sequence["LatticeResult"], also: Iterable[str] = ()) -> list[str]:
+    """One for each lattice, with total errors."""
+    from sccperc.report.formatting import with_error
+
+    lines, width = [], max((len(result.lattice.name) for result in results), default=0)
+    for result in results:
+        found = (result.estimate(quantity) for quantity in dict.fromkeys([*MAIN_QUANTITIES, *also]))
+        values = [
+            f"{row.quantity} = {with_error(row.value, row.total_error)}{' (flagged)' * bool(row.flag)}"
+            for row in found
+            if row
+        ]
+        nothing = "no transition" if result.transition == "none" else "no estimate"
+        lines.append(f"{result.lattice.name:{width}}  {', '.join(values) or nothing}")
+    return _at_most(MOST_LATTICES, lines, "lattices")
+
+
+def _at_most(count: int, lines: list[str], kind: str) -> list[str]:
+    return (
+        lines
+        if len(lines) <= count
+        else [*lines[:count], f"The page has {len(lines) - count:,} more {kind}."]
+    )
+
+
+_LONG_RUN_SECONDS = 3600
+
+
+def format_hours(seconds: float) -> str:
+    hours = seconds / 3600
+    return f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}" if hours >= 0.001 else f"{hours:.3f}"
+
+
+def listing(plan: Plan) -> str:
+    counts = {name: f" ({len(points):,} points)" for name, points in plan.scans.items()}
+    return ", ".join(name + counts.get(name, "") for name in plan.names)
+
+
+def banner(plan: Plan, speed: Speed | None = None) -> str:
+    seconds = plan.seconds
+    if speed and speed.slowness:
+        seconds = Work.of(plan, speed).seconds + network_seconds(plan, speed)
+    lines = [f"sccperc: scale {plan.scale}, seed {plan.config.seed}, on {listing(plan)}."]
+    if not plan.config.simulate:
+        lines.append("Nothing will be simulated: the shards that exist are analysed as a partial run.")
+    else:
+        lines.append(
+            f"The simulations come to about {format_hours(seconds)} core-hours, less what is done "
+            "already (see `sccperc status`)."
+        )
+        if (
+            plan.lattices
+            and plan.scale != "quick"
+            and "quick" in plan.config.scales
+            and plan.seconds > _LONG_RUN_SECONDS
+        ):
+            lines.append("For every table and figure in minutes, run with: --config scale=quick")
+    lines += dict.fromkeys(note for system in plan.systems.values() for note in system.notes)
+    return "\n  ".join([*lines, f"Outputs go to {plan.outputs}."])

@@ -15,8 +15,9 @@ import yaml
 
 from sccperc.config.loading import workflow_folder
 from sccperc.config.reading import RESOLVED
-from sccperc.pipeline.plan import Plan, SystemPlan
-from sccperc.pipeline.products import PROVENANCE, RESOLVED_CONFIG, settings_of
+from sccperc.pipeline.plan import Plan, SystemPlan, settings_of
+from sccperc.pipeline.publishing import PROVENANCE, RESOLVED_CONFIG
+from sccperc.planning.trials import processor
 from sccperc.store.layout import pilot_path, stored_pilot
 from sccperc.store.shard import Shard
 from sccperc.version import __version__
@@ -46,7 +47,7 @@ def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], folder: Pa
         "commit": _commit(),
         "python": platform.python_version(),
         "dependencies": _dependencies(),
-        "processor": _processor(),
+        "processor": processor(),
         "core_hours": (seconds + sum(spent for _, spent in pilots.values())) / 3600,
         "pilots": [pilot_path(Path(), pilot).as_posix() for pilot in pilots],
         "networks": {
@@ -109,11 +110,3 @@ def _dependencies() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
-
-
-def _processor() -> str:
-    """Of the machine that wrote the page. A cluster's nodes may differ."""
-    with suppress(OSError):
-        if found := re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
-            return found[1]
-    return platform.processor() or platform.machine()

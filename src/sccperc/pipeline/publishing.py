@@ -7,45 +7,51 @@ listed, and still has that checksum, is ever removed.
 import hashlib
 import logging
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sccperc.pipeline.plan import Plan
-from sccperc.pipeline.products import MANIFEST, Product, report_files, settings_of
+from sccperc.pipeline.plan import Plan, settings_of
+from sccperc.pipeline.stages import Folders
 from sccperc.report import files
 from sccperc.store.files import read_record, write_atomically, write_record
 
-_FOLDER_FLAG = ".snakemake_timestamp"
+MANIFEST = "sccperc-manifest.json"
+PROVENANCE, RESOLVED_CONFIG = "provenance.json", "config.yaml"
+
+_PUBLISHED = ("averages", "tables", "figures", "phase_diagram", "network", "page")  # the stages
+_RECEIPT = ".sccperc-"
 logger = logging.getLogger(__name__)
 
 
-@contextmanager
-def publishing(plan: Plan, products: Iterable[Product]) -> Iterator[Path]:
-    """A folder with the products' files. With all that is added to it, it then becomes the output folder."""
-    draft = plan.scratch / "draft"
-    shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir(parents=True)
-    try:
-        for product in products:
-            for path in _files_in(each for each in product.paths if product.root in each.parents):
-                copy = draft / path.relative_to(product.root or "")
-                write_atomically(copy, path.read_bytes(), replace=True)
-        yield draft
-        _publish(plan, draft)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+def staged_files(folders: Folders) -> dict[str, Path]:
+    """The stages' files, by their names in the output folder."""
+    return {
+        name: path
+        for stage, folder in folders.items()
+        if stage.startswith(_PUBLISHED)
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and not (name := path.relative_to(folder).as_posix()).startswith(("_", "."))
+    }
+
+
+def published_receipt(plan: Plan, folders: Folders) -> Path:
+    """It lies with the files that it vouches for, and the next run to publish there removes it."""
+    return plan.outputs / f"{_RECEIPT}{folders['page'].name}"
+
+
+def published_files(plan: Plan, folders: Folders) -> list[str]:
+    """Those that every such run writes; and once this one has written them, all the rest."""
+    study, is_written = plan.config.study, published_receipt(plan, folders).exists()
+    names = files.report_files(study) if plan.lattices else [files.PAGE]
+    names += [PROVENANCE, RESOLVED_CONFIG, *files.scan_files(plan.scans)]
+    return list(dict.fromkeys([*names, *(_owned(plan.outputs) if is_written else ())]))
 
 
 def replacement_note(plan: Plan) -> str | None:
     """What to say first, if the output folder holds a run with other settings."""
     theirs, ours = read_record(plan.outputs / MANIFEST).get("settings"), settings_of(plan)
-    if theirs is None:
-        if not (plan.outputs / files.PAGE).exists():
-            return None
-        return f"This replaces an earlier run in {plan.outputs}, which left no record of its settings."
-    if not (changed := _differences(theirs, ours)):
+    if theirs is None or not (changed := _differences(theirs, ours)):
         return None
     listed = ", ".join(changed[:4]) + (f" and {len(changed) - 4} more" if len(changed) > 4 else "")
     return (
@@ -68,56 +74,48 @@ def _differences(theirs: dict[str, Any], ours: dict[str, Any]) -> list[str]:
     return changed
 
 
-def _publish(plan: Plan, draft: Path) -> None:
-    folder = plan.outputs
-    new = {path.relative_to(draft).as_posix(): _checksum(path) for path in _files_in([draft])}
-    old = _owned(plan)
+def publish(plan: Plan, folders: Folders) -> None:
+    folder, staged = plan.outputs, staged_files(folders)
+    old, new = _owned(folder), {name: _checksum(path) for name, path in sorted(staged.items())}
+    for receipt in folder.glob(f"{_RECEIPT}*"):
+        receipt.unlink()
     for name in sorted(old.keys() | new.keys()):
-        if not (path := folder / name).is_file() or (checksum := _checksum(path)) == new.get(name):
-            continue
-        if checksum == old.get(name):
-            path.unlink()
-        elif name in new:
-            _keep_aside(path)
+        if (path := folder / name).is_file():
+            if _checksum(path) in (old.get(name), new.get(name)):
+                path.unlink()
+            elif name in new:
+                _keep_aside(path)
     for name in old.keys() - new.keys():
         for parent in Path(name).parents[:-1]:
             with suppress(OSError):  # unless it is empty
                 (folder / parent).rmdir()
 
     # The old files are gone before the manifest forgets them, and the new ones are in it before they exist.
-    write_record(folder / MANIFEST, {"digest": None, "settings": settings_of(plan), "files": new})
-    for name in new:
-        if not (folder / name).exists():
-            write_atomically(folder / name, (draft / name).read_bytes(), replace=True)
+    write_record(folder / MANIFEST, {"settings": settings_of(plan), "files": new})
+    for name, path in staged.items():
+        write_atomically(folder / name, path.read_bytes(), replace=True)
+    write_atomically(published_receipt(plan, folders), b"", replace=True)
 
 
-def _owned(plan: Plan) -> dict[str, str]:
-    """The earlier run's files. Where there is no manifest, they are known by their names."""
-    if listed := read_record(plan.outputs / MANIFEST).get("files"):
-        return {name: listed[name] for name in listed if not Path(name).is_absolute() and ".." not in name}
-    lattices = {*plan.config.lattices, *(path.stem for path in plan.scratch.glob("*.json"))}
-    stems = ["lattice", *(figure.stem for figure in (*files.FIGURES, *files.LATTICE_FIGURES))]
-    figures = [_FOLDER_FLAG, *(stem + suffix for stem in stems for suffix in (".pdf", ".png", ".csv"))]
-    names = [f"{files.lattice_folder(lattice)}/{figure}" for lattice in lattices for figure in figures]
+def _owned(folder: Path) -> dict[str, str]:
+    """The earlier run's files, with their checksums."""
+    listed = read_record(folder / MANIFEST).get("files", {})
     return {
-        name: _checksum(path)
-        for name in names + files.report_files()
-        if (path := plan.outputs / name).is_file()
+        name: listed[name] for name in listed if not Path(name).is_absolute() and ".." not in Path(name).parts
     }
 
 
-def keep_users_files(plan: Plan) -> None:
-    """Snakemake deletes the report's declared files before its job starts, whoever wrote them."""
-    has_run = (plan.outputs / MANIFEST).exists() or (plan.outputs / files.PAGE).exists()
-    ours = _owned(plan) if has_run else {}
-    for name in report_files(plan):
+def keep_users_files(plan: Plan, folders: Folders) -> None:
+    """Snakemake deletes the outputs of `publish` before it starts, whoever wrote them."""
+    ours = _owned(plan.outputs)
+    for name in published_files(plan, folders):
         if (path := plan.outputs / name).is_file() and _checksum(path) != ours.get(name):
             _keep_aside(path, leave=True)
 
 
 def altered_files(folder: Path) -> list[Path]:
     """Those of a run's files that are no longer as it wrote them."""
-    listed = read_record(folder / MANIFEST).get("files", {})
+    listed = _owned(folder)
     return [path for name in listed if (path := folder / name).is_file() and _checksum(path) != listed[name]]
 
 
@@ -132,11 +130,6 @@ def _keep_aside(path: Path, *, leave: bool = False) -> None:
     else:
         path.rename(target)
     logger.warning("%s is not as sccperc wrote it, so it is kept as %s.", path, target.name)
-
-
-def _files_in(paths: Iterable[Path]) -> list[Path]:
-    found = (file for path in paths for file in (path, *sorted(path.rglob("*"))))
-    return [file for file in found if file.is_file() and file.name != _FOLDER_FLAG]
 
 
 def _checksum(path: Path) -> str:

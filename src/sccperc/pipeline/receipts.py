@@ -1,73 +1,65 @@
-"""Receipts stand in for shards as the outputs of jobs, because Snakemake deletes outputs."""
+"""Receipts, which stand in for shards as the outputs of jobs, and the checks that the shards match them."""
 
 import json
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from sccperc.errors import UserError
 from sccperc.pipeline.jobs import Job
 from sccperc.pipeline.plan import LOCAL_STATE, Plan
-from sccperc.store.files import read_record, remove_abandoned, write_atomically, write_record
-from sccperc.store.requests import SHARD_SECONDS, Piece
-from sccperc.store.shard import DamagedShard, open_shard, verify
-from sccperc.workers.filling import fill, run_pilot, with_p
-from sccperc.workers.pools import Worker, on_this_thread
+from sccperc.pipeline.stages import digest_of
+from sccperc.store.files import read_record, write_record
+from sccperc.store.layout import listed_shards, open_own_shard
+from sccperc.store.pool import parquet_files
+from sccperc.store.shard import DamagedShard, NotAShard, Shard, open_shard, verify
 
 _CHECKED = LOCAL_STATE / "checked" / "shards.json"
 _CLOCK_TICK_NS = 2 * 10**9  # of the coarsest file system
 
 
-def receipt_path(plan: Plan, job: Job) -> Path:
-    return plan.work / "receipts" / f"{job.name}.json"
-
-
 def kernels_receipt(plan: Plan) -> Path:
-    """Never withdrawn or changed, since every job follows it. A job compiles what its own cache lacks."""
+    """A job compiles whatever its own cache lacks, so this need never change."""
     return plan.work / "kernels.txt"
 
 
-def pilot_receipt(plan: Plan, address: str) -> Path:
-    return plan.work / "pilots" / f"{address}.txt"
+def pilot_receipt(plan: Plan, group: str) -> Path:
+    return (
+        plan.work
+        / "pilot"
+        / group
+        / f"{digest_of([each.address for each in plan.pilots_by_group[group]])}.json"
+    )
 
 
-def compile_kernels(plan: Plan) -> None:
-    from sccperc.api.warm_up import warm_up
-
-    warm_up()
-    write_atomically(kernels_receipt(plan), b"compiled\n", replace=True)
+def write_receipt(path: Path, store: Path, shards: Iterable[Shard]) -> None:
+    write_record(path, {shard.path.relative_to(store).as_posix(): shard.checksum for shard in shards})
 
 
-def run_pilot_job(plan: Plan, address: str, worker: Worker = on_this_thread) -> None:
-    p = run_pilot(plan.store, plan.pilots[address], worker)
-    write_atomically(pilot_receipt(plan, address), f"{p!r}\n".encode(), replace=True)
+def find_receipts(plan: Plan) -> tuple[dict[str, Path], list[str]]:
+    """Each job's receipt, and what is wrong with any that are on disk. The results are only read.
 
-
-def run_job(plan: Plan, job: Job, worker: Worker = on_this_thread) -> None:
-    """Make the job's blocks, and then its receipt."""
-    shards = []
-    for piece in job.pieces:
-        request = piece.request
-        remove_abandoned(plan.store / request.address)
-        if request.pilot:
-            request = with_p(request, run_pilot(plan.store, request.pilot, worker))
-        # Looking again before each shard spares work if the same job has been submitted twice.
-        for stretch in Piece(request, piece.blocks).within(SHARD_SECONDS):
-            shards += fill(plan.store, [stretch], SHARD_SECONDS, worker)
-    checksums = {shard.path.relative_to(plan.store).as_posix(): shard.checksum for shard in shards}
-    write_record(receipt_path(plan, job), checksums)
-
-
-def audit(plan: Plan) -> dict[str, str]:
-    """The jobs whose shards are not as their receipts say, with the cause. The results are only read."""
+    A receipt that no longer holds is passed over for a new name. That is missing, so the job runs again.
+    """
     known = read_record(_CHECKED)
-    checked, causes = dict(known), {}
-    for job in plan.jobs.values():
-        receipt = receipt_path(plan, job)
-        if receipt.exists() and (cause := _fault(plan.store, receipt, checked)):
-            causes[job.name] = cause
+    checked, receipts, causes = dict(known), {}, []
+    for name, job in plan.jobs.items():
+        *written, unwritten = _receipts_so_far(plan, job)
+        cause = _fault(plan.store, written[-1], checked) if written else None
+        receipts[name] = written[-1] if written and not cause else unwritten
+        causes += [cause] if cause else []
     if checked != known:
         write_record(_CHECKED, checked)
-    return causes
+    return receipts, causes
+
+
+def _receipts_so_far(plan: Plan, job: Job) -> list[Path]:
+    """And the next. The names follow the job's contents, so a receipt vouches only for its own work."""
+    paths: list[Path] = []
+    while not paths or paths[-1].exists():
+        paths.append(plan.work / "simulate" / f"{job.name}-{digest_of(job.contents, len(paths))}.json")
+    return paths
 
 
 def _fault(store: Path, receipt: Path, checked: dict[str, str]) -> str | None:
@@ -94,12 +86,48 @@ def _fault(store: Path, receipt: Path, checked: dict[str, str]) -> str | None:
     return None
 
 
-def withdraw_receipts(plan: Plan, shards: set[Path]) -> None:
+def _withdraw_receipts(plan: Plan, shards: set[Path]) -> None:
     """Make the next run look at these shards again, even if nothing has touched them."""
     names = [json.dumps(path.relative_to(plan.store).as_posix()) for path in shards]
     for job in plan.jobs.values() if names else ():
-        receipt = receipt_path(plan, job)
-        with suppress(OSError):  # there may be no receipt, or the folder may be someone else's
-            text = receipt.read_text()
-            if any(name in text for name in names):
-                receipt.unlink()
+        for receipt in _receipts_so_far(plan, job)[:-1]:
+            with suppress(OSError):  # the folder may be someone else's
+                text = receipt.read_text()
+                if any(name in text for name in names):
+                    receipt.unlink()
+
+
+def check_store(plan: Plan) -> tuple[int, list[str]]:
+    """How many shards our store and the pool hold, at any scale, and what is wrong with them."""
+    planned = {
+        path: (request, blocks)
+        for request in plan.requests
+        for path, blocks in listed_shards(plan.store, request, range(request.n_blocks)).items()
+    }
+    n_checked, faults, damaged = 0, [], set()
+    for path in parquet_files([*plan.pool, plan.store]):
+        try:
+            _check_rows(verify(open_own_shard(path, *planned[path]) if path in planned else open_shard(path)))
+        except UserError as error:
+            if isinstance(error, NotAShard) and not path.is_relative_to(plan.store):
+                continue
+            is_remade = isinstance(error, DamagedShard) and path in planned
+            faults.append(f"{error} The next run will make it again." if is_remade else str(error))
+            damaged.add(path)
+        n_checked += 1
+    _withdraw_receipts(plan, damaged & planned.keys())
+    return n_checked, faults
+
+
+def _check_rows(shard: Shard) -> None:
+    header, n_samples = shard.header, 0
+    for table in shard.tables():
+        blocks = table["block"].to_numpy()
+        if int(blocks[0]) not in header.blocks or int(blocks[-1]) not in header.blocks:
+            raise DamagedShard(shard.path, "it has rows of blocks that its metadata does not list")
+        n_samples += int(table["samples"].to_numpy().sum()) if "samples" in shard.columns else len(table)
+    # A table with a `sample` column has any number of rows for each sample.
+    if "sample" not in shard.columns and n_samples != header.n_samples:
+        raise DamagedShard(
+            shard.path, f"it has {n_samples:,} samples, and its metadata says {header.n_samples:,}"
+        )

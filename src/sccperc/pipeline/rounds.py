@@ -4,65 +4,74 @@ import hashlib
 import json
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
 from sccperc.estimators import experiments_behind
-from sccperc.pipeline.budget import Work, fit_budget, overhead
-from sccperc.pipeline.counts import with_counts
-from sccperc.pipeline.plan import Plan, make_plan
-from sccperc.pipeline.products import settings_of
+from sccperc.pipeline.budget import Work, fit_budget, overhead, with_counts
+from sccperc.pipeline.launch import record_start
+from sccperc.pipeline.plan import Plan, make_plan, settings_of
+from sccperc.pipeline.progress import Survey
+from sccperc.pipeline.receipts import find_receipts, kernels_receipt, pilot_receipt, write_receipt
 from sccperc.pipeline.selection import select_for_analysis
-from sccperc.pipeline.speed import Speed
 from sccperc.planning.allocation import Stock
-from sccperc.planning.rounds import Review, review
+from sccperc.planning.rounds import Rounds, review
 from sccperc.planning.settings import validate
 from sccperc.planning.speed import NO_TIME, Forecast
-from sccperc.store.files import read_record, write_record
+from sccperc.planning.trials import keep_speed, stored_speed
+from sccperc.store.files import read_record, write_atomically, write_record
+from sccperc.store.parts import HeldPart
+from sccperc.store.requests import SHARD_SECONDS, Piece
+from sccperc.workers.filling import fill_piece, run_pilot
+from sccperc.workers.pools import Worker, on_a_thread, on_processes
 
 _FIRST_SECONDS = 8.0  # of sampling for each lattice in the first round
 _ROUND_SECONDS = 5.0  # that starting Snakemake and its jobs takes
 
 
 @dataclass
-class Rounds:
-    targets: Mapping[str, float]
+class TargetRun:
+    rounds: Rounds
     budget: float
     record: Path
     origin: str  # a digest of the config that the rounds started from
     tree: dict[str, Any]  # the config of the present round
     number: int = 1
-    promises: dict[str, dict[str, float]] = field(default_factory=dict)  # by lattice and quantity
     other_seconds: float = 0.0  # spent on anything but the samples in hand
-    reviews: dict[str, Review] = field(default_factory=dict)
     seconds_left: float = math.inf  # of the budget, when the last round was reviewed
     stocks: dict[str, Stock] = field(default_factory=dict)  # at that review
 
     @classmethod
-    def start(cls, typed: Mapping[str, Any], targets: Mapping[str, float], cores: int) -> "Rounds":
+    def start(cls, typed: Mapping[str, Any], targets: Mapping[str, float], cores: int) -> "TargetRun":
         """Where the last run of this config stopped, whatever its targets; or else a little of it all."""
         plan = make_plan(validate(typed))
         _check_targets(plan, targets)
-        budget, speed = plan.config.budget or math.inf, Speed.stored(plan.results)
+        own = {
+            name: {key: error for key, error in targets.items() if _can_measure(plan, name, key)}
+            for name in plan.lattices
+        }
+        budget, speed = plan.config.budget or math.inf, stored_speed(plan.results)
         settings = settings_of(plan) | {"budget": None}
         origin = hashlib.sha256(json.dumps(settings).encode()).hexdigest()
-        record = plan.scratch / "rounds" / "state.json"
+        record = plan.work / "rounds" / "state.json"
         if (saved := read_record(record)).get("origin") == origin:
             saved["tree"]["results"] = plan.config.results
-            return cls(targets, budget, record, **saved)
+            return cls(Rounds(own, saved.pop("promises")), budget, record, **saved)
         if plan.config.budget:
             fitted = fit_budget(typed, measure=True, cores=cores)  # refuses one that is too small
             speed = fitted.speed
-            speed.keep(plan.results)
+            keep_speed(speed, plan.results)
         work = Work.of(plan, speed)
         seconds = min(_FIRST_SECONDS * len(plan.lattices), (budget - overhead(plan, speed)) / 2)
         tree = with_counts(typed, plan, (work if work.seconds < seconds else work.within(seconds)).counts)
         return cls(
-            targets, budget, record, origin, tree | {"budget": None}, other_seconds=overhead(plan, speed)
+            Rounds(own), budget, record, origin, tree | {"budget": None}, other_seconds=overhead(plan, speed)
         )
 
     @property
@@ -73,7 +82,7 @@ class Rounds:
         """Review the round that has been sampled. Returns whether there is another."""
         plan, start = self.plan, time.thread_time()
         self.other_seconds += _ROUND_SECONDS * by_snakemake
-        speed = Speed.stored(plan.results)
+        speed = stored_speed(plan.results)
         self.stocks = stocks = {
             name: Stock(
                 each.lattice,
@@ -92,23 +101,11 @@ class Rounds:
             - sum(stock.spent(stock.requests) for stock in stocks.values())
         )
         self.seconds_left = left
-        # The lattices that needed least last time go first, and leave the rest of their share to the others.
-        waiting = sorted(stocks, key=lambda name: self._to_go(name).seconds)
-        for place, name in enumerate(waiting):
-            stock, share = stocks[name], max(0.0, left) / (len(waiting) - place)
-            targets = {key: error for key, error in self.targets.items() if _can_measure(plan, name, key)}
-            self.reviews[name] = review(
-                stock, targets, self.promises.get(name, {}), share if share > _ROUND_SECONDS else 0.0
-            )
-            left -= stock.seconds(self.reviews[name].requests)
-        if all(self.reviews[name].requests == list(stock.requests) for name, stock in stocks.items()):
+        if not (bought := self.rounds.advance(stocks, left, _ROUND_SECONDS)):
             return False
 
-        self.tree = with_counts(self.tree, plan, {name: each.requests for name, each in self.reviews.items()})
-        self.promises = {
-            name: {one.quantity: one.promise for one in each.outlooks} for name, each in self.reviews.items()
-        }
-        kept = {request.address for each in self.reviews.values() for request in each.requests}
+        self.tree = with_counts(self.tree, plan, bought)
+        kept = {request.address for requests in bought.values() for request in requests}
         abandoned = sum(
             stock.spent([each for each in stock.requests if each.address not in kept])
             for stock in stocks.values()
@@ -117,14 +114,18 @@ class Rounds:
         self.number += 1
         write_record(
             self.record,
-            {key: getattr(self, key) for key in ("origin", "tree", "number", "promises", "other_seconds")},
+            {key: getattr(self, key) for key in ("origin", "tree", "number", "other_seconds")}
+            | {"promises": self.rounds.promises},
         )
         return True
 
     def verdict(self) -> list[str]:
         """Why the run stopped, and what going on would cost."""
         missed = [
-            (name, one) for name, each in self.reviews.items() for one in each.outlooks if not one.reached
+            (name, one)
+            for name, each in self.rounds.reviews.items()
+            for one in each.outlooks
+            if not one.reached
         ]
         if not missed:
             return [f"Stopped at the target, in round {self.number}.", *self._halving()]
@@ -137,17 +138,13 @@ class Rounds:
     @property
     def to_end(self) -> Forecast | None:
         """The work of this round and of those to come. It is unknown until a round has been reviewed."""
-        found = sum(map(self._to_go, self.reviews), NO_TIME)
+        found = self.rounds.to_go(*self.rounds.reviews)
         return found.within(0, self.seconds_left) if found.seconds else None
-
-    def _to_go(self, name: str) -> Forecast:
-        outlooks = self.reviews[name].outlooks if name in self.reviews else []
-        return sum((each.to_go for each in outlooks if math.isfinite(each.to_go.seconds)), NO_TIME)
 
     def _halving(self) -> list[str]:
         """Priced as a run to that target would price it."""
         cost = NO_TIME
-        for name, found in self.reviews.items():
+        for name, found in self.rounds.reviews.items():
             errors = {one.quantity: one.estimate.total_error for one in found.outlooks if one.estimate}
             if halves := {quantity: error / 2 for quantity, error in errors.items() if error}:
                 cost = sum((one.to_go for one in review(self.stocks[name], halves, {}, 0).outlooks), cost)
@@ -168,3 +165,43 @@ def _check_targets(plan: Plan, targets: Mapping[str, float]) -> None:
                 f"{', '.join(sorted(experiments_behind(quantity)))}, and no lattice of this run has it. "
                 "Add it to the scale and to the lattice's experiments."
             )
+
+
+_MOST_BYTES = 10**9  # of a job; Snakemake schedules larger ones
+_PROCESS_SECONDS = 10.0  # of work that repays starting a process
+
+
+def is_short(survey: Survey) -> bool:
+    jobs = survey.plan.jobs.values()
+    return survey.totals()[1] < SHARD_SECONDS and all(job.memory_bytes < _MOST_BYTES for job in jobs)
+
+
+def sample_here(survey: Survey, tree: Mapping[str, Any], cores: int, tick: Callable[[], None]) -> None:
+    """Does what the target `shards` would, with the same receipts."""
+    from sccperc.pipeline.warm_up import warm_up
+
+    plan, busy = survey.plan, min(cores, math.ceil(survey.totals()[1] / _PROCESS_SECONDS))
+    worker = partial(_ticking, partial(on_processes, busy) if busy > 1 else on_a_thread, tick)
+    record_start(plan, tree, cores)
+    tick()
+    if not kernels_receipt(plan).exists():
+        warm_up()
+        write_atomically(kernels_receipt(plan), b"compiled\n", replace=True)
+    for group, pilots in plan.pilots_by_group.items():
+        if not (receipt := pilot_receipt(plan, group)).exists():
+            write_record(receipt, {each.address: run_pilot(plan.store, each, worker) for each in pilots})
+    for name, receipt in find_receipts(plan)[0].items():
+        if not receipt.exists():
+            pieces = plan.jobs[name].pieces
+            write_receipt(
+                receipt, plan.store, [one for each in pieces for one in fill_piece(plan.store, each, worker)]
+            )
+
+
+def _ticking(
+    worker: Worker, tick: Callable[[], None], pieces: Sequence[Piece]
+) -> Generator[HeldPart, None, None]:
+    with closing(worker(pieces)) as parts:
+        for part in parts:
+            tick()
+            yield part

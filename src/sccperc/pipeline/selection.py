@@ -1,8 +1,11 @@
 """The one place that decides which blocks reach an estimate: the planned ones and the pooled, each once."""
 
+import json
 import logging
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from sccperc.errors import UserError
@@ -10,6 +13,7 @@ from sccperc.lattices import Model
 from sccperc.pipeline.plan import Plan, SystemPlan
 from sccperc.pipeline.provenance import shard_records
 from sccperc.store.blocks import BlockSet, Series
+from sccperc.store.files import write_record
 from sccperc.store.importing import source_of
 from sccperc.store.layout import holds_samples_of, listed_shards, open_own_shard, set_aside
 from sccperc.store.parts import gaps, overlap
@@ -27,9 +31,17 @@ class Selection:
     notes: list[str] = field(default_factory=list)
     shards: list[dict[str, Any]] = field(default_factory=list)  # each that holds a block that is analysed
 
+    def save(self, folder: Path, name: str) -> None:
+        """What the page and the provenance say of it."""
+        write_record(folder / f"_{name}.shards.json", {"notes": self.notes, "shards": self.shards})
 
-def select_for_analysis(plan: Plan, name: str) -> Selection:
-    """Every series that is long enough for an error bar."""
+    @classmethod
+    def load(cls, folder: Path, name: str) -> "Selection":
+        return cls(**json.loads((folder / f"_{name}.shards.json").read_bytes()))
+
+
+def select_for_analysis(plan: Plan, name: str, only: Container[str] = ()) -> Selection:
+    """Every series that is long enough for an error bar: of these experiments, or of all."""
     system, pooled = plan.systems[name], plan.scan_pool().shards
     selection = Selection(skipped=dict(system.skipped))
     left_out = Counter(
@@ -41,7 +53,7 @@ def select_for_analysis(plan: Plan, name: str) -> Selection:
     for reason, count in left_out.items():
         selection.notes.append(f"Left out {count_shards(count)} of {name} from the pool: {reason}.")
 
-    for experiment in system.experiments:
+    for experiment in (each for each in system.experiments if not only or each in only):
         enough = []
         blocks = gather(plan, system, experiment, pooled, selection.notes, require=plan.config.simulate)
         used = {piece.part.path: piece.part for piece in blocks.slices if isinstance(piece.part, Shard)}

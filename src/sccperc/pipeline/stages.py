@@ -1,80 +1,102 @@
-"""The jobs that follow the simulations: from shards to each lattice's result, and on to the outputs."""
+"""Where each stage after the simulations keeps its files.
 
+A stage's folder is named by a digest of its settings, its inputs' folders and its own code. So whatever
+changes them changes the path, and Snakemake makes the folder because it is missing.
+"""
+
+import hashlib
 import json
-import logging
 from collections.abc import Iterable
-from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-from sccperc.estimators import LatticeResult, analyse_lattice
-from sccperc.estimators.base import CriticalPoint, NeverStrong
-from sccperc.pipeline.network_stage import load_brief
-from sccperc.pipeline.plan import Plan
-from sccperc.pipeline.products import Product, notes_path, result_path, staging_folder
-from sccperc.pipeline.provenance import write_provenance
-from sccperc.pipeline.publishing import publishing
-from sccperc.pipeline.results import load_result, save_result
-from sccperc.pipeline.selection import select_for_analysis
-from sccperc.report.files import RunInfo
-from sccperc.version import __version__
+from sccperc.config.loading import workflow_folder
+from sccperc.pipeline.plan import NetworkPlan, Plan, settings_of
+from sccperc.report import files
+from sccperc.store.pool import parquet_files
 
-logger = logging.getLogger(__name__)
+CURVE_EXPERIMENTS = ("thresholds", "duality")
 
+Folders = dict[str, Path]  # by the rule and its wildcard, as in estimates/manhattan
 
-def analyse(plan: Plan, name: str) -> None:
-    selection = select_for_analysis(plan, name)
-    result = analyse_lattice(
-        plan.lattices[name].lattice, selection.series, plan.config.fits, plan.config.seed
-    )
-    for warning in result.warnings:
-        logger.info("Warning for %s: %s", name, warning)
-    notes_path(plan, name).parent.mkdir(parents=True, exist_ok=True)
-    save_result(replace(result, skipped=selection.skipped), result_path(plan, name))
-    notes_path(plan, name).write_text(json.dumps({"notes": selection.notes, "shards": selection.shards}))
+_PACKAGE = Path(__file__).parents[1]
 
 
-def draw(plan: Plan, name: str) -> None:
-    from sccperc.report.build import write_lattice_figures  # here, so that the analysis needs no matplotlib
+def stage_folders(plan: Plan) -> Folders:
+    folders: Folders = {}
+    config, pool = plan.config, _states(parquet_files(plan.pool))
+    told = plan.scale, config.study, config.simulate, config.seed
 
-    result = load_result(result_path(plan, name))
-    write_lattice_figures(result, _run_info(plan, notes=[]), staging_folder(plan))
+    def add(stage: str, *facts: Any, code: Iterable[str] = ()) -> str:
+        script = workflow_folder() / "scripts" / f"{stage.partition('/')[0]}.py"
+        digest = digest_of(stage, facts, script.read_text(encoding="utf-8"), *map(_code, ("core", *code)))
+        folders[stage] = plan.work / stage / digest
+        return digest
+
+    estimates = {}
+    for group, names in plan.groups.items():
+        if any(set(CURVE_EXPERIMENTS) & set(plan.lattices[name].experiments) for name in names):
+            samples = [_samples(plan, name, CURVE_EXPERIMENTS) for name in names]
+            add(f"wrapping_curves/{group}", samples, pool, config.fits.replicas, config.seed)
+        described = [(_samples(plan, name), _described(plan, name)) for name in names]
+        estimates[group] = add(f"estimates/{group}", described, pool, config.fits.model_dump(), config.seed)
+    for name in plan.networks:
+        facts = _samples(plan, name), _described(plan, name), pool, config.fits.model_dump()
+        add(f"network/{name}", *facts, code=["report", "templates"])
+    if plan.lattices:
+        add("tables", add("averages", estimates, told, code=["report"]))
+        singles = [estimates[name] for name in plan.singles]
+        for figure in files.figures_of(config.study, has_lattices=bool(singles)):
+            if figure == files.OBSERVABLES:  # only a caller in Python has those
+                continue
+            shown = None if figure.kind == "drawing" else (singles, told)
+            add(f"figures/{figure.stem}", shown, code=["report", f"figures/{figure.stem}.py"])
+    for scan in plan.scans:
+        points = [estimates[group] for group in plan.groups_of(scan)]
+        add(f"phase_diagram/{scan}", points, told, code=["report"])
+    notes = [system.notes for system in plan.systems.values()]
+    made = [folder.name for folder in folders.values()]
+    add("page", made, settings_of(plan), notes, code=["report", "templates"])
+    return folders
 
 
-def report(plan: Plan, products: Iterable[Product]) -> None:
-    from sccperc.report.build import write_report
-    from sccperc.report.page import write_index
-
-    notes, shards = plan.scan_pool().notes, []
-    for name, system in plan.systems.items():
-        selected = json.loads(notes_path(plan, name).read_bytes())
-        notes += [*system.notes, *selected["notes"]]
-        shards += selected["shards"]
-    results = [_for_report(load_result(result_path(plan, name))) for name in plan.lattices]
-    networks = tuple(load_brief(plan, name) for name in plan.networks)
-    run = replace(_run_info(plan, list(dict.fromkeys(notes))), networks=networks)
-    with publishing(plan, products) as folder:
-        if results:
-            write_report(
-                results, run, folder, (load_result(result_path(plan, name)) for name in plan.lattices)
-            )
-        else:
-            write_index(run, folder)
-        write_provenance(plan, shards, folder)
+def digest_of(*facts: Any) -> str:
+    return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:10]
 
 
-def _for_report(result: LatticeResult) -> LatticeResult:
-    """A scan shows only its points' values, and a thousand points' replicas would fill the memory."""
-    if not result.lattice.scan:
-        return result
-    estimates = tuple(
-        replace(row, variants=row.variants[:0].copy(), stability=()) for row in result.estimates
-    )
-    points = (replace(point, variants=None, threshold=None) for point in result.every(CriticalPoint))
-    return replace(
-        result, estimates=estimates, trends={}, facts=(result.regime, *points, *result.every(NeverStrong))
+def own_shard_files(plan: Plan, names: Iterable[str]) -> list[Path]:
+    return parquet_files(
+        plan.store / request.address for name in names for request in plan.systems[name].requests
     )
 
 
-def _run_info(plan: Plan, notes: list[str]) -> RunInfo:
-    return RunInfo(
-        plan.scale, not plan.config.simulate, plan.config.seed, notes, __version__, study=plan.config.study
-    )
+def _samples(plan: Plan, name: str, experiments: Iterable[str] = ()) -> Any:
+    """An address and a count of blocks fix the samples, so our own shards matter only in a partial run."""
+    system = plan.systems[name]
+    requests = [each for kind in experiments or system.experiments for each in system.requests_for(kind)]
+    on_disk = None if plan.config.simulate else _states(own_shard_files(plan, [name]))
+    return name, [(each.address, each.n_blocks) for each in requests], on_disk, plan.config.pool
+
+
+def _described(plan: Plan, name: str) -> Any:
+    system = plan.systems[name]
+    if isinstance(system, NetworkPlan):
+        return system.digest
+    return vars(system.lattice) | {"model": system.model.fingerprint}, system.skipped
+
+
+def _states(paths: list[Path]) -> list[tuple[Path, int, int]]:
+    return [(path, (status := path.stat()).st_size, status.st_mtime_ns) for path in paths]
+
+
+@cache
+def _code(part: str) -> str:
+    """Of the `core`, which is all but the report; of what the `report` shares; or of a path inside it."""
+    report = _PACKAGE / "report"
+    if part == "core":
+        paths = [path for path in _PACKAGE.rglob("[!.]*.py") if report not in path.parents]
+    else:
+        top = report if part == "report" else report / part
+        paths = [path for path in (top, *top.glob("[!.]*")) if path.is_file()]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()

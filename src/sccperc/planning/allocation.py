@@ -12,7 +12,7 @@ from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.planning.projection import Projection
 from sccperc.planning.resizing import by_experiment, enlarged, merged, solve, with_blocks
-from sccperc.planning.speed import UNKNOWN, Forecast, Pace
+from sccperc.planning.speed import UNKNOWN, Forecast, Speed
 from sccperc.store.blocks import Series
 from sccperc.store.requests import Request
 
@@ -24,7 +24,7 @@ class Stock:
     series: Mapping[str, Sequence[Series]]
     fits: Fits
     seed: int
-    trials: Pace = field(default_factory=lambda: Pace({}))  # what was known before these samples
+    trials: Speed = field(default_factory=lambda: Speed({}))  # what was known before these samples
 
     @cached_property
     def sampled(self) -> list[tuple[Request, Series]]:
@@ -36,17 +36,17 @@ class Stock:
         ]
 
     @cached_property
-    def pace(self) -> Pace:
+    def speed(self) -> Speed:
         return self.trials.having_timed((each, one.n_blocks, one.cpu_seconds) for each, one in self.sampled)
 
     def spent(self, requests: Sequence[Request]) -> float:
-        return sum(map(self.pace.seconds, requests))
+        return sum(map(self.speed.seconds, requests))
 
     def seconds(self, requests: Sequence[Request], beyond: Sequence[Request] | None = None) -> float:
         """What it would take to have these, beyond others or else what is in hand."""
         held = {each.address: each.n_blocks for each in (self.requests if beyond is None else beyond)}
         return sum(
-            max(0, each.n_blocks - held.get(each.address, 0)) * self.pace.block_seconds(each)
+            max(0, each.n_blocks - held.get(each.address, 0)) * self.speed.block_seconds(each)
             for each in requests
         )
 
@@ -151,7 +151,7 @@ class Approach:
         """A new size takes half of `worth`, or all of it if it replaces the others."""
         if not (larger := enlarged(by_experiment(before)[experiment])):
             return None
-        blocks = worth / min(2, len(larger)) / self.stock.pace.block_seconds(larger[-1])
+        blocks = worth / min(2, len(larger)) / self.stock.speed.block_seconds(larger[-1])
         larger[-1] = with_blocks(larger[-1], math.floor(blocks))
         return [each for each in before if each.experiment.name != experiment] + larger
 
@@ -162,7 +162,7 @@ class Approach:
         """
         useful = [each for each in requests if now.parts.get(each.address)]
         held = np.array([each.n_blocks for each in useful])
-        costs = np.array([self.stock.pace.block_seconds(each) for each in useful])
+        costs = np.array([self.stock.speed.block_seconds(each) for each in useful])
         ideal = np.sqrt(np.array([now.parts[each.address] for each in useful]) * held / costs)
         level = solve(lambda level: float(np.maximum(level * ideal - held, 0) @ costs), seconds)
         bought = [with_blocks(each, blocks) for each, blocks in zip(useful, level * ideal, strict=True)]

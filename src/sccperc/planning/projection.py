@@ -8,14 +8,15 @@ import numpy as np
 
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_THRESHOLD, error, systematic, weights_of
 from sccperc.statistics.curves import Curve
+from sccperc.statistics.estimates import fits_poorly
 from sccperc.statistics.limits import extrapolate
 from sccperc.store.requests import Request
 
 Shares = dict[str, float]  # of a variance, by the address of a request
 
-# Better points show corrections that the smooth curve lacks. So a real round cuts ln of the variance by only
-# this part of what the refit says, as measured on the paper's lattices.
-_DELIVERED = 0.75
+# Better points show corrections that the smooth curve lacks. On the paper's lattices, real rounds cut ln of
+# the variance by this part of what the refit says, until they are short by this factor.
+_DELIVERED, _MOST_SHORT = 0.75, 1.35
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Projection:
         """
         variance, shares = self._refit(requests, of_threshold)
         ratio = variance / self._refit(self.requests, 1.0)[0]
-        return ratio**_DELIVERED if self.curve else ratio, shares
+        return min(ratio**_DELIVERED, ratio * _MOST_SHORT) if self.curve else ratio, shares
 
     def _refit(self, requests: Sequence[Request], of_threshold: float) -> tuple[float, Shares]:
         if (key := (of_threshold, *((each.address, each.n_blocks) for each in requests))) not in self._known:
@@ -88,7 +89,7 @@ class Projection:
         """Points on a smooth curve. Today's scatter, under smaller errors, would pass for corrections."""
         assert self.curve
         curve, (limit, w, amplitudes) = _at_sizes(self.curve, sizes), self._shape
-        wanted, others = _columns(curve, w, len(self.curve.sizes))
+        wanted, others = _columns(curve, w, len(amplitudes) - self.curve.n_free + 1)
         variants = limit * wanted + others @ amplitudes + moves
         return replace(curve, variants=np.exp(variants) if curve.kind == "power" else variants)
 
@@ -97,19 +98,24 @@ class Projection:
         """The full fit's limit and w, and the other coefficients that go best with those."""
         assert self.curve
         fit, variants = extrapolate([self.curve]), as_fitted(self.curve)
-        wanted, others = _columns(self.curve, fit.w[DATA], len(self.curve.sizes))
-        scale, left = np.sqrt(weights_of(variants)), variants[DATA] - fit.variants[DATA] * wanted
-        return fit.variants[DATA], fit.w[DATA], np.linalg.lstsq(others * scale[:, None], left * scale)[0]
+        scale, spare = np.sqrt(weights_of(variants)), len(self.curve.sizes) - self.curve.n_free
+        for n_corrections in range(min(2, spare), spare + 1):  # as few as will do
+            wanted, others = _columns(self.curve, fit.w[DATA], n_corrections)
+            design, left = others * scale[:, None], scale * (variants[DATA] - fit.variants[DATA] * wanted)
+            amplitudes = np.linalg.lstsq(design, left)[0]
+            if not fits_poorly(np.sum((left - design @ amplitudes) ** 2), spare + 1 - n_corrections):
+                break
+        return fit.variants[DATA], fit.w[DATA], amplitudes
 
 
 def as_fitted(curve: Curve) -> np.ndarray:
     return np.log(curve.variants) if curve.kind == "power" else curve.variants
 
 
-def _columns(curve: Curve, w: float, n_measured: int) -> tuple[np.ndarray, np.ndarray]:
-    """What the limit or exponent multiplies; and the other terms, with one or two corrections."""
+def _columns(curve: Curve, w: float, n_corrections: int) -> tuple[np.ndarray, np.ndarray]:
+    """What the limit or exponent multiplies; and the other terms, with so many corrections."""
     lengths, is_power = curve.sizes * 1.0 if curve.lengths is None else curve.lengths, curve.kind == "power"
-    others = [(lengths / 8) ** -(w + k) for k in range(min(2, n_measured - curve.n_free))]
+    others = [(lengths / 8) ** -(w + k) for k in range(n_corrections)]
     others += [np.ones(len(lengths))] * is_power + ([] if curve.term is None else [curve.term])
     return np.log(lengths) if is_power else np.ones(len(lengths)), np.column_stack(others)
 

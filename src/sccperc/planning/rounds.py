@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sccperc.estimators import LatticeResult, analyse_lattice, experiments_behind
 from sccperc.planning.allocation import Stock
@@ -54,6 +54,39 @@ class Review:
     @property
     def reached(self) -> bool:
         return all(each.reached for each in self.outlooks)
+
+
+@dataclass
+class Rounds:
+    """What one round hands to the next, for `sccperc.threshold` and `sccperc run` alike."""
+
+    targets: Mapping[str, Mapping[str, float]]  # by lattice and quantity
+    promises: dict[str, dict[str, float]] = field(default_factory=dict)  # likewise
+    reviews: dict[str, Review] = field(default_factory=dict)
+
+    def advance(
+        self, stocks: Mapping[str, Stock], seconds: float, least_seconds: float = 0.0
+    ) -> dict[str, list[Request]] | None:
+        """Each lattice's requests in the next round, which takes at most `seconds`. None if there is none."""
+        # The lattices that needed least last time go first, and leave the rest of their share to the others.
+        waiting = sorted(stocks, key=lambda name: self.to_go(name).seconds)
+        for place, name in enumerate(waiting):
+            share, promises = max(0.0, seconds) / (len(waiting) - place), self.promises.get(name, {})
+            found = review(
+                stocks[name], self.targets[name], promises, share if share > least_seconds else 0.0
+            )
+            self.reviews[name], seconds = found, seconds - stocks[name].seconds(found.requests)
+        if all(self.reviews[name].requests == list(stock.requests) for name, stock in stocks.items()):
+            return None
+        self.promises = {
+            name: {one.quantity: one.promise for one in each.outlooks} for name, each in self.reviews.items()
+        }
+        return {name: each.requests for name, each in self.reviews.items()}
+
+    def to_go(self, *names: str) -> Forecast:
+        """The time of one core that these lattices still need, as far as that is known."""
+        outlooks = (one for name in names if name in self.reviews for one in self.reviews[name].outlooks)
+        return sum((each.to_go for each in outlooks if math.isfinite(each.to_go.seconds)), NO_TIME)
 
 
 def review(

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import median
-from typing import Self
 
 from sccperc.lattices import Model
 from sccperc.report.formatting import duration
@@ -17,12 +16,13 @@ _MOST_APART = 10  # a size that seems this many times slower than another has co
 
 
 @dataclass(frozen=True)
-class Pace:
+class Speed:
     slowness: dict[str, float]  # measured over built-in time in a short trial, by kind of work
     # The built-in and the measured seconds of the samples in hand, by kind and size.
     timings: Mapping[str, Mapping[int, tuple[float, float]]] = field(default_factory=dict)
+    machine: str = ""  # that the trials were made on
 
-    def having_timed(self, samples: Iterable[tuple[Request, int, float]]) -> Self:
+    def having_timed(self, samples: Iterable[tuple[Request, int, float]]) -> "Speed":
         """From requests, each with a number of its blocks and the seconds that those took."""
         timings: dict[str, dict[int, tuple[float, float]]] = {}
         for request, blocks, seconds in samples:

@@ -1,96 +1,85 @@
-"""The report's three jobs. Each writes under results/<scale>/; `files` lists what."""
+"""Writes the figures, and a whole report, under the names that `files` lists."""
 
 import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from sccperc.estimators import LatticeResult
 from sccperc.report import files, gallery
 from sccperc.report.comparison import write_estimates
 from sccperc.report.files import RunInfo
 from sccperc.report.formatting import literal
 from sccperc.report.macros import write_macros
-from sccperc.report.page import write_page
 from sccperc.report.plotting import drop_blank_panels, leave_blank
 from sccperc.report.points import write_points
 from sccperc.report.scan_plots import scan_plots
 from sccperc.report.scans import ScanResult
-from sccperc.report.sketch import draw_portrait
 from sccperc.report.style import COLUMN, add_heading, house_style, panels, save
 from sccperc.report.subjects import Subject, Subjects
 from sccperc.report.table import as_latex, write_csv, write_table
 from sccperc.report.tables import all_tables, scan_table
 
 
-def write_drawings(out_dir: str | Path) -> None:
-    """The figures that need no results."""
-    with house_style():
-        for entry in files.FIGURES:
-            if entry.kind == "drawing":
-                _save(gallery.module_of(entry).draw(), Path(out_dir, "figures"), entry.stem)
+def write_report(subjects: Subjects, out_dir: Path, tick: Callable[[], object] = lambda: None) -> None:
+    """All that the workflow's last rules write, in one call. `tick` is called after each figure."""
+    from sccperc.report.page import write_page
 
-
-def write_lattice_figures(result: LatticeResult, run: RunInfo, out_dir: str | Path) -> None:
-    """Every plot that this lattice has the results for, and a drawing of it if the paper has none."""
-    lattice = Subject.of(result, run.study)
-    run = replace(run, falls_short=lattice.falls_short)
-    folder = Path(out_dir, files.lattice_folder(lattice.name))
-    folder.mkdir(parents=True, exist_ok=True)
-    with house_style():
-        for entry, subject in gallery.own_plots(lattice, run):
-            _write_plot(entry, subject, run, folder)
-        if not lattice.is_simulated_in_paper:
-            portrait = draw_portrait(
-                result.lattice.model, lattice.title, gallery.portrait_p(lattice), run.seed
-            )
-            _save(portrait, folder, gallery.PORTRAIT)
-
-
-def write_report(
-    results: Sequence[LatticeResult],
-    run: RunInfo,
-    out_dir: str | Path,
-    whole: Iterable[LatticeResult] | None = None,
-) -> None:
-    """Estimates, tables, macros, the numbered plots and the page. The other two jobs must have run.
-
-    `whole` yields the results again, if some of them were stripped of their replicas.
-    """
-    out_dir, subjects = Path(out_dir), Subjects.of(results, run)
-    folder = out_dir / "figures"
-    folder.mkdir(parents=True, exist_ok=True)
+    out_dir.mkdir(parents=True, exist_ok=True)
+    points = [point for scan in subjects.scans for point in scan.points]
     write_estimates(subjects, out_dir / files.ESTIMATES)
-    write_points(whole or results, subjects.listed_averages, out_dir)
+    write_points([*(each.result for each in subjects.lattices), *points], subjects.listed_averages, out_dir)
     write_macros(subjects, out_dir / files.MACROS)
     for stem, table in all_tables(subjects).items():
         write_table(table, out_dir / "tables" / stem)
+    for figure in files.figures_of(subjects.run.study, bool(subjects.lattices)):
+        write_figure(figure, subjects, out_dir)
+        tick()
+    for scan in subjects.scans:
+        write_scan(scan, subjects.run, out_dir)
+    write_page(subjects, out_dir, out_dir.joinpath)
+
+
+def write_figure(entry: files.FigureEntry, subjects: Subjects, out_dir: Path) -> None:
+    """In the folder of each lattice that has the results for it, and in figures/ if it is a main one."""
+    folder = out_dir / "figures"
     with house_style():
-        for entry in files.main_figures(run.study):
-            if entry.kind == "drawing":
-                continue
-            subject = gallery.main_subject(entry, subjects)
-            if subject is None:
-                _write_placeholder(entry, folder)
-            elif isinstance(subject, Subject):
-                for suffix in entry.suffixes:
-                    name = entry.stem + suffix
-                    shutil.copyfile(out_dir / files.lattice_folder(subject.name) / name, folder / name)
-            else:
-                _write_plot(entry, subject, subjects.run, folder)
-        for scan in subjects.scans:
-            _write_scan(scan, subjects.run, out_dir)
-    write_page(subjects, out_dir)
+        if entry.kind == "drawing":
+            _save(gallery.module_of(entry).draw(), folder, entry.stem)
+            return
+        for lattice in subjects.lattices:
+            _write_own(entry, lattice, subjects.run, out_dir / files.lattice_folder(lattice.name))
+        if entry not in files.main_figures(subjects.run.study):
+            return
+        subject = gallery.main_subject(entry, subjects)
+        if subject is None:
+            _write_placeholder(entry, folder)
+        elif isinstance(subject, Subject):
+            for name in (entry.stem + suffix for suffix in entry.suffixes):
+                shutil.copyfile(out_dir / files.lattice_folder(subject.name) / name, folder / name)
+        else:
+            _write_plot(entry, subject, subjects.run, folder)
 
 
-def _write_scan(scan: ScanResult, run: RunInfo, out_dir: Path) -> None:
-    for plot in scan_plots(scan):
-        figure, path = plot.draw(scan), out_dir / plot.stem
-        add_heading(figure, literal(scan.name), "partial run" * run.partial)
-        _save(figure, path.parent, path.name)
+def _write_own(entry: files.FigureEntry, lattice: Subject, run: RunInfo, folder: Path) -> None:
+    run = replace(run, falls_short=lattice.falls_short)
+    if subject := gallery.own_subject(entry, lattice, run):
+        _write_plot(entry, subject, run, folder)
+    elif entry == files.PORTRAIT and not lattice.is_simulated_in_paper:
+        from sccperc.report.sketch import draw_portrait  # it samples, and so needs numba
+
+        model, p = lattice.result.lattice.model, gallery.portrait_p(lattice)
+        _save(draw_portrait(model, lattice.title, p, run.seed), folder, entry.stem)
+
+
+def write_scan(scan: ScanResult, run: RunInfo, out_dir: Path) -> None:
+    with house_style():
+        for plot in scan_plots(scan):
+            figure, path = plot.draw(scan), out_dir / plot.stem
+            add_heading(figure, literal(scan.name), "partial run" * run.partial)
+            _save(figure, path.parent, path.name)
     write_csv(out_dir / "scans" / f"{scan.name}.csv", scan.records(), scan.columns)
     (out_dir / "scans" / f"{scan.name}.tex").write_text(
         as_latex(scan_table(scan), scan.name), encoding="utf-8"

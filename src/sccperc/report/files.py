@@ -65,7 +65,7 @@ class FigureEntry(NamedTuple):
     label: str
     title: str
     # A drawing needs no results, a single plot shows one lattice, and a joint plot shows several.
-    kind: Literal["drawing", "single", "joint"]
+    kind: Literal["drawing", "single", "joint", "portrait"]
     beside: str = ""  # the stem of the figure that a lattice's own one follows on the page
 
     @property
@@ -110,6 +110,7 @@ LATTICE_FIGURES = (
     FigureEntry("winding_limits", "", "Wrapping probabilities from winding", "single"),
     FigureEntry("fitted_collapse", "", "A fitted collapse", "single", beside="fig09_collapse"),
 )
+PORTRAIT = FigureEntry("lattice", "", "The lattice", "portrait")  # of each lattice that is not the paper's
 TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality", "winding", "best")
 TABLE_SUFFIXES = (".tex", ".md", ".csv")
 PAGE = "report.html"
@@ -130,23 +131,28 @@ def main_figures(study: str | None) -> tuple[FigureEntry, ...]:
     return () if study else FIGURES
 
 
-def drawing_files(study: str | None = None) -> list[str]:
-    """What `write_drawings` writes."""
-    return [name for figure in main_figures(study) if figure.kind == "drawing" for name in figure.files]
+def figures_of(study: str | None, has_lattices: bool) -> list[FigureEntry]:
+    """All that a run may draw. `has_lattices` is false if it has only scans."""
+    own = [each for each in (*FIGURES, *LATTICE_FIGURES, PORTRAIT) if each.kind != "drawing" and has_lattices]
+    return list(dict.fromkeys([*main_figures(study), *own]))
+
+
+def figure_named(stem: str) -> FigureEntry:
+    return next(each for each in (*FIGURES, *LATTICE_FIGURES, PORTRAIT) if each.stem == stem)
 
 
 def lattice_folder(lattice: str) -> str:
-    """The folder that `write_lattice_figures` fills. What it holds depends on the lattice's results."""
+    """What it holds depends on the lattice's results."""
     return f"figures/{lattice}"
 
 
 def scan_files(scans: Iterable[str]) -> list[str]:
-    """What `write_report` writes for every scan. The plot of d_f and the R is there only if they are."""
+    """What every scan has. The plot of d_f and the R is there only if they are."""
     return [f"scans/{name}{suffix}" for name in sorted(scans) for suffix in (".csv", ".pdf", ".png")]
 
 
 def report_files(study: str | None = None) -> list[str]:
-    """What `write_report` writes, whatever was run. A study's tables depend on what it measured."""
-    plots = [name for figure in main_figures(study) if figure.kind != "drawing" for name in figure.files]
+    """What every run of lattices writes. A study's tables depend on what it measured."""
+    plots = [name for figure in main_figures(study) for name in figure.files]
     tables = [f"tables/{table}{suffix}" for table in (() if study else TABLES) for suffix in TABLE_SUFFIXES]
     return [PAGE, ESTIMATES, BY_SIZE, STABILITY, REPLICAS, MACROS, *tables, *plots]

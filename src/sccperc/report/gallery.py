@@ -15,7 +15,6 @@ from sccperc.report.scans import ScanResult
 from sccperc.report.style import add_heading, house_style
 from sccperc.report.subjects import Subject, Subjects
 
-PORTRAIT = "lattice"  # the stem of an added lattice's own drawing
 _BESIDE_THE_PAPER = ("fig11_exponents",)
 
 
@@ -27,16 +26,23 @@ def followers(figure: FigureEntry) -> list[FigureEntry]:
     return [each for each in LATTICE_FIGURES if each.beside == figure.stem]
 
 
-def own_plots(lattice: Subject, run: RunInfo) -> list[tuple[FigureEntry, Subject | Subjects]]:
-    """The plots in a lattice's folder, with their subjects. The paper's lattices share the joint ones."""
+def own_subject(figure: FigureEntry, lattice: Subject, run: RunInfo) -> Subject | Subjects | None:
+    """What a plot in a lattice's folder shows, if it has it. The paper's lattices share the joint ones."""
     kinds = ("single",) if lattice.is_simulated_in_paper else ("single", "joint")
+    if figure.kind not in kinds or (run.study and figure.stem in _BESIDE_THE_PAPER):
+        return None
+    if not module_of(figure).shows(lattice.result):
+        return None
+    return lattice if figure.kind == "single" else Subjects(run, (), (lattice,))
+
+
+def own_plots(lattice: Subject, run: RunInfo) -> list[tuple[FigureEntry, Subject | Subjects]]:
+    """In the order of the page."""
     return [
-        (figure, lattice if figure.kind == "single" else Subjects(run, (), (lattice,)))
+        (figure, subject)
         for first in (*(each for each in LATTICE_FIGURES if not each.beside), *FIGURES)
         for figure in (first, *followers(first))
-        if figure.kind in kinds
-        and module_of(figure).shows(lattice.result)
-        and not (run.study and figure.stem in _BESIDE_THE_PAPER)
+        if (subject := own_subject(figure, lattice, run))
     ]
 
 

@@ -3,6 +3,7 @@
 import base64
 import struct
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,8 @@ from sccperc.statistics.estimates import Z_LIMIT, fits_poorly
 
 WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
 
+Find = Callable[[str], Path]  # from the name of a picture in the output folder to where it is now
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -37,13 +40,13 @@ class Picture:
         return self.width > WIDE_PIXELS
 
 
-def picture_of(out_dir: Path, stem: str, label: str, title: str, caption: str) -> Picture:
-    png = (out_dir / f"{stem}.png").read_bytes()
+def picture_of(find: Find, stem: str, label: str, title: str, caption: str) -> Picture:
+    png = find(f"{stem}.png").read_bytes()
     width, height = struct.unpack(">II", png[16:24])
     return Picture(label, title, caption, f"{stem}.pdf", base64.b64encode(png).decode(), width, height)
 
 
-def _main_pictures(subjects: Subjects, out_dir: Path) -> list[Picture]:
+def _main_pictures(subjects: Subjects, find: Find) -> list[Picture]:
     pictures = []
     for entry in files.main_figures(subjects.run.study):
         module, title = gallery.module_of(entry), entry.title
@@ -56,22 +59,24 @@ def _main_pictures(subjects: Subjects, out_dir: Path) -> list[Picture]:
             caption = module.caption(subject)
             title += f" ({subject.title})" if isinstance(subject, Subject) else ""
         label = entry.label if entry.stem.startswith("fig") else ""
-        pictures.append(picture_of(out_dir, f"figures/{entry.stem}", label, title, caption))
+        pictures.append(picture_of(find, f"figures/{entry.stem}", label, title, caption))
         for follower in gallery.followers(entry):
             if isinstance(subject, Subject) and (own := gallery.module_of(follower)).shows(subject.result):
                 stem = f"{files.lattice_folder(subject.name)}/{follower.stem}"
                 pictures.append(
-                    picture_of(out_dir, stem, "", f"{follower.title} ({subject.title})", own.caption(subject))
+                    picture_of(find, stem, "", f"{follower.title} ({subject.title})", own.caption(subject))
                 )
     return pictures
 
 
-def _own_pictures(lattice: Subject, subjects: Subjects, out_dir: Path) -> list[Picture]:
+def _own_pictures(lattice: Subject, subjects: Subjects, find: Find) -> list[Picture]:
     """Those that the page does not already show among the numbered figures."""
     folder, pictures = files.lattice_folder(lattice.name), []
     if not lattice.is_simulated_in_paper:
         caption = sketch.portrait_caption(lattice.result.lattice.model, gallery.portrait_p(lattice))
-        pictures.append(picture_of(out_dir, f"{folder}/{gallery.PORTRAIT}", "", "The lattice", caption))
+        pictures.append(
+            picture_of(find, f"{folder}/{files.PORTRAIT.stem}", "", files.PORTRAIT.title, caption)
+        )
     for entry, subject in gallery.own_plots(lattice, subjects.run):
         leader = next((each for each in files.FIGURES if each.stem == entry.beside), entry)
         main = gallery.main_subject(leader, subjects)
@@ -79,7 +84,7 @@ def _own_pictures(lattice: Subject, subjects: Subjects, out_dir: Path) -> list[P
         if leader not in files.main_figures(subjects.run.study) or len(shown) > 1 or shown[0] is not lattice:
             caption = gallery.module_of(entry).caption(subject)
             pictures.append(
-                picture_of(out_dir, f"{folder}/{entry.stem_in(subjects.run.study)}", "", entry.title, caption)
+                picture_of(find, f"{folder}/{entry.stem_in(subjects.run.study)}", "", entry.title, caption)
             )
     return pictures
 
@@ -135,7 +140,7 @@ def write_index(run: RunInfo, out_dir: Path) -> None:
     )
 
 
-def write_page(subjects: Subjects, out_dir: Path) -> None:
+def write_page(subjects: Subjects, out_dir: Path, find: Find) -> None:
     environment, checks = templates(), comparison.checks(subjects)
     groups = defaultdict(list)
     for check in checks:
@@ -151,13 +156,13 @@ def write_page(subjects: Subjects, out_dir: Path) -> None:
         counts=Counter(check.verdict for check in checks),
         tests=comparison.hypothesis_tests(subjects),
         tables=all_tables(subjects),
-        pictures=_main_pictures(subjects, out_dir),
-        own_pictures=[_own_pictures(lattice, subjects, out_dir) for lattice in subjects.lattices],
+        pictures=_main_pictures(subjects, find),
+        own_pictures=[_own_pictures(lattice, subjects, find) for lattice in subjects.lattices],
         usage=[usage for lattice in subjects.lattices for usage in lattice.result.usage]
         + [usage for scan in subjects.scans for usage in scan.usage],
         scan_pictures={
             scan.name: [
-                picture_of(out_dir, plot.stem, "", plot.title, plot.caption) for plot in scan_plots(scan)
+                picture_of(find, plot.stem, "", plot.title, plot.caption) for plot in scan_plots(scan)
             ]
             for scan in subjects.scans
         },

@@ -119,13 +119,17 @@ class Subjects:
     scans: tuple[ScanResult, ...] = ()  # their points are in neither of the above
 
     @classmethod
-    def of(cls, results: Sequence[LatticeResult], run: RunInfo) -> "Subjects":
+    def of(
+        cls, results: Sequence[LatticeResult], run: RunInfo, averages: Sequence[Estimate] | None = None
+    ) -> "Subjects":
+        """It fits the averages unless it is given them."""
         lattices = [Subject.of(result, run.study) for result in results if not result.lattice.scan]
         # Two entries with one definition have the same samples, so only the first is averaged.
         firsts = {lattice.key: lattice for lattice in reversed(lattices) if lattice.is_simulated_in_paper}
         papers = tuple(firsts[key] for key in paper_lattices() if key in firsts)
         added = tuple(lattice for lattice in lattices if firsts.get(lattice.key) is not lattice)
-        averages = average_lattices([lattice.result for lattice in papers]) if papers else ()
+        if averages is None:
+            averages = average_lattices([lattice.result for lattice in papers]) if papers else ()
         run = replace(run, falls_short=any(lattice.falls_short for lattice in papers))
         return cls(run, papers, added, tuple(averages), gather_scans(results))
 

@@ -1,6 +1,7 @@
 """What a fit gives: an estimate with its errors, and the points and line behind it."""
 
 import math
+from base64 import b64decode, b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Annotated
@@ -24,8 +25,8 @@ def fits_poorly(chi2: float, dof: int) -> bool:
 # An array that is saved in JSON as its type, shape and bytes, which is exact and far faster than digits.
 Array = Annotated[
     np.ndarray,
-    PlainValidator(lambda saved: np.frombuffer(bytearray.fromhex(saved[2]), saved[0]).reshape(saved[1])),
-    PlainSerializer(lambda array: (array.dtype.str, array.shape, array.tobytes().hex())),
+    PlainValidator(lambda saved: np.frombuffer(bytearray(b64decode(saved[2])), saved[0]).reshape(saved[1])),
+    PlainSerializer(lambda array: (array.dtype.str, array.shape, b64encode(array.tobytes()).decode())),
 ]
 
 

@@ -27,7 +27,7 @@ def write_atomically(path: Path, data: bytes | bytearray, *, replace: bool) -> N
             temporary.replace(path)
         else:
             _publish(temporary, path)
-        _sync_folder(path.parent)
+        _sync(path.parent)
     except OSError as error:
         raise UserError(
             f"Cannot write {path}: {error.strerror}. Make room or grant access, then run the same command "
@@ -67,9 +67,15 @@ def _publish(temporary: Path, path: Path) -> None:
             temporary.replace(path)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_tree(folder: Path) -> None:
+    """So that a power cut cannot leave a folder with its final name and empty files."""
+    for path in (*folder.rglob("*"), folder):
+        _sync(path)
+
+
+def _sync(path: Path) -> None:
     with suppress(OSError):  # some network file systems refuse
-        descriptor = os.open(folder, os.O_RDONLY)
+        descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:

@@ -7,7 +7,7 @@ from typing import Any
 
 from sccperc.lattices import Model
 from sccperc.lattices.sizes import adapt_size
-from sccperc.sampling.experiments import Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.sampling.experiments.base import BaseExperiment
 from sccperc.sampling.experiments.pilot import pilot_seconds, pilot_version
 
@@ -33,6 +33,11 @@ class Pilot:
     @property
     def seconds(self) -> float:
         return pilot_seconds(self.model, self.size)
+
+    @property
+    def memory_bytes(self) -> int:
+        task = Task(self.model, EXPERIMENTS["thresholds"], self.size, self.seed)
+        return task.experiment.memory_bytes(task)
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ import pyarrow as pa
 
 from sccperc.sampling.experiments import Task
 from sccperc.sampling.experiments.pilot import find_sample_point
+from sccperc.store.files import remove_abandoned
 from sccperc.store.layout import open_own_shard, shard_path, sound_shards, store_pilot, stored_pilot
 from sccperc.store.parts import Header, HeldPart, gaps
-from sccperc.store.requests import Piece, Pilot, Request
+from sccperc.store.requests import SHARD_SECONDS, Piece, Pilot, Request
 from sccperc.store.shard import Shard, ShardWriter, verify
 from sccperc.workers.pools import Worker, on_this_thread
 
@@ -58,6 +59,17 @@ def fill(
     with closing(worker(missing)) as parts:
         shards += [_write_shard(store, piece, parts) for piece in missing]
     return sorted(shards, key=lambda shard: shard.path)
+
+
+def fill_piece(store: Path, piece: Piece, worker: Worker = on_this_thread) -> list[Shard]:
+    """The same for a piece of a run, which may still wait for its pilot's p."""
+    request = piece.request
+    remove_abandoned(store / request.address)
+    if request.pilot:
+        request = with_p(request, run_pilot(store, request.pilot, worker))
+    # Looking again before each shard spares work if the same job has been submitted twice.
+    parts = Piece(request, piece.blocks).within(SHARD_SECONDS)
+    return [shard for part in parts for shard in fill(store, [part], SHARD_SECONDS, worker)]
 
 
 def _write_shard(store: Path, piece: Piece, parts: Iterator[HeldPart]) -> Shard:

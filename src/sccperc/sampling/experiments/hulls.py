@@ -51,6 +51,11 @@ class Hulls(Experiment):
         """Winding's short step, since here too the small sizes are worth most."""
         return Winding().larger(sizes, settings)
 
+    def smaller(self, sizes: list[int], settings: Mapping[str, int]) -> Extent | None:
+        """Not below L = 16, where nearly straight hulls add a steep correction that only blurs the fit."""
+        found = super().smaller(sizes, settings)
+        return found if found and found[0][0] >= min(16, sizes[0]) else None
+
     def block_length(self, task: Task) -> int:
         """In lanes a block is one batch. Its vectors share their states of ice, so there it has more."""
         if not _in_lanes(task):

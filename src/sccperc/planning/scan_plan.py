@@ -1,6 +1,5 @@
-"""What the points of a scan run, and how they share jobs."""
+"""What the points of a scan run."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,8 +10,6 @@ from sccperc.planning.lattice_plan import LatticePlan, own_scale_of, plan_scale
 from sccperc.planning.resizing import by_experiment
 from sccperc.planning.settings import point_entries
 from sccperc.sampling.experiments import EXPERIMENTS
-
-POINTS_PER_ANALYSIS = 8
 
 _UNUSED = ("sweep", "hulls")  # no output of a scan comes from them
 _OUTDONE_BY_WINDING = ("growth", "duality")
@@ -57,11 +54,3 @@ def plan_points(config: Config, name: str, scale_name: str) -> Iterator[LatticeP
         if not entry.experiments and "winding" in planned.experiments:
             planned = _shortened(planned, own_scale=scales[1])
         yield replace(planned, lattice=lattice)
-
-
-def analysis_batches(scan: str, points: list[str]) -> dict[str, list[str]]:
-    """The points that each job analyses. A name changes with its points."""
-    batches = [
-        points[start : start + POINTS_PER_ANALYSIS] for start in range(0, len(points), POINTS_PER_ANALYSIS)
-    ]
-    return {f"{scan}-{hashlib.sha256(repr(batch).encode()).hexdigest()[:10]}": batch for batch in batches}

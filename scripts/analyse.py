@@ -1,6 +1,0 @@
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.stages import analyse
-
-
-def main(run: Run, name: str) -> None:
-    analyse(run.plan, name)

@@ -1,0 +1,106 @@
+# From shards to estimates. A stage's `digest` changes with its settings, inputs and code (pipeline/stages.py).
+
+from sccperc.pipeline.stages import CURVE_EXPERIMENTS
+
+
+def receipts(*experiments):
+    """Those of the lattice's jobs, for these experiments or for all."""
+    return lambda wildcards: [
+        RUN.receipts[each.name]
+        for each in PLAN.jobs_for(wildcards.lattice, experiments)
+    ]
+
+
+def analysis_seconds(wildcards):
+    lattices = [PLAN.lattices[name] for name in PLAN.groups[wildcards.lattice]]
+    samples = sum(each.n_samples for lattice in lattices for each in lattice.requests)
+    return 0.2 * PLAN.config.fits.replicas * len(lattices) + 1e-6 * samples
+
+
+rule wrapping_curves:
+    """R_L(p) at each size, from the counts m_t at which the samples first wrap (Eq. 5).
+
+    estimators/wrapping_curves.py makes the histograms of m_t, and statistics/binomial.py convolves them.
+    """
+    input:
+        receipts(*CURVE_EXPERIMENTS),
+    output:
+        directory(WORK / "wrapping_curves/{lattice}/{digest}"),
+    log:
+        LOGS / "wrapping_curves/{lattice}/{digest}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(lambda wildcards: 1e9, analysis_seconds),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/wrapping_curves.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"
+
+
+rule estimates:
+    """One lattice's thresholds, then its wrapping probabilities and exponents at the best of them.
+
+    p_av (Eq. 6) is in estimators/thresholds/first_wrapping.py, and the cell-to-cell roots (Eq. 7) are in
+    estimators/thresholds/cell_to_cell.py. estimators/registry.py lists the rest.
+    """
+    input:
+        curves=folder("wrapping_curves/{lattice}"),
+        shards=receipts(),
+    output:
+        directory(WORK / "estimates/{lattice}/{digest}"),
+    log:
+        LOGS / "estimates/{lattice}/{digest}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(lambda wildcards: 1.5e9, analysis_seconds),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/estimates.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"
+
+
+rule averages:
+    """The fits across the paper's lattices, and estimates.csv with the points and replicas behind it."""
+    input:
+        folders("estimates"),
+    output:
+        directory(WORK / "averages/{digest}"),
+    log:
+        LOGS / "averages/{digest}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/averages.py {SNAPSHOT:q} --log {log:q}"
+
+
+def sweep(wildcards):
+    """A network's analysis costs about as much as a few of its blocks, since it may open the arcs in order."""
+    return PLAN.networks[wildcards.lattice].requests[0]
+
+
+rule network:
+    """A network's curves, figures and page. It has no L, so it takes none of the stages above."""
+    input:
+        rules.compile.output,
+        receipts(),
+    output:
+        report(
+            directory(WORK / "network/{lattice}/{digest}"),
+            caption=str(ROOT / "workflow/report/network.rst"),
+            category="Networks",
+            subcategory="{lattice}",
+            patterns=["networks/{name}/{figure}.png", "networks/{name}/{table}.csv"],
+        ),
+    log:
+        LOGS / "network/{lattice}/{digest}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(
+            lambda wildcards: 1e9
+            + 2 * sweep(wildcards).experiment.memory_bytes(sweep(wildcards).task),
+            lambda wildcards: 120 + 20 * sweep(wildcards).block_seconds,
+        ),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/network.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"
