@@ -53,7 +53,7 @@ def test_a_toy_reaches_the_schema_the_store_status_estimates_csv_and_the_page(pr
     monkeypatch.setitem(ESTIMATORS, "MeanThrow", MeanThrow())
     config = {
         "scale": "toy",
-        "study": "toy",
+        "study": "game",
         "only": "manhattan",
         "lattices": {"manhattan": {"experiments": ["dice"]}},
         "scales": {"toy": {"dice": {"sizes": [4], "samples": 1, "faces": 6}}},

@@ -15,6 +15,7 @@ LATTICES = {
     "ice": {"sample_at": None, "experiments": ["thresholds", "clusters"]},
 }
 CONFIG = {"scale": "smoke", "study": "smoke", "only": list(LATTICES), "lattices": LATTICES}
+ONE_JOB = {"only": ["manhattan"]}
 
 # Runs before each job. It fails the first, cancels the third, and edits both config files during the wait.
 MISHAPS = """
@@ -105,7 +106,6 @@ def test_estimates_equal_those_of_a_local_run(local, cluster):
 def test_the_heavy_rules_are_queued_on_one_core_and_the_light_ones_are_not(cluster):
     jobs = slurm_jobs()
     assert {job["Comment"].split("_")[1] for job in jobs} == {
-        "compile",
         "pilot",
         "simulate",
         "wrapping",
@@ -116,11 +116,12 @@ def test_the_heavy_rules_are_queued_on_one_core_and_the_light_ones_are_not(clust
 
 
 def test_a_failed_job_is_retried_with_twice_the_memory_and_time(cluster):
-    failed, retry, *others = slurm_jobs()
-    assert (failed["JobState"], failed["Comment"]) == ("FAILED", retry["Comment"])
+    (failed,) = (job for job in slurm_jobs() if job["JobState"] == "FAILED")
+    others = [job for job in slurm_jobs() if job["JobId"] != failed["JobId"]]
+    retry = next(job for job in others if job["Comment"] == failed["Comment"])
     assert (megabytes(retry), minutes(retry)) == (2 * megabytes(failed), 2 * minutes(failed))
     # On a busy machine a job can run out of time, and is retried in the same way.
-    states = [job["JobState"] for job in (retry, *others) if job["JobState"] not in ("TIMEOUT", "COMPLETED")]
+    states = [job["JobState"] for job in others if job["JobState"] not in ("TIMEOUT", "COMPLETED")]
     assert states == ["CANCELLED"]
 
 
@@ -138,12 +139,12 @@ def test_a_second_run_submits_nothing(cluster, submit):
 
 
 def test_a_cancelled_job_is_seen_through_squeue_too(project, submit):
-    project.configure(CONFIG)
+    project.configure(CONFIG, ONE_JOB)
     for name in ("first", "second"):
         (project.folder / name).mkdir()
     (project.folder / "mishaps.sh").write_text(MISHAPS)
     arguments = (
-        "results/work/smoke/kernels.txt",
+        "shards",
         "--precommand",
         "sh mishaps.sh",
         "--slurm-status-command=squeue",
@@ -153,9 +154,9 @@ def test_a_cancelled_job_is_seen_through_squeue_too(project, submit):
 
 
 def test_a_job_that_is_preempted_and_not_requeued_is_tried_again(project, submit):
-    project.configure(CONFIG)
+    project.configure(CONFIG, ONE_JOB)
     urgent = "sbatch --partition=urgent --exclusive --output=/dev/null --wrap=true"
     (project.folder / "mishaps.sh").write_text(f"mkdir first 2>/dev/null && {urgent} && sleep 90\nexit 0\n")
-    submit(project, "results/work/smoke/kernels.txt", "--precommand", "sh mishaps.sh")
+    submit(project, "shards", "--precommand", "sh mishaps.sh")
     ours = [job["JobState"] for job in slurm_jobs() if job["Partition"] == "all"]
     assert ours[-2:] == ["PREEMPTED", "COMPLETED"]

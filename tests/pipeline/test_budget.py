@@ -31,7 +31,7 @@ def test_a_time_as_people_type_it(typed):
     assert core_seconds(typed) == 5400
 
 
-@pytest.mark.parametrize("typed", ["", "soon", "0", "-2h", "1:30", "1,5h", "2 months", "1e99"])
+@pytest.mark.parametrize("typed", ["", "soon", "0", "-2h", "1:30", "1,5h", "2 moons", "1e99"])
 def test_any_other_is_refused_by_name(typed):
     with pytest.raises(UserError, match=r"^budget: .*Write"):
         fitted(typed)

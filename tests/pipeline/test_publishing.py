@@ -147,7 +147,6 @@ def test_starting_a_run_only_reads_the_results(monkeypatch):
     """So a dry run changes nothing, and a second user needs to own no file."""
     plan = simulate(plan_for(TINY))
     finish()
-    write(plan.work / "kernels.txt")
     touched, lost, *_ = sorted(plan.store.rglob("*.parquet"))
     os.utime(touched)
     monkeypatch.setenv("NUMBA_CACHE_DIR", "another cache")

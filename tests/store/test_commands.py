@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from sccperc.cli import app
 from sccperc.errors import UserError
-from sccperc.pipeline.history import record_start
+from sccperc.pipeline.launch import record_start
 from sccperc.pipeline.samples import load_samples, wrapping_probability
 from sccperc.pipeline.selection import select_for_analysis
 
@@ -152,8 +152,8 @@ def test_status_counts_samples_and_takes_its_pace_from_the_shards(project, monke
     ]
     assert "Time left on 3 cores" in output
     assert "own timings" in output
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(5)), raising=False)
-    assert "Time left on 5 cores" in command("status")[1]
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # as a container's quota would
+    assert "Time left on 1 core:" in command("status")[1]
 
     assert command("status", "--verify")[0] == 0
     os.truncate(path := min(plan.store.rglob("*.parquet")), 1000)
@@ -181,7 +181,7 @@ def test_bare_status_shows_the_last_run_and_counts_the_whole_store(project):
     assert "The config's plan: scale paper" in command("status")[1]
     for seed, results in ((1, "other"), (2, "results"), (3, "results")):
         tree = config_tree(SMALL, {"seed": seed, "results": results})
-        record_start(simulate(plan_for(tree, SMALL)), tree)
+        record_start(simulate(plan_for(tree, SMALL)), tree, 1)
     disk = decimal(sum(path.stat().st_size for path in project.store.rglob("*.parquet")))
     for _ in range(2):
         shown = command("status")[1]

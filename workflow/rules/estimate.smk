@@ -82,7 +82,6 @@ def sweep(wildcards):
 rule network:
     """A network's curves, figures and page. It has no L, so it takes none of the stages above."""
     input:
-        rules.compile.output,
         receipts(),
     output:
         report(

@@ -27,7 +27,7 @@ rule tables:
 def shown_in(wildcards):
     kind = files.figure_named(wildcards.figure).kind
     if kind == "drawing":
-        return rules.compile.output
+        return []
     averages = [RUN.folders["averages"]] if kind == "joint" else []
     return [*(RUN.folders[f"estimates/{name}"] for name in PLAN.singles), *averages]
 

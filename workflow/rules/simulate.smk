@@ -1,7 +1,7 @@
 # From config.yaml to Parquet shards. Snakemake deletes a job's outputs, so a shard is never one: a receipt is.
 # Here and later, `lattice` is also a network, or a few points of a scan, as in phase_diagram@1-8.
 
-from sccperc.pipeline.receipts import kernels_receipt, pilot_receipt
+from sccperc.pipeline.receipts import pilot_receipt
 
 RECEIPTS = list(RUN.receipts.values())
 JOB = "{lattice}/{experiment}/{sizes}/{chunk}"
@@ -21,25 +21,8 @@ def pilot_receipts(wildcards):
     ]
 
 
-# Its output must not be marked ancient: when such a job reruns, Snakemake overlooks the jobs after it.
-rule compile:
-    """Compile the kernels once, so that the other jobs do not all wait for that."""
-    output:
-        kernels_receipt(PLAN),
-    log:
-        LOGS / "compile.log",
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(lambda wildcards: 1e9, lambda wildcards: 300),
-    shell:
-        "{PYTHON} {SCRIPTS:q}/compile.py {SNAPSHOT:q} --log {log:q}"
-
-
 rule pilot:
     """Find roughly where p_c is, for a lattice that has no sample_at."""
-    input:
-        rules.compile.output,
     output:
         WORK / "pilot/{lattice}/{digest}.json",
     log:
@@ -62,7 +45,6 @@ rule simulate:
     The experiments are in sampling/experiments/. Only the blocks that the store lacks are made.
     """
     input:
-        rules.compile.output,
         pilot_receipts,
     output:
         WORK / "simulate/{lattice}/{experiment}/{sizes}/{chunk}-{digest}.json",

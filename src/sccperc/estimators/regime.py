@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from scipy.special import logit, ndtri
+import scipy
 
 from sccperc.estimators.base import (
     Caution,
@@ -49,7 +49,9 @@ def judge_full_lattice(wrapping: BySize) -> Transition:
     if len(sizes) == 1:
         return "unknown"
     smaller = _smaller_size(sizes)
-    large, small = (logit(np.clip(variants, 1e-3, 1 - 1e-3)) for variants in (largest, wrapping[smaller]))
+    large, small = (
+        scipy.special.logit(np.clip(variants, 1e-3, 1 - 1e-3)) for variants in (largest, wrapping[smaller])
+    )
     change = large - small
     # Even at a transition R_L drifts a little, through its finite-size correction.
     if abs(change[DATA]) <= Z_LIMIT * error(change) + 0.1 + 2 / smaller:
@@ -78,7 +80,9 @@ def _steepness(thresholds: Sequence[Reduced], kind: str) -> float | None:
     found = []
     for each in rising[: len(rising) // 2 + 1]:
         step = (1 - each.window()[0]) / 8
-        found.append(np.diff(ndtri(each.curve([1 - step, 1])))[0] / step / each.n_units ** (3 / 8))
+        found.append(
+            np.diff(scipy.special.ndtri(each.curve([1 - step, 1])))[0] / step / each.n_units ** (3 / 8)
+        )
     return float(np.mean(found)) if found and 0 < np.mean(found) < np.inf else None
 
 

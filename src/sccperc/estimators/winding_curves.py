@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from sccperc.estimators.base import Estimator, Evidence, Fact, Finding, Regime
 from sccperc.sampling.experiments.winding import DIRECTIONS, MOMENTS, moment_names
@@ -131,7 +131,9 @@ def _with_borrowed_slopes(polynomials: Polynomials, steepness: float) -> dict[st
     of each slope is kept as a systematic error.
     """
     found = {name: each.copy() for name, each in polynomials.items()}
-    probits = {name: ndtri(np.clip(each[DATA, 0], 1e-6, 1 - 1e-6)) for name, each in found.items()}
+    probits = {
+        name: scipy.special.ndtri(np.clip(each[DATA, 0], 1e-6, 1 - 1e-6)) for name, each in found.items()
+    }
     heights = {name: np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi) for name, probit in probits.items()}
     for name, each in found.items():
         slope = (-1 if name == "dual_up" else 1) * steepness * heights["any" if name == "any" else "one"]

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from sccperc.estimators.base import WRAPPINGS, Estimator, Evidence, Fact, Finding, Reported
 from sccperc.lattices import AXES, Model
@@ -30,9 +30,9 @@ def _continued(within: Callable[[np.ndarray], np.ndarray], p: np.ndarray) -> np.
     found = within(np.clip(2 * end - p, 0, 1))
     if (past := p != end).any():
         at_end, mirrored = (
-            ndtri(np.clip(r, 1e-12, 1 - 1e-12)) for r in (within(end[past]), found[..., past])
+            scipy.special.ndtri(np.clip(r, 1e-12, 1 - 1e-12)) for r in (within(end[past]), found[..., past])
         )
-        found[..., past] = ndtr(2 * at_end - mirrored)
+        found[..., past] = scipy.special.ndtr(2 * at_end - mirrored)
     return found
 
 

@@ -19,11 +19,6 @@ _CHECKED = LOCAL_STATE / "checked" / "shards.json"
 _CLOCK_TICK_NS = 2 * 10**9  # of the coarsest file system
 
 
-def kernels_receipt(plan: Plan) -> Path:
-    """A job compiles whatever its own cache lacks, so this need never change."""
-    return plan.work / "kernels.txt"
-
-
 def pilot_receipt(plan: Plan, group: str) -> Path:
     return (
         plan.work

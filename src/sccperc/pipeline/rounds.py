@@ -18,14 +18,14 @@ from sccperc.pipeline.budget import Work, fit_budget, overhead, with_counts
 from sccperc.pipeline.launch import record_start
 from sccperc.pipeline.plan import Plan, make_plan, settings_of
 from sccperc.pipeline.progress import Survey
-from sccperc.pipeline.receipts import find_receipts, kernels_receipt, pilot_receipt, write_receipt
+from sccperc.pipeline.receipts import find_receipts, pilot_receipt, write_receipt
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.planning.allocation import Stock
 from sccperc.planning.rounds import Rounds, review
 from sccperc.planning.settings import validate
 from sccperc.planning.speed import NO_TIME, Forecast
 from sccperc.planning.trials import keep_speed, stored_speed
-from sccperc.store.files import read_record, write_atomically, write_record
+from sccperc.store.files import read_record, write_record
 from sccperc.store.parts import HeldPart
 from sccperc.store.requests import SHARD_SECONDS, Piece
 from sccperc.workers.filling import fill_piece, run_pilot
@@ -184,9 +184,7 @@ def sample_here(survey: Survey, tree: Mapping[str, Any], cores: int, tick: Calla
     worker = partial(_ticking, partial(on_processes, busy) if busy > 1 else on_a_thread, tick)
     record_start(plan, tree, cores)
     tick()
-    if not kernels_receipt(plan).exists():
-        warm_up()
-        write_atomically(kernels_receipt(plan), b"compiled\n", replace=True)
+    warm_up()  # or compiling would pass for slow sampling
     for group, pilots in plan.pilots_by_group.items():
         if not (receipt := pilot_receipt(plan, group)).exists():
             write_record(receipt, {each.address: run_pilot(plan.store, each, worker) for each in pilots})

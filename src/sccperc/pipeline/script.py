@@ -4,6 +4,7 @@
 """
 
 import argparse
+import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -18,6 +19,7 @@ logger = logging.getLogger("sccperc")
 
 def run_script(main: Callable[..., None]) -> None:
     """Calls `main` with the run and the wildcards."""
+    gc.freeze()  # the imports made many objects and no garbage
     parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
     parser.add_argument("snapshot", type=Path, help="of the run, in .snakemake/sccperc/")
     parser.add_argument("wildcards", nargs="*")

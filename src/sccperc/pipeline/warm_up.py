@@ -1,4 +1,6 @@
-"""Compiling every kernel once, so that jobs which start together only read the cache."""
+"""Compiling every kernel once, so that what follows can be timed."""
+
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from sccperc.sampling.experiments.hulls import LARGEST_IN_LANES
 from sccperc.sampling.snapshot import hull_loops, snapshot
 
 
+@cache
 def warm_up() -> None:
     """The kernels' types are the same for every model, so tiny ice lattices reach them all.
 

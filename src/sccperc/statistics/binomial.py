@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import logit, softmax, xlog1py, xlogy
+import scipy
 
 _POINTS_AT_ONCE = 32
 
@@ -18,8 +18,8 @@ def _windows(n_units: int, p: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarr
         m = first + np.arange(width)
         # Ratios of neighbouring coefficients keep their precision where ln M! would not.
         log_coefficient = np.cumsum(np.log((n_units - m + 1) / np.maximum(m, 1)), axis=1)
-        odds = np.clip(logit(chance), -1e4, 1e4)  # finite at p = 0 and 1
-        yield m, softmax(log_coefficient + (m - first) * odds, axis=1)
+        odds = np.clip(scipy.special.logit(chance), -1e4, 1e4)  # finite at p = 0 and 1
+        yield m, scipy.special.softmax(log_coefficient + (m - first) * odds, axis=1)
 
 
 def convolve(values: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -53,4 +53,4 @@ def efficiency(sampled_at: float, p: float, n_units: int) -> float:
 
 
 def log_likelihood(occupied: np.ndarray, n_units: int, p: float) -> np.ndarray:
-    return xlogy(occupied, p) + xlog1py(n_units - occupied, -p)
+    return scipy.special.xlogy(occupied, p) + scipy.special.xlog1py(n_units - occupied, -p)

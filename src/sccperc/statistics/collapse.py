@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.optimize import least_squares
+import scipy
 
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
@@ -59,7 +58,7 @@ def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
     x = points.scaled_x(guess)
     x = (x - x.min()) / np.ptp(x)
     inner = np.linspace(0, 1, 2 + min(max(len(x) // 8 - 1, 0), 7))
-    terms = BSpline.design_matrix(x, np.r_[0, 0, 0, inner, 1, 1, 1], 3).toarray()
+    terms = scipy.interpolate.BSpline.design_matrix(x, np.r_[0, 0, 0, inner, 1, 1, 1], 3).toarray()
     relative = points.size / points.size.min()
     if corrected:
         # The leading irrelevant term, and what a scaling variable and amplitude that bend with x would add.
@@ -92,7 +91,7 @@ def _fit(points: Points, guess: np.ndarray, corrected: bool = False) -> _Fit:
     low, high = (
         np.array([sign * np.inf, end, sign * np.inf]) for sign, end in zip((-1, 1), _INVERSE_NU, strict=True)
     )
-    found = least_squares(
+    found = scipy.optimize.least_squares(
         _residuals, guess, bounds=(low, high), x_scale=scale, args=(points, corrected), max_nfev=60
     )
     moved = _residuals(found.x, points, corrected, slice(None)) - found.fun[:, None]

@@ -11,8 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.special import softmax
+import scipy
 
 from sccperc.statistics.bootstrap import (
     DATA,
@@ -66,10 +65,14 @@ class _Points:
             np.hstack([each.sizes if each.lengths is None else each.lengths for each in curves]) * 1.0,
             np.hstack(variants),
         )
-        self.member = block_diag(*(np.ones((len(each.sizes), 1)) for each in curves))  # [point, curve]
-        self.noise = block_diag(*map(covariance, variants))
-        self.hidden = block_diag(*map(_hidden, curves))
-        terms = block_diag(*(np.c_[each.term] if each.has_term else each.variants[:0].T for each in curves))
+        self.member = scipy.linalg.block_diag(
+            *(np.ones((len(each.sizes), 1)) for each in curves)
+        )  # [point, curve]
+        self.noise = scipy.linalg.block_diag(*map(covariance, variants))
+        self.hidden = scipy.linalg.block_diag(*map(_hidden, curves))
+        terms = scipy.linalg.block_diag(
+            *(np.c_[each.term] if each.has_term else each.variants[:0].T for each in curves)
+        )
         wanted = np.log(self.sizes) if is_power else np.ones(len(self.sizes))
         self.free = np.column_stack([*(self.member.T if is_power else ()), terms, wanted])
         # Taking out a rough fit keeps the digits that the corrections are made of.
@@ -147,7 +150,7 @@ def extrapolate(curves: Sequence[Curve]) -> Limit:
         grid = np.geomspace(low, high, _EXPONENTS if high > low else 1)
         ways = zip(*(_fit_every_way(points, grid, smallest) for smallest in starts), strict=True)
         log_evidence, value, variance, chi2, w, value_moves, chi2_moves = map(np.concatenate, ways)
-        weight = softmax(log_evidence)
+        weight = scipy.special.softmax(log_evidence)
         # Precise data fix w to under a step of the grid, which would hide its error.
         likely = np.flatnonzero(weight.reshape(-1, len(grid)).sum(axis=0) > 1e-4)
         if len(grid) == 1 or np.ptp(likely) > len(grid) / 3:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from sccperc.estimators.base import (
     DIRECTIONS,
@@ -44,7 +44,7 @@ def find_crossing(small: Distribution, large: Distribution) -> Roots | None:
     peak = int(values.cumsum().argmax())
     if peak == len(search) - 1 or not values[peak] > 1e-9 or not values[peak + 1] < -1e-9:
         return None
-    root = brentq(lambda p: difference(p)[0], search[peak], search[peak + 1], xtol=1e-10)
+    root = scipy.optimize.brentq(lambda p: difference(p)[0], search[peak], search[peak + 1], xtol=1e-10)
     grid = grid_around(root, (high - low) / 2)
     return falling_roots(grid, small.probability(grid) - large.probability(grid), root)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.estimators.base import (
@@ -35,7 +35,7 @@ def find_root(thresholds: Reduced) -> np.ndarray | None:
     low, high = min(wraps.bracket()[0], 0.0), max(wraps.bracket()[1], dual_stops.bracket()[1], 1.0)
     if not excess(low) > 0 > excess(high):
         return None
-    root = brentq(excess, low, high, xtol=1e-12)
+    root = scipy.optimize.brentq(excess, low, high, xtol=1e-12)
     if not ACCEPTED_WRAPPING[0] <= wraps.curve(root)[0] <= ACCEPTED_WRAPPING[1]:
         return None
     low, high = wraps.window()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from scipy.interpolate import CubicSpline
+import scipy
 
 from sccperc.estimators.base import (
     Candidate,
@@ -119,7 +119,10 @@ def pool_growth(by_p: dict[float, _Sums], cutoff: int, scaling: Scaling) -> Yiel
     grid = np.linspace(low, high, len(grids[main]))
 
     def moved(name: str) -> np.ndarray:
-        return np.sum([CubicSpline(grids[p], getattr(by_p[p], name), axis=-1)(grid) for p in grids], axis=0)
+        return np.sum(
+            [scipy.interpolate.CubicSpline(grids[p], getattr(by_p[p], name), axis=-1)(grid) for p in grids],
+            axis=0,
+        )
 
     samples = np.sum([by_p[p].samples for p in grids], axis=0)
     wrapped = np.sum([by_p[p].wrapped for p in grids], axis=0)
@@ -130,7 +133,7 @@ def _level_point(grid: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray |
     """Variants of the p at which the line through y[variant, checkpoint, p] against x is level."""
     weights, fine = weights_of(y[:, :, len(grid) // 2]), np.linspace(grid[0], grid[-1], _FINE_POINTS)
     lever = weights * (x - np.average(x, weights=weights))
-    tilts = CubicSpline(grid, np.einsum("rcp,c->rp", y, lever), axis=1)(fine)
+    tilts = scipy.interpolate.CubicSpline(grid, np.einsum("rcp,c->rp", y, lever), axis=1)(fine)
     roots = falling_roots(fine, -tilts, float(grid.mean()))
     return roots.variants if roots else None
 
@@ -140,7 +143,7 @@ def octave_roots(grid: np.ndarray, y: np.ndarray, s: np.ndarray, near: float) ->
 
     They are one step of Newton's method from `near`, since those of small clusters lie beyond the grid.
     """
-    spline = CubicSpline(grid, np.diff(np.log2(np.maximum(y, 1e-300)), axis=1), axis=2)
+    spline = scipy.interpolate.CubicSpline(grid, np.diff(np.log2(np.maximum(y, 1e-300)), axis=1), axis=2)
     rates = spline(near, 1)[DATA]
     roots = Curve(s[1:].astype(int), near - spline(near) / np.where(rates, rates, 1)).from_size(
         SMALLEST_CLUSTER, 4
@@ -221,7 +224,7 @@ def estimate_from_growth(
         return
     survival = resample_mean(given.bootstrap.draw(series), sums.weights, sums.samples)
     y = survival * s[:, None] ** (scaling.tau - 2)
-    at = CubicSpline(grid, y, axis=2)
+    at = scipy.interpolate.CubicSpline(grid, y, axis=2)
     x, fitted = s**scaling.sigma, np.arange(len(s)) >= len(s) - points
 
     low, high, rising = grid[0], grid[-1], y if scaling.grows_with_p else -y
