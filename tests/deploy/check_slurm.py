@@ -14,7 +14,7 @@ LATTICES = {
     "manhattan": {"experiments": ["thresholds"]},
     "ice": {"sample_at": None, "experiments": ["thresholds", "clusters"]},
 }
-CONFIG = {"scale": "smoke", "study": "smoke", "only": list(LATTICES), "lattices": LATTICES}
+CONFIG = {"scale": "smoke", "study": "trial", "only": list(LATTICES), "lattices": LATTICES}
 ONE_JOB = {"only": ["manhattan"]}
 
 # Runs before each job. It fails the first, cancels the third, and edits both config files during the wait.
@@ -98,7 +98,7 @@ def test_shards_equal_those_of_a_local_run(local, cluster):
 
 
 def test_estimates_equal_those_of_a_local_run(local, cluster):
-    ours, theirs = ((run.folder / "results/smoke/estimates.csv").read_text() for run in (cluster, local))
+    ours, theirs = ((run.folder / "results/trial/estimates.csv").read_text() for run in (cluster, local))
     assert "p_c,manhattan,best" in ours and "p_c,ice,best" in ours
     assert ours == theirs
 
@@ -112,7 +112,7 @@ def test_the_heavy_rules_are_queued_on_one_core_and_the_light_ones_are_not(clust
         "estimates",
     }
     assert {(job["NumCPUs"], job["Partition"], job["Account"]) for job in jobs} == {("1", "all", "2024-123")}
-    assert (cluster.folder / "results/smoke/report.html").exists()
+    assert (cluster.folder / "results/trial/report.html").exists()
 
 
 def test_a_failed_job_is_retried_with_twice_the_memory_and_time(cluster):

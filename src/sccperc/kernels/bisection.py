@@ -52,7 +52,7 @@ class Bisection(NamedTuple):
     exits: np.ndarray  # position and slot of the arcs of EXIT_SITES sites
     onward: np.ndarray  # by contracted cluster: the end of the chain that it lies on, which may be itself
     onward_winding: np.ndarray  # by contracted cluster: from it to there
-    learnt: np.ndarray  # see kernels.trials
+    learnt: np.ndarray  # what earlier trials have settled
     waiting: np.ndarray  # when axes disagree, the graph put aside: start, stop, floor, axes, ranked
     coarse: np.ndarray  # by axis: the deciding coarse key
     dual: bool  # the keys open from last to first, and wrapping along one axis counts for them all
