@@ -11,3 +11,4 @@ networks:
     percolation: arc
     samples: 4000
     order: speed
+    nulls: 20  # shuffled copies, whose bands are drawn on the curves

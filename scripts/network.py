@@ -17,7 +17,8 @@ PARTIAL = "Partial run: only the samples that were on disk have been analysed."
 def main(run: Run, name: str) -> None:
     config, selection = run.plan.config, select_for_analysis(run.plan, name)
     series = [one for each in selection.series.values() for one in each]
-    findings = analyse_network(run.plan.networks[name].load(), series, config.fits, config.seed)
+    network = run.plan.networks[name].load()
+    findings = analyse_network(network, series, config.fits, config.seed, config.networks[name].nulls)
     warnings = findings.warnings if config.simulate else (PARTIAL, *findings.warnings)
     findings = replace(findings, notes=(*findings.notes, *selection.notes), warnings=warnings)
     with run.making(f"network/{name}") as folder:

@@ -13,9 +13,9 @@ from twins.steps import step_records
 import sccperc
 from sccperc.errors import UserError
 from sccperc.estimators.base import quietly
-from sccperc.networks.estimates import check_peak, find_peak
 from sccperc.networks.experiments import GRID, MULTIPLES, PARTS
 from sccperc.networks.network import Bonds
+from sccperc.networks.peak import check_peak, find_peak
 from sccperc.networks.sweeps import Grid, Sweeper
 from sccperc.statistics.bootstrap import FIRST_REPLICA
 

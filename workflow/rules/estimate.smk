@@ -99,7 +99,9 @@ rule network:
         **needs(
             lambda wildcards: 1e9
             + 2 * sweep(wildcards).experiment.memory_bytes(sweep(wildcards).task),
-            lambda wildcards: 120 + 20 * sweep(wildcards).block_seconds,
+            lambda wildcards: 120
+            + (20 + 200 * PLAN.config.networks[wildcards.lattice].nulls)
+            * sweep(wildcards).block_seconds,
         ),
     shell:
         "{PYTHON} {SCRIPTS:q}/network.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"

@@ -126,7 +126,7 @@ def _counted(series: Series, advance: Callable[[int], object]) -> Series:
     return replace(series, read=read)
 
 
-def analyse_datasets(datasets: Sequence[Any], fits: Fits) -> NetworkResult:
+def analyse_datasets(datasets: Sequence[Any], fits: Fits, n_nulls: int = 0) -> NetworkResult:
     """Datasets with the same experiment and p are pooled. Names and values are those of the first."""
     if not all(isinstance(each, NetworkDataset) for each in datasets):
         raise UserError(
@@ -145,7 +145,7 @@ def analyse_datasets(datasets: Sequence[Any], fits: Fits) -> NetworkResult:
             same.blocks.add(piece.part, piece.blocks)
     series = [one for each in pooled for one in each.series]
     return NetworkResult(
-        analyse_network(datasets[0].network, series, fits, min(each.seed for each in datasets))
+        analyse_network(datasets[0].network, series, fits, min(each.seed for each in datasets), n_nulls)
     )
 
 

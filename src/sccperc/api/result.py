@@ -204,14 +204,14 @@ class NetworkResult:
         return list(self._findings.notes)
 
     def to_frame(self, name: str = "summary") -> "pd.DataFrame":
-        """The rows of summary.csv, or of "curves", "ordered" or "bottlenecks"."""
+        """The rows of summary.csv, or of "curves", "weak_points", "ordered" or "bottlenecks"."""
         import pandas as pd
 
         known = tables.files_of(self._findings)
         return pd.DataFrame(known[one_of("name", name, known, "table of these samples")])
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of "curves", "map" and "ordered". By default, the first that there is."""
+        """One of "curves", "map", "weak_map" and "ordered". By default, the first that there is."""
         from sccperc.networks.figures import plots_of
 
         if not (plots := plots_of(self._findings)):

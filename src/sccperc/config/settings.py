@@ -241,6 +241,15 @@ class LatticeEntry(Definition):
         return [str(name).strip().lower() for name in names] if isinstance(names, list) else names
 
 
+MOST_NULLS = 1000
+
+
+def check_nulls(count: int) -> int:
+    if count == 1 or not 0 <= count <= MOST_NULLS:
+        raise ValueError(f"a band takes 2 to {MOST_NULLS} copies. Give such a number, or 0 for none")
+    return count
+
+
 class NetworkEntry(Strict):
     """A directed network in a file, and how to percolate it."""
 
@@ -250,6 +259,9 @@ class NetworkEntry(Strict):
     )
     samples: Annotated[Count, Field(le=MOST_NETWORK_SAMPLES)] = Field(
         default=1000, description="The same at every scale."
+    )
+    nulls: Annotated[int, BeforeValidator(whole_number), AfterValidator(check_nulls)] = Field(
+        default=0, description="Shuffled copies of each kind, whose band is drawn on the curves."
     )
     order: Column = Field(
         default=None, description="Also open the arcs from this column's largest value down."

@@ -1,19 +1,20 @@
 """Everything that is measured on one network."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sccperc.config.settings import Fits
-from sccperc.estimators.base import Caution, Fact, Finding, Note, Yields
-from sccperc.networks.experiments import CURVES, GRID, SWEEP
+from sccperc.estimators.base import Caution, Fact, Finding, Note
+from sccperc.networks.experiments import CURVES, GRID, SWEEP, curves_in
 from sccperc.networks.network import Bonds, Network
+from sccperc.networks.nulls import Null, measure_nulls
+from sccperc.networks.peak import check_peak, find_peak
+from sccperc.networks.weak_points import WeakPoints, find_weak_points
 from sccperc.sampling.experiments.base import PREFIX
 from sccperc.statistics.bootstrap import (
     DATA,
-    FIRST_REPLICA,
-    OTHER_FIT,
     Bootstrap,
     count_groups,
     error,
@@ -58,66 +59,6 @@ def find_bow_tie(network: Network) -> BowTie:
         parts[breadth_first_order(arcs, centre, directed, return_predecessors=False)] = PARTS.index(part)
     parts[labels == labels[centre]] = PARTS.index("largest")
     return BowTie(np.sort(sizes)[::-1], parts)
-
-
-# The fit takes the top of the peak, down to this many errors, so it narrows as the samples grow.
-_DEPTH_IN_ERRORS = 8
-_MOST_DEPTH = 0.6  # of the peak's height above 1
-_LEAST_REACH = 3  # points on each side
-_MOST_WITHOUT_PEAK = 0.025  # the share of the replicas that may lack one
-# Another peak counts if it stands out by this many errors, and by this share of the highest one's rise.
-_RIVAL_ERRORS, _RIVAL_HEIGHT = 3, 0.1
-_MOST_GROWN = 0.75
-_ROUNDING = 1e-12
-
-
-def find_peak(p: np.ndarray, mean: np.ndarray) -> Yields[Estimate | None]:
-    """`mean` is [row, p]. Each row finds its own summit, so two rival peaks give a large error."""
-    heights = mean.max(axis=1) - np.maximum(1, mean[:, -1])
-    if heights[DATA] <= _ROUNDING:
-        reason = "never rises above 1" if mean[DATA].max() <= 1 + _ROUNDING else "is greatest at p = 1"
-        yield Note(f"There is no p_peak: outside the largest cluster, the mean size {reason}.")
-        return None
-    if np.mean(heights[FIRST_REPLICA:] <= _ROUNDING) > _MOST_WITHOUT_PEAK:
-        yield Caution("There is no p_peak: the mean's peak may be chance. Take more samples.")
-        return None
-    height, noise = mean[DATA].max() - 1, float(error(mean[:, np.argmax(mean[DATA])]))
-    depth = min(_DEPTH_IN_ERRORS * noise, _MOST_DEPTH * height)
-    rows, narrower = (np.array([_summit(p, row, each) for row in mean]) for each in (depth, depth / 2))
-    # A narrower fit also moves by chance, so twice the shift's own error is taken off it.
-    rows[OTHER_FIT] += np.sqrt(max((narrower - rows)[DATA] ** 2 - 4 * error(narrower - rows) ** 2, 0))
-    return summarise("p_peak", "cubic", rows)
-
-
-def check_peak(peak: float, columns: Mapping[str, np.ndarray]) -> Iterator[Caution]:
-    """A network of several communities has several peaks, and the highest need not be where it percolates."""
-    from scipy.signal import find_peaks
-
-    p, mean, largest = columns["p"], columns["mean"], columns["largest"]
-    least = np.maximum(_RIVAL_ERRORS * columns["mean_error"], _RIVAL_HEIGHT * (mean.max() - 1))
-    if rivals := [f"{p[top]:.2g}" for top in find_peaks(mean, prominence=least)[0] if mean[top] < mean.max()]:
-        yield Caution(
-            f"The mean also peaks near p = {' and '.join(rivals)}, so no one p stands for a threshold. "
-            "See the curves."
-        )
-    if (share := np.interp(peak, p, largest) / largest[-1]) > _MOST_GROWN:
-        yield Caution(
-            f"At p_peak the largest cluster already has {share:.0%} of its final size, so that is not "
-            "where it forms."
-        )
-
-
-def _summit(p: np.ndarray, curve: np.ndarray, depth: float) -> float:
-    """The top of a cubic through the run of points that lie within `depth` of the maximum."""
-    top = int(np.argmax(curve))
-    low = np.r_[-1, np.flatnonzero(curve < curve[top] - depth), len(p)]
-    after = np.searchsorted(low, top)
-    start = max(0, min(low[after - 1] + 1, top - _LEAST_REACH))
-    window = slice(start, max(low[after], top + _LEAST_REACH + 1))
-    cubic = np.polynomial.Polynomial.fit(p[window], curve[window], 3)
-    turns = cubic.deriv().roots()
-    candidates = np.clip(np.r_[turns.real, cubic.domain], *cubic.domain)
-    return float(candidates[np.argmax(cubic(candidates))])
 
 
 MOST_BOTTLENECKS = 20
@@ -193,6 +134,8 @@ class NetworkFindings:
     network: Network
     seed: int
     bow_tie: BowTie
+    weak_points: WeakPoints
+    nulls: tuple[Null, ...]
     curves: NetworkCurves | None  # None without a sweep
     ordered: OrderedCurves | None  # None unless the network has an order
     estimates: tuple[Estimate, ...]
@@ -204,7 +147,9 @@ class NetworkFindings:
         return next((each for each in self.estimates if each.quantity == "p_peak"), None)
 
 
-def analyse_network(network: Network, series: Iterable[Series], fits: Fits, seed: int) -> NetworkFindings:
+def analyse_network(
+    network: Network, series: Iterable[Series], fits: Fits, seed: int, n_nulls: int = 0
+) -> NetworkFindings:
     """Each series at a fixed p must have only one p."""
     bootstrap = Bootstrap(seed, network.model.fingerprint, fits.replicas)
     bow_tie = find_bow_tie(network)
@@ -213,6 +158,8 @@ def analyse_network(network: Network, series: Iterable[Series], fits: Fits, seed
         found.append(
             Note("Several clusters are largest. The bow-tie is that of the one with the first site.")
         )
+    nulls = measure_nulls(network, n_nulls, seed)
+    found += [Note(remark) for null in nulls if (remark := null.remark)]
     for each in series:
         found += (
             _curves(network, each, bootstrap) if each.experiment == SWEEP.name else _means(each, bootstrap)
@@ -221,6 +168,8 @@ def analyse_network(network: Network, series: Iterable[Series], fits: Fits, seed
         network,
         seed,
         bow_tie,
+        find_weak_points(network.tails, network.heads, bow_tie.parts == 0, network.percolation == "bond"),
+        nulls,
         next((each for each in found if isinstance(each, NetworkCurves)), None),
         None if network.values is None else open_in_order(network),
         tuple(each for each in found if isinstance(each, Estimate)),
@@ -233,20 +182,17 @@ def _curves(network: Network, series: Series, bootstrap: Bootstrap) -> Iterator[
     sums, samples = np.zeros((count_groups(series), len(CURVES), len(GRID))), np.zeros(count_groups(series))
     for batch in series.read():
         groups = _groups(series, batch)
-        curves = [
-            batch.table[name].combine_chunks().flatten().to_numpy().reshape(-1, len(GRID)) for name in CURVES
-        ]
-        np.add.at(sums, groups, np.stack(curves, axis=1))
+        np.add.at(sums, groups, curves_in(batch.table))
         np.add.at(samples, groups, batch.block_samples)
-    rows = resample_mean(bootstrap.draw(series), sums, samples)
+    variants = resample_mean(bootstrap.draw(series), sums, samples)
     columns = {"p": GRID}
-    for name, curve in zip(CURVES, rows.swapaxes(0, 1), strict=True):
+    for name, curve in zip(CURVES, variants.swapaxes(0, 1), strict=True):
         scale = 1 if name == "mean" else network.n_sites
         errors = error(curve)
         errors[errors < 1e-12 * curve[DATA]] = 0  # rounding, where every sample is the same
         columns |= {name: curve[DATA] / scale, f"{name}_error": errors / scale}
     yield NetworkCurves(columns, series.n_samples)
-    if peak := (yield from find_peak(GRID, rows[:, CURVES.index("mean")])):
+    if peak := (yield from find_peak(GRID, variants[:, CURVES.index("mean")])):
         yield peak
         yield from check_peak(peak.value, columns)
 

@@ -1,6 +1,7 @@
 """The experiments on a network, which has one size and no torus."""
 
 import math
+import time
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +76,12 @@ class NetworkSweep(NetworkExperiment):
             yield {"samples": np.array([task.block_length]), **sums}
 
 
+def curves_in(table: pa.Table) -> np.ndarray:
+    """A sweep's sums, as [block, curve, p]."""
+    columns = [table[name].combine_chunks().flatten().to_numpy() for name in CURVES]
+    return np.stack([column.reshape(-1, len(GRID)) for column in columns], axis=1)
+
+
 class NetworkClusters(NetworkExperiment):
     """The same sizes at one p, with a row for each sample."""
 
@@ -118,3 +125,12 @@ def _sizes(sample: "OpenGraph") -> tuple[int, int, float]:
 
 SWEEP, CLUSTERS = NetworkSweep(), NetworkClusters()
 NETWORK_EXPERIMENTS: dict[str, NetworkExperiment] = {each.name: each for each in (SWEEP, CLUSTERS)}
+
+
+def time_block(task: Task[Graph]) -> float:
+    """The seconds that a block of the sweep takes here, since streets cost more than a random graph."""
+    blocks = task.sample(range(2))
+    next(blocks)  # it also compiles, and lays the graph out
+    start = time.perf_counter()
+    next(blocks)
+    return time.perf_counter() - start

@@ -1,5 +1,6 @@
 """A network's plots, and its maps where it has coordinates."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from matplotlib.lines import Line2D
 from sccperc.networks.estimates import PARTS, NetworkFindings
 from sccperc.networks.experiments import CLUSTERS
 from sccperc.networks.network import SIZE, Network
-from sccperc.networks.tables import one_line
+from sccperc.networks.tables import one_line, worst_weak_points
 from sccperc.report.formatting import literal
 from sccperc.report.style import (
     BLUE,
@@ -37,6 +38,8 @@ MOST_DRAWN = 200_000  # sites or arcs in a map; past that, an even selection
 _PART_COLOURS = (BLUE, GREEN, RED, YELLOW, GREY)
 _LOGARITHMIC_BELOW = 0.05  # a peak this near to zero would be lost on a linear axis
 _MARKED_BOTTLENECKS = 5
+_MARKED_WEAK_POINTS = 8
+_NULL_COLOURS = {"directions": GREEN, "ends": YELLOW}
 _MARGIN_INCHES = 0.75  # for the titles and the key of a map
 
 
@@ -55,6 +58,11 @@ def plots_of(findings: NetworkFindings) -> dict[str, Plot]:
     )
     if findings.curves:
         caption = f"{sizes} Bands are one standard error, and a dashed line marks $p_\\mathrm{{peak}}$."
+        if findings.nulls:
+            caption += (
+                f" Each wide band holds {len(findings.nulls[0].peaks)} shuffled copies: their largest "
+                "clusters in (a), and their mean sizes in (b)."
+            )
         plots["curves"] = "Cluster sizes against $p$", caption, _draw_curves
     if network.positions is not None:
         caption = (
@@ -62,6 +70,12 @@ def plots_of(findings: NetworkFindings) -> dict[str, Plot]:
             "colours, and lone sites and the arcs between clusters are grey."
         )
         plots["map"] = "The network by cluster", caption, _draw_map
+    if network.positions is not None and len(findings.weak_points.arcs):
+        caption = (
+            "Closing any one red arc breaks the largest cluster, and a wider arc costs it more sites. "
+            "Numbers mark the worst, by rank."
+        )
+        plots["weak_map"] = "Weak points", caption, _draw_weak_points
     if findings.ordered:
         order = literal(one_line(network.order))
         caption = (
@@ -105,10 +119,17 @@ def _draw_curves(findings: NetworkFindings) -> Figure:
         y, error = columns[name], columns[f"{name}_error"]
         axes.plot(columns["p"], y, color=colour, label=label)
         axes.fill_between(columns["p"], y - error, y + error, color=colour, alpha=0.25, linewidth=0)
+    highest = (columns["mean"] + columns["mean_error"]).max()
+    for null in findings.nulls:
+        style = {"color": _NULL_COLOURS[null.shuffle], "alpha": 0.3, "linewidth": 0, "zorder": 0}
+        for axes, name in ((shares, "largest"), (means, "mean")):
+            low, high = (null.columns[f"{name}_{null.shuffle}_{side}"] for side in ("low", "high"))
+            axes.fill_between(columns["p"], low, high, label=f"Shuffled {null.shuffle}", **style)
+        highest = max(highest, high.max())
     shares.legend(loc="lower right" if peak and peak.value < 0.4 else "upper left", borderaxespad=1.5)
     shares.set_xlim(0, 1)
     if peak:
-        rise = (columns["mean"] + columns["mean_error"]).max() - lowest
+        rise = highest - lowest
         means.set_ylim(lowest - 0.05 * rise, lowest + 1.05 * rise)
         for axes in figure.axes:
             axes.axvline(peak.value, color=GREY, linestyle="--", linewidth=0.6)
@@ -134,7 +155,7 @@ def _draw_ordered(findings: NetworkFindings) -> Figure:
 
 def _mark(axes: Axes, point: Sequence[float], rank: int) -> None:
     if np.isfinite(point).all():
-        axes.plot(*point, "o", color=INK, markerfacecolor="none")
+        axes.plot(*point, "o", color=INK, markerfacecolor="none", zorder=4)
         axes.annotate(str(rank), (point[0], point[1]), (3, 3), textcoords="offset points", fontsize=8)
 
 
@@ -171,6 +192,27 @@ def _draw_map(findings: NetworkFindings) -> Figure:
     _draw_clusters(sample, network, opened.ends, opened.labels())
     bow_tie = "The bow-tie, $p$ = 1" + ", and the bottlenecks by rank" * bool(findings.ordered)
     name_panels([whole, sample], [bow_tie, f"Clusters, $p$ = {p:.3g}"])
+    return figure
+
+
+def _draw_weak_points(findings: NetworkFindings) -> Figure:
+    network, (arcs, lost) = findings.network, (each[:MOST_DRAWN] for each in findings.weak_points)
+    assert network.positions is not None
+    figure, (axes,) = panels(PAGE, _MARGIN_INCHES + max(_shape(network), 0.5) * PAGE * 0.6)
+    is_outside = (findings.bow_tie.parts > 0).astype(int)
+    ends = network.tails, network.heads
+    _draw_sites(axes, network, ends, is_outside, to_rgba_array([GREY, FAINT])[is_outside])
+    segments = network.positions[np.column_stack([each[arcs] for each in ends])]
+    widths = 0.6 + 2.4 * np.sqrt(lost / lost[0])
+    axes.add_collection(
+        LineCollection(list(segments), colors=RED, linewidths=widths, zorder=3, rasterized=len(arcs) > 5000)
+    )
+    keys = []
+    for rank, (source, target, name, count) in enumerate(worst_weak_points(findings, _MARKED_WEAK_POINTS), 1):
+        _mark(axes, segments[rank - 1].mean(axis=0), rank)
+        label = literal(textwrap.shorten(name or f"{source} to {target}", 32, placeholder="..."))
+        keys.append(Line2D([], [], linestyle="none", label=f"{rank}. {label}: {count:,}"))
+    figure.legend(handles=keys, title="Sites lost", loc="outside right center", handlelength=0)
     return figure
 
 

@@ -4,17 +4,24 @@ import hashlib
 import io
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sccperc.config.messages import pick
 from sccperc.errors import UserError
+from sccperc.networks.weak_points import WeakPoints, find_weak_points, largest_cluster
 from sccperc.store.files import keep_copy
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 PERCOLATIONS = ("arc", "bond", "site")
+SHUFFLES = ("directions", "ends")
 SIZE = 1  # a graph has no L, so its tasks and shards all have this one
 
 
@@ -60,12 +67,25 @@ class Graph:
         tails, heads = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
         if self.percolation != "bond":
             return Bonds(tails, heads, np.zeros(len(pairs), bool))
-        reverses = sorted_pairs(heads, tails)
-        n_reverses = np.searchsorted(reverses, pairs, "right") - np.searchsorted(reverses, pairs)
-        n_earlier = np.arange(len(pairs)) - np.searchsorted(pairs, pairs)
-        is_paired = (n_earlier < n_reverses) & (tails != heads)
+        is_paired = _is_paired(pairs)
         kept = ~is_paired | (tails < heads)
         return Bonds(tails[kept], heads[kept], is_paired[kept])
+
+
+def _is_paired(pairs: np.ndarray) -> np.ndarray:
+    """For each of the `sorted_pairs`: whether a reverse arc is left for it."""
+    tails, heads = pairs >> 32, pairs.astype(np.int32)
+    reverses = sorted_pairs(heads, tails)
+    n_reverses = np.searchsorted(reverses, pairs, "right") - np.searchsorted(reverses, pairs)
+    n_earlier = np.arange(len(pairs)) - np.searchsorted(pairs, pairs)
+    return (n_earlier < n_reverses) & (tails != heads)
+
+
+def frozen(sites: np.ndarray) -> np.ndarray:
+    """The kernels trust these indices, and the fingerprint stands for them."""
+    sites = np.array(sites, np.int32)
+    sites.flags.writeable = False
+    return sites
 
 
 def sorted_pairs(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
@@ -94,6 +114,7 @@ class Network:
     values: np.ndarray | None = None  # by arc; NaN where an arc has none
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    arc_names: np.ndarray | None = None  # such as its street's; "" where an arc has none
 
     @property
     def n_sites(self) -> int:
@@ -108,7 +129,7 @@ class Network:
         """What the source calls each site. A file's names are text."""
         return self.names_of(slice(None))
 
-    def names_of(self, sites: list[int] | slice) -> np.ndarray:
+    def names_of(self, sites: list[int] | np.ndarray | slice) -> np.ndarray:
         ids = self.ids[sites]
         return np.fromiter(map(str, ids.tolist()), object, len(ids)) if self.ids_are_text else ids
 
@@ -136,11 +157,59 @@ class Network:
         """What the reader took, in sentences."""
         return [f"Read as {self.origin}: {self.counts}.", *self.notes]
 
+    def weak_points(self) -> "pd.DataFrame":
+        """Each arc whose closure alone breaks the largest strong cluster, the worst first.
+
+        `lost` is that cluster's size, less that of its largest part that is left. Under bond percolation a
+        two-way bond closes as a whole, and is listed once.
+        """
+        import pandas as pd
+
+        inside = largest_cluster(self.tails, self.heads, self.n_sites)
+        found = find_weak_points(self.tails, self.heads, inside, self.percolation == "bond")
+        return pd.DataFrame(weak_point_columns(self, found))
+
+    def shuffled(self, kind: str, seed: int = 1) -> "Network":
+        """A null model. "directions" redraws which way each one-way arc points.
+
+        "ends" deals the heads out again among the arcs, which keeps every site's in- and out-degree.
+        """
+        kind = pick(str(kind), SHUFFLES, "shuffle", "kind")
+        if not isinstance(seed, Integral) or seed < 0:
+            raise UserError(f"seed: found {seed!r}. Give a whole number from 0 up.")
+        rng = np.random.default_rng([seed, SHUFFLES.index(kind)])
+        # In sorted order, so that the order of a file's rows does not count.
+        order, tails, heads = np.lexsort((self.heads, self.tails)), self.tails.copy(), self.heads.copy()
+        if kind == "ends":
+            heads[order] = rng.permutation(heads[order])
+        else:
+            turned = order[~_is_paired(sorted_pairs(tails, heads)) & (rng.random(self.n_arcs) < 0.5)]
+            tails[turned], heads[turned] = heads[turned], tails[turned]
+        return replace(
+            self,
+            name=f"{self.name}_{kind}",
+            tails=frozen(tails),
+            heads=frozen(heads),
+            notes=(f"Its arcs' {kind} are shuffled, with seed {seed}.",),
+            warnings=(),
+            arc_names=None if kind == "ends" else self.arc_names,
+        )
+
     def __repr__(self) -> str:
         return f"<Network {self.name}: {self.counts}; {self.percolation} percolation>"
 
     def __str__(self) -> str:
         return "\n  ".join([self.name, *self.account, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def weak_point_columns(network: Network, found: WeakPoints) -> dict[str, np.ndarray]:
+    arcs, names = found.arcs, network.arc_names
+    return {
+        "source": network.names_of(network.tails[arcs]),
+        "target": network.names_of(network.heads[arcs]),
+        "name": np.full(len(arcs), "", object) if names is None else names[arcs],
+        "lost": found.lost,
+    }
 
 
 def counted(number: int, word: str) -> str:
@@ -179,6 +248,6 @@ def open_network(path: Path) -> Network:
     except OSError as error:
         raise UserError(f"Cannot read {path}: {error.strerror}. Start the run again.") from None
     found |= json.loads(found.pop("rest").tobytes())
-    ids = np.array(found["ids"], object) if isinstance(found["ids"], list) else found["ids"]
-    found |= {"ids": ids, "notes": tuple(found["notes"]), "warnings": tuple(found["warnings"])}
-    return Network(**found)
+    found |= {"notes": tuple(found["notes"]), "warnings": tuple(found["warnings"])}
+    texts = {name: np.array(value, object) for name, value in found.items() if isinstance(value, list)}
+    return Network(**found | texts)

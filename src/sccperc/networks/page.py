@@ -13,6 +13,7 @@ from sccperc.report.style import house_style, save
 from sccperc.report.table import as_latex
 from sccperc.version import __version__
 
+_LISTED_WEAK_POINTS = 20
 _SIGNATURE = b'<meta name="generator" content="sccperc network">'
 
 
@@ -38,6 +39,7 @@ def write_network(findings: NetworkFindings, folder: Path) -> Path:
             findings=findings,
             rows=tables.summary_rows(findings),
             sampling=tables.sampling_note(findings),
+            weak_points=tables.worst_weak_points(findings, _LISTED_WEAK_POINTS),
             bottlenecks=bottlenecks,
             pictures=pictures,
             version=__version__,

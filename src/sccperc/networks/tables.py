@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sccperc.networks.estimates import NetworkFindings
+from sccperc.networks.network import weak_point_columns
+from sccperc.networks.weak_points import WeakPoints
 from sccperc.report.files import NetworkBrief
 from sccperc.report.formatting import MISSING, literal, with_error
 from sccperc.report.table import Table
@@ -27,7 +29,10 @@ _MEANINGS = {
     "out": "other sites that can be reached from it",
     "tendrils": "other sites that are joined to it if direction is ignored",
     "disconnected": "the rest",
+    "weak_points": "closures that would each break the largest cluster",
     "p_peak": "where the mean size outside the largest peaks: a finite network's stand-in for a threshold",
+    "p_peak_directions": "its mean and spread over copies with the one-way arcs' directions redrawn",
+    "p_peak_ends": "the same over copies that keep only each site's in- and out-degree",
     "value_peak": "where it peaks as the arcs open in order of their values",
 }
 _MAIN = ("sites", "arcs", "strong_clusters", "largest", "in", "out", "p_peak")
@@ -53,10 +58,11 @@ def summary_rows(findings: NetworkFindings) -> list[Row]:
     network, bow_tie, peak = findings.network, findings.bow_tie, findings.peak
     counts = {"sites": network.n_sites, "arcs": network.n_arcs, "loops": network.n_loops}
     counts |= {"repeats": network.n_repeats, "strong_clusters": len(bow_tie.sizes), "second": bow_tie.second}
-    counts |= bow_tie.counts
+    counts |= bow_tie.counts | {"weak_points": len(findings.weak_points.arcs)}
     rows = [Row(name, counts[name], 0) for name in _MEANINGS if name in counts]
     if findings.curves:
         rows.append(Row("p_peak", *((peak.value, peak.total_error) if peak else (math.nan, math.nan))))
+    rows += [Row(f"p_peak_{null.shuffle}", *null.peak) for null in findings.nulls]
     if ordered := findings.ordered:
         rows.append(Row("value_peak", *((math.nan, math.nan) if ordered.peak is None else (ordered.peak, 0))))
     return rows + [
@@ -74,8 +80,10 @@ def brief_of(findings: NetworkFindings, cpu_seconds: float) -> NetworkBrief:
 def files_of(findings: NetworkFindings) -> dict[str, Columns]:
     """The tables that it has the data for, by the stems of their files."""
     files = {"summary": _summary_columns(findings)}
+    files["weak_points"] = weak_point_columns(findings.network, findings.weak_points)
     if findings.curves:
-        files["curves"] = findings.curves.columns
+        bands = {name: edge for null in findings.nulls for name, edge in null.columns.items()}
+        files["curves"] = findings.curves.columns | bands
     if findings.ordered:
         files |= {"ordered": _ordered_columns(findings), "bottlenecks": _bottleneck_columns(findings)}
     return files
@@ -125,6 +133,17 @@ def bottleneck_table(findings: NetworkFindings) -> Table:
     return Table("Bottlenecks", caption, header, [rows], [], [], wide=True)
 
 
+def worst_weak_points(findings: NetworkFindings, most: int) -> list[tuple[str, str, str, int]]:
+    """Source, target, name and lost."""
+    worst = WeakPoints(*(column[:most] for column in findings.weak_points))
+    return [
+        (one_line(source), one_line(target), one_line(name), int(lost))
+        for source, target, name, lost in zip(
+            *weak_point_columns(findings.network, worst).values(), strict=True
+        )
+    ]
+
+
 def one_line(name: object) -> str:
     """Without the control characters that would end a paragraph or steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(name))
@@ -140,6 +159,12 @@ def summary_text(findings: NetworkFindings) -> str:
         "",
     ]
     lines += [f"{row.quantity:<{left}}  {row.printed:>{right}}  {row.meaning}".rstrip() for row in rows]
+    if worst := worst_weak_points(findings, 5):
+        lines += ["", "Weak points, and the sites that the largest cluster loses if one closes:"]
+        lines += [
+            f"  {source} -> {target}{f' ({name})' * bool(name)} loses {lost:,}"
+            for source, target, name, lost in worst
+        ]
     if findings.ordered:
         order = one_line(findings.network.order)
         arcs = list(zip(*_bottleneck_columns(findings).values(), strict=True))[:5]

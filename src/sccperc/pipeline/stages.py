@@ -43,7 +43,7 @@ def stage_folders(plan: Plan) -> Folders:
         estimates[group] = add(f"estimates/{group}", described, pool, config.fits.model_dump(), config.seed)
     for name in plan.networks:
         facts = _samples(plan, name), _described(plan, name), pool, config.fits.model_dump()
-        add(f"network/{name}", *facts, code=["report", "templates"])
+        add(f"network/{name}", *facts, config.networks[name].nulls, code=["report", "templates"])
     if plan.lattices:
         add("tables", add("averages", estimates, told, code=["report"]))
         singles = [estimates[name] for name in plan.singles]

@@ -120,8 +120,8 @@ MACROS = "macros.tex"
 # Whatever a network's folder can hold.
 NETWORK_FILES = (
     PAGE,
-    *(f"{stem}.csv" for stem in ("summary", "curves", "ordered", "bottlenecks")),
-    *(stem + suffix for stem in ("curves", "ordered", "map") for suffix in (".pdf", ".png")),
+    *(f"{stem}.csv" for stem in ("summary", "weak_points", "curves", "ordered", "bottlenecks")),
+    *(stem + suffix for stem in ("curves", "ordered", "map", "weak_map") for suffix in (".pdf", ".png")),
     "bottlenecks.tex",
 )
 

@@ -1,15 +1,26 @@
 """From a table of arcs to a listing, and from any listing to the arcs of a network."""
 
+import re
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
 from sccperc.errors import UserError
-from sccperc.networks.network import Network, counted
+from sccperc.networks.network import Network, counted, frozen
 from sccperc.networks.readers.columns import Ends, known_ends, read_values
-from sccperc.networks.readers.direction import heed_direction, is_needed, opposites
-from sccperc.networks.readers.listing import BACKWARD, BOTH, FORWARD, Choices, Listing, check_counts, shown
+from sccperc.networks.readers.direction import heed_direction, is_needed, name_rank, opposites
+from sccperc.networks.readers.listing import (
+    BACKWARD,
+    BOTH,
+    FORWARD,
+    Choices,
+    Listing,
+    check_counts,
+    objects,
+    shown,
+)
 from sccperc.networks.readers.rows import is_number
 from sccperc.networks.readers.sites import number_sites, settle_spellings
 
@@ -21,7 +32,7 @@ def column_name(names: Sequence[str], index: int) -> str:
 
 
 def needed_columns(names: Sequence[str], ends: Ends) -> list[int]:
-    """The ends, and then those that bear on direction or order."""
+    """The ends, and then those that bear on direction, order or name."""
     order = None if ends.order is None else column_name(names, ends.order)
     others = [
         index for index, name in enumerate(names) if index not in ends and name and is_needed(name, order)
@@ -98,12 +109,13 @@ def as_network(listing: Listing, name: str, choices: Choices, percolation: str) 
     tails, heads, entries, is_back = _arcs(listing)
     check_counts(len(listing.ids), len(tails))
     values = None if listing.order is None else _values(listing, listing.order, entries, is_back)
+    arc_names = _arc_names(listing, entries)
     listing.columns = {}
     pa.default_memory_pool().release_unused()
     return Network(
         name,
-        _frozen(tails),
-        _frozen(heads),
+        frozen(tails),
+        frozen(heads),
         listing.ids,
         listing.ids_are_text,
         listing.origin,
@@ -114,6 +126,7 @@ def as_network(listing: Listing, name: str, choices: Choices, percolation: str) 
         values,
         tuple(listing.notes),
         tuple(listing.warnings),
+        arc_names,
     )
 
 
@@ -153,8 +166,18 @@ def _values(
     return values
 
 
-def _frozen(sites: np.ndarray) -> np.ndarray:
-    """The kernels trust these indices, and the fingerprint stands for them."""
-    sites = np.array(sites, np.int32)
-    sites.flags.writeable = False
-    return sites
+def _arc_names(listing: Listing, entries: np.ndarray | slice) -> np.ndarray | None:
+    columns = {name_rank(name): column for name, column in listing.columns.items()}
+    if not (ranks := columns.keys() - {None}):
+        return None
+    column = columns[min(ranks)]  # type: ignore[type-var]
+    written = column.to_pylist() if isinstance(column, pa.Array | pa.ChunkedArray) else column
+    spell = cache(_arc_name)
+    return objects(spell("" if name is None else str(name)) for name in written)[entries]
+
+
+def _arc_name(written: str) -> str:
+    """OSMnx lists the names of the stretches that it merged."""
+    if re.fullmatch(r"""\[['"].*['"]\]""", written):
+        return " / ".join(re.split(r"""['"], ['"]""", written[2:-2]))
+    return "" if written == "nan" else written.strip()

@@ -30,6 +30,7 @@ _COLUMNS = {
     "dir": {},
     "type": {},
 }
+_NAMES = ("name", "streetname", "street", "stname", "roadname", "road", "osmname", "fullname")
 _NO_ENTRY = 1e6  # osm2po's cost of going the wrong way
 _CURE = "or give directed to ignore the column"
 
@@ -39,10 +40,15 @@ def _plain(name: str) -> str:
     return "reversecost" if plain in ("rcost", "revcost", "costreverse") else plain
 
 
+def name_rank(column: str) -> int | None:
+    """Of the columns that may name the arcs, the lowest does."""
+    return _NAMES.index(_plain(column)) if _plain(column) in _NAMES else None
+
+
 def is_needed(name: str, order: str | int | None) -> bool:
-    """Whether a column may bear on the arcs' directions or their order."""
+    """Whether a column may bear on the arcs' directions, order or names."""
     base = _plain(name).removeprefix("reverse")
-    return base in (*_COLUMNS, _plain(str(order)).removeprefix("reverse")) or base.startswith("cost")
+    return base in (*_COLUMNS, *_NAMES, _plain(str(order)).removeprefix("reverse")) or base.startswith("cost")
 
 
 def opposites(names: Sequence[str], name: str) -> tuple[str, str] | None:
