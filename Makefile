@@ -2,17 +2,23 @@
 
 CORES ?= all
 
+# Every job is a new Python, which would otherwise compile all that it imports again.
+unexport PYTHONDONTWRITEBYTECODE
+# The tests run side by side, and their matrices are small.
+export OPENBLAS_NUM_THREADS := 1
+
 # Relative, so that a space in the clone's path does no harm.
 RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings schema
+.PHONY: help venv quick test lint test-long test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings schema
 .NOTPARALLEL:
 
 help:
 	@echo "make quick           every table and figure in minutes, in results/quick"
 	@echo "make test            lint, types and tests"
+	@echo "make test-long       all the tests below, but for test-bounds and test-slurm"
 	@echo "make test-slow       the tests that take long: whole runs, workers and the manual's Python"
 	@echo "make test-bounds     the kernels' tests, compiled to check every index"
 	@echo "make test-examples   every example at the smoke scale"
@@ -56,6 +62,11 @@ lint: venv
 test: lint
 	$(RUN) -c "from sccperc.pipeline.warm_up import warm_up; warm_up()"
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+# All but test-bounds and test-slurm, from one queue, which keeps both workers busy.
+test-long: venv
+	$(RUN) -m pytest --numprocesses 2 --dist worksteal --durations 25 -o "python_files=test_*.py check_*.py" \
+	    --ignore tests/deploy/check_slurm.py -m slow
 
 test-slow: venv
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m slow

@@ -72,6 +72,23 @@ def reading(path: Path) -> bool:
     )
 
 
+def street_grid(n_arcs: int) -> pd.DataFrame:
+    """A third of the streets are two-way, and the others point either way."""
+    rng, side = np.random.default_rng(1), round((n_arcs * 3 / 8) ** 0.5)
+    sites = np.arange(side**2).reshape(side, side)
+    ends = np.c_[
+        np.r_[sites[:-1].ravel(), sites[:, :-1].ravel()], np.r_[sites[1:].ravel(), sites[:, 1:].ravel()]
+    ]
+    kinds = rng.integers(3, size=len(ends))
+    return pd.DataFrame(np.r_[ends[kinds < 2], ends[kinds > 0, ::-1]], columns=["from", "to"])
+
+
+def weak_points() -> bool:
+    taken = seconds(sccperc.read_network(street_grid(10**6)).weak_points)
+    print(f"The weak points of a street grid of 10^6 arcs: {taken:.1f} s (target: 60)")
+    return taken < 60
+
+
 def sweep_alone(path: str) -> None:
     """In a process of its own: read the file, sweep two samples, and analyse the bow-tie."""
     from sccperc.networks.estimates import find_bow_tie
@@ -89,7 +106,7 @@ def sweep_alone(path: str) -> None:
 
 
 def main() -> None:
-    met = [curve()]
+    met = [curve(), weak_points()]
     with TemporaryDirectory() as folder:
         path = Path(folder, "arcs.tsv")
         table = pa.Table.from_pandas(random_arcs(10**7))

@@ -45,3 +45,8 @@ def smoke_project(shared_run) -> Project:
 def smoke_outputs(smoke_project) -> Path:
     """Its results/smoke: report.html, estimates.csv, tables/ and figures/."""
     return smoke_project.folder / "results" / "smoke"
+
+
+def pytest_itemcollected(item):
+    if item.path.name.startswith("check_"):
+        item.add_marker(pytest.mark.slow)

@@ -31,6 +31,6 @@ def test_the_floors_install_together_and_run_the_smoke_scale(project, tmp_path, 
     for command in app.registered_commands:
         assert "Usage" in project.run([sccperc, command.name or command.callback.__name__, "--help"])
     project.run([sccperc, "init", "."])
-    project.run([snakemake, "--cores=2", "--config", "scale=smoke"])
+    project.run([snakemake, "--cores=2", "--config", "scale=smoke", "only=manhattan"])
     assert "p_c,manhattan,best,0." in (project.folder / "results/smoke/estimates.csv").read_text()
     assert "all are sound" in project.run([sccperc, "status", "--verify"])

@@ -31,15 +31,13 @@ def from_an_sdist(folder):
 
 
 def from_a_git_url(folder):
-    if not (ROOT / ".git").exists():
-        pytest.skip("this copy is not a git clone")
     url = f"git+{ROOT.as_uri()}"
     python("-m", "pip", "wheel", "--no-index", "--no-deps", "--no-build-isolation", "-w", folder, url)
     return next(folder.glob("*.whl"))
 
 
 def package_files(wheel):
-    return {name for name in zipfile.ZipFile(wheel).namelist() if name.startswith("sccperc/")}
+    return {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
 
 
 def place_in_wheel(path):
@@ -75,18 +73,21 @@ def install(wheel, prefix):
     python("-m", "pip", "--python", prefix, "install", "--no-index", wheel)
 
 
-def test_a_wheel_built_from_a_git_url_holds_the_package_and_the_workflow(tmp_path):
-    wheel = from_a_git_url(tmp_path)
+@pytest.mark.parametrize("build", [from_an_sdist, from_a_git_url])
+def test_a_wheel_holds_the_package_and_the_workflow(build, tmp_path):
+    """So the two kinds are alike, and one of them is run."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this copy is not a git clone")
+    wheel = build(tmp_path)
     listing = ["git", "ls-tree", "-r", "--name-only", "HEAD", "src", *BUNDLED]
     committed = subprocess.check_output(listing, cwd=ROOT, text=True).splitlines()
     assert package_files(wheel) == set(map(place_in_wheel, committed))
 
 
-@pytest.mark.parametrize("build", [from_an_sdist, from_a_git_url])
-def test_the_installed_package_runs_in_an_empty_folder(build, project, tmp_path, monkeypatch):
+def test_the_installed_package_runs_in_an_empty_folder(project, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     prefix = tmp_path / "clean environment"
-    install(build(tmp_path / "dist"), prefix)
+    install(from_an_sdist(tmp_path / "dist"), prefix)
     its_python, its_sccperc = str(prefix / "bin" / "python"), str(prefix / "bin" / "sccperc")
     probe = "import importlib.util as u; print(u.find_spec('pytest'), u.find_spec('sccperc').origin)"
     assert project.run([its_python, "-c", probe]).startswith(f"None {prefix}{os.sep}")

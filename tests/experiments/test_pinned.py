@@ -1,14 +1,16 @@
 """A block's samples never change under one version, however they are batched or ordered."""
 
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from known_models import ICE, LOOP_ICE, MANHATTAN, model
 
+import sccperc
 from sccperc.sampling import samples
-from sccperc.sampling.experiments import EXPERIMENTS, Task, hulls
+from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for, hulls
 from sccperc.sampling.experiments.base import power_of_two_below
 from sccperc.sampling.experiments.pilot import PILOT_VERSION, find_sample_point
 
@@ -56,7 +58,7 @@ DRIFTING = model({"rule": "random", "two_way": 0.6, "bias": 1})
 
 
 def task_for(name, lattice, size=4, cutoff=8):
-    experiment = EXPERIMENTS[name]
+    experiment = experiment_for(name, lattice)
     settings = (
         {"cutoff": cutoff} if "cutoff" in experiment.sampling.own_settings() else experiment.default_settings
     )
@@ -68,21 +70,22 @@ def block_bytes(name, task):
     """Floats count to 32 bits, since exp and log may differ in the last place between machines."""
     (table,) = task.sample(range(3, 4))
     table.validate(full=True)
-    assert table.schema == EXPERIMENTS[name].schema(task.model)
+    assert table.schema == task.experiment.schema(task.model)
     columns = [column.combine_chunks() for column in table.columns]
     columns = [values.flatten() if pa.types.is_list(values.type) else values for values in columns]
     return b"".join(values.to_numpy(zero_copy_only=False).astype(np.float32).tobytes() for values in columns)
 
 
 def version_of(name, lattice):
-    return None if EXPERIMENTS[name].skip_reason(lattice) else EXPERIMENTS[name].version_for(lattice)
+    return None if EXPERIMENTS[name].why_not(lattice) else EXPERIMENTS[name].version_for(lattice)
 
 
 def models_of(name):
     return [lattice for lattice in MODELS if version_of(name, lattice)] or [DRIFTING]
 
 
-SAMPLERS = sorted({(name, version_of(name, lattice)) for name in EXPERIMENTS for lattice in models_of(name)})
+ON_A_TORUS = [name for name, each in EXPERIMENTS.items() if "torus" in each.spaces]
+SAMPLERS = sorted({(name, version_of(name, lattice)) for name in ON_A_TORUS for lattice in models_of(name)})
 
 
 def digest(name, version):
@@ -120,7 +123,7 @@ def test_output_does_not_depend_on_the_batches(name, version, monkeypatch):
     assert digest(name, version) == PINNED[name, version]
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize("name", ON_A_TORUS)
 def test_a_block_does_not_depend_on_those_before_it(name):
     sample, task = EXPERIMENTS[name].sample, task_for(name, ICE)
     first, second = sample(task, range(2))
@@ -135,3 +138,27 @@ def test_the_first_version_of_hulls_which_serves_none_of_these_models(monkeypatc
 
 def test_the_pilot_changes_only_with_its_version():
     assert (PILOT_VERSION, find_sample_point(MANHATTAN, 1, 16)) == (1, 0.700056)
+
+
+ELSEWHERE = {
+    "box": [replace(lattice, boundary="open") for lattice in MODELS],
+    "complete": [sccperc.lattice(geometry="complete").model],
+}
+PINNED_ELSEWHERE = {
+    ("box", "thresholds", 1): "0ff9c25f49c9",
+    ("box", "clusters", 1): "ab444c289fc4",
+    ("box", "spanning", 1): "fd1095520192",
+    ("complete", "clusters", 1): "586efe01881a",
+    ("complete", "sweep", 1): "61e45effe4dc",
+}
+
+
+def digest_elsewhere(space, name):
+    blocks = (block_bytes(name, task_for(name, lattice, 6)) for lattice in ELSEWHERE[space])
+    return hashlib.sha256(b"".join(blocks)).hexdigest()[:12]
+
+
+@pytest.mark.parametrize(("space", "name"), [key[:2] for key in PINNED_ELSEWHERE])
+def test_output_in_another_space_changes_only_with_the_version(space, name):
+    version = experiment_for(name, ELSEWHERE[space][0]).version
+    assert digest_elsewhere(space, name) == PINNED_ELSEWHERE[space, name, version]

@@ -140,8 +140,8 @@ def test_a_spiral_too_long_for_the_basin_is_decided_exactly():
 def test_the_sums_are_those_of_the_lanes():
     sampler, batch = first_batch(model("undirected", "triangular"), 7, 0.35, n_vectors=3)
     floods = [*FOUR, FOUR_DUAL[0]]
-    sums, expected = sampler.new_sums(floods), sampler.new_sums(floods)
-    sampler.add(batch, floods, 51, sums)
+    sums, expected = sampler.new_sums(len(floods)), sampler.new_sums(len(floods))
+    sampler.add(batch, sampler.winds(batch, floods), 51, sums)
     flags = np.einsum("lfv,f->lv", by_lane(sampler.winds(batch, floods)), 1 << np.arange(5))
     np.add.at(expected, flags, (by_lane(batch.units).sum(axis=2, dtype=int) - 51)[..., None] ** np.arange(5))
     assert np.array_equal(sums, expected) and np.count_nonzero(sums[:, 0]) > 3
@@ -208,8 +208,8 @@ from known_models import MANHATTAN
 from sccperc.sampling.samples import block_streams
 from sccperc.sampling.sliced import Flood, SlicedSampler
 sampler, floods = SlicedSampler(MANHATTAN, 4, 1), [Flood("left"), Flood("up", dual=True)]
-sums = sampler.new_sums(floods)
-sampler.add(next(sampler.batches(block_streams(1, 0), 0.697)), floods, 22, sums)
+sums, batch = sampler.new_sums(len(floods)), next(sampler.batches(block_streams(1, 0), 0.697))
+sampler.add(batch, sampler.winds(batch, floods), 22, sums)
 """
 
 

@@ -1,8 +1,10 @@
 """Every example is simulated and analysed at the smoke scale."""
 
 import re
+import runpy
 import sys
 
+import numpy as np
 import pytest
 from running import ROOT, plan_for, simulate
 
@@ -19,6 +21,8 @@ KNOWN = {
     "triangular": 2 * 0.3472964,
     "cubic": 2 * 0.2488118,
     "long_torus": 0.5,
+    "open_box": 2 / 3,
+    "digraph": 1,
     "fcc": 0.12016377,
     "four_dimensions": 2 * 0.16013122,
     "directed": 0.644700185,
@@ -55,3 +59,11 @@ def test_the_rule_written_in_python_has_a_threshold_between_those_of_its_parents
     """Manhattan's is 0.697, and that of random diodes is 1."""
     printed = project.run([sys.executable, str(ROOT / "examples" / "own_rule.py")])
     assert 0.7 < float(re.search(r"p_c +all_sizes +(0\.\d+)", printed)[1]) < 0.99
+
+
+def test_the_spanning_curve_meets_cardys_within_four_errors():
+    example = runpy.run_path(str(ROOT / "examples" / "spanning_curve.py"))
+    ratios, chances = example["cardy"]()
+    assert np.interp(2, ratios, chances) == pytest.approx(0.175647, abs=1e-4)
+    (value, error), _ = example["measure"]((1, 1), 1)
+    assert abs(value - 0.5) < 4 * error < 0.04

@@ -5,10 +5,11 @@ import os
 import random
 import re
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
-from running import Project, checksums
+from running import Project, checksums, plan_for, run_stages, simulate
 
 from sccperc.pipeline.publishing import MANIFEST
 
@@ -16,8 +17,9 @@ SEEDS = os.environ.get("SEEDS", "1").split()
 SAMPLING = {"sizes": [4, 6, 8], "samples": 1}
 BASE = {
     "scale": "tiny",
+    "study": "tiny",
     "lattices": {"mine": {"geometry": "square", "orientation": "undirected", "experiments": ["thresholds"]}},
-    "scales": {"tiny": {"thresholds": SAMPLING, "clusters": SAMPLING}},
+    "scales": {"tiny": {"thresholds": SAMPLING}},
 }
 # Each edit switches between two values, so that a sequence comes back to settings that it has had before.
 EDITS = {
@@ -31,8 +33,12 @@ EDITS = {
 NOTE = "figures/random_diode/my notes.txt"
 
 
+def changes_for(switched):
+    return BASE, *(values[key in switched] for key, values in EDITS.items())
+
+
 def configure(project, switched):
-    project.configure(BASE, *(values[key in switched] for key, values in EDITS.items()))
+    project.configure(*changes_for(switched))
     return project
 
 
@@ -110,7 +116,9 @@ def test_after_any_history_the_outputs_are_those_of_a_fresh_run(tmp_path, seed):
         assert "This replaces another run" in configure(project, switched).snakemake()
         if switched not in fresh:
             other = configure(new_project(tmp_path / f"fresh {len(fresh)}"), switched)
-            other.snakemake()
+            with chdir(other.folder):  # in this process, which also keeps it apart from what is tested
+                simulate(plan_for(*changes_for(switched)))
+                run_stages(*changes_for(switched))
             fresh[switched] = outputs_of(other)
         outputs = outputs_of(project)
         assert outputs.pop(NOTE)

@@ -45,9 +45,11 @@ def seed_of(value: Any) -> int:
     return whole("seed", value, 0, 2**63 - 1)
 
 
-def probability(name: str, value: Any) -> float:
-    if not is_number(value) or not 0 <= value <= 1:
-        raise refuse(name, value, "Give one probability, from 0 to 1.")
+def probability(name: str, value: Any, highest: float = 1) -> float:
+    """Or, where it may exceed 1, a mean out-degree."""
+    if not is_number(value) or not 0 <= value <= highest:
+        kind = "probability" if highest == 1 else "mean out-degree"
+        raise refuse(name, value, f"Give one {kind}, from 0 to {highest:g}.")
     return float(value)
 
 

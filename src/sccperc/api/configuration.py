@@ -1,8 +1,9 @@
 """`sccperc.configurations`: the samples of the clusters experiment on a lattice or a network, laid open."""
 
-from abc import ABC, abstractmethod
+import itertools
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,20 +16,21 @@ from sccperc.errors import UserError
 from sccperc.lattices import Lattice
 from sccperc.networks.experiments import CLUSTERS
 from sccperc.networks.network import SIZE, Network
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import Task, experiment_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from scipy.sparse import csr_array
 
     from sccperc.networks.sweeps import OpenGraph
+    from sccperc.sampling.digraphs import OpenDigraphs
     from sccperc.sampling.opened import OpenSample, Torus
 
 
-class OpenArcs(ABC):
+class OpenArcs:
     """One sample at a fixed p. Open arc i leads from site `tails[i]` to site `heads[i]`."""
 
-    def __init__(self, sample: "OpenSample | OpenGraph", n_sites: int, p: float) -> None:
+    def __init__(self, sample: "OpenSample | OpenGraph | OpenDigraphs", n_sites: int, p: float) -> None:
         self._sample, self.n_sites, self.p = sample, n_sites, p
 
     @cached_property
@@ -70,9 +72,9 @@ class OpenArcs(ABC):
         graph.add_edges_from(arcs)
         return graph
 
-    @abstractmethod
     def _site_attributes(self) -> dict[str, list[Any]]:
         """For networkx: each attribute's value at each site."""
+        return {}
 
     def _arc_attributes(self) -> list[dict[str, Any]]:
         return [{}] * len(self.tails)
@@ -178,7 +180,7 @@ def configurations(
     p: float | None = None,
     samples: int = 1,
     seed: int = 1,
-) -> Iterator[Configuration | NetworkConfiguration]:
+) -> Iterator[OpenArcs]:
     """Exactly `samples` configurations: those behind the first rows of `clusters` with the same p and seed.
 
     `p` defaults to the lattice's `sample_at` or `exact_threshold`. A network takes no `size`.
@@ -188,15 +190,27 @@ def configurations(
     from sccperc.sampling.opened import Torus
 
     lattice = as_lattice(system)
-    p = probability("p", lattice.sample_point if p is None else p)
-    task = Task(lattice.model, EXPERIMENTS["clusters"], whole("size", size, 1), seed_of(seed), p)
+    p = probability("p", lattice.sample_point if p is None else p, lattice.model.highest_p)
+    clusters = experiment_for("clusters", lattice.model)
+    task = Task(lattice.model, clusters, whole("size", size, 1), seed_of(seed), p)
     count = whole("samples", samples, 1, MOST_SAMPLES)
     try:
         task.check()
     except UserError as error:
         raise UserError(f"size: {error}") from None
+    if lattice.model.space == "complete":
+        return (OpenArcs(sample, task.size, p) for sample in islice(_open_digraphs(task, p), count))
     opened = open_samples(task, Torus(task.model, task.size), range(count))
     return (Configuration(sample, p) for sample in opened)
+
+
+def _open_digraphs(task: Task, p: float) -> Iterator["OpenDigraphs"]:
+    from sccperc.sampling.digraphs import digraph_batches
+
+    for block in itertools.count():
+        batches = digraph_batches(task.experiment.streams(task, block).keys, task.size, p, task.block_length)
+        samples = (batch.sample(index) for batch in batches for index in range(batch.count))
+        yield from islice(samples, task.block_length)
 
 
 def open_samples(task: Task, torus: "Torus", wanted: range) -> Iterator["OpenSample"]:

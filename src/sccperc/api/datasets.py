@@ -90,10 +90,10 @@ class ScanData(tuple[Dataset, ...]):
 
 def each_point(scan: Scan, experiment: Experiment, simulate: Callable[[Lattice], Any]) -> ScanData:
     """Points that cannot run the experiment are left out with a warning, unless that is all of them."""
-    able = [point for point in scan if not experiment.skip_reason(point.model)] or list(scan)
+    able = [point for point in scan if not experiment.why_not(point.model)] or list(scan)
     for point in scan:
         if point not in able:
             logger.warning(
-                "Warning: %s skips %s: %s.", point.name, experiment.name, experiment.skip_reason(point.model)
+                "Warning: %s skips %s: %s.", point.name, experiment.name, experiment.why_not(point.model)
             )
     return ScanData(map(simulate, able))

@@ -32,6 +32,8 @@ _NOT_A_VALUE = re.compile(r"(?i)nan|inf|na|null|none")
 
 def read_thresholds(path: Path, model: Model, size: int) -> np.ndarray:
     """One row per sample and one column per axis. M + 1 means that the sample never wraps."""
+    if reason := EXPERIMENTS["thresholds"].why_not(model):
+        raise UserError(f"Thresholds cannot be imported for this lattice: {reason}. Correct --lattice.")
     Task(model, EXPERIMENTS["thresholds"], size, seed=0).check()
     axes, never = model.dimension, model.n_units(size) + 1
     # A cycle round the torus crosses L cells, in bonds that may each cross several.

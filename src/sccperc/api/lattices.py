@@ -35,7 +35,8 @@ def lattice(name: str | None = None, *, config: str | Path | None = None, **keys
         raise UserError("lattice() needs a name, such as 'manhattan', or a geometry and an orientation.")
     if isinstance(name, str) and "@" in name and not keys:
         return one_lattice(lattice(name.partition("@")[0], config=config), name)
-    if name is not None and not {"geometry", "orientation"} <= keys.keys():
+    is_whole = {"geometry", "orientation"} <= keys.keys() or entry.get("geometry") == "complete"
+    if name is not None and not is_whole:
         name, listed = _listed("name", name, config)
         entry = merge(listed, entry)
     if isinstance(points := entry.get("at"), Mapping):
@@ -43,7 +44,7 @@ def lattice(name: str | None = None, *, config: str | Path | None = None, **keys
     checked = validated(LatticeEntry, merge(entry, _PIPELINE_KEYS))
     if name is None:
         model = build_model(checked)
-        name = f"{model.geometry}_{model.rule}"
+        name = "digraph" if model.space == "complete" else f"{model.geometry}_{model.rule}"
     try:
         check_name(name)
     except (TypeError, ValueError) as error:

@@ -98,6 +98,7 @@ class OwnFunction(BaseExperiment[M]):
 class Observables(OwnFunction[Model], Experiment):
     nanoseconds_per_bond = 30.0
     bytes_per_bond = 80
+    spaces = ("torus", "box")
 
     def block_length(self, task: Task) -> int:
         """A Markov chain stays whole, or the bootstrap would part samples that are correlated."""

@@ -128,7 +128,7 @@ class Result:
 
         folder = folder_of("folder", folder)
         try:
-            with progress_bar("Drawing", len(files.figures_of(None, True))) as bar:
+            with progress_bar("Drawing", len(self._subjects.figures)) as bar:
                 build.write_report(self._subjects, folder, bar.update)
         except OSError as error:
             raise UserError(

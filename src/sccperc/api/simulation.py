@@ -18,11 +18,11 @@ from sccperc.config.messages import suggest
 from sccperc.config.settings import MOST_SIZES
 from sccperc.config.values import MOST_COUNTED, MOST_NETWORK_SAMPLES
 from sccperc.errors import UserError
-from sccperc.lattices import Lattice
+from sccperc.lattices import Lattice, Model
 from sccperc.lattices.lattice import Scan
 from sccperc.networks.experiments import NETWORK_EXPERIMENTS, SWEEP, NetworkExperiment
 from sccperc.networks.network import SIZE, Graph, Network
-from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
 from sccperc.sampling.experiments.base import sample_point
 from sccperc.store.blocks import BlockSet
 from sccperc.store.files import remove_abandoned
@@ -99,7 +99,8 @@ def simulate(
         request = network_request(system, experiment, samples, p, seed, {"sizes": sizes, **settings})
         folder = _folder(store, has_function=callable(experiment))
         return _simulate_network(system, request, folder, _worker(cores, experiment))
-    lattice, chosen = as_lattice_or_scan(system), _experiment(experiment)
+    lattice = as_lattice_or_scan(system)
+    chosen = _experiment(experiment, (lattice[0] if isinstance(lattice, Scan) else lattice).model)
     if isinstance(lattice, Scan):
         # An iterator of sizes must serve every point.
         listed = list(_counts(sizes, samples))
@@ -113,7 +114,7 @@ def simulate(
             **settings,
         }
         return each_point(lattice, chosen, lambda point: simulate(point, sizes=listed, **given))
-    if reason := chosen.skip_reason(lattice.model):
+    if reason := chosen.why_not(lattice.model):
         raise UserError(f"experiment: {lattice.name} cannot run {chosen.name}: {reason}. Choose another.")
     folder = _folder(store, has_function=callable(experiment) or lattice.model.rule == "function")
     worker = _worker(cores, experiment)
@@ -180,19 +181,19 @@ def _collect_blocks(requests: Sequence[Request], store: Path | None, worker: Wor
     return blocks
 
 
-def _experiment(typed: Any) -> Experiment:
+def _experiment(typed: Any, model: Model) -> Experiment:
     if callable(typed):
         return Observables(typed)
     if not isinstance(typed, str):
         raise refuse(
             "experiment", typed, f"Give a function of a configuration, or one of: {', '.join(EXPERIMENTS)}."
         )
-    return EXPERIMENTS[one_of("experiment", typed, EXPERIMENTS)]
+    return experiment_for(one_of("experiment", typed, EXPERIMENTS), model)
 
 
 def _p(lattice: Lattice, experiment: Experiment, typed: Any) -> float | None:
     if experiment.needs_p:
-        return lattice.sample_point if typed is None else probability("p", typed)
+        return lattice.sample_point if typed is None else probability("p", typed, lattice.model.highest_p)
     if typed is not None:
         raise refuse("p", typed, f"Leave it out: {experiment.name} covers every p at once.")
     return None

@@ -80,10 +80,10 @@ def threshold(
         error, seconds = _DEFAULT_ERROR, _DEFAULT_SECONDS
     target = _UNREACHABLE if error is None else positive("error", error, "1e-5")
     allowed = math.inf if seconds is None else positive("seconds", seconds, "60")
-    if lattice.exact_threshold is not None:
-        return Threshold(lattice.exact_threshold, 0.0, 0.0, "exact", True, ())
+    if exact := lattice.exact_threshold or lattice.model.known_point:
+        return Threshold(exact, 0.0, 0.0, "exact", True, ())
 
-    start = time.monotonic()
+    lattice, start = replace(lattice, model=lattice.model.closed), time.monotonic()
     samples = _Samples(on_a_thread if cores == 1 else partial(on_processes, cores))
     with progress_bar(f"Threshold of {lattice.name}", 1) as bar:
         requests = _first_requests(lattice, seed, samples.worker)

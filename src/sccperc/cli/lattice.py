@@ -50,6 +50,8 @@ def draw(
     settings = load_config(config, seed=seed)
     chosen = with_warnings(lattice_of(settings, lattice))
     name, model = chosen.name, chosen.model
+    if model.space == "complete":
+        raise UserError(f"{name} is a random digraph, whose sites have no places. Draw another lattice.")
     output = user_path(output or f"{name}.png")
     if output.suffix.lower() not in FORMATS:
         raise UserError(

@@ -91,6 +91,8 @@ def _task(
 
     config = load_config(path)
     model, seed = with_warnings(lattice_of(config, lattice)).model, config.seed if seed is None else seed
+    if reason := EXPERIMENTS[experiment].why_not(model):
+        raise UserError(f"This command cannot take {lattice}: {reason}. Use sccperc.simulate in Python.")
     task = Task(model, EXPERIMENTS[experiment], _whole("L", size), seed, p)
     task.check()
     return task

@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, field_serializer
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    field_serializer,
+    model_validator,
+)
 
 from sccperc.config.values import fraction
 
@@ -121,6 +130,7 @@ class Function(Strict):
 
 GeometryName = Annotated[
     Literal[
+        "complete",
         "square",
         "triangular",
         "honeycomb",
@@ -153,3 +163,12 @@ class Definition(Strict):
     aspect: tuple[Whole, ...] | None = Field(
         default=None, description="The torus has this many times L cells along each axis."
     )
+    boundary: Annotated[Literal["periodic", "open"], AnyCase] = Field(
+        default="periodic", description="A torus, or an open box that clusters span."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_needs_no_rule(cls, entry: Any) -> Any:
+        is_complete = isinstance(entry, dict) and str(entry.get("geometry")).strip().lower() == "complete"
+        return {"orientation": "forward"} | entry if is_complete else entry

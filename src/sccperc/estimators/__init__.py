@@ -11,6 +11,7 @@ from sccperc.estimators.base import (
     Usage,
 )
 from sccperc.estimators.chain import analyse_lattice, analyse_with, average_lattices
+from sccperc.estimators.digraph import GiantCurve
 from sccperc.estimators.exponents.size_distribution import SizeDistribution
 from sccperc.estimators.fitting import CrossingOver
 from sccperc.estimators.observables import OwnMeans

@@ -221,6 +221,7 @@ class Evidence:
 
 
 class Estimator(ABC):
+    spaces: ClassVar[tuple[str, ...]] = ("torus", "box")  # see `Model.space`
     reads: ClassVar[tuple[str, ...]] = ()  # experiments
     needs: ClassVar[
         tuple[type[Fact] | str, ...]

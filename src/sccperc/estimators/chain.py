@@ -54,7 +54,7 @@ def analyse_with(
             estimates=[each for each in _latest(found) if each.quantity in estimator.needs],
         )
 
-    for estimator in running_order():
+    for estimator in (each for each in running_order() if lattice.model.space in each.spaces):
         findings = estimator.estimate(evidence_for(estimator))
         checked = list(check_ranges(findings, estimator.quantities, lattice.model.dimension))
         found += check_wrapping(checked, lattice.model.dimension == 2)
@@ -71,8 +71,8 @@ def analyse_with(
             for of_experiment in series.values()
             for each in of_experiment
         ),
-        notes=tuple(each.text for each in _of_kind(Note, found)),
-        warnings=tuple(dict.fromkeys(each.text for each in _of_kind(Caution, found))),
+        notes=tuple(lattice.model.worded(each.text) for each in _of_kind(Note, found)),
+        warnings=tuple(dict.fromkeys(lattice.model.worded(each.text) for each in _of_kind(Caution, found))),
     )
 
 

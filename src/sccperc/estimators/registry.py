@@ -31,6 +31,9 @@ _LISTED = (
     "sweeps:Sweeps",
     "exponents.size_distribution:SizeDistributions",
     "observables:OwnObservables",
+    "wrapping.spanning:SpanningThreshold",
+    "wrapping.spanning:CriticalSpanning",
+    "digraph:RandomDigraph",
 )
 ESTIMATORS: dict[str, Estimator] = {
     kind.__name__: kind() for kind in (resolve_name(f"sccperc.estimators.{line}") for line in _LISTED)

@@ -92,35 +92,61 @@ def above(name: str, level: float) -> Callable[[Polynomials], np.ndarray]:
     return lambda polynomials: polynomials[name] - level * np.eye(1, ORDER + 1)
 
 
-def _at_each_p(given: Evidence, series: Series) -> Iterator[AtOneP]:
-    names, n_units = moment_names(given.model), given.model.n_units(series.size)
-    n_moments = len(names) * (ORDER + 1)
-    by_p: dict[float, np.ndarray] = {}  # [group, the moments and then the directions]
+def totals_by_p(
+    given: Evidence,
+    series: Series,
+    counts: Mapping[str, Sequence[str]],
+    column: str,
+    others: Sequence[str] = (),
+) -> Iterator[tuple[float, dict[str, np.ndarray], np.ndarray]]:
+    """Each p, with the sums [variant, k] of each moment, whose order 0 its `counts` add up to.
+    The higher orders are in `column`.
+
+    Last come the sums of some other columns, as [variant, column].
+    """
+    n_moments = len(counts) * (ORDER + 1)
+    by_p: dict[float, np.ndarray] = {}  # [group, the moments and then the others]
     for batch in series.read():
         assert batch.p is not None
         table = batch.table
-        counts = [sum(table[column].to_numpy() for column in MOMENTS[name]) for name in names]
-        higher = table["moments"].combine_chunks().flatten().to_numpy().reshape(len(table), len(names), ORDER)
-        moments = np.concatenate([np.transpose(counts)[..., None], higher], axis=2).reshape(len(table), -1)
-        values = np.column_stack([moments, *(table[f"turned_{way}"].to_numpy() for way in DIRECTIONS)])
+        zeroth = [sum(table[name].to_numpy() for name in names) for names in counts.values()]
+        higher = table[column].combine_chunks().flatten().to_numpy().reshape(len(table), -1, ORDER)
+        moments = np.concatenate([np.transpose(zeroth)[..., None], higher], axis=2).reshape(len(table), -1)
+        values = np.column_stack([moments, *(table[name].to_numpy() for name in others)])
         sums = by_p.setdefault(batch.p, np.zeros((count_groups(series), values.shape[1])))
         np.add.at(sums, group_of(series, table["block"].to_numpy()), values)
     draws = given.bootstrap.draw(series)
     for p, sums in by_p.items():
-        if np.count_nonzero(sums[:, 0]) < min(_FEWEST_GROUPS, len(sums)):
-            continue
-        variants = resample(draws, sums)
-        totals = dict(zip(names, np.split(variants[:, :n_moments], len(names), axis=1), strict=True))
+        if np.count_nonzero(sums[:, 0]) >= min(_FEWEST_GROUPS, len(sums)):
+            variants = resample(draws, sums)
+            totals = dict(zip(counts, np.split(variants[:, :n_moments], len(counts), axis=1), strict=True))
+            yield p, totals, variants[:, n_moments:]
+
+
+def as_polynomials(given: Evidence, means: Polynomials, n_units: int, p: float) -> dict[str, np.ndarray]:
+    polynomials = {name: mean * taylor_factors(n_units, p) for name, mean in means.items()}
+    if p == 1 and (regime := given.the(Regime)).steepness and not regime.is_settled:
+        polynomials = _with_borrowed_slopes(polynomials, regime.widths_per_p(n_units))
+        if given.model.dimension == 2:
+            polynomials["both"] = 2 * polynomials["one"] - polynomials["any"]
+    return polynomials
+
+
+def _at_each_p(given: Evidence, series: Series) -> Iterator[AtOneP]:
+    n_units, counts = (
+        given.model.n_units(series.size),
+        {name: MOMENTS[name] for name in moment_names(given.model)},
+    )
+    for p, totals, turned in totals_by_p(
+        given, series, counts, "moments", [f"turned_{way}" for way in DIRECTIONS]
+    ):
         means: dict[str, np.ndarray] = {
-            name: _mean(totals[name], totals["samples"]) for name in ("up", "dual_up") if name in totals
+            name: mean_of(totals[name], totals["samples"]) for name in ("up", "dual_up") if name in totals
         }
         for name, terms in (("plus", 4), ("one", 2), ("any", 1)):
-            means[name] = _mean(totals[f"turned_{name}"] / terms, totals["turned"])
+            means[name] = mean_of(totals[f"turned_{name}"] / terms, totals["turned"])
         means["both"] = 2 * means["one"] - means["any"]
-        polynomials = {name: mean * taylor_factors(n_units, p) for name, mean in means.items()}
-        if p == 1 and (regime := given.the(Regime)).steepness and not regime.is_settled:
-            polynomials = _with_borrowed_slopes(polynomials, regime.widths_per_p(n_units))
-        directions = variants[:, n_moments:] / totals["turned"][:, :1]
+        polynomials, directions = as_polynomials(given, means, n_units, p), turned / totals["turned"][:, :1]
         yield AtOneP(p, int(totals["samples"][DATA, 0]), n_units, polynomials, directions)
 
 
@@ -139,11 +165,10 @@ def _with_borrowed_slopes(polynomials: Polynomials, steepness: float) -> dict[st
         slope = (-1 if name == "dual_up" else 1) * steepness * heights["any" if name == "any" else "one"]
         each[:, 1:3] = slope, -probits[name] * slope**2 / heights[name] / 2
         each[OTHER_NU, 1:] *= 0.9
-    found["both"] = 2 * found["one"] - found["any"]
     return found
 
 
-def _mean(sums: np.ndarray, of_all: np.ndarray) -> np.ndarray:
+def mean_of(sums: np.ndarray, of_all: np.ndarray) -> np.ndarray:
     """The means of f K_k. Those of the K_k alone are known to be 0, which takes some noise out."""
     means, luck = sums / of_all[:, :1], of_all / of_all[:, :1]
     return np.column_stack(

@@ -138,7 +138,9 @@ class Reduced:
     """A thresholds or duality series, reduced."""
 
     size: int
-    distributions: dict[str, Distribution]  # any, one, both; for duality any, and dual (where it stops)
+    distributions: dict[
+        str, Distribution
+    ]  # any, one, both, and in a box path and h; for duality any and dual
     axis_means: np.ndarray  # [variant, axis]
 
 
@@ -183,8 +185,9 @@ def count_thresholds(series: Series, model: Model) -> Counted:
     n_units, groups, axes = model.n_units(series.size), count_groups(series), AXES[: model.dimension]
     with_dual = series.experiment == "duality"
     stride = max(1, int(np.sqrt(n_units)) // 64)
+    columns = ("dual",) if with_dual else ("path", "h") if model.space == "box" else ()
     tallies = {
-        kind: _Tally(n_units, groups, stride) for kind in (("any", "dual") if with_dual else WRAPPINGS)
+        kind: _Tally(n_units, groups, stride) for kind in (*WRAPPINGS[: 1 if with_dual else 3], *columns)
     }
     samples, axis_sums = np.zeros(groups), np.zeros((groups, len(axes)))
     for batch in series.read():
@@ -193,7 +196,7 @@ def count_thresholds(series: Series, model: Model) -> Counted:
         samples += np.bincount(group, minlength=groups)
         axis_sums += np.column_stack([np.bincount(group, along, minlength=groups) for along in m])
         for kind, tally in tallies.items():
-            counts = read_counts(batch.table, ["dual"], n_units) if kind == "dual" else _by_wrapping(m, kind)
+            counts = read_counts(batch.table, [kind], n_units) if kind in columns else _by_wrapping(m, kind)
             for along in counts:
                 tally.add(group, along)
     finished = {kind: tally.finish() for kind, tally in tallies.items()}

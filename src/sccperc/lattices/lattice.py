@@ -31,7 +31,7 @@ class Lattice:
     @property
     def sample_point(self) -> float | None:
         """The p of fixed-p experiments, unless a pilot must find one."""
-        return self.sample_at or self.exact_threshold
+        return self.sample_at or self.exact_threshold or self.model.known_point
 
     def __repr__(self) -> str:
         return f"<Lattice {self.name}: {self.model.summary}>"

@@ -3,19 +3,20 @@
 import hashlib
 import json
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from sccperc.config.definition import Definition, Function, Ice, Neighbours, Orientation, Pattern, Random
+from sccperc.config.definition import Function, Ice, Neighbours, Orientation, Pattern, Random
 from sccperc.errors import UserError
-from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, MISSING, TWO_WAY, Cell, make_cell
+from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, MISSING, TWO_WAY, Cell
 from sccperc.lattices.own_rule import Trials, try_out
-from sccperc.lattices.rules import canonical_rule, parse_tile, pointing_chances, settle_rule
+from sccperc.lattices.rules import canonical_rule, parse_tile, pointing_chances
 from sccperc.lattices.topology import Topology, find_topology
-from sccperc.lattices.torus import fold_tile, repeat_tile, stretch, torus_bonds
+from sccperc.lattices.torus import fold_tile, repeat_tile, torus_bonds
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,26 @@ class Model:
     cell: Cell
     orientation: Orientation
     percolation: str
+    boundary: str = "periodic"
+
+    highest_p: ClassVar[float] = 1
+    known_point: ClassVar[float | None] = None  # a proven threshold, at which to sample
+
+    @property
+    def space(self) -> str:
+        """A torus, a box, or the complete graph. Experiments and estimators say which they serve."""
+        return "box" if self.boundary == "open" else "torus"
+
+    @property
+    def closed(self) -> "Model":
+        """The torus that a box is cut from, which has the same threshold and nears it faster."""
+        return replace(self, boundary="periodic") if self.space == "box" else self
+
+    def worded(self, text: str) -> str:
+        """In a box, spanning takes the place of wrapping."""
+        words = {"wrap": "span", "wraps": "spans", "wrapping": "spanning"}
+        words |= {old.title(): new.title() for old, new in words.items()}
+        return re.sub(r"\w+", lambda word: words.get(word[0], word[0]), text) if self.space == "box" else text
 
     @property
     def canonical(self) -> dict[str, Any]:
@@ -32,6 +53,7 @@ class Model:
             orientation["function"] = self.trials.digest
         geometry = {"vectors": unit.vectors, "sites": unit.sites, "bonds": unit.bonds}
         tree = {"geometry": geometry, "orientation": orientation, "percolation": self.percolation}
+        tree |= {"boundary": "open"} if self.space == "box" else {}
         return json.loads(json.dumps(tree | ({"aspect": self.cell.aspect} if self.cell.block else {})))
 
     @cached_property
@@ -60,6 +82,7 @@ class Model:
         settings = self.orientation.model_dump(exclude={"rule", "tile", "function"}, exclude_defaults=True)
         rule = " ".join([self.rule, *(f"{key}={value}" for key, value in settings.items())])
         shape = f" ({':'.join(map(str, self.cell.aspect))})" if self.cell.block else ""
+        shape += " in an open box" * (self.space == "box")
         return f"{self.geometry}{shape}, {rule}, {self.percolation} percolation"
 
     @property
@@ -119,7 +142,9 @@ class Model:
 
     @property
     def smallest_size(self) -> int:
-        return max(2, self.period)
+        """No site of a box may lie on two opposite faces."""
+        least = 2 * self.cell.reach if self.space == "box" else 2
+        return math.ceil(least / self.period) * self.period
 
     def check_size(self, size: int) -> None:
         if size < self.smallest_size:
@@ -201,7 +226,8 @@ class Model:
     def has_square_torus(self) -> bool:
         vectors = np.array(self.cell.vectors)
         metric = vectors @ vectors.T
-        return self.dimension == 2 and bool(np.allclose(metric / metric[0, 0], np.eye(2), atol=1e-4))
+        is_plane_torus = self.space == "torus" and self.dimension == 2
+        return is_plane_torus and bool(np.allclose(metric / metric[0, 0], np.eye(2), atol=1e-4))
 
     def n_sites(self, size: int) -> int:
         return len(self.cell.sites) * size**self.dimension
@@ -217,17 +243,6 @@ class Model:
         if self.tile is None:
             return self.n_bonds(size)
         return self.n_bonds(size) * int(np.count_nonzero(self.tile)) // self.tile.size
-
-
-def build_model(definition: Definition) -> Model:
-    """Check that a definition makes sense. An error's text starts with the key at fault."""
-    geometry, percolation = definition.geometry, definition.percolation
-    unit = GEOMETRIES[geometry] if isinstance(geometry, str) else make_cell(geometry)
-    model = Model(
-        stretch(unit, definition.aspect), settle_rule(definition.orientation, unit, percolation), percolation
-    )
-    _ = model.trials  # a faulty function fails here, and not in the middle of a run
-    return model
 
 
 def bond_units(model: Model, size: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -121,7 +121,12 @@ def _draw_curves(findings: NetworkFindings) -> Figure:
         axes.fill_between(columns["p"], y - error, y + error, color=colour, alpha=0.25, linewidth=0)
     highest = (columns["mean"] + columns["mean_error"]).max()
     for null in findings.nulls:
-        style = {"color": _NULL_COLOURS[null.shuffle], "alpha": 0.3, "linewidth": 0, "zorder": 0}
+        style: dict[str, Any] = {
+            "color": _NULL_COLOURS[null.shuffle],
+            "alpha": 0.3,
+            "linewidth": 0,
+            "zorder": 0,
+        }
         for axes, name in ((shares, "largest"), (means, "mean")):
             low, high = (null.columns[f"{name}_{null.shuffle}_{side}"] for side in ("low", "high"))
             axes.fill_between(columns["p"], low, high, label=f"Shuffled {null.shuffle}", **style)

@@ -249,5 +249,5 @@ def open_network(path: Path) -> Network:
         raise UserError(f"Cannot read {path}: {error.strerror}. Start the run again.") from None
     found |= json.loads(found.pop("rest").tobytes())
     found |= {"notes": tuple(found["notes"]), "warnings": tuple(found["warnings"])}
-    texts = {name: np.array(value, object) for name, value in found.items() if isinstance(value, list)}
-    return Network(**found | texts)
+    found |= {name: np.array(value, object) for name, value in found.items() if isinstance(value, list)}
+    return Network(**found)

@@ -14,7 +14,7 @@ from sccperc.pipeline.budget import fit_budget
 from sccperc.pipeline.plan import check_folders
 from sccperc.pipeline.selection import gather
 from sccperc.planning.settings import lattice_of, load_tree, validate
-from sccperc.sampling.experiments import EXPERIMENTS
+from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,9 @@ def _find(
     if experiment in chosen.skipped:
         raise UserError(f"{name} does not run {experiment}: {chosen.skipped[experiment].rstrip('.')}.")
     blocks = gather(plan, chosen, experiment, plan.scan_pool().shards, notes=[], size=size)
-    found = Dataset(chosen.lattice, EXPERIMENTS[experiment], plan.config.seed, blocks)
+    found = Dataset(
+        chosen.lattice, experiment_for(experiment, chosen.lattice.model), plan.config.seed, blocks
+    )
     if not found.series:
         sizes = ", ".join(str(request.task.size) for request in chosen.requests_for(experiment))
         raise UserError(

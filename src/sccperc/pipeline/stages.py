@@ -47,9 +47,8 @@ def stage_folders(plan: Plan) -> Folders:
     if plan.lattices:
         add("tables", add("averages", estimates, told, code=["report"]))
         singles = [estimates[name] for name in plan.singles]
-        for figure in files.figures_of(config.study, has_lattices=bool(singles)):
-            if figure == files.OBSERVABLES:  # only a caller in Python has those
-                continue
+        experiments = {kind for name in plan.singles for kind in plan.lattices[name].experiments}
+        for figure in files.figures_of(config.study, experiments):
             shown = None if figure.kind == "drawing" else (singles, told)
             add(f"figures/{figure.stem}", shown, code=["report", f"figures/{figure.stem}.py"])
     for scan in plan.scans:

@@ -18,12 +18,12 @@ from sccperc.sampling.snapshot import hull_loops, snapshot
 def warm_up() -> None:
     """The kernels' types are the same for every model, so tiny ice lattices reach them all.
 
-    Those for three dimensions and more are compiled when first used, since few runs need them.
+    Those for boxes and higher dimensions are compiled when first used, since few runs need them.
     """
     for sampler in ("potts", "loop"):
         definition = {"geometry": "square", "orientation": {"rule": "ice", "sampler": sampler}}
         model = build_model(Definition.model_validate(definition))
-        for experiment in EXPERIMENTS.values():
+        for experiment in (each for each in EXPERIMENTS.values() if model.space in each.spaces):
             settings = dict.fromkeys(experiment.sampling.own_settings(), 4) | dict(
                 experiment.default_settings
             )

@@ -9,7 +9,7 @@ from sccperc.lattices import Lattice, Model
 from sccperc.lattices.sizes import adapt_size
 from sccperc.lattices.topology import describe, is_unusual
 from sccperc.planning.settings import doubts_about, lattice_of
-from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
 from sccperc.store.requests import Pilot, Request, count_at, pilot_size_for
 
 LARGEST_TYPED_SIZE = 10**9  # only keeps the arithmetic finite; each experiment has its own limit
@@ -64,11 +64,13 @@ def plan_scale(
     requests: list[Request] = []
     skipped: dict[str, str] = {}
     notes: list[str] = []
+    by_reason: dict[str, list[str]] = {}
     typed_sizes: dict[str, tuple[list[int], bool]] = {}
     if is_unusual(model.topology):
         notes.append(f"{name}: {describe(model.topology)}")
     notes += doubts_about(lattice)
-    for experiment_name, experiment in EXPERIMENTS.items():
+    for experiment_name in EXPERIMENTS:
+        experiment = experiment_for(experiment_name, model)
         if not experiment.concerns(model) and experiment_name not in (experiments or ()):
             continue
         shared, own = (
@@ -76,9 +78,9 @@ def plan_scale(
         )
         if experiments is not None and experiment_name not in experiments:
             skipped[experiment_name] = "it is not among this lattice's experiments"
-        elif reason := experiment.skip_reason(model):
+        elif reason := experiment.why_not(model):
             skipped[experiment_name] = reason
-            notes.append(f"{name} skips {experiment_name}: {reason.rstrip('.')}.")
+            by_reason.setdefault(reason.rstrip("."), []).append(experiment_name)
         elif shared is None and own is None:
             skipped[experiment_name] = f"the scale {scale_name} does not include it"
         else:
@@ -86,6 +88,7 @@ def plan_scale(
             requests += choice.requests()
             notes += choice.notes()
             typed_sizes[experiment_name] = choice.typed_sizes()
+    notes += [f"{name} skips {', '.join(names)}: {reason}." for reason, names in by_reason.items()]
     if not requests:
         reasons = "; ".join(f"{key}: {skipped[key].rstrip('.')}" for key in experiments or skipped)
         raise UserError(

@@ -9,7 +9,7 @@ from sccperc.lattices import Model
 from sccperc.planning.lattice_plan import LatticePlan, own_scale_of, plan_scale
 from sccperc.planning.resizing import by_experiment
 from sccperc.planning.settings import point_entries
-from sccperc.sampling.experiments import EXPERIMENTS
+from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
 
 _UNUSED = ("sweep", "hulls")  # no output of a scan comes from them
 _OUTDONE_BY_WINDING = ("growth", "duality")
@@ -21,7 +21,7 @@ _CHEAP_SECONDS = 0.3  # a size that costs less stays
 def _experiments_for(model: Model, scales: tuple[Scale, ...]) -> list[str]:
     """Those that give the thresholds, d_f and the R at the least cost."""
     names = [
-        name for name, each in EXPERIMENTS.items() if name not in _UNUSED and not each.skip_reason(model)
+        name for name in EXPERIMENTS if name not in _UNUSED and not experiment_for(name, model).why_not(model)
     ]
     if model.has_drift:
         return [name for name in names if name != "clusters"]

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sccperc.config.loading import merged_tree, validated, workflow_folder
 from sccperc.config.messages import suggest
@@ -15,9 +15,6 @@ from sccperc.lattices import Lattice, build_model
 from sccperc.lattices.cell import GEOMETRIES, make_cell
 from sccperc.lattices.lattice import Scan, rule_at
 from sccperc.sampling.experiments import EXPERIMENTS
-
-if TYPE_CHECKING:
-    pass
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +28,8 @@ def point_entries(name: str, entry: LatticeEntry) -> Iterator[tuple[Lattice, Lat
                 f"{key}: the points of a scan have different thresholds. Leave it out, or give it for one "
                 "point under 'at'."
             )
+    if entry.geometry == "complete":
+        raise UserError("scan: the random digraph has no setting to scan. Remove it.")
     cell = GEOMETRIES[entry.geometry] if isinstance(entry.geometry, str) else make_cell(entry.geometry)
     points = {point_label(point): point for point in scan_points(entry.scan)}
     for label in entry.at.keys() - points.keys():

@@ -34,7 +34,7 @@ def write_report(subjects: Subjects, out_dir: Path, tick: Callable[[], object] =
     write_macros(subjects, out_dir / files.MACROS)
     for stem, table in all_tables(subjects).items():
         write_table(table, out_dir / "tables" / stem)
-    for figure in files.figures_of(subjects.run.study, bool(subjects.lattices)):
+    for figure in subjects.figures:
         write_figure(figure, subjects, out_dir)
         tick()
     for scan in subjects.scans:
@@ -67,7 +67,7 @@ def _write_own(entry: files.FigureEntry, lattice: Subject, run: RunInfo, folder:
     run = replace(run, falls_short=lattice.falls_short)
     if subject := gallery.own_subject(entry, lattice, run):
         _write_plot(entry, subject, run, folder)
-    elif entry == files.PORTRAIT and not lattice.is_simulated_in_paper:
+    elif entry == files.PORTRAIT and lattice.has_portrait:
         from sccperc.report.sketch import draw_portrait  # it samples, and so needs numba
 
         model, p = lattice.result.lattice.model, gallery.portrait_p(lattice)

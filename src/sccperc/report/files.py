@@ -66,6 +66,7 @@ class FigureEntry(NamedTuple):
     title: str
     # A drawing needs no results, a single plot shows one lattice, and a joint plot shows several.
     kind: Literal["drawing", "single", "joint", "portrait"]
+    needs: str = ""  # experiments, any one of which may give its data
     beside: str = ""  # the stem of the figure that a lattice's own one follows on the page
 
     @property
@@ -90,25 +91,35 @@ FIGURES = (
     FigureEntry("fig02_random_diode", "Fig. 2", "Clusters of random diodes", "drawing"),
     FigureEntry("fig03_lattices", "Fig. 3", "The lattices", "drawing"),
     FigureEntry("fig04_mapping", "Fig. 4", "From bonds to sites", "drawing"),
-    FigureEntry("fig05_out_components", "Fig. 5", "Threshold from out-components", "single"),
-    FigureEntry("fig06_wrapping", "Fig. 6", "Wrapping probabilities", "single"),
-    FigureEntry("fig07_thresholds", "Fig. 7", "Threshold from wrapping", "single"),
-    FigureEntry("fig08_critical_wrapping", "Fig. 8", "Wrapping at the threshold", "joint"),
-    FigureEntry("fig09_collapse", "Fig. 9", "Cluster sizes through the transition", "single"),
-    FigureEntry("fig10_cluster_sizes", "Fig. 10", "Cluster sizes at the threshold", "joint"),
-    FigureEntry("fig11_exponents", "Fig. 11", "Exponents beside earlier work", "joint"),
-    FigureEntry("fig12_size_distribution", "Fig. 12", "Distribution of cluster sizes", "single"),
+    FigureEntry("fig05_out_components", "Fig. 5", "Threshold from out-components", "single", "growth"),
+    FigureEntry("fig06_wrapping", "Fig. 6", "Wrapping probabilities", "single", "thresholds"),
+    FigureEntry("fig07_thresholds", "Fig. 7", "Threshold from wrapping", "single", "thresholds"),
+    FigureEntry(
+        "fig08_critical_wrapping", "Fig. 8", "Wrapping at the threshold", "joint", "thresholds clusters"
+    ),
+    FigureEntry("fig09_collapse", "Fig. 9", "Cluster sizes through the transition", "single", "sweep"),
+    FigureEntry("fig10_cluster_sizes", "Fig. 10", "Cluster sizes at the threshold", "joint", "clusters"),
+    FigureEntry("fig11_exponents", "Fig. 11", "Exponents beside earlier work", "joint", "clusters arms"),
+    FigureEntry("fig12_size_distribution", "Fig. 12", "Distribution of cluster sizes", "single", "clusters"),
     FigureEntry("fig13_hull_walk", "Fig. 13", "The hull walk", "drawing"),
-    FigureEntry("fig14_hull_length", "Fig. 14", "Hull dimension", "single"),
-    FigureEntry("convergence", "Not in the paper", "Convergence of the threshold estimators", "single"),
+    FigureEntry("fig14_hull_length", "Fig. 14", "Hull dimension", "single", "hulls"),
+    FigureEntry(
+        "convergence",
+        "Not in the paper",
+        "Convergence of the threshold estimators",
+        "single",
+        "thresholds duality winding",
+    ),
 )
-OBSERVABLES = FigureEntry("observables", "", "Your own observables", "single")
+BESIDE_THE_PAPER = "fig11_exponents"  # which a study leaves out
+OBSERVABLES = FigureEntry("observables", "", "Your own observables", "single", "observables")
 # These are drawn only in a lattice's own folder, and only where it has the data.
 LATTICE_FIGURES = (
     OBSERVABLES,
-    FigureEntry("effective_exponents", "", "Effective exponents", "single"),
-    FigureEntry("winding_limits", "", "Wrapping probabilities from winding", "single"),
-    FigureEntry("fitted_collapse", "", "A fitted collapse", "single", beside="fig09_collapse"),
+    FigureEntry("effective_exponents", "", "Effective exponents", "single", "thresholds clusters hulls"),
+    FigureEntry("giant_cluster", "", "The giant cluster", "single", "sweep"),
+    FigureEntry("winding_limits", "", "Wrapping probabilities from winding", "single", "winding"),
+    FigureEntry("fitted_collapse", "", "A fitted collapse", "single", "sweep", beside="fig09_collapse"),
 )
 PORTRAIT = FigureEntry("lattice", "", "The lattice", "portrait")  # of each lattice that is not the paper's
 TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality", "winding", "best")
@@ -131,9 +142,12 @@ def main_figures(study: str | None) -> tuple[FigureEntry, ...]:
     return () if study else FIGURES
 
 
-def figures_of(study: str | None, has_lattices: bool) -> list[FigureEntry]:
-    """All that a run may draw. `has_lattices` is false if it has only scans."""
-    own = [each for each in (*FIGURES, *LATTICE_FIGURES, PORTRAIT) if each.kind != "drawing" and has_lattices]
+def figures_of(study: str | None, experiments: set[str]) -> list[FigureEntry]:
+    """All that a run may draw, given the experiments of those lattices that are not points of a scan."""
+    own = [each for each in (*FIGURES, *LATTICE_FIGURES) if experiments & {*each.needs.split()}]
+    own = [each for each in own if not (study and each.stem == BESIDE_THE_PAPER)] + [PORTRAIT] * bool(
+        experiments
+    )
     return list(dict.fromkeys([*main_figures(study), *own]))
 
 

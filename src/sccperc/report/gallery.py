@@ -9,13 +9,11 @@ from types import ModuleType
 from matplotlib.figure import Figure
 
 from sccperc.estimators import OwnMeans
-from sccperc.report.files import FIGURES, LATTICE_FIGURES, OBSERVABLES, FigureEntry, RunInfo
+from sccperc.report.files import BESIDE_THE_PAPER, FIGURES, LATTICE_FIGURES, OBSERVABLES, FigureEntry, RunInfo
 from sccperc.report.scan_plots import ScanPlot, scan_plots
 from sccperc.report.scans import ScanResult
 from sccperc.report.style import add_heading, house_style
 from sccperc.report.subjects import Subject, Subjects
-
-_BESIDE_THE_PAPER = ("fig11_exponents",)
 
 
 def module_of(figure: FigureEntry) -> ModuleType:
@@ -29,7 +27,7 @@ def followers(figure: FigureEntry) -> list[FigureEntry]:
 def own_subject(figure: FigureEntry, lattice: Subject, run: RunInfo) -> Subject | Subjects | None:
     """What a plot in a lattice's folder shows, if it has it. The paper's lattices share the joint ones."""
     kinds = ("single",) if lattice.is_simulated_in_paper else ("single", "joint")
-    if figure.kind not in kinds or (run.study and figure.stem in _BESIDE_THE_PAPER):
+    if figure.kind not in kinds or (run.study and figure.stem == BESIDE_THE_PAPER):
         return None
     if not module_of(figure).shows(lattice.result):
         return None
@@ -63,7 +61,8 @@ def main_subject(figure: FigureEntry, subjects: Subjects) -> Subject | Subjects 
 
 
 def reason_for_absence(figure: FigureEntry) -> str:
-    return f"It needs results of the {module_of(figure).NEEDS} experiment that no lattice in this run has."
+    needed = " or ".join(figure.needs.split())
+    return f"It needs results of the {needed} experiment that no lattice in this run has."
 
 
 def named_plots(subjects: Subjects) -> dict[str, Callable[[], Figure]]:

@@ -72,7 +72,7 @@ def _main_pictures(subjects: Subjects, find: Find) -> list[Picture]:
 def _own_pictures(lattice: Subject, subjects: Subjects, find: Find) -> list[Picture]:
     """Those that the page does not already show among the numbered figures."""
     folder, pictures = files.lattice_folder(lattice.name), []
-    if not lattice.is_simulated_in_paper:
+    if lattice.has_portrait:
         caption = sketch.portrait_caption(lattice.result.lattice.model, gallery.portrait_p(lattice))
         pictures.append(
             picture_of(find, f"{folder}/{files.PORTRAIT.stem}", "", files.PORTRAIT.title, caption)
@@ -82,9 +82,12 @@ def _own_pictures(lattice: Subject, subjects: Subjects, find: Find) -> list[Pict
         main = gallery.main_subject(leader, subjects)
         shown = main.lattices if isinstance(main, Subjects) else (main,)
         if leader not in files.main_figures(subjects.run.study) or len(shown) > 1 or shown[0] is not lattice:
-            caption = gallery.module_of(entry).caption(subject)
+            worded = lattice.result.lattice.model.worded
+            caption = worded(gallery.module_of(entry).caption(subject))
             pictures.append(
-                picture_of(find, f"{folder}/{entry.stem_in(subjects.run.study)}", "", entry.title, caption)
+                picture_of(
+                    find, f"{folder}/{entry.stem_in(subjects.run.study)}", "", worded(entry.title), caption
+                )
             )
     return pictures
 

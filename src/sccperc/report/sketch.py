@@ -212,9 +212,10 @@ def size_for(model: Model, sites: int) -> int:
 def portrait_caption(model: Model, p: float) -> str:
     projection = " The third axis recedes up and to the right." if model.dimension >= 3 else ""
     projection += " Only a slice through the first three axes is shown." * (model.dimension > 3)
+    edge = ", and one that crosses the periodic boundary appears at both its ends" * (model.space == "torus")
     return (
-        "(a) The arrows; a bond with two heads runs both ways, and one that crosses the periodic boundary "
-        f"appears at both its ends. (b) The clusters of one sample at $p$ = {p:.4g}, the largest in "
+        f"(a) The arrows; a bond with two heads runs both ways{edge}. "
+        f"(b) The clusters of one sample at $p$ = {p:.4g}, the largest in "
         f"blue.{projection}"
     )
 

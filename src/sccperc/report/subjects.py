@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sccperc.estimators import Comparison, LatticeResult, average_lattices, method_labels, quantity_labels
-from sccperc.report.files import RunInfo
+from sccperc.report.files import FigureEntry, RunInfo, figures_of
 from sccperc.report.formatting import MISSING, exponent, literal, with_error
 from sccperc.report.published import PaperLattice, largest_sampling, paper_lattices, recognise
 from sccperc.report.scans import ScanResult, gather_scans
@@ -77,6 +77,11 @@ class Subject:
         return self.paper is not None and self.paper.simulated
 
     @property
+    def has_portrait(self) -> bool:
+        """The paper's lattices have Fig. 3, and a random digraph's sites have no places."""
+        return not self.is_simulated_in_paper and self.result.lattice.model.space != "complete"
+
+    @property
     def falls_short(self) -> bool:
         """Whether it is one of the paper's, with less of some experiment than the paper has."""
         for experiment, (size, samples) in largest_sampling().items() if self.is_simulated_in_paper else ():
@@ -136,6 +141,11 @@ class Subjects:
     @property
     def lattices(self) -> tuple[Subject, ...]:
         return self.papers + self.added
+
+    @property
+    def figures(self) -> list[FigureEntry]:
+        experiments = {usage.experiment for each in self.lattices for usage in each.result.usage}
+        return figures_of(self.run.study, experiments)
 
     @property
     def listed_averages(self) -> tuple[Estimate, ...]:

@@ -53,7 +53,7 @@ class Judgement:
 
 def comparable_values(model: Model, key: str) -> dict[str, Number]:
     """The R hold only for one piece on a torus that is square at large scales."""
-    is_square = model.topology.is_one_piece and has_quarter_turn(model)
+    is_square = model.space == "torus" and model.topology.is_one_piece and has_quarter_turn(model)
     values = class_values(key, model.dimension)
     return {name: value for name, value in values.items() if is_square or not name.startswith("R_")}
 
@@ -69,6 +69,8 @@ def _tests(result: LatticeResult, key: str) -> dict[str, Test]:
 def _from_definition(result: LatticeResult) -> Judgement | None:
     topology, point = result.lattice.model.topology, result.fact(CriticalPoint)
     neither = tuple(ClassVerdict(key, DIFFERS, {}) for key in TITLES)
+    if result.lattice.model.space == "complete":
+        return Judgement("mean field", "Any site may point at any other, so there is no space to matter.")
     if result.transition == "none":
         return Judgement("none", "It has no transition.")
     if topology.span == 1:

@@ -11,9 +11,10 @@ from sccperc.kernels.keys import mark_occupied, occupation_limit
 from sccperc.kernels.search import new_search
 from sccperc.kernels.sweep import add_cluster_curves, new_sweep
 from sccperc.lattices import BACKWARD, FORWARD, Model
+from sccperc.lattices.box import crossings
 from sccperc.lattices.cell import ALWAYS_SHIFT
 from sccperc.lattices.model import bond_units
-from sccperc.lattices.torus import cell_coordinates, torus_bonds, torus_positions
+from sccperc.lattices.torus import torus_bonds, torus_positions
 
 
 def cluster_labels(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> np.ndarray:
@@ -58,9 +59,8 @@ class Torus:
     @cached_property
     def windings(self) -> np.ndarray:
         """[arc, axis]: how often it crosses the edge of the torus, with the sign of its direction."""
-        cells, dimension = cell_coordinates(self.model.dimension, self.size), self.model.dimension
-        turns = np.vstack([(cells + offset) // self.size for *_, offset in self.model.cell.bonds])
-        return np.stack([turns, -turns], axis=1).reshape(-1, dimension).astype(np.int8)
+        turns = crossings(self.model, self.size)
+        return np.stack([turns, -turns], axis=1).reshape(-1, self.model.dimension)
 
     def open(self, samples: Samples, index: int, p: float) -> "OpenSample":
         keys = samples.keys[index].copy()

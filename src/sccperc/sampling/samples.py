@@ -10,6 +10,7 @@ from sccperc.config.definition import Ice
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import LAST_KEY
 from sccperc.lattices import Model
+from sccperc.lattices.box import crossings
 from sccperc.lattices.cell import ALWAYS_SHIFT, TWO_WAY
 from sccperc.sampling.arrows import DrawArrows, add_two_way, branch, independent_arrows, random_integers
 from sccperc.sampling.ice import ice_chain
@@ -43,6 +44,10 @@ class Sampler:
     def _draw(self) -> DrawArrows:
         return independent_arrows(self.model, self.size)
 
+    @cached_property
+    def _is_uncut(self) -> np.ndarray:
+        return np.count_nonzero(crossings(self.model, self.size), axis=1) == 0
+
     def arrows(self, streams: Streams) -> Callable[[int], np.ndarray]:
         """Start a block. The result gives the arrows of its next samples, as one row if they never change."""
         model, shares = self.model, self.model.two_way_on_top
@@ -54,6 +59,7 @@ class Sampler:
 
         def draw(count: int) -> np.ndarray:
             arrows = by_rule(count) if shares is None else add_two_way(shares, coins, count, by_rule(count))
+            arrows = arrows * self._is_uncut if model.space == "box" else arrows
             return _WAITING_TO_TURN.take(arrows) if model.percolation == "two_way" else arrows
 
         return draw

@@ -75,9 +75,9 @@ class SlicedSampler:
             find_winding(*self.course(flood), units, batch.arrows, row)
         return winds
 
-    def new_sums(self, floods: list[Flood]) -> np.ndarray:
-        return np.zeros((2 ** len(floods), POWERS), np.int64)
+    def new_sums(self, n_flags: int) -> np.ndarray:
+        return np.zeros((2**n_flags, POWERS), np.int64)
 
-    def add(self, batch: Vectors, floods: list[Flood], centre: int, sums: np.ndarray) -> None:
-        """Add each sample's (m - centre)^k to sums[flags, k], with a bit of `flags` for each flood."""
-        add_power_sums(batch.units, self.winds(batch, floods), centre, self._records, sums)
+    def add(self, batch: Vectors, flags: np.ndarray, centre: int, sums: np.ndarray) -> None:
+        """Add each sample's (m - centre)^k to sums[flags, k], with a bit for each of flags[bit, vector]."""
+        add_power_sums(batch.units, flags, centre, self._records, sums)

@@ -31,6 +31,10 @@ class Curve:
         return cls(np.array(list(points)), np.stack(list(points.values()), axis=1), **form)
 
     @property
+    def correction_lengths(self) -> np.ndarray:
+        return (self.sizes if self.lengths is None else self.lengths) * 1.0
+
+    @property
     def has_term(self) -> bool:
         return self.term is not None
 

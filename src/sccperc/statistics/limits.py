@@ -50,7 +50,7 @@ class Limit:
 
 def _hidden(curve: Curve) -> np.ndarray:
     """The prior covariance of the correction that is expected, and of the next ones, which may cancel it."""
-    (amplitude, w), sizes = curve.expected, curve.sizes[:, None].astype(float)
+    (amplitude, w), sizes = curve.expected, curve.correction_lengths[:, None]
     terms = amplitude * sizes**-w * (_HIDDEN_LENGTH / sizes) ** _TERMS[:3]
     return terms @ terms.T
 
@@ -62,7 +62,7 @@ class _Points:
         is_power = curves[0].kind == "power"
         variants = [np.log(each.variants) if is_power else each.variants for each in curves]
         self.sizes, self.variants = (
-            np.hstack([each.sizes if each.lengths is None else each.lengths for each in curves]) * 1.0,
+            np.hstack([each.correction_lengths for each in curves]),
             np.hstack(variants),
         )
         self.member = scipy.linalg.block_diag(
@@ -73,7 +73,7 @@ class _Points:
         terms = scipy.linalg.block_diag(
             *(np.c_[each.term] if each.has_term else each.variants[:0].T for each in curves)
         )
-        wanted = np.log(self.sizes) if is_power else np.ones(len(self.sizes))
+        wanted = np.log(np.hstack([each.sizes for each in curves])) if is_power else np.ones(len(self.sizes))
         self.free = np.column_stack([*(self.member.T if is_power else ()), terms, wanted])
         # Taking out a rough fit keeps the digits that the corrections are made of.
         rough = np.linalg.lstsq(self.free, self.variants[DATA])[0]

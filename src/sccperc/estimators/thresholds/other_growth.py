@@ -63,7 +63,7 @@ class DirectedThreshold(Estimator):
             return
         if given.model.spreads_at_zero:
             yield Note("p_c = 0, since the arcs that are always open hold a path that runs on for ever.")
-        elif reason := EXPERIMENTS["growth"].skip_reason(given.model):
+        elif reason := EXPERIMENTS["growth"].why_not(given.model):
             yield Caution(
                 f"p_c is not measured. Under a drift that takes growth, which cannot run here: {reason}."
             )
@@ -90,9 +90,7 @@ class StrongThreshold(Estimator):
                 "appears at any p."
             )
         elif not given.series["dual_growth"]:
-            reason = (
-                EXPERIMENTS["dual_growth"].skip_reason(given.model) or "it takes the dual_growth experiment"
-            )
+            reason = EXPERIMENTS["dual_growth"].why_not(given.model) or "it takes the dual_growth experiment"
             yield Note(f"p_strong is not measured: {reason}.")
         else:
             for finding in estimate_from_growth(given, given.series["dual_growth"], DUAL):

@@ -101,7 +101,7 @@ def find_roots(
     return None
 
 
-def _crossing(curves: Sequence[WindingCurves]) -> Yields[Curve | None]:
+def crossing_roots(curves: Sequence[WindingCurves]) -> Yields[Curve | None]:
     """Roots of R_plus = level, with a term for how far that level is from the one at which the sizes cross.
 
     Any level would do. The one at which the largest size meets its half leaves that term small.
@@ -127,12 +127,12 @@ def _choose(given: Evidence, curves: Sequence[WindingCurves]) -> Yields[tuple[Ro
         return "dual", (yield from find_roots(curves, _less_dual, FEWEST_SIZES, "p_c"))
     if (reason := why_not_pinson(given)) is None:
         roots = yield from find_roots(curves, above("up", PINSON), FEWEST_SIZES, "p_c")
-        crossing = quietly(_crossing(curves))
+        crossing = quietly(crossing_roots(curves))
         if roots is None or crossing is None or _agree(given, roots, crossing):
             return "pinson", roots
         reason = "the sizes cross elsewhere"
     yield Note(f"Winding has no dual to match, and does not use Pinson's value because {reason}.")
-    return "crossing", (yield from _crossing(curves))
+    return "crossing", (yield from crossing_roots(curves))
 
 
 def _agree(given: Evidence, *roots: Curve) -> bool:
@@ -147,6 +147,7 @@ def _agree(given: Evidence, *roots: Curve) -> bool:
 
 
 class WindingThreshold(Estimator):
+    spaces = ("torus",)
     needs = (WindingCurves, Regime, Nu)
     gives = (Candidate, Doubt, WindingFit)
     quantities = {"p_c": "$p_c$"}

@@ -52,14 +52,16 @@ def reconciled(fits: Sequence[Estimate]) -> list[Estimate]:
     return [moved(fits[0]), fits[1], moved(fits[2])]
 
 
-def _wrapping_at(thresholds: Sequence[Reduced], p: np.ndarray) -> dict[str, BySize]:
+def wrapping_at(
+    thresholds: Sequence[Reduced], p: np.ndarray, kinds: Sequence[str] = WRAPPINGS
+) -> dict[str, BySize]:
     """R_L at each variant's own p."""
     grid = covering_grid(p)
     return {
         kind: {
             each.size: interpolate(grid, each.distributions[kind].probability(grid), p) for each in thresholds
         }
-        for kind in WRAPPINGS
+        for kind in kinds
     }
 
 
@@ -78,7 +80,7 @@ class CriticalWrapping(Estimator):
         # Exactly at p = 1 the flags of the clusters experiment say as much as thresholds, and come cheaper.
         use_flags = len(thresholds) < FEWEST_SIZES or bool(np.all(p == 1))
         use_flags &= len(clusters.largest) >= min(len(thresholds), FEWEST_SIZES)
-        wrapping = clusters.wrapping if use_flags else _wrapping_at(thresholds, p)
+        wrapping = clusters.wrapping if use_flags else wrapping_at(thresholds, p)
         hidden = hidden_amplitude(given.model), 1.0
         curves = {
             f"R_{kind}": Curve.of(points, expected=hidden) for kind, points in wrapping.items() if points

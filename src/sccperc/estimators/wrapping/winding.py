@@ -74,6 +74,7 @@ def _extrapolate(given: Evidence, quantity: str, curve: Curve) -> Yields[Estimat
 
 
 class WindingWrapping(Estimator):
+    spaces = ("torus",)
     needs = (WindingCurves, WindingFit, CriticalPoint, Regime, Nu, "p_c")
     quantities = QUANTITIES | {"R_plus": r"$R_\mathrm{plus}$", "w_one": r"$w_\mathrm{one}$"}
 
@@ -147,6 +148,6 @@ class BestWrapping(Estimator):
     def average(self, results: Sequence[LatticeResult], earlier: Sequence[Estimate]) -> Iterator[Estimate]:
         three = [row for row in earlier if row.quantity in QUANTITIES]
         yield from most_precise(
-            [[row for row in three if row.method == name] for name in ("winding", ALL_SIZES)]
+            [[row for row in three if row.method == name] for name in ("winding", "spanning", ALL_SIZES)]
         )
         yield from (as_best(row) for row in earlier if row.quantity == "R_plus")

@@ -19,7 +19,6 @@ from sccperc.report.style import GREY, PAGE, look, name_panels, panels
 from sccperc.report.subjects import Subject, resolved_w
 from sccperc.statistics.estimates import Estimate
 
-NEEDS = "thresholds, duality or winding"
 RESOLVED = 2  # errors by which a point must differ from p_c to be drawn as a value and not as a bound
 # Label, trend, and the method of the extrapolated value.
 ESTIMATORS = (

@@ -14,7 +14,6 @@ from sccperc.report.universality import ORDINARY, QUANTITIES, STRONG, TITLES, co
 from sccperc.statistics.bootstrap import DATA, error, systematic
 from sccperc.statistics.curves import Curve
 
-NEEDS = "thresholds, clusters or hulls"
 _LINES: dict[str, dict[str, Any]] = {
     ORDINARY: {"color": GREEN, "linestyle": "--"},
     STRONG: {"color": RED, "linestyle": ":"},

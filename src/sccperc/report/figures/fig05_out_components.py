@@ -7,8 +7,6 @@ from sccperc.report.plotting import Plot, few_ticks, legend, mark_threshold, rec
 from sccperc.report.style import BLUE, COLUMN, GREY, look, name_panels, panels
 from sccperc.report.subjects import Subject, printed
 
-NEEDS = "growth"
-
 
 def shows(result: LatticeResult) -> bool:
     return result.fact(GrowthCurves) is not None

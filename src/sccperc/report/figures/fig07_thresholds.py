@@ -14,7 +14,6 @@ from sccperc.report.style import PAGE, look, name_panels, panels
 from sccperc.report.subjects import Subject, wrapping_names
 from sccperc.statistics.estimates import Trend
 
-NEEDS = "thresholds"
 ORDINATES = {"p_av": r"$p_\mathrm{av}$", "cell": r"$p_\mathrm{c\text{-}c}$"}
 
 
@@ -50,6 +49,6 @@ def draw(lattice: Subject) -> Plot:
             leave_blank(
                 panel, "Some samples never wrap" if estimator == "p_av" else "The curves do not cross"
             )
-    name_panels(axes, ["First wrapping", "Cell-to-cell"])
+    name_panels(axes, [lattice.result.lattice.model.worded("First wrapping"), "Cell-to-cell"])
     legend_below(figure, wrapping_names(lattice.dimension))
     return Plot(figure, rows)

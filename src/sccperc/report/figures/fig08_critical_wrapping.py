@@ -13,7 +13,6 @@ from sccperc.report.plotting import (
 from sccperc.report.style import COLUMN, name_panels, panels
 from sccperc.report.subjects import Subjects, wrapping_names
 
-NEEDS = "thresholds or clusters"
 KEYS = [f"R_{wrapping}" for wrapping in WRAPPINGS]
 
 

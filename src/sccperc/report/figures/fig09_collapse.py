@@ -8,7 +8,6 @@ from sccperc.report.plotting import Plot, draw_curve, leave_blank, legend, mark_
 from sccperc.report.style import COLUMN, look, name_panels, panels
 from sccperc.report.subjects import Subject, printed
 
-NEEDS = "sweep"
 HALF_WIDTH = 2.0  # of the collapses, in L^(1/nu) (p - p_c)
 POINTS = 12  # for each size in a collapse
 

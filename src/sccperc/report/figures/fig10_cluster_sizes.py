@@ -5,7 +5,6 @@ from sccperc.report import plotting
 from sccperc.report.style import COLUMN, name_panels, panels
 from sccperc.report.subjects import Subjects
 
-NEEDS = "clusters"
 ORDINATES = {"largest": "$S$", "mean": "$q/N$"}
 
 

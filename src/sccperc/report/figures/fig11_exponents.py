@@ -10,7 +10,6 @@ from sccperc.report.style import COLUMN, FAINT, GREY, INK, Look, panels
 from sccperc.report.subjects import AVERAGE, Subjects, quantity_name
 from sccperc.statistics.estimates import Estimate, find_estimate
 
-NEEDS = "two-dimensional clusters"
 EXPONENTS = ("beta", "gamma")
 
 Point = tuple[float, float]  # value and error

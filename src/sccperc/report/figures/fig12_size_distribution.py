@@ -7,7 +7,6 @@ from sccperc.report.plotting import Plot, legend, records
 from sccperc.report.style import COLUMN, look, panels
 from sccperc.report.subjects import Subject, printed
 
-NEEDS = "clusters"
 SMALLEST = 16  # below this, the lattice allows some sizes of cluster and forbids others
 
 

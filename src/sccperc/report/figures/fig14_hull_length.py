@@ -5,7 +5,6 @@ from sccperc.report import plotting
 from sccperc.report.style import BLUE, COLUMN, YELLOW, Look, panels
 from sccperc.report.subjects import Subject, method_name, printed
 
-NEEDS = "hulls"
 KEYS = ("hull_by_size", "hull_unweighted")
 LOOKS = (Look(BLUE, "o"), Look(YELLOW, "s"))
 MARKER_SIZES = (6.5, 3)  # the two nearly coincide

@@ -6,8 +6,6 @@ from sccperc.report.plotting import Plot, records
 from sccperc.report.subjects import Subject
 from sccperc.statistics.collapse import FittedCollapse
 
-NEEDS = "sweep"
-
 
 def shows(result: LatticeResult) -> bool:
     return result.fact(SweepCollapse) is not None

@@ -10,8 +10,6 @@ from sccperc.report.formatting import literal
 from sccperc.report.style import COLUMN, PAGE, look, panels
 from sccperc.report.subjects import Subject, printed
 
-NEEDS = "observables"
-
 
 def shows(result: LatticeResult) -> bool:
     return bool(result.every(OwnMeans))

@@ -48,6 +48,8 @@ BLOCK_SECONDS = 2e-4
 # A path through all N sites winds N x reach / L times at most. This keeps that inside a winding's 21 bits.
 _MOST_TURNS = 2**19
 
+_SPACES = {"torus": "a torus", "box": "an open box", "complete": "a random digraph"}
+
 M = TypeVar("M", bound=System, default=Model)
 
 Extent = tuple[list[int], Mapping[str, int]]  # an experiment's sizes, in order, and its settings
@@ -192,12 +194,19 @@ class BaseExperiment(ABC, Generic[M]):
 class Experiment(BaseExperiment[Model]):
     """An experiment on a lattice."""
 
+    spaces: ClassVar[tuple[str, ...]] = ("torus",)  # see `Model.space`
     max_bonds: ClassVar[int] = 2**28
 
     # Measured on the square lattice with every core busy; see docs/performance.md.
     nanoseconds_per_bond: ClassVar[float]
     bytes_per_bond: ClassVar[int]
     small_lattice_cost: ClassVar[float] = 10.0
+
+    def why_not(self, model: Model) -> str | None:
+        """Its `skip_reason`, unless the model's space already rules it out."""
+        if model.space in self.spaces:
+            return self.skip_reason(model)
+        return f"it needs {_SPACES[self.spaces[0]]}, and this is {_SPACES[model.space]}"
 
     def check(self, task: Task) -> None:
         """Refuse a size that does not fit the model, or that is past the experiment's limit."""

@@ -29,12 +29,16 @@ class Clusters(Experiment):
             "histogram": pa.list_(pa.int64()),
         }
 
+    def workspace(self, task: Task) -> Any:
+        from sccperc.sampling.workspace import workspace_for
+
+        return workspace_for(task.model, task.size)
+
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
         from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS
         from sccperc.sampling.samples import Sampler
-        from sccperc.sampling.workspace import workspace_for
 
-        sampler, workspace = Sampler(task.model, task.size), workspace_for(task.model, task.size)
+        sampler, workspace = Sampler(task.model, task.size), self.workspace(task)
         p, n_sites = sample_point(task), task.model.n_sites(task.size)
         for streams in blocks:
             measured = [workspace.clusters(batch, p) for batch in sampler.batches(streams, task.block_length)]

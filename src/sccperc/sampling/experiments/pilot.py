@@ -62,6 +62,7 @@ def _tasks(model: Model, seed: int, largest_size: int) -> list[tuple[Task, int]]
 
 
 def pilot_seconds(model: Model, largest_size: int) -> float:
+    model = model.closed
     if _grows(model):
         return drift_pilot_seconds(model, pilot_cutoff(largest_size))
     if unbounded.has_own_pilot(model):
@@ -71,6 +72,7 @@ def pilot_seconds(model: Model, largest_size: int) -> float:
 
 def find_sample_point(model: Model, seed: int, largest_size: int, sample: Sample = Task.sample) -> float:
     """A p close enough to p_c to reweight samples of `largest_size`; 1 if there is no transition below 1."""
+    model = model.closed
     if model.topology.span < 2:
         return 1.0
     if _grows(model):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class Sweep(Experiment):
     name = "sweep"
     version = 1
+    spaces = ("torus", "box")
     fewest_sizes = 1
     max_bonds = 2**23
     nanoseconds_per_bond = 250.0

@@ -37,12 +37,16 @@ class Thresholds(Experiment):
 
         return table.to_pandas(use_threads=False, types_mapper={pa.int32(): pd.Int32Dtype()}.get)
 
-    def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
-        from sccperc.sampling.samples import Sampler
+    def workspaces(self, task: Task) -> list[Any]:
         from sccperc.sampling.workspace import workspace_for
 
+        return [workspace_for(task.model, task.size, dual) for dual in self.graphs]
+
+    def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
+        from sccperc.sampling.samples import Sampler
+
         sampler, never = Sampler(task.model, task.size), task.model.n_units(task.size) + 1
-        workspaces = [workspace_for(task.model, task.size, dual) for dual in self.graphs]
+        workspaces = self.workspaces(task)
         for streams in blocks:
             batches = sampler.batches(streams, task.block_length)
             ranks = np.vstack(

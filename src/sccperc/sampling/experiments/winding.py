@@ -1,6 +1,7 @@
 """Winding: the directions that cycles wind in at fixed p, with a sample in each bit (see docs/winding.md)."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -102,28 +103,30 @@ def _counted(has_dual: bool) -> dict[str, np.ndarray]:
     }
 
 
-class Winding(Experiment):
-    name = "winding"
-    version = 1
+def moments_of(powers: np.ndarray, n_units: int, p: float) -> np.ndarray:
+    """[count, k]: the sums of K_k from k = 1 up, given those of (m - centre)^j as [j, count]."""
+    polynomials = krawtchouk(n_units, p)[1:]
+    # Term by term, so that every processor rounds alike. The noise of such a sum is in the hundreds.
+    moments = sum(np.outer(power, column) for power, column in zip(powers, polynomials.T, strict=True))
+    return np.rint(moments).astype(np.int32)
+
+
+class InLanes(Experiment):
+    """Floods with a sample in each bit, whose block is one row of counts and moments."""
+
     needs_p = True
-    sampling = WindingSampling
-    default_settings = {"turn_every": 4}
     max_bonds = 2**21  # keeps a block's sum of (m - centre)^4 within 64 bits
-    nanoseconds_per_bond = 0.1  # of one flood
     bytes_per_bond = 1000
 
-    def columns(self, model: Model) -> dict[str, pa.DataType]:
-        counts = _counted(planar_dual(model.cell) is not None)
-        return {**dict.fromkeys(counts, pa.int32()), "moments": pa.list_(pa.int32())}
+    @abstractmethod
+    def flood_seconds(self, task: Task) -> float:
+        """For each bond of each sample."""
 
-    def skip_reason(self, model: Model) -> str | None:
-        if model.dimension != 2:
-            return "its floods and its estimators are for two dimensions"
-        if reason := reason_against_lanes(model):
-            return reason
-        if 8 * model.period > self.largest_size(model):
-            return f"the tile repeats only every {model.period} sites, which leaves its fits too few sizes"
-        return None
+    def block_seconds(self, task: Task) -> float:
+        model, length = task.model, task.block_length
+        sampling = length * (4e-9 + model.n_bonds(task.size) * (4e-11 + self.flood_seconds(task)))
+        reuse = ICE_REUSE[model.orientation.sampler] if isinstance(model.orientation, Ice) else 1
+        return sampling + ice_seconds(model, task.size, max(LANES, length // reuse))
 
     def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Extent:
         """A step of a third or a half: a shorter one adds little to a fit, and the cost rises steeply."""
@@ -143,22 +146,39 @@ class Winding(Experiment):
         """A row, and the numbers in it."""
         return 16
 
-    def block_seconds(self, task: Task) -> float:
-        model, length = task.model, task.block_length
-        n_bonds = model.n_bonds(task.size)
-        floods = 1 + 1.3 * (planar_dual(model.cell) is not None) + 3 / task.settings["turn_every"]
-        # Large lattices take more sweeps, and then leave the cache.
-        slowdown = max(1, (n_bonds / 2**11) ** 0.25) * (1 + min(1, n_bonds / 2**15))
-        # Two-way rows take a pass each way.
-        per_bond = self.nanoseconds_per_bond * floods * slowdown * (1 if model.tile is not None else 1.5)
-        sampling = length * (4 + n_bonds * (0.04 + per_bond)) * 1e-9
-        reuse = ICE_REUSE[model.orientation.sampler] if isinstance(model.orientation, Ice) else 1
-        return sampling + ice_seconds(model, task.size, max(LANES, length // reuse))
-
     def memory_bytes(self, task: Task) -> int:
         return BASE_MEMORY + self.bytes_per_bond * max(
             task.model.n_bonds(task.size), task.model.n_sites(task.size)
         )
+
+
+class Winding(InLanes):
+    name = "winding"
+    version = 1
+    sampling = WindingSampling
+    default_settings = {"turn_every": 4}
+    nanoseconds_per_bond = 0.1  # of one flood
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        counts = _counted(planar_dual(model.cell) is not None)
+        return {**dict.fromkeys(counts, pa.int32()), "moments": pa.list_(pa.int32())}
+
+    def skip_reason(self, model: Model) -> str | None:
+        if model.dimension != 2:
+            return "its floods and its estimators are for two dimensions"
+        if reason := reason_against_lanes(model):
+            return reason
+        if 8 * model.period > self.largest_size(model):
+            return f"the tile repeats only every {model.period} sites, which leaves its fits too few sizes"
+        return None
+
+    def flood_seconds(self, task: Task) -> float:
+        model, n_bonds = task.model, task.model.n_bonds(task.size)
+        floods = 1 + 1.3 * (planar_dual(model.cell) is not None) + 3 / task.settings["turn_every"]
+        # Large lattices take more sweeps, and then leave the cache.
+        slowdown = max(1, (n_bonds / 2**11) ** 0.25) * (1 + min(1, n_bonds / 2**15))
+        # Two-way rows take a pass each way.
+        return 1e-9 * self.nanoseconds_per_bond * floods * slowdown * (1 if model.tile is not None else 1.5)
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
         from sccperc.sampling.sliced import Flood, SlicedSampler
@@ -176,21 +196,17 @@ class Winding(Experiment):
         upward = [Flood("up"), *[Flood("up", dual=True)] * has_dual]
         floods = upward, upward + [Flood(direction) for direction in DIRECTIONS[1:]]
 
-        counted, centre, polynomials = _counted(has_dual), centre_of(n_units, p), krawtchouk(n_units, p)[1:]
+        counted, centre = _counted(has_dual), centre_of(n_units, p)
         included = np.array(list(counted.values()))
         weights = np.array([sum(counted[count] for count in MOMENTS[name]) for name in moment_names(model)])
         for streams in blocks:
-            sums = np.array([sampler.new_sums(floods[1])] * 2)
+            sums = np.array([sampler.new_sums(len(floods[1]))] * 2)
             for number, batch in enumerate(islice(sampler.batches(streams, p), n_vectors // batch_vectors)):
                 turned = int(number % task.settings["turn_every"] == 0)
-                sampler.add(batch, floods[turned], centre, sums[turned])
+                sampler.add(batch, sampler.winds(batch, floods[turned]), centre, sums[turned])
             counts = np.einsum("ctf,tf->c", included, sums[..., 0]).astype(np.int32)
             powers = np.einsum("ntf,tfj->jn", weights, sums)
-            # Term by term, so that every processor rounds alike. The noise of such a sum is in the hundreds.
-            moments = sum(
-                np.outer(power, column) for power, column in zip(powers, polynomials.T, strict=True)
-            )
             yield {
                 **dict(zip(counted, counts[:, None], strict=True)),
-                "moments": list_column(np.rint(moments).astype(np.int32)),
+                "moments": list_column(moments_of(powers, n_units, p)),
             }
