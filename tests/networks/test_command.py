@@ -46,7 +46,7 @@ def test_the_command_prints_the_summary_and_writes_the_folder(tmp_path, monkeypa
         "G8",
         "F8",
     ]  # a bridge
-    assert (folder / "report.html").read_text().count("data:image/png") == 3
+    assert (folder / "report.html").read_text().count("data:image/png") == 4
 
     (folder / "mine.txt").touch()
     (tmp_path / "pair.txt").write_text("1 2\n")

@@ -34,7 +34,9 @@ def small(blocks=32, experiment="thresholds", sizes=SIZES, **changes):
     if experiment == "dual_growth":  # it needs a drift
         base["lattices"]["manhattan"]["orientation"] = {"rule": "forward", "two_way": 0.6}
         sized["scales"]["smoke"][experiment] |= {"cutoff": 64, "samples": 1}
-    if experiment == "arms":
+    if experiment == "spanning":
+        base["lattices"]["manhattan"]["boundary"] = "open"
+    if experiment in ("arms", "spanning"):
         sized["scales"]["smoke"][experiment] |= {"samples": 1}
     samples = {request.task.size: blocks * request.block_length for request in plan_for(base, sized).requests}
     return plan_for(base, sized, {"scales": {"smoke": {experiment: {"samples": samples}}}}, changes)
@@ -47,7 +49,7 @@ def short_blocks(monkeypatch):
         monkeypatch.setattr(
             type(experiment),
             "block_length",
-            lambda self, task: 2048 if self.name in ("winding", "arms") else 4,
+            lambda self, task: 2048 if self.name in ("winding", "arms", "spanning") else 4,
         )
 
 

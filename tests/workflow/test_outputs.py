@@ -61,7 +61,7 @@ def test_a_second_run_does_nothing_and_a_fit_setting_redoes_only_the_analysis(sm
     assert "Nothing to be done" in again
     assert re.search(r"manhattan +p_c = 0\.69.*The page is results/smoke/report.html\n$", again, re.DOTALL)
     planned = job_counts(project.snakemake("--dry-run", "--config", "fits={points: 4}"))
-    assert planned == {"estimates": 4, "figures": 14} | dict.fromkeys(
+    assert planned == {"estimates": 4, "figures": 15} | dict.fromkeys(
         ("averages", "tables", "page", "publish", "all"), 1
     )
 

@@ -48,7 +48,10 @@ def stage_folders(plan: Plan) -> Folders:
         add("tables", add("averages", estimates, told, code=["report"]))
         singles = [estimates[name] for name in plan.singles]
         experiments = {kind for name in plan.singles for kind in plan.lattices[name].experiments}
-        for figure in files.figures_of(config.study, experiments):
+        for figure in files.figures_of(config.study, has_lattices=bool(singles)):
+            lacks_data = figure.needs and experiments.isdisjoint(figure.needs.split())
+            if lacks_data and figure not in files.main_figures(config.study):
+                continue
             shown = None if figure.kind == "drawing" else (singles, told)
             add(f"figures/{figure.stem}", shown, code=["report", f"figures/{figure.stem}.py"])
     for scan in plan.scans:

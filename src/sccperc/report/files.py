@@ -142,12 +142,10 @@ def main_figures(study: str | None) -> tuple[FigureEntry, ...]:
     return () if study else FIGURES
 
 
-def figures_of(study: str | None, experiments: set[str]) -> list[FigureEntry]:
-    """All that a run may draw, given the experiments of those lattices that are not points of a scan."""
-    own = [each for each in (*FIGURES, *LATTICE_FIGURES) if experiments & {*each.needs.split()}]
-    own = [each for each in own if not (study and each.stem == BESIDE_THE_PAPER)] + [PORTRAIT] * bool(
-        experiments
-    )
+def figures_of(study: str | None, has_lattices: bool) -> list[FigureEntry]:
+    """All that a run may draw. `has_lattices` is false if it has only scans."""
+    own = [each for each in (*FIGURES, *LATTICE_FIGURES, PORTRAIT) if each.kind != "drawing" and has_lattices]
+    own = [each for each in own if not (study and each.stem == BESIDE_THE_PAPER)]
     return list(dict.fromkeys([*main_figures(study), *own]))
 
 

@@ -144,8 +144,7 @@ class Subjects:
 
     @property
     def figures(self) -> list[FigureEntry]:
-        experiments = {usage.experiment for each in self.lattices for usage in each.result.usage}
-        return figures_of(self.run.study, experiments)
+        return figures_of(self.run.study, bool(self.lattices))
 
     @property
     def listed_averages(self) -> tuple[Estimate, ...]:
