@@ -74,6 +74,7 @@ scales:
     duality: {sizes: [4, 6, 8], samples: 1000}
     winding: {sizes: [6, 8, 10], samples: 8e6, turn_every: 16}
     arms: {sizes: [8, 16, 24, 32], samples: {8: 5e5, 24: 1e5}}
+    spanning: {sizes: [6, 8, 12, 16], samples: 5e5}
     pilot_size: 32
 
   quick:

@@ -52,7 +52,15 @@ def test_the_command_prints_the_summary_and_writes_the_folder(tmp_path, monkeypa
     (tmp_path / "pair.txt").write_text("1 2\n")
     assert "There is no p_peak" in run("pair.txt", "--undirected", "--output", folder)
     left = sorted(path.name for path in folder.iterdir())
-    assert left == ["curves.csv", "curves.pdf", "curves.png", "mine.txt", "report.html", "summary.csv"]
+    assert left == [
+        "curves.csv",
+        "curves.pdf",
+        "curves.png",
+        "mine.txt",
+        "report.html",
+        "summary.csv",
+        "weak_points.csv",
+    ]
     assert (folder / "summary.csv").read_text().endswith("p_peak,,\n")
 
 

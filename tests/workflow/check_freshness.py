@@ -17,7 +17,7 @@ SEEDS = os.environ.get("SEEDS", "1").split()
 SAMPLING = {"sizes": [4, 6, 8], "samples": 1}
 BASE = {
     "scale": "tiny",
-    "study": "tiny",
+    "study": "trial",
     "lattices": {"mine": {"geometry": "square", "orientation": "undirected", "experiments": ["thresholds"]}},
     "scales": {"tiny": {"thresholds": SAMPLING}},
 }
@@ -49,7 +49,7 @@ def new_project(folder):
 
 def outputs_of(project):
     """All but the CPU time, which is on the page and in each shard, and so reaches their checksums."""
-    folder = project.folder / "results/tiny"
+    folder = project.folder / "results/trial"
     page = re.sub(r"(&lt; )?0\.00\d+(?= core-hours|</td>)", "", (folder / "report.html").read_text())
     provenance = re.sub(
         r'"(core_hours|cpu_seconds|checksum)": .*', "", (folder / "provenance.json").read_text()
@@ -100,7 +100,7 @@ def test_after_any_history_the_outputs_are_those_of_a_fresh_run(tmp_path, seed):
     project = configure(new_project(tmp_path / "ours"), switched)
     project.snakemake()
     fresh[switched] = outputs_of(project)
-    note = project.folder / "results/tiny" / NOTE
+    note = project.folder / "results/trial" / NOTE
     note.parent.mkdir()
     note.write_text("mine")
 
