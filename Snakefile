@@ -24,6 +24,8 @@ rule all:
     input:
         RECEIPTS,
         rules.publish.output,
+    resources:
+        **SITE,
 
 
 rule analysis:
@@ -32,9 +34,13 @@ rule analysis:
         RECEIPTS,
         folders("estimates"),
         folders("network"),
+    resources:
+        **SITE,
 
 
 rule shards:
     """Only simulate."""
     input:
         RECEIPTS,
+    resources:
+        **SITE,

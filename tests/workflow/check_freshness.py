@@ -19,7 +19,7 @@ BASE = {
     "scale": "tiny",
     "study": "trial",
     "lattices": {"mine": {"geometry": "square", "orientation": "undirected", "experiments": ["thresholds"]}},
-    "scales": {"tiny": {"thresholds": SAMPLING}},
+    "scales": {"tiny": {"thresholds": SAMPLING, "clusters": SAMPLING}},
 }
 # Each edit switches between two values, so that a sequence comes back to settings that it has had before.
 EDITS = {

@@ -72,6 +72,7 @@ onstart:
 
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+# Every rule lists these among its resources, even one that is never queued.
 SITE = slurm.plain_names(
     getattr(workflow.resource_settings.default_resources, "args", ())
 )

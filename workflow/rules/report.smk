@@ -131,5 +131,7 @@ rule publish:
     localrule: True
     conda:
         ENVIRONMENT
+    resources:
+        **SITE,
     shell:
         "{PYTHON} {SCRIPTS:q}/publish.py {SNAPSHOT:q} --log {log:q}"
