@@ -151,6 +151,8 @@ class Growth(Experiment):
     def memory_bytes(self, task: Task) -> int:
         # On a repeating lattice every cluster starts near the centre, and most marks are never touched.
         per_bond = self.bytes_per_bond if task.model.tile is None else 0.2
+        if getattr(task.model.orientation, "sampler", None) == "potts":
+            per_bond = 3.2  # measured at L = 16384, where it is the paper scale's largest job
         cutoff = _cutoff(task)
         counts = (16 * cutoff.bit_length() + 500) * task.block_length
         return BASE_MEMORY + int(per_bond * task.model.n_bonds(task.size)) + 32 * cutoff + counts
