@@ -88,13 +88,13 @@ class Spanning(InLanes):
         return reason_against_lanes(model)
 
     def stand_in(self, scale: Scale) -> Sampling | None:
-        """A box has larger corrections than a torus, so it takes winding's sizes and some between them."""
+        """A box has larger corrections than a torus, so it takes winding's sizes and some more."""
         if not ((winding := scale.sampling(Winding.name)) and (samples := winding.samples)):
             return None
         counts = samples if isinstance(samples, Mapping) else dict.fromkeys(winding.sizes or (), samples)
         if not (sizes := sorted(winding.sizes or counts)):
             return None
-        sizes = sorted({*sizes, *(2 * size for size in sizes[:-1])})
+        sizes = sorted({*sizes, *(2 * size for size in sizes[:-1]), *(3 * size for size in sizes[-2:-1])})
         most = min(counts.values())
         return Sampling(samples={size: max(1, most * 32**2 // max(size, 32) ** 2) for size in sizes})
 
