@@ -108,7 +108,7 @@ FIGURES = (
         "Not in the paper",
         "Convergence of the threshold estimators",
         "single",
-        "thresholds duality winding",
+        "thresholds duality winding spanning",
     ),
 )
 BESIDE_THE_PAPER = "fig11_exponents"  # which a study leaves out
