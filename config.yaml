@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=workflow/config.schema.json
 # Every key is described in docs/config.md.
 
-scale: paper      # smoke (seconds), quick (minutes), standard (two hours on two cores) or paper
+scale: paper      # smoke (seconds), quick (minutes), standard (3 core-hours), precise (12) or paper (160)
 seed: 1           # another seed gives independent samples
 results: results  # shards go in results/shards, and tables and figures in results/<scale>
 only: []          # lattice names; empty means all
@@ -30,6 +30,9 @@ lattices:
         o < o <
         ^   v
     sample_at: 0.6971571
+    scales:
+      precise:
+        arms: {samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 2.6e7, 64: 2e7, 96: 8e6, 128: 4.5e6, 192: 2e6, 256: 1.2e6}}
 
   l_lattice:
     geometry: square
@@ -41,9 +44,12 @@ lattices:
         o < o >
         v   ^
     sample_at: 0.7401931
+    experiments: [thresholds, clusters, growth, duality, winding, arms]
     scales:  # the paper's error is twice Manhattan's
       paper: {growth: {samples: 3e7}}
-    experiments: [thresholds, clusters, growth, duality, winding, arms]
+      precise:
+        also: [hulls]
+        winding: {samples: {8: 4e8, 10: 8e8, 24: 3e8, 32: 4e8, 48: 3e8, 64: 2e8, 96: 4e7}}
 
   ice:
     geometry: square
@@ -53,6 +59,11 @@ lattices:
     scales:  # its winding roots converge slowly, so growth is the better way to p_c
       quick: {winding: {sizes: [6, 8, 12]}}
       paper: {growth: {samples: 3e7}}  # the paper's error is twice Manhattan's
+      precise:
+        thresholds: {sizes: [16, 32, 64, 128, 256, 512], samples: {16: 2e5, 64: 6e4, 128: 2e4, 256: 8000}}
+        clusters: {sizes: [16, 32, 64, 128, 256, 512]}
+        growth: {sizes: [4096], cutoff: 262144, samples: 2.2e7}
+        winding: {sizes: [8, 12, 16, 24, 32], samples: {8: 5e7, 12: 3e7, 16: 2e7, 24: 1e7}}
 
   random_diode:
     geometry: square
@@ -61,6 +72,9 @@ lattices:
     experiments: [clusters, winding, arms]
     scales:  # there is no p_c to find, so every sample serves the R
       quick: {winding: {sizes: [6, 8, 12], turn_every: 2}}
+      precise:
+        also: [hulls]
+        winding: {sizes: [8, 10, 12, 16, 20, 24, 32, 48], samples: {8: 1e8, 20: 2e7, 48: 1.5e7}, turn_every: 1}
 
 # Sizes are values of L for the square lattice, and adapt to other lattices. `samples` is one count, or
 # a count from each listed size upward. Raising a count or adding a size computes only what is new.
@@ -105,6 +119,18 @@ scales:
       samples: {8: 3e8, 10: 3e8, 12: 3e8, 16: 3e8, 20: 2e8, 24: 2e8, 32: 2e8, 48: 1.3e8, 64: 7e7}
     arms: {samples: {32: 2.5e7, 48: 1.3e7, 64: 1e7, 96: 4e6, 128: 2.2e6, 192: 1e6, 256: 6e5}}
     pilot_size: 1024
+
+  precise:  # the reference run. Its time goes on winding, arms, hulls and ice's growth
+    thresholds: {samples: {16: 100000, 32: 60000, 64: 25000, 128: 8000, 256: 2500, 512: 800, 1024: 250}}
+    clusters: {samples: {16: 200000, 32: 120000, 64: 60000, 128: 20000, 256: 6000, 512: 2000, 1024: 800}}
+    growth: {sizes: [2048], cutoff: 65536, samples: 500000}
+    sweep: {samples: {16: 5000, 32: 5000, 64: 1500, 128: 1000, 256: 400}}
+    hulls: {samples: {16: 4e7, 24: 4e7, 32: 4e7, 48: 3e7, 64: 1.8e7, 96: 9e6, 128: 5.5e6, 192: 3e6}}
+    duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 100000, 16: 40000}}
+    winding:
+      sizes: [8, 10, 12, 16, 20, 24, 32, 48, 64, 96]
+      samples: {8: 8e8, 10: 1.2e9, 20: 1e9, 96: 3.5e8}
+    arms: {samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 3e7, 48: 2e7, 64: 1.2e7, 96: 2e6, 128: 2e6, 192: 2e6}}
 
   paper:  # the paper's sizes and counts; duality, winding and arms are not in the paper
     thresholds: {sizes: [16, 32, 64, 128, 256, 512, 1024], samples: 1e6}

@@ -54,6 +54,14 @@ def test_sizes_are_dropped_only_where_they_must_be_and_the_run_says_so():
     assert any(re.match(r"To fit, manhattan stops at L = .*\(hulls\)", note) for note in fitted("5m").notes)
 
 
+def test_a_budget_keeps_what_a_scale_adds_to_a_lattice():
+    def with_hulls(fit):
+        return [name for name, each in fit.plan.lattices.items() if "hulls" in each.experiments]
+
+    assert with_hulls(fitted("2h", {"scale": "precise"})) == ["manhattan", "l_lattice", "random_diode"]
+    assert with_hulls(fitted("2h", {"scale": "standard"})) == ["manhattan"]
+
+
 def test_a_larger_budget_tops_up():
     less, more = (blocks(fitted(budget, {"scale": "quick"})) for budget in ("10m", "30m"))
     assert less.keys() == more.keys()

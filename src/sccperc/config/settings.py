@@ -191,12 +191,20 @@ class Sampling(Strict):
         return int((cls.model_fields[name].examples or [1])[0])
 
 
+def _experiment_names(value: Any) -> Any:
+    names = word_list(value)
+    return [str(name).strip().lower() for name in names] if isinstance(names, list) else names
+
+
 class Scale(Strict):
     """Sizes and sample counts. An experiment that is not listed is not run."""
 
     pilot_size: Size | None = Field(
         default=None, description="The L for which a pilot's p must be close enough."
     )
+    also: list[str] = Field(default=[], description="What to run besides a lattice's own experiments.")
+
+    _any_case = field_validator("also", mode="before")(_experiment_names)
 
     def sampling(self, experiment: str) -> Sampling | None:
         return getattr(self, experiment, None)
@@ -234,11 +242,7 @@ class LatticeEntry(Definition):
                 return entry | {"orientation": {"k": 1} | rule}
         return entry
 
-    @field_validator("experiments", mode="before")
-    @classmethod
-    def _any_case(cls, value: Any) -> Any:
-        names = word_list(value)
-        return [str(name).strip().lower() for name in names] if isinstance(names, list) else names
+    _any_case = field_validator("experiments", mode="before")(_experiment_names)
 
 
 MOST_NULLS = 1000
@@ -353,8 +357,8 @@ def _narrowed(base: type[Strict], **annotations: Any) -> Any:
 @cache
 def config_class(experiments: tuple[tuple[str, type[Sampling]], ...]) -> type[Config]:
     """The config that has a key in each scale for each of these experiments."""
-    scale: Any = _narrowed(Scale, **{name: sampling | None for name, sampling in experiments})
     name: Any = Literal[tuple(name for name, _ in experiments)]
+    scale: Any = _narrowed(Scale, also=list[name], **{key: sampling | None for key, sampling in experiments})
     point: Any = _narrowed(PointEntry, scales=dict[str, scale])
     entry: Any = _narrowed(
         LatticeEntry,

@@ -22,10 +22,9 @@ def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str
     for name, requests in counts.items():
         lattice, (entry, _, label) = plan.lattices[name].lattice, name.partition("@")
         own = entries[entry].get("at", {}).get(label, {}) if label else entries[entry]
-        others = {
-            key: scale for key, scale in own.get("scales", {}).items() if key.lower() != plan.scale.lower()
-        }
-        own = {**own, "scales": {**others, plan.scale: _scale(requests)}}
+        scales = {key.lower(): scale for key, scale in own.get("scales", {}).items()}
+        also = {key: names for key, names in scales.pop(plan.scale.lower(), {}).items() if key == "also"}
+        own = {**own, "scales": {**scales, plan.scale: _scale(requests) | also}}
         points = {each.task.p for each in requests if not each.pilot} - {None, lattice.sample_point}
         own |= {"sample_at": points.pop()} if points else {}
         entries[entry] = (

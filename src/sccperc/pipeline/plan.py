@@ -95,7 +95,7 @@ def _read(name: str, entry: str, _state: object) -> tuple[Network, str]:
 
 MOST_JOBS = 50_000
 POINTS_PER_GROUP = 8
-_USUAL_SCALES = ("smoke", "quick", "standard", "paper")  # with networks alone, a scale only names a folder
+_USUAL_SCALES = ("smoke", "quick", "standard", "precise", "paper")  # for networks it only names a folder
 LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs
 
 SystemPlan = LatticePlan | NetworkPlan

@@ -61,6 +61,7 @@ def plan_scale(
     experiments: list[str] | None,
 ) -> LatticePlan:
     name, model = lattice.name, lattice.model
+    experiments = experiments and [*experiments, *scale.also, *own_scale.also]
     requests: list[Request] = []
     skipped: dict[str, str] = {}
     notes: list[str] = []
