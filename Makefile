@@ -12,7 +12,7 @@ RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-long test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference findings schema
+.PHONY: help venv quick test lint test-long test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference refit findings schema
 .NOTPARALLEL:
 
 help:
@@ -33,6 +33,7 @@ help:
 	@echo "make calibrate       check the error bars over many seeds"
 	@echo "make known           check estimates and verdicts on lattices with known answers"
 	@echo "make reference       repeat the reference run, and refresh results/reference"
+	@echo "make refit           fit its headline numbers again, from the files there"
 	@echo "make findings        repeat the other runs of docs/findings.md, and refresh their copies there"
 	@echo "make venv            only build .venv, with the test tools"
 	@echo "make schema          refresh workflow/config.schema.json"
@@ -118,13 +119,18 @@ schema: $(INSTALLED)
 
 # The page holds its own copies of the PNG files.
 reference: $(INSTALLED)
-	$(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/reference.yaml
+	mkdir -p results/shards && cp -R -n results/reference/shards/. results/shards
+	$(RUN) -m snakemake --cores $(CORES) --config scale=precise $(CONFIG)
 	rm -rf results/reference/tables results/reference/figures results/reference/shards
 	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
+	$(RUN) examples/findings/refit.py results/precise results/reference
 	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' -delete
-	cd results && grep -o -E '[0-9a-f]*/(winding|arms)-[^"]*' reference/provenance.json | while read shard; do \
+	cd results && grep -o -E '[0-9a-f]*/((winding|arms)-|growth-[^"]*/L4096-)[^"]*' reference/provenance.json | while read shard; do \
 	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \
 	done
+
+refit: $(INSTALLED)
+	@$(RUN) examples/findings/refit.py results/reference
 
 findings: $(INSTALLED)
 	set -e; for study in random_streets same_class resistors_and_diodes dimensions; do \

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sccperc
+from sccperc.report.points import read_curves
 
 L = np.array([8, 12, 16, 24, 32, 48])
 TABLE = pd.DataFrame({"L": L, "S": 0.5 * L**1.8 * (1 + 0.3 / L), "S_error": 1e-4 * L**1.8})
@@ -188,6 +189,11 @@ def test_the_files_hold_every_point_and_replica(result, rows, tmp_path):
     is_point = scatter.index.get_level_values("L").notna()
     assert scatter[is_point].to_numpy() == pytest.approx(by_size.error)
     assert scatter[~is_point].to_numpy() == pytest.approx(rows.error.to_numpy())
+    kept = read_curves(tmp_path / "replicas.parquet")
+    for (quantity, lattice, method), curve in kept.items():
+        made = result.by_size(quantity, lattice, method).curve
+        np.testing.assert_equal(vars(curve) | {"kind": made.kind}, vars(made))
+    assert sum(len(curve.sizes) for curve in kept.values()) == len(by_size)
     shown = stability.query("quantity == 'd_f' and method == 'best'")
     assert shown.value.tolist() == pytest.approx(
         sccperc.extrapolate(result.by_size("d_f", method="best")).stability.value

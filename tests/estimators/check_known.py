@@ -10,10 +10,11 @@ from known_lattices import Trial, analyse, faults_of, known_lattices
 import sccperc
 from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice, average_lattices
+from sccperc.estimators.fitting import curves_behind
 from sccperc.pipeline.plan import make_plan
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.planning.settings import load_config
-from sccperc.statistics.estimates import find_estimate
+from sccperc.statistics.limits import fit_curves
 
 ROOT = Path(__file__).parents[2]
 KNOWN = {each.name: each for each in known_lattices()}
@@ -32,21 +33,16 @@ def test_known_answers_are_covered():
 
 
 def test_the_reference_r_one_does_not_depend_on_the_smallest_size(tmp_path):
-    config = ROOT / "examples/findings/reference.yaml"
-    plan = make_plan(
-        load_config(
-            config, results=str(tmp_path), pool=[str(ROOT / "results/reference/shards")], simulate=False
-        )
-    )
-    series = {name: select_for_analysis(plan, name).series for name in plan.lattices}
-    found = []
-    for smallest in (8, 12, 16, 20):
-        fits = Fits(replicas=200, duality_smallest_size=smallest)
-        results = [analyse_lattice(plan.lattices[name].lattice, own, fits, 1) for name, own in series.items()]
-        averages = average_lattices(results)
-        found.append(find_estimate(averages, "R_one"))
-        rows = [*averages, *(row for result in results for row in result.estimates)]
-        assert all(row.systematic > 0 for row in rows if row.source != "exact")
+    pool = [str(ROOT / "results/reference/shards")]
+    plan = make_plan(load_config(scale="precise", results=str(tmp_path), pool=pool, simulate=False))
+    results = [
+        analyse_lattice(each.lattice, select_for_analysis(plan, name).series, Fits(replicas=200), 1)
+        for name, each in plan.lattices.items()
+    ]
+    rows = [*average_lattices(results), *(row for result in results for row in result.estimates)]
+    assert all(row.systematic > 0 for row in rows if row.source != "exact")
+    curves = curves_behind(results, "R_one", "winding")
+    found = [fit_curves("", "", [each.from_size(size, 3) for each in curves]) for size in (8, 12, 16, 20)]
     for first, second in combinations(found, 2):
         assert abs(first.value - second.value) < 2 * max(first.total_error, second.total_error)
 

@@ -27,7 +27,7 @@ def test_each_example_config_can_be_planned(path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "examples" / "findings").iterdir()), ids=lambda path: path.stem
+    "path", sorted((ROOT / "examples" / "findings").glob("*.yaml")), ids=lambda path: path.stem
 )
 def test_each_finding_has_a_config_that_fits_one_sitting(path):
     assert 0 < sum(request.seconds for request in plan_for(read_yaml(path)).requests) < 4 * 3600

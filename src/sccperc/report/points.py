@@ -1,19 +1,22 @@
 """All that a reader needs to fit again: by_size.csv, stability.csv and replicas.parquet."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import TypeAdapter
 
 from sccperc.estimators import LatticeResult, Points
 from sccperc.report import files
 from sccperc.report.subjects import AVERAGE
 from sccperc.report.table import write_csv
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, error
+from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate, Trial
 
 _KEY = ("quantity", "lattice", "method")
@@ -25,6 +28,8 @@ _REPLICAS = pa.schema(
         ("value", pa.float64()),
     ]
 )
+# The file's metadata has each curve without its replicas: its priors, its values and their systematic shifts.
+_CURVES, _CURVE = b"sccperc.curves", TypeAdapter(Curve)
 Labelled = tuple[dict[str, object], np.ndarray]  # the key and L of a row in a table, and its variants
 
 
@@ -45,7 +50,7 @@ def _replicas(labelled: Sequence[Labelled]) -> pa.Table:
 def write_points(results: Iterable[LatticeResult], averages: Sequence[Estimate], folder: Path) -> None:
     """The lattices are taken one at a time, since the replicas of a large scan would fill the memory."""
     lattices = ((each.lattice.name, each.estimates, each.every(Points)) for each in results)
-    by_size, stability = [], []
+    by_size, stability, curves = [], [], []
     with pq.ParquetWriter(
         folder / files.REPLICAS, _REPLICAS, use_dictionary=[*_KEY, "L", "replica"]
     ) as writer:
@@ -54,11 +59,29 @@ def write_points(results: Iterable[LatticeResult], averages: Sequence[Estimate],
             by_size += [
                 key | {"value": variants[DATA], "error": error(variants)} for key, variants in labelled
             ]
+            curves += [
+                (each.quantity, name, method, _CURVE.dump_python(bare))
+                for each in listed
+                for bare in [replace(each.curve, variants=each.curve.variants[:FIRST_REPLICA])]
+                for method in each.methods
+            ]
             for row in estimates:
                 key: dict[str, object] = {"quantity": row.quantity, "lattice": name, "method": row.method}
                 labelled.append((key, row.variants))
                 stability += [key | asdict(trial) for trial in row.stability]
             if labelled:
                 writer.write_table(_replicas(labelled))
+        writer.add_key_value_metadata({_CURVES: json.dumps(curves)})
     write_csv(folder / files.BY_SIZE, by_size, [*_KEY, "L", "value", "error"])
     write_csv(folder / files.STABILITY, stability, [*_KEY, *(each.name for each in fields(Trial))])
+
+
+def read_curves(path: Path) -> dict[tuple[str, str, str], Curve]:
+    """The curves that a replicas.parquet has rows for, as they were fitted, by the columns of `_KEY`."""
+    listed = json.loads(pq.read_metadata(path).metadata[_CURVES])
+    bare = {(quantity, name, method): _CURVE.validate_python(tree) for quantity, name, method, tree in listed}
+    curves = {}
+    for key, rows in pq.read_table(path).drop_null().to_pandas().groupby(list(_KEY), sort=False):
+        replicas = rows.pivot(index="replica", columns="L", values="value").to_numpy()
+        curves[key] = replace(bare[key], variants=np.vstack([bare[key].variants, replicas]))
+    return curves

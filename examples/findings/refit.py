@@ -1,0 +1,81 @@
+"""Fits the headline numbers again from a run's replicas.parquet, and sets them beside its estimates.csv.
+
+    python examples/findings/refit.py results/reference
+
+With a second folder, it also writes there a replicas.parquet with only the rows that this takes.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from sccperc.estimators.fitting import covering
+from sccperc.estimators.wrapping.at_threshold import reconciled
+from sccperc.report.formatting import with_error
+from sccperc.report.points import read_curves
+from sccperc.statistics.bootstrap import FIRST_REPLICA
+from sccperc.statistics.estimates import Estimate, Line
+from sccperc.statistics.limits import fit_curves
+
+# R_any, R_one and R_both are fitted as one set, so that they keep their identity.
+HEADLINE = [
+    *((["p_c"], lattice) for lattice in ("manhattan", "l_lattice", "ice")),
+    *((quantities, "all") for quantities in (["R_any", "R_one", "R_both"], ["d_f"], ["d_h"])),
+]
+
+
+def best_rows(folder: Path) -> pd.DataFrame:
+    return pd.read_csv(folder / "estimates.csv").query("method == 'best'").set_index(["quantity", "lattice"])
+
+
+def rows_behind(folder: Path) -> list[list[tuple[str, str, str]]]:
+    """Filters for the replicas of each headline's method: on its lattice, or for `all` on every one."""
+    best = best_rows(folder)
+    return [
+        [("quantity", "=", quantity), ("method", "=", best.source[quantity, lattice])]
+        + [("lattice", "=", lattice)] * (lattice != "all")
+        for quantities, lattice in HEADLINE
+        for quantity in quantities
+    ]
+
+
+def refit(folder: Path) -> Iterator[tuple[str, Estimate]]:
+    path, best = folder / "replicas.parquet", best_rows(folder)
+    curves = read_curves(path)
+    for quantities, lattice in HEADLINE:
+        fits = []
+        for quantity in quantities:
+            row = best.loc[quantity, lattice]
+            names = [name for _, name, _ in curves] if lattice == "all" else [lattice]
+            wanted = dict.fromkeys((quantity, name, row.source) for name in names)
+            fit = fit_curves(quantity, row.source, [curves[key] for key in wanted if key in curves])
+            if row.source == "out_component":
+                # Its value is the paper's straight line, which takes the shards. Its error is the full fit's.
+                own = pd.read_parquet(path, filters=[("lattice", "=", lattice), ("method", "=", row.source)])
+                line = np.r_[[row.value] * FIRST_REPLICA, own.value[own.L.isna()]]
+                fit = covering(fit, row.source, line, Line(row.value, 0, row.chi2, row.dof))
+            fits.append(fit)
+        yield from ((lattice, fit) for fit in reconciled(fits))
+
+
+def main(folder: Path, copy_to: Path | None = None) -> None:
+    best = best_rows(folder)
+    print(f"{'quantity':9}{'lattice':11}{'method':15}{'fitted again':18}in estimates.csv")
+    for lattice, fit in refit(folder):
+        row = best.loc[fit.quantity, lattice]
+        again = with_error(fit.value, fit.total_error)
+        kept = with_error(row.value, np.hypot(row.error, row.systematic))
+        print(f"{fit.quantity:9}{lattice:11}{fit.method:15}{again:18}{kept}")
+    if copy_to:
+        path = folder / "replicas.parquet"
+        table = pq.read_table(path, filters=rows_behind(folder))
+        table = table.replace_schema_metadata(pq.read_metadata(path).metadata)
+        pq.write_table(table, copy_to / path.name, compression="zstd", use_dictionary=table.column_names[:-1])
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
