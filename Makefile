@@ -12,7 +12,7 @@ RUN := .venv/bin/python
 # Named by its inputs, so that a new pin or a moved clone installs again and a mere checkout does not.
 INSTALLED := .venv/installed-$(firstword $(shell pwd -P | cat - envs/requirements.lock pyproject.toml | cksum))
 
-.PHONY: help venv quick test lint test-long test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-lowest test-wheel benchmark calibrate known reference refit findings schema
+.PHONY: help venv quick test lint test-long test-slow test-bounds test-examples test-known test-manual test-runs test-slurm test-freshness test-wheel benchmark calibrate known reference refit findings schema
 .NOTPARALLEL:
 
 help:
@@ -27,8 +27,7 @@ help:
 	@echo "make test-runs       sccperc run and archive, round the real Snakemake"
 	@echo "make test-slurm      the SLURM profile on a throwaway cluster (Debian, as root)"
 	@echo "make test-freshness  outputs after random edits and moves equal a fresh run's"
-	@echo "make test-lowest     the smoke scale on the lowest versions allowed"
-	@echo "make test-wheel      the tutorial, commands and pipeline, from a wheel and from a git URL"
+	@echo "make test-wheel      the tutorial, commands and pipeline, from a wheel, on the lowest versions allowed"
 	@echo "make benchmark       time the kernels"
 	@echo "make calibrate       check the error bars over many seeds"
 	@echo "make known           check estimates and verdicts on lattices with known answers"
@@ -93,9 +92,6 @@ test-slurm: venv
 test-freshness: venv
 	$(RUN) -m pytest tests/workflow/check_freshness.py
 
-test-lowest: venv
-	$(RUN) -m pytest tests/deploy/check_lowest.py
-
 test-wheel: venv
 	$(RUN) -m pytest --numprocesses 2 tests/deploy/check_wheel.py
 
@@ -124,7 +120,7 @@ reference: $(INSTALLED)
 	rm -rf results/reference/tables results/reference/figures results/reference/shards
 	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
 	$(RUN) examples/findings/refit.py results/precise results/reference
-	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' -delete
+	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' ! -path '*/figures/fig06_wrapping.png' -delete
 	cd results && grep -o -E '[0-9a-f]*/((winding|arms)-|growth-[^"]*/L4096-)[^"]*' reference/provenance.json | while read shard; do \
 	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \
 	done
@@ -133,7 +129,7 @@ refit: $(INSTALLED)
 	@$(RUN) examples/findings/refit.py results/reference
 
 findings: $(INSTALLED)
-	set -e; for study in random_streets same_class resistors_and_diodes dimensions; do \
+	set -e; for study in random_streets same_class resistors_and_diodes dimensions open_square; do \
 	    $(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/$$study.yaml; \
 	    mkdir -p results/reference/$$study; \
 	    cp results/$$study/estimates.csv results/$$study/provenance.json results/reference/$$study; \

@@ -91,11 +91,12 @@ def samples(
     if known.true_class == "directed" and scale != "smoke":
         left_out.add("thresholds")
     series = {}
+    pilots = {one.pilot for one in plan.requests if one.experiment.name not in left_out}
+    found = {pilot: run_pilot(store, pilot) for pilot in pilots if pilot}
     for name in plan.experiments:
         if name not in left_out:
             requests = [
-                with_p(one, run_pilot(store, one.pilot)) if one.pilot else one
-                for one in plan.requests_for(name)
+                with_p(one, found[one.pilot]) if one.pilot else one for one in plan.requests_for(name)
             ]
             series[name] = collect(plan.lattice, requests, store).series
     return plan.lattice, series

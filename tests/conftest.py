@@ -1,4 +1,5 @@
 import fcntl
+import os
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ def shared_run(tmp_path_factory, request):
     """Runs the workflow once for all of pytest-xdist's workers. Copy the folder before writing to it."""
     base = tmp_path_factory.getbasetemp()
     base = base.parent if hasattr(request.config, "workerinput") else base
+    base = Path(os.environ.get("SHARED_RUNS", base))  # .ci/run shares them between its targets too
 
     def run(name: str, config: dict, *arguments: str) -> Project:
         project = Project(base / name)

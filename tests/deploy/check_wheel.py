@@ -1,20 +1,19 @@
-"""The package as a user installs it, away from the clone. Nothing here needs the network."""
+"""The package as a user installs it, away from the clone, with the lowest versions that it allows."""
 
 import csv
 import os
 import subprocess
 import sys
-import sysconfig
+import tomllib
 import venv
 import zipfile
-from importlib.metadata import distribution
-from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 from pages import blocks
 from running import ROOT
+
+from sccperc.cli import app
 
 BUNDLED = ("Snakefile", "config.yaml", "envs/environment.yaml", "profiles", "scripts", "workflow")
 
@@ -44,33 +43,11 @@ def place_in_wheel(path):
     return path.removeprefix("src/") if path.startswith("src/") else f"sccperc/bundled/{path}"
 
 
-def link_dependencies(requirements, site_packages):
-    """Lend a new environment those of our packages that the requirements call for, and no others."""
-    pending, seen = [(line, "") for line in requirements], set()
-    while pending:
-        line, extra = pending.pop()
+def floors():
+    for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
         requirement = Requirement(line)
-        key = (canonicalize_name(requirement.name), *requirement.extras)
-        if key in seen or (requirement.marker and not requirement.marker.evaluate({"extra": extra})):
-            continue
-        seen.add(key)
-        installed = distribution(requirement.name)
-        pending += [(line, extra) for line in installed.requires or [] for extra in ("", *requirement.extras)]
-        for top in {file.parts[0] for file in installed.files} - {"..", "__pycache__"}:
-            if not (site_packages / top).exists():
-                (site_packages / top).symlink_to(installed.locate_file(top))
-
-
-def install(wheel, prefix):
-    venv.create(prefix, symlinks=True)
-    with zipfile.ZipFile(wheel) as archive:
-        metadata = next(name for name in archive.namelist() if name.endswith(".dist-info/METADATA"))
-        lines = archive.read(metadata).decode().splitlines()
-    link_dependencies(
-        [line.removeprefix("Requires-Dist: ") for line in lines if line.startswith("Requires-Dist: ")],
-        Path(sysconfig.get_path("purelib", "venv", {"base": str(prefix)})),
-    )
-    python("-m", "pip", "--python", prefix, "install", "--no-index", wheel)
+        (floor,) = (bound.version for bound in requirement.specifier if bound.operator == ">=")
+        yield f"{requirement.name}=={floor}"
 
 
 @pytest.mark.parametrize("build", [from_an_sdist, from_a_git_url])
@@ -87,10 +64,15 @@ def test_a_wheel_holds_the_package_and_the_workflow(build, tmp_path):
 def test_the_installed_package_runs_in_an_empty_folder(project, tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
     prefix = tmp_path / "clean environment"
-    install(from_an_sdist(tmp_path / "dist"), prefix)
+    venv.create(prefix, symlinks=True)
+    options = "--quiet", "--no-compile", "--prefer-binary"
+    python("-m", "pip", "--python", prefix, "install", *options, *floors(), from_an_sdist(tmp_path / "dist"))
     its_python, its_sccperc = str(prefix / "bin" / "python"), str(prefix / "bin" / "sccperc")
     probe = "import importlib.util as u; print(u.find_spec('pytest'), u.find_spec('sccperc').origin)"
     assert project.run([its_python, "-c", probe]).startswith(f"None {prefix}{os.sep}")
+
+    for command in app.registered_commands:
+        assert "Usage" in project.run([its_sccperc, command.name or command.callback.__name__, "--help"])
 
     (project.folder / "tutorial.txt").write_text("\n".join(blocks(ROOT / "docs" / "tutorial.md", "python")))
     assert "Test passed." in project.run([its_python, "-m", "doctest", "-v", "tutorial.txt"])
@@ -108,4 +90,4 @@ def test_the_installed_package_runs_in_an_empty_folder(project, tmp_path, monkey
         rows = {(row["quantity"], row["lattice"], row["method"]): row for row in csv.DictReader(file)}
     assert 0.65 < float(rows["p_c", "manhattan", "best"]["value"]) < 0.75
     assert "Manhattan" in (outputs / "report.html").read_text()
-    assert "manhattan" in project.run([its_sccperc, "status", "--only", "manhattan", "--verify"])
+    assert "all are sound" in project.run([its_sccperc, "status", "--only", "manhattan", "--verify"])

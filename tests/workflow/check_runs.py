@@ -23,8 +23,9 @@ CONFIG = {
     "only": ["square"],
     "fits": {"replicas": 100},
     "lattices": {"square": {"geometry": "square", "orientation": "undirected"}},
-    "scales": {"tiny": {"thresholds": SAMPLING, "clusters": SAMPLING}},
+    "scales": {"tiny": {"thresholds": SAMPLING}},
 }
+WITH_CLUSTERS = {"scales": {"tiny": {"clusters": SAMPLING}}}
 
 
 def best(project, quantity):
@@ -155,7 +156,7 @@ def test_a_terminal_shows_a_bar_and_the_estimates_on_the_way_to_several_targets(
 @pytest.mark.parametrize("where", [("--profile", "one core"), ("--cores", "1")], ids=["profile", "here"])
 def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, where, monkeypatch):
     """Only through a profile, here known by its name, does Snakemake sample rounds as short as these."""
-    project.configure(CONFIG)
+    project.configure(CONFIG, WITH_CLUSTERS)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(project.folder / "settings"))
     (profile := project.folder / "settings/snakemake/one core").mkdir(parents=True)
     (profile / "config.yaml").write_text("cores: 1")
@@ -168,9 +169,9 @@ def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, where,
 
 
 def test_an_archive_gives_the_same_estimates_without_simulating(project, tmp_path):
-    project.configure(CONFIG, {"seed": 2, "results": "theirs"})
+    project.configure(CONFIG, WITH_CLUSTERS, {"seed": 2, "results": "theirs"})
     project.snakemake("shards")
-    project.configure(CONFIG, {"pool": ["theirs"], "budget": "45s"})
+    project.configure(CONFIG, WITH_CLUSTERS, {"pool": ["theirs"], "budget": "45s"})
     assert "square  p_c = 0." in project.sccperc("run")
     (project.folder / "results/mine/private.txt").write_text("not for the world")
     provenance = json.loads((project.folder / "results/mine/provenance.json").read_text())
@@ -236,7 +237,7 @@ def test_a_size_that_was_unset_stays_out_and_the_users_config_is_kept(project):
 
 @pytest.mark.parametrize("driven", [False, True])
 def test_a_failed_job_shows_its_cause_and_its_log(project, driven):
-    project.configure(CONFIG, {"lattices": {"square": {"experiments": ["thresholds"]}}})
+    project.configure(CONFIG)
     project.store.parent.mkdir()
     project.store.write_text("a file in the way")
     printed = project.run([*SCCPERC, "run"] if driven else project.command(), succeeds=False)
