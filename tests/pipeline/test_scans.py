@@ -165,7 +165,8 @@ def test_the_diagram_names_its_three_phases_and_marks_a_point_with_no_transition
         "Directed paths only",
         "Giant strong cluster",
     ]
-    assert "No transition" in [text.get_text() for text in figure.legends[0].texts]
+    assert {"No transition", "Phase not determined"} <= {text.get_text() for text in figure.legends[0].texts}
+    assert figure.axes[0].get_xlabel() == "Share of arrows that point forward"
 
 
 @pytest.mark.slow

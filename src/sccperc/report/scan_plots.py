@@ -30,6 +30,12 @@ _MEANINGS = {
     "two_way": "bonds made two-way",
     "neighbour": "sites with one more neighbour",
 }
+_SETTINGS = {
+    "two_way": "Share of two-way bonds",
+    "bias": "Share of arrows that point forward",
+    "k": "Out-neighbours of a site",
+    "weights": "Weight of a neighbour",
+}
 # For a point with no threshold: the marker, and its height within the frame.
 _MARKS = {NO_TRANSITION: ("^", 1.0), ALWAYS: ("v", 0.0), NOT_MEASURED: ("x", 0.0)}
 _PHASES = (
@@ -41,6 +47,12 @@ _PHASES = (
 _Curve = tuple[str, str, list[LatticeResult]]  # label, colour and points
 
 
+def _in_words(key: str) -> str:
+    """Such as two_way, bias.1 or weights.right."""
+    setting, _, part = key.partition(".")
+    return _SETTINGS[setting] + (f" ({'bond ' * part[0].isdigit()}{literal(part)})" if part else "")
+
+
 def _curves(scan: ScanResult, figure: Figure, axes: Sequence[Axes]) -> list[_Curve]:
     """One for each value of the second setting. A colour bar names them, if a legend cannot."""
     if len(scan.keys) == 1:
@@ -49,9 +61,9 @@ def _curves(scan: ScanResult, figure: Figure, axes: Sequence[Axes]) -> list[_Cur
     values = sorted({point.lattice.at[key] for point in scan.points})
     groups = [[point for point in scan.points if point.lattice.at[key] == value] for value in values]
     if len(values) <= len(COLOURS):
-        return list(zip([f"{literal(key)} = {value:g}" for value in values], COLOURS, groups, strict=False))
+        return list(zip([f"{value:g}" for value in values], COLOURS, groups, strict=False))
     shades = ScalarMappable(Normalize(values[0], values[-1]), colormaps["viridis"])
-    figure.colorbar(shades, ax=axes, label=literal(key))
+    figure.colorbar(shades, ax=axes, label=_in_words(key))
     return [
         ("", to_hex(shade), group)
         for shade, group in zip(shades.to_rgba(np.array(values)), groups, strict=True)
@@ -127,6 +139,11 @@ def _shade_phases(axes: Axes, scan: ScanResult) -> None:
             )
         label = "" if fits or not (above > below).any() else name
         axes.fill_between(x, below, above, color=colour, linewidth=0, zorder=0, label=label)
+    # The boundary may end anywhere between a point that has it and one that has not.
+    if (unknown := np.isnan(edges[2]) | np.isnan(lower)).any():
+        hatched = {"facecolor": "none", "edgecolor": "0.8", "hatch": "////", "linewidth": 0, "zorder": 0}
+        below = np.nan_to_num(lower)
+        axes.fill_between(x, below, 1, where=unknown, label="Phase not determined", **hatched)
     axes.update_datalim([(x[0], 0), (x[-1], 0)])
 
 
@@ -155,8 +172,8 @@ def draw_diagram(scan: ScanResult) -> Figure:
             phases + ("the squares" if scan.has_drift else "them"), loc="left", color=GREY, fontsize=8
         )
     meaning = _MEANINGS[scan.points[0].lattice.model.percolation]
-    axes.set(xlabel=literal(scan.keys[0]), ylabel=f"$p$, the share of {meaning}", ylim=(0, 1))
-    _legend(figure, axes)
+    axes.set(xlabel=_in_words(scan.keys[0]), ylabel=f"$p$, the share of {meaning}", ylim=(0, 1))
+    _legend(figure, axes, scan)
     return figure
 
 
@@ -170,11 +187,11 @@ def draw_critical(scan: ScanResult) -> Figure:
             _plot(panel, scan, points, quantity, Look(colour, "o"), label)
         panel.set(ylabel=quantity_name(quantity))
     for panel in axes[-2:]:
-        panel.set(xlabel=literal(scan.keys[0]))
+        panel.set(xlabel=_in_words(scan.keys[0]))
     for panel in axes[len(quantities) :]:
         panel.set_axis_off()
     name_panels(axes[: len(quantities)])
-    _legend(figure, axes[0])
+    _legend(figure, axes[0], scan)
     return figure
 
 
@@ -194,7 +211,8 @@ def scan_plots(scan: ScanResult) -> list[ScanPlot]:
     return [diagram, critical] if set(CRITICAL) & set(scan.quantities) else [diagram]
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
+def _legend(figure: Figure, axes: Axes, scan: ScanResult) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=min(len(handles), 4))
+        title = _in_words(scan.keys[1]) if any(label[0].isdigit() for label in labels) else None
+        figure.legend(handles, labels, title=title, loc="outside lower center", ncols=min(len(handles), 4))
