@@ -1,4 +1,4 @@
-"""The arms experiment on one core: its speed beside arms.c, its noise and planned cost, and its memory.
+"""The arms experiment on one core: its speed beside arms.c, its error beside clusters', its noise and memory.
 
 python benchmarks/arms.py
 """
@@ -13,11 +13,19 @@ from pathlib import Path
 import numpy as np
 from timing import CRITICAL_P, MANHATTAN, Timer, model_of, repeated
 
+import sccperc
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 
 ARMS = EXPERIMENTS["arms"]
 ROUNDS = 7
 BLOCKS = 64
+LADDER_SECONDS = 15
+LADDERS = [
+    ("arms", (16, 24, 32, 48, 64, 96, 128)),
+    ("clusters", (8, 12, 16, 24, 32, 48, 64)),
+    ("clusters", (16, 24, 32, 48, 64, 96, 128)),
+    ("clusters", (16, 32, 64, 128, 256, 512)),
+]
 
 # A model, its threshold and the sizes to try.
 LATTICES = {
@@ -91,6 +99,24 @@ def noise() -> None:
             print(f"| {name} | {size} | {per_site:.2f} | {over_plan:.2f} | {scatter:.3f} |")
 
 
+def error_for_time() -> None:
+    """Each set of sizes has about the same time, shared in proportion to L."""
+    lattice, costs = sccperc.lattice("manhattan", exact_threshold=CRITICAL_P), []
+    print("\n| Experiment | Sizes | Seconds | Total error of d_f | Variance x seconds |\n" + "|---" * 5 + "|")
+    for name, sizes in LADDERS:
+        tasks = [Task(MANHATTAN, EXPERIMENTS[name], size, 1, CRITICAL_P) for size in sizes]
+        each = {task.size: task.experiment.block_seconds(task) / task.block_length for task in tasks}
+        counts = {size: int(LADDER_SECONDS * size / sum(sizes) / each[size]) for size in sizes}
+        next(tasks[0].sample(range(1)))
+        start = time.process_time()
+        data = sccperc.simulate(lattice, name, sizes=sizes, samples=counts)
+        seconds = time.process_time() - start
+        row = sccperc.analyse(data).to_frame().set_index(["quantity", "method"]).loc["d_f", "best"]
+        costs.append((error := np.hypot(row.error, row.systematic)) ** 2 * seconds)
+        print(f"| {name} | {sizes[0]} to {sizes[-1]} | {seconds:.0f} | {error:.1e} | {costs[-1]:.1e} |")
+    print(f"At their best sizes, clusters take {min(costs[1:]) / costs[0]:.0f} times as much as arms.")
+
+
 def footprint() -> None:
     print()
     for name in ("manhattan", "ice", "random_diode") if sys.platform == "linux" else ():
@@ -101,6 +127,7 @@ def footprint() -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         speed(Path(folder))
+    error_for_time()
     noise()
     footprint()
 
