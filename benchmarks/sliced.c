@@ -1,5 +1,5 @@
 // The baseline of winding.py: does a directed cycle wind upward, on the Manhattan lattice and on its dual?
-// It floods a sample in each bit as docs/winding.md describes, with loops written for this one lattice.
+// It floods a sample in each bit as kernels/flood.py describes, with loops written for this one lattice.
 //
 //     cc -O3 -march=native -DWORDS=4 -o sliced sliced.c -lm && ./sliced L P VECTORS SEED
 //

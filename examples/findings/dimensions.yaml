@@ -8,8 +8,16 @@ scale: medium
 only: [d3, d4, d5, d6]
 
 lattices:
-  d3: {geometry: cubic, orientation: random, exact_threshold: 0.49762364}
-  d4: {geometry: hypercubic_4, orientation: random, exact_threshold: 0.32026244}
+  d3:
+    geometry: cubic
+    orientation: random
+    exact_threshold: 0.49762364
+    scales: {medium: {arms: {samples: {8: 1e7, 16: 2e6, 24: 6e5, 32: 3e5, 48: 1e5, 64: 5e4}}}}
+  d4:
+    geometry: hypercubic_4
+    orientation: random
+    exact_threshold: 0.32026244
+    scales: {medium: {arms: {samples: {4: 5e6, 8: 1e6, 12: 3e5, 16: 1e5, 20: 4e4, 24: 2e4}}}}
   d5: {geometry: hypercubic_5, orientation: random, exact_threshold: 0.2363429}
   d6: {geometry: hypercubic_6, orientation: random, exact_threshold: 0.1884033}
 

@@ -148,7 +148,7 @@ def test_the_sums_are_those_of_the_lanes():
 
 
 def test_random_diodes_wind_up_as_often_as_ordinary_bonds_wrap():
-    """The identity of docs/winding.md, over all 2^18 states of the 3 x 3 torus."""
+    """The identity of docs/fast-methods.md, over all 2^18 states of the 3 x 3 torus."""
     states = (np.arange(2**18).reshape(-1, 1, LANES) >> np.arange(18)[:, None] & 1).astype(np.uint8)
     bits = np.packbits(states, axis=-1, bitorder="little").view(np.uint64)
     ones = np.full_like(bits, ~np.uint64(0))

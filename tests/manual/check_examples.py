@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from running import ROOT, plan_for, simulate
 
+import sccperc
 from sccperc.config.reading import read_yaml
 from sccperc.estimators import analyse_lattice
 from sccperc.pipeline.selection import select_for_analysis
@@ -67,3 +68,13 @@ def test_the_spanning_curve_meets_cardys_within_four_errors():
     assert np.interp(2, ratios, chances) == pytest.approx(0.175647, abs=1e-4)
     (value, error), _ = example["measure"]((1, 1), 1)
     assert abs(value - 0.5) < 4 * error < 0.04
+
+
+def test_the_picture_of_the_floods_shows_a_cycle_that_winds_once_upward():
+    example = runpy.run_path(str(ROOT / "examples" / "floods.py"))
+    turns = []
+    for sample in sccperc.configurations("manhattan", 8, samples=20):
+        ups = dict(zip(zip(sample.tails, sample.heads, strict=True), sample.windings[:, 1], strict=True))
+        cycle = example["upward_cycle"](sample)
+        turns.append(sum(ups[arc] for arc in zip(cycle, np.roll(cycle, -1), strict=True)))
+    assert set(turns) == {0, 1}

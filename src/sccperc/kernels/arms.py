@@ -1,4 +1,4 @@
-"""The sites of a box that water from its border reaches, for a sample in each lane (see docs/arms.md).
+"""The sites of a box that water from its border reaches, for a sample in each lane.
 
 The box is cut into patches of up to 64 sites. Passes run from one corner to the opposite one and back, and
 sweep once through each stale patch: one that water has come up to, or moved in, since its last sweep began.

@@ -1,8 +1,8 @@
-"""Whether a directed cycle winds upward, for a sample in each lane (see docs/winding.md).
+"""Whether a directed cycle winds upward, for a sample in each lane.
 
 The torus is unrolled upward, the rows below it are wet, and water follows the open arcs. If the wet sites of
 a row are all wet one period higher, each has an ancestor a period below it, so a cycle winds. If the water
-has stopped and the top row is dry, none does.
+has stopped and the top row is dry, none does. Bellman and Ford's longest paths decide the few that are left.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,13 @@
-"""Hulls on a square torus, with a sample in each lane (see docs/winding.md)."""
+"""Hulls on a square torus, with a sample in each lane.
+
+Only the samples that wind along exactly one axis are kept. They are packed into new vectors, and mirrored
+where needed so that all wind vertically. Then, until no path crosses the torus:
+
+1. A flood from one end and a backward one from the other find the paths that cross. A winding cycle has one.
+2. One site on those paths is flooded forward and backward. What both floods reach is its cluster.
+3. The hull walk measures the cluster's two wrapping loops. If it has none, it does not wind and gives no row.
+4. The cluster is removed.
+"""
 
 from collections.abc import Iterator
 

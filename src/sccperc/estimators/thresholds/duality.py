@@ -1,4 +1,12 @@
-"""p*(L), the root of R_any(p) = D_L(p), and its limit. The exponent of the approach is not known."""
+"""p*(L), the root of R_any(p) = D_L(p), and its limit. The exponent of the approach is not known.
+
+D_L is the chance that the dual wraps. It fails to exactly when the windings w of the lattice's cycles lie in
+no half-plane. A dual cycle of winding u crosses open arcs from one side only, so every w has w x u >= 0.
+
+Conversely, let every w have w x u >= 0, with u a vector of integers. Weigh each arc by its step in winding
+x u. No cycle is negative, so shortest paths give a height on the unwrapped plane that has a slope and never
+falls along an arc. Its contours cross arcs from one side only. So they are dual cycles, and one wraps.
+"""
 
 from collections.abc import Iterator
 

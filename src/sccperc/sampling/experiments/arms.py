@@ -1,4 +1,4 @@
-"""Arms: the sites of an open box with a path in from its border, a path out, or both (see docs/arms.md)."""
+"""Arms: the sites of an open box with a path in from its border, a path out, or both."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping

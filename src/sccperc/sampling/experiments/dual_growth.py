@@ -1,4 +1,8 @@
-"""Growth on the planar dual, which ceases to percolate where a giant strong cluster appears."""
+"""Growth on the planar dual, which ceases to percolate where a giant strong cluster appears.
+
+Some of the dual's arcs never close, so its clusters cannot be reweighted. Each sample is grown at three
+values of p instead, and P(>= s) is the parabola through those.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Duality: the thresholds of a planar lattice and of its dual, from the same keys (see docs/duality.md)."""
+"""Duality: the thresholds of a planar lattice and of its dual, from the same keys."""
 
 import pyarrow as pa
 

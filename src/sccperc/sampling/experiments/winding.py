@@ -1,4 +1,4 @@
-"""Winding: the directions that cycles wind in at fixed p, with a sample in each bit (see docs/winding.md)."""
+"""Winding: the directions that cycles wind in at fixed p, with a sample in each bit."""
 
 import math
 from abc import abstractmethod
