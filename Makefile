@@ -120,6 +120,7 @@ reference: $(INSTALLED)
 	rm -rf results/reference/tables results/reference/figures results/reference/shards
 	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
 	$(RUN) examples/findings/refit.py results/precise results/reference
+	$(RUN) examples/findings/figures.py
 	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' ! -path '*/figures/fig06_wrapping.png' -delete
 	cd results && grep -o -E '[0-9a-f]*/((winding|arms)-|growth-[^"]*/L4096-)[^"]*' reference/provenance.json | while read shard; do \
 	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \
@@ -132,7 +133,8 @@ findings: $(INSTALLED)
 	set -e; for study in random_streets same_class resistors_and_diodes dimensions open_square; do \
 	    $(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/$$study.yaml; \
 	    mkdir -p results/reference/$$study; \
-	    cp results/$$study/estimates.csv results/$$study/provenance.json results/reference/$$study; \
+	    cp $(addprefix results/$$study/,estimates.csv by_size.csv stability.csv provenance.json) results/reference/$$study; \
 	done
 	cp results/random_streets/figures/random_manhattan/effective_exponents.png results/reference/random_streets
 	cp $(addprefix results/resistors_and_diodes/scans/resistors_and_diodes,.csv .png) results/reference/resistors_and_diodes
+	$(RUN) examples/findings/figures.py
