@@ -55,7 +55,7 @@ def draw_dimensions(axes: Axes) -> None:
     axes.errorbar(dimensions, rows.value, rows.total, fmt="o", label="Strong clusters")
     axes.plot(6, 2, "k*", markersize=10, label="$d/3$")
     axes.set(xlabel="Dimensions $d$", ylabel="$d_f$", xticks=dimensions)
-    axes.legend(frameon=False)
+    axes.legend()
 
 
 def draw_open_square(axes: Axes) -> None:
@@ -67,7 +67,7 @@ def draw_open_square(axes: Axes) -> None:
         axes.errorbar(1 / rows.L, rows.value, rows.error, fmt="o", color=f"C{index}", label=name)
         axes.errorbar(0.002 * (index - 1), limit.value, limit.total, fmt="o", color=f"C{index}", mfc="white")
     axes.set(xlabel="$1/L$ (open points are limits)", ylabel="Chance to span one axis")
-    axes.legend(frameon=False)
+    axes.legend()
 
 
 def main() -> None:

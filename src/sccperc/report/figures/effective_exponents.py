@@ -47,8 +47,8 @@ def caption(lattice: Subject) -> str:
 def draw(lattice: Subject) -> plotting.Plot:
     shown = _effective(lattice.result)
     classes = {key: comparable_values(lattice.result.lattice.model, key) for key in TITLES}
-    lines = math.ceil(len(shown) / 3)
-    figure, axes = panels(PAGE, 0.6 + 1.8 * lines, lines, 3)
+    lines, columns = math.ceil(len(shown) / 3), min(len(shown), 3)
+    figure, axes = panels(PAGE * max(columns, 2) / 3, 0.6 + 1.8 * lines, lines, columns)
     rows = []
     for panel, (name, each) in zip(axes, shown.items(), strict=False):
         y, errors = each.variants[DATA], np.hypot(error(each.variants), systematic(each.variants))
