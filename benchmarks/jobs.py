@@ -47,11 +47,12 @@ def warm_job_seconds() -> float:
         printed = subprocess.run(
             [*snakemake, "--configfile", "tiny.yaml"], cwd=folder, capture_output=True, text=True, check=True
         )
-        command = next(
-            line for line in printed.stderr.splitlines() if "run.py" in line and " simulate " in line
-        )
+        command = next(line for line in printed.stderr.splitlines() if "/simulate.py " in line)
         for shard in Path(folder).rglob("*.parquet"):
             shard.unlink()
         start = time.perf_counter()
         subprocess.run(command.removeprefix("Shell command: "), shell=True, cwd=folder, check=True)
-        return time.perf_counter() - start
+        seconds = time.perf_counter() - start
+        if not any(Path(folder).rglob("*.parquet")):
+            raise RuntimeError("the job made no shard")
+        return seconds
