@@ -58,6 +58,13 @@ def test_a_point_that_winds_leaves_out_the_dearest_sizes_unless_the_entry_choose
     assert sizes(scan | {"scales": own})[0] == [short[0], whole[1], short[2]]
 
 
+def test_a_point_keeps_the_four_sizes_that_arms_needs():
+    scale = {"quick": {"arms": {"sizes": [16, 32, 48, 64], "samples": 1e7}}}
+    entry = ENTRY | {"scan": {"two_way": [0.3]}}
+    plan = plan_for({"scale": "quick", "only": ["it"], "lattices": {"it": entry}, "scales": scale})
+    assert [each.task.size for each in plan.requests if each.experiment.name == "arms"] == [16, 32, 48, 64]
+
+
 def test_two_keys_make_a_grid_and_reach_one_bond_or_direction():
     grid = sccperc.lattice(**ENTRY, scan={"bias.1": ["3/4", 0.5, 0.5], "two_way": [0, 0.2, 0.4]})
     assert len(grid) == 6

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sccperc.config.settings import FEWEST_SIZES, Config, Scale
+from sccperc.config.settings import Config, Scale
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.planning.lattice_plan import LatticePlan, own_scale_of, plan_scale
@@ -35,7 +35,9 @@ def _shortened(planned: LatticePlan, own_scale: Scale) -> LatticePlan:
         request.address
         for name, group in by_experiment(planned.requests).items()
         if not own_scale.sampling(name)
-        for request in group[max(FEWEST_SIZES, len(group) - _SIZES_LEFT_OUT.get(name, 0)) :]
+        for request in group[
+            max(group[0].experiment.fewest_sizes, len(group) - _SIZES_LEFT_OUT.get(name, 0)) :
+        ]
         if request.seconds > _CHEAP_SECONDS
     }
     return replace(planned, requests=tuple(each for each in planned.requests if each.address not in left_out))
