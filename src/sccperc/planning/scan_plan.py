@@ -35,9 +35,7 @@ def _shortened(planned: LatticePlan, own_scale: Scale) -> LatticePlan:
         request.address
         for name, group in by_experiment(planned.requests).items()
         if not own_scale.sampling(name)
-        for request in group[
-            max(group[0].experiment.fewest_sizes, len(group) - _SIZES_LEFT_OUT.get(name, 0)) :
-        ]
+        for request in group[max(EXPERIMENTS[name].fewest_sizes, len(group) - _SIZES_LEFT_OUT.get(name, 0)) :]
         if request.seconds > _CHEAP_SECONDS
     }
     return replace(planned, requests=tuple(each for each in planned.requests if each.address not in left_out))
