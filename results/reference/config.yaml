@@ -3,7 +3,7 @@ scale: precise
 seed: 1
 only: [manhattan, l_lattice, ice, random_diode]
 pool: []
-simulate: true
+simulate: false
 study: null
 budget: null
 fits:
@@ -27,6 +27,7 @@ lattices:
       two_way: 0.0
     percolation: bond
     aspect: null
+    boundary: periodic
     sample_at: 0.6971571
     exact_threshold: null
     nu: null
@@ -34,6 +35,7 @@ lattices:
     scales:
       precise:
         pilot_size: null
+        also: []
         thresholds: null
         clusters: null
         growth: null
@@ -45,6 +47,9 @@ lattices:
         arms:
           sizes: null
           samples:
+            '8': 100000000
+            '16': 80000000
+            '24': 80000000
             '32': 50000000
             '48': 26000000
             '64': 20000000
@@ -52,6 +57,7 @@ lattices:
             '128': 4500000
             '192': 2000000
             '256': 1200000
+        spanning: null
     scan: null
     at: {}
   l_lattice:
@@ -66,6 +72,7 @@ lattices:
       two_way: 0.0
     percolation: bond
     aspect: null
+    boundary: periodic
     sample_at: 0.7401931
     exact_threshold: null
     nu: null
@@ -73,6 +80,7 @@ lattices:
     scales:
       precise:
         pilot_size: null
+        also: [hulls]
         thresholds: null
         clusters: null
         growth: null
@@ -85,15 +93,14 @@ lattices:
           samples:
             '8': 400000000
             '10': 800000000
-            '12': 300000000
-            '16': 800000000
-            '20': 100000000
-            '24': 150000000
-            '32': 100000000
-            '48': 50000000
-            '64': 10000000
+            '24': 300000000
+            '32': 400000000
+            '48': 300000000
+            '64': 200000000
+            '96': 40000000
           turn_every: null
         arms: null
+        spanning: null
     scan: null
     at: {}
   ice:
@@ -104,6 +111,7 @@ lattices:
       two_way: 0.0
     percolation: bond
     aspect: null
+    boundary: periodic
     sample_at: 0.708834
     exact_threshold: null
     nu: null
@@ -111,36 +119,35 @@ lattices:
     scales:
       precise:
         pilot_size: null
+        also: []
         thresholds:
           sizes: [16, 32, 64, 128, 256, 512]
           samples:
-            '16': 300000
-            '32': 180000
-            '64': 75000
-            '128': 24000
-            '256': 12000
-            '512': 12000
+            '16': 200000
+            '64': 60000
+            '128': 20000
+            '256': 8000
         clusters:
           sizes: [16, 32, 64, 128, 256, 512]
           samples: null
         growth:
-          sizes: null
-          samples: 6000000
-          cutoff: null
+          sizes: [4096]
+          samples: 22000000
+          cutoff: 262144
         dual_growth: null
         sweep: null
         hulls: null
         duality: null
         winding:
-          sizes: null
+          sizes: [8, 12, 16, 24, 32]
           samples:
             '8': 50000000
             '12': 30000000
             '16': 20000000
             '24': 10000000
-            '32': 10000000
           turn_every: null
         arms: null
+        spanning: null
     scan: null
     at: {}
   random_diode:
@@ -151,6 +158,7 @@ lattices:
       bias: 0.5
     percolation: bond
     aspect: null
+    boundary: periodic
     sample_at: null
     exact_threshold: 1.0
     nu: null
@@ -158,6 +166,7 @@ lattices:
     scales:
       precise:
         pilot_size: null
+        also: [hulls]
         thresholds: null
         clusters: null
         growth: null
@@ -166,23 +175,20 @@ lattices:
         hulls: null
         duality: null
         winding:
-          sizes: null
+          sizes: [8, 10, 12, 16, 20, 24, 32, 48]
           samples:
-            '8': 120000000
-            '10': 100000000
-            '12': 100000000
-            '16': 100000000
+            '8': 100000000
             '20': 20000000
-            '24': 20000000
-            '32': 20000000
             '48': 15000000
           turn_every: 1
         arms: null
+        spanning: null
     scan: null
     at: {}
 scales:
   precise:
     pilot_size: null
+    also: []
     thresholds:
       sizes: null
       samples:
@@ -219,36 +225,37 @@ scales:
     hulls:
       sizes: null
       samples:
-        '32': 14000000
-        '48': 9000000
-        '64': 6700000
-        '96': 3300000
-        '128': 1700000
-        '192': 900000
+        '16': 40000000
+        '24': 40000000
+        '32': 40000000
+        '48': 30000000
+        '64': 18000000
+        '96': 9000000
+        '128': 5500000
+        '192': 3000000
     duality:
       sizes: [4, 8, 12, 16, 24]
       samples:
         '4': 100000
         '16': 40000
     winding:
-      sizes: null
+      sizes: [8, 10, 12, 16, 20, 24, 32, 48, 64, 96]
       samples:
-        '8': 400000000
-        '10': 800000000
-        '12': 300000000
-        '16': 700000000
-        '20': 150000000
-        '24': 200000000
-        '32': 200000000
-        '48': 50000000
-        '64': 19000000
+        '8': 800000000
+        '10': 1200000000
+        '20': 1000000000
+        '96': 350000000
       turn_every: null
     arms:
       sizes: null
       samples:
         '8': 100000000
         '16': 80000000
-        '24': 40000000
+        '24': 80000000
         '32': 30000000
-        '48': 10000000
-        '64': 6000000
+        '48': 20000000
+        '64': 12000000
+        '96': 2000000
+        '128': 2000000
+        '192': 2000000
+    spanning: null
