@@ -32,7 +32,9 @@ lattices:
     sample_at: 0.6971571
     scales:
       precise:
-        arms: {samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 2.6e7, 64: 2e7, 96: 8e6, 128: 4.5e6, 192: 2e6, 256: 1.2e6}}
+        arms:  # its corrections are the smallest, and its floods the cheapest, so it has the large sizes
+          samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 2.6e7, 64: 2e7, 96: 1.2e7, 128: 1e7, 192: 6e6, 256: 4e6,
+                    384: 2.5e6, 512: 2e6, 768: 7e5}
 
   l_lattice:
     geometry: square
