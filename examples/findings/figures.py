@@ -42,7 +42,7 @@ def draw_stability(axes: Axes, quantity: str) -> None:
             shifted = rows.smallest * 1.03 ** (terms - 1)
             axes.errorbar(shifted, rows.value, rows.error, fmt="Dos^"[terms], color=f"C{terms}", label=label)
     axes.set(xscale="log", xlabel="Smallest $L$ in the fit", ylabel=symbol)
-    ticks = [size for size in 2 ** np.arange(3, 8) if size <= fits.smallest.max()]
+    ticks = [size for size in 2 ** np.arange(3, 10) if size <= fits.smallest.max()]
     axes.set_xticks(ticks, map(str, ticks))
     axes.minorticks_off()
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)

@@ -6,12 +6,14 @@ import sys
 
 import numpy as np
 import pytest
+from jobs import warm_job_seconds
 from running import ROOT, plan_for, simulate
 
 import sccperc
 from sccperc.config.reading import read_yaml
 from sccperc.estimators import analyse_lattice
 from sccperc.pipeline.selection import select_for_analysis
+from sccperc.report.formatting import with_error
 from sccperc.workers.filling import run_pilot
 
 # Thresholds that are known exactly or to many digits, or None where there is no transition.
@@ -78,3 +80,18 @@ def test_the_picture_of_the_floods_shows_a_cycle_that_winds_once_upward():
         cycle = example["upward_cycle"](sample)
         turns.append(sum(ups[arc] for arc in zip(cycle, np.roll(cycle, -1), strict=True)))
     assert set(turns) == {0, 1}
+
+
+def test_the_reference_headlines_follow_from_the_kept_replicas():
+    example, folder = runpy.run_path(str(ROOT / "examples/findings/refit.py")), ROOT / "results/reference"
+    best, fits = example["best_rows"](folder), list(example["refit"](folder))
+    assert len(fits) == 8
+    for lattice, fit in fits:
+        row = best.loc[fit.quantity, lattice]
+        error = np.hypot(row.error, row.systematic)
+        assert (fit.value, fit.total_error) == pytest.approx((row.value, error), abs=error / 100, rel=0)
+        assert with_error(row.value, error) in (ROOT / "README.md").read_text()
+
+
+def test_the_benchmark_of_a_jobs_start_finds_the_workflows_command():
+    assert warm_job_seconds() > 0  # it raises unless the command makes a shard
