@@ -1,5 +1,6 @@
 import fcntl
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,9 @@ def smoke_outputs(smoke_project) -> Path:
 def pytest_itemcollected(item):
     if item.path.name.startswith("check_"):
         item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def hear_ctrl_c():
+    """A suite that was started with & ignores Ctrl-C, and so would the programs that its tests interrupt."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

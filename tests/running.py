@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import psutil
@@ -85,9 +84,7 @@ def stop_and_wait(command: list[str], is_busy: Callable[[list], bool], how: sign
         return found
 
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    # A suite that was started with & would hand down its deafness to Ctrl-C.
-    listen = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(command, start_new_session=True, preexec_fn=listen, **quiet) as run:
+    with subprocess.Popen(command, start_new_session=True, **quiet) as run:
         try:
             while not is_busy([process for process in left() if process.pid != run.pid]):
                 assert run.poll() is None
