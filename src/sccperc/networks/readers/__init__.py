@@ -21,7 +21,7 @@ _SIGNS = {
     "tntp": r"<(NUMBER OF|END OF|FIRST THRU|ORIGINAL HEADER|TOTAL OD)",
     "graphml": r"(<!--.*)?<(\?xml|!DOCTYPE graphml|(\w+:)?graphml|gexf)",
     "pajek": r"\*(network|vertices|arcs|edges|partition|vector)(list)?\s",
-    "gml": r'(?:(?!graph\b)\w++ ++(?:"[^"\n]*+"|[^\s\["]++) ++)*+graph\s*\[',
+    "gml": r'(?>(?:(?!graph\b)\w++ ++(?:"[^"\n]*+"|[^\s\["]++) ++)*)graph\s*\[',
 }
 _UNREAD = {
     "JSON": r'\A\s*(\{\s*"|\[\s*[\[{])',
@@ -31,8 +31,8 @@ _UNREAD = {
     "UCINET DL": r"^ *dl\b[\s,]*(n[rcm]?\s*=|n\s+\d|format\b)",
     "DIMACS": r"^p +[a-z]+ +\d+ +\d+ *\n+[acen] ",
     "LEDA": r"^LEDA\.GRAPH",
-    "TGF": r"\A(\d++( ++[^\d\n].*+)?\n)++#\n\d+ \d",
-    "a multiline adjacency list": r"^# GMT .*\n#.*\n(.* 0\n)*+.* \d+\n.*\{",
+    "TGF": r"\A(?>(\d++( ++[^\d\n].*+)?\n)+)#\n\d+ \d",
+    "a multiline adjacency list": r"^# GMT .*\n#.*\n(?>(.* 0\n)*).* \d+\n.*\{",
 }
 _HEAD_BYTES = 2**16
 
