@@ -21,6 +21,7 @@ _SIGNS = {
     "tntp": r"<(NUMBER OF|END OF|FIRST THRU|ORIGINAL HEADER|TOTAL OD)",
     "graphml": r"(<!--.*)?<(\?xml|!DOCTYPE graphml|(\w+:)?graphml|gexf)",
     "pajek": r"\*(network|vertices|arcs|edges|partition|vector)(list)?\s",
+    # Groups are atomic, and not possessive, since Python 3.11.2 repeats those wrongly.
     "gml": r'(?>(?:(?!graph\b)\w++ ++(?:"[^"\n]*+"|[^\s\["]++) ++)*)graph\s*\[',
 }
 _UNREAD = {
