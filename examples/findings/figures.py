@@ -10,6 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sccperc.report.published import class_values
+
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
 # Each quantity's symbol, and the values to compare it with.
 COMPARED = {
@@ -17,7 +19,7 @@ COMPARED = {
     "d_f": ("$d_f$", {"The paper": 1.8035, "Wang and Li": 1.8041}),
     "d_h": ("$d_h$", {"4/3": 4 / 3}),
 }
-ORDINARY_D_F = {3: 2.523, 4: 3.045, 5: 3.526, 6: 4}
+ORDINARY_D_F = {d: class_values("ordinary", d)["d_f"].value for d in (3, 4, 5)} | {6: 4}
 
 
 def best_rows(folder: Path, quantity: str) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """A scan's two figures: the phase diagram, and what is measured along its boundary."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -141,15 +141,8 @@ def _shade_phases(axes: Axes, scan: ScanResult) -> None:
         axes.fill_between(x, below, above, color=colour, linewidth=0, zorder=0, label=label)
     # The boundary may end anywhere between a point that has it and one that has not.
     if (unknown := np.isnan(edges[2]) | np.isnan(lower)).any():
-        hatched: dict[str, Any] = {
-            "facecolor": "none",
-            "edgecolor": "0.8",
-            "hatch": "////",
-            "linewidth": 0,
-            "zorder": 0,
-        }
-        below = np.nan_to_num(lower)
-        axes.fill_between(x, below, 1, where=unknown, label="Phase not determined", **hatched)
+        band = axes.fill_between(x, np.nan_to_num(lower), 1, where=unknown, label="Phase not determined")
+        band.set(facecolor="none", edgecolor="0.8", hatch="////", linewidth=0, zorder=0)
     axes.update_datalim([(x[0], 0), (x[-1], 0)])
 
 
