@@ -2,6 +2,7 @@
 
 The box is cut into patches of up to 64 sites. Passes run from one corner to the opposite one and back, and
 sweep once through each stale patch: one that water has come up to, or moved in, since its last sweep began.
+A large box does not fit the cache, so each region of patches has several passes before the next has any.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from sccperc.kernels.lanes import WORDS, any_set, load, new_lanes, spread, store
 from sccperc.kernels.tally import COUNT_BITS, count_lanes
 
 PATCH_SITES = 64  # one for each bit of a word
+_REGION_PATCHES = 64
+_REGION_PASSES = 7  # odd, so that the last one carries water on to the next region
 
 # Two more vectors follow those of the box's sites: one that is always wet, and one that never is.
 BORDER, NOWHERE = range(2)
@@ -93,29 +96,44 @@ def _open_gates(keys: np.ndarray, units: np.ndarray, arrows: np.ndarray, gates: 
 
 @helper
 def _flood(channels: Channels, gates: np.ndarray, stale: np.ndarray, wet: np.ndarray) -> None:
-    sources, fed, feeders = channels.sources, channels.fed, channels.feeders
-    for site in range(len(stale) * sources.shape[1]):
+    for site in range(len(stale) * channels.sources.shape[1]):
         store(wet, site * WORDS, spread(0))
     for patch in range(len(stale)):
         stale[patch] = True
-    step, moving, n_slots = 1, True, sources.shape[2]
+    step, moving, n_regions = 1, True, -(-len(stale) // _REGION_PATCHES)
     while moving:
         moving = False
-        for count in range(len(stale)):
-            patch = at(count if step > 0 else len(stale) - 1 - count)
-            if not stale[patch]:
-                continue
-            # A number of slots that the compiler knows lets it unroll the innermost loop.
-            if n_slots == 2:
-                wetter = _sweep(sources, int64(2), gates, wet, patch, step)
-            elif n_slots == 4:
-                wetter = _sweep(sources, int64(4), gates, wet, patch, step)
-            else:
-                wetter = _sweep(sources, n_slots, gates, wet, patch, step)
-            stale[patch], moving = False, moving or wetter != NO_BITS
-            for link in range(fed.shape[1]):
-                stale[fed[patch, link]] |= wetter & feeders[patch, link] != NO_BITS
+        for count in range(n_regions):
+            first = _REGION_PATCHES * (count if step > 0 else n_regions - 1 - count)
+            for turn in range(_REGION_PASSES):
+                if not _pass_over(channels, gates, stale, wet, first, -step if turn & 1 else step):
+                    break
+                moving = True
         step = -step
+
+
+@inlined
+def _pass_over(
+    channels: Channels, gates: np.ndarray, stale: np.ndarray, wet: np.ndarray, first: int, step: int
+) -> bool:
+    """Sweep the stale patches of the region that starts at `first`, and tell whether any water moved."""
+    sources, fed, feeders = channels.sources, channels.fed, channels.feeders
+    n_patches, n_slots, moved = min(_REGION_PATCHES, len(stale) - first), sources.shape[2], False
+    for count in range(n_patches):
+        patch = at(first + (count if step > 0 else n_patches - 1 - count))
+        if not stale[patch]:
+            continue
+        # A number of slots that the compiler knows lets it unroll the innermost loop.
+        if n_slots == 2:
+            wetter = _sweep(sources, int64(2), gates, wet, patch, step)
+        elif n_slots == 4:
+            wetter = _sweep(sources, int64(4), gates, wet, patch, step)
+        else:
+            wetter = _sweep(sources, n_slots, gates, wet, patch, step)
+        stale[patch], moved = False, moved or wetter != NO_BITS
+        for link in range(fed.shape[1]):
+            stale[fed[patch, link]] |= wetter & feeders[patch, link] != NO_BITS
+    return moved
 
 
 @inlined

@@ -18,7 +18,7 @@ def make_box(model: Model, size: int) -> Box:
     torus, n_sites, margin = torus_round(model, size), model.n_sites(size), margin_of(model, size)
     shape, cells = _patch_shape(model, size), cell_coordinates(model.dimension, torus)
     inside, members = (cells < size).all(axis=1), _members(model, shape)
-    patches = np.ravel_multi_index((cells[inside] // shape).T, size // shape, order="F")
+    patches = _z_order(size // shape)[*(cells[inside] // shape).T]
     within = np.ravel_multi_index((cells[inside] % shape).T, shape, order="F")
 
     # numbers[site of the cell, cell of the torus] is the site's number in the box.
@@ -41,6 +41,13 @@ def _patch_shape(model: Model, size: int) -> np.ndarray:
     while 2 * math.prod(shape) * len(model.cell.sites) <= PATCH_SITES and size % (2 * min(shape)) == 0:
         shape[shape.index(min(shape))] *= 2
     return np.array(shape)
+
+
+def _z_order(shape: np.ndarray) -> np.ndarray:
+    """Numbers for a grid, such that any run of them is compact: those of its interleaved binary digits."""
+    grid = np.indices(tuple(shape)).reshape(len(shape), -1)
+    digits = [along >> place & 1 for place in range(int(shape.max()).bit_length()) for along in grid]
+    return np.lexsort(digits).argsort().reshape(shape)
 
 
 def _members(model: Model, shape: np.ndarray) -> np.ndarray:
