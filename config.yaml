@@ -33,8 +33,8 @@ lattices:
     scales:
       precise:
         arms:  # its corrections are the smallest, and its floods the cheapest, so it has the large sizes
-          samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 2.6e7, 64: 2e7, 96: 1.2e7, 128: 1e7, 192: 6e6, 256: 4e6,
-                    384: 2.5e6, 512: 2e6, 768: 7e5}
+          samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 1e8, 64: 3e8, 96: 1.1e8, 128: 5e7, 192: 1.7e7, 256: 8e6,
+                    384: 3.4e6, 512: 2e6, 768: 7e5}
 
   l_lattice:
     geometry: square
@@ -64,7 +64,7 @@ lattices:
       precise:
         thresholds: {sizes: [16, 32, 64, 128, 256, 512], samples: {16: 2e5, 64: 6e4, 128: 2e4, 256: 8000}}
         clusters: {sizes: [16, 32, 64, 128, 256, 512]}
-        growth: {sizes: [4096], cutoff: 262144, samples: 2.2e7}
+        growth: {sizes: [4096], cutoff: 262144, samples: 1.1e7}
         winding: {sizes: [8, 12, 16, 24, 32], samples: {8: 5e7, 12: 3e7, 16: 2e7, 24: 1e7}}
 
   random_diode:
@@ -77,6 +77,28 @@ lattices:
       precise:
         also: [hulls]
         winding: {sizes: [8, 10, 12, 16, 20, 24, 32, 48], samples: {8: 1e8, 20: 2e7, 48: 1.5e7}, turn_every: 1}
+
+  # With this share of two-way bonds, the corrections to d_f are near zero or opposite to those above, so the
+  # joint fit is held from both sides. Sizes under 48 still cross over from ordinary percolation.
+  resistors_50:
+    geometry: square
+    orientation: {rule: random, two_way: 0.5}
+    exact_threshold: 2/3
+    joins: [precise]
+    experiments: [arms]
+    scales:
+      precise:
+        arms: {samples: {48: 2.4e8, 64: 1.1e8, 96: 4e7, 128: 1.6e7, 192: 5e6, 256: 2e6}}
+
+  resistors_60:
+    geometry: square
+    orientation: {rule: random, two_way: 0.6}
+    exact_threshold: 5/8
+    joins: [precise]
+    experiments: [arms]
+    scales:
+      precise:
+        arms: {samples: {48: 2.4e8, 64: 1.1e8, 96: 4e7, 128: 1.6e7, 192: 5e6, 256: 2e6}}
 
 # Sizes are values of L for the square lattice, and adapt to other lattices. `samples` is one count, or
 # a count from each listed size upward. Raising a count or adding a size computes only what is new.
@@ -132,7 +154,7 @@ scales:
     winding:
       sizes: [8, 10, 12, 16, 20, 24, 32, 48, 64, 96]
       samples: {8: 8e8, 10: 1.2e9, 20: 1e9, 96: 3.5e8}
-    arms: {samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 3e7, 48: 2e7, 64: 1.2e7, 96: 2e6, 128: 2e6, 192: 2e6}}
+    arms: {samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 3e7, 48: 2e7, 64: 5e7, 96: 1.5e7, 128: 7e6, 192: 3.5e6, 256: 7e5}}
 
   paper:  # the paper's sizes and counts; duality, winding and arms are not in the paper
     thresholds: {sizes: [16, 32, 64, 128, 256, 512, 1024], samples: 1e6}

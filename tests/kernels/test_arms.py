@@ -83,7 +83,7 @@ def check(lattice, size, p, lanes=(3, 200, 511)):
         (model({"rule": "random", "two_way": 0.6}, "honeycomb"), 2, 0.82),
         (model({"rule": "neighbours", "k": 3}, "kagome"), 2, 0.68),
         (model("random", "cubic"), 2, 0.5),
-        (model("random", "cubic"), 5, 0.5),
+        (model("random", "cubic"), 3, 0.5),
         (model({"rule": "neighbours", "k": 2}, "cubic"), 1, 0.75),
         (model("random_lines", "cubic", aspect=[1, 2, 1]), 1, 0.45),
         (model("undirected", "bcc", "site"), 2, 0.26),

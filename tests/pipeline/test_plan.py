@@ -36,6 +36,39 @@ def test_the_default_is_the_papers_scale():
     assert "scale=quick" in banner(plan)
 
 
+def test_a_lattice_that_joins_a_scale_runs_at_no_other_unless_it_is_named():
+    def joined(**tree):
+        return [name for name, each in plan_for(tree).lattices.items() if each.lattice.is_joined]
+
+    assert joined(scale="precise") == ["resistors_50", "resistors_60"]
+    assert list(plan_for({"scale": "quick"}).lattices) == ["manhattan", "l_lattice", "ice", "random_diode"]
+    assert joined(scale="quick", only=["resistors_60"]) == ["resistors_60"]
+    assert joined(scale="quick", lattices={"resistors_50": {"joins": "Quick"}}) == ["resistors_50"]
+
+
+@pytest.mark.parametrize(
+    ("lattices", "message"),
+    [
+        ({"ice": {"joins": ["quik"]}}, "lattices.ice.joins: .*quick"),
+        (dict.fromkeys(["manhattan", "l_lattice", "ice", "random_diode"]), "out of the scale quick"),
+        (
+            {
+                "new": {
+                    "geometry": "square",
+                    "orientation": "random",
+                    "scan": {"two_way": [0.1, 0.2]},
+                    "joins": "quick",
+                }
+            },
+            "lattices.new.joins: a scan's points",
+        ),
+    ],
+)
+def test_joins_that_cannot_be_meant_are_refused(lattices, message):
+    with pytest.raises(UserError, match=message):
+        plan_for({"scale": "quick", "lattices": lattices})
+
+
 @pytest.mark.parametrize("scale", ["smoke", "quick", "standard", "paper"])
 def test_jobs_cover_every_block_once_in_bounded_shards(scale):
     plan = plan_for({"scale": scale})

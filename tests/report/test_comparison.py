@@ -1,5 +1,6 @@
 import csv
 import math
+from dataclasses import replace
 
 import pytest
 from report import made_up
@@ -72,6 +73,17 @@ def test_added_lattices_and_copies_never_enter_the_averages():
     assert find_estimate(study.averages, "beta", "from_beta").value == pytest.approx(0.25)
     assert [lattice.name for lattice in study.papers] == ["manhattan", "ice"]
     assert [lattice.name for lattice in study.added] == ["triangular", "ice_again", "sites"]
+
+
+def test_a_joined_lattice_enters_the_averages_only_beside_one_of_the_papers():
+    ice = bare("ice", paper_model("ice"), estimate("beta", "from_beta", 0.2, 0.001))
+    other = bare(
+        "other", made_up.model("triangular", rule="random"), estimate("beta", "from_beta", 0.4, 0.001)
+    )
+    joined = replace(other, lattice=replace(other.lattice, is_joined=True))
+    averages = Subjects.of([ice, joined], made_up.QUICK).listed_averages
+    assert find_estimate(averages, "beta", "from_beta").value == pytest.approx(0.3)
+    assert not Subjects.of([joined], made_up.QUICK).averages
 
 
 def test_z_uses_all_three_errors(tmp_path):

@@ -16,7 +16,7 @@ from sccperc.lattices import Lattice, Model, build_model
 from sccperc.lattices.lattice import Scan
 from sccperc.planning.settings import build_lattice, build_scan, one_lattice, with_warnings
 
-_PIPELINE_KEYS = {"experiments": None, "scales": None}  # they say what a run does with a lattice
+_PIPELINE_KEYS = dict.fromkeys(("experiments", "scales", "joins"))  # they say what a run does with a lattice
 
 
 @overload

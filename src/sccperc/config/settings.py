@@ -228,6 +228,9 @@ class LatticeEntry(Definition):
         default=None, description="What to run. By default, everything that applies."
     )
     scales: dict[str, Scale] = Field(default={}, description="This lattice's own sizes and counts.")
+    joins: Annotated[list[Text], BeforeValidator(word_list)] = Field(
+        default=[], description="The only scales that run it. There it joins the paper's lattices in `all`."
+    )
     scan: ScanValues | None = Field(default=None, description="Values for one or two settings of the rule.")
     at: dict[str, PointEntry] = Field(default={}, description="By a point of the scan, such as two_way=0.3.")
 

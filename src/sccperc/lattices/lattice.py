@@ -22,6 +22,7 @@ class Lattice:
     exact_threshold: float | None = None
     nu: float | Literal["measured"] | None = None
     at: dict[str, float] = field(default_factory=dict, hash=False)  # for a point of a scan: its settings
+    is_joined: bool = False  # to the paper's lattices, in their joint fits
 
     @property
     def scan(self) -> str | None:

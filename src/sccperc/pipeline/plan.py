@@ -258,6 +258,11 @@ class Plan:
         )
 
 
+def _runs(config: Config, name: str, scale: str) -> bool:
+    joins, key = config.lattices[name].joins, f"lattices.{name}.joins"
+    return not joins or scale in [pick(typed, config.scales, "scale", key) for typed in joins]
+
+
 def make_plan(config: Config, kept: Mapping[str, Any] | None = None) -> Plan:
     """`kept` has the networks as they were read when the run started."""
     scale = pick(config.scale, config.scales or _USUAL_SCALES, "scale", "scale")
@@ -268,7 +273,9 @@ def make_plan(config: Config, kept: Mapping[str, Any] | None = None) -> Plan:
         for name in config.networks
         if name in chosen or not chosen
     }
-    names = [name for name in config.lattices if name in chosen or not chosen]
+    names = [name for name in config.lattices if (name in chosen if chosen else _runs(config, name, scale))]
+    if not names and not networks:
+        raise UserError(f"lattices: their 'joins' keep them all out of the scale {scale}. Add one to run.")
     planned = (
         plan_points(config, name, scale)
         if config.lattices[name].scan

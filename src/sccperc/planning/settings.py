@@ -28,6 +28,8 @@ def point_entries(name: str, entry: LatticeEntry) -> Iterator[tuple[Lattice, Lat
                 f"{key}: the points of a scan have different thresholds. Leave it out, or give it for one "
                 "point under 'at'."
             )
+    if entry.joins:
+        raise UserError("joins: a scan's points enter no joint fit. List each as a lattice, or remove this.")
     if entry.geometry == "complete":
         raise UserError("scan: the random digraph has no setting to scan. Remove it.")
     cell = GEOMETRIES[entry.geometry] if isinstance(entry.geometry, str) else make_cell(entry.geometry)
@@ -78,7 +80,8 @@ def packaged_config() -> Config:
 def build_lattice(name: str, entry: LatticeEntry) -> Lattice:
     if entry.at:
         raise UserError("at: it is for the points of a scan, and there is none. Add 'scan', or remove this.")
-    return Lattice(name, build_model(entry), entry.sample_at, entry.exact_threshold, entry.nu)
+    known = entry.sample_at, entry.exact_threshold, entry.nu
+    return Lattice(name, build_model(entry), *known, is_joined=bool(entry.joins))
 
 
 def lattice_of(config: Config, typed: str) -> Lattice:

@@ -118,7 +118,7 @@ class Subject:
 @dataclass(frozen=True)
 class Subjects:
     run: RunInfo
-    papers: tuple[Subject, ...]  # in the paper's order; these alone are averaged
+    papers: tuple[Subject, ...]  # in the paper's order
     added: tuple[Subject, ...]
     averages: tuple[Estimate, ...] = ()
     scans: tuple[ScanResult, ...] = ()  # their points are in neither of the above
@@ -133,10 +133,16 @@ class Subjects:
         firsts = {lattice.key: lattice for lattice in reversed(lattices) if lattice.is_simulated_in_paper}
         papers = tuple(firsts[key] for key in paper_lattices() if key in firsts)
         added = tuple(lattice for lattice in lattices if firsts.get(lattice.key) is not lattice)
-        if averages is None:
-            averages = average_lattices([lattice.result for lattice in papers]) if papers else ()
         run = replace(run, falls_short=any(lattice.falls_short for lattice in papers))
-        return cls(run, papers, added, tuple(averages), gather_scans(results))
+        subjects = cls(run, papers, added, (), gather_scans(results))
+        if averages is None:
+            averages = average_lattices([lattice.result for lattice in subjects.averaged]) if papers else ()
+        return replace(subjects, averages=tuple(averages))
+
+    @property
+    def averaged(self) -> tuple[Subject, ...]:
+        """The paper's lattices, and those that the config joins to them."""
+        return self.papers and self.papers + tuple(one for one in self.added if one.result.lattice.is_joined)
 
     @property
     def lattices(self) -> tuple[Subject, ...]:
@@ -149,7 +155,7 @@ class Subjects:
     @property
     def listed_averages(self) -> tuple[Estimate, ...]:
         """Those of one lattice would only repeat its rows."""
-        return self.averages if len(self.papers) > 1 else ()
+        return self.averages if len(self.averaged) > 1 else ()
 
     @property
     def dimension(self) -> int:

@@ -136,7 +136,7 @@ def _at_threshold(
     """A row for each of the paper's lattices, their average, and then the added lattices."""
     points = "; ".join(f"{one.title}, {one.threshold}" for one in _measured(subjects, columns))
     averaged = [
-        one.title for one in _measured(subjects, columns) if any(one is own for own in subjects.papers)
+        one.title for one in _measured(subjects, columns) if any(one is own for own in subjects.averaged)
     ]
     records = [
         _record(subjects, one.name, one.result.estimates, columns)
@@ -292,7 +292,7 @@ def winding(subjects: Subjects) -> Table:
         rows.append([row[0], *roots, *row[1:]] if len(row) > 2 else row)
         records.append(record)
     joint, n_papers = _cells(subjects.averages, columns), len(subjects.papers)
-    is_joint = n_papers > 1 and set(joint) != {MISSING}
+    is_joint = bool(subjects.listed_averages) and set(joint) != {MISSING}
     if is_joint:
         records.insert(n_papers, _record(subjects, AVERAGE, subjects.averages, columns))
     return Table(
@@ -303,7 +303,7 @@ def winding(subjects: Subjects) -> Table:
             "approach $p_c$ as $L^{-w}$, and $w$ is given where they resolve it. Where symmetry makes the "
             r"torus square, the other $R$ are taken where $R_\mathrm{plus}$ has Pinson's exact value, "
             f"{ordinary_wrapping('R_one').printed}.",
-            "The joint fit gives the lattices above it one limit and one exponent." if is_joint else "",
+            "The joint fit gives its lattices one limit and one exponent." if is_joint else "",
         ),
         groups=[("", 1), ("Threshold", 3), ("Wrapping", 4)],
         header=["Lattice", "Root", "$w$", "$p_c$", *(rf"$R_\mathrm{{{name[2:]}}}$" for name in names[1:])],

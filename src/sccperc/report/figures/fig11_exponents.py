@@ -43,7 +43,7 @@ def draw(subjects: Subjects) -> Plot:
         (lattice.title, lattice.name, "this run", _ours(lattice.result.estimates), style)
         for lattice, style in zip(subjects.lattices, lattice_looks(subjects.lattices), strict=True)
     ]
-    if len(subjects.papers) > 1:
+    if subjects.listed_averages:
         entries.append(("Average", AVERAGE, "this run", _ours(subjects.averages), Look(INK, "P")))
     n_ours = len(entries)
     paper = [
