@@ -10,13 +10,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sccperc.report.published import class_values
+from sccperc.report.published import class_values, hypotheses, published_values
 
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
+THE_PAPER = next(one.number for one in published_values() if (one.quantity, one.method) == ("d_f", "best"))
+WANG_AND_LI = next(test.number for test in hypotheses() if test.claim == "Wang and Li")
 # Each quantity's symbol, and the values to compare it with.
 COMPARED = {
     "R_one": (r"$R_\mathrm{one}$", {"3/4": 3 / 4}),
-    "d_f": ("$d_f$", {"The paper": 1.8035, "Wang and Li": 1.8041}),
+    "d_f": ("$d_f$", {"The paper": THE_PAPER.value, "Wang and Li": WANG_AND_LI.value}),
     "d_h": ("$d_h$", {"4/3": 4 / 3}),
 }
 ORDINARY_D_F = {d: class_values("ordinary", d)["d_f"].value for d in (3, 4, 5)} | {6: 4}

@@ -172,7 +172,7 @@ def draw_diagram(scan: ScanResult) -> Figure:
         )
     meaning = _MEANINGS[scan.points[0].lattice.model.percolation]
     axes.set(xlabel=_in_words(scan.keys[0]), ylabel=f"$p$, the share of {meaning}", ylim=(0, 1))
-    _legend(figure, axes, scan)
+    _legend(figure, axes, scan, curves)
     return figure
 
 
@@ -190,7 +190,7 @@ def draw_critical(scan: ScanResult) -> Figure:
     for panel in axes[len(quantities) :]:
         panel.set_axis_off()
     name_panels(axes[: len(quantities)])
-    _legend(figure, axes[0], scan)
+    _legend(figure, axes[0], scan, curves)
     return figure
 
 
@@ -210,8 +210,8 @@ def scan_plots(scan: ScanResult) -> list[ScanPlot]:
     return [diagram, critical] if set(CRITICAL) & set(scan.quantities) else [diagram]
 
 
-def _legend(figure: Figure, axes: Axes, scan: ScanResult) -> None:
+def _legend(figure: Figure, axes: Axes, scan: ScanResult, curves: Sequence[_Curve]) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        title = _in_words(scan.keys[1]) if any(label[0].isdigit() for label in labels) else None
+        title = _in_words(scan.keys[1]) if any(label for label, _, _ in curves) else None
         figure.legend(handles, labels, title=title, loc="outside lower center", ncols=min(len(handles), 4))
