@@ -32,6 +32,7 @@ lattices:
     sample_at: 0.6971571
     scales:
       precise:
+        winding: {samples: {8: 8e8, 10: 1.2e9, 20: 2e9, 64: 1e9, 96: 3.5e8}}
         arms:  # its corrections are the smallest, and its floods the cheapest, so it has the large sizes
           samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 1e8, 64: 3e8, 96: 1.1e8, 128: 5e7, 192: 1.7e7, 256: 8e6,
                     384: 3.4e6, 512: 2e6, 768: 7e5}

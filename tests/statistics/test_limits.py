@@ -116,3 +116,12 @@ def test_a_plain_fit_is_weighted_least_squares():
     found = plain_fit([data], terms=2, w=1)
     assert (found.variants[0], found.chi2, found.dof) == pytest.approx((coefficients[-1], chi2[0], 6))
     assert plain_fit([data.from_size(96)], terms=2, w=1) is None
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("drift", "keeps_moving"), [(0, False), (2e-5, True)])
+def test_a_curve_that_dips_and_then_settles_does_not_keep_moving(sign, drift, keeps_moving):
+    """Manhattan's R_plus has this shape, and a wrong p_c adds the drift."""
+    sizes = np.array([8, 10, 12, 16, 20, 24, 32, 48, 64, 96])
+    values = sign * (-0.004 / sizes + 0.19 / sizes**3 + drift * sizes**0.75)
+    assert curve(values, 1e-6, np.random.default_rng(1), sizes=sizes).keeps_moving == keeps_moving

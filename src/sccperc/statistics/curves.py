@@ -49,9 +49,15 @@ class Curve:
 
     @property
     def keeps_moving(self) -> bool:
-        """Whether it clearly moves in the later half of ln L, and as fast as in the earlier one."""
-        ends = [0, len(self.sizes) // 2, -1]
-        early, late = (np.diff(self.variants[:, ends]) / np.diff(np.log(self.sizes[ends]))).T
+        """Whether it clearly moves in the later half of ln L, and as fast as in the earlier one.
+
+        A curve that sets out the other way is taken from where it turns.
+        """
+        y, middle = self.variants, len(self.sizes) // 2
+        back = (y[:, :1] - y[:, :middle]) * np.sign(y[DATA, -1] - y[DATA, middle])
+        turn = int(np.argmax(back[DATA] * (back[DATA] > Z_LIMIT * error(back))))
+        ends = [turn, middle, -1]
+        early, late = (np.diff(y[:, ends]) / np.diff(np.log(self.sizes[ends]))).T
         return bool(abs(late[DATA]) > Z_LIMIT * error(late) and early[DATA] / late[DATA] < 1.1)
 
     def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
