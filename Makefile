@@ -22,7 +22,7 @@ help:
 	@echo "make test-slow       the tests that take long: whole runs, workers and the manual's Python"
 	@echo "make test-bounds     the kernels' tests, compiled to check every index"
 	@echo "make test-examples   every example at the smoke scale"
-	@echo "make test-known      a short form of make known, and the fits of the reference shards"
+	@echo "make test-known      a short form of make known, and fits of the reference run's replicas"
 	@echo "make test-manual     every command in the manual"
 	@echo "make test-runs       sccperc run and archive, round the real Snakemake"
 	@echo "make test-slurm      the SLURM profile on a throwaway cluster (Debian, as root)"

@@ -1,22 +1,20 @@
-"""A short form of `make known`, and the fits of the committed reference shards."""
+"""A short form of `make known`, and fits of the reference run's replicas."""
 
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from calibrate import short_run
 from known_lattices import Trial, analyse, faults_of, known_lattices
 
 import sccperc
 from sccperc.config.settings import Fits
-from sccperc.estimators import analyse_lattice, average_lattices
-from sccperc.estimators.fitting import curves_behind
-from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.selection import select_for_analysis
-from sccperc.planning.settings import load_config
+from sccperc.estimators import analyse_lattice
+from sccperc.report.points import read_curves
 from sccperc.statistics.limits import fit_curves
 
-ROOT = Path(__file__).parents[2]
+REFERENCE = Path(__file__).parents[2] / "results" / "reference"
 KNOWN = {each.name: each for each in known_lattices()}
 MANHATTAN = sccperc.lattice("manhattan")
 SETTINGS = {"thresholds": {}, "winding": {"p": 0.697, "turn_every": 2}}
@@ -32,16 +30,14 @@ def test_known_answers_are_covered():
     assert list(faults_of(trials)) == []
 
 
-def test_the_reference_r_one_does_not_depend_on_the_smallest_size(tmp_path):
-    pool = [str(ROOT / "results/reference/shards")]
-    plan = make_plan(load_config(scale="precise", results=str(tmp_path), pool=pool, simulate=False))
-    results = [
-        analyse_lattice(each.lattice, select_for_analysis(plan, name).series, Fits(replicas=200), 1)
-        for name, each in plan.lattices.items()
+def test_the_reference_r_one_does_not_depend_on_the_smallest_size():
+    rows = pd.read_csv(REFERENCE / "estimates.csv").query("source != 'exact'")
+    assert (rows.systematic > 0).all()
+    kept = read_curves(REFERENCE / "replicas.parquet")
+    curves = [
+        curve for (quantity, _, method), curve in kept.items() if (quantity, method) == ("R_one", "winding")
     ]
-    rows = [*average_lattices(results), *(row for result in results for row in result.estimates)]
-    assert all(row.systematic > 0 for row in rows if row.source != "exact")
-    curves = curves_behind(results, "R_one", "winding")
+    assert len(curves) == 4
     found = [fit_curves("", "", [each.from_size(size, 3) for each in curves]) for size in (8, 12, 16, 20)]
     for first, second in combinations(found, 2):
         assert abs(first.value - second.value) < 2 * max(first.total_error, second.total_error)
