@@ -1,7 +1,7 @@
 # Every setting of the run that made this folder. To repeat it: snakemake --configfile THIS_FILE
 scale: precise
 seed: 1
-only: [manhattan, l_lattice, ice, random_diode]
+only: [manhattan, l_lattice, ice, random_diode, resistors_50, resistors_60]
 pool: []
 simulate: false
 study: null
@@ -43,7 +43,15 @@ lattices:
         sweep: null
         hulls: null
         duality: null
-        winding: null
+        winding:
+          sizes: null
+          samples:
+            '8': 800000000
+            '10': 1200000000
+            '20': 2000000000
+            '64': 1000000000
+            '96': 350000000
+          turn_every: null
         arms:
           sizes: null
           samples:
@@ -51,16 +59,17 @@ lattices:
             '16': 80000000
             '24': 80000000
             '32': 50000000
-            '48': 26000000
-            '64': 20000000
-            '96': 12000000
-            '128': 10000000
-            '192': 6000000
-            '256': 4000000
-            '384': 2500000
+            '48': 100000000
+            '64': 300000000
+            '96': 110000000
+            '128': 50000000
+            '192': 17000000
+            '256': 8000000
+            '384': 3400000
             '512': 2000000
             '768': 700000
         spanning: null
+    joins: []
     scan: null
     at: {}
   l_lattice:
@@ -104,6 +113,7 @@ lattices:
           turn_every: null
         arms: null
         spanning: null
+    joins: []
     scan: null
     at: {}
   ice:
@@ -135,7 +145,7 @@ lattices:
           samples: null
         growth:
           sizes: [4096]
-          samples: 22000000
+          samples: 11000000
           cutoff: 262144
         dual_growth: null
         sweep: null
@@ -151,6 +161,7 @@ lattices:
           turn_every: null
         arms: null
         spanning: null
+    joins: []
     scan: null
     at: {}
   random_diode:
@@ -186,6 +197,83 @@ lattices:
           turn_every: 1
         arms: null
         spanning: null
+    joins: []
+    scan: null
+    at: {}
+  resistors_50:
+    geometry: square
+    orientation:
+      rule: random
+      two_way: 0.5
+      bias: 0.5
+    percolation: bond
+    aspect: null
+    boundary: periodic
+    sample_at: null
+    exact_threshold: 0.6666666666666666
+    nu: null
+    experiments: [arms]
+    scales:
+      precise:
+        pilot_size: null
+        also: []
+        thresholds: null
+        clusters: null
+        growth: null
+        dual_growth: null
+        sweep: null
+        hulls: null
+        duality: null
+        winding: null
+        arms:
+          sizes: null
+          samples:
+            '48': 240000000
+            '64': 110000000
+            '96': 40000000
+            '128': 16000000
+            '192': 5000000
+            '256': 2000000
+        spanning: null
+    joins: [precise]
+    scan: null
+    at: {}
+  resistors_60:
+    geometry: square
+    orientation:
+      rule: random
+      two_way: 0.6
+      bias: 0.5
+    percolation: bond
+    aspect: null
+    boundary: periodic
+    sample_at: null
+    exact_threshold: 0.625
+    nu: null
+    experiments: [arms]
+    scales:
+      precise:
+        pilot_size: null
+        also: []
+        thresholds: null
+        clusters: null
+        growth: null
+        dual_growth: null
+        sweep: null
+        hulls: null
+        duality: null
+        winding: null
+        arms:
+          sizes: null
+          samples:
+            '48': 240000000
+            '64': 110000000
+            '96': 40000000
+            '128': 16000000
+            '192': 5000000
+            '256': 2000000
+        spanning: null
+    joins: [precise]
     scan: null
     at: {}
 scales:
@@ -257,8 +345,9 @@ scales:
         '24': 80000000
         '32': 30000000
         '48': 20000000
-        '64': 12000000
-        '96': 2000000
-        '128': 2000000
-        '192': 2000000
+        '64': 50000000
+        '96': 15000000
+        '128': 7000000
+        '192': 3500000
+        '256': 700000
     spanning: null

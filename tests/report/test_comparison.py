@@ -10,6 +10,7 @@ from sccperc.planning.settings import lattice_of, load_config
 from sccperc.report import comparison
 from sccperc.report.published import Number, published, recognise
 from sccperc.report.subjects import Subjects
+from sccperc.report.tables import exponents
 from sccperc.statistics.estimates import find_estimate
 
 FOUR = ("manhattan", "l_lattice", "ice", "random_diode")
@@ -84,6 +85,9 @@ def test_a_joined_lattice_enters_the_averages_only_beside_one_of_the_papers():
     averages = Subjects.of([ice, joined], made_up.QUICK).listed_averages
     assert find_estimate(averages, "beta", "from_beta").value == pytest.approx(0.3)
     assert not Subjects.of([joined], made_up.QUICK).averages
+    apart = bare("apart", made_up.model("kagome", rule="random"), estimate("beta", "from_beta", 0.9, 0.001))
+    table = exponents(Subjects.of([apart, joined, ice], made_up.QUICK))
+    assert [row[0] for rows in table.sections for row in rows] == ["Ice model", "other", "Average", "apart"]
 
 
 def test_z_uses_all_three_errors(tmp_path):

@@ -146,7 +146,10 @@ class Subjects:
 
     @property
     def lattices(self) -> tuple[Subject, ...]:
-        return self.papers + self.added
+        """Those that are averaged come first."""
+        return self.averaged + tuple(
+            one for one in self.added if not (self.papers and one.result.lattice.is_joined)
+        )
 
     @property
     def figures(self) -> list[FigureEntry]:

@@ -133,7 +133,8 @@ def thresholds(subjects: Subjects) -> Table:
 def _at_threshold(
     subjects: Subjects, label: str, header: list[str], columns: Columns, mean: str, *text: str
 ) -> Table:
-    """A row for each of the paper's lattices, their average, and then the added lattices."""
+    """A row for each lattice that is averaged, their average, and then the other lattices."""
+    n_above = len(subjects.averaged)
     points = "; ".join(f"{one.title}, {one.threshold}" for one in _measured(subjects, columns))
     averaged = [
         one.title for one in _measured(subjects, columns) if any(one is own for own in subjects.averaged)
@@ -149,7 +150,7 @@ def _at_threshold(
     if len(averaged) < 2:  # it would only repeat the one row
         averaged = []
     else:
-        records.insert(len(subjects.papers), _record(subjects, AVERAGE, subjects.averages, columns))
+        records.insert(n_above, _record(subjects, AVERAGE, subjects.averages, columns))
     return Table(
         label=label,
         caption=_caption(
@@ -160,9 +161,9 @@ def _at_threshold(
         ),
         header=["Lattice", *header],
         sections=[
-            [_row(one, columns) for one in subjects.papers],
+            [_row(one, columns) for one in subjects.lattices[:n_above]],
             [["Average", *_cells(subjects.averages, columns)]] if averaged else [],
-            [_row(one, columns) for one in subjects.added],
+            [_row(one, columns) for one in subjects.lattices[n_above:]],
         ],
         columns=_csv_columns(columns, "p_c", "p_c_source"),
         records=records,
@@ -291,10 +292,10 @@ def winding(subjects: Subjects) -> Table:
         row = _row(lattice, columns)
         rows.append([row[0], *roots, *row[1:]] if len(row) > 2 else row)
         records.append(record)
-    joint, n_papers = _cells(subjects.averages, columns), len(subjects.papers)
+    joint, n_above = _cells(subjects.averages, columns), len(subjects.averaged)
     is_joint = bool(subjects.listed_averages) and set(joint) != {MISSING}
     if is_joint:
-        records.insert(n_papers, _record(subjects, AVERAGE, subjects.averages, columns))
+        records.insert(n_above, _record(subjects, AVERAGE, subjects.averages, columns))
     return Table(
         label="Winding table",
         caption=_caption(
@@ -307,7 +308,7 @@ def winding(subjects: Subjects) -> Table:
         ),
         groups=[("", 1), ("Threshold", 3), ("Wrapping", 4)],
         header=["Lattice", "Root", "$w$", "$p_c$", *(rf"$R_\mathrm{{{name[2:]}}}$" for name in names[1:])],
-        sections=[rows[:n_papers], [["Joint fit", MISSING, MISSING, *joint]] * is_joint, rows[n_papers:]],
+        sections=[rows[:n_above], [["Joint fit", MISSING, MISSING, *joint]] * is_joint, rows[n_above:]],
         columns=_csv_columns([*columns, "w"], "route"),
         records=records,
         wide=True,
