@@ -145,11 +145,14 @@ class Subjects:
         return self.papers and self.papers + tuple(one for one in self.added if one.result.lattice.is_joined)
 
     @property
+    def apart(self) -> tuple[Subject, ...]:
+        """The added lattices that are not averaged."""
+        averaged = {one.name for one in self.averaged}
+        return tuple(one for one in self.added if one.name not in averaged)
+
+    @property
     def lattices(self) -> tuple[Subject, ...]:
-        """Those that are averaged come first."""
-        return self.averaged + tuple(
-            one for one in self.added if not (self.papers and one.result.lattice.is_joined)
-        )
+        return self.averaged + self.apart
 
     @property
     def figures(self) -> list[FigureEntry]:

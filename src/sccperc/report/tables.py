@@ -134,7 +134,6 @@ def _at_threshold(
     subjects: Subjects, label: str, header: list[str], columns: Columns, mean: str, *text: str
 ) -> Table:
     """A row for each lattice that is averaged, their average, and then the other lattices."""
-    n_above = len(subjects.averaged)
     points = "; ".join(f"{one.title}, {one.threshold}" for one in _measured(subjects, columns))
     averaged = [
         one.title for one in _measured(subjects, columns) if any(one is own for own in subjects.averaged)
@@ -150,7 +149,7 @@ def _at_threshold(
     if len(averaged) < 2:  # it would only repeat the one row
         averaged = []
     else:
-        records.insert(n_above, _record(subjects, AVERAGE, subjects.averages, columns))
+        records.insert(len(subjects.averaged), _record(subjects, AVERAGE, subjects.averages, columns))
     return Table(
         label=label,
         caption=_caption(
@@ -161,9 +160,9 @@ def _at_threshold(
         ),
         header=["Lattice", *header],
         sections=[
-            [_row(one, columns) for one in subjects.lattices[:n_above]],
+            [_row(one, columns) for one in subjects.averaged],
             [["Average", *_cells(subjects.averages, columns)]] if averaged else [],
-            [_row(one, columns) for one in subjects.lattices[n_above:]],
+            [_row(one, columns) for one in subjects.apart],
         ],
         columns=_csv_columns(columns, "p_c", "p_c_source"),
         records=records,
