@@ -115,16 +115,12 @@ schema: $(INSTALLED)
 
 # The page holds its own copies of the PNG files.
 reference: $(INSTALLED)
-	mkdir -p results/shards && cp -R -n results/reference/shards/. results/shards
 	$(RUN) -m snakemake --cores $(CORES) --config scale=precise $(CONFIG)
-	rm -rf results/reference/tables results/reference/figures results/reference/shards
+	rm -rf results/reference/tables results/reference/figures
 	cd results/precise && cp -R config.yaml provenance.json report.html *.csv macros.tex tables figures ../reference
 	$(RUN) examples/findings/refit.py results/precise results/reference
 	$(RUN) examples/findings/figures.py
 	find results/reference/figures -name '*.png' ! -path '*/figures/convergence.png' ! -path '*/figures/fig06_wrapping.png' -delete
-	cd results && grep -o -E '[0-9a-f]*/((winding|arms)-|growth-[^"]*/L4096-)[^"]*' reference/provenance.json | while read shard; do \
-	    mkdir -p reference/shards/$$(dirname $$shard) && cp shards/$$shard reference/shards/$$shard; \
-	done
 
 refit: $(INSTALLED)
 	@$(RUN) examples/findings/refit.py results/reference

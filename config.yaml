@@ -33,6 +33,8 @@ lattices:
     scales:
       precise:
         winding: {samples: {8: 8e8, 10: 1.2e9, 20: 2e9, 64: 1e9, 96: 3.5e8}}
+        hulls:  # they cost half as much as the others'
+          samples: {16: 4e7, 24: 4e7, 32: 4e7, 48: 3e7, 64: 1.8e7, 96: 9e6, 128: 5.5e6, 192: 3e6}
         arms:  # its corrections are the smallest, and its floods the cheapest, so it has the large sizes
           samples: {8: 1e8, 16: 8e7, 24: 8e7, 32: 5e7, 48: 1e8, 64: 3e8, 96: 1.1e8, 128: 5e7, 192: 1.7e7, 256: 8e6,
                     384: 3.4e6, 512: 2e6, 768: 7e5}
@@ -150,7 +152,7 @@ scales:
     clusters: {samples: {16: 200000, 32: 120000, 64: 60000, 128: 20000, 256: 6000, 512: 2000, 1024: 800}}
     growth: {sizes: [2048], cutoff: 65536, samples: 500000}
     sweep: {samples: {16: 5000, 32: 5000, 64: 1500, 128: 1000, 256: 400}}
-    hulls: {samples: {16: 4e7, 24: 4e7, 32: 4e7, 48: 3e7, 64: 1.8e7, 96: 9e6, 128: 5.5e6, 192: 3e6}}
+    hulls: {samples: {16: 2e7, 24: 2e7, 32: 2e7, 48: 1.5e7, 64: 9e6, 96: 4.5e6, 128: 2.8e6, 192: 1.5e6}}
     duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 100000, 16: 40000}}
     winding:
       sizes: [8, 10, 12, 16, 20, 24, 32, 48, 64, 96]

@@ -3,7 +3,7 @@ scale: precise
 seed: 1
 only: [manhattan, l_lattice, ice, random_diode, resistors_50, resistors_60]
 pool: []
-simulate: false
+simulate: true
 study: null
 budget: null
 fits:
@@ -41,7 +41,17 @@ lattices:
         growth: null
         dual_growth: null
         sweep: null
-        hulls: null
+        hulls:
+          sizes: null
+          samples:
+            '16': 40000000
+            '24': 40000000
+            '32': 40000000
+            '48': 30000000
+            '64': 18000000
+            '96': 9000000
+            '128': 5500000
+            '192': 3000000
         duality: null
         winding:
           sizes: null
@@ -316,14 +326,14 @@ scales:
     hulls:
       sizes: null
       samples:
-        '16': 40000000
-        '24': 40000000
-        '32': 40000000
-        '48': 30000000
-        '64': 18000000
-        '96': 9000000
-        '128': 5500000
-        '192': 3000000
+        '16': 20000000
+        '24': 20000000
+        '32': 20000000
+        '48': 15000000
+        '64': 9000000
+        '96': 4500000
+        '128': 2800000
+        '192': 1500000
     duality:
       sizes: [4, 8, 12, 16, 24]
       samples:
