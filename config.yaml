@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=workflow/config.schema.json
 # Every key is described in docs/config.md.
 
-scale: paper      # smoke (seconds), quick (minutes), standard (3 core-hours), precise (12) or paper (160)
+scale: paper      # smoke (seconds), quick (minutes), standard (3 core-hours), precise (14) or paper (160)
 seed: 1           # another seed gives independent samples
 results: results  # shards go in results/shards, and tables and figures in results/<scale>
 only: []          # lattice names; empty means all

@@ -131,6 +131,14 @@ class Model:
         """The pattern, or None where anything about the arrows is random."""
         return self.pattern if self.two_way_on_top is None else None
 
+    @cached_property
+    def turning(self) -> float:
+        """The share of a tile's bonds whose street changes its arrow at the next site, which slows floods."""
+        if self.tile is None or not isinstance(self.orientation, Pattern):
+            return 0.0
+        across, down = parse_tile(self.orientation.tile)
+        return float(np.mean([across != np.roll(across, 1, axis=1), down != np.roll(down, 1, axis=0)]))
+
     @property
     def period(self) -> int:
         """L must be a multiple of this. Ice on an odd torus has a net flux, and is another model."""

@@ -110,7 +110,8 @@ class Arms(Experiment):
         model, length, torus = task.model, task.block_length, torus_round(task.model, task.size)
         n_arcs = 2 * model.n_bonds(task.size) * float(np.mean(model.arc_chances > 0))
         # A large box takes more sweeps, and then leaves the cache. More dimensions make its paths shorter.
-        floods = n_arcs * (0.065 + 0.0012 * math.sqrt(n_arcs) * 2 / model.dimension)
+        sweeps = math.sqrt(n_arcs) * 2 / model.dimension * (1 + 3 * model.turning)
+        floods = n_arcs * (0.065 + 0.0012 * sweeps)
         draws = model.n_bonds(torus) * self.nanoseconds_per_bond * _draws(model)
         chain = ice_seconds(model, torus, length // _ICE_REUSE)
         return BLOCK_SECONDS + length * (floods + draws) * 1e-9 + chain

@@ -71,7 +71,8 @@ class Hulls(Experiment):
             return super().block_seconds(task)
         model, size = task.model, task.size
         # The walks weigh most on a small torus, and the floods on a large one.
-        per_site = (0.9 + 14 / size + size / 80) * (1 if model.tile is not None else 1.5)
+        floods = size / 80 * (1 + 2.3 * model.turning)
+        per_site = (0.9 + 14 / size + floods) * (1 if model.tile is not None else 1.5)
         sampling = task.block_length * model.n_sites(size) * per_site * 1e-9
         return 2 * BLOCK_SECONDS + sampling + ice_seconds(model, size, _LANES)
 
