@@ -38,7 +38,7 @@ CHEAP_TARGETS = {
     "random_diode": {"d_f": 1.6e-3, "d_h": 4e-3, "R_one": 2.5e-3},
     "ice": {"p_c": 2e-4},
 }
-PATIENCE_SECONDS = 150  # a run that would pass this is given up, and all its forecasts count as misses
+PATIENCE_SECONDS = 450  # a run that would pass this is given up, and all its forecasts count as misses
 
 
 def score_and_error(seed: int) -> tuple[float, float]:

@@ -47,7 +47,7 @@ def error_of(stock):
 
 
 def route_of(stock, target, quantity="d_f"):
-    return Approaches(stock, review(stock, {}, {}, 0).result).cheapest(quantity, target, math.inf)
+    return Approaches(stock, review(stock, {}, {}, 0).result).cheapest(quantity, target)
 
 
 def raised(stock, requests):
@@ -105,6 +105,20 @@ def test_a_projected_error_is_the_one_that_those_samples_then_give():
     assert math.sqrt(left) * error_of(few) == pytest.approx(error_of(many), rel=0.5)
 
 
+def test_a_plan_forgets_an_error_that_is_large_by_chance_and_never_relies_on_a_small_one():
+    stock = stock_of(sizes=(8, 16, 32, 64))
+    fit = route_of(stock, 1e-4).own
+
+    def expected(luck, requests):
+        return replace(fit, measured=luck * fit.measured).at(requests)[0] * luck * fit.measured
+
+    now, later = fit.requests, [replace(each, samples=100 * each.samples) for each in fit.requests]
+    assert expected(16, now) == pytest.approx(16 * fit.measured)
+    assert expected(16, later) == pytest.approx(expected(1, later), rel=0.05)
+    assert expected(1 / 16, now) == pytest.approx(expected(1 / 64, now))
+    assert expected(1 / 16, now) > fit.measured / 4
+
+
 def test_a_forecast_is_a_range_that_grows_with_the_precision_and_with_the_cost_of_a_block():
     stock = stock_of()
     slow = {
@@ -135,6 +149,15 @@ def test_a_forecast_is_a_range_that_grows_with_the_precision_and_with_the_cost_o
 )
 def test_a_forecast_in_words(times, words):
     assert str(Forecast(*times)) == words
+
+
+@pytest.mark.parametrize("experiment", ["arms", "hulls"])
+def test_floods_are_priced_higher_where_the_streets_turn(experiment):
+    straight, turning = (
+        Request(task_of(sccperc.lattice(name).model, experiment, 128, p=0.7), 10**5).seconds
+        for name in ("manhattan", "l_lattice")
+    )
+    assert 2 < turning / straight < 3.5
 
 
 def test_a_size_is_priced_by_the_nearest_timings_and_never_by_a_compilation():

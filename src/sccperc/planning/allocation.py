@@ -58,7 +58,10 @@ _NEGLIGIBLE = 0.1  # of the variance, in a fit whose sizes are then not raised
 _LEAST_ROUND_SECONDS = 2.0
 _HORIZON = 4  # rounds that a forecast plays through
 _FAR_POWER = 0.75  # beyond those, the variance falls as the time to this power
-_DOUBT, _DOUBT_POWER = 1.6, 0.1  # a whole time is unsure by this factor, and by this power of its growth
+# A whole time may be shorter or longer by these factors, and by this power of its growth. A round that misses
+# its promise costs another, so the doubt is larger upward.
+_SHORTER, _LONGER, _DOUBT_POWER = 1.6, 2.2, 0.1
+_QUICKEST = 0.85  # of its planned time, for the round that is bought
 
 
 @dataclass(frozen=True)
@@ -103,10 +106,11 @@ class Approach:
         excess = last.variance / (_MARGIN * self.target) ** 2 if last.variance > self.target**2 else 1.0
         growth = excess ** (1 / _FAR_POWER)
         whole = in_hand + sum(steps) + self._cost(last) * (growth - 1)
-        doubt = _DOUBT * (whole / in_hand) ** _DOUBT_POWER
+        doubt = (whole / in_hand) ** _DOUBT_POWER
         rounds = len(steps) + math.ceil(math.log(growth, 1 + _GROWTH))
-        sampling = Forecast(whole - in_hand, whole / doubt - in_hand, whole * doubt - in_hand)
-        return sampling.within(steps[0]) + Forecast.exactly(rounds * round_seconds)
+        low = max(whole / doubt / _SHORTER - in_hand, _QUICKEST * steps[0])
+        sampling = Forecast(whole - in_hand, low, whole * doubt * _LONGER - in_hand)
+        return sampling + Forecast.exactly(rounds * round_seconds)
 
     @property
     def rough_seconds(self) -> float:

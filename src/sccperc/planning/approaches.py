@@ -4,7 +4,6 @@ The replicas come in equal sets. Each set repeats the draws of the first, except
 afresh. Half the mean square of the change is then that series' part of the variance (Jansen's estimator).
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from sccperc.planning.resizing import by_experiment
 from sccperc.statistics import bootstrap
 from sccperc.statistics.bootstrap import FIRST_REPLICA, Blocked, Bootstrap
 from sccperc.statistics.estimates import Estimate
+from sccperc.statistics.limits import fit_curves
 
 _SET = 40  # replicas in a set, which fix each part to about a fifth
 
@@ -57,14 +57,9 @@ class Approaches:
         self._probed = analyse_with(self._probe, stock.lattice, stock.series, stock.fits)
         self._fits: dict[tuple[str, str], Projection | None] = {}
 
-    def cheapest(self, quantity: str, target: float, promise: float) -> Approach | None:
-        """`promise` is the error that these samples were expected to leave."""
-        approaches: list[Approach] = []
-        for estimate in self._rivals(quantity, target):
-            error = estimate.total_error
-            if estimate.method == "best" and error < promise < math.inf:  # both are noisy
-                error = math.sqrt(error * promise)
-            approaches += filter(None, [self._approach(estimate, target, error**2)])
+    def cheapest(self, quantity: str, target: float) -> Approach | None:
+        rivals = self._rivals(quantity, target)
+        approaches = [found for estimate in rivals if (found := self._approach(estimate, target))]
         least = min((approach.rough_seconds for approach in approaches), default=0.0)
         likely = [approach for approach in approaches if approach.rough_seconds <= _ODDS * least]
         # By the top of its range, since a method with few samples may only look cheap.
@@ -88,8 +83,8 @@ class Approaches:
         sliced = [each for each in able if {each.method, each.source} & _BIT_SLICED]
         return (sliced if quantity != "p_c" else []) or able or rivals
 
-    def _approach(self, estimate: Estimate, target: float, variance: float) -> Approach | None:
-        follows = estimate.quantity in _FROM_D_F
+    def _approach(self, estimate: Estimate, target: float) -> Approach | None:
+        follows, variance = estimate.quantity in _FROM_D_F, estimate.total_error**2
         if not (
             own := self._fit("d_f" if follows else estimate.quantity, estimate.source or estimate.method)
         ):
@@ -121,8 +116,9 @@ class Approaches:
         )
         if estimate is None or twin is None:
             return None
-        curve = self._probed.curve(quantity, method)
-        curve = curve if curve and curve.can_be_fitted else None
+        real, curve = (each.curve(quantity, method) for each in (self.result, self._probed))
+        measured = fit_curves(quantity, method, [real]).total_error ** 2 if real and real.can_be_fitted else 0
+        curve = curve if curve and curve.can_be_fitted and measured else None
         by_label = self._probe.moves(variants := as_fitted(curve) if curve else twin.variants[:, None])
         moves = {request.address: by_label[series.label] for request, series in self.stock.sampled}
         groups = by_experiment([request for request, _ in self.stock.sampled])
@@ -134,7 +130,8 @@ class Approaches:
             return None
         is_biased = _shift(estimate, [bootstrap.OTHER_FIT, bootstrap.FLAGGED]) > _BIASED * estimate.error
         shift = (variants[bootstrap.OTHER_THRESHOLD] - variants[bootstrap.DATA]) * self._whole_threshold
-        return Projection(groups[max(noise, key=lambda name: noise[name])], moves, curve, shift, is_biased)
+        requests = groups[max(noise, key=lambda name: noise[name])]
+        return Projection(requests, moves, curve, shift, is_biased, measured)
 
     @property
     def _whole_threshold(self) -> float:

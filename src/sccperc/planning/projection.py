@@ -28,6 +28,7 @@ class Projection:
     curve: Curve | None  # for a power, the moves are those of its logarithm
     shift: np.ndarray  # of the points, by the total error of p_c
     is_biased: bool  # by something that more samples would not cure, though the refits say that they would
+    measured: float  # the variance of the curve's fit, with today's points
     _known: dict[Hashable, tuple[float, Shares]] = field(default_factory=dict)
 
     @property
@@ -40,13 +41,19 @@ class Projection:
         return bool(self.moves[self.requests[-1].address].any())
 
     def at(self, requests: Sequence[Request], of_threshold: float = 1.0) -> tuple[float, Shares]:
-        """The variance over that of now, and whose noise it is.
+        """The variance that is expected, over that measured now; and whose noise it is.
 
         That is with these requests of the experiment, and with that part of p_c's present variance.
         """
         variance, shares = self._refit(requests, of_threshold)
-        ratio = variance / self._refit(self.requests, 1.0)[0]
-        return min(ratio**_DELIVERED, ratio * _MOST_SHORT) if self.curve else ratio, shares
+        smooth = self._refit(self.requests, 1.0)[0]
+        ratio, luck = variance / smooth, self.measured / smooth
+        if not self.curve:
+            return ratio, shares
+        # An error that is large by chance fades as new samples outweigh these. A small one is not relied on.
+        held = {each.address: each.n_blocks for each in self.requests}
+        kept = sum(shares[each.address] * held.get(each.address, 0) / each.n_blocks for each in requests)
+        return min(ratio**_DELIVERED, ratio * _MOST_SHORT) * max(1, luck) ** kept / luck, shares
 
     def _refit(self, requests: Sequence[Request], of_threshold: float) -> tuple[float, Shares]:
         if (key := (of_threshold, *((each.address, each.n_blocks) for each in requests))) not in self._known:

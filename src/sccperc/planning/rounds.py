@@ -111,10 +111,7 @@ def review(
         return Review(result, outlooks + hopeless, list(stock.requests))
 
     approaches, wanted = Approaches(stock, result), list(stock.requests)
-    chosen = {
-        quantity: approaches.cheapest(quantity, target, promises.get(quantity, math.inf))
-        for quantity, target in open_targets.items()
-    }
+    chosen = {quantity: approaches.cheapest(quantity, target) for quantity, target in open_targets.items()}
     seconds, review_seconds = most_seconds / len(open_targets), time.thread_time() - start
     for quantity, approach in chosen.items():
         best = result.estimate(quantity)
