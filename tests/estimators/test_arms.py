@@ -11,9 +11,9 @@ from sccperc.lattices import Lattice
 from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD
 
 
-def analysed(lattice, p_c, p=None, sizes=(8, 16, 24, 32), **known):
+def analysed(lattice, p_c, p=None, sizes=(8, 16, 24, 32), samples=1e5, **known):
     system = Lattice("box", lattice, exact_threshold=p_c, **known)
-    series = sccperc.simulate(system, "arms", sizes=sizes, samples=1e5, p=p).series
+    series = sccperc.simulate(system, "arms", sizes=sizes, samples=samples, p=p).series
     return analyse_lattice(system, {"arms": series}, Fits(replicas=100), 1)
 
 
@@ -28,6 +28,11 @@ def test_it_finds_d_f_and_says_what_it_assumes(lattice, p_c, p, d_f, largest_err
     assert abs(result.estimate("x_flood").z(5 / 48)) < 3
     assert result.estimate("beta").value == pytest.approx(4 / 3 * (2 - best.value))
     assert any("assumes that one flood falls" in note for note in result.notes)
+
+
+def test_the_two_way_cubic_lattice_has_the_d_f_of_ordinary_percolation():
+    best = analysed(model("undirected", geometry="cubic"), 0.24881182, samples=2e4).estimate("d_f")
+    assert (best.source, abs(best.z(2.52295)) < 3, best.total_error < 0.06) == ("arms", True, True)
 
 
 def test_a_flood_that_may_not_be_ordinary_is_not_assumed_to_be():
