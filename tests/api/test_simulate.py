@@ -66,6 +66,7 @@ def test_a_store_is_topped_up_and_gives_what_memory_does(project):
     assert repr(more) == "<Dataset: thresholds of manhattan, L = 4; 20,480 samples>"
 
 
+@pytest.mark.slow
 def test_cores_change_no_sample_and_take_a_lambda():
     for experiment in ("thresholds", lambda sample: len(sample.tails)):
         one, two = (small(experiment, sizes=[4, 6], cores=cores).to_frame() for cores in (1, 2))
@@ -99,6 +100,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.slow
 def test_ctrl_c_ends_the_call_quietly_and_keeps_what_was_made(cores, project):
     command = [sys.executable, "-c", INTERRUPTED.format(cores=cores)]
     done = subprocess.run(command, capture_output=True, text=True, start_new_session=True, check=True)

@@ -246,6 +246,7 @@ def test_the_command_says_when_time_ran_out_or_there_is_no_transition(project):
     assert "There is no transition" in none
 
 
+@pytest.mark.slow
 def test_the_command_prints_an_exact_threshold_to_the_error_that_was_asked_for(project):
     """Within three total errors of 4 sin(pi/18)."""
     project.configure({"lattices": {"diodes": {"geometry": "triangular", "orientation": "random"}}})

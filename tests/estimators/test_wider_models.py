@@ -77,6 +77,7 @@ def test_a_long_torus_keeps_a_transition_near_one():
     assert agrees(threshold, 1 / 1.1) and threshold.total_error < 0.02
 
 
+@pytest.mark.slow
 def test_strips_from_a_rule_of_the_users_own_get_no_threshold():
     def strips(size, rng):
         arrows = np.full((2, size, size), 3)

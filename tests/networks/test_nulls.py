@@ -43,6 +43,7 @@ def test_a_copy_depends_on_the_seed_and_not_on_the_order_of_the_rows(kind):
     assert first.shuffled(kind, 2).model == second.shuffled(kind, 2).model != first.shuffled(kind, 3).model
 
 
+@pytest.mark.slow
 def test_shuffled_ends_of_a_regular_graph_peak_near_one_over_the_degree():
     """The ring's own threshold is near 1. At 2000 sites a random graph peaks some 10% above its limit."""
     sites = np.arange(2000).repeat(4)

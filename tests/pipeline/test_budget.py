@@ -68,6 +68,7 @@ def test_a_larger_budget_tops_up():
     assert all(more[address] >= count for address, count in less.items())
 
 
+@pytest.mark.slow
 def test_too_small_a_budget_names_one_that_will_do():
     with pytest.raises(UserError, match="too small") as refusal:
         fitted("5s")

@@ -29,6 +29,7 @@ def test_bonds_cross_a_square_as_cardy_and_watts_say():
     assert not any("wrap" in text for text in result.notes)
 
 
+@pytest.mark.slow
 def test_a_path_of_diodes_crosses_a_long_box_as_cardy_says_and_a_strong_cluster_less_often():
     diodes = box("random", aspect=[2, 1], exact_threshold=1)
     result = sccperc.analyse(sccperc.simulate(diodes, "spanning", sizes=SIZES, samples=5e5))

@@ -66,6 +66,7 @@ def test_a_second_run_does_nothing_and_a_fit_setting_redoes_only_the_analysis(sm
     )
 
 
+@pytest.mark.slow
 def test_snakemakes_own_report_holds_the_figures(smoke_project, project):
     smoke_project.copy_to(project.folder).snakemake("--report", "report.zip")
     names = {name.rpartition("/")[2] for name in zipfile.ZipFile("report.zip").namelist()}
@@ -96,6 +97,7 @@ def test_a_bad_config_stops_before_any_job_with_one_message(project):
     assert not (project.folder / "results").exists()
 
 
+@pytest.mark.slow
 def test_a_local_run_is_held_to_the_machines_memory_and_a_profile_is_not(project):
     def limits(*words):
         code = (
