@@ -46,6 +46,19 @@ def test_thresholds_alone_give_p_c_and_r_path():
     check(result, "R_path", 0.5, 0.1)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "p", "reason"),
+    [([4, 6, 8], 0.2488, "that takes 4 sizes"), ([3, 4, 6, 8], 0.6, "at L = 3, 4, 6, 8 there is no root")],
+)
+def test_a_box_in_three_dimensions_hears_of_spanning_and_not_of_winding(sizes, p, reason):
+    cube = sccperc.lattice(geometry="cubic", orientation="undirected", boundary="open")
+    data = sccperc.simulate(cube, "spanning", sizes=sizes, samples=1, p=p)
+    result = sccperc.analyse(data, fits={"replicas": 50})
+    said = " ".join([*result.notes, *result.warnings])
+    assert f"Spanning gives no p_c: {reason}" in said
+    assert "winding" not in said.lower()
+
+
 def test_a_box_is_a_model_of_its_own_and_leaves_out_what_needs_a_torus():
     assert (
         box().model.fingerprint

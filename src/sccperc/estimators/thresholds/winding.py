@@ -82,22 +82,25 @@ def find_roots(
     found = {each.size: each.root(excess) for each in curves}
     points = {size: variants for size, variants in found.items() if variants is not None}
     lost = [size for size in found if size not in points]
+    # An open box's curves come here too. They have no R_plus, since nothing winds in a box.
+    experiment = "winding" if "plus" in curves[-1].runs[0].polynomials else "spanning"
     # If the largest size fails, the small ones may have passed only because their curves are wide.
     if len(points) >= fewest and curves[-1].size in points:
         if lost:
             yield Note(
-                f"The winding samples at {name_sizes(lost)} are too far from their root, and are left out."
+                f"The {experiment} samples at {name_sizes(lost)} are too far from their root, and are "
+                "left out."
             )
         return Curve.of(points)
-    if lost:
+    if lost and len(curves) >= fewest:
         hint = f"The root at L = {max(points)} is {points[max(points)][DATA]:.4f}. " if points else ""
         yield Caution(
-            f"Winding gives no {wanted}: at {name_sizes(lost)} there is no root within reach of the "
-            f"samples at p = {curves[-1].runs[0].p:.7g}. {hint}If the lattice has a transition, set "
+            f"{experiment.title()} gives no {wanted}: at {name_sizes(lost)} there is no root within reach of "
+            f"the samples at p = {curves[-1].runs[0].p:.7g}. {hint}If the lattice has a transition, set "
             "sample_at close to it."
         )
     else:
-        yield Note(f"Winding gives no {wanted}: that takes {fewest} sizes.")
+        yield Note(f"{experiment.title()} gives no {wanted}: that takes {fewest} sizes.")
     return None
 
 
