@@ -22,14 +22,14 @@ GRAPHML = (
   <key id="d1" for="node" attr.name="x" attr.type="string"/>
   <key id="d0" for="node" attr.name="y" attr.type="string"/>
   <key id="d4" for="graph" attr.name="crs" attr.type="string"/>
-  <graph edgedefault="directed">
+  <key id="d5" for="graph" attr.name="created_with" attr.type="string"/><graph edgedefault="directed">
 """
     + "".join(
         f'<node id="{name}"><data key="d0">5{y}.5</data><data key="d1">-{y}.25</data></node>\n'
         for y, name in enumerate("abcd")
     )
     + rows('<edge source="{}" target="{}" id="0"><data key="d3">False</data><data key="d2">{}</data></edge>')
-    + '<data key="d4">epsg:4326</data></graph></graphml>\n'
+    + '<data key="d4">epsg:4326</data><data key="d5">OSMnx 1.9.3</data></graph></graphml>\n'
 )
 GML = (
     'Creator "a [test]"\n# a comment\ngraph\n[\n  directed 1\n'

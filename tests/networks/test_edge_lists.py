@@ -36,6 +36,8 @@ SAVED = {
     "totals": CSV + "Total,,162.5\n",
     "R's row names": '"source" "target" "speed"\n'
     + "".join(f'"{n}" {row}\n' for n, row in enumerate(rows('"{}" "{}" {}').splitlines(), 1)),
+    "R's row names, unquoted": "source target speed\n"
+    + "".join(f"{n} {row}\n" for n, row in enumerate(rows("{} {} {}").splitlines(), 1)),
     "ends that differ in one word": "route,speed,to_stop_id,from_stop_id\n" + rows("9,{2},{1},{0}"),
     "a list in a further column": "# source,target,speed,modes\n" + rows("{},{},{},bus;tram"),
     "a long geometry": "source,target,speed,shape\n" + rows('{},{},{},"' + "1 2," * 40_000 + '"'),
@@ -119,16 +121,18 @@ def test_guesses_can_be_overridden(read):
         ("1 2\n\n# note\n3\n4 5\n", {}, "line 4: the target is missing"),
         ("1\n2 3\n3 4\n", {}, "line 1: the target is missing"),
         ("ann,\nann,bob\nbob,ann\n", {}, "line 1: the target is missing"),
+        ("from,to\n1,2,7\n2,3,8\n", {}, "line 2: it has 3 fields, but the header has 2"),
         ("from,to\na,b\n,c\n", {}, "line 3: the source is missing"),
         ("from,to\na,b\nRome, GA,c\n", {}, "line 3: it has 3 fields, but the header has 2"),
         ("Rome Paris\nParis Rome\nNew York Rome\n", {}, "line 3: it has 3 fields, but most have 2"),
+        ("1 2 0.5\n2 3\n3 1\n", {}, "line 1: it has 3 fields, but most have 2"),
         ("1 2\n2 3\n3 1 2 4 5\n", {}, "line 3: it has 5 fields"),
         ('from,to\na,b\n"b,c\nc,a\n', {}, "line 3: a quote is not closed"),
         ("person,likes\nann,bob\nbob,ann\n", {}, "line 1: 'person' and 'likes' could be a header or an arc"),
         ("from,to\na,b\n#b,a\n", {}, "line 3: this could be a comment or an arc"),
         ("#a,b\nb,c\nc,b\n", {}, "line 1: this could be a comment or an arc"),
         ("1,2\n#N/A,3\n", {}, "line 2: #N/A is a spreadsheet's error"),
-        ("id,who,whom\n1,2,3\n", {}, "'id', could name sites or count rows"),
+        ("id,who,whom\n1,2,3\n", {}, "from 'id' to 'who', but the name 'id'"),
         ("0,1,0,0\n0,0,1,0\n0,0,0,1\n1,0,0,0\n", {}, "line 1: this looks like an adjacency matrix"),
         ("0 .5e0 0 0\n0 0 2.0e+00 0\n0 0 0 3\n1 0 0 0\n", {}, "line 1: this looks like an adjacency matrix"),
         ("from,to\na,b\nb,#N/A\n", {}, "line 3: #N/A is a spreadsheet's error"),
@@ -162,8 +166,7 @@ def test_what_is_broken_or_ambiguous_is_refused_with_its_line(read, text, option
     [
         ("# Nodes: 3 Edges: 5\n1 2\n2 3\n", {}, "states 5 edges but lists 2"),
         ("1,2\n2,3\n3,NA\n", {}, "line 3, 'NA' is a site of its own"),
-        ("1,2.0\n2,1.0\n", {}, "also written without decimals"),
-        ("1 2 0.5\n2 3\n3 1\n", {}, "Line 1 is uneven"),
+        ("1,2.0\n2,1.0\n", {}, "'1.0' is a site of its own"),
         ("TF,Target,Source\na,b,web\nb,c,web\nc,a,book\n", {}, "No site is both a source and a target"),
         ("".join(f"{n} {n % 5} {n % 7}\n" for n in range(20)), {}, "as if they counted the rows"),
         ("x y\na b\nb a\n", {}, "Line 1 is taken as an arc"),
@@ -211,9 +214,9 @@ def test_a_frame_keeps_its_names():
         ("1", "1"),
         ("a", "2"),
     ]
-    with pytest.raises(UserError, match="row 2: its 'to' is missing"):
+    with pytest.raises(UserError, match="row 2: the target is missing"):
         sccperc.read_network(pd.DataFrame({"from": [1, 2], "to": [2, np.nan]}))
-    with pytest.raises(UserError, match=r"row 1: its 'w' is 0\.5, which cannot name a site"):
+    with pytest.raises(UserError, match=r"row 1: its 'w' is 0\.5, which .* cannot name a site"):
         sccperc.read_network(pd.DataFrame({"w": [0.5], "x": [1], "y": [2]}))
 
 

@@ -98,7 +98,7 @@ def test_a_stored_zero_is_an_arc(read):
     text = MTX.replace("50.0", "0").replace("45.0", "0.0e0")
     for network in (read(text), sccperc.read_network(scipy.io.mmread(io.StringIO(text)))):
         assert network.n_arcs == 6
-        assert "2 stored entries are zero, and are arcs" in str(network)
+        assert "an arc even if it is zero, and it has 2 such" in str(network)
 
 
 def test_files_that_libraries_write_give_their_graph(read):

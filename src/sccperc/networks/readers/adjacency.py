@@ -24,10 +24,8 @@ def read_matrix(
     """None if it is no matrix. `sample` is the first of the `rows`. Cells may be empty if `has_gaps`."""
     is_chosen = choices.format == "matrix"
     margin = min(next(index for index, field in enumerate(row) if field) for _, row in sample)
-    sample, rows = (
-        [(line, row[margin:]) for line, row in sample],
-        ((line, row[margin:]) for line, row in rows),
-    )
+    sample = [(line, row[margin:]) for line, row in sample]
+    rows = ((line, row[margin:]) for line, row in rows)
     for top, (_, header) in enumerate(sample[: min(_MOST_ROWS_ABOVE, len(sample) - 2)]):
         if columns := _labels_above(header, [row for _, row in sample[top + 1 :]], has_gaps):
             return _matrix_listing(list(rows)[top + 1 :], columns, has_gaps, choices)

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sccperc.errors import UserError
 from sccperc.networks.network import Network, counted, frozen
-from sccperc.networks.readers.columns import Ends, known_ends, read_values
-from sccperc.networks.readers.direction import heed_direction, is_needed, name_rank, opposites
+from sccperc.networks.readers.columns import Ends, as_text, known_ends, numbers_in, plain_name, words_of
+from sccperc.networks.readers.direction import direction_columns, find_twins, heed_direction
 from sccperc.networks.readers.listing import (
     BACKWARD,
     BOTH,
+    CLOSED,
     FORWARD,
     Choices,
     Listing,
@@ -22,75 +25,101 @@ from sccperc.networks.readers.listing import (
     shown,
 )
 from sccperc.networks.readers.rows import is_number
-from sccperc.networks.readers.sites import number_sites, settle_spellings
+from sccperc.networks.readers.sites import number_sites, refuse_rounded, separate_spaces, settle_spellings
 
-_FEWEST_TO_DOUBT, _FEWEST_COUNTED = 3, 20  # arcs
+_NAMES = ("name", "streetname", "street", "stname", "roadname", "road", "osmname", "fullname")
+_KIND = re.compile(r"(?i)(source|target|src|dst|from|to|start|end)_?(node_|vertex_)?(type|kind|label)")
+_TWO_KINDS = {"plant", "flower", "pollinator", "host", "parasite", "item", "product", "movie"}
+_ONE_KIND = {"friend", "neighbor", "neighbour", "partner", "manager", "other", "next", "prey", "target"}
 
 
-def column_name(names: Sequence[str], index: int) -> str:
-    return names[index] if index < len(names) and names[index] else f"column {index + 1}"
+def needed_names(names: Sequence[str]) -> set[str]:
+    """Returns the columns that may bear on the arcs' directions or names, or on what their sites are."""
+    others = {name for name in names if name.lower() == "_id" or plain_name(name) in _NAMES}
+    return direction_columns(names) | others | set(filter(_KIND.fullmatch, names))
 
 
-def needed_columns(names: Sequence[str], ends: Ends) -> list[int]:
+def needed_columns(ends: Ends) -> list[int]:
     """The ends, and then those that bear on direction, order or name."""
-    order = None if ends.order is None else column_name(names, ends.order)
-    others = [
-        index for index, name in enumerate(names) if index not in ends and name and is_needed(name, order)
-    ]
-    return [ends.source, ends.target, *others, *([] if ends.order is None else [ends.order])]
+    needed = needed_names(ends.names)
+    others = [index for index, name in enumerate(ends.names) if index not in ends[:3] and name in needed]
+    return [ends.source, ends.target, *others, *ends.more, *([] if ends.order is None else [ends.order])]
 
 
 def table_listing(
-    origin: str,
-    names: Sequence[str],
-    ends: Ends,
-    fields: Sequence[pa.ChunkedArray],
-    place: Callable[[int], str],
-    wanted: Sequence[int],
+    origin: str, ends: Ends, fields: Sequence[pa.ChunkedArray], place: Callable[[int], str]
 ) -> Listing:
-    """`fields` holds the `wanted` columns."""
-    source, target = (
-        f"column {index + 1}" + (f" ({shown(names[index])})" if index < len(names) and names[index] else "")
-        for index in ends[:2]
-    )
-    return Listing(
-        origin,
-        *number_sites(*fields[:2]),
-        place,
-        has_end_columns=True,
-        column_names=names,
-        columns={column_name(names, index): each for index, each in zip(wanted[2:], fields[2:], strict=True)},
-        order=None if ends.order is None else column_name(names, ends.order),
-        notes=[f"Arcs lead from {source} to {target}."],
-    )
+    """`fields` holds the `needed_columns`. The ends are both text or both integers."""
+    tails, heads, *others = fields
+    columns = {ends.names[index]: each for index, each in zip(needed_columns(ends)[2:], others, strict=True)}
+    ways: Any = FORWARD
+    # Neo4j exports a site as a row with an _id and no ends. It becomes a loop that is closed.
+    for ids in (column for name, column in columns.items() if name.lower() == "_id"):
+        if (is_site := _is_empty(tails) & _is_empty(heads)).any():
+            tails, heads = (pc.if_else(is_site, as_text(ids), as_text(each)) for each in (tails, heads))
+            ways = np.where(is_site, CLOSED, FORWARD)
+    for end, column in (("source", tails), ("target", heads)):
+        if (is_empty := _is_empty(column)).any():
+            raise UserError(
+                f"{place(int(np.argmax(is_empty)))}: the {end} is missing. Fill it in or remove the row, or "
+                "give the format as adjlist. If a site is called NA, give the file and not a DataFrame."
+            )
+    listing = Listing(origin, *number_sites(tails, heads), place, ways, columns=columns)
+    listing.column_names = ends.names
+    listing.end_names = [ends.names[index] for index in ends[:2]]
+    listing.order = None if ends.order is None else ends.names[ends.order]
+    source, target = (f"column {index + 1} ({shown(ends.names[index])})" for index in ends[:2])
+    listing.notes.append(re.sub(r" \('column \d+'\)", "", f"Arcs lead from {source} to {target}."))
+    spaces = re.findall(r"(?i):(?:START|END)_ID(?: ?[(（](.*?)[)）])?", " ".join(listing.end_names))
+    if len(set(spaces)) == 2:  # Neo4j numbers each ID space for itself
+        separate_spaces(listing, [space or "node" for space in spaces])
+    return listing
+
+
+def _is_empty(names: pa.ChunkedArray) -> np.ndarray:
+    is_empty = names.is_null() if pa.types.is_integer(names.type) else pc.equal(names, "").fill_null(True)
+    return np.asarray(is_empty)
 
 
 def doubt_ends(listing: Listing, choices: Choices) -> None:
     """The two ends of arcs share sites, or at least hold names of one kind."""
     tails, heads, ids = listing.tails, listing.heads, listing.ids
-    if None not in (choices.source, choices.target) or len(tails) < _FEWEST_TO_DOUBT:
+    if None not in (choices.source, choices.target):
         return
     cure = "For an edge list, name the columns of the ends with source and target."
-    is_guess, is_wide = not known_ends(listing.column_names), len(listing.column_names) > 2
-    may_refuse = is_guess and choices.format is None
-    if may_refuse and is_wide and str(ids[0]) in ("0", "0.0"):
-        n_blank = np.count_nonzero((tails == 0) & (heads == 0))
-        if n_blank > 1 and 3 * n_blank > len(tails):
-            raise UserError(
-                f"many rows start with two zeros, as in an adjacency matrix. Make it square. {cure}"
-            )
+    is_guess = choices.format is None and not known_ends(listing.column_names)
     is_tail = np.zeros(len(ids), bool)
     is_tail[tails] = True
-    if not is_tail[heads].any() and np.all(listing.ways == FORWARD):
+    is_shared = is_tail[heads].any()
+    if not is_shared and len(tails) > 2 and np.all(listing.ways == FORWARD):
         left, right = ([str(name) for name in ids[ends[:200]]] for ends in (tails, heads))
-        if may_refuse and (_kinds(left).isdisjoint(_kinds(right)) or "fraction" in _kinds(left)):
+        if is_guess and (_kinds(left).isdisjoint(_kinds(right)) or "fraction" in _kinds(left)):
             raise UserError(
                 f"it is no edge list by its first columns, which share no site: {listing.place(0)} would be "
                 f"an arc from {shown(left[0])} to {shown(right[0])}. {cure}"
             )
         listing.warnings.append(f"No site is both a source and a target, so there is no cycle. {cure}")
-    elif is_guess and is_wide and len(tails) >= _FEWEST_COUNTED and (np.diff(tails) == 1).all():
-        listing.warnings.append(f"The sources rise by one on every row, as if they counted the rows. {cure}")
+    elif is_shared and ids.dtype != object and _may_be_two_kinds(listing, is_guess):
+        raise UserError(
+            f"{' and '.join(map(shown, listing.end_names))} share numbers, but could count two kinds of "
+            "site. If so, put each id's kind before it. If not, name these columns as source and target."
+        )
+    elif is_guess and len(listing.column_names) > 2:
+        if str(ids[0]) in ("0", "0.0") and np.count_nonzero(tails + heads == 0) > max(1, len(tails) / 3):
+            raise UserError(f"many rows start with two zeros, as in an adjacency matrix. {cure}")
+        if len(tails) >= 20 and (np.diff(tails) == 1).all():
+            listing.warnings.append(f"The sources rise by one, as if they counted the rows. {cure}")
+
+
+def _may_be_two_kinds(listing: Listing, is_guess: bool) -> bool:
+    """A number has two kinds by source_type and target_type, or the ends are as bee_id and flower_id."""
+    kinds = [as_text(column) for name, column in listing.columns.items() if _KIND.fullmatch(name)]
+    if len(kinds) == 2:
+        ends = pa.table({"site": np.r_[listing.tails, listing.heads], "kind": pa.chunked_array(kinds)})
+        return len(ends.group_by(["site", "kind"], use_threads=False).aggregate([])) > len(listing.ids)
+    left, right = map(words_of, listing.end_names)
+    is_numbered = "id" in left & right or bool((left | right) & _TWO_KINDS)
+    return is_guess and is_numbered and left & right <= {"id"} and not (left | right) & _ONE_KIND
 
 
 def _kinds(names: Sequence[str]) -> set[str]:
@@ -98,13 +127,14 @@ def _kinds(names: Sequence[str]) -> set[str]:
 
 
 def as_network(listing: Listing, name: str, choices: Choices, percolation: str) -> Network:
-    if not listing.has_end_columns and (choices.source is not None or choices.target is not None):
+    if not listing.end_names and (choices.source is not None or choices.target is not None):
         raise UserError(f"source and target choose columns, and {listing.origin} has none. Leave them out.")
     if not len(listing.ids):
         raise UserError("it has no sites. Give a network with at least one.")
     settle_spellings(listing)
+    refuse_rounded(listing)
     heed_direction(listing, choices.directed)
-    if listing.has_end_columns:
+    if listing.end_names:
         doubt_ends(listing, choices)
     tails, heads, entries, is_back = _arcs(listing)
     check_counts(len(listing.ids), len(tails))
@@ -146,16 +176,15 @@ def _arcs(listing: Listing) -> tuple[np.ndarray, np.ndarray, np.ndarray | slice,
     return np.where(is_back, heads, tails), np.where(is_back, tails, heads), entries, is_back
 
 
-def _values(
-    listing: Listing, order: str, entries: np.ndarray | slice, is_back: np.ndarray | bool
-) -> np.ndarray:
+def _values(listing: Listing, order: str, entries: np.ndarray | slice, is_back: Any) -> np.ndarray:
     """An arc that leads back has the value in the column's twin, if there is one."""
-    twins = opposites(list(listing.columns), order) if np.any(is_back) else None
-    there, *back = (
-        read_values(listing.columns[each], each, listing.place, listing.comma_is_likely)[entries]
-        for each in twins or [order]
-    )
-    values = np.where(is_back, back[0], there) if back else there
+    values = numbers_in(listing, order)[entries]
+    for twins in find_twins(listing.columns):
+        if order in twins[:2] and np.any(is_back):
+            there, back = (numbers_in(listing, name)[entries] for name in twins[:2])
+            # A column with no mark, as maxspeed beside maxspeed:backward, serves both ways.
+            is_shared = np.isnan(back) & (plain_name(twins.there) == twins.topic)
+            values = np.where(is_back & ~is_shared, back, there)
     if np.isnan(values).all():
         raise UserError(f"order: no arc has a value of {shown(order)}. Choose another column.")
     if len(missing := np.unique(np.arange(len(listing.tails))[entries][np.isnan(values)])):
@@ -167,13 +196,10 @@ def _values(
 
 
 def _arc_names(listing: Listing, entries: np.ndarray | slice) -> np.ndarray | None:
-    columns = {name_rank(name): column for name, column in listing.columns.items()}
-    if not (ranks := columns.keys() - {None}):
+    columns = {plain_name(name): column for name, column in listing.columns.items()}
+    if (name := next(filter(columns.__contains__, _NAMES), None)) is None:
         return None
-    column = columns[min(ranks)]  # type: ignore[type-var]
-    written = column.to_pylist() if isinstance(column, pa.Array | pa.ChunkedArray) else column
-    spell = cache(_arc_name)
-    return objects(spell("" if name is None else str(name)) for name in written)[entries]
+    return objects(map(cache(_arc_name), as_text(columns[name]).fill_null("").to_pylist()))[entries]
 
 
 def _arc_name(written: str) -> str:

@@ -1,8 +1,9 @@
 """Which columns of a table hold the ends of its arcs, and the numbers in the one that orders them."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, product
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
-from sccperc.networks.readers.listing import Choices, find_column, shown
+from sccperc.networks.readers.listing import Choices, Listing, find_column, shown
 
 # Words for a tail and for a head, the surest first.
 _ENDS = (
     ("source", "target"),
     ("from", "to"),
     ("tail", "head"),
-    ("src", "dst dest tgt trg"),
-    ("source origin orig", "destination dest sink"),
+    ("source src origin orig", "destination dest dst tgt trg sink"),
     ("init", "term"),
     ("pre presynaptic", "post postsynaptic"),
     ("sender", "receiver recipient"),
@@ -27,79 +27,99 @@ _ENDS = (
     ("follower", "followee followed following"),
     ("parent", "child"),
     ("start", "end"),
+    ("ref", "nref"),
     ("u", "v"),
-    ("anode", "bnode"),
+    *("ft", "ab", "ij", "12"),
 )
-_SURE_ENDS = 5  # the others too often qualify something else, as in start_km
-_FILLERS = {"node", "nodes", "id", "ids", "vertex", "site", "name", "index", "idx", "station", "neuron"}
+_SURE_ENDS = 4  # the others too often qualify something else, as in start_km
+_NODES = {"node", "vertex", "id", "site", "neuron"}
+_FILLERS = _NODES | {"nodes", "ids", "name", "index", "idx", "station", "stop", "jnct", "in"}
 _NOT_SITES = {"time", "date", "year", "lat", "latitude", "lon", "lng", "longitude", "x", "y"}
-_COUNTERS = re.compile(
-    r"|#|n[or]\.?|id|index|row|fid|objectid|(edge|arc|link)[ _]?(id|n[or]\.?)?|unnamed: 0|__index.*"
-)
+_NOT_SITES |= {"lanes", "elev", "elevation", "level", "measure", "type", "kind"}
+_COUNTERS = re.compile(r"|n[or]?|id|index\w*|row|[fg]id|objectid|(edge|arc|link)(id|n[or])?|unnamed0")
+_NO_ENDS = re.compile(_COUNTERS.pattern + "|weight|count|length|cost|score|value|type|label|time|date|year")
 
 
 class Ends(NamedTuple):
+    """The positions of the columns that matter, and a name for every column."""
+
     source: int
     target: int
     order: int | None
+    names: list[str]
+    more: Sequence[int] = ()  # that its format needs
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+def plain_name(name: str) -> str:
+    """Returns a column's name in small letters alone, without an `is` before it or Neo4j's type after."""
+    return re.sub(r"^is|:(int|long|float|double|boolean|string)$|[\W_]", "", name.lower())
 
 
-def _core(name: str) -> str:
-    """FromNodeId, from_node and fromnode all come to `from`."""
-    return re.sub(r"(?<=..)(node)?(id)?$", "", "".join(word for word in _words(name) if word not in _FILLERS))
+def words_of(name: str) -> set[str]:
+    """FromNodeId, from_node_id and FROMNODEID are alike, and so are start_id and key:START_ID(Cell)."""
+    name = re.sub(r"(?i).*:(START|END)_ID.*", r"\1 id", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    return set(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=^from)|(?=node|(?<=[a-z]{2})id\b)", " ", name)))
 
 
-def _pairs(names: Sequence[str]) -> Iterator[tuple[int, int]]:
-    """The pairs of columns whose names could be those of a tail and a head, the surest first."""
-    cores = [_core(name) for name in names]
-    for tails, heads in _ENDS:
-        found = [
-            [index for index, core in enumerate(cores) if core in words.split()] for words in (tails, heads)
+def _pairs(names: Sequence[str], sure_only: bool = True) -> list[tuple[int, int]]:
+    """Returns the pairs of columns whose names differ only in the word for an end, the surest first."""
+    words = list(map(words_of, names))
+    found = []
+    for rank, (tails, heads) in enumerate(_ENDS):
+        rests = [
+            [(index, each - marks) for index, each in enumerate(words) if each & marks]
+            for marks in (set(tails.split()), set(heads.split()))
         ]
-        if all(found):
-            yield found[0][0], found[1][0]
-    for tail, head in ("12", "ab"):  # node1 and node2, but not 1 and 2
-        if tail in cores and head in cores and len(names[cores.index(tail)]) > 2:
-            ends = cores.index(tail), cores.index(head)
-            if all(re.search("node|vertex|id|site|neuron", names[end], re.IGNORECASE) for end in ends):
-                yield ends
-    if cores[1:3] in (["a", "b"], ["i", "j"]) and names[0] and _COUNTERS.fullmatch(names[0].lower()):
-        yield 1, 2
-
-
-def _like_pairs(names: Sequence[str]) -> Iterator[tuple[int, int]]:
-    """Those that differ only in the word for the end, as from_stop_id and to_stop_id do."""
-    places = {tuple(_words(name)): index for index, name in reversed(list(enumerate(names)))}
-    for words, tail in sorted(places.items(), key=lambda item: item[1]):
-        for tails, heads in _ENDS[:_SURE_ENDS] if _NOT_SITES.isdisjoint(words) else ():
-            for word, other in product(tails.split(), heads.split()):
-                twin = tuple(other if each == word else each for each in words)
-                if word in words and twin in places:
-                    yield tail, places[twin]
+        for (tail, rest), (head, other) in product(*rests):
+            topic = rest - _FILLERS  # as `airport` in from_airport_id
+            if tails in "fai1":  # node1 and node2, but not 1 and 2
+                is_sure = bool(rest & _NODES) and not topic
+            else:
+                is_sure = not topic or rank < _SURE_ENDS or "id" in rest
+            if topic == other - _FILLERS and not topic & _NOT_SITES and (is_sure or not sure_only):
+                found.append((bool(topic), rank, rest != other, tail, head))
+    return [(tail, head) for *_, tail, head in sorted(found)]
 
 
 def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    return next(chain(_pairs(names), _like_pairs(names)), None)
+    return next(iter(_pairs(names)), None)
 
 
-def _refuse_rivals(names: Sequence[str]) -> None:
+def _could_lead(names: Sequence[str], ends: Sequence[int], doubt: str) -> UserError:
+    return UserError(
+        f"its arcs could lead from {shown(names[ends[0]])} to {shown(names[ends[1]])}, {doubt}. Name the "
+        "columns of the ends with source and target."
+    )
+
+
+def _refuse_rivals(names: Sequence[str], ends: tuple[int, int]) -> None:
     """In node1, node2, start, end the surer words stand for times. The ends usually come first."""
-    cure = "Name the columns with source and target."
-    if (ends := known_ends(names)) is None:
-        if {"A", "B"} <= set(names) and (first := next(filter(None, names))) not in ("A", "B"):
-            raise UserError(f"its arcs could lead from 'A' to 'B', or start at {shown(first)}. {cure}")
-        return
-    source, target = (shown(names[end]) for end in ends)
-    if _core(names[ends[0]]) == "tail" and ends[1] < ends[0]:
-        raise UserError(f"its arcs could lead from {source} to {target}, or the other way. {cure}")
-    rival = min(chain(_pairs(names), _like_pairs(names)), key=min)
-    if max(rival) < min(ends) and _core(names[ends[0]]) != "source":
-        first, second = (shown(names[end]) for end in rival)
-        raise UserError(f"its arcs could lead from {source} to {target}, or from {first} to {second}. {cure}")
+    words = words_of(names[ends[0]]) - _FILLERS
+    if words == {"tail"} and ends[1] < ends[0]:
+        raise _could_lead(names, ends, "or the other way")
+    for rival in _pairs(names) + _pairs(names[:2], sure_only=False):
+        is_mingled = len(words) > 1 and min(rival) < max(ends) and not words <= words_of(names[rival[0]])
+        if is_mingled or (max(rival) < min(ends) and words != {"source"}):
+            raise _could_lead(names, ends, f"or from {shown(names[rival[0]])} to {shown(names[rival[1]])}")
+
+
+def _by_position(names: Sequence[str], filled: Sequence[int]) -> Sequence[int]:
+    """Returns the first two columns, unless a name says that one of them is no end, or that another is."""
+    pairs = _pairs(names, sure_only=False)
+    named = tuple(index for index in filled if index < len(names) and names[index])
+    if named[1:3] in pairs and _COUNTERS.fullmatch(plain_name(names[named[0]])):
+        return named[1:3]
+    for place, index in enumerate(() if named[:2] in pairs else named):
+        words = words_of(names[index])
+        # The first column may have a tail's word and the second a head's.
+        marks = {word for sides in _ENDS for side in {0, 1} - {place} for word in sides[side].split()}
+        is_end = any(len(word) > 1 for word in words & marks) and not words & _NOT_SITES
+        is_paired = any(index in pair for pair in pairs if place > 1 and not words <= set("0123456789"))
+        is_no_end = place < 2 < len(named) and _NO_ENDS.fullmatch(plain_name(names[index]))
+        if named[1:] and (is_end or is_paired or is_no_end):
+            raise _could_lead(names, named, f"but the name {shown(names[index])} suggests otherwise")
+    return named[:2] if named[1:] else filled[:2]
 
 
 def choose_ends(names: Sequence[str], filled: Sequence[int], choices: Choices) -> Ends:
@@ -109,24 +129,18 @@ def choose_ends(names: Sequence[str], filled: Sequence[int], choices: Choices) -
         None if typed is None else find_column(key, typed, names, width)
         for key, typed in (("source", choices.source), ("target", choices.target), ("order", choices.order))
     )
-    if source is None and target is None:
-        _refuse_rivals(names)
-    guesses = list(known_ends(names) or filled)
-    if len(guesses) > 2 and guesses[0] < len(names) and _COUNTERS.fullmatch(names[guesses[0]].lower()):
-        if names[guesses[0]] and None in (source, target):
-            raise UserError(
-                f"the first column, {shown(names[guesses[0]])}, could name sites or count rows. Name the "
-                "columns with source and target."
-            )
-        guesses.pop(0)
+    if (known := known_ends(names)) and source is None and target is None:
+        _refuse_rivals(names, known)
+    guesses = known or (_by_position(names, filled) if None in (source, target) else [])
     spare = [index for index in guesses if index not in (source, target)]
     if len(spare) < (source, target).count(None):
         raise UserError("it has fewer than two columns. Give each arc a source and a target.")
     source = spare.pop(0) if source is None else source
-    target = spare.pop(0) if target is None else target
+    target = spare.pop(-1) if target is None else target
     if source == target:
         raise UserError("source and target are the same column. Name two.")
-    return Ends(source, target, order)
+    padded = [*names, *[""] * (width - len(names))]
+    return Ends(source, target, order, [name or f"column {at}" for at, name in enumerate(padded, 1)])
 
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null", "-", "<na>")
@@ -151,25 +165,22 @@ def as_column(written: Any) -> pa.ChunkedArray:
     return pa.chunked_array([written]) if isinstance(written, np.ndarray) else written
 
 
+def as_text(written: Any) -> pa.ChunkedArray:
+    column = as_column(written)
+    return as_column(column.to_pylist()) if pa.types.is_nested(column.type) else column.cast(pa.string())
+
+
 def read_values(
     written: Any, column: str, place: Callable[[int], str], comma_is_likely: bool = False
 ) -> np.ndarray:
     """NaN where there is no value. A unit may follow the numbers, if they all have the same one."""
     kind = (written := as_column(written)).type
-    if pa.types.is_list(kind) or pa.types.is_null(kind):
-        written = as_column(written.to_pylist())
-    elif not (
-        is_text(written)
-        or pa.types.is_integer(kind)
-        or pa.types.is_floating(kind)
-        or pa.types.is_decimal(kind)
-    ):
-        raise UserError(f"the column {shown(column)} holds {kind}. Give a column of numbers.")
-    if not (comma_is_likely and _may_have_decimal_commas(written)):
-        try:
+    if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+        written = as_text(written)
+    # Beside decimal commas, a point that three digits follow may group thousands.
+    if not (comma_is_likely and pc.any(pc.match_substring_regex(written, r"[1-9]\d*\.\d{3}$")).as_py()):
+        with suppress(pa.ArrowInvalid):
             return np.array(written.cast(pa.float64(), safe=False).to_numpy())
-        except pa.ArrowInvalid:
-            pass
     encoded = pc.dictionary_encode(written.fill_null("").combine_chunks())
     entries, texts = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
     # OSMnx lists the values of the stretches that it merged, and a street is open only once they all are.
@@ -185,13 +196,8 @@ def read_values(
     return values[entries]
 
 
-def _may_have_decimal_commas(values: pa.ChunkedArray) -> bool:
-    """There are commas, or every point could group thousands."""
-
-    def found(pattern: str) -> bool:
-        return bool(pc.any(pc.match_substring_regex(values, pattern)).as_py())
-
-    return found(",") or (found(r"\.") and not found(r"^0\.|\.(\d{0,2}|\d{4,})$"))
+def numbers_in(listing: Listing, name: str) -> np.ndarray:
+    return read_values(listing.columns[name], name, listing.place, listing.comma_is_likely)
 
 
 def _parse(texts: list[str], refuse: Callable[[int, str], UserError]) -> np.ndarray:

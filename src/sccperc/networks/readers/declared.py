@@ -3,7 +3,8 @@
 import html
 import re
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
@@ -11,37 +12,29 @@ import numpy as np
 
 from sccperc.errors import UserError
 from sccperc.networks.network import counted
-from sccperc.networks.readers.direction import is_needed
+from sccperc.networks.readers.assembly import needed_names
 from sccperc.networks.readers.listing import BOTH, FORWARD, Choices, Listing, at_line, by_line, objects, shown
-from sccperc.networks.readers.sites import COORDINATES, find_positions, labels_or_ids
+from sccperc.networks.readers.sites import find_positions, labels_or_ids
 
 
-class Attributes:
-    """Those of the edges, as columns. Only the needed ones are filled."""
-
-    def __init__(self, choices: Choices) -> None:
-        self._choices, self._n_edges = choices, 0
-        self._columns: dict[str, dict[int, Any] | None] = {}
-
-    def add(self, attributes: Mapping[Any, Any]) -> None:
-        for key, value in attributes.items():
-            if (name := str(key)) not in self._columns:
-                self._columns[name] = {} if is_needed(name, self._choices.order) else None
-            if (column := self._columns[name]) is not None:
-                column[self._n_edges] = value
-        self._n_edges += 1
-
-    def add_to(self, listing: Listing, crs: Any) -> Listing:
-        listing.is_osmnx = crs is not None
-        edges = range(self._n_edges)
-        columns = {name: column and list(map(column.get, edges)) for name, column in self._columns.items()}
-        return listing.with_columns(columns, self._choices)
+def add_attributes(
+    listing: Listing, graph: Mapping[Any, Any], edges: Sequence[Mapping[Any, Any]], choices: Choices
+) -> Listing:
+    """Gives the listing its edges' attributes as columns. Only the needed ones are filled."""
+    listing.is_osmnx = "osmnx" in str(graph.get("created_with")).lower() and bool(
+        np.all(listing.ways == FORWARD)
+    )
+    keys = {str(key): key for key in dict.fromkeys(chain.from_iterable(edges))}
+    listing.with_columns(keys, choices)
+    needed = needed_names(list(keys)) | {listing.order}
+    listing.columns = {name: [edge.get(keys[name]) for edge in edges] for name in keys if name in needed}
+    return listing
 
 
 class Declarations:
-    def __init__(self, choices: Choices) -> None:
-        self._attributes = Attributes(choices)
-        self._sites: dict[str, tuple[str | None, dict[str, Any]]] = {}  # id -> label and coordinates
+    def __init__(self) -> None:
+        self._edges: list[Mapping[str, str]] = []
+        self._sites: dict[str, tuple[str | None, Mapping[str, str]]] = {}  # id -> label and attributes
         self._ends: list[str] = []
         self._lines, self._undirected = array("i"), array("b")
 
@@ -50,25 +43,18 @@ class Declarations:
             raise at_line(line, "this node has no id. Give it one.")
         if id_ in self._sites:
             raise at_line(line, f"the node {shown(id_)} is declared twice. Give each its own id.")
-        coordinates = {key.lower(): value for key, value in attributes.items() if key.lower() in COORDINATES}
-        self._sites[id_] = label, coordinates
+        self._sites[id_] = label, attributes
 
-    def add_arc(
-        self,
-        line: int,
-        source: str | None,
-        target: str | None,
-        undirected: bool,
-        attributes: Mapping[str, str],
-    ) -> None:
+    def add_arc(self, line: int, ends: Mapping[str, str], undirected: bool, data: Mapping[str, str]) -> None:
+        source, target = ends.get("source"), ends.get("target")
         if source is None or target is None:
             raise at_line(line, f"this edge has no {'source' if source is None else 'target'}. Give it one.")
         self._ends += source, target
         self._lines.append(line)
         self._undirected.append(undirected)
-        self._attributes.add(attributes)
+        self._edges.append(data)
 
-    def listing(self, origin: str, crs: str | None = None) -> Listing:
+    def listing(self, origin: str, graph: Mapping[str, str], choices: Choices) -> Listing:
         numbers = {id_: site for site, id_ in enumerate(self._sites)}
         ends = np.array([numbers.setdefault(id_, len(numbers)) for id_ in self._ends], np.int32)
         listing = Listing(origin, ends[::2], ends[1::2], objects([]), by_line(self._lines))
@@ -79,8 +65,8 @@ class Declarations:
             remarks.append(f"Edges mention {counted(n_undeclared, 'undeclared site')}, the first on {where}.")
         sites = [*self._sites.values(), *[(None, {})] * n_undeclared]
         listing.ids = labels_or_ids([label for label, _ in sites], list(numbers), listing.notes)
-        listing.positions, listing.in_degrees = find_positions([at for _, at in sites], crs)
-        return self._attributes.add_to(listing, crs)
+        listing.positions, listing.in_degrees = find_positions([at for _, at in sites], graph.get("crs"))
+        return add_attributes(listing, graph, self._edges, choices)
 
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
@@ -92,13 +78,13 @@ Record = tuple[tuple[str, ...], int, dict[str, str]]  # the keys that lead to a 
 
 
 def read_gml(text: bytes, choices: Choices) -> Listing:
-    found, graph = Declarations(choices), None
+    found, graph = Declarations(), None
     for path, line, values in _records(text.decode()):
         if path == ("graph", "node"):
             label = values.get("label") or values.get("name")
             found.add_site(line, values.get("id"), label, values)
         elif path == ("graph", "edge"):
-            found.add_arc(line, values.pop("source", None), values.pop("target", None), False, values)
+            found.add_arc(line, values, False, values)
         elif path == ("graph",):
             if graph is not None:
                 raise at_line(line, "a second graph starts here. Keep one to a file.")
@@ -107,7 +93,7 @@ def read_gml(text: bytes, choices: Choices) -> Listing:
                 raise at_line(line, f"this graph's directed is {shown(graph['directed'])}. Write 1 or 0.")
     if graph is None:
         raise UserError("it has no 'graph [ ... ]'. Give a GML file that holds one.")
-    listing = found.listing("GML", graph.get("crs"))
+    listing = found.listing("GML", graph, choices)
     listing.ways = FORWARD if graph.get("directed") == "1" else BOTH
     if "directed" not in graph:
         listing.notes.append(
@@ -175,12 +161,12 @@ class _Element(NamedTuple):
 
 
 def read_graphml(text: bytes, choices: Choices) -> Listing:
-    return _Reader(text, choices).read()
+    return _Reader(text).read(choices)
 
 
 class _Reader:
-    def __init__(self, text: bytes, choices: Choices) -> None:
-        self._text, self._found = text, Declarations(choices)
+    def __init__(self, text: bytes) -> None:
+        self._text, self._found = text, Declarations()
         self._parser = expat.ParserCreate("utf-8")
         self._open: list[_Element] = []
         self._directed: list[bool] = []  # the default of each open graph
@@ -189,7 +175,7 @@ class _Reader:
         self._graph: _Element | None = None
         self._letters: list[str] = []
 
-    def read(self) -> Listing:
+    def read(self, choices: Choices) -> Listing:
         parser = self._parser
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -208,7 +194,7 @@ class _Reader:
             ) from None
         if self._graph is None:
             raise UserError("it has no <graph>. Give a GraphML file that holds one.")
-        return self._found.listing("GraphML", self._graph.data.get("crs"))
+        return self._found.listing("GraphML", self._graph.data, choices)
 
     @property
     def _line(self) -> int:
@@ -250,9 +236,7 @@ class _Reader:
             self._open[-1].data[self._names.get(key, key)] = "".join(self._letters).strip()
         elif tag == "edge":
             is_directed = self._direction(element, "directed", self._directed[-1])
-            self._found.add_arc(
-                line, attributes.get("source"), attributes.get("target"), not is_directed, data
-            )
+            self._found.add_arc(line, attributes, not is_directed, data)
         elif tag == "node":
             id_ = attributes.get("id")
             # igraph numbers the nodes n0, n1, ... and keeps their names as data.

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -13,40 +12,25 @@ from sccperc.networks.readers.adjacency import read_adjacency_list, read_matrix
 from sccperc.networks.readers.assembly import needed_columns, table_listing
 from sccperc.networks.readers.columns import Ends, choose_ends, known_ends
 from sccperc.networks.readers.listing import Choices, Listing, at_line, by_line, shown
-from sccperc.networks.readers.preamble import (
-    HEAD_BYTES,
-    KONECT_COLUMNS,
-    SEPARATORS,
-    Preamble,
-    heed_comments,
-    may_remove,
-    read_preamble,
-)
-from sccperc.networks.readers.rows import (
-    SPACES,
-    Columns,
-    Dialect,
-    is_number,
-    read_columns,
-    rows_of,
-    split_rows,
-)
+from sccperc.networks.readers.preamble import HEAD_BYTES, Preamble, first_rows, heed_comments, read_preamble
+from sccperc.networks.readers.rows import SEPARATORS, SPACES, Columns, is_number, read_columns, rows_of
 
 OR_ARCS = "or if it is an edge list, give source and target as 1 and 2"
 
 
-def refuse_triples(preamble: Preamble) -> None:
-    """In `a activates b`, the second column names a few relations and the third the sites."""
-    rows = [row for _, row in preamble.rows if len(row) > 2 and not is_number(row[1])]
-    if 2 * len(rows) > len(preamble.rows):
-        firsts, seconds, thirds = ({row[index] for row in rows} for index in range(3))
-        is_star = len(seconds) < len(thirds) > 2 and not any(map(is_number, thirds))
-        are_sites = is_star or firsts & thirds or seconds <= {"pp", "pd"}
-        if are_sites and seconds.isdisjoint(firsts | thirds):
-            raise at_line(
-                preamble.rows[0][0],
-                f"{shown(rows[0][1])} could be a site, or a relation as in Cytoscape's SIF. If each line has "
-                "one target, give source and target as 1 and 2, or 1 and 3. If not, export the edges as CSV.",
+def refuse_other_ends(preamble: Preamble) -> None:
+    """In `a activates b`, the third column shares more names with the first two than those do."""
+    first, second, *others = ({row[at] for _, row in preamble.rows if row[at:]} for at in preamble.filled)
+    for other in others:
+        n_shared = max(len(other & first), len(other & second))
+        if not any(map(is_number, other | second)):
+            n_shared += len(second) < len(other) > 2 or second <= {"pp", "pd"}
+        elif not (preamble.names and 2 * n_shared > len(other) > len(second)):
+            continue  # small values are the numbers of sites by chance
+        if n_shared > 2 * len(first & second):
+            raise UserError(
+                f"the column that has {shown(max(other))} could hold sites too, as in Cytoscape's SIF. If "
+                "each line has one target, name the columns with source and target. If not, export it as CSV."
             )
 
 
@@ -68,26 +52,23 @@ def refuse_neighbours(listing: Listing, preamble: Preamble) -> None:
     """No site starts two rows, and the further fields could be sites too."""
     rows = [row for _, row in preamble.rows]
     others = {site for row in rows for site in row[2:]}
-    if not others or len(rows) < 3 or np.bincount(listing.tails).max() > 1:
+    # Such rows are more often arcs with values, so every site must have one.
+    if not others or not 3 <= len(listing.tails) == len(listing.ids) == len(np.unique(listing.tails)):
         return
-    if len({len(row) for row in rows}) > 1:
-        are_sites = all(map(str.isdigit, others))
-    else:  # such rows are more often arcs with values, so every site must have one
-        are_sites = len(listing.tails) == len(listing.ids) and others <= set(map(str, listing.ids))
-    if are_sites and all(len(set(row)) == len(row) for row in rows):
-        line, longest = max(preamble.rows, key=lambda row: len(row[1]))
+    if others <= set(map(str, listing.ids)) and all(len(set(row)) == len(row) for row in rows):
         raise at_line(
-            line,
-            f"it has {len(longest)} fields, which could be an adjacency list or an arc with values. Give the "
-            f"format as adjlist, {OR_ARCS}.",
+            preamble.rows[0][0],
+            f"it could be an adjacency list or an arc with values. Give the format as adjlist, {OR_ARCS}.",
         )
 
 
 _SPACED_MARK = r"[#%]+(\s|$)"  # where names may start with a mark, as hashtags do
+_MARKED = re.compile(rb"^[ \t]*[#%]+([^\s#%].*)", re.MULTILINE)
 _ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 _ERROR_CELL = re.compile(rf"^({'|'.join(map(re.escape, _ERRORS))})[,;\t]".encode(), re.MULTILINE)
 _IS_ERROR = "is a spreadsheet's error. Mend the cell, or remove the row."
 _ONEWAY = re.compile(rb"'oneway': '?([\w-]+)")  # among the attributes that networkx writes
+_GEOMETRY = re.compile(r"(?i)(geom(etry)?|coord(inate)?s|shape|wkt|points|polyline|\.\.\.)$")
 _TOTAL = re.compile(rb'\n"?(grand )?(totals?|sum):?"?[,;\t].*[\n,;\t ]*$', re.IGNORECASE)
 
 
@@ -96,16 +77,18 @@ def read_edge_list(text: bytes, preamble: Preamble, choices: Choices) -> Listing
         raise at_line(text.count(b"\n", 0, cell.start()) + 1, f"{cell[1].decode()} {_IS_ERROR}")
     listing = _read(text, preamble, choices)
     if listing.ids.dtype == object:
-        if any(name.startswith(("#", "%")) for name in listing.ids) and any(_marked_rows(text, preamble)):
+        has_marks = any(name.startswith(("#", "%")) for name in listing.ids)
+        top = 0 if has_marks else (preamble.header or preamble.rows[0])[0]
+        if (line := _doubtful_comment(text, preamble, listing.ids, top)) and has_marks:
             listing = _read(text, preamble := read_preamble(text, choices, _SPACED_MARK), choices)
             listing.notes.append("Some names start with # or %, so a comment needs a space after its mark.")
-        elif line := _doubtful_comment(text, preamble, listing):
+        elif line:
             raise at_line(
                 line, "this could be a comment or an arc. Put a space after the mark, or quote the name."
             )
         _doubt_first_row(listing, preamble, choices)
         _doubt_names(listing)
-    heed_comments(listing, preamble.comments)
+    heed_comments(listing, preamble)
     return listing
 
 
@@ -114,49 +97,42 @@ def _read(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
     is_guess = choices.leaves_format and not known_ends(names)
     if all(row[1:2] in (["->"], ["→"]) for _, row in preamble.rows):
         filled.remove(1)
-    elif is_guess:
-        refuse_triples(preamble)
-    ends = choose_ends(names, filled, choices)
-    wanted = needed_columns(names, ends) + (filled[2:4] if may_remove(preamble.comments) else [])
-    table = read_columns(text, preamble.rows[0][0], preamble.dialect, wanted)
+    elif is_guess and filled[2:]:
+        refuse_other_ends(preamble)
+    ends = choose_ends(names, filled, choices)._replace(more=preamble.event_columns)
+    table = read_columns(text, preamble.rows[0][0], preamble.dialect, needed_columns(ends))
 
     notes = preamble.title_notes
     if preamble.header:
         notes.append(f"Line {preamble.header[0]} is the header.")
-        table = _without_headers(table, names, ends, notes)
+        table = _without_headers(table, ends, notes)
     if _ends_in_a_total(text, table, preamble, ends):
         notes.append(f"Line {table.lines[-1]} is taken as a row of totals, and is left out.")
         table = table.without(table.lines == table.lines[-1])
-    _check_ends(table, may_be_lists=not names)
+    for column in table.fields[:2] if b"#" in text else ():
+        if (row := pc.index(pc.is_in(column, pa.array(_ERRORS)), True).as_py()) >= 0:
+            raise at_line(table.lines[row], f"{column[row].as_py()} {_IS_ERROR}")
     origin = f"an edge list separated by {SEPARATORS[separator]}"
-    names = [*names, *[""] * (filled[-1] + 1 - len(names))]
-    listing = table_listing(origin, names, ends, table.fields, by_line(table.lines), wanted)
+    listing = table_listing(origin, ends, table.fields, by_line(table.lines))
     listing.notes += notes
     if _ONEWAY.search(text, 0, HEAD_BYTES):
         lines = text.split(b"\n")
         marks = (_ONEWAY.search(lines[line - 1]) for line in table.lines)
-        listing.columns = {
-            "oneway": [mark[1].decode() if mark else "yes" for mark in marks],
-            **listing.columns,
-        }
+        listing.columns.setdefault("oneway", [mark[1].decode() if mark else "yes" for mark in marks])
     listing.comma_is_likely = separator == ";"  # as spreadsheets save it
     if is_guess and not preamble.names:
         refuse_sizes(listing, preamble)
         refuse_neighbours(listing, preamble)
-    _check_widths(listing, table, preamble, choices)
+    _check_widths(table, preamble, choices)
     return listing
 
 
-def _without_headers(table: Columns, names: list[str], ends: Ends, notes: list[str]) -> Columns:
+def _without_headers(table: Columns, ends: Ends, notes: list[str]) -> Columns:
     """Files that were joined repeat their header."""
-    if max(ends[:2]) >= len(names):
-        return table
-    repeats = pc.equal(table.fields[0], names[ends.source])
-    if pc.any(repeats).as_py():
-        repeats = pc.and_(repeats, pc.equal(table.fields[1], names[ends.target])).to_numpy()
-        if repeats.any():
-            notes.append(f"Line {table.lines[repeats][0]} repeats the header, and is left out.")
-            return table.without(repeats)
+    tails, heads = (pc.equal(each, ends.names[at]) for each, at in zip(table.fields, ends[:2], strict=False))
+    if (repeats := pc.and_(tails, heads).to_numpy()).any():
+        notes.append(f"Line {table.lines[repeats][0]} repeats the header, and is left out.")
+        return table.without(repeats)
     return table
 
 
@@ -169,59 +145,29 @@ def _ends_in_a_total(text: bytes, table: Columns, preamble: Preamble, ends: Ends
     return 0 not in ends[:2] or is_number(preamble.rows[0][1][0]) or not last or is_a_sum
 
 
-def _check_ends(table: Columns, may_be_lists: bool) -> None:
-    for end, column in zip(("source", "target"), table.fields, strict=False):
-        if len(column) and pc.min(pc.binary_length(column)).as_py() == 0:
-            line = table.lines[pc.index(column, "").as_py()]
-            cure = "Fill it in, or start the line with '# ' to skip it."
-            cure += " For an adjacency list, give the format as adjlist." * (may_be_lists and end == "target")
-            raise at_line(line, f"the {end} is missing. {cure}")
-        if (row := pc.index(pc.is_in(column, pa.array(_ERRORS)), True).as_py()) >= 0:
-            raise at_line(table.lines[row], f"{column[row].as_py()} {_IS_ERROR}")
-
-
-def _check_widths(listing: Listing, table: Columns, preamble: Preamble, choices: Choices) -> None:
-    """A row with too many fields has a separator inside a name, or lists several neighbours."""
-    widths, header = table.widths, preamble.header
-    usual = len(header[1]) if header else int(np.bincount(widths).argmax())
-    odd = np.flatnonzero(widths > usual if header else widths != usual)
-    if not len(odd) or (not header and None not in (choices.source, choices.target)):
+def _check_widths(table: Columns, preamble: Preamble, choices: Choices) -> None:
+    """A row with too many fields has a separator inside a name, several neighbours, or a geometry."""
+    widths, names = table.widths, preamble.names
+    if _GEOMETRY.search("".join(names[-1:])) or (not names and None not in (choices.source, choices.target)):
         return
-    line = table.lines[odd[0]]
-    problem = f"it has {widths[odd[0]]} fields, but {'the header has' if header else 'most have'} {usual}"
-    if header:
-        raise at_line(line, f"{problem}. Quote a field that holds the separator.")
-    rest_are_numbers = all(is_number(field) for _, row in preamble.rows for field in row[2:] if field)
-    if widths.max() > len(KONECT_COLUMNS) or not (rest_are_numbers or listing.ids.dtype != object):
+    usual = len(names) if preamble.header else max(len(names), int(np.bincount(widths).argmax()))
+    if len(odd := np.flatnonzero(widths > usual if names else widths != usual)):
+        cure = "Name each column" if names else f"If it is an adjacency list use format adjlist, {OR_ARCS}"
         raise at_line(
-            line,
-            f"{problem}. Quote a name that holds the separator. For an adjacency list give the format as "
-            f"adjlist, {OR_ARCS}.",
+            table.lines[odd[0]],
+            f"it has {widths[odd[0]]} fields, but {'the header has' if names else 'most have'} {usual}. "
+            f"Quote a field that holds the separator. {cure}.",
         )
-    listing.warnings.append(f"Line {line} is uneven: {problem}. Each line is taken as one arc.")
 
 
-def _marked_rows(text: bytes, preamble: Preamble) -> Iterator[tuple[int, list[str]]]:
-    """The lines that are comments by their mark, and arcs by their shape."""
+def _doubtful_comment(text: bytes, preamble: Preamble, ids: np.ndarray, top: int) -> int | None:
+    """Returns the first comment with the shape of an arc. Above the line `top` it must point at a site."""
     line, seen, width = 1, 0, len(preamble.rows[0][1])
-    if b"#" not in text and b"%" not in text:
-        return
-    for found in re.finditer(rb"^[ \t]*[#%]+([^\s#%].*)", text, re.MULTILINE):
+    for found in _MARKED.finditer(text) if b"#" in text or b"%" in text else ():
         line, seen = line + text.count(b"\n", seen, found.start()), found.start()
-        try:
-            rows = [row for _, row in split_rows([found[1].decode()], Dialect(preamble.dialect.separator))]
-        except UserError:
-            continue
-        if rows and len(rows[0]) == width and rows[0] != preamble.names:
-            yield line, rows[0]
-
-
-def _doubtful_comment(text: bytes, preamble: Preamble, listing: Listing) -> int | None:
-    """Comments are usual above the table, so one is doubted there only if it would point at a site."""
-    top = (preamble.header or preamble.rows[0])[0]
-    for line, row in _marked_rows(text, preamble):
-        if line >= top or (not preamble.header and row[1] in listing.ids):
-            return line
+        for _, row in first_rows([found[1].decode()], preamble.dialect):
+            if len(row) == width > 1 and row != preamble.names and (line >= top or row[1] in ids):
+                return line
     return None
 
 
@@ -244,25 +190,16 @@ def _doubt_first_row(listing: Listing, preamble: Preamble, choices: Choices) -> 
 def _doubt_names(listing: Listing) -> None:
     """Names are text, so each of these is a site of its own, which may not be what was meant."""
     names = pa.array(listing.ids, pa.large_string())
-
-    def warn(matches: pa.Array, problem: str) -> None:
-        if (site := pc.index(matches, True).as_py()) >= 0:
-            where = listing.place(int(np.argmax((listing.tails == site) | (listing.heads == site))))
-            listing.warnings.append(
-                f"On {where}, {shown(listing.ids[site])} is a site of its own, {problem}."
-            )
-
     is_whole = pc.ascii_is_decimal(names)
     n_whole = pc.sum(is_whole).as_py()
-    if not n_whole:
-        return
-    if 0 < len(names) - n_whole <= min(3, n_whole // 2):
-        warn(pc.invert(is_whole), "though nearly all the names are whole numbers")
-    else:
-        shortened = pc.replace_substring_regex(names, r"([.,]0+)?([eE]\+00)?$", "")
-        is_double = pc.and_not(pc.is_in(shortened, names.filter(is_whole)), is_whole)
-        warn(is_double, "though the same number is also written without decimals")
-        warn(pc.match_substring_regex(names, r"^\d[.,]\d+E\+\d+$"), "but a spreadsheet may have rounded it")
+    is_odd = pc.invert(is_whole)
+    if len(names) - n_whole > min(3, n_whole // 2):
+        is_odd = pc.match_substring_regex(names, r"^\d+([.,]0+|[.,\d]*[eE]\+\d+)$")
+    if n_whole and (site := pc.index(is_odd, True).as_py()) >= 0:
+        where = listing.place(int(np.argmax((listing.tails == site) | (listing.heads == site))))
+        listing.warnings.append(
+            f"On {where}, {shown(listing.ids[site])} is a site of its own, though others are whole numbers."
+        )
 
 
 _TUPLE = rb'(?:\((?:[^()"\n]|\([^()"\n]*\))*\)|\[[^]["\n]*\])'

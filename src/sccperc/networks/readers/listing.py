@@ -7,7 +7,7 @@ import lzma
 import re
 import reprlib
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,22 +51,27 @@ class Listing:
     place: Callable[[int], str]  # where an entry is, as in "line 12"
     ways: np.ndarray | int = FORWARD
     ids_are_text: bool = True
-    has_end_columns: bool = False
+    end_names: Sequence[str] = ()  # of a table's columns of sources and of targets
     comma_is_likely: bool = False  # as the decimal mark
     is_osmnx: bool = False
     positions: np.ndarray | None = None
     in_degrees: bool = False
     column_names: Sequence[str] = ()
-    columns: Mapping[str, Any] = field(default_factory=dict)  # those that are needed, as they were written
+    columns: dict[str, Any] = field(default_factory=dict)  # those that are needed, as they were written
     order: str | None = None  # one of them
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def with_columns(self, columns: Mapping[str, Any], choices: Choices) -> "Listing":
+    def with_columns(self, columns: dict[str, Any], choices: Choices) -> "Listing":
         self.columns, self.column_names = columns, list(columns)
         if choices.order is not None:
             self.order = self.column_names[find_column("order", choices.order, self.column_names)]
         return self
+
+    def compare_count(self, stated: int, what: str) -> None:
+        if stated != len(self.tails):
+            counts = f"{counted(stated, what)} but lists {len(self.tails):,}"
+            self.warnings.append(f"It states {counts}. Check that it is whole.")
 
 
 def at_line(line: int, text: str) -> UserError:
@@ -95,13 +100,6 @@ def check_counts(n_sites: int = 0, n_arcs: int = 0) -> None:
             raise UserError(
                 f"it has {count:,} {what}, and the limit is {most:,}. Take a part of the network."
             )
-
-
-def compare_count(listing: Listing, stated: int, what: str) -> None:
-    if stated != len(listing.tails):
-        listing.warnings.append(
-            f"It states {counted(stated, what)} but lists {len(listing.tails):,}. Check that it is whole."
-        )
 
 
 def count_in(text: str, line: int, what: str) -> int:

@@ -43,12 +43,8 @@ def read_matrix_market(text: bytes, choices: Choices) -> Listing:
 
 
 def matrix_notes(n_zeros: int) -> list[str]:
-    zeros = (
-        "1 stored entry is zero, and is an arc"
-        if n_zeros == 1
-        else f"{n_zeros:,} stored entries are zero, and are arcs"
-    )
-    return ["Arcs lead from rows to columns.", *([f"{zeros} all the same."] if n_zeros else [])]
+    zeros = f"A stored entry is an arc even if it is zero, and it has {n_zeros:,} such."
+    return ["Arcs lead from rows to columns.", *([zeros] if n_zeros else [])]
 
 
 def _banner(text: bytes) -> tuple[int, str]:

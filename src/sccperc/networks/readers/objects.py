@@ -1,6 +1,6 @@
 """Parquet files, DataFrames and graphs in memory. Their libraries are known by what they offer."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 
 from sccperc.errors import UserError
 from sccperc.networks.readers.adjacency import read_matrix
-from sccperc.networks.readers.assembly import column_name, needed_columns, table_listing
+from sccperc.networks.readers.assembly import needed_columns, table_listing
 from sccperc.networks.readers.columns import choose_ends, is_text, known_ends
-from sccperc.networks.readers.declared import Attributes
+from sccperc.networks.readers.declared import add_attributes
 from sccperc.networks.readers.listing import (
     BOTH,
     FORWARD,
@@ -86,20 +86,13 @@ def _as_matrix(frame: Any, choices: Choices) -> Listing | None:
     if not (is_guess or choices.format == "matrix") or frame.empty:
         return None
     has_index, has_header = (list(axis) != list(range(len(axis))) for axis in frame.axes)
-    rows = list(
-        rows_of(
-            frame.to_csv(index=has_index, header=has_header, lineterminator="\n").encode(), Dialect(",", "$^")
-        )
-    )
+    text = frame.to_csv(index=has_index, header=has_header, lineterminator="\n")
+    rows = list(rows_of(text.encode(), Dialect(",", "$^")))
     names_ends = known_ends([str(label) for label in frame.columns]) is not None
     if rows and (listing := read_matrix(rows, rows, True, choices, names_ends)):
         labels = {str(label): label for label in [*frame.index, *frame.columns]}
-        is_labelled = has_index or has_header
-        listing.ids = (
-            objects(labels.get(id_, id_) for id_ in listing.ids)
-            if is_labelled
-            else np.arange(len(listing.ids))
-        )
+        named = objects(labels.get(id_, id_) for id_ in listing.ids)
+        listing.ids = named if has_index or has_header else np.arange(len(named))
         listing.ids_are_text = False
         return listing
     return None
@@ -112,40 +105,31 @@ def _read_table(
         values = read(index)
         return values.cast(values.type.value_type) if pa.types.is_dictionary(values.type) else values
 
-    def place(entry: int) -> str:
-        return f"row {entry + 1}"
-
     ends = choose_ends(names, range(len(names)), choices)
-    wanted = needed_columns(names, ends)
-    tails, heads = (_as_names(column(index), column_name(names, index), place) for index in ends[:2])
-    others = [column(index) for index in wanted[2:]]
+    tails, heads, *others = map(column, needed_columns(ends))
     if any(len(each) != len(tails) for each in (heads, *others)):
         raise UserError("its columns differ in length. Write it again.")
+    tails = _as_names(tails, ends.names[ends.source])
+    heads = _as_names(heads, ends.names[ends.target])
     are_text = tails.type != heads.type or not pa.types.is_integer(tails.type)
     if are_text:
         tails, heads = tails.cast(pa.string()), heads.cast(pa.string())
-    listing = table_listing(origin, names, ends, [tails, heads, *others], place, wanted)
+    listing = table_listing(origin, ends, [tails, heads, *others], lambda entry: f"row {entry + 1}")
     if are_text and listing.ids.dtype != object:
         listing.ids = listing.ids.astype(str).astype(object)
     return listing
 
 
-def _as_names(values: pa.ChunkedArray, name: str, place: Callable[[int], str]) -> pa.ChunkedArray:
+def _as_names(values: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
     """Integers or text."""
-    is_missing = pc.is_null(values, nan_is_null=True)
-    if is_text(values):
-        is_missing = pc.or_kleene(is_missing, pc.equal(values, ""))
-    if pc.any(is_missing).as_py():
-        raise UserError(
-            f"{place(pc.index(is_missing, True).as_py())}: its {shown(name)} is missing. Fill it in or "
-            "drop the row. If a site is called NA, give read_network the file itself."
-        )
     if pa.types.is_floating(values.type):
-        numbers = values.to_numpy()
-        if len(wrong := np.flatnonzero((numbers != np.floor(numbers)) | (np.abs(numbers) > 2.0**53))):
+        values = pc.if_else(pc.is_nan(values), None, values)
+        numbers = values.fill_null(0).to_numpy()
+        is_rounded = (np.spacing(np.abs(numbers)) > 1) | ((numbers >= 1e11) & (numbers % 1e6 == 0).all())
+        if len(wrong := np.flatnonzero((numbers != np.floor(numbers)) | is_rounded)):
             raise UserError(
-                f"{place(wrong[0])}: its {shown(name)} is {numbers[wrong[0]]}, which cannot name a site. "
-                "Name the columns with source and target, and hold them as integers or text."
+                f"row {wrong[0] + 1}: its {shown(name)} is {numbers[wrong[0]]:G}, which is rounded or cannot "
+                "name a site. Name the columns with source and target, and hold them as integers or text."
             )
     is_number = pa.types.is_integer(values.type) or pa.types.is_floating(values.type)
     for kind in [pa.int64()] * is_number + [pa.string()]:
@@ -173,14 +157,11 @@ def read_sparse(matrix: Any, choices: Choices) -> Listing:
 
 def read_networkx(graph: Any, choices: Choices) -> Listing:
     check_counts(len(graph), graph.number_of_edges())
-    sites, attributes, ends = {node: site for site, node in enumerate(graph)}, Attributes(choices), []
-    for tail, head, each in graph.edges(data=True):
-        ends.append((sites[tail], sites[head]))
-        attributes.add(each)
+    sites = {node: site for site, node in enumerate(graph)}
+    ends = [(sites[tail], sites[head]) for tail, head in graph.edges()]
     listing = _listing("a networkx graph", ends, objects(sites), graph.is_directed())
-    coordinates = [_coordinates(each) for _, each in graph.nodes(data=True)]
-    listing.positions, listing.in_degrees = find_positions(coordinates, graph.graph.get("crs"))
-    return attributes.add_to(listing, graph.graph.get("crs"))
+    listing.positions, listing.in_degrees = find_positions(graph.nodes.values(), graph.graph.get("crs"))
+    return add_attributes(listing, graph.graph, [each for *_, each in graph.edges(data=True)], choices)
 
 
 def read_igraph(graph: Any, choices: Choices) -> Listing:
@@ -189,10 +170,8 @@ def read_igraph(graph: Any, choices: Choices) -> Listing:
     names = attributes.get("name", ())
     ids = objects(names) if len(set(names)) == graph.vcount() else np.arange(graph.vcount())
     listing = _listing("an igraph graph", graph.get_edgelist(), ids, graph.is_directed())
-    by_site = (
-        dict(zip(attributes, values, strict=True)) for values in zip(*attributes.values(), strict=True)
-    )
-    listing.positions, listing.in_degrees = find_positions([_coordinates(each) for each in by_site])
+    sites = (dict(zip(attributes, values, strict=True)) for values in zip(*attributes.values(), strict=True))
+    listing.positions, listing.in_degrees = find_positions(sites)
     return listing.with_columns({key: list(graph.es[key]) for key in graph.es.attributes()}, choices)
 
 
@@ -203,13 +182,3 @@ def _listing(origin: str, pairs: Iterable[tuple[int, int]], ids: np.ndarray, is_
         return f"the edge {shown(tuple(ids[[tails[edge], heads[edge]]].tolist()))}"
 
     return Listing(origin, tails, heads, ids, place, FORWARD if is_directed else BOTH, ids_are_text=False)
-
-
-def _coordinates(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    named = {str(key).lower(): value for key, value in attributes.items()}
-    position = named.get("pos")
-    return (
-        dict(zip("xy", position, strict=False)) | named
-        if isinstance(position, tuple | list | np.ndarray)
-        else named
-    )

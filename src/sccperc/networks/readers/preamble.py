@@ -10,21 +10,11 @@ from itertools import islice
 import numpy as np
 
 from sccperc.errors import UserError
-from sccperc.networks.network import sorted_pairs
-from sccperc.networks.readers.columns import known_ends, read_values
-from sccperc.networks.readers.listing import (
-    BOTH,
-    CLOSED,
-    Choices,
-    Listing,
-    at_line,
-    check_counts,
-    compare_count,
-    objects,
-    shown,
-)
-from sccperc.networks.readers.rows import SPACES, Dialect, Row, is_number, split_rows
-from sccperc.networks.readers.sites import number_up_to
+from sccperc.networks.readers.columns import known_ends, numbers_in
+from sccperc.networks.readers.direction import n_listed_twice
+from sccperc.networks.readers.listing import BOTH, CLOSED, Choices, Listing, at_line, check_counts, shown
+from sccperc.networks.readers.rows import SEPARATORS, SPACES, Dialect, Row, is_number, split_rows
+from sccperc.networks.readers.sites import number_up_to, separate_spaces
 
 KONECT_COLUMNS = ["from", "to", "weight", "time"]
 _KONECT = re.compile(r"(a?sym|bip)(?:\s+(\w*weighted|\w*signed|positive|dynamic)\b|$)")
@@ -36,16 +26,18 @@ def konect_kind(comments: Sequence[str]) -> re.Match[str] | None:
     return _KONECT.match(comments[0]) if comments else None
 
 
-def may_remove(comments: Sequence[str]) -> bool:
-    """Whether a weight of -1 could only be the removal of an edge."""
-    return (kind := konect_kind(comments)) is not None and kind[2] in ("dynamic", "unweighted", "positive")
-
-
-def heed_comments(listing: Listing, comments: Sequence[str]) -> None:
+def heed_comments(listing: Listing, preamble: "Preamble") -> None:
+    comments = preamble.comments
     if kind := konect_kind(comments):
         _heed_konect(listing, kind[1], comments)
+        if preamble.event_columns:
+            _apply_removals(listing, kind[1] == "sym")
     elif any(_UNDIRECTED.fullmatch(comment.lower()) for comment in comments):
-        if _lists_both_ways(listing):
+        is_link = listing.tails != listing.heads
+        if (
+            listing.tails.sum() == listing.heads.sum()
+            and 0 < n_listed_twice(listing, is_link) == is_link.sum()
+        ):
             listing.notes.append("It lists each undirected edge from both ends, so each line is one arc.")
         else:
             listing.ways = BOTH
@@ -54,14 +46,7 @@ def heed_comments(listing: Listing, comments: Sequence[str]) -> None:
     for comment in comments:
         stated = re.match(r"Nodes: \d+,? Edges: (\d{1,18})", comment)
         if stated and len(listing.tails) != 2 * int(stated[1]):  # or each is listed from both ends
-            compare_count(listing, int(stated[1]), "edge")
-
-
-def _lists_both_ways(listing: Listing) -> bool:
-    tails, heads = listing.tails, listing.heads
-    if tails.sum() != heads.sum() or (tails == heads).all():
-        return False
-    return np.array_equal(sorted_pairs(tails, heads), sorted_pairs(heads, tails))
+            listing.compare_count(int(stated[1]), "edge")
 
 
 def _heed_konect(listing: Listing, kind: str, comments: Sequence[str]) -> None:
@@ -69,15 +54,9 @@ def _heed_konect(listing: Listing, kind: str, comments: Sequence[str]) -> None:
     stated = re.fullmatch(r"(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})", "".join(comments[1:2]))
     n_edges, *sizes = map(int, stated.groups()) if stated else (len(listing.tails), 0, 0)
     check_counts(n_sites=sum(sizes) if kind == "bip" else max(sizes))
-    compare_count(listing, n_edges, "edge")
+    listing.compare_count(n_edges, "edge")
     if kind == "bip":
-        (tails, left), (heads, right) = (
-            number_up_to(size, ends, listing.ids, listing.notes)
-            for size, ends in zip(sizes, (listing.tails, listing.heads), strict=True)
-        )
-        listing.tails, listing.heads = tails, heads + len(left)
-        listing.ids = objects([*(f"left {id_}" for id_ in left), *(f"right {id_}" for id_ in right)])
-        listing.notes.append("It is bipartite, so the two columns number different sites: left and right.")
+        separate_spaces(listing, ("left", "right"), sizes)
     elif stated:
         ends = np.stack([listing.tails, listing.heads])
         (listing.tails, listing.heads), listing.ids = number_up_to(
@@ -85,19 +64,17 @@ def _heed_konect(listing: Listing, kind: str, comments: Sequence[str]) -> None:
         )
     if kind != "asym":
         listing.ways = BOTH
-    if may_remove(comments) and "weight" in listing.columns:
-        _apply_removals(listing, kind == "sym")
 
 
 def _apply_removals(listing: Listing, is_symmetric: bool) -> None:
     """Each line adds or removes an edge, and the latest for each pair stands."""
-    is_removal = read_values(listing.columns["weight"], "weight", listing.place) == -1
+    is_removal = numbers_in(listing, "weight") == -1
     if not is_removal.any():
         return
     ends = np.stack([listing.tails, listing.heads]).astype(np.int64)
     tails, heads = np.sort(ends, axis=0) if is_symmetric else ends
     pairs = tails << 32 | heads
-    times = [read_values(listing.columns["time"], "time", listing.place)] if "time" in listing.columns else []
+    times = [numbers_in(listing, "time")] if "time" in listing.columns else []
     events = np.lexsort([*times, pairs])
     is_latest = np.zeros(len(pairs), bool)
     is_latest[events] = np.diff(pairs[events], append=-1) != 0
@@ -105,7 +82,6 @@ def _apply_removals(listing: Listing, is_symmetric: bool) -> None:
     listing.notes.append("Its lines add and remove edges, so the network is that after the last of them.")
 
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 HEAD_BYTES = 2**20
 _SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 20
@@ -126,13 +102,20 @@ class Preamble:
         return [f"Line {line} is taken as a title: {shown(' '.join(row))}." for line, row in self.titles[:3]]
 
     @property
+    def event_columns(self) -> list[int]:
+        """KONECT's weight and time, if a weight of -1 could only be the removal of an edge."""
+        kind = konect_kind(self.comments)
+        may_remove = kind and kind[2] in ("dynamic", "unweighted", "positive") and "weight" in self.names
+        return self.filled[2:4] if may_remove else []
+
+    @property
     def filled(self) -> list[int]:
         return sorted({index for _, row in self.rows for index, field in enumerate(row) if field})
 
 
 def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Preamble:
     lines = [line + "\n" for line in text[:HEAD_BYTES].decode(errors="ignore").split("\n")[:-1]]
-    samples = {separator: _sample(lines, Dialect(separator, comment)) for separator in SEPARATORS}
+    samples = {separator: first_rows(lines, Dialect(separator, comment)) for separator in SEPARATORS}
     dialect = Dialect(_choose_separator(samples), comment)
     rows = samples[dialect.separator]
     if not rows:
@@ -149,7 +132,7 @@ def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Pream
         list(split_rows(lines, dialect))
         raise at_line(rows[-1][0], "no arcs follow this header. Add them, one to a line.")
     header, body = rows[n_above - 1] if has_header else None, rows[n_above:]
-    if not header and n_above and _is_short_header(rows[n_above - 1], body, lines, choices):
+    if n_above and _is_short_header(rows[n_above - 1], body, lines, has_header):
         header, has_header = (rows[n_above - 1][0], ["", *rows[n_above - 1][1]]), True
     comments = [
         line.strip().lstrip("#%").strip() for line in lines[: body[0][0] - 1] if re.match(r"\s*[#%]", line)
@@ -160,16 +143,15 @@ def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Pream
     return Preamble(dialect, comments, rows, rows[: n_above - has_header], header, names, body)
 
 
-def _is_short_header(above: Row, body: Sequence[Row], lines: Sequence[str], choices: Choices) -> bool:
+def _is_short_header(above: Row, body: Sequence[Row], lines: Sequence[str], has_header: bool) -> bool:
     """R starts each row with its number, and gives that column no name."""
-    (line, names), rows = above, [row for _, row in body]
-    is_quoted = lines[line - 1].startswith('"') and lines[body[0][0] - 1].startswith('"1"')
-    return 2 <= len(names) == len(rows[0]) - 1 and (
-        is_quoted or (_names_columns(names, rows, choices) and len({row[0] for row in rows}) == len(rows) > 1)
-    )
+    (line, names), (first_line, first) = above, body[0]
+    is_quoted = lines[line - 1].startswith('"') and re.match(r'"\d+"', lines[first_line - 1]) is not None
+    is_counted = has_header and first[0] == "1" and not any(map(is_number, first[1:3]))
+    return 2 <= len(names) == len(first) - 1 and (is_quoted or is_counted)
 
 
-def _sample(lines: Sequence[str], dialect: Dialect) -> list[Row]:
+def first_rows(lines: Sequence[str], dialect: Dialect) -> list[Row]:
     rows: list[Row] = []
     with suppress(UserError):  # the wrong separator makes quotes look broken
         rows.extend(islice(split_rows(lines, dialect), _SAMPLE_ROWS))
@@ -210,7 +192,7 @@ def _find_start(rows: Sequence[list[str]], choices: Choices) -> tuple[int, bool]
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         if len(_first_two(row)) == 2 and all(map(is_number, _first_two(row))):
             break
-        if _names_columns(row, rows[index + 1 :], choices) and len(row) >= min(width, len(rows[-1])):
+        if _names_columns(row, [*rows[:index], *rows[index + 1 :]], choices):
             return index + 1, True
     top = 0
     while top < min(_MOST_TITLE_ROWS, len(rows) - 1) and _is_no_arc(rows[top], rows[top + 1 :], width):
@@ -262,8 +244,9 @@ def _names_in(comments: Sequence[str], separator: str, width: int, choices: Choi
     """SNAP and numpy write the header as the last comment."""
     typed = {str(each).casefold() for each in (choices.source, choices.target, choices.order) if each}
     for each in (separator, SPACES):
-        for _, row in _sample(comments[-1:], Dialect(each)):
+        for _, row in first_rows(comments[-1:], Dialect(each)):
             is_named = known_ends(row) or typed & {name.casefold() for name in row if not name.isdigit()}
-            if len(row) == width and is_named:
+            # Rows may end in a geometry of any length, but a sentence has many words.
+            if is_named and (len(row) <= width or each != SPACES):
                 return row
     return []

@@ -15,6 +15,7 @@ import pyarrow.csv
 from sccperc.networks.readers.listing import at_line, check_counts
 
 SPACES = " "  # as a separator: any run of spaces and tabs
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 LONGEST_LINE = 2**24
 _BLANKS = " \t\n\v\f"
 _CHUNK = 2**20
@@ -120,14 +121,10 @@ def read_columns(text: bytes, first_line: int, dialect: Dialect, wanted: Sequenc
 
 
 def _of_rows(rows: Sequence[Row], wanted: Sequence[int]) -> Columns:
-    return Columns(
-        [
-            pa.array([row[index] if index < len(row) else "" for _, row in rows], pa.string())
-            for index in wanted
-        ],
-        np.array([len(row) for _, row in rows], np.int32),
-        np.array([line for line, _ in rows], np.int32),
-    )
+    fields = [[row[index] if index < len(row) else "" for _, row in rows] for index in wanted]
+    widths = np.array([len(row) for _, row in rows], np.int32)
+    lines = np.array([line for line, _ in rows], np.int32)
+    return Columns([pa.array(each, pa.string()) for each in fields], widths, lines)
 
 
 def _in_bulk(

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from sccperc.networks.readers.listing import Listing, objects, shown
 
 Numbered = tuple[np.ndarray, np.ndarray, np.ndarray]  # tails, heads, and the id of each site
 _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("longitude", "latitude"))
-COORDINATES = frozenset(name for pair in _AXES for name in pair)
+# A spreadsheet's 4.81E+14, C's 1.23457e+06, and what is too long for a float. R's 1e+05 and numpy's 18
+# decimals are exact.
+_ROUNDED = r"(^| )(\d[.,]\d{1,5}E\+|\d\.\d{3,5}e\+(0[6-9]|1)|\d[.,\d]*[eE]\+(1[6-9]|[2-9]\d)|\d{17,}[.,]0)"
 
 
 def number_sites(tails: pa.ChunkedArray, heads: pa.ChunkedArray) -> Numbered:
@@ -99,6 +101,31 @@ def number_up_to(
     return np.searchsorted(used, ends), ids[used]
 
 
+def separate_spaces(listing: Listing, spaces: Sequence[str], n_stated: Sequence[int] = (0, 0)) -> None:
+    """Makes the sources and the targets different sites, whose names start with those of their `spaces`."""
+    tails, left = number_up_to(n_stated[0], listing.tails, listing.ids, listing.notes)
+    heads, right = number_up_to(n_stated[1], listing.heads, listing.ids, listing.notes)
+    listing.tails, listing.heads = tails, heads + len(left)
+    listing.ids = objects([*(f"{spaces[0]} {id_}" for id_ in left), *(f"{spaces[1]} {id_}" for id_ in right)])
+    listing.notes.append(f"The two columns number different sites: {' and '.join(spaces)}.")
+
+
+def refuse_rounded(listing: Listing) -> None:
+    """Ids that have lost their last digits may have fallen together."""
+    texts = [name for name in listing.ids if isinstance(name, str)] if listing.ids.dtype == object else []
+    names = pa.array(texts, pa.large_string())
+    rounded = names.filter(pc.match_substring_regex(names, _ROUNDED))[:1].to_pylist()
+    # A spreadsheet that shows all the digits keeps 15 of them.
+    long = [name for name in map(str, listing.ids[-1000:]) if len(name) > 15 and name.isdigit()]
+    if sum(len(name) - 15 for name in long) > 3 and max(len(name.rstrip("0")) for name in long) in (14, 15):
+        rounded += long
+    if rounded:
+        raise UserError(
+            f"the site {shown(rounded[0])} has lost its last digits, as in a spreadsheet, so several may "
+            "have become one. Export the ids again from their origin, and keep them as text."
+        )
+
+
 def settle_spellings(listing: Listing) -> None:
     """An accent may be part of its letter or follow it, and both spell one name. Case makes another."""
     if listing.ids.dtype != object:
@@ -107,14 +134,11 @@ def settle_spellings(listing: Listing) -> None:
     spelled = [unicodedata.normalize("NFC", name) if isinstance(name, str) else name for name in names]
     if spelled != names:
         # An edge list's sites are in the order of their names.
-        distinct = sorted(set(spelled)) if listing.has_end_columns else list(dict.fromkeys(spelled))
+        distinct = sorted(set(spelled)) if listing.end_names else list(dict.fromkeys(spelled))
         numbers = {name: site for site, name in enumerate(distinct)}
         sites = np.array([numbers[name] for name in spelled])
-        listing.tails, listing.heads, listing.ids = (
-            sites[listing.tails],
-            sites[listing.heads],
-            objects(distinct),
-        )
+        listing.tails, listing.heads = sites[listing.tails], sites[listing.heads]
+        listing.ids = objects(distinct)
         if listing.positions is not None:
             listing.positions = listing.positions[np.unique(sites, return_index=True)[1]]
     texts = pa.array([name for name in listing.ids if isinstance(name, str)], pa.large_string())
@@ -136,10 +160,12 @@ def labels_or_ids(labels: Sequence[str | None], ids: Sequence[str], notes: list[
     return objects(ids)
 
 
-def find_positions(
-    attributes: Sequence[Mapping[str, Any]], crs: Any = None
-) -> tuple[np.ndarray | None, bool]:
+def find_positions(sites: Iterable[Mapping[Any, Any]], crs: Any = None) -> tuple[np.ndarray | None, bool]:
     """The coordinates among each site's attributes, and whether they are longitude and latitude."""
+    attributes = [{str(key).lower(): value for key, value in each.items()} for each in sites]
+    for each in attributes:
+        if isinstance(each.get("pos"), tuple | list | np.ndarray):  # as networkx keeps them
+            each.update(dict(zip("xy", each["pos"], strict=False)) | each)
     for axes in _AXES:
         if any(axes[0] in each for each in attributes):
             positions = np.array([[_coordinate(each.get(axis)) for axis in axes] for each in attributes])

@@ -14,7 +14,6 @@ from sccperc.networks.readers.listing import (
     at_line,
     by_line,
     check_counts,
-    compare_count,
     count_in,
     objects,
 )
@@ -30,16 +29,15 @@ def read_tntp(text: bytes, choices: Choices) -> Listing:
     stated, names, first_line = _head(text)
     check_counts(stated.get("NODES", 0), stated.get("LINKS", 0))
     ends = choose_ends(names, range(len(names)), choices)
-    wanted = needed_columns(names, ends)
-    table = read_columns(text.replace(b";", b" "), first_line, Dialect(comment="[~#]"), wanted)
+    table = read_columns(text.replace(b";", b" "), first_line, Dialect(comment="[~#]"), needed_columns(ends))
     for column in table.fields[:2]:
         if (wrong := pc.index(pc.ascii_is_decimal(column), False).as_py()) >= 0:
             raise at_line(table.lines[wrong], _NOT_A_LINK)
-    listing = table_listing("TNTP", names, ends, table.fields, by_line(table.lines), wanted)
+    listing = table_listing("TNTP", ends, table.fields, by_line(table.lines))
     (listing.tails, listing.heads), listing.ids = number_up_to(
         stated.get("NODES", 0), np.stack([listing.tails, listing.heads]), listing.ids, listing.notes
     )
-    compare_count(listing, stated.get("LINKS", len(listing.tails)), "link")
+    listing.compare_count(stated.get("LINKS", len(listing.tails)), "link")
     if stated.get("FIRST THRU NODE", 1) > 1 and choices.directed is not False:
         _split_zones(listing, stated["FIRST THRU NODE"])
     return listing
