@@ -3,7 +3,7 @@
 import logging
 import textwrap
 
-OUT_OF_MEMORY = "Out of memory. Use a smaller L, or run on a machine with more."
+OUT_OF_MEMORY = "Out of memory. Run on a machine with more, or take a smaller lattice or network."
 
 
 class UserError(ValueError):

@@ -55,25 +55,26 @@ def raised(stock, requests):
 
 
 def real_stock(counts, p=0.6971571):
-    """Manhattan's samples, with their built-in costs for timings."""
-    lattice, requests, series = sccperc.lattice("manhattan"), [], {}
+    """Manhattan's samples."""
+    lattice, requests = sccperc.lattice("manhattan"), []
     for name, (sizes, samples) in counts.items():
         experiment = EXPERIMENTS[name]
+        at = p if experiment.needs_p else None
         for size in sizes:
-            task = Task(
-                lattice.model,
-                experiment,
-                size,
-                1,
-                p if experiment.needs_p else None,
-                experiment.default_settings,
-            )
-            requests.append(request := Request(task, samples))
-            blocks = BlockSet()
-            for part in on_this_thread([Piece(request, range(request.n_blocks))]):
-                blocks.add(part, part.header.blocks)
-            (made,) = blocks.series(experiment.schema(lattice.model))
-            series.setdefault(name, []).append(replace(made, cpu_seconds=request.seconds))
+            task = Task(lattice.model, experiment, size, 1, at, experiment.default_settings)
+            requests.append(Request(task, samples))
+    return sampled(lattice, requests)
+
+
+def sampled(lattice, requests):
+    """With their built-in costs for timings."""
+    series = {}
+    for request in requests:
+        blocks = BlockSet()
+        for part in on_this_thread([Piece(request, range(request.n_blocks))]):
+            blocks.add(part, part.header.blocks)
+        (made,) = blocks.series(request.experiment.schema(lattice.model))
+        series.setdefault(request.experiment.name, []).append(replace(made, cpu_seconds=request.seconds))
     return Stock(lattice, requests, series, Fits(replicas=200), seed=1)
 
 
@@ -217,9 +218,35 @@ def test_an_error_that_needs_only_confirming_buys_a_short_round_and_no_size():
     assert promise < target
 
 
-def test_samples_too_far_from_p_c_are_taken_afresh_there():
+def test_only_the_sizes_that_are_too_far_from_p_c_are_taken_afresh_there():
     found = review(stock_of(p=0.606), {"d_f": 1e-6}, {}, 1e3)
-    assert {each.task.p for each in found.requests} == {0.6}
+    clusters = {each.task.size: each.task.p for each in found.requests if each.experiment.name == "clusters"}
+    assert [clusters[size] for size in (16, 32, 64)] == [0.606, 0.606, 0.6]
+    # They serve no target, so they wait for the end.
+    assert {each.task.p for each in found.requests if each.experiment.name == "hulls"} == {0.606}
+
+
+def test_a_new_size_is_sampled_at_p_c():
+    found = review(stock_of(Biased(SQUARE), p=0.601), {"d_f": 1e-4}, {}, 1e3)
+    assert {each.task.size: each.task.p for each in found.requests if each.task.size > 32} == {
+        64: 0.601,
+        128: 0.6,
+    }
+
+
+@pytest.mark.parametrize("seconds", [1e3, 0])
+def test_a_run_does_not_end_with_sizes_left_out_though_they_serve_no_target(seconds):
+    """With no time left, the fewest blocks are still better than none."""
+    counts = {"thresholds": ([8, 16, 32], 1), "clusters": ([8, 16, 32], 1), "arms": ([8, 16, 24, 32], 1)}
+    stock, targets = real_stock(counts, p=0.72), {"p_c": 0.1}
+    first = review(stock, targets, {}, seconds)
+    assert first.reached
+    assert any("arms samples" in text and "sample_at" in text for text in first.result.warnings)
+    assert raised(stock, first.requests) == {"clusters", "arms"}
+    last = review(sampled(stock.lattice, first.requests), targets, {}, seconds)
+    assert last.requests == first.requests
+    assert not any("sample_at" in text for text in last.result.warnings)
+    assert list(last.result.curve("d_f", "arms").sizes) == [8, 16, 24, 32]
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import re
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,10 @@ from running import config_tree, plan_for
 
 from sccperc.config.values import core_seconds
 from sccperc.errors import UserError
-from sccperc.pipeline.budget import Work, fit_budget, overhead
+from sccperc.pipeline.budget import Work, fit_budget, overhead, with_counts
+from sccperc.pipeline.plan import make_plan, settings_of
 from sccperc.planning import trials
+from sccperc.planning.settings import validate
 from sccperc.planning.speed import Speed
 from sccperc.planning.trials import keep_speed
 
@@ -60,6 +63,18 @@ def test_a_budget_keeps_what_a_scale_adds_to_a_lattice():
 
     assert with_hulls(fitted("2h", {"scale": "precise"})) == ["manhattan", "l_lattice", "random_diode"]
     assert with_hulls(fitted("2h", {"scale": "standard"})) == ["manhattan"]
+
+
+def test_a_config_can_be_written_for_sizes_that_each_have_their_own_p():
+    plan = plan_for(PILOTED, {"scale": "smoke"})
+    first = plan.lattices["new"].requests_for("arms")[0]
+    moved = replace(first, pilot=None, task=replace(first.task, p=0.5244))
+    wanted = [moved if each == first else each for each in plan.requests]
+    written = make_plan(
+        validate(with_counts(config_tree(PILOTED, {"scale": "smoke"}), plan, {"new": wanted}))
+    )
+    assert [each.address for each in written.requests] == [each.address for each in wanted]
+    assert make_plan(validate(settings_of(written))).requests == written.requests
 
 
 def test_a_larger_budget_tops_up():

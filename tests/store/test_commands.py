@@ -176,6 +176,28 @@ def test_the_notebook_gives_the_binomial_convolution_of_the_samples(project):
     assert wrapping_probability("manhattan", 8, 1) == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_notebook_reads_the_last_run_and_tells_of_samples_that_it_leaves(project):
+    def run(*changes):
+        record_start(simulate(plan_for(SMALL, *changes)), config_tree(SMALL, *changes), 1)
+
+    def sizes(**options):
+        return sorted(set(load_samples("manhattan", "thresholds", **options)["L"]))
+
+    # The config's own scale has some of the run's sizes.
+    larger = {"scales": {"paper": {"thresholds": {"sizes": [8, 16, 32]}}}}
+    project.configure(SMALL, larger, {"scale": "paper"})
+    run()
+    assert sizes() == [4, 8, 16]
+    assert sizes(size=4) == [4]
+    assert 0 < wrapping_probability("manhattan", 4, 0.7) < 1
+    with pytest.warns(UserWarning, match="at the scale paper.* holds more at L = 4,"):
+        assert sizes(scale="paper") == [8, 16]
+    run({"seed": 2})
+    with pytest.warns(UserWarning, match="with seed 2.* holds more at L = 4, 8, 16,"):
+        assert sizes() == [4, 8, 16]
+
+
 def test_bare_status_shows_the_last_run_and_counts_the_whole_store(project):
     project.configure(SMALL, {"scale": "paper"})
     assert "The config's plan: scale paper" in command("status")[1]

@@ -19,6 +19,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 from sccperc.config.definition import AnyCase, Definition, Number, Strict
 from sccperc.config.messages import pick
@@ -180,6 +181,8 @@ class Sampling(Strict):
     samples: SampleCounts | None = Field(
         default=None, description="Samples at every size, or a count for each size."
     )
+    # A run to a target writes here the p that it chose for a size, so editors need not offer the key.
+    chosen_p: SkipJsonSchema[dict[Size, Probability] | None] = None
 
     @classmethod
     def own_settings(cls) -> list[str]:

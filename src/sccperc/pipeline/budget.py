@@ -24,20 +24,21 @@ def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str
         own = entries[entry].get("at", {}).get(label, {}) if label else entries[entry]
         scales = {key.lower(): scale for key, scale in own.get("scales", {}).items()}
         also = {key: names for key, names in scales.pop(plan.scale.lower(), {}).items() if key == "also"}
-        own = {**own, "scales": {**scales, plan.scale: _scale(requests) | also}}
-        points = {each.task.p for each in requests if not each.pilot} - {None, lattice.sample_point}
-        own |= {"sample_at": points.pop()} if points else {}
+        own = {**own, "scales": {**scales, plan.scale: _scale(requests, lattice.sample_point) | also}}
         entries[entry] = (
             {**entries[entry], "at": {**entries[entry].get("at", {}), label: own}} if label else own
         )
     return {**tree, "lattices": entries}
 
 
-def _scale(requests: Sequence[Request]) -> dict[str, Any]:
+def _scale(requests: Sequence[Request], usual_p: float | None) -> dict[str, Any]:
     scale: dict[str, Any] = {}
     for experiment, group in by_experiment(requests).items():
         samples = {str(each.task.size): each.samples for each in group}
         scale[experiment] = {"sizes": list(map(int, samples)), "samples": samples, **group[-1].task.settings}
+        moved = [each.task for each in group if not each.pilot and each.task.p not in (None, usual_p)]
+        if moved:
+            scale[experiment]["chosen_p"] = {str(task.size): task.p for task in moved}
     if pilot := next((each.pilot for each in requests if each.pilot), None):
         scale["pilot_size"] = pilot.size
     return scale

@@ -1,5 +1,7 @@
 """`sccperc.load_samples` and `wrapping_probability`. They read the same blocks as a run's analysis."""
 
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +13,13 @@ from sccperc.api.datasets import Dataset
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice
 from sccperc.pipeline.budget import fit_budget
-from sccperc.pipeline.plan import check_folders
+from sccperc.pipeline.launch import last_run
+from sccperc.pipeline.plan import Plan, check_folders, make_plan
 from sccperc.pipeline.selection import gather
 from sccperc.planning.settings import lattice_of, load_tree, validate
 from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
+from sccperc.store.blocks import BlockSet
+from sccperc.store.pool import scan_folders
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +35,7 @@ def load_samples(
 ) -> "pd.DataFrame":
     """The rows of one experiment, at one size or at all, with the columns `L` and (for a fixed p) `p` added.
 
+    They are those of the config's plan, or of the last run if that has more. A warning tells of any others.
     `config` is a file to merge over ./config.yaml. A threshold is <NA> where the sample never wraps.
     """
     size = None if size is None else whole("size", size, 1)
@@ -77,16 +83,56 @@ def _find(
     chosen = plan.lattices[name]
     if isinstance(lattice, Lattice) and lattice.model != chosen.model:
         raise refuse("lattice", lattice, f"The config defines {name} otherwise. Give a name from the config.")
-    if experiment in chosen.skipped:
+    plans = [plan, *([] if config else _last_plan(plan, name, any_scale=scale is None))]
+    plans = [each for each in plans if experiment not in each.lattices[name].skipped]
+    if not plans:
         raise UserError(f"{name} does not run {experiment}: {chosen.skipped[experiment].rstrip('.')}.")
-    blocks = gather(plan, chosen, experiment, plan.scan_pool().shards, notes=[], size=size)
-    found = Dataset(
-        chosen.lattice, experiment_for(experiment, chosen.lattice.model), plan.config.seed, blocks
-    )
+    gathered = [(_gather(each, name, experiment, size), each) for each in plans]
+    found, plan = max(gathered, key=lambda pair: sum(series.n_samples for series in pair[0].series))
     if not found.series:
-        sizes = ", ".join(str(request.task.size) for request in chosen.requests_for(experiment))
+        sizes = ", ".join(str(request.task.size) for request in plan.lattices[name].requests_for(experiment))
         raise UserError(
             f"{plan.store} has no {experiment} samples of {name}{f' at L = {size}' if size else ''}. "
             f"The scale {plan.scale} plans L = {sizes}. Run it, or pass the scale and config that you ran."
         )
+    if sizes_left := _sizes_left_out(plan, found, size):
+        warnings.warn(
+            f"These are the {experiment} samples of {name} at the scale {plan.scale}, with seed "
+            f"{plan.config.seed}. {plan.store} holds more at L = {', '.join(map(str, sizes_left))}, from "
+            "other runs or rounds. Pass the scale and config of such a run, or name that folder in pool.",
+            stacklevel=3,
+        )
     return found
+
+
+def _last_plan(plan: Plan, name: str, *, any_scale: bool) -> list[Plan]:
+    """Returns the plan of the folder's last run, if it had this lattice and other samples of it, or nothing.
+
+    That run may have had a scale, a seed, a budget or a target that the config does not show.
+    """
+    last = last_run(plan.results, or_elsewhere=False)
+    with suppress(UserError, KeyError):  # it may not have had the lattice
+        if last and (ran := make_plan(validate(last.tree | {"only": [name.partition("@")[0]]}))):
+            ours, theirs = plan.lattices[name], ran.lattices[name]
+            is_other = theirs.model == ours.model and theirs.requests != ours.requests
+            return [ran] if is_other and (any_scale or ran.scale == plan.scale) else []
+    return []
+
+
+def _gather(plan: Plan, name: str, experiment: str, size: int | None) -> Dataset:
+    chosen = plan.lattices[name]
+    blocks = gather(plan, chosen, experiment, plan.scan_pool().shards, notes=[], size=size)
+    return Dataset(chosen.lattice, experiment_for(experiment, chosen.model), plan.config.seed, blocks)
+
+
+def _sizes_left_out(plan: Plan, found: Dataset, size: int | None) -> list[int]:
+    """Returns the sizes at which the store has blocks of this model and experiment that were not taken."""
+    fingerprint = found.lattice.model.fingerprint
+    taken = BlockSet()
+    for piece in found.blocks.slices:
+        taken.add(piece.part, piece.blocks)
+    folders = list((plan.store / fingerprint).glob(f"{found.experiment.name}-v*"))
+    shards = [
+        each for each in scan_folders(folders, {fingerprint}).shards if size in (None, each.header.size)
+    ]
+    return sorted({shard.header.size for shard in shards if taken.add(shard, shard.header.blocks)})

@@ -201,10 +201,11 @@ class _Choice:
         return {size: factor * count for size, count in counts.items()}
 
     def requests(self) -> list[Request]:
-        p = self.lattice.sample_point if self.experiment.needs_p else None
+        chosen_p = (self.own and self.own.chosen_p) or (self.shared and self.shared.chosen_p) or {}
         settings, typed = self.settings(), self.typed_samples()
         max_typed, requests = typed if isinstance(typed, int) else max(typed.values()), []
         for size, samples in self.counts().items():
+            p = chosen_p.get(size, self.lattice.sample_point) if self.experiment.needs_p else None
             task = Task(self.lattice.model, self.experiment, size, self.seed, p, settings)
             # A setting can be at fault alone or together with the size, so the key stops short of either.
             _check(task, self.key("sizes").removesuffix(".sizes" if settings else ""), self.lattice.name)

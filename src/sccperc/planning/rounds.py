@@ -2,18 +2,18 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from sccperc.estimators import LatticeResult, analyse_lattice, experiments_behind
 from sccperc.planning.allocation import Stock
 from sccperc.planning.approaches import Approaches
+from sccperc.planning.placing import near_threshold
 from sccperc.planning.resizing import by_experiment, enlarged, merged, with_blocks
 from sccperc.planning.speed import NO_TIME, UNKNOWN, Forecast
-from sccperc.statistics.binomial import LOW_EFFICIENCY, efficiency
-from sccperc.statistics.estimates import Z_LIMIT, Estimate
+from sccperc.sampling.experiments import EXPERIMENTS
+from sccperc.statistics.estimates import Estimate
 from sccperc.store.requests import Request
-from sccperc.workers.filling import with_p
 
 _PATIENCE_SECONDS = 30.0  # the dearest round that is bought for a quantity that has no estimate yet
 
@@ -106,9 +106,13 @@ def review(
             outlooks.append(Outlook(quantity, target, best, True, NO_TIME, promise))
         else:
             open_targets[quantity] = target
-    if not open_targets or result.transition == "none":
+    if result.transition == "none":
         hopeless = [Outlook(*each, None, False, UNKNOWN) for each in open_targets.items()]
         return Review(result, outlooks + hopeless, list(stock.requests))
+    if not open_targets:
+        return Review(
+            result, outlooks, near_threshold(stock, result, stock.requests, EXPERIMENTS, most_seconds)
+        )
 
     approaches, wanted = Approaches(stock, result), list(stock.requests)
     chosen = {quantity: approaches.cheapest(quantity, target) for quantity, target in open_targets.items()}
@@ -127,46 +131,18 @@ def review(
         to_go = approach.forecast(review_seconds / len(chosen)) if approach else UNKNOWN
         outlooks.append(Outlook(quantity, targets[quantity], best, False, to_go, promise))
         wanted = merged(wanted, bought, stock.requests)
-    lacks_arms = any("arms" in experiments_behind(each) for each in chosen) and _left_out_arms(stock, result)
-    if (moved := _recentred(stock, result, wanted, lacks_arms)) and stock.seconds(moved) <= most_seconds:
-        again = Forecast.exactly((stock.seconds(moved) - stock.seconds(wanted)) / len(chosen))
-        outlooks = [each if each.reached else replace(each, to_go=each.to_go + again) for each in outlooks]
-        return Review(result, [replace(each, promise=math.inf) for each in outlooks], moved)
-    return Review(result, outlooks, wanted)
-
-
-def _left_out_arms(stock: Stock, result: LatticeResult) -> bool:
-    """They are moved in p only to first order, and so less far than other samples."""
-    curve = result.curve("x_flood", "arms")
-    return len(stock.series.get("arms", ())) > (len(curve.sizes) if curve else 0)
-
-
-def _recentred(
-    stock: Stock, result: LatticeResult, requests: Sequence[Request], is_too_far: bool
-) -> list[Request] | None:
-    """The same, sampled afresh at the measured p_c, if the largest size is too far from it to reweight."""
-    narrow = [each for each in requests if each.experiment.needs_p and each.experiment.narrows_with_size]
-    addresses = {each.address for each in narrow}
-    sampled = (
-        batch.p for each, series in stock.sampled if each.address in addresses for batch in series.read()
-    )
-    p, best = next(sampled, None), result.estimate("p_c")
-    if (
-        p is None
-        or best is None
-        or not 0 < best.value <= 1
-        or abs(p - best.value) <= Z_LIMIT * best.total_error
-    ):
-        return None
-    if not is_too_far and (
-        efficiency(p, best.value, max(each.task.model.n_units(each.task.size) for each in narrow))
-        > LOW_EFFICIENCY
-    ):
-        return None
-    return [
-        with_p(replace(each, pilot=None), round(best.value, 7)) if each.experiment.needs_p else each
-        for each in requests
-    ]
+    # What serves no target is moved only at the end, when p_c has stopped moving.
+    serving = set().union(*map(experiments_behind, ["p_c", *chosen]))
+    is_last = wanted == list(stock.requests)
+    placed = near_threshold(stock, result, wanted, EXPERIMENTS if is_last else serving, most_seconds)
+    held = {each.address for each in stock.requests}
+    if any(old != new and old.address in held for old, new in zip(wanted, placed, strict=True)):
+        again = Forecast.exactly(max(0.0, stock.seconds(placed) - stock.seconds(wanted)) / len(chosen))
+        outlooks = [
+            each if each.reached else replace(each, to_go=each.to_go + again, promise=math.inf)
+            for each in outlooks
+        ]
+    return Review(result, outlooks, placed)
 
 
 def _feel_the_way(stock: Stock, estimate: Estimate | None, most_seconds: float) -> list[Request]:

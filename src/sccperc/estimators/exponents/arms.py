@@ -56,6 +56,11 @@ def _at_each_p(given: Evidence, series: Series) -> Iterator[tuple[float, np.ndar
             yield at, counts, moments
 
 
+def is_within_reach(regime: Regime, n_units: int, at: float, p: float) -> bool:
+    """Whether samples that were taken at one p can be moved to another. They move only to first order."""
+    return regime.widths_per_p(n_units) * abs(p - at) <= _FARTHEST
+
+
 def log_shares(given: Evidence, all_series: Sequence[Series], p: np.ndarray) -> dict[int, np.ndarray]:
     """ln of one flood's share, of both's and of Q as [variant, 3], at each size that can be moved to p."""
     runs = [
@@ -76,7 +81,7 @@ def log_shares(given: Evidence, all_series: Sequence[Series], p: np.ndarray) -> 
             move = np.outer(
                 with_more_doubt(p - p[DATA], at - p[DATA], OTHER_THRESHOLD), 2 * steepness * scatter
             )
-        if steepness * abs(p[DATA] - at) <= _FARTHEST:
+        if is_within_reach(given.the(Regime), given.model.n_units(size), at, p[DATA]):
             found.setdefault(size, []).append((logs + move, counts[DATA, 0]))
     return {
         size: np.average([logs for logs, _ in each], axis=0, weights=[count for _, count in each])
