@@ -13,12 +13,13 @@ from sccperc.api.arguments import folder_of, one_of
 from sccperc.api.extrapolation import BySize
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, Points
+from sccperc.lattices.symmetry import odd_shape
 from sccperc.networks import tables
 from sccperc.networks.estimates import NetworkFindings
 from sccperc.report.comparison import COLUMNS, estimate_records
 from sccperc.report.files import RunInfo
 from sccperc.report.formatting import with_error
-from sccperc.report.subjects import AVERAGE, Subjects
+from sccperc.report.subjects import AVERAGE, Subjects, shape_of
 from sccperc.statistics.bootstrap import FIRST_REPLICA
 from sccperc.version import __version__
 from sccperc.workers.progress import progress_bar
@@ -169,10 +170,12 @@ class Result:
         """The best row of each quantity that has one, with its total error."""
         import pandas as pd
 
-        listed = [(result.lattice.name, result.estimates) for result in self._results]
-        listed.append((AVERAGE, self._subjects.listed_averages))
+        listed = [
+            (each.lattice.name, each.estimates, odd_shape(each.lattice.model)) for each in self._results
+        ]
+        listed.append((AVERAGE, self._subjects.listed_averages, ""))
         rows = []
-        for name, estimates in listed:
+        for name, estimates, shape in listed:
             have_best = {row.quantity for row in estimates if row.method == "best"}
             rows += [
                 (
@@ -181,12 +184,13 @@ class Result:
                     row.source or row.method,
                     with_error(row.value, row.total_error),
                     row.flag,
+                    shape_of(row, shape),
                 )
                 for row in estimates
                 if row.method == "best" or (row.quantity not in have_best and row.method != "hyperscaling")
             ]
-        table = pd.DataFrame(rows, columns=["lattice", "quantity", "method", "value", "flag"])
-        return table if table.flag.any() else table.drop(columns="flag")
+        table = pd.DataFrame(rows, columns=["lattice", "quantity", "method", "value", "flag", "shape"])
+        return table.drop(columns=[name for name in ("flag", "shape") if not table[name].any()])
 
 
 class NetworkResult:

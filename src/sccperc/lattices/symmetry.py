@@ -9,6 +9,7 @@ from sccperc.lattices.cell import BACKWARD, FORWARD, TWO_WAY
 from sccperc.lattices.model import Model
 
 _STEPS = 840  # positions count in this many steps to a cell, so that 0.3333 is a third
+_TOLERANCE = 1e-4  # of a side or an angle, since vectors are typed to a few digits
 
 _Arc = tuple[int, int, int, int, bool]  # the tail's x and y, the step to the head, and whether it is one-way
 
@@ -41,6 +42,25 @@ def has_quarter_turn(model: Model) -> bool:
     turned = [((-y, x, -dy, dx, one_way), n) for (x, y, dx, dy, one_way), n in arcs.items()]
     backward = [((x + dx, y + dy, -dx, -dy, one_way), n) for (x, y, dx, dy, one_way), n in turned]
     return any(_fits_somewhere(image, arcs, side) for image in (turned, backward))
+
+
+def odd_shape(model: Model) -> str:
+    """Returns a few words if the torus or box is not square, since the R depend on its shape."""
+    if model.space == "complete" or has_quarter_turn(model):
+        return ""
+    regular = "square" if model.dimension == 2 else "cubic"
+    vectors = np.array(model.cell.vectors)
+    sides = np.linalg.norm(vectors, axis=1)
+    cosines = (vectors @ vectors.T / np.outer(sides, sides))[np.triu_indices(len(sides), 1)]
+    details = []
+    if np.ptp(sides) > _TOLERANCE * sides.min():
+        details.append("sides " + ":".join(f"{side:.3g}" for side in sides / sides.min()))
+    if np.abs(cosines).max() > _TOLERANCE:
+        details.append(f"axes at {np.degrees(np.arccos(np.abs(cosines).max())):.3g} degrees")
+    if details:
+        return f"{model.space} not {regular}: {', '.join(details)}"
+    # Unequal bonds or arrows can stretch a square at large scales.
+    return f"{model.space} not known to be square" if model.dimension == 2 else ""
 
 
 def _arrows(model: Model) -> np.ndarray:

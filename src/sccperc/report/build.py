@@ -96,11 +96,12 @@ def _write_plot(entry: files.FigureEntry, subject: Subject | Subjects, run: RunI
     remarks = [run.stamp] if run.study or entry.stem.startswith("fig") else [entry.label, run.stamp]
     if run.study:
         drop_blank_panels(figure)
-    add_heading(
-        figure,
-        subject.title if isinstance(subject, Subject) else "",
-        literal("; ".join(filter(None, remarks))),
-    )
+    add_heading(figure, gallery.heading(entry, subject), literal("; ".join(filter(None, remarks))))
+    lattices = subject.lattices if isinstance(subject, Subjects) else (subject,)
+    shapes = {one.name: one.shape for one in lattices}
+    if gallery.shows_wrapping(entry) and any(shapes.values()):
+        # Only a joint plot's rows name their lattice.
+        records = [row | {"shape": shapes[row.get("lattice", lattices[0].name)]} for row in records]
     _save(figure, folder, entry.stem_in(run.study))
     write_csv(folder / f"{entry.stem_in(run.study)}.csv", records)
 

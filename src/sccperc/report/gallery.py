@@ -20,6 +20,18 @@ def module_of(figure: FigureEntry) -> ModuleType:
     return import_module(f"sccperc.report.figures.{figure.stem}")
 
 
+def shows_wrapping(figure: FigureEntry) -> bool:
+    """Whether the figure has an R, and so must name any odd shape."""
+    return getattr(module_of(figure), "SHOWS_WRAPPING", False)
+
+
+def heading(figure: FigureEntry, subject: Subject | Subjects) -> str:
+    """Returns the markup above a plot of one lattice. A joint plot has a legend instead."""
+    if not isinstance(subject, Subject):
+        return ""
+    return subject.shaped_title if shows_wrapping(figure) else subject.title
+
+
 def followers(figure: FigureEntry) -> list[FigureEntry]:
     return [each for each in LATTICE_FIGURES if each.beside == figure.stem]
 
@@ -71,7 +83,7 @@ def named_plots(subjects: Subjects) -> dict[str, Callable[[], Figure]]:
     def draw(entry: FigureEntry, subject: Subject | Subjects, *only: str) -> Figure:
         with house_style():
             figure: Figure = module_of(entry).draw(subject, *only).figure
-            add_heading(figure, subject.title if isinstance(subject, Subject) else "", "")
+            add_heading(figure, heading(entry, subject), "")
         return figure
 
     def draw_scan(plot: ScanPlot, scan: ScanResult) -> Figure:

@@ -6,10 +6,11 @@ from collections import Counter
 from pathlib import Path
 
 from sccperc.estimators import quantity_labels
+from sccperc.lattices.symmetry import odd_shape
 from sccperc.report.comparison import trusted_z
 from sccperc.report.formatting import literal, to_latex, with_error
 from sccperc.report.published import hypotheses, paper_lattices, published_values
-from sccperc.report.subjects import AVERAGE, Subjects
+from sccperc.report.subjects import AVERAGE, Subjects, shape_of
 from sccperc.statistics.estimates import Estimate, find_estimate
 
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_. -]+")  # TeX would act on other characters in an observable's name
@@ -17,6 +18,7 @@ _DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight
 UNKNOWN = r"\textbf{??}"
 HEADER = rf"""% Written by sccperc. Parentheses hold the total error; ?? marks a number that this run lacks.
 % A double dagger marks a row that estimates.csv flags.
+% A section sign marks an R on a torus or box that is not square, which need not have the square's value.
 % \sccvalue{{quantity}}{{lattice}}{{method}} gives any row of estimates.csv.
 \makeatletter
 \DeclareRobustCommand{{\sccvalue}}[3]{{\@ifundefined{{scc/#1/#2/#3}}{{{UNKNOWN}}}{{\@nameuse{{scc/#1/#2/#3}}}}}}"""
@@ -26,10 +28,11 @@ def _camel_case(*words: str) -> str:
     return "".join(part.capitalize() for word in words for part in word.split("_"))
 
 
-def _number(estimate: Estimate | None) -> str:
+def _number(estimate: Estimate | None, shape: str = "") -> str:
     if estimate is None or not math.isfinite(estimate.value):
         return UNKNOWN
     mark = r"^\ddagger" if estimate.flag else ""
+    mark += r"{}^\S" if shape_of(estimate, shape) else ""
     return rf"\ensuremath{{{with_error(estimate.value, estimate.total_error)}{mark}}}"
 
 
@@ -65,7 +68,7 @@ def _paper_macros(subjects: Subjects) -> dict[str, str]:
 def _study_macros(subjects: Subjects) -> dict[str, str]:
     """One for each best value. A macro's name has only letters, so two lattices may need `\\sccvalue`."""
     named = [
-        (_camel_case(row.quantity, re.sub("[^A-Za-z]", _spell, lattice.name)), _number(row))
+        (_camel_case(row.quantity, re.sub("[^A-Za-z]", _spell, lattice.name)), _number(row, lattice.shape))
         for lattice in subjects.lattices
         for row in lattice.result.estimates
         if row.method == "best"
@@ -80,11 +83,12 @@ def _spell(character: re.Match[str]) -> str:
 
 def write_macros(subjects: Subjects, path: Path) -> None:
     lines = [HEADER]
-    by_name = {lattice.name: lattice.result.estimates for lattice in subjects.lattices}
-    by_name |= {point.lattice.name: point.estimates for scan in subjects.scans for point in scan.points}
-    for name, estimates in (by_name | {AVERAGE: subjects.averages}).items():
+    results = [lattice.result for lattice in subjects.lattices]
+    results += [point for scan in subjects.scans for point in scan.points]
+    listed = [(each.lattice.name, each.estimates, odd_shape(each.lattice.model)) for each in results]
+    for name, estimates, shape in [*listed, (AVERAGE, subjects.averages, "")]:
         lines += [
-            rf"\@namedef{{scc/{row.quantity}/{name}/{row.method}}}{{{_number(row)}}}"
+            rf"\@namedef{{scc/{row.quantity}/{name}/{row.method}}}{{{_number(row, shape)}}}"
             for row in estimates
             if _PLAIN_NAME.fullmatch(row.quantity)
         ]

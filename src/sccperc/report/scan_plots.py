@@ -185,6 +185,8 @@ def draw_critical(scan: ScanResult) -> Figure:
         for label, colour, points in curves:
             _plot(panel, scan, points, quantity, Look(colour, "o"), label)
         panel.set(ylabel=quantity_name(quantity))
+        if scan.shape and quantity.startswith("R_"):
+            panel.set_title(scan.shape, loc="right", color=GREY, fontsize=8)
     for panel in axes[-2:]:
         panel.set(xlabel=_in_words(scan.keys[0]))
     for panel in axes[len(quantities) :]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sccperc.estimators import LatticeResult, Usage, quantity_labels
+from sccperc.lattices.symmetry import odd_shape
 from sccperc.statistics.estimates import Estimate
 
 NO_TRANSITION, ALWAYS, NOT_MEASURED = "no transition", "percolates at every p", "not measured"
@@ -28,6 +29,16 @@ class ScanResult:
     def usage(self) -> list[Usage]:
         return [usage for point in self.points for usage in point.usage]
 
+    @cached_property
+    def shapes(self) -> list[str]:
+        """The odd shape of each point that has an R, and otherwise nothing."""
+        return [odd_shape(point.lattice.model) if point.estimate("R_one") else "" for point in self.points]
+
+    @property
+    def shape(self) -> str:
+        """The points share their cell, so any that are odd are so in one way."""
+        return max(self.shapes)
+
     def estimate(self, point: LatticeResult, quantity: str) -> Estimate | None:
         """At a point with no drift, among others that have one, p_strong is p_c."""
         coincide = quantity == "p_strong" and self.has_drift and not point.lattice.model.has_drift
@@ -49,12 +60,13 @@ class ScanResult:
     @property
     def columns(self) -> list[str]:
         values = [column for name in self.quantities for column in (name, f"{name}_error")]
-        return [*self.keys, *values, "status", "flag", "lattice"]
+        return [*self.keys, *values, "status", "flag", "lattice", *["shape"] * bool(self.shape)]
 
     def records(self) -> list[dict[str, object]]:
         records = []
-        for point in self.points:
+        for point, shape in zip(self.points, self.shapes, strict=True):
             record: dict[str, object] = dict(point.lattice.at)
+            record |= {"shape": shape} if shape else {}
             for name in self.quantities:
                 if row := self.estimate(point, name):
                     record |= {name: row.value, f"{name}_error": row.total_error}

@@ -1,10 +1,12 @@
 """A run's results, sorted into the paper's lattices and the added ones."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from sccperc.estimators import Comparison, LatticeResult, average_lattices, method_labels, quantity_labels
+from sccperc.lattices.symmetry import odd_shape
 from sccperc.report.files import FigureEntry, RunInfo, figures_of
 from sccperc.report.formatting import MISSING, exponent, literal, with_error
 from sccperc.report.published import PaperLattice, largest_sampling, paper_lattices, recognise
@@ -14,6 +16,12 @@ from sccperc.statistics.estimates import Estimate
 AVERAGE = "all"
 FLAG_MARK = "‡"
 FLAG_NOTE = f"{FLAG_MARK}Failed a check, or rests on a value that did; its error is widened."
+SHAPE_MARK = "§"
+
+
+def shape_of(estimate: Estimate, shape: str) -> str:
+    """Returns a lattice's odd shape for one of its R, and nothing for an estimate that does not feel it."""
+    return shape if estimate.quantity.startswith("R_") else ""
 
 
 def wrapping_names(dimension: int) -> list[str]:
@@ -28,11 +36,20 @@ def quantity_name(quantity: str) -> str:
     return quantity_labels().get(quantity, literal(quantity))
 
 
-def printed(estimate: Estimate | None, digits: int | None = None) -> str:
-    """The value with its total error, and a mark if it is flagged."""
+def printed(estimate: Estimate | None, digits: int | None = None, shape: str = "") -> str:
+    """The value with its total error, marked if it is flagged, or if it is an R of an odd `shape`."""
     if estimate is None:
         return MISSING
-    return with_error(estimate.value, estimate.total_error, digits) + (FLAG_MARK if estimate.flag else "")
+    marks = FLAG_MARK * bool(estimate.flag) + SHAPE_MARK * bool(shape_of(estimate, shape))
+    return with_error(estimate.value, estimate.total_error, digits) + marks
+
+
+def shape_note(shapes: Mapping[str, str]) -> str:
+    """Returns the footnote for the R of lattices with these odd shapes, by their titles."""
+    listed = "; ".join(f"{title} ({shape})" for title, shape in shapes.items() if shape)
+    return (
+        listed and f"{SHAPE_MARK}$R$ depends on the shape, so this need not be the square's value: {listed}."
+    )
 
 
 def resolved_w(estimate: Estimate | None) -> tuple[float, float] | None:
@@ -58,6 +75,16 @@ class Subject:
     @property
     def dimension(self) -> int:
         return self.result.lattice.model.dimension
+
+    @cached_property
+    def shape(self) -> str:
+        """Empty unless its R are not those of a square."""
+        return odd_shape(self.result.lattice.model)
+
+    @property
+    def shaped_title(self) -> str:
+        """Markup: for a figure that shows an R."""
+        return f"{self.title} ({self.shape})" if self.shape else self.title
 
     @property
     def key(self) -> str | None:

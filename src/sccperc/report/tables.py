@@ -13,12 +13,14 @@ from sccperc.report.subjects import (
     AVERAGE,
     FLAG_MARK,
     FLAG_NOTE,
+    SHAPE_MARK,
     Subject,
     Subjects,
     method_name,
     printed,
     quantity_name,
     resolved_w,
+    shape_note,
 )
 from sccperc.report.table import Table
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, find_estimate
@@ -35,13 +37,13 @@ def _title(lattice: Subject) -> str:
     return lattice.title + (ANISOTROPIC if lattice.result.anisotropy else "")
 
 
-def _cells(estimates: Sequence[Estimate], columns: Columns) -> list[str]:
-    return [printed(find_estimate(estimates, *key)) for key in columns.values()]
+def _cells(estimates: Sequence[Estimate], columns: Columns, shape: str = "") -> list[str]:
+    return [printed(find_estimate(estimates, *key), shape=shape) for key in columns.values()]
 
 
 def _row(lattice: Subject, columns: Columns) -> list[str]:
     """The lattice's numbers, or why it has none."""
-    result, cells = lattice.result, _cells(lattice.result.estimates, columns)
+    result, cells = lattice.result, _cells(lattice.result.estimates, columns, lattice.shape)
     if set(cells) != {MISSING}:
         return [_title(lattice), *cells]
     if result.transition == "none":
@@ -314,9 +316,20 @@ def winding(subjects: Subjects) -> Table:
     )
 
 
-def _with_flag_note(table: Table) -> Table:
-    cells = [table.caption, *(cell for rows in table.sections for row in rows for cell in row)]
-    return replace(table, caption=f"{table.caption} {FLAG_NOTE}") if FLAG_MARK in "".join(cells) else table
+def _with_notes(table: Table, subjects: Subjects) -> Table:
+    """Explains the marks in its caption, and gives its CSV file the shapes behind any marked R."""
+    cells = "".join([table.caption, *(cell for rows in table.sections for row in rows for cell in row)])
+    if FLAG_MARK in cells:
+        table = replace(table, caption=f"{table.caption} {FLAG_NOTE}")
+    if SHAPE_MARK not in cells:
+        return table
+    shapes = {one.name: one.shape for one in subjects.lattices}
+    return replace(
+        table,
+        caption=f"{table.caption} {shape_note({one.title: one.shape for one in subjects.lattices})}",
+        columns=[*table.columns, "shape"],
+        records=[record | {"shape": shapes.get(str(record["lattice"]), "")} for record in table.records],
+    )
 
 
 def _of_study(subjects: Subjects, label: str, caption: str, quantities: Sequence[str]) -> Table | None:
@@ -353,7 +366,7 @@ def _study_tables(subjects: Subjects) -> dict[str, Table]:
         "exponents": ("Critical exponents.", [name for name in known if name not in thresholds + wrappings]),
     }
     made = {stem: _of_study(subjects, stem.capitalize(), *parts) for stem, parts in listed.items()}
-    return {stem: _with_flag_note(table) for stem, table in made.items() if table}
+    return {stem: _with_notes(table, subjects) for stem, table in made.items() if table}
 
 
 def all_tables(subjects: Subjects) -> dict[str, Table]:
@@ -361,7 +374,7 @@ def all_tables(subjects: Subjects) -> dict[str, Table]:
     if subjects.run.study:
         return _study_tables(subjects)
     return {
-        stem: _with_flag_note(make(subjects))
+        stem: _with_notes(make(subjects), subjects)
         for stem, make in zip(
             TABLES, (thresholds, wrapping, exponents, duality, winding, best_values), strict=True
         )
@@ -375,11 +388,16 @@ def scan_table(scan: ScanResult) -> Table:
     names = [name for name in scan.quantities if name in _SHOWN_OF_A_SCAN]
     rows = [
         [f"{value:.6g}" for value in point.lattice.at.values()]
-        + [(name == "p_c" and status(point)) or printed(scan.estimate(point, name)) for name in names]
-        for point in scan.points
+        + [
+            (name == "p_c" and status(point)) or printed(scan.estimate(point, name), shape=shape)
+            for name in names
+        ]
+        for point, shape in zip(scan.points, scan.shapes, strict=True)
     ]
     caption = f"The points of {literal(scan.name)}, with total errors."
     if any(map(scan.flags, scan.points)):
         caption += f" {FLAG_NOTE}"
+    if scan.shape:
+        caption += f" {shape_note({literal(scan.name): scan.shape})}"
     header = [*map(literal, scan.keys), *map(quantity_name, names)]
     return Table(scan.name, caption, header, [rows], [], [], wide=len(header) > 3)

@@ -14,6 +14,7 @@ from sccperc.report.universality import ORDINARY, QUANTITIES, STRONG, TITLES, co
 from sccperc.statistics.bootstrap import DATA, error, systematic
 from sccperc.statistics.curves import Curve
 
+SHOWS_WRAPPING = True
 _LINES: dict[str, dict[str, Any]] = {
     ORDINARY: {"color": GREEN, "linestyle": "--"},
     STRONG: {"color": RED, "linestyle": ":"},

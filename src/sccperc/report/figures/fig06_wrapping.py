@@ -8,6 +8,8 @@ from sccperc.report.plotting import Plot, draw_curve, legend, mark_threshold, re
 from sccperc.report.style import PAGE, name_panels, panels
 from sccperc.report.subjects import Subject, wrapping_names
 
+SHOWS_WRAPPING = True
+
 
 def shows(result: LatticeResult) -> bool:
     return bool(result.every(WrappingCurve))

@@ -13,6 +13,7 @@ from sccperc.report.plotting import (
 from sccperc.report.style import COLUMN, name_panels, panels
 from sccperc.report.subjects import Subjects, wrapping_names
 
+SHOWS_WRAPPING = True
 KEYS = [f"R_{wrapping}" for wrapping in WRAPPINGS]
 
 
@@ -41,5 +42,5 @@ def draw(subjects: Subjects) -> Plot:
         panel.locator_params(nbins=5)
     axes[-1].set_xlim(left=0)
     name_panels(axes, wrapping_names(subjects.dimension))
-    legend_below(figure, [lattice.title for lattice in subjects.lattices], looks)
+    legend_below(figure, [lattice.shaped_title for lattice in subjects.lattices], looks)
     return Plot(figure, rows)

@@ -5,6 +5,7 @@ from sccperc.report.plotting import Plot, Records, power_label, records, trends
 from sccperc.report.style import PAGE, look, panels
 from sccperc.report.subjects import Subject
 
+SHOWS_WRAPPING = True
 KEYS = [f"winding_R_{wrapping}" for wrapping in WRAPPINGS]
 
 
