@@ -1,5 +1,6 @@
 """The kernels' cache never gives the wrong code, and never ends a run."""
 
+import errno
 import os
 import resource
 import subprocess
@@ -38,9 +39,13 @@ assert double(eval(sys.argv[1])) == 2 * eval(sys.argv[1])
 
 
 @pytest.mark.parametrize(
-    ("argument", "processor", "folders"), [("2", {"NUMBA_CPU_NAME": "generic"}, 2), ("1.5", {}, 1)]
+    ("argument", "processor", "folders", "versions"),
+    [("2", {"NUMBA_CPU_NAME": "generic"}, 2, 2), ("1.5", {}, 1, 2), ("2", {}, 1, 1)],
+    ids=["two processors", "two signatures", "the same"],
 )
-def test_two_processors_or_two_signatures_each_keep_their_own_code(project, argument, processor, folders):
+def test_processes_that_compile_at_once_keep_one_copy_of_each_version(
+    project, argument, processor, folders, versions
+):
     Path("program.py").write_text(PROGRAM)
     environment = os.environ | {"NUMBA_CACHE_DIR": "cache"}
     runs = [
@@ -52,7 +57,7 @@ def test_two_processors_or_two_signatures_each_keep_their_own_code(project, argu
     finally:
         for run in runs:
             run.kill()
-    assert len(list(Path("cache").rglob("*.nbc"))) == 2
+    assert len(list(Path("cache").rglob("*.nbc"))) == versions
     assert len(list(Path("cache").iterdir())) == folders
 
 
@@ -106,3 +111,44 @@ def test_a_kernel_runs_where_its_folder_cannot_be_made(run_anew, tmp_path, monke
     (tmp_path / "file").touch()
     monkeypatch.setattr(jit, "_CACHE", tmp_path / "file")
     assert [run_anew(), run_anew()] == [False, False]
+
+
+def test_each_list_of_argument_types_finds_its_own_code(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "_CACHE", tmp_path)
+    for arguments, hits in (([21, 1.25], 0), ([1.25, 21], 2)):
+        compiled = jit.kernel(double)
+        assert [compiled(each) for each in arguments] == [2 * each for each in arguments]
+        assert len(compiled.stats.cache_hits) == hits
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK], ids=errno.errorcode.get)
+def test_without_flock_a_job_that_is_killed_as_it_saves_holds_up_nobody(project, code):
+    """The killed job is on another node, so nothing here can tell that it has died."""
+    Path("program.py").write_text(f"""
+import fcntl, os, socket
+from numba.core.caching import IndexDataCacheFile
+
+def flock(*_):
+    raise OSError({code}, os.strerror({code}))
+
+fcntl.flock = flock
+if os.environ["NODE"] == "doomed":
+    socket.gethostname = lambda: "doomed"
+    IndexDataCacheFile._save_data = lambda *_: os._exit(9)
+
+from sccperc.kernels.jit import kernel
+
+@kernel
+def double(x):
+    return x + x
+
+print(double(21), len(double.stats.cache_hits))
+""")
+
+    def run_on(node):
+        environment = os.environ | {"NUMBA_CACHE_DIR": "cache", "NODE": node}
+        command = [sys.executable, "program.py"]
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60).stdout
+
+    assert [run_on("doomed"), run_on("sound"), run_on("sound")] == ["", "42 0\n", "42 1\n"]

@@ -1,26 +1,32 @@
-"""Where compiled kernels are kept, and how processes share them.
+"""Where compiled kernels are kept, and how processes share them without a lock.
 
-numba's own cache misses an edit to a function in another file, so the folder is named by a hash of all
-the kernels' sources. It also numbers a kernel's versions as they come, with no lock, so two processes that
-compile at once can leave its index pointing at each other's code. Hence each kind of processor has a
-folder of its own, and processes take turns at each kernel. And it trusts whatever it finds, so each kernel's
-files have a checksum.
+numba's own cache has three faults.
+
+- It misses an edit to a function in another file. So our folder is named by a hash of all the kernels'
+  sources, and of the processor.
+- It numbers a kernel's versions as they come, so two processes that compile at once can leave its index
+  pointing at each other's code. So each version is compiled into a draft folder of its own, which takes its
+  final name only when it is whole. No process waits for another, and one that is killed holds up nobody.
+- It trusts whatever it finds. So each version's files have a checksum.
 """
 
 import hashlib
 import os
 import shutil
 import sys
+import threading
+import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from llvmlite import binding
-from numba.core.compiler_lock import global_compiler_lock
 from platformdirs import user_cache_dir
+
+_CHECKSUM = "checksum"  # the name of the file that holds it
+_ONE_THREAD = threading.RLock()  # a kernel's callees are compiled in the middle of it
 
 
 def processor() -> str:
@@ -36,7 +42,7 @@ def kernel_hash() -> str:
     place = Path(__file__).absolute()  # numba does not share code between copies of the package
     digest = hashlib.sha256(f"{sys.version_info[:2]} {numba.__version__} {processor()} {place}".encode())
     digest.update(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -59,40 +65,63 @@ def cache_folder() -> Path | None:
     return None
 
 
-def take_turns(kernel: Any, folder: Path) -> Any:
-    """Let one process at a time load or compile this kernel. Those that waited then find it in `folder`."""
-    load_or_compile, lock, seal = kernel.compile, Path(f"{folder}.lock"), folder / "checksum"
+def keep_compiled(kernel: Any, home: Path) -> None:
+    """Make a numba function keep its code under `home`, in a folder for each list of argument types."""
+    load_or_compile = kernel.compile
 
-    def compile_in_turn(signature: Any) -> Any:
-        # numba's own lock comes first, as it does when one kernel calls another, or threads could deadlock.
-        with global_compiler_lock, _locked(lock):
-            if (found := _checksum(folder)) != _read(seal):
-                shutil.rmtree(folder, ignore_errors=True)
-            with suppress(OSError):  # numba has the code in memory before it tries to save it
-                load_or_compile(signature)
-                if (made := _checksum(folder)) != found or not seal.exists():
-                    seal.write_bytes(made)
+    def compile_through_cache(signature: Any) -> Any:
+        with _ONE_THREAD:
+            if signature not in kernel.signatures:
+                version = home / hashlib.sha256(str(signature).encode()).hexdigest()[:16]
+                # A full or read-only disk only loses the cache, since numba compiles before it saves.
+                with suppress(OSError), _sound_or_draft(version) as folder:
+                    _point_cache_at(kernel, folder)
+                    load_or_compile(signature)
             return load_or_compile(signature)
 
-    kernel.compile = compile_in_turn
-    return kernel
-
-
-def _checksum(folder: Path) -> bytes:
-    return hashlib.sha256(b"".join(map(_read, sorted(folder.glob("*/*.nb[ic]"))))).hexdigest().encode()
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError:
-        return b""
+    kernel.compile = compile_through_cache
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The system releases it if the holder is killed. A full or read-only disk only loses the cache."""
-    with ExitStack() as stack:
-        with suppress(OSError):
-            stack.enter_context(FileLock(path))
-        yield
+def _sound_or_draft(version: Path) -> Iterator[Path]:
+    """Yield the version's folder if it is sound, and otherwise an empty one that then takes its place."""
+    if version.exists():
+        if _is_sound(version):
+            yield version
+            return
+        shutil.rmtree(version, ignore_errors=True)
+    draft = version.with_name(f".{uuid.uuid4().hex}")
+    try:
+        yield draft
+        (draft / _CHECKSUM).write_bytes(_checksum(draft))
+        draft.rename(version)  # this fails if another process was first, and its code is as good
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _point_cache_at(kernel: Any, folder: Path) -> None:
+    """Have numba use this folder for the kernel, and no other. Other users of numba keep their settings."""
+    their_folder = numba.config.CACHE_DIR
+    their_locators = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_DIR = str(folder)
+    numba.config.CACHE_LOCATOR_CLASSES = "UserProvidedCacheLocator"
+    try:
+        kernel.enable_caching()
+    except RuntimeError as error:
+        raise OSError(f"numba cannot write to {folder}") from error
+    finally:
+        numba.config.CACHE_DIR = their_folder
+        numba.config.CACHE_LOCATOR_CLASSES = their_locators
+
+
+def _is_sound(version: Path) -> bool:
+    try:
+        return (version / _CHECKSUM).read_bytes() == _checksum(version)
+    except OSError:
+        return False
+
+
+def _checksum(version: Path) -> bytes:
+    """Return the checksum of numba's files, which it puts in a folder within the one that it is given."""
+    contents = b"".join(path.read_bytes() for path in sorted(version.glob("*/*")))
+    return hashlib.sha256(contents).hexdigest().encode()

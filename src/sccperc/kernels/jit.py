@@ -4,17 +4,14 @@ Each operation has a Python form too, which stands in for it under NUMBA_DISABLE
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sccperc.kernels.cache import cache_folder, take_turns
+from sccperc.kernels.cache import cache_folder, keep_compiled
 
 _CACHE = cache_folder()
 
@@ -37,19 +34,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     if INTERPRETED:
         # Random words are meant to overflow.
         return np.errstate(over="ignore")(function)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
     if _CACHE is not None:
-        folder = _CACHE / f"{function.__module__}.{function.__name__}"
-        # numba reads the folder as it decorates. Other users of numba in this process keep their own.
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            # If it cannot write there, it takes a folder that an edit would leave stale, or finds none.
-            with suppress(RuntimeError):
-                cached = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
-                if Path(cached.stats.cache_path).parent == folder:
-                    return take_turns(cached, folder)
-        finally:
-            numba.config.CACHE_DIR = theirs
-    return numba.njit(function, nogil=True, **_OPTIONS)
+        keep_compiled(compiled, _CACHE / f"{function.__module__}.{function.__name__}")
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -71,8 +59,9 @@ def operation(python_form: Callable[..., Any]) -> Callable[[Callable[..., Any]],
 def lowest_bit(_context: Any, word: Any) -> Any:
     """The position of the lowest set bit of a word that is not zero."""
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], context.get_constant(numba.boolean, True))
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        is_never_zero = ir.IntType(1)(True)
+        return builder.cttz(arguments[0], is_never_zero)
 
     return word(word), generate
 
@@ -100,9 +89,9 @@ def prefetch(_context: Any, array: Any, _index: Any) -> Any:
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        read_data_soon = [cgutils.int32_t(setting) for setting in (0, 3, 1)]
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        read_data_soon = [ir.IntType(32)(setting) for setting in (0, 3, 1)]
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[ir.IntType(32)] * 3])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(hint, [address, *read_data_soon])
 
