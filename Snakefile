@@ -15,6 +15,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/publish.smk"
 
 
 # Every target lists the receipts, so that a lost shard is made again even if the outputs are there.
@@ -24,6 +25,7 @@ rule all:
     input:
         RECEIPTS,
         rules.publish.output,
+        rules.published.output,
     resources:
         **SITE,
 

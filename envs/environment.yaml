@@ -6,13 +6,12 @@ dependencies:
   - python >=3.11
   - charset-normalizer >=3.4
   - cloudpickle >=3.1
-  - filelock >=3.25
   - immutables  # for Snakemake; PyPI has no wheel of it for the newest Pythons
   - jinja2 >=3.1
   - matplotlib-base >=3.9
   - llvmlite >=0.46
   - loky >=3.5
-  - numba >=0.64
+  - numba >=0.64,<0.69
   - numpy >=2.4.5
   - packaging <26  # Snakemake's limit; otherwise pip would replace conda's copy
   - pandas >=2.3.3

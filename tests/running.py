@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 import yaml
 
+from sccperc.cli.folders import starter_files
 from sccperc.config.reading import merge, plain_tree, read_yaml
 from sccperc.pipeline.launch import Run, start_run
 from sccperc.pipeline.plan import Plan, make_plan
@@ -97,6 +98,35 @@ def stop_and_wait(command: list[str], is_busy: Callable[[list], bool], how: sign
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(run.pid, signal.SIGKILL)
+
+
+_OWN_RULES = """
+onstart:
+    print("The user's onstart")
+
+rule copy:
+    input: "results/trial/estimates.csv"
+    output: "copy.csv"
+    shell: "cp {input:q} {output:q}"
+
+rule tabled:
+    input: "results/trial/tables"
+    output: "tabled.csv"
+    shell: "cp {input:q}/thresholds.csv {output:q}"
+
+rule plotted:
+    input: Path("results/trial/figures/mine/wrapping.csv").absolute()
+    output: "plotted.csv"
+    run: Path(output[0]).write_bytes(Path(input[0]).read_bytes())
+"""
+
+
+def own_snakefile(folder: Path) -> Path:
+    """The Snakefile from `sccperc init`, with a handler and rules that read the study `trial` of `mine`."""
+    path = folder / "Snakefile"
+    path.write_text(starter_files()["Snakefile"].decode() + _OWN_RULES)
+    shutil.copytree(ROOT / "profiles", folder / "profiles", dirs_exist_ok=True)
+    return path
 
 
 @dataclass

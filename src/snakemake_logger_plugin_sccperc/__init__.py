@@ -23,7 +23,10 @@ _SURVEY_SECONDS = 2.0  # between looks at the shards, or a hundred times what a 
 _STEP_SECONDS = 2.0  # of a job, besides any sampling
 _CHATTER = re.compile(
     r"Select jobs to|Execute \d+ jobs|Assuming unrestricted|RuleException:\nCalledProcessError"
+    r"|Warning: the following output files of rule published"  # `publish` has just written them
 )
+# Snakemake would blame a slow file system.
+_ABSENT_FILE = re.compile(r"MissingOutputException in rule published_file (?s:.*)\n(.*) \(missing locally")
 
 
 class LogHandler(LogHandlerBase):
@@ -71,6 +74,8 @@ class LogHandler(LogHandlerBase):
             text += f", about {self._time_left(steps)} left"
         elif event == LogEvent.PROGRESS or text.startswith("Nothing to be done"):
             self._has_succeeded = True
+        elif absent := _ABSENT_FILE.match(text):
+            text = f"Error: this run has no data for {absent[1]}, and so does not write it."
         elif event in (LogEvent.WORKFLOW_STARTED, LogEvent.JOB_FINISHED) or _CHATTER.match(text):
             text = ""
         return text if event == LogEvent.SHELLCMD else wrapped(text)
@@ -98,6 +103,10 @@ class LogHandler(LogHandlerBase):
 
 
 def _failure(fields: dict[str, Any]) -> str:
+    from sccperc.pipeline.slurm import refusal_of
+
+    if refusal := refusal_of(str(fields.get("rule_msg"))):
+        return f"Error in rule {fields['rule_name']}: SLURM refused the job. It says: {refusal}"
     logs = [Path(path) for path in fields["log"]]
     text = "".join(log.read_text(encoding="utf-8", errors="replace") for log in logs[:1] if log.is_file())
     last = re.split(r"(?m)^[\d-]{10} [\d:,]+ ", text.strip())[-1]  # an entry starts with its time
@@ -105,8 +114,10 @@ def _failure(fields: dict[str, Any]) -> str:
         cause = last.splitlines()[-1]
     elif last.startswith(("Error: ", "Interrupted")):
         cause = " ".join(last.removeprefix("Error: ").split())
-    else:
+    elif text:
         cause = "its log names no cause, so it may have been killed for memory or time."
+    else:
+        cause = "it failed, and logged nothing."
     # A cluster's executor says here whether the job was cancelled, or ran out of time or memory.
     state = str(fields.get("rule_msg") or "").partition("For further error details")[0].strip()
     details = [

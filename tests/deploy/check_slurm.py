@@ -160,3 +160,15 @@ def test_a_job_that_is_preempted_and_not_requeued_is_tried_again(project, submit
     submit(project, "shards", "--precommand", "sh mishaps.sh")
     ours = [job["JobState"] for job in slurm_jobs() if job["Partition"] == "all"]
     assert ours[-2:] == ["PREEMPTED", "COMPLETED"]
+
+
+def test_jobs_wait_for_room_under_a_limit_on_submitted_jobs(project, submit):
+    project.configure(CONFIG, {"lattices": {"ice": {"sample_at": 0.7, "experiments": ["thresholds"]}}})
+    set_limit = ["sacctmgr", "--immediate", "modify", "user", "root", "set"]
+    subprocess.run([*set_limit, "MaxSubmitJobs=1"], check=True)
+    try:
+        transcript = submit(project, "shards")
+    finally:
+        subprocess.run([*set_limit, "MaxSubmitJobs=-1"], check=True)
+    assert "the rest will wait. It says: AssocMaxSubmitJobLimit" in transcript
+    assert "Error in rule" not in transcript

@@ -37,10 +37,11 @@ def test_the_conda_environment_has_the_packages_dependencies():
         assert listed[name].specifier == wanted.specifier, name
 
 
-def test_snakemake_is_held_to_one_major_version_and_none_of_its_private_names_is_used():
+def test_snakemake_and_numba_have_upper_bounds_and_the_rules_use_no_private_name():
     wanted = by_name(PROJECT["dependencies"])
     assert "10.0" not in wanted["snakemake"].specifier
     assert "3.0" not in wanted["snakemake-executor-plugin-slurm"].specifier
+    assert "0.99" not in wanted["numba"].specifier
     rules = "".join(path.read_text() for path in (ROOT / "workflow").rglob("*.smk"))
     assert not re.search(r"from snakemake|\w\._[a-z]|workflow\.[\w.]+ =|settings\.\w+ =", rules)
 

@@ -49,6 +49,7 @@ TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
 AccountingStorageType=accounting_storage/slurmdbd
 AccountingStorageHost=127.0.0.1
+AccountingStorageEnforce=limits
 AccountingStoragePass=$scratch/munge.sock
 MpiDefault=none
 MailProg=/bin/true

@@ -1,6 +1,7 @@
 """Which files a run owns, and when they are out of date."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from running import ROOT, checksums, config_tree, plan_for, simulate
 
 from sccperc.pipeline import stages
 from sccperc.pipeline.launch import start_run
-from sccperc.pipeline.publishing import publish, published_files, published_receipt
+from sccperc.pipeline.publishing import file_pattern, is_published, publish, published_receipt
 from sccperc.pipeline.receipts import find_receipts
 
 pytestmark = pytest.mark.usefixtures("project")
@@ -82,10 +83,30 @@ def test_settings_that_the_run_does_not_use_outdate_nothing():
     )
 
 
-def test_a_lost_figure_is_an_output_and_a_killed_job_leaves_no_folder():
+@pytest.mark.parametrize("lost", ["figures/manhattan/fig06_wrapping.png", "sccperc-manifest.json"])
+def test_a_folder_that_has_lost_a_file_is_published_again(lost, monkeypatch):
+    monkeypatch.setattr("sccperc.pipeline.publishing.certain_files", lambda plan: ["report.html"])
     finish()
     run, _ = start_run(config_tree(TINY))
-    assert "figures/manhattan/fig06_wrapping.png" in published_files(run.plan, run.folders)
+    assert is_published(run.plan, run.folders)
+    (OUTPUTS / lost).unlink()
+    assert not is_published(run.plan, run.folders)
+
+
+@pytest.mark.parametrize("results", ["results", "../up (2)", "a link"])
+def test_an_output_is_a_target_however_its_folder_is_spelt_and_a_users_file_is_not(results, project):
+    Path("a link").symlink_to(project.folder.parent)
+    plan = plan_for(TINY, {"results": results})
+    pattern = re.compile(file_pattern(plan, stages.stage_folders(plan)))
+    folder = Path(results, "tiny")
+    for spelt in (folder, f"./{folder}", f"{folder}/", folder.absolute(), folder.resolve()):
+        assert pattern.fullmatch(f"{spelt}/figures/manhattan/fig06_wrapping.png")
+        assert not pattern.fullmatch(f"{spelt}/figures/manhattan/my_plot.png")
+    assert not pattern.fullmatch(f"old/{folder}/estimates.csv")
+
+
+def test_a_killed_job_leaves_no_folder():
+    finish()
     run, _ = start_run(config_tree(TINY, {"seed": 2}))
     with pytest.raises(KeyboardInterrupt), run.making("estimates/manhattan") as draft:
         write(draft / "manhattan.json")

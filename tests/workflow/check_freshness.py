@@ -9,7 +9,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import pytest
-from running import Project, checksums, plan_for, run_stages, simulate
+from running import Project, checksums, own_snakefile, plan_for, run_stages, simulate
 
 from sccperc.pipeline.publishing import MANIFEST
 
@@ -31,6 +31,20 @@ EDITS = {
     "sizes": ({}, {"scales": {"tiny": {"thresholds": {"sizes": [4, 6, 8, 12]}}}}),
 }
 NOTE = "figures/random_diode/my notes.txt"
+# Each is asked for alone. The last three are made by the user's rules.
+TARGETS = [
+    "results/trial/estimates.csv",
+    "results/trial/report.html",
+    "results/trial/figures/mine/wrapping.png",
+    "copy.csv",
+    "plotted.csv",
+    "tabled.csv",
+]
+COPIES = {
+    "copy.csv": "estimates.csv",
+    "plotted.csv": "figures/mine/wrapping.csv",
+    "tabled.csv": "tables/thresholds.csv",
+}
 
 
 def changes_for(switched):
@@ -44,7 +58,7 @@ def configure(project, switched):
 
 def new_project(folder):
     folder.mkdir()
-    return Project(folder)
+    return Project(folder, own_snakefile(folder.parent))
 
 
 def outputs_of(project):
@@ -98,22 +112,24 @@ def test_after_any_history_the_outputs_are_those_of_a_fresh_run(tmp_path, seed):
     colleague.configure(BASE, {"seed": 3, "only": "mine"})
     colleague.snakemake("shards")
     project = configure(new_project(tmp_path / "ours"), switched)
-    project.snakemake()
+    project.snakemake(*COPIES)
     fresh[switched] = outputs_of(project)
     note = project.folder / "results/trial" / NOTE
     note.parent.mkdir()
     note.write_text("mine")
 
-    # Every edit is made and undone, and every mishap befalls, in a random order.
+    # Every edit is made and undone, every mishap befalls and every target is asked for, in a random order.
     edits = rng.sample([*EDITS], len(EDITS))
     steps = [{key} for key in edits[:4]] + [set(edits[4:]), set(edits)]
-    for edit, mishap in zip(steps, rng.sample(MISHAPS, len(MISHAPS)), strict=True):
+    targets = rng.sample(TARGETS, len(TARGETS))
+    for edit, mishap, target in zip(steps, rng.sample(MISHAPS, len(MISHAPS)), targets, strict=True):
         switched ^= edit
         mishaps = [mishap, *([forget] if rng.random() < 0.5 else [])]
-        print(sorted(switched), [mishap.__name__ for mishap in mishaps])
+        print(sorted(switched), [mishap.__name__ for mishap in mishaps], target)
         for mishap in mishaps:
             mishap(project, switched)
-        assert "This replaces another run" in configure(project, switched).snakemake()
+        printed = configure(project, switched).snakemake(target)
+        assert "This replaces another run" in printed and "The user's onstart" in printed
         if switched not in fresh:
             other = configure(new_project(tmp_path / f"fresh {len(fresh)}"), switched)
             with chdir(other.folder):  # in this process, which also keeps it apart from what is tested
@@ -123,5 +139,14 @@ def test_after_any_history_the_outputs_are_those_of_a_fresh_run(tmp_path, seed):
         outputs = outputs_of(project)
         assert outputs.pop(NOTE)
         assert outputs == fresh[switched]
-        assert "Nothing to be done" in project.snakemake()
+        assert "Nothing to be done" in project.snakemake(target)
+
+        if target in COPIES:
+            assert checksums(project.folder)[target] == fresh[switched][COPIES[target]]
+
+        # The user's other rules catch up with outputs that were made without them.
+        project.snakemake("default", *COPIES)
+        made = checksums(project.folder)
+        assert [made[copy] for copy in COPIES] == [fresh[switched][name] for name in COPIES.values()]
+        assert "Nothing to be done" in project.snakemake("default", *COPIES)
     assert len({outputs["estimates.csv"] for outputs in fresh.values()}) == len(fresh)

@@ -213,6 +213,10 @@ def test_a_scan_beside_a_network_reaches_a_target_at_each_point_and_is_archived(
     assert (abs(rows.p_c - 1 / (1 + rows.two_way)) < 4 * rows.p_c_error).all()
     assert (rows.p_c_error <= 2e-3).all()
 
+    # Each file of a scan or a network is a target before any run.
+    written = json.loads((project.folder / "results/mine/sccperc-manifest.json").read_text())["files"]
+    project.snakemake(*(f"new/mine/{name}" for name in written), "--dry-run", "--config", "results=new")
+
     project.sccperc("archive", "results/mine")
     elsewhere = Project(tmp_path / "elsewhere", tmp_path / "elsewhere" / "Snakefile")
     shutil.unpack_archive("mine.zip", elsewhere.folder)

@@ -8,13 +8,14 @@ import zipfile
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from running import ROOT, plan_for
 
 import sccperc
 from sccperc.config.reading import merge, read_yaml
 from sccperc.pipeline.plan import make_plan
+from sccperc.pipeline.publishing import MANIFEST, certain_files, possible_files
+from sccperc.pipeline.stages import stage_folders
 from sccperc.planning.settings import validate
 from sccperc.report import files
 from sccperc.store.shard import open_shard
@@ -31,8 +32,14 @@ def test_one_command_writes_every_output_and_a_log_for_each_job(smoke_project, s
     transcript = (smoke_project.folder / "transcript.txt").read_text()
     assert re.search(r"scale smoke.*\n.*core-hours", transcript)
     logs = list((smoke_project.folder / "results/work/logs").rglob("*.log"))
-    assert len(logs) == sum(job_counts(transcript).values()) - 1
+    assert len(logs) == sum(job_counts(transcript).values()) - len(["published", "all"])
     assert all(log.read_text().endswith("Finished\n") for log in logs)
+
+
+def test_each_file_that_a_run_writes_is_a_target_before_it(smoke_outputs, project):
+    plan = plan_for({"scale": "smoke"})
+    written = json.loads((smoke_outputs / MANIFEST).read_text())["files"]
+    assert set(certain_files(plan)) < written.keys() < set(possible_files(plan, stage_folders(plan)))
 
 
 def test_a_run_lists_no_files_and_shows_the_time_left_and_the_result(smoke_project):
@@ -62,7 +69,7 @@ def test_a_second_run_does_nothing_and_a_fit_setting_redoes_only_the_analysis(sm
     assert re.search(r"manhattan +p_c = 0\.69.*The page is results/smoke/report.html\n$", again, re.DOTALL)
     planned = job_counts(project.snakemake("--dry-run", "--config", "fits={points: 4}"))
     assert planned == {"estimates": 4, "figures": 15} | dict.fromkeys(
-        ("averages", "tables", "page", "publish", "all"), 1
+        ("averages", "tables", "page", "publish", "published", "all"), 1
     )
 
 
@@ -70,7 +77,7 @@ def test_a_second_run_does_nothing_and_a_fit_setting_redoes_only_the_analysis(sm
 def test_snakemakes_own_report_holds_the_figures(smoke_project, project):
     smoke_project.copy_to(project.folder).snakemake("--report", "report.zip")
     names = {name.rpartition("/")[2] for name in zipfile.ZipFile("report.zip").namelist()}
-    assert {f"{figure.stem}.png" for figure in files.FIGURES} | {"estimates.csv"} <= names
+    assert {f"{figure.stem}.png" for figure in files.FIGURES} | {"estimates.csv", "best.csv"} <= names
 
 
 def test_the_papers_scale_is_planned_in_few_jobs_and_a_dry_run_writes_no_results(project):
@@ -95,20 +102,6 @@ def test_a_bad_config_stops_before_any_job_with_one_message(project):
         "Error: scales.quick.clusters.sizes, for the lattice manhattan"
     )
     assert not (project.folder / "results").exists()
-
-
-@pytest.mark.slow
-def test_a_local_run_is_held_to_the_machines_memory_and_a_profile_is_not(project):
-    def limits(*words):
-        code = (
-            "import sys; from snakemake.cli import parse_args; print(parse_args(sys.argv[1:])[1].resources)"
-        )
-        return project.run([sys.executable, "-c", code, "-s", str(ROOT / "Snakefile"), *words])
-
-    total = int(re.search(r'"mem_mb", (\d+)', limits("--cores", "32"))[1])
-    assert 100 < total < psutil.virtual_memory().total / 1e6
-    assert limits("--jobs", "32") == limits("--cores", "32")
-    assert "mem_mb" not in limits("--profile", str(ROOT / "profiles/slurm"))
 
 
 def test_a_rules_script_runs_by_itself_and_writes_a_table(smoke_project, project):

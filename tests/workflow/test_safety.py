@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 from running import ROOT, Project, plan_for, shard_states
 
-from sccperc.errors import UserError
 from sccperc.pipeline.launch import lock_outputs
 from sccperc.pipeline.results import load_result
 
@@ -169,18 +168,15 @@ def test_a_queued_job_is_not_reached_by_an_edit_to_the_config(copy):
     receipt.unlink()
     (copy.folder / "config.yaml").write_text("scale: [half way through an edit")
     command = copy.command(str(receipt.relative_to(copy.folder)), "--mode", "remote", "--force-use-threads")
-    copy.run(command, SCCPERC_RUN=str(snapshot))
+    with lock_outputs(plan_for(tiny())):  # as the run that queued it does
+        copy.run(command, SCCPERC_RUN=str(snapshot))
     assert receipt.read_text() == written
 
 
-def test_a_second_run_of_the_same_outputs_is_refused_and_one_of_others_is_not(finished, copy, monkeypatch):
+def test_a_second_run_of_the_same_outputs_is_refused_and_one_of_others_is_not(finished, copy):
     states = shard_states(copy.store)
-    monkeypatch.setattr("sccperc.pipeline.launch._LOCK_SECONDS", 0)
-    with (lock := lock_outputs(plan_for(tiny()))):
-        with pytest.raises(UserError, match="Another run is making results/tiny"):
-            lock_outputs(plan_for(tiny()))
+    with lock_outputs(plan_for(tiny())):
         assert "Another run is making" in copy.snakemake("analysis", "--config", "seed=2", succeeds=False)
         copy.snakemake("shards", "--config", "study=other")
-    lock.release()
     assert shard_states(copy.store) == states
     assert estimates(copy) == estimates(finished)

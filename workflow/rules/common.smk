@@ -7,10 +7,9 @@ from sccperc.config.loading import merged_tree
 from sccperc.config.reading import read_assignments
 from sccperc.errors import UserError, wrap_warnings, wrapped
 from sccperc.pipeline import launch, slurm
+from sccperc.pipeline.guard import guard
 from sccperc.pipeline.jobs import memory_mb, runtime_minutes
-from sccperc.pipeline.publishing import keep_users_files
 from sccperc.planning.settings import config_shape
-from sccperc.planning.trials import keep_speed
 from sccperc.workers.parents import PARENTS, end_with, listed_parents
 
 wrap_warnings()
@@ -23,7 +22,8 @@ def typed_config():
     return merged_tree(settings.configfiles, *typed, shape=config_shape())
 
 
-# Snakemake reads this file again in each cluster job, which must find the run as it was submitted.
+# Snakemake reads this file again in each cluster job, which must find the run as it was submitted,
+# and must not ask for the lock that the run holds.
 try:
     if workflow.is_main_process:
         RUN, opening = launch.start_run(
@@ -31,6 +31,7 @@ try:
         )
         print(wrapped(opening), file=sys.stderr)
         slurm.plain_job_states()
+        guard(workflow, RUN)
     else:
         RUN = launch.resume_run(Path(os.environ[launch.SNAPSHOT]))
 except UserError as error:
@@ -54,21 +55,6 @@ envvars:
 wildcard_constraints:
     lattice="[^/]+",
     digest="[0-9a-f]+",
-
-
-onstart:
-    global LOCK
-    try:
-        LOCK = launch.lock_outputs(PLAN)
-        keep_users_files(PLAN, RUN.folders)
-        launch.record_start(
-            PLAN,
-            RUN.tree,
-            workflow.cores if workflow.local_exec else workflow.nodes,
-        )
-        keep_speed(RUN.speed, PLAN.results)
-    except UserError as error:
-        sys.exit(wrapped(f"Error: {error}"))
 
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")

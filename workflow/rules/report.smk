@@ -1,6 +1,5 @@
 # What the paper prints. These jobs are short, so they never go to a cluster.
 
-from sccperc.pipeline.publishing import published_files, published_receipt
 from sccperc.report import files
 
 CAPTIONS = ROOT / "workflow" / "report"
@@ -12,7 +11,12 @@ rule tables:
         folders("estimates"),
         folder("averages"),
     output:
-        directory(WORK / "tables/{digest}"),
+        report(
+            directory(WORK / "tables/{digest}"),
+            caption=str(CAPTIONS / "table.rst"),
+            category="Tables",
+            patterns=["tables/{name}.csv"],
+        ),
     log:
         LOGS / "tables/{digest}.log",
     localrule: True
@@ -63,7 +67,12 @@ rule phase_diagram:
             for each in PLAN.groups_of(wildcards.lattice)
         ],
     output:
-        directory(WORK / "phase_diagram/{lattice}/{digest}"),
+        report(
+            directory(WORK / "phase_diagram/{lattice}/{digest}"),
+            caption=str(CAPTIONS / "scan.rst"),
+            category="Scans",
+            patterns=["scans/{name}.png", "scans/{name}.csv"],
+        ),
     log:
         LOGS / "phase_diagram/{lattice}/{digest}.log",
     localrule: True
@@ -94,44 +103,3 @@ rule page:
         **needs(),
     shell:
         "{PYTHON} {SCRIPTS:q}/page.py {SNAPSHOT:q} --log {log:q}"
-
-
-def reported(name):
-    """An output, flagged for `snakemake --report` if it is one to look at."""
-    path = str(PLAN.outputs / name)
-    for figure in files.FIGURES:
-        if name == f"figures/{figure.stem}.png":
-            labels = {"figure": figure.label, "title": figure.title}
-            return report(path, str(CAPTIONS / "figure.rst"), "Figures", labels=labels)
-    if name.startswith("tables/") and name.endswith(".csv"):
-        return report(path, str(CAPTIONS / "table.rst"), "Tables")
-    if name.startswith("scans/") and name.endswith((".csv", ".png")):
-        return report(path, str(CAPTIONS / "scan.rst"), "Scans")
-    if name == files.ESTIMATES:
-        return report(path, str(CAPTIONS / "estimates.rst"), "Summary")
-    if name == files.PAGE:
-        return report(path, str(CAPTIONS / "page.rst"), "Summary")
-    return path
-
-
-rule publish:
-    """Copy the stages' files to their documented names in the output folder."""
-    input:
-        folder("averages"),
-        folder("tables"),
-        folders("figures"),
-        folders("phase_diagram"),
-        folders("network"),
-        folder("page"),
-    output:
-        published_receipt(PLAN, RUN.folders),
-        [reported(name) for name in published_files(PLAN, RUN.folders)],
-    log:
-        LOGS / "publish.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **SITE,
-    shell:
-        "{PYTHON} {SCRIPTS:q}/publish.py {SNAPSHOT:q} --log {log:q}"

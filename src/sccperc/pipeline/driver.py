@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
-from filelock import FileLock, Timeout
 
 from sccperc.config.loading import workflow_folder
 from sccperc.errors import UserError
+from sccperc.pipeline.launch import lock_outputs
+from sccperc.pipeline.locks import holding
 from sccperc.pipeline.plan import LOCAL_STATE, Plan, settings_of
 from sccperc.pipeline.provenance import config_text
 from sccperc.store.files import write_atomically
@@ -88,13 +89,11 @@ def _interrupt(pid: int) -> None:
 @contextmanager
 def driving(plan: Plan, options: list[str]) -> Iterator[Driver]:
     """One at a time in a working folder."""
-    write_atomically(path := LOCAL_STATE / "command.lock", b"", replace=False)
-    try:
-        lock = FileLock(path).acquire(blocking=False)
-    except Timeout:
-        raise UserError(
-            "Another `sccperc run` is at work in this folder. Let it finish, or stop it."
-        ) from None
-    with lock:
+    lock = LOCAL_STATE / "command.lock"
+    # A command that was killed leaves its lock behind, and its Snakemake takes a few seconds to follow it.
+    follows_a_kill = lock.exists()
+    with holding(lock, "Another `sccperc run` is at work in this folder. Let it finish, or stop it."):
+        with lock_outputs(plan, wait=follows_a_kill):
+            pass  # only to be refused before any work, since each Snakemake takes this lock for itself
         write_atomically(log := plan.logs / "snakemake.log", b"", replace=True)
         yield Driver(options, log)

@@ -7,16 +7,15 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from sccperc.errors import UserError
 from sccperc.pipeline.budget import fit_budget
+from sccperc.pipeline.locks import holding
 from sccperc.pipeline.plan import LOCAL_STATE, Plan, check_folders, make_plan
 from sccperc.pipeline.progress import banner
 from sccperc.pipeline.publishing import replacement_note
@@ -30,7 +29,6 @@ SNAPSHOT = "SCCPERC_RUN"  # the environment variable that holds the snapshot's p
 
 _MOST_LINES = 20
 _LAST_RUN = "last-run.json"
-_LOCK_SECONDS = 10  # a run that was stopped takes a few to leave
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Run:
     receipts: dict[str, Path]  # by the name of a job that samples
     folders: Folders
     snapshot: Path
-    speed: Speed  # to be kept with the results once a job starts
+    speed: Speed  # to be kept with the results once the run starts
 
     @contextmanager
     def making(self, stage: str) -> Iterator[Path]:
@@ -95,16 +93,10 @@ def resume_run(snapshot: Path) -> Run:
     return Run(saved["config"], plan, receipts, folders, snapshot, Speed({}))
 
 
-def lock_outputs(plan: Plan) -> BaseFileLock:
-    """One run at a time makes an output folder. Unlike Snakemake's, this lock ends with its process."""
-    write_atomically(path := plan.work / "run.lock", b"", replace=False)
-    try:
-        (lock := FileLock(path, thread_local=False)).acquire(_LOCK_SECONDS)
-    except Timeout:
-        raise UserError(
-            f"Another run is making {plan.outputs}. Let it finish, stop it, or give this one other results."
-        ) from None
-    return lock
+def lock_outputs(plan: Plan, *, wait: bool = False) -> AbstractContextManager[None]:
+    """Let one run at a time make an output folder. Unlike Snakemake's, this lock ends with its process."""
+    refusal = f"Another run is making {plan.outputs}. Let it finish, stop it, or give this one other results."
+    return holding(plan.work / "run.lock", refusal, wait=wait)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ listed, and still has that checksum, is ever removed.
 
 import hashlib
 import logging
+import os
+import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -40,12 +42,56 @@ def published_receipt(plan: Plan, folders: Folders) -> Path:
     return plan.outputs / f"{_RECEIPT}{folders['page'].name}"
 
 
-def published_files(plan: Plan, folders: Folders) -> list[str]:
-    """Those that every such run writes; and once this one has written them, all the rest."""
-    study, is_written = plan.config.study, published_receipt(plan, folders).exists()
-    names = files.report_files(study) if plan.lattices else [files.PAGE]
-    names += [PROVENANCE, RESOLVED_CONFIG, *files.scan_files(plan.scans)]
-    return list(dict.fromkeys([*names, *(_owned(plan.outputs) if is_written else ())]))
+def is_published(plan: Plan, folders: Folders) -> bool:
+    """Tell whether the output folder holds this run, with none of its files missing."""
+    names = [MANIFEST, *certain_files(plan), *_owned(plan.outputs)]
+    paths = [published_receipt(plan, folders), *(plan.outputs / name for name in names)]
+    return all(path.exists() for path in paths)
+
+
+def certain_files(plan: Plan) -> list[str]:
+    """Return the names of the files that the run writes whatever its results."""
+    names = files.report_files(plan.config.study) if plan.lattices else [files.PAGE]
+    return [*names, PROVENANCE, RESOLVED_CONFIG, *files.scan_files(plan.scans)]
+
+
+def possible_files(plan: Plan, folders: Folders) -> list[str]:
+    """Return the names of all the files that the run may write, or remove as an earlier run's."""
+    study = plan.config.study
+    names = [MANIFEST, *certain_files(plan), *_owned(plan.outputs)]
+    if study and plan.lattices:
+        names += files.table_files(files.STUDY_TABLES)
+    for figure in files.figures_of(study, has_lattices=bool(plan.singles)):
+        if f"figures/{figure.stem}" in folders:
+            names += [name for lattice in plan.singles for name in figure.own_files(lattice, study)]
+    for scan in plan.scans:
+        names += files.critical_plot_files(scan)
+    for network in plan.networks:
+        names += [f"networks/{network}/{name}" for name in files.NETWORK_FILES]
+    return list(dict.fromkeys(names))
+
+
+def file_pattern(plan: Plan, folders: Folders) -> str:
+    """Return a regular expression for the paths of those files."""
+    return f"{_top_pattern(plan)}/+{_any_of(possible_files(plan, folders))}"
+
+
+def folder_pattern(plan: Plan, folders: Folders) -> str:
+    """Return a regular expression for the paths of the output folder, and of the folders of those files."""
+    inner = [str(parent) for name in possible_files(plan, folders) for parent in Path(name).parents[:-1]]
+    return f"{_top_pattern(plan)}(?:/+{_any_of(inner)})?/*"
+
+
+def _top_pattern(plan: Plan) -> str:
+    """Match each usual way to write the output folder's path, since Snakemake compares paths as text."""
+    folder = plan.outputs
+    relative = os.path.relpath(folder)
+    return _any_of([str(folder), relative, f"./{relative}", str(folder.absolute()), str(folder.resolve())])
+
+
+def _any_of(texts: list[str]) -> str:
+    choices = [re.escape(text) for text in dict.fromkeys(texts)]
+    return f"(?:{'|'.join(choices)})"
 
 
 def replacement_note(plan: Plan) -> str | None:
@@ -75,26 +121,34 @@ def _differences(theirs: dict[str, Any], ours: dict[str, Any]) -> list[str]:
 
 
 def publish(plan: Plan, folders: Folders) -> None:
-    folder, staged = plan.outputs, staged_files(folders)
-    old, new = _owned(folder), {name: _checksum(path) for name, path in sorted(staged.items())}
-    for receipt in folder.glob(f"{_RECEIPT}*"):
-        receipt.unlink()
-    for name in sorted(old.keys() | new.keys()):
-        if (path := folder / name).is_file():
-            if _checksum(path) in (old.get(name), new.get(name)):
-                path.unlink()
-            elif name in new:
-                _keep_aside(path)
-    for name in old.keys() - new.keys():
-        for parent in Path(name).parents[:-1]:
-            with suppress(OSError):  # unless it is empty
-                (folder / parent).rmdir()
+    """Put the stages' files in place of the earlier run's."""
+    folder = plan.outputs
+    staged = staged_files(folders)
+    new = {name: _checksum(path) for name, path in sorted(staged.items())}
+    remove_own_files(folder)
+    for name, checksum in new.items():
+        path = folder / name
+        if path.is_file() and _checksum(path) != checksum:
+            _keep_aside(path)
 
     # The old files are gone before the manifest forgets them, and the new ones are in it before they exist.
     write_record(folder / MANIFEST, {"settings": settings_of(plan), "files": new})
     for name, path in staged.items():
         write_atomically(folder / name, path.read_bytes(), replace=True)
     write_atomically(published_receipt(plan, folders), b"", replace=True)
+
+
+def remove_own_files(folder: Path) -> None:
+    """Remove a run's receipt, those of its files that are as it wrote them, and the folders left empty."""
+    for receipt in folder.glob(f"{_RECEIPT}*"):
+        receipt.unlink()
+    for name, checksum in _owned(folder).items():
+        path = folder / name
+        if path.is_file() and _checksum(path) == checksum:
+            path.unlink()
+        for parent in Path(name).parents[:-1]:
+            with suppress(OSError):  # unless it is empty
+                (folder / parent).rmdir()
 
 
 def _owned(folder: Path) -> dict[str, str]:
@@ -105,11 +159,12 @@ def _owned(folder: Path) -> dict[str, str]:
     }
 
 
-def keep_users_files(plan: Plan, folders: Folders) -> None:
-    """Snakemake deletes the outputs of `publish` before it starts, whoever wrote them."""
+def copy_users_files_aside(plan: Plan, folders: Folders) -> None:
+    """Keep a copy of each file that Snakemake may delete as an output, unless a run wrote it as it is."""
     ours = _owned(plan.outputs)
-    for name in published_files(plan, folders):
-        if (path := plan.outputs / name).is_file() and _checksum(path) != ours.get(name):
+    for name in possible_files(plan, folders):
+        path = plan.outputs / name
+        if name != MANIFEST and path.is_file() and _checksum(path) != ours.get(name):
             _keep_aside(path, leave=True)
 
 

@@ -79,11 +79,17 @@ class FigureEntry(NamedTuple):
 
     @property
     def suffixes(self) -> tuple[str, ...]:
-        return (".pdf", ".png") if self.kind == "drawing" else (".pdf", ".png", ".csv")
+        return (".pdf", ".png") if self.kind in ("drawing", "portrait") else (".pdf", ".png", ".csv")
 
     @property
     def files(self) -> list[str]:
         return [f"figures/{self.stem}{suffix}" for suffix in self.suffixes]
+
+    def own_files(self, lattice: str, study: str | None) -> list[str]:
+        """Return its files in a lattice's folder, which a run writes if the lattice has the data."""
+        if self.kind == "drawing":
+            return []
+        return [f"{lattice_folder(lattice)}/{self.stem_in(study)}{suffix}" for suffix in self.suffixes]
 
 
 FIGURES = (
@@ -123,6 +129,7 @@ LATTICE_FIGURES = (
 )
 PORTRAIT = FigureEntry("lattice", "", "The lattice", "portrait")  # of each lattice that is not the paper's
 TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality", "winding", "best")
+STUDY_TABLES = ("thresholds", "wrapping", "exponents")
 TABLE_SUFFIXES = (".tex", ".md", ".csv")
 PAGE = "report.html"
 ESTIMATES = "estimates.csv"
@@ -160,11 +167,19 @@ def lattice_folder(lattice: str) -> str:
 
 def scan_files(scans: Iterable[str]) -> list[str]:
     """What every scan has. The plot of d_f and the R is there only if they are."""
-    return [f"scans/{name}{suffix}" for name in sorted(scans) for suffix in (".csv", ".pdf", ".png")]
+    return [f"scans/{name}{suffix}" for name in sorted(scans) for suffix in (".csv", ".tex", ".pdf", ".png")]
+
+
+def critical_plot_files(scan: str) -> list[str]:
+    return [f"scans/{scan}/critical{suffix}" for suffix in (".pdf", ".png")]
+
+
+def table_files(stems: Iterable[str]) -> list[str]:
+    return [f"tables/{stem}{suffix}" for stem in stems for suffix in TABLE_SUFFIXES]
 
 
 def report_files(study: str | None = None) -> list[str]:
     """What every run of lattices writes. A study's tables depend on what it measured."""
     plots = [name for figure in main_figures(study) for name in figure.files]
-    tables = [f"tables/{table}{suffix}" for table in (() if study else TABLES) for suffix in TABLE_SUFFIXES]
+    tables = [] if study else table_files(TABLES)
     return [PAGE, ESTIMATES, BY_SIZE, STABILITY, REPLICAS, MACROS, *tables, *plots]
