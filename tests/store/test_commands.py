@@ -193,8 +193,11 @@ def test_the_notebook_reads_the_last_run_and_tells_of_samples_that_it_leaves(pro
     assert 0 < wrapping_probability("manhattan", 4, 0.7) < 1
     with pytest.warns(UserWarning, match="at the scale paper.* holds more at L = 4,"):
         assert sizes(scale="paper") == [8, 16]
+    # As a budget or a target would, this run adds a size that the config does not show.
+    run({"scales": {"smoke": {"thresholds": {"sizes": [4, 6, 8, 16]}}}})
+    assert sizes(scale="smoke") == [4, 6, 8, 16]
     run({"seed": 2})
-    with pytest.warns(UserWarning, match="with seed 2.* holds more at L = 4, 8, 16,"):
+    with pytest.warns(UserWarning, match="with seed 2.* holds more at L = 4, 6, 8, 16,"):
         assert sizes() == [4, 8, 16]
 
 

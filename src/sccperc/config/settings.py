@@ -13,10 +13,12 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    SerializerFunctionWrapHandler,
     Tag,
     ValidationInfo,
     create_model,
     field_validator,
+    model_serializer,
     model_validator,
 )
 from pydantic.json_schema import SkipJsonSchema
@@ -183,6 +185,10 @@ class Sampling(Strict):
     )
     # A run to a target writes here the p that it chose for a size, so editors need not offer the key.
     chosen_p: SkipJsonSchema[dict[Size, Probability] | None] = None
+
+    @model_serializer(mode="wrap")
+    def _without_unused_p(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "chosen_p" or value}
 
     @classmethod
     def own_settings(cls) -> list[str]:

@@ -1,7 +1,6 @@
 """`sccperc.load_samples` and `wrapping_probability`. They read the same blocks as a run's analysis."""
 
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,7 +82,11 @@ def _find(
     chosen = plan.lattices[name]
     if isinstance(lattice, Lattice) and lattice.model != chosen.model:
         raise refuse("lattice", lattice, f"The config defines {name} otherwise. Give a name from the config.")
-    plans = [plan, *([] if config else _last_plan(plan, name, any_scale=scale is None))]
+    last = _last_plan(plan, name)
+    # A scale or a config that is named rules out a run at another scale or seed.
+    is_open = scale is None and config is None
+    may_be_meant = last and (is_open or (last.scale, last.config.seed) == (plan.scale, plan.config.seed))
+    plans = [plan, last] if last and may_be_meant else [plan]
     plans = [each for each in plans if experiment not in each.lattices[name].skipped]
     if not plans:
         raise UserError(f"{name} does not run {experiment}: {chosen.skipped[experiment].rstrip('.')}.")
@@ -99,24 +102,26 @@ def _find(
         warnings.warn(
             f"These are the {experiment} samples of {name} at the scale {plan.scale}, with seed "
             f"{plan.config.seed}. {plan.store} holds more at L = {', '.join(map(str, sizes_left))}, from "
-            "other runs or rounds. Pass the scale and config of such a run, or name that folder in pool.",
+            "other runs or rounds. Give the config.yaml among a run's outputs as config, or name that folder "
+            "in pool.",
             stacklevel=3,
         )
     return found
 
 
-def _last_plan(plan: Plan, name: str, *, any_scale: bool) -> list[Plan]:
-    """Returns the plan of the folder's last run, if it had this lattice and other samples of it, or nothing.
+def _last_plan(plan: Plan, name: str) -> Plan | None:
+    """Returns the plan of the folder's last run, if that had the same lattice but other samples of it.
 
     That run may have had a scale, a seed, a budget or a target that the config does not show.
     """
-    last = last_run(plan.results, or_elsewhere=False)
-    with suppress(UserError, KeyError):  # it may not have had the lattice
-        if last and (ran := make_plan(validate(last.tree | {"only": [name.partition("@")[0]]}))):
-            ours, theirs = plan.lattices[name], ran.lattices[name]
-            is_other = theirs.model == ours.model and theirs.requests != ours.requests
-            return [ran] if is_other and (any_scale or ran.scale == plan.scale) else []
-    return []
+    if (last := last_run(plan.results, or_elsewhere=False)) is None:
+        return None
+    try:
+        ran = make_plan(validate(last.tree | {"only": [name.partition("@")[0]]}))
+    except UserError:  # it did not have the lattice
+        return None
+    ours, theirs = plan.lattices[name], ran.lattices.get(name)
+    return ran if theirs and theirs.model == ours.model and theirs.requests != ours.requests else None
 
 
 def _gather(plan: Plan, name: str, experiment: str, size: int | None) -> Dataset:

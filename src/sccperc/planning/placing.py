@@ -50,7 +50,8 @@ def near_threshold(
             if worth < (_EFFICIENCY_FOR_ROOTS if finds_p_c else LOW_EFFICIENCY):
                 far[index] = worth
 
-    spare = max(0.0, most_seconds - stock.seconds([placed[i] for i in range(len(placed)) if i not in far]))
+    others = [request for index, request in enumerate(placed) if index not in far]
+    spare = max(0.0, most_seconds - stock.seconds(others))
     share = min(1.0, spare / stock.spent([requests[index] for index in far])) if far else 1.0
     for index, worth in far.items():
         afresh = with_blocks(_at(requests[index], p_c), share * requests[index].n_blocks)

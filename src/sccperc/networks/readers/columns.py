@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from sccperc.errors import UserError
 from sccperc.networks.readers.listing import Choices, Listing, find_column, shown
 
+_LETTERS = (("f", "t"), ("a", "b"), ("i", "j"), ("1", "2"))  # they count in node1, but not alone
 # Words for a tail and for a head, the surest first.
 _ENDS = (
     ("source", "target"),
@@ -29,7 +30,7 @@ _ENDS = (
     ("start", "end"),
     ("ref", "nref"),
     ("u", "v"),
-    *("ft", "ab", "ij", "12"),
+    *_LETTERS,
 )
 _SURE_ENDS = 4  # the others too often qualify something else, as in start_km
 _NODES = {"node", "vertex", "id", "site", "neuron"}
@@ -73,7 +74,7 @@ def _pairs(names: Sequence[str], sure_only: bool = True) -> list[tuple[int, int]
         ]
         for (tail, rest), (head, other) in product(*rests):
             topic = rest - _FILLERS  # as `airport` in from_airport_id
-            if tails in "fai1":  # node1 and node2, but not 1 and 2
+            if (tails, heads) in _LETTERS:
                 is_sure = bool(rest & _NODES) and not topic
             else:
                 is_sure = not topic or rank < _SURE_ENDS or "id" in rest
@@ -115,7 +116,7 @@ def _by_position(names: Sequence[str], filled: Sequence[int]) -> Sequence[int]:
         # The first column may have a tail's word and the second a head's.
         marks = {word for sides in _ENDS for side in {0, 1} - {place} for word in sides[side].split()}
         is_end = any(len(word) > 1 for word in words & marks) and not words & _NOT_SITES
-        is_paired = any(index in pair for pair in pairs if place > 1 and not words <= set("0123456789"))
+        is_paired = place > 1 and not names[index].isdigit() and any(index in pair for pair in pairs)
         is_no_end = place < 2 < len(named) and _NO_ENDS.fullmatch(plain_name(names[index]))
         if named[1:] and (is_end or is_paired or is_no_end):
             raise _could_lead(names, named, f"but the name {shown(names[index])} suggests otherwise")
