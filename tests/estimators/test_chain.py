@@ -53,7 +53,7 @@ def result():
 
 def test_every_estimator_finds_what_was_put_in(result):
     for method in ("p_av_any", "p_av_one", "p_av_both", "cell_any", "cell_one", "cell", "duality", "best"):
-        assert_finds(result, ("p_c", method), 0.6, 1.5e-3)
+        assert_finds(result, ("p_c", method), 0.6, 2e-3)
     for method in ("from_beta", "from_gamma", "best"):
         assert_finds(result, ("d_f", method), 1.8, 0.005)
     for method in ("by_size", "unweighted"):

@@ -20,12 +20,12 @@ def diodes(two_way, geometry="square"):
 
 
 @cache
-def samples(lattice, p):
+def samples(lattice, p, winding_sizes=(6, 8, 12)):
     """As after a pilot that gave this p."""
     return {
         "thresholds": simulate(lattice, "thresholds", (8, 16, 32), 3200),
         "clusters": simulate(lattice, "clusters", (8, 16, 32, 64), 1600, p=p),
-        "winding": simulate(lattice, "winding", (6, 8, 12), 2**19, p=p, turn_every=2),
+        "winding": simulate(lattice, "winding", winding_sizes, 2**19, p=p, turn_every=2),
     }
 
 
@@ -38,7 +38,7 @@ def analyse(lattice, series, **known):
     [(0.002, 1.0, "below_one"), (0.002, 0.998, "below_one"), (0, 1.0, "at_one")],
 )
 def test_the_most_precise_method_decides_between_just_under_one_and_one(two_way, p, transition):
-    result = analyse(diodes(two_way), samples(diodes(two_way), p))
+    result = analyse(diodes(two_way), samples(diodes(two_way), p, (6, 8, 12, 16)))
     best = result.estimate("p_c")
     assert (result.transition, best.source, best.flag) == (transition, "winding", "")
     assert abs(best.z(1 / (1 + two_way))) < 4

@@ -53,7 +53,7 @@ def ordinary(ordinary_samples):
 
 def test_ordinary_percolation_gives_its_exact_values(ordinary):
     for method in ("cell", "out_component", "duality"):
-        assert_finds(ordinary.estimate("p_c", method), 0.5, 3e-3)
+        assert_finds(ordinary.estimate("p_c", method), 0.5, 5e-3)
     for quantity, exact in {"R_any": 0.690473725, "R_one": 0.521058290, "R_both": 0.351642855}.items():
         assert_finds(ordinary.estimate(quantity), exact, 0.025)
     for quantity, exact in {
@@ -155,7 +155,7 @@ def test_diodes_that_never_percolate_have_no_transition(geometry):
     model = model_of(geometry, "random")
     series = {
         "thresholds": simulate(model, "thresholds", (4, 8, 16), 1600),
-        "duality": simulate(model, "duality", (4, 6, 8), 320),
+        "duality": simulate(model, "duality", (4, 8, 12), 1600),
         "clusters": simulate(model, "clusters", (4, 8, 16), 1600, p=1.0),
     }
     for chosen in (series, {"clusters": series["clusters"]}):

@@ -11,7 +11,7 @@ from sccperc.report import comparison
 from sccperc.report.published import Number, published, recognise
 from sccperc.report.subjects import Subjects
 from sccperc.report.tables import exponents
-from sccperc.statistics.estimates import find_estimate
+from sccperc.statistics.estimates import Refit, find_estimate
 
 FOUR = ("manhattan", "l_lattice", "ice", "random_diode")
 
@@ -115,6 +115,15 @@ def test_z_uses_all_three_errors(tmp_path):
 )
 def test_verdicts(value, error, expected):
     assert comparison.verdict(estimate("nu", "best", value, error), Number.parse("1.00(1)")) == expected
+
+
+def test_a_difference_must_hold_in_every_refit_and_among_all_the_numbers_compared():
+    theirs = Number.parse("1")
+    ours = estimate("nu", "best", 1.037, 0.01)
+    assert comparison.verdict(ours, theirs, compared=6) == comparison.DIFFERS
+    assert comparison.verdict(ours, theirs, compared=55) == comparison.UNDECIDED
+    refitted = replace(ours, refits=(Refit(16, 1.037, 0.02),))
+    assert comparison.verdict(refitted, theirs) == comparison.UNDECIDED
 
 
 def test_a_threshold_from_the_config_is_not_counted_as_agreement():

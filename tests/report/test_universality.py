@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from known_models import MANHATTAN, model
 from report import made_up
@@ -12,7 +11,9 @@ from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.report.comparison import judge_conjecture
-from sccperc.report.universality import CONSISTENT, DIFFERS, UNDECIDED, judge
+from sccperc.report.published import Number
+from sccperc.report.universality import CANNOT_TELL, CONSISTENT, DIFFERS, UNDECIDED, judge
+from sccperc.statistics.estimates import Refit
 
 DIODES = model({"rule": "random", "two_way": 0.5})
 
@@ -58,9 +59,42 @@ def test_a_class_is_judged_by_the_total_error_alone(value, flag, expected):
     assert verdicts(with_d_f(DIODES, value, flag=flag)) == expected
 
 
-@pytest.mark.parametrize(("z", "word"), [(-3.04, "compatible"), (-18.6, "excluded"), (np.nan, "undecided")])
-def test_a_conjecture_is_judged_by_its_z_as_printed(z, word):
-    assert judge_conjecture(z) == word
+@pytest.mark.parametrize(
+    ("z", "compared", "flag", "word"),
+    [
+        (-3.04, 1, "", "compatible"),
+        (3.3, 1, "", "excluded"),
+        (3.3, 14, "", "undecided"),
+        (-18.6, 14, "", "excluded"),
+        (-18.6, 14, "poor fit", "undecided"),
+    ],
+)
+def test_a_conjecture_is_judged_by_its_z_as_printed_and_by_how_many_are_tested(z, compared, flag, word):
+    ours = replace(made_up.estimate("R_one", "best", 0.75 + z * 1e-4, 1e-4), flag=flag)
+    assert judge_conjecture(ours, Number.parse("3/4"), compared) == word
+
+
+def test_a_value_differs_from_a_class_only_if_every_refit_does():
+    result = with_d_f(DIODES, 1.81)
+    for refit, expected in ((1.809, DIFFERS), (1.805, UNDECIDED), (1.79, UNDECIDED)):
+        d_f = replace(result.estimates[0], refits=(Refit(16, refit, 1e-3),))
+        assert verdicts(replace(result, estimates=(d_f,))) == [DIFFERS, expected]
+
+
+def test_one_value_of_four_may_be_over_three_errors_from_its_class():
+    values = {"d_f": 91 / 48 + 3.2e-3, "R_any": 0.6905, "R_one": 0.5211, "R_both": 0.3516}
+    rows = [made_up.estimate(name, "best", value, 1e-3) for name, value in values.items()]
+    assert verdicts(made_up.bare("x", model("undirected"), *rows, critical_p=0.5)) == [CONSISTENT, DIFFERS]
+
+
+def test_sizes_are_blamed_only_where_larger_ones_would_decide():
+    only_nu = made_up.bare("x", DIODES, made_up.estimate("nu", "best", 1.33, 0.01), critical_p=0.6)
+    assert judge(only_nu).answer == CANNOT_TELL
+    assert judge(made_up.bare("x", DIODES)).answer == CANNOT_TELL
+    assert judge(with_d_f(DIODES, 1.80, error=0.05)).answer == UNDECIDED
+    cubic = with_d_f(model({"rule": "random"}, "cubic"), 2.15, error=0.02)
+    assert verdicts(cubic) == [DIFFERS, CANNOT_TELL]
+    assert judge(cubic).answer == "differs from ordinary percolation"
 
 
 def test_agreement_within_a_large_error_decides_nothing():

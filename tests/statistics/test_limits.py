@@ -1,11 +1,14 @@
 """The one extrapolator, on curves whose limit is zero by construction."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, OTHER_THRESHOLD
 from sccperc.statistics.curves import Curve
-from sccperc.statistics.limits import extrapolate, fit_curves, plain_fit
+from sccperc.statistics.limits import extrapolate, fit_curves
+from sccperc.statistics.plain_fits import plain_fit
 
 L = np.array([8, 12, 16, 24, 32, 48, 64, 96, 128])
 SHAPES = {
@@ -83,7 +86,8 @@ def test_a_rough_curve_of_small_sizes_does_not_spoil_a_precise_one_of_large_size
 def test_curves_with_different_limits_are_flagged():
     rng = np.random.default_rng(9)
     joint = fit(*(curve(limit + 0.05 / L, 3e-5, rng) for limit in (0.75, 0.75, 0.76)))
-    assert (joint.flag, joint.total_error > 0.003) == ("inputs disagree", True)
+    assert "inputs disagree" in joint.flag
+    assert joint.total_error > 0.003
 
 
 def test_the_error_that_all_sizes_share_is_kept_whole():
@@ -97,8 +101,10 @@ def test_the_error_that_all_sizes_share_is_kept_whole():
 
 
 def test_a_flat_curve_keeps_the_correction_that_is_expected_of_it():
-    flat = [curve(0.0, 1e-4, np.random.default_rng(6), sizes=L[:4], expected=(a, 1)) for a in (0, 0.3)]
-    assert fit(flat[1]).total_error > 3 * fit(flat[0]).total_error
+    rng = np.random.default_rng(6)
+    flat = [curve(0.0, 1e-4, rng, sizes=L[:4]) for _ in range(5)]
+    ratios = [fit(replace(each, expected=(0.3, 1))).total_error / fit(each).total_error for each in flat]
+    assert np.median(ratios) > 3
 
 
 def test_points_that_no_smooth_curve_fits_are_flagged():
@@ -124,4 +130,20 @@ def test_a_curve_that_dips_and_then_settles_does_not_keep_moving(sign, drift, ke
     """Manhattan's R_plus has this shape, and a wrong p_c adds the drift."""
     sizes = np.array([8, 10, 12, 16, 20, 24, 32, 48, 64, 96])
     values = sign * (-0.004 / sizes + 0.19 / sizes**3 + drift * sizes**0.75)
-    assert curve(values, 1e-6, np.random.default_rng(1), sizes=sizes).keeps_moving == keeps_moving
+    assert curve(values, 1e-6, np.random.default_rng(1), sizes=sizes).keeps_moving(0.1) == keeps_moving
+
+
+def test_a_shared_error_that_dwarfs_the_noise_is_kept_whole():
+    """R_any on a very long torus is 1 in every sample, and moves only with the error of p_c."""
+    certain = curve(1.0, 1e-12, np.random.default_rng(1))
+    certain.variants[OTHER_THRESHOLD] -= 0.3
+    assert fit(certain).systematic == pytest.approx(0.3, rel=0.01)
+
+
+def test_a_joint_fit_is_refitted_with_a_w_for_each_curve():
+    rng = np.random.default_rng(4)
+    curves = [curve(0.1 * L**-w, 1e-5, rng) for w in (0.8, 1.2)]
+    alone = [fit(each) for each in curves]
+    mean = np.average([each.value for each in alone], weights=[each.total_error**-2 for each in alone])
+    last = fit(*curves).refits[-1]
+    assert (last.smallest, last.value) == (None, pytest.approx(mean, abs=1e-9))

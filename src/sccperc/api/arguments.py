@@ -2,17 +2,23 @@
 
 import math
 import os
+import re
 import reprlib
 from collections.abc import Iterable
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sccperc.config.messages import pick, suggest
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ERROR_WORDS = r"(err(ors?)?|sigma|std\w*|sd|sem?|unc\w*)"
 
 
 def refuse(name: str, value: Any, cure: str) -> UserError:
@@ -76,16 +82,49 @@ def folder_of(name: str, value: Any) -> Path:
     return folder
 
 
-def columns_of(table: Any, names: dict[str, Any], argument: str = "frame") -> np.ndarray:
-    """The columns that these arguments name, as [column, row], without the rows that lack a value."""
+def _frame_of(table: Any, argument: str) -> "pd.DataFrame":
     import pandas as pd
 
     try:
-        frame = pd.DataFrame(table)
+        return pd.DataFrame(table)
     except (TypeError, ValueError):
         raise refuse(
             argument, table, "Give a pandas DataFrame, or a dict of columns of one length."
         ) from None
+
+
+def columns_with_errors(table: Any, names: dict[str, Any], error: Any, argument: str) -> np.ndarray:
+    """Return the columns that `names` lists, and then the errors of the column `y`, as [column, row].
+
+    If `error` names no column and the table has none by the usual name, the errors are zero.
+    """
+    frame = _frame_of(table, argument)
+    y = names["y"]
+    usual = "error" if y == "value" and "error" in frame else f"{y}_error"
+    if error is not None or usual in frame:
+        columns = columns_of(frame, names | {"error": usual if error is None else error})
+        if np.any(columns[-1] < 0):
+            raise refuse("error", error or usual, "Name a column of positive numbers, or of zeros if exact.")
+        return columns
+    columns = columns_of(frame, names)
+    own = re.escape(str(y))
+    like_errors = re.compile(
+        rf"\W*((({own}|y)[\W_]*)?{_ERROR_WORDS}|(d|delta|{_ERROR_WORDS})[\W_]*({own}|y))\W*", re.I
+    )
+    for name in frame:
+        if name not in names.values() and like_errors.fullmatch(str(name)):
+            raise UserError(
+                f"{argument}: it has no column {usual!r}, but {name!r} looks like errors. Pass "
+                f"error={name!r}, or leave that column out if the values are exact."
+            )
+    return np.vstack([columns, np.zeros(columns.shape[1])])
+
+
+def columns_of(table: Any, names: dict[str, Any], argument: str = "frame") -> np.ndarray:
+    """The columns that these arguments name, as [column, row], without the rows that lack a value."""
+    import pandas as pd
+
+    frame = _frame_of(table, argument)
     frame = (
         frame.reset_index()
         if any(name in frame.index.names and name not in frame for name in names.values())

@@ -1,5 +1,6 @@
 """`sccperc.extrapolate`, and the curves that `Result.by_size` gives it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -8,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from sccperc.api.arguments import columns_of, one_of, positive, refuse, whole
+from sccperc.api.arguments import columns_with_errors, one_of, positive, refuse, whole
 from sccperc.errors import UserError
 from sccperc.report.formatting import with_error
-from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, POOR_FIT, error, summarise, widen
+from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, POOR_FIT, add_doubt, error, summarise
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate, fits_poorly
-from sccperc.statistics.limits import fit_curves, plain_fit
+from sccperc.statistics.limits import fit_curves
+from sccperc.statistics.plain_fits import plain_fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +84,9 @@ class BySize(NDArrayOperatorsMixin):
             *(_SHIFTS if self.curve.kind == "limit" else ()),
         )
         is_like = function in keeps and sum(each.ndim > 0 for each in operands) == 1
-        return BySize(replace(self.curve, variants=variants) if is_like else Curve(sizes, variants))
+        return BySize(
+            replace(self.curve, variants=variants) if is_like else Curve(sizes, variants, may_diverge=True)
+        )
 
     def __array_function__(self, function: Any, *_: Any) -> None:
         raise UserError(
@@ -117,6 +121,16 @@ class Extrapolation:
 
         return pd.DataFrame(self._estimate.stability)
 
+    @property
+    def refits(self) -> "pd.DataFrame":
+        """The full fit from each larger size that keeps half of them, with its total error.
+
+        For several curves the last row has no smallest size. It is the mean of their own fits.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._estimate.refits, columns=["smallest", "value", "error"])
+
     def plot(self) -> "Figure":
         """The points on their way to the value, and its stability."""
         from sccperc.report.fits import plot_extrapolation
@@ -142,6 +156,7 @@ def extrapolate(
     """The limit of curves at large L or, with kind="power", their power of L. Several share it, and w.
 
     A curve comes from `Result.by_size`, or is a table with the columns that `size`, `y` and `error` name.
+    A table with errors of zero, or with no such column, is taken as exact, up to the scatter that it shows.
     `smallest` leaves out smaller sizes, and `w` fixes the leading correction's exponent or its range. With
     `terms` it is one least-squares fit with that many corrections, L^-w, L^-(w + 1) and so on.
     """
@@ -165,10 +180,6 @@ def extrapolate(
                 f"data: too few sizes: a {kind} takes {curves[0].n_free + 1}. Add sizes, or lower smallest."
             )
         found = fit_curves("", "", kept)
-        if kind == "limit" and any(
-            len(each.sizes) > 2 and not each.has_term and each.keeps_moving for each in kept
-        ):
-            found = widen(found, "does not settle", found.value - kept[0].variants[DATA, -1])
     else:
         found = _plain(fit_curves("", "", curves), kept, whole("terms", terms, 0, MOST_TERMS))
     assert found.w and found.chi2 is not None and found.dof is not None
@@ -188,6 +199,9 @@ def _plain(full: Estimate, curves: Sequence[Curve], terms: int) -> Estimate:
     if not (fit := plain_fit(curves, terms, full.w[0])):
         raise refuse("terms", terms, "There are too few sizes for so many. Lower terms, or smallest.")
     found = summarise("", "", fit.variants, fit.chi2, fit.dof)
+    if all(curve.is_exact for curve in curves):  # with no noise to go by, only the full fit can judge it
+        found = add_doubt(found, math.hypot(found.value - full.value, full.total_error))
+        return replace(found, flag=full.flag, w=(full.w[0], 0.0), stability=full.stability)
     flag = POOR_FIT if fits_poorly(fit.chi2, fit.dof) else found.flag
     return replace(found, flag=flag, w=(full.w[0], 0.0), stability=full.stability)
 
@@ -200,10 +214,11 @@ def _as_asked(curve: Curve, kind: Any, w: Any) -> Curve:
         ]
         if not 0 < len(ends) < 3 or max(ends) > LARGEST_W:
             raise refuse("w", w, f"Give one exponent of at most {LARGEST_W}, or a range such as (0.5, 2).")
-        curve = replace(curve, w=(min(ends), max(ends)))
+        curve = replace(curve, w=(min(ends), max(ends)), slowest_w=min(ends))
     # A curve that is negative at every size has the power of its magnitude.
     sign = -1 if kind == "power" and np.all(curve.variants[DATA] < 0) else 1
-    return replace(curve, variants=sign * curve.variants, kind=kind)
+    may_diverge = curve.may_diverge or kind != curve.kind
+    return replace(curve, variants=sign * curve.variants, kind=kind, may_diverge=may_diverge)
 
 
 def _checked(curves: list[Curve]) -> list[Curve]:
@@ -231,13 +246,10 @@ def _checked(curves: list[Curve]) -> list[Curve]:
 
 def _from_table(frame: Any, size: str, y: str, error: str | None, kind: str, seed: int) -> Curve:
     """Its replicas are drawn so that their covariance is exactly that of independent error bars."""
-    if error is None:
-        error = "error" if y == "value" else f"{y}_error"
-    table = columns_of(frame, {"size": size, "y": y, "error": error}, "data")
+    table = columns_with_errors(frame, {"size": size, "y": y}, error, "data")
     sizes, values, errors = table[:, np.argsort(table[0])]
-    for argument, name, column in (("size", size, sizes), ("error", error, errors)):
-        if np.any(column <= 0):
-            raise refuse(argument, name, "Name a column of numbers above zero, or leave out the other rows.")
+    if np.any(sizes <= 0):
+        raise refuse("size", size, "Name a column of numbers above zero, or leave out the other rows.")
     if len(sizes) > MOST_POINTS or len(np.unique(sizes)) < len(sizes):
         raise UserError(
             f"data: a table has one row for each {size}, and at most {MOST_POINTS}. Give means, and pass "
@@ -247,4 +259,4 @@ def _from_table(frame: Any, size: str, y: str, error: str | None, kind: str, see
     noise = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(_REPLICAS - 1) * errors
     noise = np.vstack([np.zeros((FIRST_REPLICA, len(sizes))), noise])
     is_relative = kind == "power" and np.all(errors < np.abs(values))
-    return Curve(sizes, values * np.exp(noise / values) if is_relative else values + noise)
+    return Curve(sizes, values * np.exp(noise / values) if is_relative else values + noise, may_diverge=True)

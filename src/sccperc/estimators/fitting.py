@@ -24,9 +24,9 @@ from sccperc.statistics.bootstrap import (
     widen,
     with_more_doubt,
 )
-from sccperc.statistics.curves import BySize, Curve, straight_line
+from sccperc.statistics.curves import BySize, Curve, Meaning, straight_line
 from sccperc.statistics.estimates import Estimate, Line, Trend
-from sccperc.statistics.limits import Meaning, fit_curves
+from sccperc.statistics.limits import fit_curves
 
 # In one-way bonds among those single ones. No limit is taken from sizes that all have fewer than the first.
 # Sizes with fewer than the second may approach it slowly, unless most bonds are one-way.
@@ -115,9 +115,8 @@ def covering(full: Estimate, method: str, variants: np.ndarray, line: Line | Non
     own, allowed = summarise("", "", variants), math.hypot(variants[DATA] - full.value, full.total_error)
     least = abs(full.variants[OTHER_FIT] - full.value)
     variants = with_more_doubt(variants, math.sqrt(max(allowed**2 - own.total_error**2, least**2)))
-    found = replace(
-        summarise(full.quantity, method, variants, line.chi2, line.dof), w=full.w, stability=full.stability
-    )
+    found = summarise(full.quantity, method, variants, line.chi2, line.dof)
+    found = replace(found, w=full.w, stability=full.stability, refits=full.refits)
     # The flag's widening is in `allowed` already, so this step only carries the flag.
     return widen(found, full.flag, 1e-3 * (full.variants[FLAGGED] - full.value)) if full.flag else found
 

@@ -1,7 +1,7 @@
 """The user's own observables: the mean at each size, and its power of L or its limit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,7 @@ from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX
 from sccperc.statistics.bootstrap import DATA, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Trend
-from sccperc.statistics.limits import fit_curves
+from sccperc.statistics.limits import DOES_NOT_SETTLE, fit_curves
 from sccperc.store.blocks import Series
 
 
@@ -73,11 +73,11 @@ def _estimate(given: Evidence, name: str, series: Sequence[Series]) -> Iterator[
     if not means:
         return
     yield from (summarise(name, f"mean_L{size}", variants) for size, variants in means.items())
-    curve = Curve.of(means)
+    curve = Curve.of(means, may_diverge=True)
     yield Points(name, ("power", "limit"), curve)
     # A mean that is negative at every size has the power of its magnitude.
     is_negative = bool(np.all(curve.variants[DATA] < 0))
-    magnitude = Curve(curve.sizes, -curve.variants if is_negative else curve.variants, "power")
+    magnitude = replace(curve, variants=-curve.variants if is_negative else curve.variants, kind="power")
     has_line = magnitude.can_be_fitted and not is_negative
     yield OwnMeans(
         name, float(p[DATA]), straight_line(magnitude, given.fits)[1] if has_line else curve.unfitted()
@@ -91,11 +91,11 @@ def _estimate(given: Evidence, name: str, series: Sequence[Series]) -> Iterator[
         yield Caution(f"{name} has no power of L: its mean changes sign, or is zero within its error.")
     else:
         yield fit_curves(name, "power", [magnitude])
-    yield (
-        Note(f"{name} has no limit, since it keeps moving with L.")
-        if curve.keeps_moving
-        else fit_curves(name, "limit", [curve])
-    )
+    limit = fit_curves(name, "limit", [curve])
+    if DOES_NOT_SETTLE in limit.flag:
+        yield Note(f"{name} has no limit, since it keeps moving with L.")
+    else:
+        yield limit
 
 
 class OwnObservables(Estimator):

@@ -21,6 +21,7 @@ PRECISION_RATIO = 3
 AGREES = "agrees"
 LESS_PRECISE = "consistent but less precise"
 DIFFERS = "differs"
+UNDECIDED = "undecided"
 GIVEN = "given, not measured"
 NOT_MEASURED = "not measured"
 
@@ -43,17 +44,27 @@ def trusted_z(ours: Estimate | None, theirs: Number) -> float:
     return math.nan if ours is None or ours.flag else z_score(ours, theirs)
 
 
-def judge_conjecture(z: float) -> str:
-    return "undecided" if math.isnan(z) else "excluded" if is_beyond_limit(z) else "compatible"
+def surely_differs(ours: Estimate, theirs: Number, compared: int) -> bool:
+    """Return whether ours, and each of its refits, lies too far from theirs for one of so many numbers."""
+    return is_beyond_limit(ours.weakest_z(theirs.value, theirs.error), compared)
 
 
-def verdict(ours: Estimate | None, theirs: Number) -> str:
+def judge_conjecture(ours: Estimate, theirs: Number, compared: int) -> str:
+    z = trusted_z(ours, theirs)
+    if math.isnan(z):
+        return UNDECIDED
+    if surely_differs(ours, theirs, compared):
+        return "excluded"
+    return UNDECIDED if is_beyond_limit(z) else "compatible"
+
+
+def verdict(ours: Estimate | None, theirs: Number, compared: int = 1) -> str:
     if ours is None or not math.isfinite(ours.value + ours.total_error):
         return NOT_MEASURED
-    # Without a z, neither number has an error.
-    z = z_score(ours, theirs)
-    if is_beyond_limit(z) or (math.isnan(z) and ours.value != theirs.value):
+    if surely_differs(ours, theirs, compared):
         return DIFFERS
+    if is_beyond_limit(z_score(ours, theirs)):
+        return UNDECIDED
     if ours.source == "exact":
         return GIVEN
     return LESS_PRECISE if ours.total_error > PRECISION_RATIO * theirs.error else AGREES
@@ -66,6 +77,7 @@ class Check:
     theirs: PublishedValue
     title: str
     ours: Estimate | None
+    compared: int  # how many published numbers the run has measured
 
     @property
     def z(self) -> float:
@@ -73,7 +85,7 @@ class Check:
 
     @property
     def verdict(self) -> str:
-        return verdict(self.ours, self.theirs.number)
+        return verdict(self.ours, self.theirs.number, self.compared)
 
 
 def checks(subjects: Subjects) -> list[Check]:
@@ -87,8 +99,9 @@ def checks(subjects: Subjects) -> list[Check]:
     for value in published_values():
         if value.lattice in found:
             title, estimates = found[value.lattice]
-            rows.append(Check(value, title, find_estimate(estimates, value.quantity, value.method)))
-    return rows
+            rows.append((value, title, find_estimate(estimates, value.quantity, value.method)))
+    compared = sum(ours is not None for _, _, ours in rows)
+    return [Check(value, title, ours, compared) for value, title, ours in rows]
 
 
 def hypothesis_tests(subjects: Subjects) -> list[tuple[Hypothesis, Estimate]]:
@@ -119,6 +132,7 @@ def estimate_records(subjects: Subjects) -> list[dict[str, object]]:
     sources += [
         (point.lattice.name, None, point.estimates) for scan in subjects.scans for point in scan.points
     ]
+    compared = max((check.compared for check in checks(subjects)), default=1)
     records = []
     for name, key, estimates in [*sources, (AVERAGE, AVERAGE, subjects.listed_averages)]:
         for ours in estimates:
@@ -142,7 +156,7 @@ def estimate_records(subjects: Subjects) -> list[dict[str, object]]:
                     "published": theirs.value,
                     "published_error": float(f"{theirs.error:.6g}"),
                     "z": z_score(ours, theirs),
-                    "verdict": verdict(ours, theirs),
+                    "verdict": verdict(ours, theirs, compared),
                 }
             records.append(record)
     return records

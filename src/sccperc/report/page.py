@@ -18,7 +18,7 @@ from sccperc.report.scan_plots import scan_plots
 from sccperc.report.scans import status
 from sccperc.report.subjects import FLAG_NOTE, Subject, Subjects, method_name, printed, quantity_name
 from sccperc.report.tables import agreement, all_tables, scan_table
-from sccperc.statistics.estimates import Z_LIMIT, fits_poorly
+from sccperc.statistics.estimates import Z_LIMIT, fits_poorly, z_limit
 
 WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
 
@@ -132,6 +132,7 @@ def templates() -> Environment:
         "with_error": formatting.with_error,
         "fits_poorly": fits_poorly,
         "Z_LIMIT": Z_LIMIT,
+        "z_limit": z_limit,
     }
     return environment
 

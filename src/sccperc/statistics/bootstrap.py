@@ -16,7 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, fits_poorly
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, fits_poorly, with_refits_of
 
 DATA = 0
 OTHER_NU = 1  # a measured nu moved by its systematic error
@@ -33,7 +33,8 @@ _INHERITED = {
     FLAGGED_NU: "rests on a flagged nu",
     FLAGGED_THRESHOLD: "rests on a flagged p_c",
 }
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
+_NEGLIGIBLE = 1e-30  # beside the largest value of a curve; a weight for a smaller error could overflow
 
 MOST_GROUPS = 256
 
@@ -92,12 +93,18 @@ def resample_mean(draws: np.ndarray, group_sums: np.ndarray, group_samples: np.n
     return (resample(draws, group_sums).T / resample(draws, group_samples)).T
 
 
+def unit_of(values: np.ndarray) -> np.ndarray:
+    """Return a power of two near the largest value of each column, in units of which no square overflows."""
+    return np.ldexp(0.5, np.frexp(np.abs(values).max(axis=0))[1])
+
+
 def error(variants: np.ndarray) -> np.ndarray:
-    return (variants[FIRST_REPLICA:] - variants[DATA]).std(axis=0, ddof=1)
+    unit = unit_of(variants[: FIRST_REPLICA + 1])
+    return unit * ((variants[FIRST_REPLICA:] - variants[DATA]) / unit).std(axis=0, ddof=1)
 
 
 def systematic(variants: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(variants[:FIRST_REPLICA] - variants[DATA], axis=0)
+    return np.hypot.reduce(variants[:FIRST_REPLICA] - variants[DATA], axis=0)
 
 
 def covariance(variants: np.ndarray) -> np.ndarray:
@@ -112,9 +119,18 @@ def covariance(variants: np.ndarray) -> np.ndarray:
     scale, apart = weights_of(variants) ** -0.5, ~np.eye(variants.shape[1], dtype=bool)
     found = np.einsum("rn,rm->nm", replicas / scale, replicas / scale) / (len(replicas) - 1)
     noise = np.sum((1 - found[apart] ** 2) ** 2) / len(replicas)
-    kept = np.clip(1 - noise / max(np.sum(found[apart] ** 2), _ROUNDING), 0, 1 - 1e-8)
+    kept = np.clip(1 - noise / max(np.sum(found[apart] ** 2), ROUNDING), 0, 1 - 1e-8)
     found = np.where(apart, kept * found, 1) * np.outer(scale, scale)
     return found + shifts.T @ shifts
+
+
+def whitening(covariance: np.ndarray) -> np.ndarray:
+    """Return the triangular matrix that turns points of this covariance into independent ones of variance 1.
+
+    An error that all the points share can dwarf their own, so each keeps at least a rounding error.
+    """
+    rounding = np.diag(ROUNDING * np.diag(covariance))
+    return np.linalg.inv(np.linalg.cholesky(covariance + rounding))
 
 
 def as_input(variants: np.ndarray, row: int) -> np.ndarray:
@@ -133,8 +149,11 @@ def as_input(variants: np.ndarray, row: int) -> np.ndarray:
 def weights_of(variants: np.ndarray) -> np.ndarray:
     """1/error^2 for each column. A column that never varied is trusted as much as the best of the others."""
     errors = error(variants)
-    varied, exact = errors > _ROUNDING * np.abs(variants[DATA]), 1e-9 * (np.abs(variants[DATA]).max() or 1)
-    return np.where(varied, errors, errors[varied].min() if varied.any() else exact) ** -2.0
+    values = np.abs(variants[DATA])
+    largest = max(values.max(), errors.max())
+    varied = errors > np.maximum(ROUNDING * values, _NEGLIGIBLE * largest)
+    least = errors[varied].min() if varied.any() else 1e-9 * (largest or 1)
+    return np.where(varied, errors, least) ** -2.0
 
 
 def widen(estimate: Estimate, reason: str, by: float) -> Estimate:
@@ -144,11 +163,17 @@ def widen(estimate: Estimate, reason: str, by: float) -> Estimate:
     return replace(estimate, systematic=math.hypot(estimate.systematic, by), flag=flag, variants=variants)
 
 
+def add_doubt(estimate: Estimate, by: float) -> Estimate:
+    """Add `by` to an estimate's systematic error in quadrature, with no flag."""
+    variants = with_more_doubt(estimate.variants, by)
+    return replace(estimate, systematic=math.hypot(estimate.systematic, by), variants=variants)
+
+
 def summarise(
     quantity: str, method: str, variants: np.ndarray, chi2: float | None = None, dof: int | None = None
 ) -> Estimate:
     """It inherits the variants' flags. Derive further values from its own variants, which hold its flag."""
-    rounding = _ROUNDING * abs(variants[DATA])
+    rounding = ROUNDING * abs(variants[DATA])
     if np.ptp(variants) <= rounding:
         value = float(f"{variants[DATA]:.13g}") + 0.0
         return Estimate(quantity, method, value, 0.0, 0.0, chi2, dof, variants=np.full(len(variants), value))
@@ -191,7 +216,9 @@ def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -
     mixed = np.average(variants, axis=1, weights=weights)
     shifts = np.average(np.abs(variants - variants[DATA]), axis=1, weights=weights)
     mixed[:FIRST_REPLICA] = (mixed[DATA] + np.copysign(shifts, mixed - mixed[DATA]))[:FIRST_REPLICA]
-    return check_agreement(summarise(terms[0].quantity, terms[0].method, mixed), terms)
+    shares = np.ones(len(terms)) if weights is None else np.array(weights)
+    mean = summarise(terms[0].quantity, terms[0].method, mixed)
+    return check_agreement(with_refits_of(mean, terms, shares / shares.sum()), terms)
 
 
 def check_agreement(mean: Estimate, terms: Sequence[Estimate]) -> Estimate:

@@ -1,16 +1,17 @@
 """A quantity at each size, and the paper's straight line through it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from sccperc.config.settings import FEWEST_SIZES, Fits
-from sccperc.statistics.bootstrap import DATA, covariance, error, weights_of
+from sccperc.statistics.bootstrap import DATA, ROUNDING, covariance, error, weights_of, whitening
 from sccperc.statistics.estimates import Z_LIMIT, Array, Line, Trend
 
 BySize = Mapping[int, np.ndarray]  # L, ascending -> variants
+Meaning = Callable[[np.ndarray], np.ndarray]  # from the limit or power of a curve to a quantity, such as nu
 
 USUAL_W = (0.5, 2.5)
 SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that the leading one is no faster
@@ -25,6 +26,9 @@ class Curve:
     term: Array | None = None  # by size: a further term of known shape and any amplitude
     lengths: Array | None = None  # by size: what stands for L in the corrections, if L itself does not
     expected: tuple[float, float] = (0.0, 1.0)  # a and w of a correction a L^-w that a flat curve may hide
+    slowest_w: float = 0.06  # how far the range of w is widened if the points ask for it
+    may_diverge: bool = False  # whether nothing is known that gives it a limit, or a power
+    scatter: float = 1.0  # how many times their errors the full fit lets the points stray from its series
 
     @classmethod
     def of(cls, points: BySize, **form: Any) -> "Curve":
@@ -39,6 +43,10 @@ class Curve:
         return self.term is not None
 
     @property
+    def is_exact(self) -> bool:
+        return bool(np.all(error(self.variants) <= ROUNDING * np.abs(self.variants[DATA])))
+
+    @property
     def n_free(self) -> int:
         return 1 + (self.kind == "power") + self.has_term
 
@@ -48,17 +56,28 @@ class Curve:
         return len(self.sizes) > self.n_free and bool(is_defined.all())
 
     @property
-    def keeps_moving(self) -> bool:
-        """Whether it clearly moves in the later half of ln L, and as fast as in the earlier one.
+    def late_rate(self) -> np.ndarray:
+        """Variants of dy/d ln L over the later half of the sizes."""
+        return self._rate(len(self.sizes) // 2, -1)
+
+    def _rate(self, first: int, last: int) -> np.ndarray:
+        return (self.variants[:, last] - self.variants[:, first]) / np.log(
+            self.sizes[last] / self.sizes[first]
+        )
+
+    def keeps_moving(self, w: float) -> bool:
+        """Return whether it clearly moves in the later half of its sizes, and slows down less than L^-w does.
 
         A curve that sets out the other way is taken from where it turns.
         """
-        y, middle = self.variants, len(self.sizes) // 2
-        back = (y[:, :1] - y[:, :middle]) * np.sign(y[DATA, -1] - y[DATA, middle])
+        y = self.variants
+        middle = len(self.sizes) // 2
+        late = self.late_rate
+        back = (y[:, :1] - y[:, :middle]) * np.sign(late[DATA])
         turn = int(np.argmax(back[DATA] * (back[DATA] > Z_LIMIT * error(back))))
-        ends = [turn, middle, -1]
-        early, late = (np.diff(y[:, ends]) / np.diff(np.log(self.sizes[ends]))).T
-        return bool(abs(late[DATA]) > Z_LIMIT * error(late) and early[DATA] / late[DATA] < 1.1)
+        slowing = (self.sizes[-1] / self.sizes[turn]) ** (w / 2)
+        is_moving = abs(late[DATA]) > Z_LIMIT * error(late) + ROUNDING * np.abs(y[DATA]).max()
+        return bool(is_moving and self._rate(turn, middle)[DATA] / late[DATA] < slowing)
 
     def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
         """Without the smaller sizes, as far as that keeps so many."""
@@ -71,7 +90,7 @@ class Curve:
     def local_slopes(self) -> "Curve":
         """d ln y/d ln L between each size and the next, at their geometric mean."""
         slopes = np.diff(np.log(self.variants)) / np.diff(np.log(self.sizes))
-        return Curve(np.sqrt(self.sizes[1:] * self.sizes[:-1]), slopes)
+        return Curve(np.sqrt(self.sizes[1:]) * np.sqrt(self.sizes[:-1]), slopes)
 
     def unfitted(self, power: np.ndarray | None = None) -> Trend:
         """Against L, or against L^-power."""
@@ -92,7 +111,7 @@ def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndar
     )
     intercept = y_mean[:, 0] - slope * x_mean[:, 0]
     columns = np.column_stack([np.ones(y.shape[1]), x[DATA], y[DATA] - y_mean[DATA]])
-    left = np.linalg.qr(np.linalg.solve(np.linalg.cholesky(covariance(y)), columns)).R[2:, 2]
+    left = np.linalg.qr(whitening(covariance(y)) @ columns).R[2:, 2]
     line = Line(float(intercept[DATA]), float(slope[DATA]), float(np.sum(left**2)), y.shape[1] - 2)
     return np.array([intercept, slope]), line
 

@@ -2,19 +2,27 @@
 
 import math
 from base64 import b64decode, b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PlainSerializer, PlainValidator
 
 Z_LIMIT = 3  # errors by which two values may differ and still agree, or a chi^2 exceed its mean
 
 
-def is_beyond_limit(z: float) -> bool:
-    """As z is printed, so that a reader comes to the same verdict."""
-    return abs(round(z, 1)) > Z_LIMIT
+def z_limit(compared: int = 1) -> float:
+    """Return the z that any of so many numbers passes by chance as seldom as one number passes Z_LIMIT."""
+    normal = NormalDist()
+    return round(-normal.inv_cdf(normal.cdf(-Z_LIMIT) / max(compared, 1)), 1)
+
+
+def is_beyond_limit(z: float, compared: int = 1) -> bool:
+    """Return whether z, as it is printed, is too large for one of so many numbers."""
+    return abs(round(z, 1)) > z_limit(compared)
 
 
 def fits_poorly(chi2: float, dof: int) -> bool:
@@ -43,6 +51,15 @@ class Trial:
 
 
 @dataclass(frozen=True)
+class Refit:
+    """The full fit again, in a way that is as fair as the one that is quoted."""
+
+    smallest: int | float | None  # None: from all the sizes, with a w for each curve
+    value: float
+    error: float  # total
+
+
+@dataclass(frozen=True)
 class Estimate:
     """One row of estimates.csv."""
 
@@ -58,6 +75,7 @@ class Estimate:
     variants: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)  # see bootstrap
     w: tuple[float, float] | None = None  # of a full fit: the leading correction's exponent, and its error
     stability: tuple[Trial, ...] = field(default=(), repr=False)
+    refits: tuple[Refit, ...] = field(default=(), repr=False)  # a verdict must hold in each of them
 
     @property
     def total_error(self) -> float:
@@ -67,6 +85,18 @@ class Estimate:
         """How far it lies above a value, over both errors in quadrature."""
         difference, total = self.value - value, math.hypot(self.total_error, error)
         return difference / total if total else math.copysign(math.inf, difference) if difference else 0.0
+
+    def refit(self, index: int) -> Refit:
+        """Return that refit, or the last if it has fewer, or the estimate itself if it has none."""
+        if not self.refits:
+            return Refit(None, self.value, self.total_error)
+        return self.refits[min(index, len(self.refits) - 1)]
+
+    def weakest_z(self, value: float, error: float = 0.0) -> float:
+        """Return the z nearest to zero among its own and its refits', or zero if they lie on both sides."""
+        refits = [replace(self, value=fit.value, error=fit.error, systematic=0.0) for fit in self.refits]
+        scores = [fit.z(value, error) for fit in (self, *refits)]
+        return min(scores, key=abs) if min(scores) > 0 or max(scores) < 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -100,6 +130,19 @@ class Trend:
 
 def find_estimate(estimates: Iterable[Estimate], quantity: str, method: str = "best") -> Estimate | None:
     return next((row for row in estimates if (row.quantity, row.method) == (quantity, method)), None)
+
+
+def with_refits_of(derived: Estimate, inputs: Sequence[Estimate], slopes: ArrayLike) -> Estimate:
+    """Give refits to a value that moves by these slopes with its inputs. The n-th takes each input's n-th."""
+    scale = np.abs(slopes) @ [term.total_error for term in inputs]
+    refits = []
+    for index in range(max(len(term.refits) for term in inputs) if scale else 0):
+        taken = [term.refit(index) for term in inputs]
+        shift = np.dot(slopes, [fit.value - term.value for fit, term in zip(taken, inputs, strict=True)])
+        growth = np.abs(slopes) @ [fit.error for fit in taken] / scale
+        smallest = taken[0].smallest
+        refits.append(Refit(smallest, float(derived.value + shift), float(growth * derived.total_error)))
+    return replace(derived, refits=tuple(refits))
 
 
 def as_best(estimate: Estimate) -> Estimate:

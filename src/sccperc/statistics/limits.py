@@ -1,223 +1,188 @@
-"""The one way to take a limit, or an exponent, from all the sizes at hand (see docs/limits.md).
+"""The full fit: the one way to take a limit, or an exponent, from the sizes at hand (see docs/limits.md).
 
-    y(L) = limit + sum over k of a_k (shrink L_0/L)^(w + k step)
-
-For an exponent, ln y = constant + exponent ln L + the same series. Each a_k has a Gaussian prior and is
-integrated out, so more terms than points do no harm. The answer is averaged over all that is unknown: w, the
-step, the shrink, the prior's width, and how many of the smallest sizes follow no series at all.
+It fits a series of corrections from each smallest size in turn. It quotes the first fit that follows its
+points and that every later fit bears out, as in Lepski's rule for choosing a bandwidth. Its error includes
+how far the next two fits lie from it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
+from sccperc.config.settings import FEWEST_SIZES
 from sccperc.statistics.bootstrap import (
     DATA,
-    FIRST_REPLICA,
-    FLAGGED,
-    OTHER_FIT,
+    POOR_FIT,
+    add_doubt,
     check_agreement,
     check_fit,
-    covariance,
     error,
     summarise,
+    widen,
 )
-from sccperc.statistics.curves import Curve
-from sccperc.statistics.estimates import Estimate, Trial
+from sccperc.statistics.curves import USUAL_W, Curve, Meaning
+from sccperc.statistics.estimates import Z_LIMIT, Estimate, Refit, fits_poorly
+from sccperc.statistics.plain_fits import stability
+from sccperc.statistics.points import Limit, Points
+from sccperc.statistics.series import fit_series, with_likely_scatter
 
-_TERMS = np.arange(8)
-# Each series as its powers beyond w, and its powers of ln L.
-_SERIES = np.array([(_TERMS / 2, 0 * _TERMS), (_TERMS, 0 * _TERMS), (_TERMS // 2, _TERMS % 2)])
-_SHRINKS = np.array([0.25, 0.5, 1.0])
-_WIDTHS = np.geomspace(0.5, 128, 9)  # of the prior, over the spread of the points
-_HIDDEN_LENGTH = 4  # lattice spacings
-_EXPONENTS = 16  # on the grid of w
-_MOST_DISTRUSTED, _FEWEST_TRUSTED = 2, 4
-_MOST_TERMS = 3  # in the table of stability
+DOES_NOT_SETTLE = "does not settle"
+REFITS_DISAGREE = "refits disagree"
 
-Meaning = Callable[[np.ndarray], np.ndarray]  # from the limit or power of a curve to a quantity, such as nu
+_BORNE_OUT = 1.5  # two fits agree if they lie within so many of the larger of their errors
+_NEIGHBOURS = 2  # the later fits whose distance counts as an error
+_MOST_FITS = 24  # a longer table is refitted from every few sizes
+_TOO_SLOW = 0.8  # a w under this share of the lowest that was expected may be running to zero
+_FURTHER = 4  # in ln L: how much longer a curve that does not settle is taken to move as it does now
 
 
 @dataclass(frozen=True)
-class Limit:
-    variants: np.ndarray  # the limit or the exponent
-    w: np.ndarray  # variants of the leading correction's exponent
-    chi2: float
-    dof: int
+class _Fit:
+    """The series, fitted from one smallest size."""
 
+    smallest: float
+    n_sizes: int
+    limit: Limit
+    estimate: Estimate
 
-def _hidden(curve: Curve) -> np.ndarray:
-    """The prior covariance of the correction that is expected, and of the next ones, which may cancel it."""
-    (amplitude, w), sizes = curve.expected, curve.correction_lengths[:, None]
-    terms = amplitude * sizes**-w * (_HIDDEN_LENGTH / sizes) ** _TERMS[:3]
-    return terms @ terms.T
+    @property
+    def is_poor(self) -> bool:
+        return fits_poorly(self.limit.chi2, self.limit.dof)
 
+    def distance(self, other: "_Fit") -> float:
+        return abs(self.estimate.value - other.estimate.value)
 
-class _Points:
-    """The points of all the curves in one list. They share the limit or exponent, and nothing else."""
+    def shift(self, other: "_Fit") -> float:
+        """Return the distance from another fit, beyond what the noise of their points explains."""
+        noise = float(error(self.estimate.variants - other.estimate.variants))
+        distance = self.distance(other)
+        return distance * math.sqrt(1 - (noise / distance) ** 2) if distance > noise else 0.0
 
-    def __init__(self, curves: Sequence[Curve]) -> None:
-        is_power = curves[0].kind == "power"
-        variants = [np.log(each.variants) if is_power else each.variants for each in curves]
-        self.sizes, self.variants = (
-            np.hstack([each.correction_lengths for each in curves]),
-            np.hstack(variants),
-        )
-        self.member = scipy.linalg.block_diag(
-            *(np.ones((len(each.sizes), 1)) for each in curves)
-        )  # [point, curve]
-        self.noise = scipy.linalg.block_diag(*map(covariance, variants))
-        self.hidden = scipy.linalg.block_diag(*map(_hidden, curves))
-        terms = scipy.linalg.block_diag(
-            *(np.c_[each.term] if each.has_term else each.variants[:0].T for each in curves)
-        )
-        wanted = np.log(np.hstack([each.sizes for each in curves])) if is_power else np.ones(len(self.sizes))
-        self.free = np.column_stack([*(self.member.T if is_power else ()), terms, wanted])
-        # Taking out a rough fit keeps the digits that the corrections are made of.
-        rough = np.linalg.lstsq(self.free, self.variants[DATA])[0]
-        self.rough, self.y = rough[-1], self.variants[DATA] - self.free @ rough
-
-    def spread(self, kept: np.ndarray) -> float:
-        """How far these points lie from a fit with no corrections, or their noise if that is more."""
-        left = self.y[kept] - self.free[kept] @ np.linalg.lstsq(self.free[kept], self.y[kept])[0]
-        return max(np.abs(left).max(), np.sqrt(np.diag(self.noise)[kept].min()))
-
-    def series(self, shapes: np.ndarray) -> np.ndarray:
-        """From terms [..., point, k] to a set of them for each curve."""
-        return np.concatenate([shapes * own[:, None] for own in self.member.T], axis=-1)
-
-    def carry(self, value: float, response: np.ndarray) -> np.ndarray:
-        """Variants of a result that moves by `response` with each point. Curves' systematics never cancel."""
-        moves = np.einsum("rn,n,nc->rc", self.variants - self.variants[DATA], response, self.member)
-        variants = moves.sum(axis=1)
-        variants[:FIRST_REPLICA] = np.copysign(np.abs(moves).sum(axis=1), variants)[:FIRST_REPLICA]
-        return value + variants
-
-
-def _whitening(noise: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(np.linalg.cholesky(noise))
-
-
-def _fit_every_way(points: _Points, w: np.ndarray, smallest: float) -> list[np.ndarray]:
-    """The linear fit for each w, series, shrink and width, with the sizes under `smallest` distrusted.
-
-    Gives its ln evidence, value, variance, chi^2 and w, and how the value and chi^2/2 move with each point.
-    """
-    # A curve that starts at a larger size has smaller corrections, like those of the others from there on.
-    starts = [max(smallest, points.sizes[own].min()) for own in points.member.T > 0]
-    spreads = points.member @ [points.spread(points.sizes >= start) for start in starts]
-    sizes, trusted = (points.sizes / (points.member @ starts))[:, None], points.sizes >= smallest
-    whiten = _whitening(
-        points.noise + points.hidden + np.diag(~trusted * points.spread(points.sizes > 0) ** 2)
-    )
-    powers, logs = _SERIES.transpose(1, 0, 2)[:, :, None, None, None]
-    shapes = (_SHRINKS[:, None, None, None] / sizes) ** (w[:, None, None] + powers)
-    shapes = (shapes * np.log(sizes) ** logs).reshape(-1, len(sizes), len(_TERMS))
-    # Along the modes of a series, a prior of any width only adds to the noise.
-    modes, strengths, _ = np.linalg.svd(whiten @ points.series(shapes * spreads[:, None]))
-    strengths = np.pad(strengths, ((0, 0), (0, len(sizes) - strengths.shape[1])))
-    damping = 1 / np.hypot(1, _WIDTHS[:, None, None] * strengths)
-    to_modes = modes.swapaxes(1, 2) @ whiten
-    *others, wanted, y = (damping * (to_modes @ each) for each in (*points.free.T, points.y))
-
-    log_evidence = np.log(damping).sum(axis=-1) + np.log(np.diag(whiten)).sum()
-    while others:  # integrating over a free coefficient takes its direction out of the rest
-        first, norm = others[0], np.sum(others[0] ** 2, axis=-1)
-        *others, wanted, y = (
-            each - first * (np.sum(first * each, axis=-1) / norm)[..., None]
-            for each in (*others[1:], wanted, y)
-        )
-        log_evidence -= np.log(norm) / 2
-    variance = 1 / np.sum(wanted**2, axis=-1)
-    value = variance * np.sum(wanted * y, axis=-1)
-    left = y - value[..., None] * wanted
-    chi2 = np.sum(left**2, axis=-1)
-    numbers = log_evidence + (np.log(variance) - chi2) / 2, value, variance, chi2, np.resize(w, value.shape)
-    moves = (
-        np.einsum("ahm,hmn->ahn", damping * each, to_modes) for each in (variance[..., None] * wanted, left)
-    )
-    return [*(each.ravel() for each in numbers), *(each.reshape(-1, len(sizes)) for each in moves)]
+    def tension(self, other: "_Fit") -> float:
+        """Return the distance from another fit, over the larger of the two errors."""
+        larger_error = max(self.estimate.total_error, other.estimate.total_error)
+        return self.distance(other) / larger_error if larger_error else 0.0
 
 
 def extrapolate(curves: Sequence[Curve]) -> Limit:
-    """The statistical error is the scatter of the replicas. The systematic is the rest of the posterior."""
-    points, (low, high) = _Points(curves), (min(c.w[0] for c in curves), max(c.w[1] for c in curves))
-    distinct = np.unique(points.sizes)
-    starts = distinct[: 1 + np.clip(len(distinct) - _FEWEST_TRUSTED, 0, _MOST_DISTRUSTED)]
-    for _ in range(4):
-        grid = np.geomspace(low, high, _EXPONENTS if high > low else 1)
-        ways = zip(*(_fit_every_way(points, grid, smallest) for smallest in starts), strict=True)
-        log_evidence, value, variance, chi2, w, value_moves, chi2_moves = map(np.concatenate, ways)
-        weight = scipy.special.softmax(log_evidence)
-        # Precise data fix w to under a step of the grid, which would hide its error.
-        likely = np.flatnonzero(weight.reshape(-1, len(grid)).sum(axis=0) > 1e-4)
-        if len(grid) == 1 or np.ptp(likely) > len(grid) / 3:
+    """Fit the series once, to all the sizes. Nothing checks it, so it is for forecasts and first guesses."""
+    return fit_series(Points.of(curves))
+
+
+def _from_each_size(points: Points, meaning: Meaning) -> list[_Fit]:
+    """Fit the series from each smallest size, for as long as that leaves a degree of freedom."""
+    sizes = points.sizes
+    fits: list[_Fit] = []
+    for first in range(0, len(sizes), math.ceil(len(sizes) / _MOST_FITS)):
+        rest = points.from_size(sizes[first])
+        if rest is None or (fits and rest.dof < 1):
             break
-        low, high = grid[np.clip([likely[0] - 1, likely[-1] + 1], 0, len(grid) - 1)]
-
-    def averaged(x: np.ndarray, moves: np.ndarray, within: np.ndarray | float, least: float) -> np.ndarray:
-        """Variants of the posterior mean. A replica moves it through the weights too."""
-        mean = np.sum(weight * x)
-        variants = points.carry(mean, np.einsum("h,hn->n", weight, moves - (x - mean)[:, None] * chi2_moves))
-        felt = error(variants) ** 2 + np.sum((variants[:FLAGGED] - mean) ** 2)
-        variants[OTHER_FIT] += np.sqrt(max(np.sum(weight * (within + (x - mean) ** 2)) - felt, least))
-        return variants
-
-    # What the prior adds to each linear fit is systematic, however far the replicas scatter.
-    from_noise = np.sum(np.einsum("hn,nm->hm", value_moves, points.noise) * value_moves, axis=1)
-    variants = points.rough + averaged(value, value_moves, variance, np.sum(weight * (variance - from_noise)))
-    if (
-        not np.ptp(points.variants, axis=0).any()
-        and np.abs(points.y).max() <= 1e-12 * np.abs(points.variants).max()
-    ):
-        variants[:] = points.rough  # there is neither noise nor a correction
-    dof = points.free.shape[0] - points.free.shape[1]
-    step = np.sum(weight * w) * np.ptp(np.log(grid)) / _EXPONENTS  # of the grid, which is an error of w too
-    w_variants = averaged(w, 0 * value_moves, 0, step**2 / 12)
-    return Limit(variants, w_variants, float(np.sum(weight * chi2)), dof)
+        limit = fit_series(rest)
+        estimate = check_fit(summarise("", "", meaning(limit.variants), limit.chi2, limit.dof))
+        fits.append(_Fit(sizes[first], len(sizes) - first, limit, estimate))
+    return fits
 
 
-def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
-    """Least squares with the corrections L^-w, L^-(w + 1) and so on. None if the points are too few."""
-    if not curves or min(len(each.sizes) - each.n_free for each in curves) < terms:
-        return None
-    return _least_squares(_Points(curves), terms, w)
+def _keeping_half(fits: Sequence[_Fit]) -> list[_Fit]:
+    return [fit for fit in fits if 2 * fit.n_sizes >= fits[0].n_sizes]
 
 
-def _least_squares(points: _Points, terms: int, w: float) -> Limit:
-    corrections = points.series((points.sizes.min() / points.sizes[:, None]) ** (w + np.arange(terms)))
-    whiten = _whitening(points.noise)
-    design, y = whiten @ np.column_stack([corrections, points.free]), whiten @ points.y
-    solution = np.linalg.pinv(design / (scale := np.abs(design).max(axis=0))) / scale[:, None]
-    variants = points.carry(points.rough + solution[-1] @ y, solution[-1] @ whiten)
-    chi2 = np.sum((y - design @ solution @ y) ** 2)
-    return Limit(variants, np.full(len(variants), w), float(chi2), design.shape[0] - design.shape[1])
+def _candidates(fits: Sequence[_Fit]) -> list[_Fit]:
+    """Return the fits that may be quoted: they keep half the sizes, and leave two fits to check them."""
+    return _keeping_half(fits[: max(len(fits) - _NEIGHBOURS, 1)])
 
 
-def stability(curves: Sequence[Curve], w: float, meaning: Meaning) -> Iterator[Trial]:
-    """The plain fits from each size up, with each number of terms."""
-    for smallest in np.unique(np.concatenate([each.sizes for each in curves])).tolist():
-        rest, by_count = [each.from_size(smallest) for each in curves], dict[int, _Points]()
-        for terms in range(_MOST_TERMS + 1):
-            if kept := [each for each in rest if len(each.sizes) >= each.n_free + terms]:
-                by_count[len(kept)] = by_count.get(len(kept)) or _Points(kept)
-                fit = _least_squares(by_count[len(kept)], terms, w)
-                variants = meaning(fit.variants)
-                yield Trial(smallest, terms, float(variants[DATA]), float(error(variants)), fit.chi2, fit.dof)
+def _first_borne_out(fits: Sequence[_Fit]) -> tuple[_Fit, Estimate]:
+    """Return the fit to quote, and its estimate with what the later fits add to its error."""
+    for first, chosen in enumerate(_candidates(fits)):
+        later = fits[first + 1 :]
+        against = [fit for fit in later if chosen.tension(fit) > _BORNE_OUT]
+        if not (chosen.is_poor or against):
+            break
+    # A fit with two degrees of freedom or fewer is too rough to measure a shift.
+    shifts = [chosen.shift(fit) for fit in later[:_NEIGHBOURS] if fit.limit.dof > 2]
+    # If no fit is borne out, the last candidate's error must reach all those that speak against it.
+    shift = max([*shifts, *map(chosen.distance, against)], default=0.0)
+    if any(chosen.tension(fit) > Z_LIMIT for fit in against):
+        return chosen, widen(chosen.estimate, REFITS_DISAGREE, shift)
+    return chosen, add_doubt(chosen.estimate, shift)
+
+
+def _is_too_slow(approach: Curve, may_diverge: bool, w: Estimate, slowest: float) -> bool:
+    """Return whether corrections fade too slowly to be told from a logarithm, or from growth without end."""
+    if not may_diverge:  # it has the benefit of the doubt
+        return w.z(slowest) < -1
+    # The series cannot follow a curve that grows, and may then say little of w.
+    return w.value < slowest or (w.z(slowest) < Z_LIMIT and approach.keeps_moving(slowest))
+
+
+def _check_settling(found: Estimate, fit: _Fit, curves: Sequence[Curve], meaning: Meaning) -> Estimate:
+    """Flag a curve that may not settle, and add how far it would go if it kept its present rate."""
+    slowest = _TOO_SLOW * min(USUAL_W[0], *(curve.w[0] for curve in curves))
+    w = summarise("w", "", fit.limit.w)
+    rates = []
+    for curve in curves:
+        approach = curve.local_slopes() if curve.kind == "power" else curve
+        has_rate = len(approach.sizes) >= FEWEST_SIZES and not curve.has_term
+        if has_rate and _is_too_slow(approach, curve.may_diverge, w, slowest):
+            rates.append(abs(approach.late_rate[DATA]))
+    if not rates:
+        return found
+    moved = meaning(fit.limit.variants[DATA] + _FURTHER * max(rates) * np.array([-1, 1]))
+    return widen(found, DOES_NOT_SETTLE, float(np.abs(moved - found.value).max()))
+
+
+def _checked_fit(points: Points, meaning: Meaning) -> Estimate:
+    """Apply the rule to curves that share their limit and w."""
+    fits = _from_each_size(points, meaning)
+    first = fits[0]
+    likely = [with_likely_scatter(curve) if first.is_poor else curve for curve in points.curves]
+    # Error bars that are too small would make the fit too sure of its form as well.
+    strays = any(new.scatter > old.scatter for new, old in zip(likely, points.curves, strict=True))
+    if strays:
+        fits = _from_each_size(Points.of(likely), meaning)
+    chosen, found = _first_borne_out(fits)
+    if strays:
+        found = replace(widen(found, POOR_FIT, found.total_error), chi2=first.limit.chi2, dof=first.limit.dof)
+    found = _check_settling(found, chosen, points.curves, meaning)
+
+    refits = []
+    for start, fit in enumerate(_keeping_half(fits)[1:], 1):
+        _, again = _first_borne_out(fits[start:])
+        refits.append(Refit(fit.smallest, again.value, again.total_error))
+    w = summarise("w", "", chosen.limit.w)
+    return replace(found, w=(w.value, w.total_error), refits=tuple(refits))
+
+
+def _with_own_w(joint: Estimate, alone: Sequence[Estimate]) -> Estimate:
+    """Check a joint fit against the curves' own fits, whose weighted mean is one more refit."""
+    errors = np.array([fit.total_error for fit in alone])
+    if len(alone) > 1 and errors.all():
+        weights = (errors.min() / errors) ** 2
+        mean = float(np.average([fit.value for fit in alone], weights=weights))
+        refit = Refit(None, mean, float(errors.min() / np.sqrt(weights.sum())))
+        joint = replace(joint, refits=(*joint.refits, refit))
+    # The prior would otherwise widen until curves with different limits fit.
+    return check_agreement(joint, alone)
 
 
 def fit_curves(
     quantity: str, method: str, curves: Sequence[Curve], meaning: Meaning = np.asarray
 ) -> Estimate:
-    """The full fit as an estimate, with its w and its stability. Curves that disagree flag it."""
-    fit = extrapolate(curves)
-    w = summarise("w", method, fit.w)
-    found = check_fit(summarise(quantity, method, meaning(fit.variants), fit.chi2, fit.dof))
-    if len(curves) > 1:  # its prior would otherwise widen until they fit
-        alone = [
-            summarise("", "", meaning(extrapolate([each]).variants)) for each in curves if each.can_be_fitted
-        ]
-        found = check_agreement(found, alone)
-    return replace(found, w=(w.value, w.total_error), stability=tuple(stability(curves, w.value, meaning)))
+    """Return the full fit of curves that share a limit, with its w, its refits and its plain fits."""
+    points = Points.of([with_likely_scatter(curve) if curve.is_exact else curve for curve in curves])
+    found = _checked_fit(points, meaning)
+    if len(curves) > 1:
+        alone = [Points([part], points.unit) for part in points.parts if part.curve.can_be_fitted]
+        found = _with_own_w(found, [_checked_fit(own, meaning) for own in alone])
+    assert found.w is not None
+    plain = tuple(stability(points, found.w[0], meaning))
+    return replace(found, quantity=quantity, method=method, stability=plain)
+
+
+def leading_exponent(curves: Sequence[Curve]) -> np.ndarray:
+    """Return the variants of w in the fit that `fit_curves` quotes."""
+    chosen, _ = _first_borne_out(_from_each_size(Points.of(curves), np.asarray))
+    return chosen.limit.w

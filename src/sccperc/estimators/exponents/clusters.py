@@ -17,19 +17,25 @@ from sccperc.estimators.base import (
 )
 from sccperc.estimators.fitting import ALL_SIZES, joint_fit, mean_across, power_law
 from sccperc.estimators.fixed_p import ClusterMeans
-from sccperc.statistics.bootstrap import most_precise, summarise
+from sccperc.statistics.bootstrap import DATA, most_precise, summarise
 from sccperc.statistics.curves import Curve, straight_line
-from sccperc.statistics.estimates import Estimate, as_best
+from sccperc.statistics.estimates import Estimate, as_best, with_refits_of
 
 _NO_HYPERSCALING = "At and above six dimensions hyperscaling is not assumed, so it gives no nu, tau or d_f."
 
 
+def _from_d_f(quantity: str, variants: np.ndarray, d_f: Estimate, slope: float) -> Estimate:
+    """Return an exponent that moves by `slope` with d_f, and so has its method, source and refits."""
+    found = replace(summarise(quantity, d_f.method, variants), source=d_f.source)
+    return with_refits_of(found, [d_f], [slope])
+
+
 def _beta(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
-    return replace(summarise("beta", d_f.method, nu * (d - d_f.variants)), source=d_f.source)
+    return _from_d_f("beta", nu * (d - d_f.variants), d_f, -nu[DATA])
 
 
 def _gamma(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
-    return replace(summarise("gamma", d_f.method, nu * (2 * d_f.variants - d)), source=d_f.source)
+    return _from_d_f("gamma", nu * (2 * d_f.variants - d), d_f, 2 * nu[DATA])
 
 
 class Exponents(Estimator):
@@ -70,7 +76,8 @@ class Exponents(Estimator):
             return
         yield from (beta := _beta(by_s, nu, d), gamma := _gamma(by_q, nu, d))
         if d < UPPER_DIMENSION:
-            yield summarise("nu", "hyperscaling", (2 * beta.variants + gamma.variants) / d)
+            from_both = summarise("nu", "hyperscaling", (2 * beta.variants + gamma.variants) / d)
+            yield with_refits_of(from_both, [beta, gamma], [2 / d, 1 / d])
         else:
             yield from (_beta(as_best(of_s), nu, d), _gamma(as_best(replace(of_q, method=ALL_SIZES)), nu, d))
 
@@ -87,7 +94,7 @@ def _following(estimates: Sequence[Estimate], nu: np.ndarray | None, d: int | No
     ):
         yield best
         if d:
-            yield replace(summarise("tau", "best", 1 + d / best.variants), source=best.source)
+            yield _from_d_f("tau", 1 + d / best.variants, best, -d / best.value**2)
             yield from () if nu is None else (_beta(best, nu, d), _gamma(best, nu, d))
 
 

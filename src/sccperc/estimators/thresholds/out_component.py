@@ -28,7 +28,7 @@ from sccperc.statistics.bootstrap import DATA, count_groups, error, group_of, re
 from sccperc.statistics.curves import Curve, fit_line
 from sccperc.statistics.estimates import Z_LIMIT, Array, Estimate, Line
 from sccperc.statistics.grids import falling_roots
-from sccperc.statistics.limits import plain_fit
+from sccperc.statistics.plain_fits import plain_fit
 from sccperc.store.blocks import Series
 
 

@@ -27,11 +27,11 @@ from sccperc.estimators.fitting import full_fit, matched_roots, settling
 from sccperc.estimators.winding_curves import PINSON, Polynomials, WindingCurves, above
 from sccperc.lattices.dual import planar_dual
 from sccperc.lattices.symmetry import has_quarter_turn
-from sccperc.statistics.bootstrap import DATA, error, summarise, z_between
+from sccperc.statistics.bootstrap import DATA, error, z_between
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Z_LIMIT
 from sccperc.statistics.expansion import evaluate, slope
-from sccperc.statistics.limits import extrapolate
+from sccperc.statistics.limits import fit_curves
 
 Route = Literal["dual", "pinson", "crossing"]
 
@@ -139,14 +139,8 @@ def _choose(given: Evidence, curves: Sequence[WindingCurves]) -> Yields[tuple[Ro
 
 
 def _agree(given: Evidence, *roots: Curve) -> bool:
-    return (
-        abs(
-            z_between(
-                *(summarise("", "", extrapolate([matched_roots(given, each)]).variants) for each in roots)
-            )
-        )
-        <= Z_LIMIT
-    )
+    first, second = (fit_curves("", "", [matched_roots(given, curve)]) for curve in roots)
+    return abs(z_between(first, second)) <= Z_LIMIT
 
 
 class WindingThreshold(Estimator):

@@ -28,9 +28,11 @@ from sccperc.estimators.wrapping.at_threshold import QUANTITIES, reconciled
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, most_precise, summarise, weights_of
 from sccperc.statistics.curves import USUAL_W, Curve
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, find_estimate
-from sccperc.statistics.limits import extrapolate
+from sccperc.statistics.limits import leading_exponent
 
 BySize = dict[int, dict[str, np.ndarray]]  # L -> a name of `Polynomials` -> variants
+
+_LEVEL = 0.1  # a curve that slows down less than L to minus this power is not settling
 
 
 def _at(curves: Sequence[WindingCurves], p: Mapping[int, np.ndarray]) -> BySize:
@@ -105,7 +107,9 @@ class WindingWrapping(Estimator):
             if plus is None:
                 return
         elif (
-            plus and reason is None and (abs(plus.z(PINSON)) > Z_LIMIT or _curve(critical, "up").keeps_moving)
+            plus
+            and reason is None
+            and (abs(plus.z(PINSON)) > Z_LIMIT or _curve(critical, "up").keeps_moving(_LEVEL))
         ):
             reason = "R_plus does not agree with it"
             yield Caution(
@@ -131,7 +135,7 @@ class WindingWrapping(Estimator):
         yield from reconciled([row for name in QUANTITIES for row in joint_fit(results, name, "winding")])
         yield from joint_fit(results, "R_plus", "winding")
         if curves := curves_behind(results, "R_one", "winding"):
-            w = summarise("w_one", "best", extrapolate(curves).w)
+            w = summarise("w_one", "best", leading_exponent(curves))
             # The data, and not the ends of the range that was tried, must decide it.
             yield from [w] if w.z(USUAL_W[0]) > Z_LIMIT and w.z(USUAL_W[1]) < -Z_LIMIT else []
 

@@ -1,0 +1,237 @@
+"""One fit of a series of corrections to all the points that it is given (see docs/limits.md).
+
+    y(L) = limit + sum over k of a_k (shrink L_0/L)^(w + k step)
+
+L_0 is the smallest size. For an exponent, ln y = constant + exponent ln L + the same series. Each a_k has a
+Gaussian prior and is integrated out, so more terms than points do no harm. A *form* is one choice of all else
+that is unknown: the prior's width, and the *shape* of the series, which is its step, its shrink and w. The
+answer is averaged over the forms, each weighted by its *evidence*: the probability that it gave to the
+points.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sccperc.statistics.bootstrap import FLAGGED, OTHER_FIT, error, whitening
+from sccperc.statistics.curves import Curve
+from sccperc.statistics.points import CurvePoints, Limit, Points
+
+_TERMS = np.arange(8)
+# Each series as its powers beyond w, and its powers of ln L.
+_SERIES = np.array([(_TERMS / 2, 0 * _TERMS), (_TERMS, 0 * _TERMS), (_TERMS // 2, _TERMS % 2)])
+_SHRINKS = np.array([0.25, 0.5, 1.0])
+_WIDTHS = np.geomspace(0.5, 128, 9)  # of the prior, over the amplitude that the points show
+_WIDE_RANGE = 3  # sizes that span this factor show the whole of that amplitude
+_LEAST_SHOWN = 0.01
+
+_HIDDEN_LENGTH = 4  # lattice spacings
+_HIDDEN_BY_A_TURN = 15  # times the smallest error of the points
+
+_EXPONENTS = 17  # on the grid of w, which in the usual range then holds every multiple of 1/8
+_PILED_UP = 0.28  # the mean of ln w, from 0 to 1 across its range, under which the range is wrong
+_MOST_ZOOMS = 4
+
+_FEWEST_FOR_SCATTER = 6  # sizes
+_SCATTER_STEP = 3
+_WORTH_A_STEP = 1.0  # in ln evidence
+_REFUTED = 3.0  # the ln evidence by which larger errors must beat those that were given
+_LEAST_SCATTER = 0.01  # exact points are weighed as if good to nine digits, and trusted to eleven at most
+
+
+def _amplitude(points: Points, smallest: float) -> float:
+    """Return how large the corrections look from this size up, which sets the scale of their prior.
+
+    That is how far the points lie from a fit with no corrections, or their noise if that is more.
+    """
+    kept = points.lengths >= smallest
+    left = points.y[kept] - points.free[kept] @ np.linalg.lstsq(points.free[kept], points.y[kept])[0]
+    noise = np.hstack([part.errors for part in points.parts])[kept].min()
+    # Close sizes show only a part of a correction, and only its curvature where a slope is fitted too.
+    shown = np.clip(np.log(points.lengths.max() / smallest) / np.log(_WIDE_RANGE), _LEAST_SHOWN, 1)
+    if points.curves[0].kind == "power":
+        shown **= 2
+    return float(max(np.abs(left).max(), noise) / shown)
+
+
+def _hidden(part: CurvePoints, unit: float) -> np.ndarray:
+    """Return the prior covariance of the corrections that may be there although the points do not show them.
+
+    Each comes with the next two powers, which may cancel it.
+    """
+    lengths = part.curve.correction_lengths[:, None]
+    amplitude, w = part.curve.expected
+    terms = amplitude / unit * lengths**-w * (_HIDDEN_LENGTH / lengths) ** _TERMS[:3]
+    # Three points round a turn look as if the curve had settled. Fewer, or those of a power, are never sure.
+    if len(lengths) == 3 and part.curve.kind == "limit":
+        unseen = (lengths.min() / lengths) ** (part.curve.w[0] + _TERMS[:3])
+        terms = np.hstack([terms, _HIDDEN_BY_A_TURN * part.errors.min() * unseen])
+    return terms @ terms.T
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("...m,...m->...", first, second)
+
+
+@dataclass(frozen=True)
+class _Whitened:
+    """One curve under every form, as [width, shape, mode]. Along a mode, noise and prior have variance 1."""
+
+    wanted: np.ndarray
+    y: np.ndarray
+    log_volume: np.ndarray  # [width, shape]: the part of ln evidence that does not depend on y
+    damping: np.ndarray
+    to_modes: np.ndarray  # [shape, mode, point]
+
+    def by_point(self, along_modes: np.ndarray) -> np.ndarray:
+        """Turn a response to the modes into one to the points, as [shape, width, point]."""
+        return (self.damping * along_modes).swapaxes(0, 1) @ self.to_modes
+
+
+def _whiten(points: Points, index: int, w: np.ndarray) -> _Whitened:
+    """Integrate out all that is one curve's own: its corrections, and its free amplitudes."""
+    part = points.parts[index]
+    y = points.y[points.rows[index]]
+    lengths = part.curve.correction_lengths
+    relative = (lengths / lengths.min())[:, None]
+    powers, logs = _SERIES.transpose(1, 0, 2)[:, :, None, None, None]
+    shrunk = _SHRINKS[:, None, None, None] / relative
+    shapes = shrunk ** w[:, None, None] * (shrunk**powers * np.log(relative) ** logs)
+    # A curve that starts at a larger size has smaller corrections, like those of the others from there on.
+    shapes = _amplitude(points, lengths.min()) * shapes.reshape(-1, len(y), len(_TERMS))
+    whiten = whitening(part.noise + _hidden(part, points.unit))
+    # Along the modes of a series, a prior of any width only adds to the noise.
+    modes, found, _ = np.linalg.svd(whiten @ shapes, full_matrices=len(y) > len(_TERMS))
+    strengths = np.zeros(modes.shape[:2])
+    strengths[:, : found.shape[1]] = found
+    damping = 1 / np.sqrt(1 + (_WIDTHS[:, None, None] * strengths) ** 2)
+    to_modes = modes.swapaxes(1, 2) @ whiten
+    log_volume = np.log(damping).sum(axis=-1) + np.log(np.diag(whiten)).sum()
+    columns = [damping * (to_modes @ column) for column in (*part.own_terms, part.wanted, y)]
+    for _ in part.own_terms:  # integrating over a free amplitude takes its direction out of the rest
+        term = columns.pop(0)
+        norm = _dot(term, term)
+        columns = [column - term * (_dot(term, column) / norm)[..., None] for column in columns]
+        log_volume -= np.log(norm) / 2
+    return _Whitened(columns[0], columns[1], log_volume, damping, to_modes)
+
+
+class _Forms:
+    """The linear fit of each form, as [width, shape], with w on a grid from `low` to `high`."""
+
+    def __init__(self, points: Points, low: float, high: float) -> None:
+        self.grid = np.linspace(low, high, _EXPONENTS if high > low else 1)
+        self.w = np.tile(self.grid, len(_SERIES) * len(_SHRINKS))
+        self.curves = [_whiten(points, index, self.grid) for index in range(len(points.parts))]
+        self.variance = 1 / np.sum([_dot(curve.wanted, curve.wanted) for curve in self.curves], axis=0)
+        self.value = self.variance * sum(_dot(curve.wanted, curve.y) for curve in self.curves)
+        self.residuals = [curve.y - self.value[..., None] * curve.wanted for curve in self.curves]
+        self.chi2 = np.sum([_dot(residual, residual) for residual in self.residuals], axis=0)
+
+        log_volume = sum(curve.log_volume for curve in self.curves)
+        log_evidence = log_volume + (np.log(self.variance) - self.chi2) / 2
+        # The prior is even in ln w, and the ends of the grid stand for half a step each.
+        prior = np.where((self.w == low) | (self.w == high), 0.5, 1) / self.w
+        weight = prior * np.exp(log_evidence - log_evidence.max())
+        self.log_evidence = float(log_evidence.max() + np.log(weight.mean() * (high - low or 1)))
+        self.weight = weight / weight.sum()
+        self.weight_of_w = self.weight.reshape(-1, len(self.grid)).sum(axis=0)
+        self.evidence_of_w = self.weight_of_w / prior[: len(self.grid)]
+
+    def piles_up(self, is_range_known: bool) -> bool:
+        """Return whether the weight lies close to the lowest w. In a known range it must also peak there."""
+        low, high = self.grid[[0, -1]]
+        is_close = self.mean(np.log(self.w / low)) < _PILED_UP * np.log(high / low)
+        return bool(is_close and (not is_range_known or self.evidence_of_w.argmax() == 0))
+
+    def mean(self, quantity: np.ndarray) -> float:
+        return float(np.sum(self.weight * quantity))
+
+
+def _find_w(points: Points) -> _Forms:
+    """Return the forms on a grid of w that holds the weight, and that resolves it."""
+    low = min(curve.w[0] for curve in points.curves)
+    high = max(curve.w[1] for curve in points.curves)
+    slowest = min(curve.slowest_w for curve in points.curves)
+    is_range_known = not any(curve.may_diverge for curve in points.curves)
+    forms = _Forms(points, low, high)
+    if low == high:
+        return forms
+    # Weight that piles up at the slow end shows that the corrections are slower than was expected.
+    while low > slowest and forms.piles_up(is_range_known):
+        high = (low + high) / 2
+        low = max(low / 2, slowest)
+        forms = _Forms(points, low, high)
+    # Precise points fix w to under a step of the grid, which would hide its error.
+    for _ in range(_MOST_ZOOMS):
+        likely = np.flatnonzero(forms.weight_of_w > 1e-4)
+        if np.ptp(likely) > _EXPONENTS / 3:
+            break
+        low, high = forms.grid[np.clip([likely[0] - 1, likely[-1] + 1], 0, _EXPONENTS - 1)]
+        forms = _Forms(points, low, high)
+    return forms
+
+
+def fit_series(points: Points) -> Limit:
+    """Average the fits of all forms.
+
+    The statistical error is the scatter of the replicas, and the systematic is the rest of the posterior.
+    """
+    forms = _find_w(points)
+    # How each form's value, and its chi^2/2, move with each curve's points, as [shape, width, point].
+    value_moves = [curve.by_point(forms.variance[..., None] * curve.wanted) for curve in forms.curves]
+    chi2_moves = [curve.by_point(left) for curve, left in zip(forms.curves, forms.residuals, strict=True)]
+
+    def summed(weight: np.ndarray, moves: list[np.ndarray]) -> np.ndarray:
+        return np.hstack([np.einsum("ah,han->n", weight, own) for own in moves])
+
+    def averaged(x: np.ndarray, response: np.ndarray | float, variance: float, least: float) -> np.ndarray:
+        """Return the variants of the posterior mean of x. A replica moves it through the weights too."""
+        mean = forms.mean(x)
+        variants = points.carry(mean, response - summed(forms.weight * (x - mean), chi2_moves))
+        carried = error(variants) ** 2 + np.sum((variants[:FLAGGED] - mean) ** 2)
+        variants[OTHER_FIT] += np.sqrt(max(variance + forms.mean((x - mean) ** 2) - carried, least))
+        return variants
+
+    # What the prior adds to each linear fit is systematic, however far the replicas scatter.
+    from_noise = sum(
+        forms.mean(_dot(moves @ part.noise, moves).T)
+        for part, moves in zip(points.parts, value_moves, strict=True)
+    )
+    variance = forms.mean(forms.variance)
+    response = summed(forms.weight, value_moves)
+    variants = points.rough + averaged(forms.value, response, variance, max(variance - from_noise, 0))
+    is_certain = not any(np.ptp(part.variants, axis=0).any() for part in points.parts)
+    if is_certain and np.abs(points.y).max() <= 1e-12 * np.abs(points.data).max():
+        variants[:] = points.rough  # there is neither noise nor a correction
+    step = np.ptp(forms.grid) / _EXPONENTS  # of the grid, which is an error of w too
+    w = averaged(forms.w, 0, 0, step**2 / 12)
+    return Limit(points.unit * variants, w, forms.mean(forms.chi2), points.dof)
+
+
+def with_likely_scatter(curve: Curve) -> Curve:
+    """Return the curve with the largest errors that its larger sizes allow.
+
+    This is for points that have no errors, or that stray from the series. Errors that were given stand,
+    unless the points refute them.
+    """
+    larger = curve.from_size(curve.sizes[len(curve.sizes) // 2], _FEWEST_FOR_SCATTER)
+
+    def log_evidence(scatter: float) -> float:
+        return _find_w(Points.of([replace(larger, scatter=scatter)])).log_evidence
+
+    points = Points.of([replace(larger, scatter=1.0)])
+    least = _LEAST_SCATTER if curve.is_exact else 1.0
+    scatter = max(float(np.abs(points.y).max() / points.parts[0].errors.min()), least)
+    best = -np.inf
+    # Errors that are too large cost evidence, so they are cut for as long as that gains any.
+    while scatter > least:
+        smaller = max(scatter / _SCATTER_STEP, least)
+        found = log_evidence(smaller)
+        if found < best + _WORTH_A_STEP:
+            break
+        best = found
+        scatter = smaller
+    if not curve.is_exact and best < log_evidence(1.0) + _REFUTED:
+        return curve
+    return replace(curve, scatter=scatter)
