@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import erf
 
 import sccperc
 from sccperc.estimators import SweepCollapse, wrapping_curve
@@ -60,6 +61,41 @@ def test_two_errors_cover_what_was_put_in():
     assert 0.7 < np.mean([each.quality for each in fits]) < 1.4
 
 
+def step(correction=0.0, sizes=(8, 16, 32, 64, 128)):
+    """An error function, with a correction that falls as L^-1/2."""
+    size, p = (each.ravel() for each in np.meshgrid(sizes, np.linspace(0.5, 0.7, 25)))
+    y = (1 + erf((p - 0.6) * size**0.75 / 2)) / 2 + correction * size**-0.5
+    return pd.DataFrame({"L": size, "p": p, "R": y})
+
+
+def with_noise(frame, seed, error=2e-3):
+    return frame.assign(R=np.random.default_rng(seed).normal(frame.R, error), R_error=error)
+
+
+def test_the_errors_cover_a_slow_correction():
+    for seed in range(3):
+        found = sccperc.collapse(with_noise(step(0.2), seed), y="R", replicas=50)
+        assert np.abs(scores(found, 0.6, 4 / 3, 0)).max() < 3
+        assert found.nu_error < 0.2
+
+
+@pytest.mark.parametrize("shape", ["0.5 + 0 * p", "L ** -0.3", "p * p + 1 / L"])
+def test_curves_with_no_transition_are_refused(shape):
+    frame = step(sizes=(16, 32, 64))
+    with pytest.raises(ValueError, match=r"no transition|do not collapse"):
+        sccperc.collapse(with_noise(frame.assign(R=frame.eval(shape)), seed=1), y="R", replicas=50)
+
+
+def test_a_table_needs_no_errors_and_may_have_any_scale():
+    exact = sccperc.collapse(step(), y="R", replicas=50)
+    assert sccperc.collapse(step().assign(R_error=0), y="R", replicas=50) == exact
+    noisy = with_noise(step(), seed=1).drop(columns="R_error")
+    huge = sccperc.collapse(noisy.assign(R=1e200 * noisy.R), y="R", replicas=50)
+    for found in (exact, huge):
+        assert np.abs(scores(found, 0.6, 4 / 3, 0)).max() < 3
+        assert (found.nu_error < 0.1, found.flag) == (True, "")
+
+
 def test_a_point_counts_by_its_error_bar():
     frame = made_up()
     spoiled = frame.copy()
@@ -83,9 +119,9 @@ def test_names_stay_text_in_the_plot(tmp_path):
 @pytest.mark.parametrize(
     ("frame", "words"),
     [
-        (made_up().drop(columns="S_error"), "no such column"),
+        (made_up().rename(columns={"S_error": "sigma"}), "Pass error='sigma'"),
         (made_up().query("L < 64"), "needs 3 sizes"),
-        (made_up().assign(S_error=0), "above zero"),
+        (made_up().assign(S_error=lambda frame: 0.01 * (frame.L < 64)), "above zero"),
         (made_up().assign(S_error=-1), "positive numbers"),
         (made_up().assign(p="high"), "column of numbers"),
         (made_up().assign(S=1.0), "does not change"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sccperc.api.arguments import columns_of, refuse, seed_of, whole
+from sccperc.api.arguments import columns_with_errors, refuse, seed_of, whole
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
 from sccperc.report.formatting import with_error
@@ -62,10 +62,10 @@ def collapse(
     """Fit y = L^exponent f((x - p_c) L^(1/nu)) to a table with a row for each size and value of x.
 
     `error` names the column of y's standard errors, by default `y` with "_error" added. Rows with a missing
-    value or an error of zero are left out.
+    value or an error of zero are left out. A table with no errors at all takes them from its own scatter.
     """
-    names = {"size": size, "x": x, "y": y, "error": f"{y}_error" if error is None else error}
-    table = _table(frame, names)
+    names = {"size": size, "x": x, "y": y}
+    table = _table(frame, names, error)
     points = with_replicas(table, replicas=whole("replicas", replicas, 20, 20_000), seed=seed_of(seed))
     try:
         fit = fit_collapse(points)
@@ -75,14 +75,17 @@ def collapse(
     return Collapse(*p_c, *nu, *exponent, fit.quality, fit.p_c.flag, fit, (str(x), str(y), str(size)))
 
 
-def _table(frame: Any, names: dict[str, str]) -> np.ndarray:
+def _table(frame: Any, names: dict[str, str], error: str | None) -> np.ndarray:
     """[size, x, y and error; point], with the sizes that have enough points."""
-    table = columns_of(frame, names)
-    for row, argument in ((0, "size"), (3, "error")):
-        if np.any(table[row] < 0) or (argument == "size" and not table[row].all()):
-            raise refuse(argument, names[argument], "Name a column of positive numbers.")
+    table = columns_with_errors(frame, names, error, "frame")
+    if np.any(table[0] <= 0):
+        raise refuse("size", names["size"], "Name a column of positive numbers.")
     # Rounding leaves such errors where every sample agrees.
-    table = table[:, table[3] > 1e-12 * np.abs(table[2]).max(initial=0)]
+    has_error = table[3] > 1e-12 * np.abs(table[2]).max(initial=0)
+    if has_error.any():
+        table = table[:, has_error]
+    else:
+        table[3] = 0
     if table.shape[1] > MOST_POINTS:
         raise UserError(
             f"frame: it has {table.shape[1]:,} rows, and the limit is {MOST_POINTS:,}. Give means, not "
@@ -96,8 +99,9 @@ def _table(frame: Any, names: dict[str, str]) -> np.ndarray:
     sizes, counts = np.unique(table[0], return_counts=True)
     if len(usable := sizes[counts >= FEWEST_POINTS]) < FEWEST_SIZES:
         raise UserError(
-            f"frame: a collapse needs {FEWEST_SIZES} sizes, each with {FEWEST_POINTS} or more points "
-            f"whose error is above zero, and this has {len(usable)}. Add sizes or values of {names['x']}."
+            f"frame: a collapse needs {FEWEST_SIZES} sizes, each with {FEWEST_POINTS} or more points"
+            f"{' whose error is above zero' if has_error.any() else ''}, and this has {len(usable)}. "
+            f"Add sizes or values of {names['x']}."
         )
     if all(np.ptp(table[2, table[0] == each]) == 0 for each in usable):
         raise refuse("y", names["y"], f"It does not change with {names['x']}. Name a column that does.")

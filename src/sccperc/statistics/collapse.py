@@ -2,7 +2,7 @@
 
 For given parameters the spline is a linear fit, so only those three are searched. Scaling holds only near
 p_c, so the window narrows until the collapse fits. The systematic error comes from narrower windows, and from
-a fit with corrections to scaling.
+fits with corrections to scaling. Curves that do not sharpen as L grows have no transition, and are refused.
 """
 
 import math
@@ -19,7 +19,12 @@ from sccperc.statistics.estimates import Array, Estimate, fits_poorly
 
 FEWEST_POINTS = 4  # at each of three sizes, inside the window
 _INVERSE_NU = (0.05, 5.0)
+_LARGEST_EXPONENT = 10
 _NARROWER = 0.7  # the ratio of one window to the one before
+_SLOW_W = 0.5
+_SLOW_AMPLITUDE = 0.2  # the prior's width for a in a correction a L^-w, over the change in f
+_SHARPENS = 40  # the least fall in chi^2 that shows a transition; the search wins up to about half from noise
+_BEST_COLLAPSE = 1e-3  # of the change in y: how closely a table with no errors is asked to collapse
 _SMOOTH = 0.25  # the median roughness of independent points is 0.67
 _SHARED_OVER = 0.7  # of the whole change in y
 
@@ -112,7 +117,7 @@ def _first_guess(points: Points) -> np.ndarray:
     for p_c, inverse_nu in product(np.quantile(curves[-1].x, np.linspace(0.02, 0.98, 25)), (0.5, 1.0, 1.7)):
         there = np.abs([np.interp(p_c, curve.x, curve.variants[DATA]) for curve in curves])
         exponent = np.polyfit(np.log(sizes), np.log(there), 1)[0] if there.all() else 0.0
-        guesses.append(np.array([p_c, inverse_nu, np.clip(exponent, -10, 10)]))
+        guesses.append(np.array([p_c, inverse_nu, np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)]))
     guesses.sort(key=lambda guess: np.sum(_residuals(guess, widened) ** 2))
     return min((_fit(widened, guess) for guess in guesses[:3]), key=lambda fit: fit.chi2).guess
 
@@ -136,6 +141,11 @@ def fit_collapse(points: Points) -> FittedCollapse:
         fits_poorly(*_tested(fit)) and (narrower := _window(points, fit.guess, share * _NARROWER)) is not None
     ):
         inside, share, fit = narrower, share * _NARROWER, _fit(points[narrower], fit.guess)
+    if not _sharpens(fit):
+        raise UserError(
+            "these curves show no transition: within their errors they do not get steeper as the size grows. "
+            "Give values on both sides of a threshold, or more precise ones."
+        )
     if not (
         points.x.min() <= fit.guess[0] <= points.x.max()
         and _INVERSE_NU[0] * 1.01 < fit.guess[1] < _INVERSE_NU[1] / 1.01
@@ -147,6 +157,20 @@ def fit_collapse(points: Points) -> FittedCollapse:
     return _summary(points, inside, fit, _with_systematic(points, fit, share))
 
 
+def _sharpens(fit: _Fit) -> bool:
+    """Return whether the collapse clearly beats curves that have one shape in x at every size."""
+    exponent = np.clip(fit.guess[2], -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    without = scipy.optimize.least_squares(
+        lambda power: _residuals(np.array([fit.guess[0], 0, power[0]]), fit.points),
+        [exponent],
+        bounds=(-_LARGEST_EXPONENT - 1, _LARGEST_EXPONENT + 1),
+    )
+    # Errors that are too small, and points that share their noise, both overstate a fall in chi^2.
+    _, independent = _tested(fit)
+    overstated = max(fit.chi2, fit.dof, 1) / independent
+    return bool(2 * without.cost - fit.chi2 > _SHARPENS * overstated)
+
+
 def _with_systematic(points: Points, fit: _Fit, share: float) -> np.ndarray:
     """A free p_c and exponent can hide corrections from chi^2, so every freer fit's whole shift counts."""
     variants, windows = (
@@ -155,18 +179,50 @@ def _with_systematic(points: Points, fit: _Fit, share: float) -> np.ndarray:
     )
     others = [_fit(points[inside], fit.guess) for inside in windows if inside is not None]
     others.append(_fit(fit.points, fit.guess, corrected=True))
-    variants[OTHER_FIT] += np.max([np.abs(other.guess - fit.guess) for other in others], axis=0)
+    shifts = [np.abs(other.guess - fit.guess) for other in others]
+    variants[OTHER_FIT] += np.max([*shifts, _from_slow_correction(fit)], axis=0)
     return variants
+
+
+def _slopes(fit: _Fit) -> np.ndarray:
+    """Return how the residuals move with a small step in each parameter, as [point, parameter]."""
+    residuals = _residuals(fit.guess, fit.points)
+    return np.transpose(
+        [_residuals(fit.guess + step, fit.points) - residuals for step in np.diag(_steps(fit))]
+    )
+
+
+def _steps(fit: _Fit) -> np.ndarray:
+    return np.array([np.ptp(fit.points.x), 1, 1]) * 1e-6
+
+
+def _from_slow_correction(fit: _Fit) -> np.ndarray:
+    """Return the error of each parameter that comes from a correction L^-w g(x) of any shape.
+
+    Such a correction can pass for a change in all three, so the points alone cannot bound it. It has a
+    Gaussian prior, and the error is how far the parameters then move, and how much their errors grow.
+    """
+    points = fit.points
+    design = _design(points, fit.guess, corrected=False)
+    f = np.linalg.lstsq(design, points.variants[DATA] / points.error)[0]  # the spline's coefficients
+    # g is the sum of a constant, a multiple of f, and a spline of its own.
+    shapes = np.column_stack([np.full(len(f), np.ptp(f)), f, np.ptp(f) / 2 * np.eye(len(f))])
+    terms = _SLOW_AMPLITUDE * points.size[:, None] ** -_SLOW_W * (design @ shapes)
+    terms -= design @ np.linalg.lstsq(design, terms)[0]
+    slopes = _slopes(fit)
+    # The prior is one more row for each term, which says that its amplitude is 0 +/- 1.
+    prior = np.eye(terms.shape[1], 3 + terms.shape[1], 3)
+    solution = np.linalg.pinv(np.vstack([np.hstack([slopes, terms]), prior]))[:3]
+    shift = solution[:, : len(points.x)] @ _residuals(fit.guess, points)
+    growth = np.sum(solution**2, axis=1) - np.sum(np.linalg.pinv(slopes) ** 2, axis=1)
+    return np.asarray(_steps(fit) * np.sqrt(shift**2 + np.maximum(growth, 0)))
 
 
 def _tested(fit: _Fit) -> tuple[float, int]:
     """chi^2 and its degrees of freedom, scaled to the mean and variance that the replicas' noise gives it."""
     noise = replace(fit.points, variants=fit.points.variants[FIRST_REPLICA:] - fit.points.variants[DATA])
     left = _residuals(fit.guess, noise, variants=slice(None))
-    steps = np.diag([np.ptp(noise.x), 1, 1]) * 1e-6
-    slopes = np.transpose(
-        [_residuals(fit.guess + step, fit.points) - _residuals(fit.guess, fit.points) for step in steps]
-    )
+    slopes = _slopes(fit)
     chi2 = np.sum((left - slopes @ np.linalg.lstsq(slopes, left)[0]) ** 2, axis=0)
     dof = min(max(round(2 * chi2.mean() ** 2 / chi2.var()), 1), max(fit.dof, 1))
     return fit.chi2 * dof / chi2.mean(), dof
@@ -196,13 +252,15 @@ def _summary(points: Points, inside: np.ndarray, fit: _Fit, variants: np.ndarray
 
 
 def with_replicas(table: np.ndarray, replicas: int, seed: int) -> Points:
-    """From [size, x, y and error; point], with replicas drawn from the error bars.
+    """From [size, x, y and error; point], with replicas drawn from the error bars or from the scatter.
 
     The points of a size share their noise if they are far smoother than their errors, as when one set of
     samples gives the whole curve. Its correlation then fades over the range in which the curve changes.
     """
     size, x, y, errors = table[:, np.lexsort(table[1::-1])]
     curves = [size == each for each in np.unique(size)]
+    if not errors.any():
+        errors = np.concatenate([_apparent_errors(x[own], y[own]) for own in curves])
     is_shared = bool(
         np.median(np.concatenate([_roughness(x[own], y[own], errors[own]) for own in curves])) < _SMOOTH
     )
@@ -213,6 +271,15 @@ def with_replicas(table: np.ndarray, replicas: int, seed: int) -> Points:
         variances, modes = np.linalg.eigh(np.exp(-((apart / _SHARED_OVER) ** 2)))
         noise[:, own] = noise[:, own] @ (modes * np.sqrt(np.maximum(variances, 0))) @ modes.T
     return Points(size, x, y + np.vstack([np.zeros((FIRST_REPLICA, len(y))), noise * errors]), errors)
+
+
+def _apparent_errors(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return errors for a curve that has none: how rough it is round each point, but never tiny."""
+    unit = np.abs(y).max() or 1
+    roughness = _roughness(x, y, np.full(len(x), unit))
+    run = np.ones(len(x) - len(roughness) + 1)
+    mean_square = np.convolve(roughness**2, run) / np.convolve(np.ones(len(roughness)), run)
+    return np.hypot(unit * np.sqrt(mean_square), _BEST_COLLAPSE * (np.ptp(y) or unit))
 
 
 def _roughness(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
