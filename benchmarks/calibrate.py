@@ -80,6 +80,7 @@ def analyse_seed(name: str, seed: int, only: Sequence[str] = ()) -> tuple[Estima
         "duality": ((4, 6, 8, 12), 1024, {}),
         "growth": ((32,), 4096, {"p": case.sample_at, "cutoff": 64}),
         "winding": ((8, 10, 12, 16), 2**16, {"p": case.sample_at, "turn_every": 2}),
+        "arms": ((8, 16, 24, 32), 2**15, {"p": case.sample_at}),
     }
     if case.exact is None:
         runs["clusters"] = runs["hulls"] = SIZES, 1024, {"p": case.sample_at}

@@ -8,17 +8,17 @@ from scipy.stats import chi2
 pytestmark = pytest.mark.slow
 
 SEEDS = 10
-CHEAP = ("thresholds", "duality", "growth", "clusters", "hulls")  # winding would double the time
 
 
 def run(name):
-    return by_estimator(analyse_seed(name, seed, CHEAP) for seed in range(1, SEEDS + 1))
+    return by_estimator(analyse_seed(name, seed) for seed in range(1, SEEDS + 1))
 
 
 @pytest.mark.parametrize("name", ["manhattan", "ice"])
 def test_the_scatter_between_seeds_matches_the_bootstrap_error(name):
     ratios = {key: scatter_ratio(estimates) for key, estimates in run(name).items()}
     assert len(ratios) > 20
+    assert {("p_c", "winding"), ("R_one", "winding"), ("d_f", "arms"), ("x_flood", "arms")} <= ratios.keys()
     # Each ratio may be off by what chance gives once in 10^4 times on either side: 3.7 standard errors.
     low, high = np.sqrt(chi2.ppf([1e-4, 1 - 1e-4], SEEDS - 1) / (SEEDS - 1))
     assert {key: ratio for key, ratio in ratios.items() if not low < ratio < high} == {}
@@ -28,6 +28,6 @@ def test_the_scatter_between_seeds_matches_the_bootstrap_error(name):
 
 def test_two_total_errors_cover_an_exact_threshold():
     runs = run("resistor_diode")
-    for method in ("cell", "out_component", "duality", "best"):
+    for method in ("cell", "out_component", "duality", "winding", "best"):
         # At a true rate of 95%, four misses in ten come once in a thousand.
         assert coverage(runs["p_c", method], CASES["resistor_diode"].exact) >= 7 / SEEDS, method
