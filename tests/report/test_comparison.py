@@ -118,11 +118,11 @@ def test_verdicts(value, error, expected):
 
 
 def test_a_difference_must_hold_in_every_refit_and_among_all_the_numbers_compared():
-    theirs = Number.parse("1")
-    ours = estimate("nu", "best", 1.037, 0.01)
+    theirs = Number.parse("4/3")
+    ours = estimate("nu", "best", 4 / 3 + 0.037, 0.01)
     assert comparison.verdict(ours, theirs, compared=6) == comparison.DIFFERS
     assert comparison.verdict(ours, theirs, compared=55) == comparison.UNDECIDED
-    refitted = replace(ours, refits=(Refit(16, 1.037, 0.02),))
+    refitted = replace(ours, refits=(Refit(16, ours.value, 0.02),))
     assert comparison.verdict(refitted, theirs) == comparison.UNDECIDED
 
 

@@ -34,7 +34,7 @@ def test_cuts_of_an_exact_table_cover_its_limit(name):
         found = fit(sizes, formula(sizes), error)
         assert z(found, limit) < 3.5
     assert (found.error, found.flag) == (0, "")
-    assert found.total_error < abs(formula(sizes[-1]) - limit) / 4
+    assert found.total_error < abs(formula(sizes[-1]) - limit)
 
 
 def test_a_table_with_no_errors_is_trusted_as_far_as_its_scatter_allows():

@@ -44,6 +44,7 @@ class _Fit:
 
     smallest: float
     n_sizes: int
+    curves: Sequence[Curve]
     limit: Limit
     estimate: Estimate
 
@@ -81,7 +82,7 @@ def _from_each_size(points: Points, meaning: Meaning) -> list[_Fit]:
             break
         limit = fit_series(rest)
         estimate = check_fit(summarise("", "", meaning(limit.variants), limit.chi2, limit.dof))
-        fits.append(_Fit(sizes[first], len(sizes) - first, limit, estimate))
+        fits.append(_Fit(sizes[first], len(sizes) - first, rest.curves, limit, estimate))
     return fits
 
 
@@ -118,7 +119,7 @@ def _is_too_slow(approach: Curve, may_diverge: bool, w: Estimate, slowest: float
     return w.value < slowest or (w.z(slowest) < Z_LIMIT and approach.keeps_moving(slowest))
 
 
-def _check_settling(found: Estimate, fit: _Fit, curves: Sequence[Curve], meaning: Meaning) -> Estimate:
+def _check_settling(fit: _Fit, found: Estimate, curves: Sequence[Curve], meaning: Meaning) -> Estimate:
     """Flag a curve that may not settle, and add how far it would go if it kept its present rate."""
     slowest = _TOO_SLOW * min(USUAL_W[0], *(curve.w[0] for curve in curves))
     w = summarise("w", "", fit.limit.w)
@@ -146,11 +147,11 @@ def _checked_fit(points: Points, meaning: Meaning) -> Estimate:
     chosen, found = _first_borne_out(fits)
     if strays:
         found = replace(widen(found, POOR_FIT, found.total_error), chi2=first.limit.chi2, dof=first.limit.dof)
-    found = _check_settling(found, chosen, points.curves, meaning)
+    found = _check_settling(chosen, found, points.curves, meaning)
 
     refits = []
     for start, fit in enumerate(_keeping_half(fits)[1:], 1):
-        _, again = _first_borne_out(fits[start:])
+        again = _check_settling(*_first_borne_out(fits[start:]), fit.curves, meaning)
         refits.append(Refit(fit.smallest, again.value, again.total_error))
     w = summarise("w", "", chosen.limit.w)
     return replace(found, w=(w.value, w.total_error), refits=tuple(refits))
