@@ -70,6 +70,9 @@ def main(folder: Path, copy_to: Path | None = None) -> None:
         again = with_error(fit.value, fit.total_error)
         kept = with_error(row.value, np.hypot(row.error, row.systematic))
         print(f"{fit.quantity:9}{lattice:11}{fit.method:15}{again:18}{kept}")
+        for other in fit.refits:
+            how = "each with its own w" if other.smallest is None else f"from {other.smallest}"
+            print(f"{'':13}{how:22}{with_error(other.value, other.error)}")
     if copy_to:
         path = folder / "replicas.parquet"
         table = pq.read_table(path, filters=rows_behind(folder))

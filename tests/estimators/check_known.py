@@ -1,6 +1,6 @@
 """A short form of `make known`, and fits of the reference run's replicas."""
 
-from itertools import combinations
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,9 @@ from known_lattices import Trial, analyse, faults_of, known_lattices
 import sccperc
 from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
+from sccperc.report.comparison import judge_conjecture
 from sccperc.report.points import read_curves
+from sccperc.report.published import Number
 from sccperc.statistics.limits import fit_curves
 
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
@@ -30,17 +32,24 @@ def test_known_answers_are_covered():
     assert list(faults_of(trials)) == []
 
 
-def test_the_reference_r_one_does_not_depend_on_the_smallest_size():
-    rows = pd.read_csv(REFERENCE / "estimates.csv").query("source != 'exact'")
-    assert (rows.systematic > 0).all()
+def test_every_refit_bears_out_the_reference_headlines():
+    assert (pd.read_csv(REFERENCE / "estimates.csv").query("source != 'exact'").systematic > 0).all()
+    headlines = defaultdict(list)
+    for (quantity, lattice, _), curve in read_curves(REFERENCE / "replicas.parquet").items():
+        headlines[quantity, lattice if quantity == "p_c" else "all"].append(curve)
+    assert len(headlines) == 8
+    for key, curves in headlines.items():
+        quoted = fit_curves("", "", curves)
+        for smallest in np.unique(np.hstack([curve.sizes for curve in curves]))[1:-2]:
+            rest = [curve.from_size(smallest) for curve in curves]
+            again = fit_curves("", "", [curve for curve in rest if len(curve.sizes) >= curve.n_free])
+            assert abs(again.value - quoted.value) <= 1.5 * max(again.total_error, quoted.total_error), key
+
+
+def test_the_reference_run_does_not_exclude_three_quarters():
     kept = read_curves(REFERENCE / "replicas.parquet")
-    curves = [
-        curve for (quantity, _, method), curve in kept.items() if (quantity, method) == ("R_one", "winding")
-    ]
-    assert len(curves) == 4
-    found = [fit_curves("", "", [each.from_size(size, 3) for each in curves]) for size in (8, 12, 16, 20)]
-    for first, second in combinations(found, 2):
-        assert abs(first.value - second.value) < 2 * max(first.total_error, second.total_error)
+    r_one = fit_curves("", "", [curve for (quantity, _, _), curve in kept.items() if quantity == "R_one"])
+    assert judge_conjecture(r_one, Number.parse("3/4"), compared=1) != "excluded"
 
 
 def test_a_larger_size_or_more_samples_do_not_raise_a_best_error():

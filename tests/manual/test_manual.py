@@ -95,6 +95,7 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
     assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in PAGES[0].read_text()
 
 
+@pytest.mark.skipif(not (REFERENCE / "report.html").exists(), reason="`make reference` writes the page")
 def test_the_reference_page_names_only_files_that_are_there():
     named = set(
         re.findall(r"[\w/-]+\.(?:pdf|png|csv|tex|md|json)\b", (REFERENCE / "report.html").read_text())
