@@ -105,6 +105,20 @@ def test_an_observable_gets_a_limit_unless_it_grows(result, rows):
     assert "S2 has no limit, since it keeps moving with L." in result.notes
 
 
+def test_an_observable_may_be_huge_or_fall_slowly():
+    def observe(sample):
+        noise = 1 + 0.01 * np.sin(sample.labels.sum())
+        return {"huge": 1e200 * noise, "slow": sample.n_sites**-0.2 * noise}
+
+    data = sccperc.simulate("random_diode", observe, sizes=[4, 8, 16, 32], samples=256)
+    rows = sccperc.analyse(data, fits={"replicas": 50}).to_frame().set_index(["quantity", "method"])
+    assert rows.value["huge", "limit"] == pytest.approx(1e200, rel=0.02)
+    assert rows.value["slow", "power"] == pytest.approx(-0.4, abs=0.02)
+    if ("slow", "limit") in rows.index:
+        limit = rows.loc["slow", "limit"]
+        assert abs(limit.value) < 3 * np.hypot(limit.error, limit.systematic)
+
+
 def test_anyones_table_gives_its_power_in_any_order_and_as_text():
     fit = sccperc.extrapolate(TABLE, y="S", error="S_error", size="L", kind="power")
     assert abs(fit.value - 1.8) < 2 * fit.total_error < 0.02

@@ -23,7 +23,7 @@ from sccperc.estimators.base import (
 )
 from sccperc.estimators.fixed_p import reweight_sizes, sampled_at
 from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX
-from sccperc.statistics.bootstrap import DATA, summarise
+from sccperc.statistics.bootstrap import DATA, summarise, unit_of
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Trend
 from sccperc.statistics.limits import DOES_NOT_SETTLE, fit_curves
@@ -39,15 +39,17 @@ class OwnMeans(Reported):
 
 def _means(given: Evidence, name: str, series: Sequence[Series], p: np.ndarray) -> Yields[BySize]:
     """Over the samples in which the observable is not NaN."""
+    # Reweighting squares the values, which would overflow for one of 1e200.
+    unit = unit_of(np.nan_to_num(next(iter(series[-1].read())).table[PREFIX + name].to_numpy()))
 
     def observe(table: pa.Table) -> list[np.ndarray]:
-        values = table[PREFIX + name].to_numpy()
+        values = table[PREFIX + name].to_numpy() / unit
         return [np.where(np.isnan(values), 0, values), ~np.isnan(values)]
 
     sums = yield from reweight_sizes(given, series, observe, p)
     if rare := [size for size, each in sums.items() if not np.all(each[:, 1] > 0)]:
         yield Caution(f"{name} is NaN in nearly every sample at {name_sizes(rare)}, so it has no mean there.")
-    return {size: each[:, 0] / each[:, 1] for size, each in sums.items() if size not in rare}
+    return {size: unit * each[:, 0] / each[:, 1] for size, each in sums.items() if size not in rare}
 
 
 def _choose_point(given: Evidence, name: str, series: Sequence[Series]) -> Yields[np.ndarray]:
