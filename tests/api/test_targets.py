@@ -234,6 +234,7 @@ def test_a_new_size_is_sampled_at_p_c():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [1e3, 0])
 def test_a_run_does_not_end_with_sizes_left_out_though_they_serve_no_target(seconds):
     """With no time left, the fewest blocks are still better than none."""
