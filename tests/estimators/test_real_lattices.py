@@ -142,7 +142,7 @@ def test_growth_at_nearby_values_of_p_is_pooled(ordinary, ordinary_samples):
 def test_growth_far_from_the_threshold_gives_a_warning_and_no_estimate():
     result = analyse(ORDINARY, {"growth": simulate(ORDINARY, "growth", (128,), 4096, p=0.56, cutoff=1024)})
     assert result.estimates == ()
-    assert "Move sample_at" in result.warnings[0]
+    assert "close to p_c" in result.warnings[0]
 
 
 def test_growth_on_too_small_a_torus_is_flagged():

@@ -9,7 +9,9 @@ from report import made_up
 import sccperc
 from sccperc.api.result import Result
 from sccperc.lattices.symmetry import odd_shape
+from sccperc.pipeline.progress import estimate_lines
 from sccperc.report import build, files, gallery
+from sccperc.report.comparison import conjecture_tests
 from sccperc.report.macros import write_macros
 from sccperc.report.scan_plots import draw_critical
 from sccperc.report.subjects import Subjects
@@ -81,6 +83,21 @@ def test_figures_and_their_numbers_say_so(both, tmp_path):
     build.write_figure(entry, subjects, tmp_path)
     with (tmp_path / "figures" / f"{entry.stem}.csv").open() as file:
         assert {row["shape"] for row in csv.DictReader(file)} == {RHOMBUS}
+
+
+def test_the_console_and_the_estimates_say_so(both):
+    square, rhombus = estimate_lines(both)
+    assert "square" not in square and f"R_one = 0.7500(12) ({RHOMBUS}), d_f" in rhombus
+    frame = Result(both, 1).to_frame()
+    is_odd = (frame.lattice == "tri") & frame.quantity.str.startswith("R_")
+    assert frame["shape"].tolist() == [RHOMBUS * each for each in is_odd]
+
+
+def test_a_sheared_lattice_tests_no_conjecture_about_r():
+    (lattice,) = Subjects.of(
+        [made_up.complete("s", made_up.model(SHEARED, rule="random"))], made_up.QUICK
+    ).lattices
+    assert {test.quantity for test, _ in conjecture_tests(lattice)} == {"beta", "d_h"}
 
 
 def test_a_scan_says_so(both):

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SCALE = "custom"
-_TEXT_COLUMNS = ("quantity", "lattice", "method", "verdict", "source", "scale", "flag")
+_TEXT_COLUMNS = ("quantity", "lattice", "method", "verdict", "source", "scale", "flag", "shape")
 
 
 def _alone(result: LatticeResult) -> LatticeResult:

@@ -230,13 +230,6 @@ class Model:
         """Whether, under a drift, a directed path runs on for ever with no unit occupied."""
         return not self.is_diluted and self.has_drift and self.topology.has_sure_path
 
-    @property
-    def has_square_torus(self) -> bool:
-        vectors = np.array(self.cell.vectors)
-        metric = vectors @ vectors.T
-        is_plane_torus = self.space == "torus" and self.dimension == 2
-        return is_plane_torus and bool(np.allclose(metric / metric[0, 0], np.eye(2), atol=1e-4))
-
     def n_sites(self, size: int) -> int:
         return len(self.cell.sites) * size**self.dimension
 

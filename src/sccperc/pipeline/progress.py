@@ -126,16 +126,18 @@ def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> lis
 
 def estimate_lines(results: Sequence["LatticeResult"], also: Iterable[str] = ()) -> list[str]:
     """One for each lattice, with total errors."""
+    from sccperc.lattices.symmetry import odd_shape
     from sccperc.report.formatting import with_error
 
     lines, width = [], max((len(result.lattice.name) for result in results), default=0)
     for result in results:
         found = (result.estimate(quantity) for quantity in dict.fromkeys([*MAIN_QUANTITIES, *also]))
-        values = [
-            f"{row.quantity} = {with_error(row.value, row.total_error)}{' (flagged)' * bool(row.flag)}"
-            for row in found
-            if row
-        ]
+        shape = odd_shape(result.lattice.model)
+        values = []
+        for row in filter(None, found):
+            remarks = ["flagged" * bool(row.flag), shape * row.quantity.startswith("R_")]
+            value = f"{row.quantity} = {with_error(row.value, row.total_error)}"
+            values.append(value + "".join(f" ({text})" for text in remarks if text))
         nothing = "no transition" if result.transition == "none" else "no estimate"
         lines.append(f"{result.lattice.name:{width}}  {', '.join(values) or nothing}")
     return _at_most(MOST_LATTICES, lines, "lattices")

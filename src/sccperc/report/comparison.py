@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from sccperc.lattices.symmetry import odd_shape
 from sccperc.report.published import (
     Hypothesis,
     Number,
@@ -12,7 +13,7 @@ from sccperc.report.published import (
     published,
     published_values,
 )
-from sccperc.report.subjects import AVERAGE, Subject, Subjects
+from sccperc.report.subjects import AVERAGE, Subject, Subjects, shape_of
 from sccperc.report.table import write_csv
 from sccperc.statistics.estimates import Estimate, find_estimate, is_beyond_limit
 
@@ -27,7 +28,7 @@ NOT_MEASURED = "not measured"
 
 COLUMNS = (
     *("quantity", "lattice", "method", "value", "error", "systematic", "published", "published_error", "z"),
-    *("verdict", "chi2", "dof", "source", "scale", "partial", "flag"),
+    *("verdict", "chi2", "dof", "source", "scale", "partial", "flag", "shape"),
 )
 
 
@@ -113,12 +114,13 @@ def hypothesis_tests(subjects: Subjects) -> list[tuple[Hypothesis, Estimate]]:
 def conjecture_tests(lattice: Subject) -> list[tuple[Hypothesis, Estimate]]:
     """Each with our value. They are about the planar class, and R also depends on the shape of the torus."""
     result = lattice.result
+    is_square_torus = result.lattice.model.space == "torus" and not lattice.shape
     return [
         (test, ours)
         for test in hypotheses()
         if test.macro
         and result.nu.is_planar
-        and (result.lattice.model.has_square_torus or not test.quantity.startswith("R_"))
+        and (is_square_torus or not test.quantity.startswith("R_"))
         and (ours := result.estimate(test.quantity))
     ]
 
@@ -133,6 +135,9 @@ def estimate_records(subjects: Subjects) -> list[dict[str, object]]:
         (point.lattice.name, None, point.estimates) for scan in subjects.scans for point in scan.points
     ]
     compared = max((check.compared for check in checks(subjects)), default=1)
+    shapes = {lattice.name: lattice.shape for lattice in subjects.lattices}
+    for scan in subjects.scans:
+        shapes |= {point.lattice.name: odd_shape(point.lattice.model) for point in scan.points}
     records = []
     for name, key, estimates in [*sources, (AVERAGE, AVERAGE, subjects.listed_averages)]:
         for ours in estimates:
@@ -149,6 +154,7 @@ def estimate_records(subjects: Subjects) -> list[dict[str, object]]:
                 "scale": subjects.run.scale,
                 "partial": subjects.run.partial,
                 "flag": ours.flag,
+                "shape": shape_of(ours, shapes.get(name, "")),
             }
             theirs = published(ours.quantity, key, ours.method) or published(ours.quantity, key, ours.source)
             if theirs is not None:

@@ -149,8 +149,7 @@ class FreeGrowth(Estimator):
             if not grid[0] <= p <= grid[-1]:
                 yield Caution(
                     f"The out-components show no clear threshold between p = {grid[0]:.6f} and "
-                    f"{grid[-1]:.6f}, the range that they cover. Move sample_at closer to p_c, or take "
-                    "more samples."
+                    f"{grid[-1]:.6f}, the range that they cover. Take more samples, close to p_c."
                 )
                 return
         threshold = yield from full_fit("p_c", ["free_growth"], roots)

@@ -174,7 +174,7 @@ def _check_samples(estimate: Estimate, series: Series, grid: np.ndarray, sums: _
         ) < LOW_EFFICIENCY:
             yield Caution(
                 f"Reweighting the out-components to their threshold leaves an effective sample size of "
-                f"{efficiency:.0%}. Set sample_at to {estimate.value:.6f}."
+                f"{efficiency:.0%}. Samples at p = {estimate.value:.6f} would keep more."
             )
     return estimate
 
@@ -189,9 +189,7 @@ def _no_threshold(grid: np.ndarray, y: np.ndarray, scaling: Scaling) -> Iterator
             "appears at any p."
         )
         return
-    cure = (
-        "Move sample_at closer to p_c, or take more samples" if scaling.grows_with_p else "Take more samples"
-    )
+    cure = "Take more samples, close to p_c" if scaling.grows_with_p else "Take more samples"
     yield Caution(
         f"The out-components show no clear {scaling.quantity} between p = {grid[0]:.6f} and "
         f"{grid[-1]:.6f}, the range that they cover. {cure}."
@@ -219,7 +217,7 @@ def estimate_from_growth(
     if points < 3 or np.count_nonzero(sums.weights[:, -1, 0]) < 8:
         yield Caution(
             "The out-components give no threshold: the cutoff is under 8, or too few clusters reached it. "
-            "Check the cutoff, the number of samples and sample_at."
+            "They need a larger cutoff, or more samples close to p_c."
         )
         return
     survival = resample_mean(given.bootstrap.draw(series), sums.weights, sums.samples)

@@ -96,8 +96,8 @@ def find_roots(
         hint = f"The root at L = {max(points)} is {points[max(points)][DATA]:.4f}. " if points else ""
         yield Caution(
             f"{experiment.title()} gives no {wanted}: at {name_sizes(lost)} there is no root within reach of "
-            f"the samples at p = {curves[-1].runs[0].p:.7g}. {hint}If the lattice has a transition, set "
-            "sample_at close to it."
+            f"the samples at p = {curves[-1].runs[0].p:.7g}. {hint}If the lattice has a transition, it "
+            "needs samples close to it."
         )
     else:
         yield Note(f"{experiment.title()} gives no {wanted}: that takes {fewest} sizes.")
