@@ -25,6 +25,7 @@ CONFIG = {
     "lattices": {"square": {"geometry": "square", "orientation": "undirected"}},
     "scales": {"tiny": {"thresholds": SAMPLING}},
 }
+A_JOBS_LOG = "results/work/logs/mine/*/**/*.log"  # once there is one, Snakemake has the lock
 WITH_CLUSTERS = {"scales": {"tiny": {"clusters": SAMPLING}}}
 
 
@@ -66,7 +67,7 @@ def test_a_run_to_a_target_is_killed_and_resumes_and_meets_it(project):
     arguments = ["run", "--target", "p_c=7e-4", "--cores", "1"]
     kill_when(project, arguments, "results/work/mine/rounds/state.json")
     kept = shard_states(project.store)
-    kill_when(project, arguments, "results/work/mine/run.lock")
+    kill_when(project, arguments, A_JOBS_LOG)
 
     printed = project.sccperc(*arguments)
     assert "Round 1:" not in printed
@@ -109,7 +110,7 @@ def test_snakemake_and_its_jobs_end_with_the_command_and_the_next_carries_on(pro
 def test_a_run_that_is_started_straight_after_a_kill_waits_for_the_last_snakemake(project):
     project.configure(CONFIG)
     with subprocess.Popen([*SCCPERC, "run"], start_new_session=True, stdout=subprocess.DEVNULL) as run:
-        while not any(project.folder.glob("results/work/mine/run.lock")):
+        while not any(project.folder.glob(A_JOBS_LOG)):
             assert run.poll() is None
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGSTOP)  # so that it is still there for the next
