@@ -106,6 +106,11 @@ def scatter_ratio(estimates: list[Estimate]) -> float:
     return float(scatter / np.sqrt(np.mean([each.error**2 for each in estimates])))
 
 
+def is_one_method(estimates: list[Estimate]) -> bool:
+    """Return False for a `best` row that changes its method, whose scatter holds the methods' biases too."""
+    return len({each.source for each in estimates}) == 1
+
+
 def coverage(estimates: list[Estimate], exact: float) -> float:
     return float(np.mean([abs(each.value - exact) <= 2 * each.total_error for each in estimates]))
 
@@ -118,6 +123,8 @@ def judge(case: Case, estimates: list[Estimate], seeds: int) -> tuple[str, bool]
         return "exempt", True
     if len(estimates) < LEAST_FOUND * seeds:
         return f"only {len(estimates)} seeds", False
+    if case.exact is None and not is_one_method(estimates):
+        return "mixed", True
     if case.exact is None:
         ratio = scatter_ratio(estimates)
         return f"{ratio:.2f}", RATIO_BOUNDS[0] <= ratio <= RATIO_BOUNDS[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from calibrate import CASES, analyse_seed, by_estimator, coverage, scatter_ratio
+from calibrate import CASES, analyse_seed, by_estimator, coverage, is_one_method, scatter_ratio
 from scipy.stats import chi2
 
 pytestmark = pytest.mark.slow
@@ -16,7 +16,7 @@ def run(name):
 
 @pytest.mark.parametrize("name", ["manhattan", "ice"])
 def test_the_scatter_between_seeds_matches_the_bootstrap_error(name):
-    ratios = {key: scatter_ratio(estimates) for key, estimates in run(name).items()}
+    ratios = {key: scatter_ratio(rows) for key, rows in run(name).items() if is_one_method(rows)}
     assert len(ratios) > 20
     assert {("p_c", "winding"), ("R_one", "winding"), ("d_f", "arms"), ("x_flood", "arms")} <= ratios.keys()
     # Each ratio may be off by what chance gives once in 10^4 times on either side: 3.7 standard errors.
