@@ -1,4 +1,4 @@
-"""Times the kernels beside a C implementation of the paper's method. Run it on an idle machine.
+"""Times the kernels that `boards.py` does not, and whole jobs. Run it on an idle machine.
 
 python benchmarks/speed.py [--plot FILE]
 """
@@ -15,14 +15,16 @@ from timing import (
     CRITICAL_P,
     MANHATTAN,
     Timer,
-    compile_paper_method,
+    compile_program,
     growth_per_site,
+    heading,
     model_of,
-    ours,
     paper_method,
     potts_sweep,
     repeated,
+    row,
     scipy_labels,
+    searched,
     whole_blocks,
 )
 
@@ -34,16 +36,6 @@ ROUNDS = 7
 SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048, 4096)
 
 Baseline = Callable[[str, int], Timer]
-
-
-def row(*cells: str) -> None:
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def alternate(first: Timer, second: Timer, sites: tuple[float, float]) -> tuple[float, float, float]:
@@ -58,19 +50,20 @@ def against_baselines(paper: Baseline) -> None:
         row(work, f"{our_time:.1f}", f"{their_time:.0f}", f"{ratio:.1f} x", target)
 
     heading("Work", "sccperc, ns per site", "Baseline, ns per site", "Ratio", "Required (goal)")
-    for size, target in ((1024, "50 (100)"), (256, "40 (60)"), (32, "10 (20)")):
-        sites = size**2, size**2
-        compare(
-            f"Threshold search, L = {size}", ours("thresholds", size), paper("binary", size), sites, target
-        )
     for size in (1024, 256):
-        sites, fixed_p = (size**2, size**2), ours("clusters", size)
-        compare(f"Fixed-p sample, L = {size}", fixed_p, paper("clusters", size), sites, "3.5 (6)")
+        fixed_p = whole_blocks("clusters", size, MANHATTAN, CRITICAL_P)
         compare(
-            f"Fixed-p sample, L = {size}, against scipy's labels", fixed_p, scipy_labels(size), sites, "1"
+            f"Fixed-p sample, L = {size}, against scipy's labels",
+            fixed_p,
+            scipy_labels(size),
+            (size**2,) * 2,
+            "1",
         )
+    sites = 256**2, 256**2
     search, sample = paper("binary", 256), paper("clusters", 256)
-    compare("Whole sweep, L = 256, against one threshold search", ours("sweep", 256), search, sites, "2 (4)")
+    compare(
+        "Whole sweep, L = 256, against one threshold search", searched("sweep", 256), search, sites, "2 (4)"
+    )
     compare("Potts sweep, L = 256, against a fixed-p sample", potts_sweep(256), sample, sites, "5")
     growth = growth_per_site(GrowthBySites, 16384, 2**18)
     compare("Growth by sites, per site visited, against a fixed-p sample", growth, sample, (1, 256**2), "4")
@@ -84,13 +77,18 @@ def against_manhattan() -> None:
         "cubic diodes, L = 40": (model_of("cubic", "random"), 40, 0.4976),
         "Manhattan, L = 4096": (MANHATTAN, 4096, CRITICAL_P),
     }
-    heading("Time per bond, against Manhattan at L = 256", "Threshold search", "Fixed-p sample", "At most")
+    heading(
+        "The general search, per bond, against Manhattan at L = 256",
+        "Threshold search",
+        "Fixed-p sample",
+        "At most",
+    )
     for name, (model, size, p) in others.items():
         ratios = []
         for experiment in ("thresholds", "clusters"):
-            other = ours(experiment, size, model, p)
+            other = searched(experiment, size, model, p)
             bonds = MANHATTAN.n_bonds(256), model.n_bonds(size)
-            ratios.append(f"{alternate(ours(experiment, 256), other, bonds)[2]:.2f}")
+            ratios.append(f"{alternate(searched(experiment, 256), other, bonds)[2]:.2f}")
         row(name, *ratios, "2")
 
 
@@ -119,8 +117,8 @@ def hulls_against_clusters() -> None:
 def whole_jobs() -> None:
     heading("Job", "Measured", "Required")
     peak = jobs.peak_bytes("binary", "manhattan", "4096", "8")
-    row("Peak memory of a threshold search, L = 4096", f"{peak / 4096**2:.0f} bytes a site", "at most 100")
-    gain = np.median([jobs.side_by_side("binary", "manhattan", "256", "1000") for _ in range(3)])
+    row("Peak memory of a threshold search, L = 4096", f"{peak / 4096**2:.0f} bytes a site", "at most 30")
+    gain = np.median([jobs.side_by_side("binary", "manhattan", "256", "10000") for _ in range(3)])
     row("Throughput of two jobs side by side", f"{gain:.2f} x", "at least 1.7")
     start = np.median([jobs.warm_job_seconds() for _ in range(3)])
     row("A warm job with almost no work", f"{start:.1f} s", "under 2")
@@ -137,9 +135,19 @@ def plot(paper: Baseline, path: Path) -> None:
 
     curves: list[tuple[str, Callable[[int], Timer], int, str]] = [
         ("Threshold search, the paper's method", partial(paper, "binary"), 1024, "C0o--"),
-        ("Threshold search, sccperc", partial(ours, "thresholds"), 4096, "C0o-"),
+        (
+            "Threshold search, sccperc",
+            partial(whole_blocks, "thresholds", model=MANHATTAN, p=None),
+            4096,
+            "C0o-",
+        ),
         ("Fixed-p sample, the paper's method", partial(paper, "clusters"), 4096, "C1s--"),
-        ("Fixed-p sample, sccperc", partial(ours, "clusters"), 4096, "C1s-"),
+        (
+            "Fixed-p sample, sccperc",
+            partial(whole_blocks, "clusters", model=MANHATTAN, p=CRITICAL_P),
+            4096,
+            "C1s-",
+        ),
     ]
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes = figure.subplots()
@@ -163,7 +171,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        paper = partial(paper_method, compile_paper_method(Path(folder)))
+        paper = partial(paper_method, compile_program(Path(folder), "paper_method"))
         against_baselines(paper)
         against_manhattan()
         against_cubic()

@@ -28,6 +28,16 @@ MANHATTAN = sccperc.lattice("manhattan").model
 _MOMENT = 0.25
 
 
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
 def model_of(geometry: str, orientation: str) -> Model:
     return sccperc.lattice(geometry=geometry, orientation=orientation).model
 
@@ -45,8 +55,8 @@ def repeated(work: Callable[[], float]) -> Timer:
     return timer
 
 
-def ours(experiment: str, size: int, model: Model = MANHATTAN, p: float = CRITICAL_P) -> Timer:
-    """With the random numbers, and for thresholds the trial values that a job learns in its first samples."""
+def searched(experiment: str, size: int, model: Model = MANHATTAN, p: float = CRITICAL_P) -> Timer:
+    """The kernels that serve any lattice, with their random numbers, once they know where to search."""
     batches = Sampler(model, size).batches(block_streams(1, 0), 10**9)
     measure: Callable[..., object]
     if experiment == "sweep":
@@ -105,11 +115,11 @@ def scipy_labels(size: int) -> Timer:
     return repeated(lambda: len([connected_components(graph, connection="strong") for graph in graphs]))
 
 
-def compile_paper_method(folder: Path) -> Path:
-    program = folder / "paper_method"
-    subprocess.run(
-        ["cc", "-O3", "-march=native", "-o", program, Path(__file__).with_name("paper_method.c")], check=True
-    )
+def compile_program(folder: Path, name: str) -> Path:
+    """Build one of the C programs beside this file."""
+    program = folder / name
+    source = Path(__file__).with_name(f"{name}.c")
+    subprocess.run(["cc", "-O3", "-march=native", "-o", program, source, "-lm"], check=True)
     return program
 
 

@@ -9,10 +9,11 @@ import pytest
 from known_models import ICE, LOOP_ICE, MANHATTAN, model
 
 import sccperc
+from sccperc.lattices import Model
 from sccperc.sampling import samples
-from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for, hulls
+from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for, growth
 from sccperc.sampling.experiments.base import power_of_two_below
-from sccperc.sampling.experiments.pilot import PILOT_VERSION, find_sample_point
+from sccperc.sampling.experiments.pilot import find_sample_point, pilot_version
 
 MODELS = [
     MANHATTAN,
@@ -26,13 +27,16 @@ MODELS = [
 # If one of these fails, raise that experiment's version, and pin its new digest beside it.
 PINNED = {
     ("thresholds", 1): "1ad366cfb938",
+    ("thresholds", 2): "9197d8184f5b",
     ("clusters", 1): "7dfcb33f0195",
+    ("clusters", 2): "dc1b41c50268",
     ("growth", 1): "58211d8ea373",
     ("growth", 2): "8257cabaff9e",
     ("growth", 3): "aa1b143ec075",
+    ("growth", 4): "d517e18d452f",
     ("dual_growth", 1): "ab6d95c59662",
     ("sweep", 1): "e7cfd6414ae1",
-    ("hulls", 2): "f57746619093",
+    ("hulls", 3): "f361b2f1de06",
     ("duality", 1): "ce0581efbe27",
     ("winding", 1): "1110e32d3f04",
     ("arms", 1): "5fea2b95ff5f",
@@ -42,12 +46,15 @@ PINNED = {
 REALISTIC_SIZES = [256, 48, 32, 48, 12, 48]
 PINNED_AT_REALISTIC_SIZES = {
     ("thresholds", 1): "64ba8b05ef99",
+    ("thresholds", 2): "74859b69cb9b",
     ("clusters", 1): "5237c81afdee",
+    ("clusters", 2): "2e50a8e39a49",
     ("growth", 1): "6cc2d15b6257",
     ("growth", 2): "69b37abf96a0",
     ("growth", 3): "edd60e132be3",
+    ("growth", 4): "d31d32ababe8",
     ("sweep", 1): "f90164504bcb",
-    ("hulls", 2): "d20a0787975e",
+    ("hulls", 3): "49fa23e4a110",
     ("duality", 1): "fd737be265d8",
     ("arms", 1): "9cd953e83d7c",
 }
@@ -97,6 +104,16 @@ def digest(name, version):
     return hashed.hexdigest()[:12]
 
 
+@pytest.fixture
+def all_its_models(name, version, monkeypatch):
+    """These samplers were pinned on models that a later version has since taken over."""
+    if (name, version) in {("thresholds", 1), ("clusters", 1)}:
+        monkeypatch.setattr(Model, "has_boards", False)
+    if (name, version) == ("growth", 2):
+        monkeypatch.setattr(growth, "_is_plain_ice", lambda model: False)
+
+
+@pytest.mark.usefixtures("all_its_models")
 @pytest.mark.parametrize(("name", "version"), SAMPLERS)
 def test_output_changes_only_with_the_version(name, version):
     assert digest(name, version) == PINNED[name, version]
@@ -112,11 +129,13 @@ def realistic_digest(name, version):
     return hashed.hexdigest()[:12]
 
 
+@pytest.mark.usefixtures("all_its_models")
 @pytest.mark.parametrize(("name", "version"), PINNED_AT_REALISTIC_SIZES)
 def test_output_at_a_realistic_size_changes_only_with_the_version(name, version):
     assert realistic_digest(name, version) == PINNED_AT_REALISTIC_SIZES[name, version]
 
 
+@pytest.mark.usefixtures("all_its_models")
 @pytest.mark.parametrize(("name", "version"), SAMPLERS)
 def test_output_does_not_depend_on_the_batches(name, version, monkeypatch):
     monkeypatch.setattr(samples, "_BATCH_BONDS", 1000)
@@ -131,13 +150,10 @@ def test_a_block_does_not_depend_on_those_before_it(name):
     assert first.drop_columns("block") != second.drop_columns("block")
 
 
-def test_the_first_version_of_hulls_which_serves_none_of_these_models(monkeypatch):
-    monkeypatch.setattr(hulls, "_has_lanes", lambda model: False)
-    assert (digest("hulls", 1), realistic_digest("hulls", 1)) == ("a7d1303b09b8", "e26e62b2e6a2")
-
-
-def test_the_pilot_changes_only_with_its_version():
-    assert (PILOT_VERSION, find_sample_point(MANHATTAN, 1, 16)) == (1, 0.700056)
+def test_the_pilot_changes_only_with_its_version(monkeypatch):
+    assert (pilot_version(MANHATTAN), find_sample_point(MANHATTAN, 1, 16)) == (3, 0.700382)
+    monkeypatch.setattr(Model, "has_boards", False)
+    assert (pilot_version(MANHATTAN), find_sample_point(MANHATTAN, 1, 16)) == (1, 0.700056)
 
 
 ELSEWHERE = {

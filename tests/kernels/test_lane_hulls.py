@@ -1,19 +1,18 @@
-"""Hulls with a sample in each lane, against the search in every lane and the slow twin in a few."""
+"""Hulls with a sample in each lane, against boards in every lane and the slow twin in a few."""
 
 import numpy as np
 import pytest
 from known_models import DIODE, ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, model, tiled
+from test_boards import hulls_on_boards
 from test_flood import arrows_by_lane, by_lane, first_batch
 from twins.hulls import qualifying_hulls
 from twins.lattice import occupied_bonds, open_arcs
 
-from sccperc.kernels.clusters import Samples
-from sccperc.kernels.hulls import OCCUPIED, SAMPLE
-from sccperc.kernels.keys import LAST_KEY
+from sccperc.kernels.boards.hulls import OCCUPIED, SAMPLE
 from sccperc.kernels.lanes import LANES, WORDS
 from sccperc.kernels.transpose import set_lanes, to_lanes, to_rows
+from sccperc.lattices import BACKWARD, FORWARD
 from sccperc.sampling.hulls import SlicedHulls
-from sccperc.sampling.workspace import Workspace
 
 
 def check(lattice, size, p, n_vectors=2):
@@ -28,13 +27,12 @@ def check(lattice, size, p, n_vectors=2):
         lattice, arrows = DIODE, np.vstack([arrows_by_lane(DIODE, size, each) for each in drawn])
         filled = np.ones_like(arrows)
 
-    keys = np.ascontiguousarray(LAST_KEY * (1 - filled.astype(np.int16)))
-    searched = Workspace(lattice, size).hulls(Samples(keys, np.zeros(len(keys), np.uint64), arrows), 0.5)
+    searched = hulls_on_boards(lattice, size, arrows, filled)
     searched[:, OCCUPIED] = units.sum(axis=1)[searched[:, SAMPLE]]
     assert sorted(rows.tolist()) == sorted(searched.tolist())
     assert (np.diff(rows[:, SAMPLE]) >= 0).all()
 
-    counts = np.bincount(rows[:, SAMPLE], minlength=len(keys))
+    counts = np.bincount(rows[:, SAMPLE], minlength=len(filled))
     for lane in [*np.argsort(counts)[-2:], 0] if size <= 16 else []:
         sample = lattice, size, arrows[lane], filled[lane]
         expected = qualifying_hulls(size, open_arcs(*sample), occupied_bonds(*sample))
@@ -117,6 +115,10 @@ def test_shapes_that_a_filter_might_mistake(shape):
             arcs[int(dx + dy < 0), abs(dy), min(y, y + dy) % L, min(x, x + dx) % L, 1] = 4
             x, y = x + dx, y + dy
     assert SlicedHulls(sampler).measure(batch).tolist() == [[66, *row, 2 * L * L] for row in expected]
+    arrows = (
+        (arcs[0, ..., 1] // 4 * FORWARD + arcs[1, ..., 1] // 4 * BACKWARD).astype(np.uint8).reshape(1, -1)
+    )
+    assert hulls_on_boards(DIODE, L, arrows, np.ones_like(arrows))[:, 1:-1].tolist() == expected
 
 
 @pytest.mark.parametrize("n_items", [1, 64, 150])

@@ -12,10 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from twins import wrapping
 from twins.components import tarjan
 from twins.growth import grow, ways_out
-from twins.hulls import qualifying_hulls
 from twins.incremental import add_arcs, size_moments
 from twins.keys import full_keys, ranks_of
-from twins.lattice import dual_arcs, occupied_bonds, open_arcs
+from twins.lattice import dual_arcs, open_arcs
 
 from sccperc.errors import UserError
 from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
@@ -73,25 +72,18 @@ def check_thresholds(lattice, size, samples, dual=False):
 
 
 def check_clusters(lattice, size, samples, p):
-    n_sites, expected, sizes, hulls = lattice.n_sites(size), [], [], []
-    for i, (arrows, keys) in enumerate(each(samples)):
+    n_sites, expected, sizes = lattice.n_sites(size), [], []
+    for arrows, keys in each(samples):
         filled = np.array(keys) < p
         arcs = open_arcs(lattice, size, arrows, filled)
         labels = tarjan(arcs, np.flatnonzero(filled) if lattice.percolation == "site" else range(n_sites))
         wraps = sum(1 << axis for axis in wrapping.wrapping_axes(arcs))
         expected.append([*size_moments(labels.values()), wraps, filled.sum()])
         sizes += Counter(labels.values()).values()
-        if lattice.is_square:
-            occupied = occupied_bonds(lattice, size, arrows, filled)
-            hulls += [[i, *row, filled.sum()] for row in qualifying_hulls(size, arcs, occupied)]
     workspace = workspace_for(lattice, size)
     rows, histogram = workspace.clusters(samples._replace(keys=samples.keys.copy()), p)
     assert rows.tolist() == expected
     assert histogram.tolist() == np.histogram(sizes, size_bin_edges(n_sites), weights=sizes)[0].tolist()
-    if lattice.is_square:
-        assert sorted(workspace.hulls(samples._replace(keys=samples.keys.copy()), p).tolist()) == sorted(
-            hulls
-        )
 
 
 def check_sweep(lattice, size, samples):

@@ -109,7 +109,7 @@ def test_a_cycle_that_winds_a_thousand_times_along_one_axis_wraps_no_other():
     assert (workspace.thresholds(samples)[0] <= lattice.n_units(size)).tolist() == [True, *[False] * 4]
 
 
-def test_a_block_of_cells_gives_the_clusters_and_hulls_of_the_same_torus():
+def test_a_block_of_cells_gives_the_clusters_of_the_same_torus():
     whole = model({"rule": "random", "two_way": 0.4})
     blocks = Model(stretch(whole.cell, (2, 2)), whole.orientation, "bond")
     samples = next(Sampler(whole, 12).batches(block_streams(0, 0), 60))
@@ -117,9 +117,6 @@ def test_a_block_of_cells_gives_the_clusters_and_hulls_of_the_same_torus():
     p, folded = 23_400 / 2**15, Samples(keys, samples.salts, arrows)
     one, other = Workspace(whole, 12), Workspace(blocks, 6)
     assert np.array_equal(one.clusters(samples, p)[0], other.clusters(folded, p)[0])
-    hulls = sorted(one.hulls(samples, p).tolist())
-    assert len(hulls) > 10
-    assert sorted(other.hulls(folded, p).tolist()) == hulls
 
 
 def test_a_tile_is_the_same_drawing_on_a_longer_torus():

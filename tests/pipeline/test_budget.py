@@ -54,7 +54,7 @@ def test_the_plan_costs_the_budget_and_keeps_every_experiment(budget, changes):
 
 def test_sizes_are_dropped_only_where_they_must_be_and_the_run_says_so():
     assert blocks(fitted("200h")).keys() == {request.address for request in plan_for().requests}
-    assert any(re.match(r"To fit, manhattan stops at L = .*\(hulls\)", note) for note in fitted("5m").notes)
+    assert any(re.match(r"To fit, manhattan stops at L = .*\(hulls\)", note) for note in fitted("3m").notes)
 
 
 def test_a_budget_keeps_what_a_scale_adds_to_a_lattice():

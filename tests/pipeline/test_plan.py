@@ -97,8 +97,16 @@ def test_jobs_cover_every_block_once_in_bounded_shards(scale):
     [("cubic", UNDIRECTED), ("kagome", UNDIRECTED), ("triangular", UNDIRECTED), ("square", THREE)],
 )
 def test_sizes_adapt_to_about_the_cost_of_the_square_lattice(scale, geometry, orientation):
+    """In bonds that are sampled, since a bond costs less on the square lattice's boards."""
+
     def cost(plan):
-        return sum(request.seconds for request in plan.lattices["new"].requests)
+        lattice = plan.lattices["new"]
+        model = lattice.model
+        requests = [*lattice.requests_for("thresholds"), *lattice.requests_for("clusters")]
+        return sum(
+            request.n_samples * model.n_bonds(request.task.size) / request.experiment.sample_factor(model)
+            for request in requests
+        )
 
     plan = added(scale, geometry=geometry, orientation=orientation)
     square = added(scale, geometry="square", orientation=UNDIRECTED)
@@ -191,8 +199,8 @@ def test_a_changed_definition_shares_no_address_with_the_old(change):
 
 
 def test_too_many_jobs_are_refused_before_they_are_listed():
-    with pytest.raises(UserError, match=r"limit is 50,000 jobs\. Lower the samples of hulls at L = 2048"):
-        plan_for({"scales": {"paper": {"hulls": {"samples": 10**10}}}})
+    with pytest.raises(UserError, match=r"limit is 50,000 jobs\. Lower the samples of hulls at L = 8192"):
+        plan_for({"scales": {"paper": {"hulls": {"sizes": [2048, 4096, 8192], "samples": 10**10}}}})
 
 
 def test_resources_follow_the_work_and_grow_on_a_retry():

@@ -17,6 +17,7 @@ from sccperc.pipeline.budget import with_counts
 from sccperc.pipeline.plan import make_plan, settings_of
 from sccperc.pipeline.provenance import config_text
 from sccperc.pipeline.stages import stage_folders
+from sccperc.planning import scan_plan
 from sccperc.planning.settings import validate
 from sccperc.report.scan_plots import draw_diagram
 from sccperc.report.scans import gather_scans
@@ -42,7 +43,9 @@ def test_each_point_is_the_ordinary_model_with_its_shards():
     assert {each.address for each in point.requests} < {each.address for each in alone.requests}
 
 
-def test_a_point_that_winds_leaves_out_the_dearest_sizes_unless_the_entry_chooses():
+def test_a_point_that_winds_leaves_out_the_dearest_sizes_unless_the_entry_chooses(monkeypatch):
+    monkeypatch.setattr(scan_plan, "_CHEAP_SECONDS", 0)
+
     def sizes(entry):
         (point,) = plan_for({"scale": "quick", "only": ["it"], "lattices": {"it": entry}}).lattices.values()
         names = ("thresholds", "clusters", "winding")

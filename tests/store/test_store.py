@@ -208,7 +208,7 @@ def test_the_pool_adds_other_seeds_and_versions_and_counts_each_block_once(monke
     simulate(small(results="other seed", seed=2))
     shutil.copytree("other seed", "copy")
     with monkeypatch.context() as patch:
-        patch.setattr(type(EXPERIMENTS["thresholds"]), "version", 0)
+        patch.setattr(type(EXPERIMENTS["thresholds"]), "board_version", 0)
         simulate(small(results="older"))
 
     assert read(small(pool=["results"])) == own

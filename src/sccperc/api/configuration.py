@@ -17,6 +17,7 @@ from sccperc.lattices import Lattice
 from sccperc.networks.experiments import CLUSTERS
 from sccperc.networks.network import SIZE, Network
 from sccperc.sampling.experiments import Task, experiment_for
+from sccperc.sampling.experiments.clusters import Clusters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
     from sccperc.networks.sweeps import OpenGraph
     from sccperc.sampling.digraphs import OpenDigraphs
-    from sccperc.sampling.opened import OpenSample, Torus
+    from sccperc.sampling.opened import OpenSample
 
 
 class OpenArcs:
@@ -200,7 +201,8 @@ def configurations(
         raise UserError(f"size: {error}") from None
     if lattice.model.space == "complete":
         return (OpenArcs(sample, task.size, p) for sample in islice(_open_digraphs(task, p), count))
-    opened = open_samples(task, Torus(task.model, task.size), range(count))
+    assert isinstance(clusters, Clusters)
+    opened = clusters.open_samples(task, Torus(task.model, task.size), range(count))
     return (Configuration(sample, p) for sample in opened)
 
 
@@ -211,20 +213,6 @@ def _open_digraphs(task: Task, p: float) -> Iterator["OpenDigraphs"]:
         batches = digraph_batches(task.experiment.streams(task, block).keys, task.size, p, task.block_length)
         samples = (batch.sample(index) for batch in batches for index in range(batch.count))
         yield from islice(samples, task.block_length)
-
-
-def open_samples(task: Task, torus: "Torus", wanted: range) -> Iterator["OpenSample"]:
-    """Samples of a clusters task, numbered through its blocks."""
-    from sccperc.sampling.samples import Sampler
-
-    assert task.p is not None
-    sampler, length = Sampler(task.model, task.size), task.block_length
-    for start in range(wanted.start - wanted.start % length, wanted.stop, length):
-        streams, number = task.experiment.streams(task, start // length), start
-        for batch in sampler.batches(streams, min(length, wanted.stop - start)):
-            for index in range(max(0, wanted.start - number), len(batch.salts)):
-                yield torus.open(batch, index, task.p)
-            number += len(batch.salts)
 
 
 def network_configurations(

@@ -13,12 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.api.arguments import refuse
-from sccperc.api.configuration import Configuration, OpenArcs, open_samples
+from sccperc.api.configuration import Configuration, OpenArcs
 from sccperc.api.datasets import Dataset, NetworkDataset
 from sccperc.errors import UserError
 from sccperc.lattices import Model
-from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task
+from sccperc.sampling.experiments import Experiment, Task
 from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX, BaseExperiment, M, sample_point
+from sccperc.sampling.experiments.clusters import Clusters
 from sccperc.workers.own_code import Global, dependencies
 
 if TYPE_CHECKING:
@@ -102,7 +103,7 @@ class Observables(OwnFunction[Model], Experiment):
 
     def block_length(self, task: Task) -> int:
         """A Markov chain stays whole, or the bootstrap would part samples that are correlated."""
-        return super().block_length(task) if task.model.has_chained_arrows else _BLOCK_LENGTH
+        return Clusters().block_length(task) if task.model.has_chained_arrows else _BLOCK_LENGTH
 
     def block_seconds(self, task: Task) -> float:
         return super().block_seconds(task) + _CALL_SECONDS * task.block_length
@@ -110,8 +111,10 @@ class Observables(OwnFunction[Model], Experiment):
     def _configurations(self, task: Task, wanted: range) -> Iterator[OpenArcs]:
         from sccperc.sampling.opened import Torus
 
-        clusters = replace(task, experiment=EXPERIMENTS["clusters"])
-        for sample in open_samples(clusters, Torus(task.model, task.size), wanted):
+        clusters = Clusters()
+        for sample in clusters.open_samples(
+            replace(task, experiment=clusters), Torus(task.model, task.size), wanted
+        ):
             yield Configuration(sample, sample_point(task))
 
 

@@ -7,7 +7,7 @@ from numba import boolean, int32, int64
 
 from sccperc.kernels.jit import at, choose, inlined, kernel
 from sccperc.kernels.planes import fill
-from sccperc.kernels.search import DONE, THOROUGH, Search, find_clusters
+from sccperc.kernels.search import DONE, Search, find_clusters
 
 _FIELDS = [
     ("tail", np.int32),
@@ -41,7 +41,7 @@ def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
         state[at(arc.tail)] = choose(is_open, ~i, arc.link)
         search.sources[at(n_sources)] = arc.tail
         n_sources += is_open & (arc.link == DONE)
-    return find_clusters(search, None, None, arcs, search.sources[:n_sources], boolean(True), THOROUGH)[0]
+    return find_clusters(search, None, None, arcs, search.sources[:n_sources], boolean(True))[0]
 
 
 @inlined

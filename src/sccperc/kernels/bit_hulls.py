@@ -9,7 +9,7 @@ State 4 (y L + x) + direction has a bit, which is set if its bond is present.
 import numpy as np
 from numba import int64, uint64
 
-from sccperc.kernels.hulls import LONGER, SHORTER, SIZE
+from sccperc.kernels.boards.hulls import LONGER, SHORTER, SIZE
 from sccperc.kernels.jit import at, choose, count_bits, inlined, kernel
 from sccperc.kernels.lanes import WORDS, any_set, load, spread, store
 

@@ -9,7 +9,7 @@ from sccperc.kernels.jit import at, helper, kernel
 from sccperc.kernels.keys import settle_ties
 from sccperc.kernels.layout import Layout
 from sccperc.kernels.planes import ALIVE, Planes, fill, load_arrows, load_keys, prepare_search
-from sccperc.kernels.search import THOROUGH, Search, find_clusters
+from sccperc.kernels.search import Search, find_clusters
 
 # Columns of the result.
 LARGEST, SQUARES, WRAPS, OCCUPIED = range(4)
@@ -54,7 +54,7 @@ def measure_clusters(
         level, occupied = load_occupied(layout, planes, samples, sample, limit)
         prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
         wraps, n_clusters, _ = find_clusters(
-            search, layout.steps, layout.windings, None, layout.sites, boolean(False), THOROUGH
+            search, layout.steps, layout.windings, None, layout.sites, boolean(False)
         )
         # The sites that were trimmed are clusters of one.
         single = occupied if sites_are_units else len(layout.sites)

@@ -25,21 +25,21 @@ LANES = 64 * WORDS
 Lanes = Any
 
 _WORD = ir.IntType(64)
-_VECTOR = ir.VectorType(_WORD, WORDS)
+VECTOR = ir.VectorType(_WORD, WORDS)
 
 
-class _LanesType(numba.types.Type):
+class LanesType(numba.types.Type):
     pass
 
 
-_LANES = _LanesType("Lanes")
+LANES_TYPE = LanesType("Lanes")
 _ARRAY, _INTEGER = numba.types.Array, numba.types.Integer
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
 def new_lanes(*shape: int) -> np.ndarray:
@@ -74,7 +74,7 @@ def any_set(value: Lanes) -> bool:
     return bool(value.any())
 
 
-def _compiles(function: Callable[..., Any], result: Any, *kinds: type) -> Callable[[Any], None]:
+def compiles(function: Callable[..., Any], result: Any, *kinds: type) -> Callable[[Any], None]:
     """Give a function its machine form, for arguments of these kinds."""
 
     def fits(argument: Any, kind: type) -> bool:
@@ -101,45 +101,45 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     if context.enable_boundscheck:
         for word in (offset, builder.add(offset, _WORD(WORDS - 1))):
             cgutils.do_boundscheck(context, builder, word, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [offset]), VECTOR.as_pointer())
 
 
 def _repeat(context: Any, builder: Any, word: Any, kind: Any) -> Any:
     index = ir.IntType(32)
-    first = builder.insert_element(_VECTOR(None), context.cast(builder, word, kind, int64), index(0))
+    first = builder.insert_element(VECTOR(None), context.cast(builder, word, kind, int64), index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, WORDS)(None))
 
 
-@_compiles(load, _LANES, _ARRAY, _INTEGER)
+@compiles(load, LANES_TYPE, _ARRAY, _INTEGER)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+    return builder.load(_address(context, builder, signature, arguments), align=8, typ=VECTOR)
 
 
-@_compiles(store, numba.void, _ARRAY, _INTEGER, _LanesType)
+@compiles(store, numba.void, _ARRAY, _INTEGER, LanesType)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()
 
 
-@_compiles(spread, _LANES, _INTEGER)
+@compiles(spread, LANES_TYPE, _INTEGER)
 def _spread(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _repeat(context, builder, arguments[0], signature.args[0])
 
 
-@_compiles(any_set, numba.boolean, _LanesType)
+@compiles(any_set, numba.boolean, LanesType)
 def _any_set(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
     flags = ir.IntType(WORDS)
-    words_set = builder.bitcast(builder.icmp_unsigned("!=", arguments[0], _VECTOR(None)), flags)
+    words_set = builder.bitcast(builder.icmp_unsigned("!=", arguments[0], VECTOR(None)), flags)
     return builder.icmp_unsigned("!=", words_set, flags(0))
 
 
-@_compiles(operator.invert, _LANES, _LanesType)
+@compiles(operator.invert, LANES_TYPE, LanesType)
 def _invert(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-    return builder.xor(arguments[0], _VECTOR([-1] * WORDS))
+    return builder.xor(arguments[0], VECTOR([-1] * WORDS))
 
 
 def _define(symbol: Any, instruction: str, right: type) -> None:
-    @_compiles(symbol, _LANES, _LanesType, right)
+    @compiles(symbol, LANES_TYPE, LanesType, right)
     def _apply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x, y = arguments
         if right is _INTEGER:
@@ -147,10 +147,10 @@ def _define(symbol: Any, instruction: str, right: type) -> None:
         return getattr(builder, instruction)(x, y)
 
 
-_define(operator.and_, "and_", _LanesType)
-_define(operator.or_, "or_", _LanesType)
-_define(operator.xor, "xor", _LanesType)
-_define(operator.add, "add", _LanesType)
+_define(operator.and_, "and_", LanesType)
+_define(operator.or_, "or_", LanesType)
+_define(operator.xor, "xor", LanesType)
+_define(operator.add, "add", LanesType)
 _define(operator.lshift, "shl", _INTEGER)
 _define(operator.rshift, "lshr", _INTEGER)
 

@@ -21,7 +21,6 @@ class Planes(NamedTuple):
     alive: np.ndarray  # by site place: ALIVE or 0
     ends: np.ndarray  # by side, for one chunk of sites: the open arcs of their bonds to living sites
     masks: np.ndarray  # by site place: a bit for each slot with an open arc to a living site
-    walked: np.ndarray  # by site place, on the rim: a bit for each edge-crossing direction that a hull tried
     units: np.ndarray  # by bond: the two units that open it; no rows if bond b is unit b
     ties: np.ndarray  # room for the units that share a coarse key
 
@@ -35,7 +34,6 @@ def new_planes(layout: Layout, n_bond_planes: int, n_units: int, units: np.ndarr
         alive=np.zeros(len(layout.classes), np.uint8),
         ends=np.zeros((2, _CHUNK), np.uint8),
         masks=np.zeros(len(layout.classes), np.uint16),
-        walked=np.zeros(len(layout.classes), np.uint8),
         units=units,
         ties=np.empty(n_units, np.int32),
     )

@@ -28,8 +28,6 @@ WINDING_BITS = 21
 _FIELD = 2**WINDING_BITS - 1
 _HALF = 2 ** (WINDING_BITS - 1) * (1 + 2**WINDING_BITS + 2 ** (2 * WINDING_BITS))
 
-# As the axes that are `enough`, it lets a search run to its end.
-THOROUGH = np.int64(-1)
 
 _CACHED_STATES = 2**15  # fewer stay in the cache without being asked for
 
@@ -112,12 +110,12 @@ def _follow(steps: Any, windings: Any, arcs: Any, site: int, unvisited: int) -> 
 
 @helper
 def find_clusters(
-    search: Search, steps: Any, windings: Any, arcs: Any, sources: np.ndarray, labelled: bool, enough: int
+    search: Search, steps: Any, windings: Any, arcs: Any, sources: np.ndarray, labelled: bool
 ) -> tuple[int, int, int]:
     """Find the clusters that `sources` reach, on a lattice (`steps`, `windings`) or in a list (`arcs`).
 
     Returns the axes along which any of them wraps, their number, and the first finished position. Unless
-    `labelled`, only their sizes are kept. The search is abandoned if those axes become `enough`.
+    `labelled`, only their sizes are kept.
     """
     finished, n_clusters, wrapped = len(search.site), 0, 0
     for source in sources:
@@ -133,8 +131,6 @@ def find_clusters(
             if met < top:
                 wraps = _axes_of_cycle(search, met, winding)
                 wrapped |= wraps
-                if wraps and wrapped == enough:
-                    return wrapped, n_clusters, finished
                 span = _merge_spans(search, span, met, top, wraps)
 
             # Back at the last fork, every cluster above its own is complete.

@@ -14,7 +14,7 @@ from sccperc.kernels.jit import at, choose, helper, inlined, kernel, lowest_bit
 from sccperc.kernels.keys import ALWAYS, LAST_KEY
 from sccperc.kernels.layout import Layout, step_of
 from sccperc.kernels.planes import ALIVE, Planes, fill, load_arrows, load_keys, prepare_search
-from sccperc.kernels.search import DONE, MASK_BITS, SLOT_BITS, THOROUGH, Search, find_clusters
+from sccperc.kernels.search import DONE, MASK_BITS, SLOT_BITS, Search, find_clusters
 
 TRIM_ROUNDS = 4
 
@@ -68,7 +68,7 @@ def _search_above(
         fill(planes.alive, ALIVE)
         prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
         axes, _, finished = find_clusters(
-            search, layout.steps, layout.windings, None, layout.rim, boolean(True), THOROUGH
+            search, layout.steps, layout.windings, None, layout.rim, boolean(True)
         )
         axes = counted_axes(bisection, axes)
         if axes == 2**layout.dimension - 1 or level == LAST_KEY:
@@ -96,7 +96,7 @@ def _search_below(
         level = max(level, ALWAYS)
         prepare_search(layout, planes, search.state, level, int64(0))
         wrapped, _, finished = find_clusters(
-            search, layout.steps, layout.windings, None, search.sources[:n_sites], boolean(True), THOROUGH
+            search, layout.steps, layout.windings, None, search.sources[:n_sites], boolean(True)
         )
         wrapped = counted_axes(bisection, wrapped)
         if not wrapped or level == ALWAYS:

@@ -101,6 +101,11 @@ class Model:
         return self.cell == GEOMETRIES["square"]
 
     @property
+    def has_boards(self) -> bool:
+        """Whether it is the square geometry on a torus of any shape, which `kernels.boards` can flood."""
+        return self.space == "torus" and self.cell.unit == GEOMETRIES["square"]
+
+    @property
     def is_diluted(self) -> bool:
         """Whether p = 0 leaves no arcs. Otherwise each unit adds one arc at most to those always open."""
         return self.percolation in ("bond", "site")

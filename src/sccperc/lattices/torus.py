@@ -94,7 +94,16 @@ def fold(arrows: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
     )
 
 
+def unfold(arrows: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
+    """Undo `fold` in two dimensions: from [..., bond of the block, y, x] to the geometry's own cells."""
+    across, up = aspect
+    *others, _, height, width = arrows.shape
+    split = arrows.reshape(*others, -1, up, across, height, width)
+    joined = np.moveaxis(split, (-4, -3), (-3, -1))
+    return joined.reshape(*others, -1, height * up, width * across)
+
+
 def fold_tile(tile: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
-    """The same for arrows that repeat."""
+    """Like `fold`, for arrows that repeat."""
     repeats = [n // math.gcd(n, length) for length, n in zip(tile.shape[1:], aspect[::-1], strict=True)]
     return fold(np.tile(tile, (1, *repeats)), aspect)

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sccperc.kernels.bit_hulls import DOWNSTREAM, UPSTREAM, flood, measure_loops, states_ahead, take_cluster
-from sccperc.kernels.hulls import AXIS, OCCUPIED, SAMPLE, SHORTER
+from sccperc.kernels.boards.hulls import AXIS, OCCUPIED, SAMPLE, SHORTER
 from sccperc.kernels.lanes import LANES, WORDS, new_lanes
 from sccperc.kernels.transpose import set_lanes, to_lanes, to_rows
 from sccperc.lattices.model import bond_units
@@ -30,7 +30,7 @@ class SlicedHulls:
         self._bond_units, self._ahead = bond_units(self.model, self.size), states_ahead(self.size)
 
     def measure(self, batch: Vectors) -> np.ndarray:
-        """A row of `kernels.hulls` for each cluster that winds along one axis only, in order of sample."""
+        """A row of `kernels.boards.hulls` for each cluster that winds along one axis only, by sample."""
         right, left, up, down = self.sampler.winds(batch, _FLOODS)
         sideways, upright = right | left, up | down
         # A cycle that winds along one axis only would meet, and so join, any that winds along the other.

@@ -15,6 +15,18 @@ SWEEPS_BETWEEN_SAMPLES = 4
 ICE_REUSE = {"potts": 128, "loop": 32}
 # For `arms`, whose ratio the arrows hardly move, a state fills one word in each of this many vectors.
 WORD_ICE_VECTORS = 4
+_MOST_BOARD_REUSE = 32
+
+
+def ice_reuse(model: Model, size: int) -> int:
+    """Return how many samples in a row share a state of ice, in thresholds, clusters and hulls on boards.
+
+    The arrows carry 4% of the variance of a sample's thresholds at L = 4, 1% at L = 8 and 0.2% from L = 64.
+    They carry less of its clusters'. So L/2 samples to a state, up to 32, add under a tenth to the variance.
+    """
+    if not (model.has_chained_arrows and model.is_diluted):
+        return 1
+    return min(1 << (size.bit_length() - 2), _MOST_BOARD_REUSE)
 
 
 def burn_in_sweeps(size: int) -> int:

@@ -14,6 +14,7 @@ from sccperc.lattices.box import crossings
 from sccperc.lattices.cell import ALWAYS_SHIFT, TWO_WAY
 from sccperc.sampling.arrows import DrawArrows, add_two_way, branch, independent_arrows, random_integers
 from sccperc.sampling.ice import ice_chain
+from sccperc.sampling.opened import OpenSample, Torus
 
 # Samples go to a kernel in batches that repay the call, and still fit in the cache.
 _BATCH_BONDS = 2**17
@@ -73,3 +74,11 @@ class Sampler:
             )
             keys &= LAST_KEY
             yield Samples(keys, streams.salts.random_raw(count), next_arrows(count))
+
+    def open_samples(self, streams: Streams, wanted: range, p: float, torus: Torus) -> Iterator[OpenSample]:
+        """Yield these samples of a block, at a fixed p."""
+        first = 0
+        for batch in self.batches(streams, wanted.stop):
+            for index in range(max(0, wanted.start - first), len(batch.salts)):
+                yield torus.open(batch, index, p)
+            first += len(batch.salts)

@@ -1,16 +1,15 @@
 """One sample laid open, for drawings."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from sccperc.kernels.hulls import walk_hull
 from sccperc.lattices import Model
 from sccperc.sampling.opened import OpenSample, Torus
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.workspace import Workspace
 
-_STEPS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+_STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # east, north, west and south
 
 
 @dataclass(frozen=True)
@@ -42,24 +41,29 @@ def snapshot_of(sample: OpenSample) -> Snapshot:
 
 
 def hull_loops(picture: Snapshot, label: int) -> list[np.ndarray]:
-    """Every loop of a cluster on the square geometry, as rows of x and y (not wrapped) and direction."""
-    size, workspace = picture.size, Workspace(picture.model, picture.size)
-    layout, planes, labels = workspace.layout, workspace.planes, workspace.search.state
-    planes.opened.reshape(2, -1)[:, layout.sites] = picture.occupied.reshape(2, -1)
-    labels[layout.sites] = picture.labels
-    members = np.flatnonzero(picture.labels == label)
-    trace, walked, loops = np.empty(4 * len(members), np.uint8), np.zeros((size, size, 4), bool), []
-    for site in members:
+    """Return every loop of a cluster on the square geometry, as rows of x and y (not wrapped) and direction.
+
+    This is the walk of `kernels.boards.loops`, which keeps only the lengths.
+    """
+    size = picture.size
+    is_member = picture.labels == label
+    present = picture.occupied & is_member[picture.tails] & is_member[picture.heads]
+    present = present.reshape(2, size, size)
+    walked = set()
+    loops = []
+    for site, direction in product(np.flatnonzero(is_member).tolist(), range(4)):
         y, x = divmod(site, size)
-        for direction in range(4):
-            if walked[y, x, direction]:
-                continue
-            start = int(layout.sites[site])
-            length, _ = walk_hull(layout, planes, labels, int(label), int(label) + 1, start, direction, trace)
-            directions = trace[:length].astype(int)
-            # The walk turns right exactly when it has moved.
-            moves = _STEPS[directions] * ((np.roll(directions, -1) - directions) % 4 == 3)[:, None]
-            states = np.column_stack([np.cumsum(moves, axis=0) - moves + (x, y), directions])
-            walked[states[:, 1] % size, states[:, 0] % size, directions] = True
-            loops.append(states)
+        states = []
+        while (x % size, y % size, direction) not in walked:
+            walked.add((x % size, y % size, direction))
+            states.append((x, y, direction))
+            dx, dy = _STEPS[direction]
+            if present[abs(dy), min(y, y + dy) % size, min(x, x + dx) % size]:
+                x += dx
+                y += dy
+                direction = (direction - 1) % 4
+            else:
+                direction = (direction + 1) % 4
+        if states:
+            loops.append(np.array(states))
     return loops

@@ -8,19 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
-from sccperc.kernels import clusters, hulls, sparse, sweep, thresholds
+from sccperc.kernels import clusters, sparse, sweep, thresholds
 from sccperc.kernels.bisection import Bisection, new_bisection
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import occupation_limit
-from sccperc.kernels.layout import Layout, make_layout
-from sccperc.kernels.planes import Planes, new_planes
+from sccperc.kernels.layout import make_layout
+from sccperc.kernels.planes import new_planes
 from sccperc.kernels.search import WINDING_BITS, new_search
 from sccperc.lattices import BACKWARD, FORWARD, Cell, Model
 from sccperc.lattices.cell import ALWAYS_SHIFT, GEOMETRIES
 from sccperc.lattices.dual import DUAL_ARROWS, planar_dual
 from sccperc.lattices.model import bond_units
 from sccperc.lattices.torus import torus_bonds
-from sccperc.sampling.opened import Torus
 from sccperc.sampling.size_bins import bin_of_size
 
 _EITHER_KIND = 1 | 1 << ALWAYS_SHIFT
@@ -140,27 +139,6 @@ class Workspace:
             histogram,
         )
         return rows, histogram
-
-    def hulls(self, samples: Samples, p: float) -> np.ndarray:
-        """A row of `kernels.hulls` for each cluster that winds along one axis only."""
-        # Each of them takes a row or a column of the torus.
-        rows = np.empty((len(samples.salts) * self.size * max(self.model.cell.aspect), 6), np.int32)
-        layout, planes = self.layout, self.planes
-        if self.model.percolation == "neighbour":
-            # The walk needs whole bonds, so it is handed the arcs that are open at p, as always open.
-            torus, layout, planes = self._whole_bonds
-            opened = np.array([torus.open(samples, index, p).arrows for index in range(len(samples.salts))])
-            samples = samples._replace(arrows=opened << ALWAYS_SHIFT)
-        return rows[: hulls.measure_hulls(layout, planes, self.search, samples, occupation_limit(p), rows)]
-
-    @cached_property
-    def _whole_bonds(self) -> tuple[Torus, Layout, Planes]:
-        torus, layout = Torus(self.model, self.size), make_layout(self.model.cell, self.size)
-        return (
-            torus,
-            layout,
-            new_planes(layout, len(self.model.cell.bonds), self.model.n_units(self.size), torus.units),
-        )
 
 
 def workspace_for(model: Model, size: int, dual: bool = False) -> Workspace | SparseWorkspace:

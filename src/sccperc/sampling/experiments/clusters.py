@@ -7,18 +7,29 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import AXES, Model
-from sccperc.sampling.experiments.base import Experiment, Task, list_column, sample_point
+from sccperc.sampling.experiments.base import Task, list_column, sample_point
+from sccperc.sampling.experiments.on_boards import OnBoards
 
 if TYPE_CHECKING:
+    from sccperc.sampling.opened import OpenSample, Torus
     from sccperc.sampling.samples import Streams
 
+# For each batch of a block: a row for each sample, and the histogram of them all.
+_Batches = list[tuple[np.ndarray, np.ndarray]]
 
-class Clusters(Experiment):
+
+class Clusters(OnBoards):
     name = "clusters"
     version = 1
     needs_p = True
     nanoseconds_per_bond = 7.5
     bytes_per_bond = 20
+
+    board_version = 2
+    nanoseconds_on_boards = 6.0
+    size_of_double_cost = 20.0
+    bytes_on_boards = 10
+    longest_chain = 256
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {
@@ -36,12 +47,10 @@ class Clusters(Experiment):
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
         from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS
-        from sccperc.sampling.samples import Sampler
 
-        sampler, workspace = Sampler(task.model, task.size), self.workspace(task)
-        p, n_sites = sample_point(task), task.model.n_sites(task.size)
-        for streams in blocks:
-            measured = [workspace.clusters(batch, p) for batch in sampler.batches(streams, task.block_length)]
+        n_sites = task.model.n_sites(task.size)
+        find = self._flood if self.uses_boards(task.model) else self._search
+        for measured in find(task, blocks):
             rows = np.vstack([rows for rows, _ in measured])
             histogram = np.sum([histogram for _, histogram in measured], axis=0)
             yield {
@@ -54,3 +63,35 @@ class Clusters(Experiment):
                 "occupied": rows[:, OCCUPIED].astype(np.int32),
                 "histogram": list_column(histogram, len(rows)),
             }
+
+    def _flood(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[_Batches]:
+        """Yield what each block's batches hold, from boards."""
+        from sccperc.sampling.boards import BoardClusters
+
+        boards = BoardClusters(task.model, task.size)
+        for streams in blocks:
+            yield boards.of_block(streams, task.block_length, sample_point(task))
+
+    def _search(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[_Batches]:
+        """Yield what each block's batches hold, from the search that serves any lattice."""
+        from sccperc.sampling.samples import Sampler
+
+        sampler = Sampler(task.model, task.size)
+        workspace = self.workspace(task)
+        for streams in blocks:
+            batches = sampler.batches(streams, task.block_length)
+            yield [workspace.clusters(batch, sample_point(task)) for batch in batches]
+
+    def open_samples(self, task: Task, torus: "Torus", wanted: range) -> Iterator["OpenSample"]:
+        """Yield the very samples that are measured, laid open. They are numbered through the blocks."""
+        from sccperc.sampling.board_samples import BoardSampler
+        from sccperc.sampling.samples import Sampler
+
+        sampler = (BoardSampler if self.uses_boards(task.model) else Sampler)(task.model, task.size)
+        length = task.block_length
+        for start in range(wanted.start - wanted.start % length, wanted.stop, length):
+            streams = self.streams(task, start // length)
+            count = min(length, wanted.stop - start)
+            yield from sampler.open_samples(
+                streams, range(max(0, wanted.start - start), count), sample_point(task), torus
+            )

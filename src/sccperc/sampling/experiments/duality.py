@@ -29,6 +29,10 @@ class Duality(Thresholds):
     bytes_per_bond = 100
     graphs = (False, True)
 
+    def uses_boards(self, model: Model) -> bool:
+        """Never: the lattice and its dual must be searched with the same keys."""
+        return False
+
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {**super().columns(model), "m_dual": pa.int32()}
 

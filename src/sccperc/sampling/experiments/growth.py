@@ -36,6 +36,10 @@ _NANOSECONDS_BY_TILES, _SMALL_CLUSTER_COST = 1.4, 130
 
 # Random arrows are drawn afresh this many times in a block.
 _LATTICES_PER_BLOCK = 32
+# Ice is dear, and fewer states of it add under a tenth to the variance. From this cutoff on its blocks are
+# also twice as long, to repay the burn-in.
+_ICE_STATES_PER_BLOCK = 8
+_LONG_ICE_CUTOFF = 2**16
 
 
 def checkpoints(cutoff: int) -> np.ndarray:
@@ -95,6 +99,8 @@ class Growth(Experiment):
         return None
 
     def version_for(self, model: Model) -> int:
+        if _is_plain_ice(model):
+            return 4
         return 2 if _has_tiles(model) else self.version
 
     def check_settings(self, task: Task) -> None:
@@ -127,7 +133,8 @@ class Growth(Experiment):
     def block_length(self, task: Task) -> int:
         """Random arrows cost a pass over the whole torus, so their seeds cover it several times."""
         if task.model.tile is None:
-            return max(256, power_of_two_below(512 * task.model.n_sites(task.size) / _cutoff(task)))
+            covers = 1024 if _is_plain_ice(task.model) and _cutoff(task) >= _LONG_ICE_CUTOFF else 512
+            return max(256, power_of_two_below(covers * task.model.n_sites(task.size) / _cutoff(task)))
         sites = 2**28 if _by_tiles(task) else 2**26
         return max(256, min(1024, power_of_two_below(sites / _cutoff(task))))
 
@@ -144,9 +151,11 @@ class Growth(Experiment):
         )
         # About this many sites are visited on average, since P(>= s) falls as s^(-5/91).
         visited = task.block_length * cutoff ** (86 / 91)
-        drawn = 0 if model.tile is not None else _LATTICES_PER_BLOCK * model.n_bonds(task.size)
+        drawn = 0 if model.tile is not None else _lattices_per_block(model) * model.n_bonds(task.size)
         nanoseconds = visited * per_site + (1 if model.has_chained_arrows else 2) * drawn
-        return 8 * BLOCK_SECONDS + nanoseconds * 1e-9 + ice_seconds(model, task.size, _LATTICES_PER_BLOCK)
+        return (
+            8 * BLOCK_SECONDS + nanoseconds * 1e-9 + ice_seconds(model, task.size, _lattices_per_block(model))
+        )
 
     def memory_bytes(self, task: Task) -> int:
         # On a repeating lattice every cluster starts near the centre, and most marks are never touched.
@@ -181,6 +190,15 @@ def _cutoff(task: Task) -> int:
     return task.settings["cutoff"]
 
 
+def _is_plain_ice(model: Model) -> bool:
+    """Tell whether ice is all that is random in the arrows. Two-way bonds would carry far more variance."""
+    return model.has_chained_arrows and model.two_way_on_top is None
+
+
+def _lattices_per_block(model: Model) -> int:
+    return _ICE_STATES_PER_BLOCK if _is_plain_ice(model) else _LATTICES_PER_BLOCK
+
+
 def _has_tiles(model: Model) -> bool:
     return model.is_square and model.is_diluted
 
@@ -197,7 +215,10 @@ def _lattices(task: Task, streams: "Streams") -> Iterator[tuple[np.ndarray, np.n
     if model.tile is not None:
         yield model.tile, _seeds(task, streams, task.block_length, model.tile.shape[1:])
         return
-    next_arrows, most = Sampler(model, size).arrows(streams), -(-task.block_length // _LATTICES_PER_BLOCK)
+    next_arrows, most = (
+        Sampler(model, size).arrows(streams),
+        -(-task.block_length // _lattices_per_block(model)),
+    )
     for left in range(task.block_length, 0, -most):
         yield next_arrows(1).reshape(-1, size, size), _seeds(task, streams, min(most, left), (size, size))
 

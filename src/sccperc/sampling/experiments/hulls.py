@@ -10,20 +10,20 @@ from sccperc.lattices import Model
 from sccperc.sampling.experiments.base import (
     BASE_MEMORY,
     BLOCK_SECONDS,
-    Experiment,
     Extent,
     Task,
     power_of_two_below,
     sample_point,
 )
+from sccperc.sampling.experiments.on_boards import OnBoards
 from sccperc.sampling.experiments.winding import Winding
 from sccperc.sampling.ice import ice_seconds
 
 if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
 
-# Past this the floods leave the cache, and the fewest blocks that a run takes are no longer quick.
-LARGEST_IN_LANES = 192
+# Past this, boards are the faster way.
+LARGEST_IN_LANES = 128
 
 _LANES = 512
 # Under a quarter of critical tori qualify, so those of this many fill a vector.
@@ -31,18 +31,17 @@ _SHORTEST_BLOCK = 4 * _LANES
 _BYTES_A_SITE_IN_LANES = 4000
 
 
-class Hulls(Experiment):
+class Hulls(OnBoards):
     name = "hulls"
-    version = 1  # the lattices that go in lanes have their own
+    version = board_version = 3
     needs_p = True
-    nanoseconds_per_bond = 4.9
-    bytes_per_bond = 20
+    nanoseconds_on_boards = 1.5
+    size_of_double_cost = 170.0
+    bytes_on_boards = 10
+    longest_chain = 256
 
     def skip_reason(self, model: Model) -> str | None:
         return None if model.geometry == "square" else "the hull walk is defined on the square geometry only"
-
-    def version_for(self, model: Model) -> int:
-        return 2 if _has_lanes(model) else self.version
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return dict.fromkeys(("sample", "length_a", "length_b", "size", "axis", "occupied"), pa.int32())
@@ -82,7 +81,7 @@ class Hulls(Experiment):
         return BASE_MEMORY + _BYTES_A_SITE_IN_LANES * task.model.n_sites(task.size)
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
-        for rows in (_rows_in_lanes if _in_lanes(task) else _rows_by_search)(task, blocks):
+        for rows in (_rows_in_lanes if _in_lanes(task) else _rows_on_boards)(task, blocks):
             yield dict(zip(self.columns(task.model), rows.T, strict=True))
 
 
@@ -95,7 +94,7 @@ def _in_lanes(task: Task) -> bool:
 
 
 def _rows_in_lanes(task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
-    from sccperc.kernels.hulls import SAMPLE
+    from sccperc.kernels.boards.hulls import SAMPLE
     from sccperc.sampling.hulls import SlicedHulls
     from sccperc.sampling.sliced import SlicedSampler
 
@@ -106,18 +105,9 @@ def _rows_in_lanes(task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarr
         yield rows[: np.searchsorted(rows[:, SAMPLE], task.block_length)]  # a short block is cut from a whole
 
 
-def _rows_by_search(task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
-    from sccperc.kernels.hulls import SAMPLE
-    from sccperc.sampling.samples import Sampler
-    from sccperc.sampling.workspace import Workspace
+def _rows_on_boards(task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
+    from sccperc.sampling.boards import BoardHulls
 
-    sampler, workspace = Sampler(task.model, task.size), Workspace(task.model, task.size)
+    boards = BoardHulls(task.model, task.size)
     for streams in blocks:
-        found, done = [], 0
-        for batch in sampler.batches(streams, task.block_length):
-            found.append(workspace.hulls(batch, sample_point(task)))
-            found[-1][:, SAMPLE] += done
-            done += len(batch.salts)
-        rows = np.vstack(found)
-        # Sorted, so that the order in which the search meets clusters is no part of the result.
-        yield rows[np.lexsort(rows.T[::-1])]
+        yield boards.of_block(streams, task.block_length, sample_point(task))

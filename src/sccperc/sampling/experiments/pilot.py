@@ -17,6 +17,8 @@ from sccperc.sampling.experiments.drift import drift_pilot_seconds, find_level_p
 from sccperc.sampling.experiments.thresholds import Thresholds
 
 PILOT_VERSION = 1
+_OWN_VERSION = 2  # of the pilots that find no thresholds
+_BOARD_VERSION = 3
 
 _QUANTILES = np.linspace(0.1, 0.9, 17)
 _GROUPS = 16
@@ -29,6 +31,7 @@ class _Pilot(Thresholds):
 
     name = "pilot"
     version = PILOT_VERSION
+    board_version = _BOARD_VERSION
 
 
 def _grows(model: Model) -> bool:
@@ -37,7 +40,9 @@ def _grows(model: Model) -> bool:
 
 
 def pilot_version(model: Model) -> int:
-    return PILOT_VERSION + (_grows(model) or unbounded.has_own_pilot(model) or model.topology.span < 2)
+    if _grows(model) or unbounded.has_own_pilot(model) or model.topology.span < 2:
+        return _OWN_VERSION
+    return _Pilot().version_for(model.closed)
 
 
 def _tasks(model: Model, seed: int, largest_size: int) -> list[tuple[Task, int]]:

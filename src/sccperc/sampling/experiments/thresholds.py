@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import AXES, Model
-from sccperc.sampling.experiments.base import Experiment, Task
+from sccperc.sampling.experiments.base import Task
+from sccperc.sampling.experiments.on_boards import OnBoards
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,15 +16,30 @@ if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
 
 
-class Thresholds(Experiment):
+class Thresholds(OnBoards):
     name = "thresholds"
     version = 1
     nanoseconds_per_bond = 17.0
     bytes_per_bond = 40
     small_lattice_cost = 36.0
 
+    board_version = 2
+    nanoseconds_on_boards = 2.4
+    size_of_double_cost = 110.0
+    bytes_on_boards = 12
+    longest_chain = 1024
+
     # For each graph that is searched, whether it is the dual.
     graphs: tuple[bool, ...] = (False,)
+
+    def uses_boards(self, model: Model) -> bool:
+        """Their search needs an m at which nothing wraps, which arcs that are always open may not leave."""
+        return model.has_boards and model.is_diluted
+
+    def slowdown_on_boards(self, model: Model) -> float:
+        """Under a drift, paths make many laps of a long torus's short side, and each lap is flooded."""
+        elongation = max(model.cell.aspect) / min(model.cell.aspect)
+        return 1 + elongation / 10 if model.has_drift else 1
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {f"m_{axis}": pa.int32() for axis in AXES[: model.dimension]}
@@ -43,16 +59,30 @@ class Thresholds(Experiment):
         return [workspace_for(task.model, task.size, dual) for dual in self.graphs]
 
     def measure(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
-        from sccperc.sampling.samples import Sampler
-
-        sampler, never = Sampler(task.model, task.size), task.model.n_units(task.size) + 1
-        workspaces = self.workspaces(task)
-        for streams in blocks:
-            batches = sampler.batches(streams, task.block_length)
-            ranks = np.vstack(
-                [np.hstack([graph.thresholds(batch) for graph in workspaces]) for batch in batches]
-            )
+        never = task.model.n_units(task.size) + 1
+        find = self._flood if self.uses_boards(task.model) else self._search
+        for ranks in find(task, blocks):
             yield {
                 name: np.ma.masked_array(column, column == never) if column.max() == never else column
                 for name, column in zip(self.columns(task.model), ranks.T, strict=True)
             }
+
+    def _flood(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
+        """Yield each block's thresholds as [sample, axis], from boards."""
+        from sccperc.sampling.boards import BoardThresholds
+
+        boards = BoardThresholds(task.model, task.size)
+        for streams in blocks:
+            yield boards.of_block(streams, task.block_length)
+
+    def _search(self, task: Task, blocks: Iterable["Streams"]) -> Iterator[np.ndarray]:
+        """Yield each block's thresholds as [sample, column], from the search that serves any lattice."""
+        from sccperc.sampling.samples import Sampler
+
+        sampler = Sampler(task.model, task.size)
+        workspaces = self.workspaces(task)
+        for streams in blocks:
+            batches = sampler.batches(streams, task.block_length)
+            yield np.vstack(
+                [np.hstack([graph.thresholds(batch) for graph in workspaces]) for batch in batches]
+            )

@@ -1,0 +1,134 @@
+"""The sizes of all the strong clusters of a sample at a fixed p, and whether any wraps.
+
+Most sites are clusters by themselves, since they have no way in or no way out. A whole board of those is
+*trimmed* at once. The other clusters are peeled off one at a time.
+"""
+
+import numpy as np
+from numba import boolean, int64
+
+from sccperc.kernels.boards.bits import (
+    any_site_of,
+    count_all,
+    get,
+    moved_east,
+    moved_north,
+    moved_south,
+    moved_west,
+    put,
+)
+from sccperc.kernels.boards.flood import BACKWARD, FORWARD
+from sccperc.kernels.boards.grid import (
+    EAST,
+    NORTH,
+    SOUTH,
+    WEST,
+    Grid,
+    neighbour,
+    onto_east_edge,
+    onto_north_edge,
+    over_east_edge,
+    over_north_edge,
+)
+from sccperc.kernels.boards.loops import BOTH_AXES, Walks, may_wrap, wrapping_loops
+from sccperc.kernels.boards.peeling import (
+    Peeling,
+    Samples,
+    cluster_size,
+    find_cluster,
+    load_sample,
+    remove_cluster,
+)
+from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS
+from sccperc.kernels.jit import at, inlined, kernel
+from sccperc.kernels.lanes import Lanes, any_set
+
+# Each round of trimming kills the dead ends that the last one left.
+_FIRST_ROUNDS = 8
+_LATER_ROUNDS = 3
+
+
+@kernel
+def measure_clusters(
+    grid: Grid,
+    peeling: Peeling,
+    walks: Walks,
+    samples: Samples,
+    result: np.ndarray,
+    bins: np.ndarray,
+    histogram: np.ndarray,
+) -> None:
+    """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
+    n_boards = len(grid.boards)
+    for sample in range(len(result)):
+        n_occupied = load_sample(grid, samples, sample, peeling)
+        n_unpeeled = count_all(peeling.alive)
+        for board in range(n_boards):
+            _trim(grid, peeling, board, int64(_FIRST_ROUNDS))
+
+        largest = min(n_unpeeled, 1)
+        squares = 0
+        wraps = 0
+        # One site from each board, taken all over the torus, cuts it up quickly. Then each board is emptied.
+        for turn in range(2 * n_boards):
+            is_first_pass = turn < n_boards
+            board = peeling.shuffled[turn] if is_first_pass else turn - n_boards
+            while any_set(_trim(grid, peeling, board, int64(_LATER_ROUNDS))):
+                site = any_site_of(board, get(peeling.alive, board), n_unpeeled)
+                n_reached, n_in_cluster = find_cluster(grid, peeling, site)
+                size = cluster_size(peeling, n_in_cluster)
+                if wraps != BOTH_AXES and may_wrap(grid, size, n_in_cluster):
+                    wraps |= wrapping_loops(grid, peeling, n_in_cluster, walks, boolean(False))[0]
+                remove_cluster(grid, peeling, n_reached, n_in_cluster)
+                largest = max(largest, size)
+                squares += size * size
+                histogram[bins[at(size)]] += size
+                n_unpeeled -= size
+                if is_first_pass:
+                    break
+
+        # The sites that were trimmed are clusters of one.
+        histogram[bins[1]] += n_unpeeled
+        result[sample, LARGEST] = largest
+        result[sample, SQUARES] = squares + n_unpeeled
+        result[sample, WRAPS] = wraps
+        result[sample, OCCUPIED] = n_occupied
+
+
+@inlined
+def _linked_from_outside(grid: Grid, peeling: Peeling, board: int, way: int) -> Lanes:
+    """Return the sites of a board that water running this way enters from other boards' living sites."""
+    arcs, alive = peeling.arcs, peeling.alive
+    east = get(alive, neighbour(grid, board, EAST))
+    linked = onto_east_edge(grid, board, east) & get(arcs, 4 * board + (WEST ^ way))
+    north = get(alive, neighbour(grid, board, NORTH))
+    linked = linked | onto_north_edge(grid, board, north) & get(arcs, 4 * board + (SOUTH ^ way))
+    west = neighbour(grid, board, WEST)
+    linked = linked | over_east_edge(grid, west, get(alive, west) & get(arcs, 4 * west + (EAST ^ way)))
+    south = neighbour(grid, board, SOUTH)
+    return linked | over_north_edge(grid, south, get(alive, south) & get(arcs, 4 * south + (NORTH ^ way)))
+
+
+@inlined
+def _trim(grid: Grid, peeling: Peeling, board: int, rounds: int) -> Lanes:
+    """Kill a board's sites that have no arc from a living site, or none to one. Returns the rest."""
+    in_from_outside = _linked_from_outside(grid, peeling, board, int64(FORWARD))
+    out_to_outside = _linked_from_outside(grid, peeling, board, int64(BACKWARD))
+    east = get(peeling.arcs, 4 * board + EAST)
+    north = get(peeling.arcs, 4 * board + NORTH)
+    west = get(peeling.arcs, 4 * board + WEST)
+    south = get(peeling.arcs, 4 * board + SOUTH)
+    one = int64(1)
+    alive = get(peeling.alive, board)
+    for _ in range(rounds):
+        to_east = moved_west(alive, one)
+        to_north = moved_south(alive)
+        has_way_in = (
+            to_east & west | to_north & south | moved_east(alive & east, one) | moved_north(alive & north)
+        )
+        has_way_out = (
+            to_east & east | to_north & north | moved_east(alive & west, one) | moved_north(alive & south)
+        )
+        alive = alive & (has_way_in | in_from_outside) & (has_way_out | out_to_outside)
+    put(peeling.alive, board, alive)
+    return alive
