@@ -96,6 +96,7 @@ test-wheel: venv
 	$(RUN) -m pytest --numprocesses 2 tests/deploy/check_wheel.py
 
 benchmark: venv
+	$(RUN) benchmarks/boards.py
 	$(RUN) benchmarks/speed.py
 	$(RUN) benchmarks/winding.py
 	$(RUN) benchmarks/arms.py

@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=workflow/config.schema.json
 # Every key is described in docs/config.md.
 
-scale: paper      # smoke (seconds), quick (minutes), standard (3 core-hours), precise (14) or paper (160)
+scale: paper      # smoke (seconds), quick (minutes), standard (3 core-hours), precise (13) or paper (48)
 seed: 1           # another seed gives independent samples
 results: results  # shards go in results/shards, and tables and figures in results/<scale>
 only: []          # lattice names; empty means all
@@ -119,8 +119,8 @@ scales:
     pilot_size: 32
 
   quick:
-    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 16000, 64: 6000, 128: 2000}}
-    clusters: {sizes: [8, 16, 32, 64, 128], samples: {8: 10000, 64: 5000, 128: 2000}}
+    thresholds: {sizes: [8, 16, 32, 64, 128], samples: {8: 32000, 64: 16000, 128: 6000}}
+    clusters: {sizes: [8, 16, 32, 64, 128], samples: {8: 16000, 64: 8000, 128: 3000}}
     growth: {sizes: [240], cutoff: 4096, samples: 100000}
     sweep: {sizes: [16, 32, 64], samples: 1000}
     hulls: {sizes: [12, 16, 24, 32, 48, 64], samples: {12: 250000, 32: 120000, 48: 60000}}
@@ -132,15 +132,15 @@ scales:
   standard:
     thresholds:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
-      samples: {16: 700000, 32: 500000, 64: 200000, 128: 60000, 256: 18000, 512: 6000, 1024: 3000}
+      samples: {16: 1e6, 128: 300000, 256: 100000, 512: 32000, 1024: 16000}
     clusters:
       sizes: [16, 32, 64, 128, 256, 512, 1024]
-      samples: {16: 700000, 32: 500000, 64: 200000, 128: 60000, 256: 18000, 512: 6000, 1024: 3000}
+      samples: {16: 1e6, 64: 400000, 128: 120000, 256: 40000, 512: 14000, 1024: 7000}
     growth: {sizes: [2048], cutoff: 65536, samples: 600000}
     sweep: {sizes: [16, 32, 64, 128, 256], samples: {16: 20000, 64: 5000, 256: 1000}}
     hulls:
       sizes: [16, 24, 32, 48, 64, 128, 256, 512, 1024, 2048]
-      samples: {16: 1e7, 48: 4e6, 128: 1e6, 256: 60000, 512: 18000, 1024: 6000, 2048: 1800}
+      samples: {16: 1e7, 48: 4e6, 128: 1e6, 256: 200000, 512: 70000, 1024: 24000, 2048: 8000}
     duality: {sizes: [4, 8, 12, 16, 24], samples: {4: 400000, 16: 200000}}
     winding:
       samples: {8: 3e8, 10: 3e8, 12: 3e8, 16: 3e8, 20: 2e8, 24: 2e8, 32: 2e8, 48: 1.3e8, 64: 7e7}

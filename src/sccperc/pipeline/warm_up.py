@@ -11,12 +11,12 @@ from sccperc.networks.network import SIZE, Graph
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.sampling.experiments.growth import SMALLEST_TILED_CUTOFF
 from sccperc.sampling.experiments.hulls import LARGEST_IN_LANES
-from sccperc.sampling.snapshot import hull_loops, snapshot
+from sccperc.sampling.snapshot import snapshot
 
 
 @cache
 def warm_up() -> None:
-    """The kernels' types are the same for every model, so tiny ice lattices reach them all.
+    """The kernels' types are the same for every model, so a few tiny lattices reach them all.
 
     Those for boxes and higher dimensions are compiled when first used, since few runs need them.
     """
@@ -33,5 +33,7 @@ def warm_up() -> None:
     next(Task(model, EXPERIMENTS["hulls"], LARGEST_IN_LANES + 2, 0, 0.7, short_blocks=1).sample(range(1)))
     ends = np.arange(2, dtype=np.int32)
     next(Task(Graph.of(ends, ends[::-1], 2, "arc"), SWEEP, SIZE, seed=0).sample(range(1)))
-    picture = snapshot(model, size=4, p=0.7, seed=0)
-    hull_loops(picture, picture.labels[0])
+    snapshot(model, size=4, p=0.7, seed=0)
+    # Ice floods boards, and most other geometries take the general search.
+    honeycomb = build_model(Definition.model_validate({"geometry": "honeycomb", "orientation": "random"}))
+    next(Task(honeycomb, EXPERIMENTS["clusters"], size=4, seed=0, p=0.7).sample(range(1)))
