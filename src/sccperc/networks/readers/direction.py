@@ -38,7 +38,7 @@ _IMPLIED = {"junction": ("roundabout", "circular"), "highway": ("motorway",)}
 _MARKS = {
     "backwards?|reversed?|back|rev|bwd|bkwd?|bw": ("forward", "forwards", "fwd", "fw", ""),
     "ba|tf|vu|ji|btoa|b2a|tofrom": ("ab", "ft", "uv", "ij", "atob", "a2b", "fromto"),
-    "against|return": ("with", "forward"),
+    "against|return|(in|south|west)bound": ("with", "forward", "outbound", "northbound", "eastbound"),
     "^r(?=cost)": ("",),
 }
 # What twins are about. A way with no passage is closed. One with a measure is open, but one without may be.
@@ -222,7 +222,7 @@ def _by_twins(listing: Listing, has_costs: bool) -> tuple[str, np.ndarray] | Non
 def _is_open(listing: Listing, name: str, topic: str) -> np.ndarray:
     """Returns for each entry 1 if one of two twins says that it is open, 0 if closed, or else `_UNSAID`."""
     words, _, entries = _words_in(listing, name)
-    is_passage = bool(_PASSAGE.fullmatch(topic))
+    is_passage = bool(_PASSAGE.fullmatch(topic)) and "bound" not in name.lower()  # which way is north?
     is_open = [bool(_OPEN.fullmatch(word) and (is_passage or _MEASURE.search(topic))) for word in words]
     return np.select([is_open, np.isin(words, _CLOSED) & is_passage], [1, 0], _UNSAID)[entries]
 
