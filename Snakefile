@@ -24,6 +24,7 @@ rule all:
     default_target: True
     input:
         RECEIPTS,
+        folders("wrapping_curves"),
         rules.publish.output,
         rules.published.output,
     resources:
@@ -34,6 +35,7 @@ rule analysis:
     """Stop before the tables and figures."""
     input:
         RECEIPTS,
+        folders("wrapping_curves"),
         folders("estimates"),
         folders("network"),
     resources:

@@ -2,53 +2,40 @@
 
     python benchmarks/analysis_memory.py 1e6 1e7
 
-Each count of samples per size runs in a process of its own. The time leaves out making the samples.
+Each count of samples per size runs in a process of its own. Making the samples and summing them is left out.
 """
 
 import sys
 import time
-from collections.abc import Iterator
-from dataclasses import replace
+import tracemalloc
 from multiprocessing import get_context
 
-from jobs import own_peak_mb
 from synthetic import Truth
 
 from sccperc.config.definition import Definition
 from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice, build_model
-from sccperc.store.blocks import Batch, Series
 
 SIZES = (16, 32, 64, 128, 256, 512, 1024)
-BLOCK_ROWS, BATCH_ROWS = 4000, 200_000
+BLOCK_ROWS = 2000
 
 
 def measure(samples: int) -> None:
     model = build_model(Definition.model_validate({"geometry": "square", "orientation": "undirected"}))
-    truth = Truth(model, blocks=samples // BLOCK_ROWS, batch_blocks=BATCH_ROWS // BLOCK_ROWS)
-    making = 0.0
-
-    def timed(series: Series) -> Series:
-        def read() -> Iterator[Batch]:
-            nonlocal making
-            start = time.process_time()
-            for batch in series.read():
-                making += time.process_time() - start
-                yield batch
-                start = time.process_time()
-
-        return replace(series, read=read)
-
+    truth = Truth(model, blocks=samples // BLOCK_ROWS)
     series = {
-        "thresholds": [timed(truth.thresholds(size, samples)) for size in SIZES],
-        "clusters": [timed(truth.clusters(size, samples, truth.p_c)) for size in SIZES],
+        "thresholds": [truth.thresholds(size, samples) for size in SIZES],
+        "clusters": [truth.clusters(size, samples, truth.p_c) for size in SIZES],
     }
+    lattice = Lattice("synthetic", model)
     start = time.process_time()
-    result = analyse_lattice(Lattice("synthetic", model), series, Fits(), seed=1)
-    seconds = time.process_time() - start - making
-    peak = own_peak_mb()
-    print(f"{samples:.0e} samples per size: {seconds:.0f} s, {peak:.0f} MB, p_c = {result.critical_p:.6f}")
+    result = analyse_lattice(lattice, series, Fits(), seed=1)
+    seconds = time.process_time() - start
+    tracemalloc.start()
+    analyse_lattice(lattice, series, Fits(), seed=1)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    print(f"{samples:.0e} samples per size: {seconds:.1f} s, {peak:.0f} MB, p_c = {result.critical_p:.6f}")
 
 
 if __name__ == "__main__":

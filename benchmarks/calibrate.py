@@ -29,7 +29,7 @@ from sccperc.lattices import Lattice
 from sccperc.pipeline.warm_up import warm_up
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.estimates import Estimate
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 from sccperc.store.requests import FEWEST_BLOCKS, Request
 
 RATIO_BOUNDS = (0.8, 1.25)
@@ -66,11 +66,11 @@ def short_run(
     seed: int = 1,
     p: float | None = None,
     **settings: int,
-) -> list[Series]:
+) -> list[Sums]:
     """The fewest blocks that a run takes, the bootstrap's hardest case, each cut short to save time."""
     length = samples // FEWEST_BLOCKS
     tasks = [Task(lattice.model, EXPERIMENTS[experiment], size, seed, p, settings, length) for size in sizes]
-    return collect(lattice, [Request(task, samples) for task in tasks]).series
+    return collect(lattice, [Request(task, samples) for task in tasks]).sums
 
 
 def analyse_seed(name: str, seed: int, only: Sequence[str] = ()) -> tuple[Estimate, ...]:

@@ -35,7 +35,7 @@ from sccperc.report.published import class_values
 from sccperc.report.subjects import printed
 from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 from sccperc.workers.filling import run_pilot, with_p
 
 LEAST_COVERAGE, FARTHEST, MOST_UNTRUSTED = 0.9, 4.5, 0.15
@@ -77,9 +77,7 @@ def known_lattices() -> Iterator[Known]:
                 )
 
 
-def samples(
-    known: Known, scale: str, seed: int, store: Path | None
-) -> tuple[Lattice, dict[str, list[Series]]]:
+def samples(known: Known, scale: str, seed: int, store: Path | None) -> tuple[Lattice, dict[str, list[Sums]]]:
     """Those of a run, less the experiments that are only drawn or that would cost most and show least."""
     plan = plan_lattice(load_config(seed=seed, lattices={"known": known.entry}), "known", scale)
     left_out = {"sweep"}
@@ -98,7 +96,7 @@ def samples(
             requests = [
                 with_p(one, found[one.pilot]) if one.pilot else one for one in plan.requests_for(name)
             ]
-            series[name] = collect(plan.lattice, requests, store).series
+            series[name] = collect(plan.lattice, requests, store).sums
     return plan.lattice, series
 
 

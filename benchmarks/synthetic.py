@@ -8,10 +8,37 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.lattices import AXES, Model
+from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.sampling.size_bins import size_bin_edges
-from sccperc.store.blocks import Batch, Series
+from sccperc.statistics.sums import Sums
+from sccperc.store.blocks import BlockSet, Slice
+from sccperc.store.parts import Header
+from sccperc.store.summing import sum_blocks
 
 Columns = dict[str, np.ndarray | pa.Array]
+
+
+@dataclass(frozen=True)
+class MadeUp:
+    """Blocks that are drawn as they are read, so that any number of them fits in memory."""
+
+    header: Header
+    model: Model
+    make: Callable[[np.random.Generator, int], Columns]
+
+    def tables(self) -> Iterator[pa.Table]:
+        header = self.header
+        for block in header.blocks:
+            rng = np.random.default_rng([header.seed or 0, *header.experiment.encode(), header.size, block])
+            yield pa.table(
+                {"block": np.full(header.block_length, block), **self.make(rng, header.block_length)}
+            )
+
+    def summed(self) -> Sums:
+        """Return what the estimators read of them."""
+        blocks = BlockSet([Slice(self, self.header.blocks)])
+        (sums,) = sum_blocks(blocks, EXPERIMENTS[self.header.experiment], self.model)
+        return sums
 
 
 @dataclass(frozen=True)
@@ -28,7 +55,6 @@ class Truth:
     d_h: float = 1.4
     seed: int = 0
     blocks: int = 64
-    batch_blocks: int = 64
 
     def _series(
         self,
@@ -37,19 +63,11 @@ class Truth:
         samples: int,
         p: float | None,
         make: Callable[[np.random.Generator, int], Columns],
-    ) -> Series:
-        length = samples // self.blocks
-
-        def block_table(block: int) -> pa.Table:
-            rng = np.random.default_rng([self.seed, *experiment.encode(), size, block])
-            return pa.table({"block": np.full(length, block), **make(rng, length)})
-
-        def read() -> Iterator[Batch]:
-            for first in range(0, self.blocks, self.batch_blocks):
-                tables = [block_table(b) for b in range(first, min(first + self.batch_blocks, self.blocks))]
-                yield Batch(pa.concat_tables(tables), first, np.full(len(tables), length), p)
-
-        return Series(experiment, size, {}, self.blocks, length * self.blocks, 0.0, read)
+    ) -> Sums:
+        task = Task(
+            self.model, EXPERIMENTS[experiment], size, self.seed, p, short_blocks=samples // self.blocks
+        )
+        return MadeUp(Header.of(task, range(self.blocks), cpu_seconds=0.0), self.model, make).summed()
 
     def _counts(self, rng: np.random.Generator, n: int, size: int, centre: float) -> Columns:
         n_units = self.model.n_units(size)
@@ -64,7 +82,16 @@ class Truth:
     def centre(self, size: int) -> float:
         return self.p_c + (self.shift + self.correction / size) * size ** (-1 / self.nu)
 
-    def thresholds(self, size: int, samples: int) -> Series:
+    def threshold_rows(self, size: int, samples: int) -> pa.Table:
+        """Return the samples behind `thresholds`."""
+        task = Task(
+            self.model, EXPERIMENTS["thresholds"], size, self.seed, short_blocks=samples // self.blocks
+        )
+        header = Header.of(task, range(self.blocks), cpu_seconds=0.0)
+        made_up = MadeUp(header, self.model, lambda rng, n: self._counts(rng, n, size, self.centre(size)))
+        return pa.concat_tables(made_up.tables())
+
+    def thresholds(self, size: int, samples: int) -> Sums:
         return self._series(
             "thresholds",
             size,
@@ -73,7 +100,7 @@ class Truth:
             lambda rng, n: self._counts(rng, n, size, self.centre(size)),
         )
 
-    def duality(self, size: int, samples: int, root: float, gap: float = 0.0) -> Series:
+    def duality(self, size: int, samples: int, root: float, gap: float = 0.0) -> Sums:
         """The two curves mirror each other about `root`. A larger `gap` raises R_any there."""
 
         def make(rng: np.random.Generator, n: int) -> Columns:
@@ -91,7 +118,7 @@ class Truth:
         scaling = 1 + (occupied / n_units - self.p_c) * size ** (1 / self.nu)
         return occupied.astype(np.int32), scaling * rng.uniform(0.8, 1.2, n)
 
-    def clusters(self, size: int, samples: int, p: float) -> Series:
+    def clusters(self, size: int, samples: int, p: float) -> Sums:
         n_sites = self.model.n_sites(size)
         n_bins = len(size_bin_edges(n_sites)) - 1
 
@@ -108,14 +135,16 @@ class Truth:
 
         return self._series("clusters", size, samples, p, make)
 
-    def hulls(self, size: int, samples: int, p: float) -> Series:
+    def hulls(self, size: int, samples: int, p: float) -> Sums:
         def make(rng: np.random.Generator, n: int) -> Columns:
             occupied, scaling = self._critical(rng, n, size, p)
             length = np.rint(2 * size**self.d_h * scaling).astype(np.int32)
             return {
                 "length_a": length - 4,
                 "length_b": length + 4,
-                "size": rng.integers(size, size**2, n),
+                "size": rng.integers(size, size**2, n).astype(np.int32),
+                "sample": np.arange(n, dtype=np.int32),
+                "axis": np.zeros(n, np.int32),
                 "occupied": occupied,
             }
 

@@ -94,7 +94,7 @@ def run(lattice: Lattice, experiment: str, seconds: dict[int, float], **settings
         for task in tasks
     }
     data = sccperc.simulate(lattice, experiment, samples=counts, **settings)
-    return analyse_lattice(lattice, {experiment: data.series}, Fits(), 1)
+    return analyse_lattice(lattice, {experiment: data.sums}, Fits(), 1)
 
 
 def gain() -> None:

@@ -1,32 +1,28 @@
-"""R_L(p) of a lattice. NAME.csv has the curves, and NAME.json the histograms that give their replicas."""
+"""R_L(p) of a lattice, with its errors: the binomial convolution of its histograms of m_t (Eq. 5)."""
 
-from sccperc.estimators.wrapping_curves import Counted, count_thresholds, curve_records
+from sccperc.api.runs import read_summed
+from sccperc.estimators.wrapping_curves import curve_records, reduce_thresholds
 from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import save_all
 from sccperc.pipeline.script import run_script
-from sccperc.pipeline.selection import select_for_analysis
-from sccperc.pipeline.stages import CURVE_EXPERIMENTS
+from sccperc.pipeline.stages import CURVE_EXPERIMENTS, sums_folders
 from sccperc.report.table import write_csv
 from sccperc.statistics.bootstrap import Bootstrap
 
+COLUMNS = ["experiment", "L", "wrapping", "p", "R", "error"]
+
 
 def main(run: Run, group: str) -> None:
-    plan, config = run.plan, run.plan.config
+    config = run.plan.config
     with run.making(f"wrapping_curves/{group}") as folder:
-        for name in plan.groups[group]:
-            model, series = (
-                plan.lattices[name].model,
-                select_for_analysis(plan, name, CURVE_EXPERIMENTS).series,
-            )
-            counted = [count_thresholds(one, model) for each in series.values() for one in each]
-            save_all(Counted, counted, folder / f"{name}.json")
-            bootstrap = Bootstrap(config.seed, model.fingerprint, config.fits.replicas)
-            records = [
-                {"experiment": each.experiment, **record}
-                for each in counted
-                for record in curve_records(each.reduced(model, bootstrap))
-            ]
-            write_csv(folder / f"{name}.csv", records, ["experiment", "L", "wrapping", "p", "R", "error"])
+        for planned in (run.plan.lattices[name] for name in run.plan.groups[group]):
+            series = read_summed(planned, sums_folders(run.folders, group)).series
+            bootstrap = Bootstrap(config.seed, planned.model.fingerprint, config.fits.replicas)
+            records = []
+            for experiment in CURVE_EXPERIMENTS:
+                for sums in series.get(experiment, ()):
+                    curves = curve_records(reduce_thresholds(sums, planned.model, bootstrap))
+                    records += [{"experiment": experiment, **record} for record in curves]
+            write_csv(folder / f"{planned.name}.csv", records, COLUMNS)
 
 
 if __name__ == "__main__":

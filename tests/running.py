@@ -21,7 +21,9 @@ from sccperc.config.reading import merge, plain_tree, read_yaml
 from sccperc.pipeline.launch import Run, start_run
 from sccperc.pipeline.plan import Plan, make_plan
 from sccperc.pipeline.receipts import find_receipts, write_receipt
+from sccperc.pipeline.selection import Selection, gather, left_out_of_pool, select_for_analysis
 from sccperc.planning.settings import validate
+from sccperc.store.blocks import Series
 from sccperc.workers.filling import fill_piece
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -48,11 +50,12 @@ def simulate(plan: Plan) -> Plan:
     return plan
 
 
-def run_stages(*changes: dict) -> Run:
-    """The scripts of all the rules after `simulate`, in this process."""
+def run_stages(*changes: dict, rules: list[str] | None = None) -> Run:
+    """The scripts of these rules, or of all after `simulate`, in this process."""
     run, _ = start_run(config_tree(*changes))
-    for rule, *wildcards in (stage.split("/") for stage in (*run.folders, "publish")):
-        runpy.run_path(str(ROOT / "scripts" / f"{rule}.py"))["main"](run, *wildcards)
+    for rule, *wildcards in (stage.split("/", 1) for stage in (*run.folders, "publish")):
+        if rules is None or rule in rules:
+            runpy.run_path(str(ROOT / "scripts" / f"{rule}.py"))["main"](run, *wildcards)
     return run
 
 
@@ -169,3 +172,16 @@ class Project:
         assert (done.returncode == 0) == succeeds, done.stdout
         assert "Traceback" not in done.stdout, done.stdout
         return done.stdout
+
+
+def samples_in(plan: Plan, name: str, experiment: str) -> list[Series]:
+    """The rows that the rule `sums` would add up."""
+    system = plan.systems[name]
+    blocks = gather(plan, system, experiment, plan.scan_pool(), notes=[], require=plan.config.simulate)
+    return blocks.series(system.requests_for(experiment)[0].experiment.schema(system.model))
+
+
+def notes_on(plan: Plan, name: str) -> list[str]:
+    """What the page would say of a lattice's samples."""
+    select_for_analysis(plan, name, selection := Selection())
+    return left_out_of_pool(plan.systems[name], plan.scan_pool()) + selection.notes

@@ -6,7 +6,8 @@ import pytest
 from scipy.special import erf
 
 import sccperc
-from sccperc.estimators import SweepCollapse, wrapping_curve
+from sccperc.estimators import SweepCollapse
+from sccperc.pipeline.samples import wrapping_curve
 
 BONDS = {"geometry": "square", "orientation": "undirected"}
 

@@ -1,6 +1,5 @@
 """An experiment and its estimator need nothing but their own definitions and a line in each registry."""
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -14,7 +13,7 @@ from sccperc.estimators import ESTIMATORS
 from sccperc.estimators.base import Estimator, Regime
 from sccperc.planning.settings import config_shape
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment
-from sccperc.statistics.bootstrap import count_groups, group_of, resample_mean, summarise
+from sccperc.statistics.bootstrap import resample_mean, summarise
 
 
 class DiceSampling(Sampling):
@@ -40,12 +39,8 @@ class MeanThrow(Estimator):
 
     def estimate(self, given):
         for series in given.series["dice"]:
-            sums = np.zeros((2, count_groups(series)))
-            for batch in series.read():
-                group = group_of(series, batch.table["block"].to_numpy())
-                np.add.at(sums[0], group, batch.table["throw"].to_numpy())
-                np.add.at(sums[1], group, 1)
-            yield summarise("pips", "plain", resample_mean(given.bootstrap.draw(series), *sums))
+            mean = resample_mean(given.bootstrap.draw(series), series.total("throw")[:, 0], series.samples)
+            yield summarise("pips", "plain", mean)
 
 
 def test_a_toy_reaches_the_schema_the_store_status_estimates_csv_and_the_page(project, monkeypatch):

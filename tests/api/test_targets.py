@@ -21,8 +21,10 @@ from sccperc.planning.rounds import review
 from sccperc.planning.speed import Forecast, Speed, kind_of
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.bootstrap import resample_mean
-from sccperc.store.blocks import BlockSet, Series
+from sccperc.statistics.sums import Sums
+from sccperc.store.blocks import BlockSet
 from sccperc.store.requests import Piece, Request
+from sccperc.store.summing import sum_blocks
 from sccperc.workers.pools import on_this_thread
 
 SQUARE = model("undirected")
@@ -73,13 +75,13 @@ def sampled(lattice, requests):
         blocks = BlockSet()
         for part in on_this_thread([Piece(request, range(request.n_blocks))]):
             blocks.add(part, part.header.blocks)
-        (made,) = blocks.series(request.experiment.schema(lattice.model))
+        (made,) = sum_blocks(blocks, request.experiment, lattice.model)
         series.setdefault(request.experiment.name, []).append(replace(made, cpu_seconds=request.seconds))
     return Stock(lattice, requests, series, Fits(replicas=200), seed=1)
 
 
 def test_the_shares_of_a_sum_are_its_terms_variances():
-    parts = [Series(name, 1, {}, 200, 200, 0.0, None) for name in "abc"]
+    parts = [Sums(name, 1, {}, 200, 200, 0.0, {}) for name in "abc"]
     probe = OneAtATime.over(tuple(part.label for part in parts), 1, "test")
     noise = np.random.default_rng(1).normal(size=200)
     a, b, _ = (resample_mean(probe.draw(part), noise, np.ones(200)) for part in parts)

@@ -13,7 +13,7 @@ from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD
 
 def analysed(lattice, p_c, p=None, sizes=(8, 16, 24, 32), samples=1e5, **known):
     system = Lattice("box", lattice, exact_threshold=p_c, **known)
-    series = sccperc.simulate(system, "arms", sizes=sizes, samples=samples, p=p).series
+    series = sccperc.simulate(system, "arms", sizes=sizes, samples=samples, p=p).sums
     return analyse_lattice(system, {"arms": series}, Fits(replicas=100), 1)
 
 
@@ -45,7 +45,7 @@ def test_a_flood_that_may_not_be_ordinary_is_not_assumed_to_be():
 def test_a_flat_curve_of_small_boxes_allows_for_a_hidden_correction():
     """On Manhattan's sites the slope stays at 1.8048 up to L = 64, though they are the L-lattice's bonds."""
     system = Lattice("box", tiled(MANHATTAN_TILE, "site"), exact_threshold=0.7401931)
-    series = sccperc.simulate(system, "arms", sizes=[16, 24, 32, 48], samples=2e6).series
+    series = sccperc.simulate(system, "arms", sizes=[16, 24, 32, 48], samples=2e6).sums
     assert abs(analyse_lattice(system, {"arms": series}, Fits(replicas=100), 1).estimate("d_f").z(1.8035)) < 2
 
 

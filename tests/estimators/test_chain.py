@@ -113,8 +113,8 @@ def test_methods_that_disagree_are_reported(result):
     assert any("differ by" in warning for warning in at_odds.warnings)
 
 
-def test_neither_batches_nor_the_name_change_a_bit(result):
-    other = analyse(Truth(SQUARE, batch_blocks=7), name="another")
+def test_the_name_changes_no_bit(result):
+    other = analyse(Truth(SQUARE), name="another")
     assert other.estimates == result.estimates
 
 

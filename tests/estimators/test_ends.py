@@ -9,7 +9,7 @@ from series_sources import pool, simulate
 
 from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
-from sccperc.estimators.wrapping_curves import count_thresholds
+from sccperc.estimators.wrapping_curves import reduce_thresholds
 from sccperc.lattices import Lattice
 from sccperc.report.universality import DIFFERS, judge
 from sccperc.statistics.bootstrap import Bootstrap
@@ -79,12 +79,7 @@ def test_samples_at_one_are_left_out_where_p_c_is_too_far_below():
 
 def test_a_wrapping_curve_goes_on_smoothly_past_one():
     (series, *_) = samples(diodes(0), 1.0)["thresholds"]
-    curve = (
-        count_thresholds(series, diodes(0))
-        .reduced(diodes(0), Bootstrap(1, "", 20))
-        .distributions["one"]
-        .curve
-    )
+    curve = reduce_thresholds(series, diodes(0), Bootstrap(1, "", 20)).distributions["one"].curve
     below, above = np.diff(curve([0.999, 1, 1.001]))
     assert above == pytest.approx(below, rel=0.01)
 

@@ -1,7 +1,5 @@
 """The whole chain on small simulations. Tolerances are four errors unless they say otherwise."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from known_models import MANHATTAN
@@ -11,7 +9,6 @@ from sccperc.config.settings import Fits
 from sccperc.estimators import GrowthCurves, SizeDistribution, SweepCurve, analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.report.subjects import resolved_w
-from sccperc.store.blocks import Batch
 
 FITS = Fits(replicas=100)
 ORDINARY = model_of("square", "undirected")
@@ -91,25 +88,6 @@ def test_the_growth_lines_tilt_through_level_at_the_threshold(ordinary):
     estimate = ordinary.estimate("p_c", "out_component")
     assert np.interp(0, slopes, growth.p) == pytest.approx(estimate.value, abs=estimate.error / 4)
     assert growth.y.shape == growth.error.shape == (len(growth.p), len(growth.s))
-
-
-def block_by_block(series):
-    def read():
-        for batch in series.read():
-            blocks = batch.table["block"].to_numpy()
-            for block, samples in enumerate(batch.block_samples, batch.first_block):
-                yield Batch(batch.table.filter(blocks == block), block, np.array([samples]), batch.p)
-
-    return replace(series, read=read)
-
-
-def test_batches_change_no_bit_of_any_experiment(ordinary, ordinary_samples):
-    split = analyse(
-        ORDINARY, {name: list(map(block_by_block, each)) for name, each in ordinary_samples.items()}
-    )
-    assert split.estimates == ordinary.estimates
-    assert np.array_equal(split.every(SweepCurve)[0].mean, ordinary.every(SweepCurve)[0].mean)
-    assert np.array_equal(split.every(SizeDistribution)[0].error, ordinary.every(SizeDistribution)[0].error)
 
 
 def test_moving_sample_at_off_the_threshold_changes_nothing_within_errors():

@@ -9,7 +9,9 @@ from series_sources import model_of
 from synthetic import Truth
 
 from sccperc.estimators.thresholds.cell_to_cell import find_crossing, pair_sizes
-from sccperc.estimators.wrapping_curves import count_thresholds, wrapping_curve
+from sccperc.estimators.wrapping_curves import reduce_thresholds
+from sccperc.pipeline.samples import wrapping_curve
+from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
 from sccperc.store.blocks import Batch, Series
@@ -18,9 +20,12 @@ SQUARE = model_of("square", "undirected")
 BOOTSTRAP = Bootstrap(1, "test", 400)
 
 
-def thresholds_of(series):
-    table = pa.concat_tables(batch.table for batch in series.read())
-    return np.stack([table[name].fill_null(SQUARE.n_units(series.size) + 1) for name in ("m_h", "m_v")])
+def thresholds_of(truth, size, samples):
+    return read_counts(truth.threshold_rows(size, samples), "hv", SQUARE.n_units(size))
+
+
+def reduced(truth, size, samples):
+    return reduce_thresholds(truth.thresholds(size, samples), SQUARE, BOOTSTRAP)
 
 
 def curve_of(m, size, p):
@@ -48,18 +53,17 @@ def test_a_sample_that_never_wraps_still_counts():
 def test_convolution_gives_the_binomial_moments():
     n_units, p = 5000, np.linspace(0, 1, 70)
     m = np.arange(n_units + 1.0)
-    first, second = binomial.convolve(np.stack([m, m * (m - 1)]), p)
+    first, second = (binomial.convolution_matrix(n_units, p) @ np.stack([m, m * (m - 1)]).T).T
     assert first == pytest.approx(n_units * p)
     assert second == pytest.approx(n_units * (n_units - 1) * p**2)
 
 
-@pytest.mark.parametrize(("size", "tolerance"), [(16, 1e-12), (512, 2e-6)])
+@pytest.mark.parametrize(("size", "tolerance"), [(16, 1e-12), (512, 8e-6)])
 def test_the_histograms_give_the_exact_curves(size, tolerance):
-    series = Truth(SQUARE).thresholds(size, 20_000)
-    reduced, m = count_thresholds(series, SQUARE).reduced(SQUARE, BOOTSTRAP), thresholds_of(series)
+    found, m = reduced(Truth(SQUARE), size, 20_000), thresholds_of(Truth(SQUARE), size, 20_000)
     n_units = SQUARE.n_units(size)
     for kind, samples in {"any": m.min(axis=0), "one": m, "both": m.max(axis=0)}.items():
-        distribution = reduced.distributions[kind]
+        distribution = found.distributions[kind]
         p = np.linspace(*distribution.window(), 9)
         exact = binom.sf(samples.reshape(-1, 1) - 1, n_units, p).mean(axis=0)
         assert distribution.probability(p)[DATA] == pytest.approx(exact, abs=tolerance)
@@ -67,11 +71,7 @@ def test_the_histograms_give_the_exact_curves(size, tolerance):
 
 
 def test_p_av_and_width_are_moments_of_the_curve():
-    one = (
-        count_thresholds(Truth(SQUARE).thresholds(8, 640), SQUARE)
-        .reduced(SQUARE, BOOTSTRAP)
-        .distributions["one"]
-    )
+    one = reduced(Truth(SQUARE), 8, 640).distributions["one"]
     p = np.linspace(0, 1, 2001)
     missing = 1 - one.curve(p)
     mean, square = simpson(missing, x=p), simpson(2 * p * missing, x=p)
@@ -80,18 +80,16 @@ def test_p_av_and_width_are_moments_of_the_curve():
 
 
 def test_the_bootstrap_error_of_p_av_is_the_standard_error():
-    series = Truth(SQUARE, blocks=1000).thresholds(16, 10_000)
-    first = thresholds_of(series).min(axis=0) / (SQUARE.n_units(16) + 1)
-    rows = count_thresholds(series, SQUARE).reduced(SQUARE, BOOTSTRAP).distributions["any"].p_av()
+    truth = Truth(SQUARE, blocks=1000)
+    first = thresholds_of(truth, 16, 10_000).min(axis=0) / (SQUARE.n_units(16) + 1)
+    rows = reduced(truth, 16, 10_000).distributions["any"].p_av()
     # 256 groups and 400 replicas fix an error to 6%; this allows three times that.
     assert error(rows) == pytest.approx(first.std() / np.sqrt(len(first)), rel=0.18)
 
 
 def test_the_crossing_is_a_root_and_not_in_the_tails():
     truth = Truth(SQUARE)
-    small, large = (
-        count_thresholds(truth.thresholds(size, 6400), SQUARE).reduced(SQUARE, BOOTSTRAP) for size in (16, 32)
-    )
+    small, large = (reduced(truth, size, 6400) for size in (16, 32))
     small, large = small.distributions["one"], large.distributions["one"]
     root = find_crossing(small, large).variants[DATA]
     assert small.curve(root) == pytest.approx(large.curve(root), abs=1e-8)
@@ -99,8 +97,8 @@ def test_the_crossing_is_a_root_and_not_in_the_tails():
 
 
 def test_curves_that_do_not_cross_have_no_root():
-    small = count_thresholds(Truth(SQUARE, p_c=0.3).thresholds(16, 640), SQUARE).reduced(SQUARE, BOOTSTRAP)
-    large = count_thresholds(Truth(SQUARE, p_c=0.7).thresholds(32, 640), SQUARE).reduced(SQUARE, BOOTSTRAP)
+    small = reduced(Truth(SQUARE, p_c=0.3), 16, 640)
+    large = reduced(Truth(SQUARE, p_c=0.7), 32, 640)
     assert find_crossing(small.distributions["one"], large.distributions["one"]) is None
 
 

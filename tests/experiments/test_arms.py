@@ -25,7 +25,7 @@ UNLIKE_SITES = tiled("o - o -\n| |\no - o .\n| |")
 def logs(lattice, size, p, *moved_to):
     """ln of one flood's share, of both's and of Q: as sampled at p, and then moved."""
     system, bootstrap = Lattice("box", lattice), Bootstrap(1, lattice.fingerprint, 200)
-    (series,) = sccperc.simulate(system, "arms", sizes=[size], samples=1, p=p).series
+    (series,) = sccperc.simulate(system, "arms", sizes=[size], samples=1, p=p).sums
     given = Evidence(system, Fits(), bootstrap, {}, {Regime: [Regime("below_one", steepness=0.1)]}, ())
     return [log_shares(given, [series], bootstrap.constant(at)).get(series.size) for at in (p, *moved_to)]
 

@@ -185,9 +185,10 @@ def test_adding_renaming_and_reordering_lattices_changes_no_jobs_samples():
     new = {"geometry": "cubic", "orientation": UNDIRECTED}
     gone = {"scale": "quick", "lattices": {"ice": None}}
     after = plan_for(gone, {"lattices": {"new": new, "six_vertex": ice, "its_twin": ice}})
-    others = [job for job in after.jobs.values() if job not in after.jobs_for("new")]
+    others = [job for job in after.jobs.values() if job not in after.jobs_for(after.lattices["new"].requests)]
     assert sorted(job.contents for job in others) == sorted(job.contents for job in before.jobs.values())
-    assert after.jobs_for("its_twin") == after.jobs_for("six_vertex")
+    twin, first = (after.lattices[name].requests for name in ("its_twin", "six_vertex"))
+    assert after.jobs_for(twin) == after.jobs_for(first)
 
 
 @pytest.mark.parametrize("change", [{"orientation": {"sampler": "loop"}}, {"percolation": "site"}])

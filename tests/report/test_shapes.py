@@ -12,6 +12,7 @@ from sccperc.lattices.symmetry import odd_shape
 from sccperc.pipeline.progress import estimate_lines
 from sccperc.report import build, files, gallery
 from sccperc.report.comparison import conjecture_tests
+from sccperc.report.files import RunInfo
 from sccperc.report.macros import write_macros
 from sccperc.report.scan_plots import draw_critical
 from sccperc.report.subjects import Subjects
@@ -69,7 +70,11 @@ def test_macros_and_a_printed_result_say_so(both, tmp_path):
     marked = [line for line in path.read_text().splitlines() if r"^\S" in line]
     assert all("/R_" in line and "/tri/" in line for line in marked if "namedef" in line)
     assert any(r"\sccROneTri" in line for line in marked)
-    rows = [line.split()[:2] for line in str(Result(both, 1)).splitlines() if RHOMBUS in line]
+    rows = [
+        line.split()[:2]
+        for line in str(Result(both, RunInfo("custom", False, 1))).splitlines()
+        if RHOMBUS in line
+    ]
     assert rows == [["tri", name] for name in ("R_plus", "R_any", "R_one", "R_both")]
 
 
@@ -88,7 +93,7 @@ def test_figures_and_their_numbers_say_so(both, tmp_path):
 def test_the_console_and_the_estimates_say_so(both):
     square, rhombus = estimate_lines(both)
     assert "square" not in square and f"R_one = 0.7500(12) ({RHOMBUS}), d_f" in rhombus
-    frame = Result(both, 1).to_frame()
+    frame = Result(both, RunInfo("custom", False, 1)).to_frame()
     is_odd = (frame.lattice == "tri") & frame.quantity.str.startswith("R_")
     assert frame["shape"].tolist() == [RHOMBUS * each for each in is_odd]
 

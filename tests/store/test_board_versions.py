@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from running import plan_for, simulate
+from running import plan_for, samples_in, simulate
 
 from sccperc.lattices import Model
-from sccperc.pipeline.selection import select_for_analysis
 
 
 def read(plan, experiment, column):
-    series = select_for_analysis(plan, "ice").series[experiment][-1]
+    series = samples_in(plan, "ice", experiment)[-1]
     return np.concatenate([batch.table[column] for batch in series.read()])
 
 

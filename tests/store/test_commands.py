@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from rich.filesize import decimal
-from running import config_tree, plan_for, simulate
+from running import config_tree, notes_on, plan_for, simulate
 from scipy.stats import binom
 from typer.testing import CliRunner
 
@@ -16,7 +16,6 @@ from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.pipeline.launch import record_start
 from sccperc.pipeline.samples import load_samples, wrapping_probability
-from sccperc.pipeline.selection import select_for_analysis
 
 SMALL = {
     "scale": "smoke",
@@ -125,7 +124,7 @@ def test_our_own_samples_do_not_count_again_as_an_import(imported):
     own = imported()
     do_import(command("binary", "manhattan", "16", "40")[1])
     assert imported() == own
-    notes = select_for_analysis(plan_for(SMALL, {"pool": ["imported"]}), "manhattan").notes
+    notes = notes_on(plan_for(SMALL, {"pool": ["imported"]}), "manhattan")
     assert "repeats the samples of seed 1" in notes[0]
     do_import(command("binary", "manhattan", "16", "40", "--seed", "2")[1])
     assert len(imported()) == len(own) + 40

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from known_models import mean_and_error
-from running import plan_for, simulate
+from running import plan_for, samples_in, simulate
 
-from sccperc.pipeline.selection import select_for_analysis
 from sccperc.sampling.experiments import growth
 
 SETTINGS = {
@@ -18,7 +17,7 @@ SETTINGS = {
 
 def means_by_block(plan):
     """P(>= 256) at three values of p."""
-    (series,) = select_for_analysis(plan, "manhattan").series["growth"]
+    (series,) = samples_in(plan, "manhattan", "growth")
     rows = [row for batch in series.read() for row in batch.table.to_pylist()]
     return np.array([np.array(row["weights"])[[-25, -17, -9]] / row["samples"] for row in rows])
 

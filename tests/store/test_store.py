@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from running import plan_for, shard_states, simulate
+from running import notes_on, plan_for, samples_in, shard_states, simulate
+from scipy.sparse import csr_array
 
 from sccperc.errors import UserError
 from sccperc.pipeline.receipts import check_store, find_receipts
@@ -57,12 +58,20 @@ def read(plan, experiment="thresholds"):
     """Everything that the analysis would see."""
     return [
         [(b.table.to_pydict(), b.first_block, b.block_samples.tolist(), b.p) for b in series.read()]
+        for series in samples_in(plan, "manhattan", experiment)
+    ]
+
+
+def sums(plan, experiment):
+    """The bits of all that the estimators read."""
+    return [
+        [csr_array(series.total(name)).toarray().tobytes() for name in series.names]
         for series in select_for_analysis(plan, "manhattan").series[experiment]
     ]
 
 
 def samples(plan, experiment="thresholds"):
-    return [series.n_samples for series in select_for_analysis(plan, "manhattan").series[experiment]]
+    return [series.n_samples for series in samples_in(plan, "manhattan", experiment)]
 
 
 def first_shard(plan):
@@ -86,11 +95,12 @@ def test_a_topped_up_store_reads_as_a_fresh_one_and_as_the_sampler_gave_it(exper
         "blocks-0000033-0000044.parquet"
     }
     assert read(larger, experiment) == read(fresh, experiment)
+    assert sums(larger, experiment) == sums(fresh, experiment)
     assert read(small(33, experiment, sizes, results="fresh"), experiment) == before
     assert check_store(larger) == (2 * len(sizes), [])
 
     request = larger.requests[0]
-    series = select_for_analysis(larger, "manhattan").series[experiment][0]
+    series = samples_in(larger, "manhattan", experiment)[0]
     stored = pa.concat_tables(batch.table for batch in series.read())
     assert stored.equals(pa.concat_tables(request.experiment.sample(request.task, range(45))))
     lengths = np.concatenate([batch.block_samples for batch in series.read()])
@@ -174,7 +184,7 @@ def test_damage_that_the_audit_misses_never_reaches_an_estimate():
     flip(path := first_shard(plan))
     partial = select_for_analysis(small(sizes=[8, *SIZES], simulate=False), "manhattan")
     assert [series.size for series in partial.series["thresholds"]] == [8, 24, 32]
-    assert str(path) in partial.notes[0]
+    assert str(path) in notes_on(small(sizes=[8, *SIZES], simulate=False), "manhattan")[0]
     with pytest.raises(UserError, match="L = 16 lacks 128 samples"):
         read(plan)
     assert "is missing" in find_receipts(plan)[1][0]
@@ -215,7 +225,7 @@ def test_the_pool_adds_other_seeds_and_versions_and_counts_each_block_once(monke
     assert read(small(pool=["same seed"])) == read(small(40, results="same seed"))
     pooled = small(pool=["same seed", "other seed", "copy", "older", "."])
     assert samples(pooled) == [4 * (40 + 32 + 32)] * 3
-    for series in select_for_analysis(pooled, "manhattan").series["thresholds"]:
+    for series in samples_in(pooled, "manhattan", "thresholds"):
         blocks = np.concatenate([batch.table["block"] for batch in series.read()])
         assert blocks.tolist() == np.repeat(range(104), 4).tolist()
 
@@ -260,15 +270,16 @@ def test_a_damaged_pooled_shard_is_listed_and_not_touched():
     flip(path := first_shard(theirs))
     states, plan = shard_states(theirs.store), small(pool=["theirs"])
     assert samples(plan) == [128, 256, 256]
-    assert str(path) in select_for_analysis(plan, "manhattan").notes[0]
+    assert str(path) in notes_on(plan, "manhattan")[0]
     assert shard_states(theirs.store) == states
 
 
 def test_an_unfinished_run_is_analysed_as_far_as_it_goes():
     simulate(small())
-    selection = select_for_analysis(small(50, sizes=[*SIZES, 64], simulate=False), "manhattan")
+    plan = small(50, sizes=[*SIZES, 64], simulate=False)
+    selection = select_for_analysis(plan, "manhattan")
     assert [series.size for series in selection.series["thresholds"]] == SIZES
-    assert "manhattan thresholds at L = 16 has 128 of its 200 planned samples." in selection.notes
+    assert "manhattan thresholds at L = 16 has 128 of its 200 planned samples." in notes_on(plan, "manhattan")
     too_early = select_for_analysis(small(sizes=[16, 64, 128], simulate=False), "manhattan")
     assert [series.size for series in too_early.series["thresholds"]] == [16]
 
@@ -276,9 +287,8 @@ def test_an_unfinished_run_is_analysed_as_far_as_it_goes():
 def test_a_preview_counts_the_pooled_samples_as_done():
     simulate(small())
     preview = small(50, simulate=False, results="preview", pool=["results/shards"])
-    assert (
-        "manhattan thresholds at L = 16 has 128 of its 200 planned samples."
-        in select_for_analysis(preview, "manhattan").notes
+    assert "manhattan thresholds at L = 16 has 128 of its 200 planned samples." in notes_on(
+        preview, "manhattan"
     )
 
 
@@ -300,4 +310,4 @@ def test_a_size_with_too_few_blocks_for_an_error_bar_is_left_out():
     fill(plan.store, [Piece(plan.requests[-1], range(3))], 300)
     selection = select_for_analysis(plan, "manhattan")
     assert [series.size for series in selection.series["thresholds"]] == SIZES
-    assert any("L = 64: its 3 blocks are too few" in note for note in selection.notes)
+    assert any("L = 64: its 3 blocks are too few" in note for note in notes_on(plan, "manhattan"))

@@ -8,10 +8,11 @@ import shutil
 from contextlib import chdir
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 from running import Project, checksums, own_snakefile, plan_for, run_stages, simulate
 
-from sccperc.pipeline.publishing import MANIFEST
+from sccperc.report.files import MANIFEST
 
 SEEDS = os.environ.get("SEEDS", "1").split()
 SAMPLING = {"sizes": [4, 6, 8], "samples": 1}
@@ -62,13 +63,15 @@ def new_project(folder):
 
 
 def outputs_of(project):
-    """All but the CPU time, which is on the page and in each shard, and so reaches their checksums."""
+    """All but the CPU time, which is on the page and in each shard and file of sums, and so reaches their checksums."""
     folder = project.folder / "results/trial"
     page = re.sub(r"(&lt; )?0\.00\d+(?= core-hours|</td>)", "", (folder / "report.html").read_text())
     provenance = re.sub(
         r'"(core_hours|cpu_seconds|checksum)": .*', "", (folder / "provenance.json").read_text()
     )
     timed = {"report.html": page, "provenance.json": provenance}
+    for path in folder.glob("sums/*/*.parquet"):
+        timed[path.relative_to(folder).as_posix()] = pq.read_table(path).to_pydict()
     manifest = json.loads((folder / MANIFEST).read_text())
     manifest["files"] |= dict.fromkeys(timed)
     return checksums(folder) | timed | {MANIFEST: manifest}

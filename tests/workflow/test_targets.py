@@ -11,7 +11,7 @@ import pytest
 from running import Project, checksums, own_snakefile, plan_for
 
 from sccperc.pipeline.launch import lock_outputs
-from sccperc.pipeline.publishing import MANIFEST
+from sccperc.report.files import MANIFEST
 
 pytestmark = pytest.mark.slow
 

@@ -1,29 +1,56 @@
 # From shards to estimates. A stage's `digest` changes with its settings, inputs and code (pipeline/stages.py).
 
-from sccperc.pipeline.stages import CURVE_EXPERIMENTS
+from sccperc.pipeline.stages import requests_of, sums_folders
 
 
-def receipts(*experiments):
-    """Those of the lattice's jobs, for these experiments or for all."""
-    return lambda wildcards: [
-        RUN.receipts[each.name]
-        for each in PLAN.jobs_for(wildcards.lattice, experiments)
-    ]
+def summed_requests(wildcards):
+    return requests_of(PLAN, RUN.folders, f"{wildcards.lattice}/{wildcards.series}")
+
+
+def receipts(wildcards):
+    """Return those of the jobs whose samples are to be summed."""
+    jobs = PLAN.jobs_for(summed_requests(wildcards))
+    return [RUN.receipts[job.name] for job in jobs]
+
+
+def summing_seconds(wildcards):
+    """Summing takes under a twentieth of the time that sampling did."""
+    return 60 + sum(request.seconds for request in summed_requests(wildcards)) / 20
+
+
+def sums_of_lattice(wildcards):
+    return sums_folders(RUN.folders, wildcards.lattice)
 
 
 def analysis_seconds(wildcards):
-    lattices = [PLAN.lattices[name] for name in PLAN.groups[wildcards.lattice]]
-    samples = sum(each.n_samples for lattice in lattices for each in lattice.requests)
-    return 0.2 * PLAN.config.fits.replicas * len(lattices) + 1e-6 * samples
+    return 60 + 0.2 * PLAN.config.fits.replicas * len(PLAN.groups[wildcards.lattice])
+
+
+rule sums:
+    """The samples added up by bootstrap group. Nothing after this rule reads a shard."""
+    input:
+        receipts,
+    output:
+        directory(WORK / "sums/{lattice}/{series}/{digest}"),
+    log:
+        LOGS / "sums/{lattice}/{series}/{digest}.log",
+    wildcard_constraints:
+        series=r"rest|\w+/L\d+",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(lambda wildcards: 1e9, summing_seconds),
+    shell:
+        "{PYTHON} {SCRIPTS:q}/sums.py {SNAPSHOT:q} {wildcards.lattice:q}/{wildcards.series:q} --log {log:q}"
 
 
 rule wrapping_curves:
     """R_L(p) at each size, from the counts m_t at which the samples first wrap (Eq. 5).
 
-    estimators/wrapping_curves.py makes the histograms of m_t, and statistics/binomial.py convolves them.
+    The sums hold the histograms of m_t, and statistics/binomial.py convolves them.
     """
     input:
-        receipts(*CURVE_EXPERIMENTS),
+        sums_of_lattice,
     output:
         directory(WORK / "wrapping_curves/{lattice}/{digest}"),
     log:
@@ -43,8 +70,7 @@ rule estimates:
     estimators/thresholds/cell_to_cell.py. estimators/registry.py lists the rest.
     """
     input:
-        curves=folder("wrapping_curves/{lattice}"),
-        shards=receipts(),
+        sums_of_lattice,
     output:
         directory(WORK / "estimates/{lattice}/{digest}"),
     log:
@@ -82,7 +108,7 @@ def sweep(wildcards):
 rule network:
     """A network's curves, figures and page. It has no L, so it takes none of the stages above."""
     input:
-        receipts(),
+        sums_of_lattice,
     output:
         report(
             directory(WORK / "network/{lattice}/{digest}"),

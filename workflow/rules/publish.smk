@@ -13,6 +13,7 @@ OUTPUT_PATTERN = publishing.file_pattern(PLAN, RUN.folders)
 rule publish:
     """Copy the stages' files to their documented names in the output folder."""
     input:
+        folders("sums"),
         folder("averages"),
         folder("tables"),
         folders("figures"),

@@ -1,44 +1,57 @@
 """`sccperc.analyse`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sccperc.api.arguments import refuse
+from sccperc.api.arguments import path_of, refuse
 from sccperc.api.datasets import Dataset, NetworkDataset
 from sccperc.api.observables import Observables, OwnFunction
 from sccperc.api.result import NetworkResult, Result
-from sccperc.config.loading import validated
+from sccperc.api.runs import checked_fits, reopen
 from sccperc.config.settings import Fits
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.networks.estimates import analyse_network
+from sccperc.report.files import RunInfo
 from sccperc.sampling.experiments import EXPERIMENTS
-from sccperc.store.blocks import Batch, BlockSet, Series
+from sccperc.statistics.sums import Sums
+from sccperc.store.blocks import BlockSet
+from sccperc.store.summing import sum_blocks
+from sccperc.version import __version__
 from sccperc.workers.progress import progress_bar
 
+_WHAT_TO_PASS = "Pass what sccperc.simulate returns, or a run's output folder."
 
-def analyse(*data: Dataset | NetworkDataset, fits: Mapping[str, Any] | None = None) -> Result | NetworkResult:
-    """Every estimate that these samples can give, by the pipeline's own estimators.
 
-    Datasets of one lattice are analysed together, and a block that is in two of them counts once. `fits` has
-    the keys of the config's `fits`.
+def analyse(
+    *data: Dataset | NetworkDataset | str | os.PathLike[str], fits: Mapping[str, Any] | None = None
+) -> Result | NetworkResult:
+    """Return every estimate that these samples can give, by the pipeline's own estimators.
+
+    `data` is what `simulate` returns, or else one finished run's output folder. Datasets of one lattice are
+    analysed together, and a block that is in two of them counts once. `fits` has the keys of the config's
+    `fits`.
     """
+    if not isinstance(fits, Mapping | None):
+        raise refuse("fits", fits, "Give a dict, such as {'replicas': 200}.")
+    if len(data) == 1 and isinstance(data[0], str | os.PathLike):
+        return Result(*reopen(path_of("data", data[0]), fits or {}))
     datasets: list[Any] = [
         each for given in data for each in (given if isinstance(given, list | tuple) else [given])
     ]
     if not datasets:
-        raise UserError("data: there is nothing to analyse. Pass what sccperc.simulate returns.")
+        raise UserError(f"data: there is nothing to analyse. {_WHAT_TO_PASS}")
     for each in datasets:
+        if isinstance(each, str | os.PathLike):
+            raise UserError(
+                "data: a run's folder is analysed alone. To join runs, name their sums in `pool`."
+            )
         if not isinstance(each, Dataset | NetworkDataset):
-            raise UserError(f"data: found a {type(each).__name__}. Pass what sccperc.simulate returns.")
-    if not isinstance(fits, Mapping | None):
-        raise refuse("fits", fits, "Give a dict, such as {'replicas': 200}.")
-    try:
-        checked = validated(Fits, fits or {})
-    except UserError as error:
-        raise UserError(f"fits.{error}") from None
+            raise UserError(f"data: found a {type(each).__name__}. {_WHAT_TO_PASS}")
+    checked = checked_fits(fits or {})
     if any(isinstance(each, NetworkDataset) for each in datasets):
         return analyse_datasets(datasets, checked)
 
@@ -55,20 +68,20 @@ def analyse(*data: Dataset | NetworkDataset, fits: Mapping[str, Any] | None = No
             [each.lattice for each in of_model], [result.lattice.name for result in results]
         )
         results.append(_analyse(lattice, of_model, checked))
-    return Result(results, seed=min(each.seed for each in datasets))
+    seed = min(dataset.seed for dataset in datasets)
+    return Result(results, RunInfo("custom", partial=False, seed=seed, version=__version__))
 
 
 def _analyse(lattice: Lattice, datasets: Sequence[Dataset], fits: Fits) -> LatticeResult:
     pooled = _pool(datasets)
-    with progress_bar(
-        f"Analysing {lattice.name}", sum(one.n_samples for each in pooled for one in each.series)
-    ) as bar:
-        series: dict[str, list[Series]] = {}
-        for each in pooled:
-            series.setdefault(each.experiment.name, []).extend(
-                _counted(one, bar.update) for one in each.series
-            )
-        return analyse_lattice(lattice, series, fits, min(each.seed for each in datasets))
+    series: dict[str, list[Sums]] = {}
+    with progress_bar(f"Analysing {lattice.name}", len(pooled) + 1) as bar:
+        for dataset in pooled:
+            series.setdefault(dataset.experiment.name, []).extend(dataset.sums)
+            bar.update()
+        result = analyse_lattice(lattice, series, fits, min(dataset.seed for dataset in datasets))
+        bar.update()
+    return result
 
 
 def _one_lattice(lattices: Sequence[Lattice], taken: Sequence[str]) -> Lattice:
@@ -111,21 +124,6 @@ def _pool(datasets: Sequence[Dataset]) -> list[Dataset]:
     ]
 
 
-def _counted(series: Series, advance: Callable[[int], object]) -> Series:
-    """Reports each block the first time that it is read."""
-    seen = 0
-
-    def read() -> Iterator[Batch]:
-        nonlocal seen
-        for batch in series.read():
-            yield batch
-            if batch.first_block >= seen:
-                seen = batch.first_block + 1
-                advance(int(batch.block_samples.sum()))
-
-    return replace(series, read=read)
-
-
 def analyse_datasets(datasets: Sequence[Any], fits: Fits, n_nulls: int = 0) -> NetworkResult:
     """Datasets with the same experiment and p are pooled. Names and values are those of the first."""
     if not all(isinstance(each, NetworkDataset) for each in datasets):
@@ -143,7 +141,9 @@ def analyse_datasets(datasets: Sequence[Any], fits: Fits, n_nulls: int = 0) -> N
             pooled.append(same := replace(each, blocks=BlockSet()))
         for piece in each.blocks.slices:
             same.blocks.add(piece.part, piece.blocks)
-    series = [one for each in pooled for one in each.series]
+    series = [
+        sums for each in pooled for sums in sum_blocks(each.blocks, each.experiment, each.network.model)
+    ]
     return NetworkResult(
         analyse_network(datasets[0].network, series, fits, min(each.seed for each in datasets), n_nulls)
     )

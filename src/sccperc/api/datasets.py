@@ -10,7 +10,9 @@ from sccperc.lattices import Lattice
 from sccperc.lattices.lattice import Scan
 from sccperc.networks.network import Network
 from sccperc.sampling.experiments.base import BaseExperiment, Experiment
+from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet, Series
+from sccperc.store.summing import sum_blocks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +30,11 @@ class Dataset:
     @cached_property
     def series(self) -> list[Series]:
         return self.blocks.series(self.experiment.schema(self.lattice.model))
+
+    @cached_property
+    def sums(self) -> list[Sums]:
+        """What the estimators read, in order of size."""
+        return sum_blocks(self.blocks, self.experiment, self.lattice.model)
 
     def to_frame(self) -> "pd.DataFrame":
         """Every row, after the columns `L` and (for a fixed p) `p`. A threshold is <NA> if it never wraps."""

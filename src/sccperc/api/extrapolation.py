@@ -1,6 +1,7 @@
 """`sccperc.extrapolate`, and the curves that `Result.by_size` gives it."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -163,6 +164,8 @@ def extrapolate(
     listed = [each for given in data for each in (given if _is_list_of_curves(given) else [given])]
     if not listed:
         raise UserError("data: there is nothing to fit. Pass a curve from by_size, or a table.")
+    for table in listed:
+        _warn_of_a_runs_rows(table)
     kinds = {each.curve.kind if isinstance(each, BySize) else "limit" for each in listed}
     kind = one_of("kind", kind or (kinds.pop() if len(kinds) == 1 else None), ("limit", "power"))
     curves = [
@@ -191,6 +194,20 @@ def _is_list_of_curves(given: Any) -> bool:
     """A list of records, each a dict of numbers, is one table."""
     return isinstance(given, list | tuple) and not any(
         isinstance(each, dict) and all(map(np.isscalar, each.values())) for each in given
+    )
+
+
+def _warn_of_a_runs_rows(table: Any) -> None:
+    """Warn if a table has the columns of by_size.csv, since a fit of those will not give the run's row."""
+    names = ["quantity", "lattice", "method"]
+    if not set(names) <= set(getattr(table, "columns", ())) or len(table) == 0:
+        return
+    arguments = ", ".join(repr(table[name].iloc[0]) for name in names)
+    warnings.warn(
+        "These are rows of a run's by_size.csv. They lack the correlations between the sizes, and what is "
+        "known of their corrections, so this fit will differ from the run's. For the run's own, pass "
+        f"sccperc.analyse(FOLDER).by_size({arguments}), where FOLDER holds that file.",
+        stacklevel=3,
     )
 
 

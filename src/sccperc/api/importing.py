@@ -15,7 +15,7 @@ import pyarrow as pa
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
 from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.store.blocks import read_counts
+from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.workers.pools import first_samples
 
 MOST_SAMPLES = 50_000_000

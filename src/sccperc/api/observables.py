@@ -18,8 +18,9 @@ from sccperc.api.datasets import Dataset, NetworkDataset
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.sampling.experiments import Experiment, Task
-from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX, BaseExperiment, M, sample_point
+from sccperc.sampling.experiments.base import COUNTED, OBSERVABLES, PREFIX, BaseExperiment, M, sample_point
 from sccperc.sampling.experiments.clusters import Clusters
+from sccperc.sampling.terms import Terms, with_moments
 from sccperc.workers.own_code import Global, dependencies
 
 if TYPE_CHECKING:
@@ -63,6 +64,19 @@ class OwnFunction(BaseExperiment[M]):
     def columns(self, model: M) -> dict[str, pa.DataType]:
         return {"occupied": pa.int32(), **{PREFIX + name: pa.float64() for name in self.names}}
 
+    def values_in(self, table: pa.Table) -> dict[str, np.ndarray]:
+        """Return each observable with 0 in place of NaN, and whether it was a number."""
+        values = {}
+        for name in self.names:
+            column = table[PREFIX + name].to_numpy()
+            values[PREFIX + name] = np.nan_to_num(column)
+            values[COUNTED + name] = ~np.isnan(column)
+        return values
+
+    def terms(self, task: Task[M], table: pa.Table) -> Terms:
+        for name, values in self.values_in(table).items():
+            yield name, values.astype(float)[:, None]
+
     def to_frame(self, table: pa.Table) -> "pd.DataFrame":
         return super().to_frame(table.drop_columns("occupied").rename_columns(["block", *self.names]))
 
@@ -104,6 +118,11 @@ class Observables(OwnFunction[Model], Experiment):
     def block_length(self, task: Task) -> int:
         """A Markov chain stays whole, or the bootstrap would part samples that are correlated."""
         return Clusters().block_length(task) if task.model.has_chained_arrows else _BLOCK_LENGTH
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield each observable with its moments in m. Its noise is not known, so all digits are kept."""
+        n_units = task.model.n_units(task.size)
+        return with_moments(self.values_in(table), table, n_units, sample_point(task), np.float64)
 
     def block_seconds(self, task: Task) -> float:
         return super().block_seconds(task) + _CALL_SECONDS * task.block_length

@@ -21,14 +21,12 @@ from sccperc.report.files import RunInfo
 from sccperc.report.formatting import with_error
 from sccperc.report.subjects import AVERAGE, Subjects, shape_of
 from sccperc.statistics.bootstrap import FIRST_REPLICA
-from sccperc.version import __version__
 from sccperc.workers.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_SCALE = "custom"
 _TEXT_COLUMNS = ("quantity", "lattice", "method", "verdict", "source", "scale", "flag", "shape")
 
 
@@ -46,8 +44,9 @@ def _chosen(argument: str, typed: str | None, choices: Sequence[str]) -> str:
 class Result:
     """The estimates of one or more lattices. Printed, or in a notebook, it shows them as a table."""
 
-    def __init__(self, results: Sequence[LatticeResult], seed: int) -> None:
-        self._results, self._run = tuple(results), RunInfo(_SCALE, False, seed, [], __version__)
+    def __init__(self, results: Sequence[LatticeResult], run: RunInfo) -> None:
+        self._results = tuple(results)
+        self._run = run
 
     @property
     def warnings(self) -> list[str]:

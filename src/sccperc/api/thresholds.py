@@ -21,8 +21,10 @@ from sccperc.planning.lattice_plan import plan_scale
 from sccperc.planning.rounds import Review, Rounds
 from sccperc.planning.settings import packaged_config
 from sccperc.report.formatting import with_error
-from sccperc.store.blocks import BlockSet, Series
+from sccperc.statistics.sums import Sums
+from sccperc.store.blocks import BlockSet
 from sccperc.store.requests import Piece, Request
+from sccperc.store.summing import sum_blocks
 from sccperc.workers.filling import run_pilot, with_p
 from sccperc.workers.pools import Worker, on_a_thread, on_processes
 from sccperc.workers.progress import progress_bar
@@ -129,7 +131,7 @@ class _Samples:
         self._blocks: dict[str, BlockSet] = {}
         self._counts: dict[str, int] = {}
 
-    def top_up(self, requests: Sequence[Request], tick: Callable[[], None]) -> dict[str, list[Series]]:
+    def top_up(self, requests: Sequence[Request], tick: Callable[[], None]) -> dict[str, list[Sums]]:
         pieces = [Piece(each, range(self._counts.get(each.address, 0), each.n_blocks)) for each in requests]
         pieces = [piece for piece in pieces if piece.blocks]
         with closing(self.worker(pieces)) as parts:
@@ -140,10 +142,10 @@ class _Samples:
                     self._blocks.setdefault(address, BlockSet()).add(part, part.header.blocks)
                     self._counts[address] = part.header.blocks.stop
                     tick()
-        series: dict[str, list[Series]] = {}
+        series: dict[str, list[Sums]] = {}
         for each in requests:
-            schema = each.experiment.schema(each.task.model)
-            series.setdefault(each.experiment.name, []).extend(self._blocks[each.address].series(schema))
+            sums = sum_blocks(self._blocks[each.address], each.experiment, each.task.model)
+            series.setdefault(each.experiment.name, []).extend(sums)
         return series
 
 

@@ -32,7 +32,7 @@ def binary(
 ) -> None:
     """Print how many bonds (or sites) are occupied when each axis first wraps; M + 1 if it never does."""
     task, n_samples = _task("thresholds", lattice, size, seed, config), sample_count(count)
-    from sccperc.store.blocks import read_counts
+    from sccperc.sampling.experiments.thresholds import read_counts
 
     for table in _blocks(task, n_samples):
         counts = read_counts(table, AXES[: task.model.dimension], task.model.n_units(task.size))

@@ -55,7 +55,9 @@ def status(
 
     pool = plan.scan_pool()
     if plan.pool:
-        print(f"The pool offers {len(pool.shards):,} shards of these lattices.")
+        print(
+            f"The pool offers {len(pool.shards):,} shards and {len(pool.sums):,} files of sums for this run."
+        )
     for note in pool.notes:
         print(note)
     if verify:
@@ -95,7 +97,7 @@ def _table(survey: "Survey") -> Table:
     from sccperc.pipeline.progress import format_hours
 
     table = Table("lattice", "experiment", box=None, pad_edge=False)
-    for heading in ("L", "done", "planned", "hours", "left", "disk"):
+    for heading in ("L", "done", "planned", "hours", "left", "disk", "in all"):
         table.add_column(heading, justify="right")
     for column in table.columns:
         column.overflow = "fold"
@@ -111,7 +113,8 @@ def _table(survey: "Survey") -> Table:
                 f"{request.n_samples:,}",
                 format_hours(row.seconds_spent),
                 format_hours(survey.seconds_left(row)),
-                decimal(row.disk_bytes) if row.disk_bytes >= 1000 else f"{row.disk_bytes} B",
+                decimal(row.disk_bytes) if row.disk_bytes else "",
+                decimal(int(row.final_bytes)) if row.final_bytes else "",
             )
     return table
 
@@ -133,7 +136,7 @@ def _share_done(survey: "Survey", rows: "list[Progress]") -> float:
 
 
 def _summary(survey: "Survey", cores: int) -> str:
-    from sccperc.pipeline.progress import format_hours
+    from sccperc.pipeline.progress import format_hours, memory_forecast
 
     spent, left = survey.totals()
     rows = survey.progress.values()
@@ -151,7 +154,10 @@ def _summary(survey: "Survey", cores: int) -> str:
     lines.append(
         f"Time left on {cores} core{'s' * (cores > 1)}: {duration(survey.wall_seconds(cores))} ({basis})."
     )
-    return "\n".join(lines)
+    final_bytes = int(sum(row.final_bytes for row in rows))
+    lines.append(f"The shards will take about {decimal(final_bytes)} in all.")
+    lines.append(memory_forecast(survey.plan, cores))
+    return "\n".join(filter(None, lines))
 
 
 def _verify(plan: "Plan") -> bool:

@@ -20,4 +20,4 @@ from sccperc.estimators.sweeps import SweepCollapse, SweepCurve
 from sccperc.estimators.thresholds.best import Comparison
 from sccperc.estimators.thresholds.out_component import GrowthCurves
 from sccperc.estimators.thresholds.winding import WindingFit
-from sccperc.estimators.wrapping_curves import WrappingCurve, wrapping_curve
+from sccperc.estimators.wrapping_curves import WrappingCurve

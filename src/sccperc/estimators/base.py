@@ -10,7 +10,7 @@ from sccperc.lattices import Lattice, Model
 from sccperc.statistics.bootstrap import DATA, Bootstrap
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Array, Estimate, Trend, find_estimate
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 
 class Fact:
@@ -204,7 +204,7 @@ class Evidence:
     lattice: Lattice
     fits: Fits
     bootstrap: Bootstrap
-    series: Mapping[str, Sequence[Series]]  # by experiment, in order of size
+    series: Mapping[str, Sequence[Sums]]  # by experiment, in order of size
     facts: Mapping[type, Sequence[Fact]]
     estimates: Sequence[Estimate]
 

@@ -9,7 +9,6 @@ from sccperc.estimators.base import (
     CriticalPoint,
     Estimator,
     Evidence,
-    Fact,
     Finding,
     Kind,
     LatticeResult,
@@ -24,25 +23,19 @@ from sccperc.lattices import Lattice
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import Bootstrap
 from sccperc.statistics.estimates import Estimate
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
-ByExperiment = Mapping[str, Sequence[Series]]
-
-
-def analyse_lattice(
-    lattice: Lattice, series: ByExperiment, fits: Fits, seed: int, known: Sequence[Fact] = ()
-) -> LatticeResult:
-    """`known` holds facts that have been worked out already."""
-    return analyse_with(
-        Bootstrap(seed, lattice.model.fingerprint, fits.replicas), lattice, series, fits, known
-    )
+ByExperiment = Mapping[str, Sequence[Sums]]
 
 
-def analyse_with(
-    bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, fits: Fits, known: Sequence[Fact] = ()
-) -> LatticeResult:
+def analyse_lattice(lattice: Lattice, series: ByExperiment, fits: Fits, seed: int) -> LatticeResult:
+    """Return every estimate that a lattice's sums can give."""
+    return analyse_with(Bootstrap(seed, lattice.model.fingerprint, fits.replicas), lattice, series, fits)
+
+
+def analyse_with(bootstrap: Bootstrap, lattice: Lattice, series: ByExperiment, fits: Fits) -> LatticeResult:
     series = {name: sorted(each, key=lambda one: one.size) for name, each in series.items() if each}
-    found: list[Finding] = [*known, *_check_samples(series)]
+    found: list[Finding] = list(_check_samples(series))
 
     def evidence_for(estimator: Estimator) -> Evidence:
         return Evidence(

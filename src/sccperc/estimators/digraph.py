@@ -20,10 +20,10 @@ from sccperc.estimators.base import (
 )
 from sccperc.estimators.fitting import ALL_SIZES, full_fit
 from sccperc.sampling.experiments.digraphs import DEGREES
-from sccperc.statistics.bootstrap import DATA, count_groups, error, group_of, resample_mean, summarise
+from sccperc.statistics.bootstrap import DATA, error, resample_mean, summarise
 from sccperc.statistics.curves import BySize, Curve
 from sccperc.statistics.estimates import Array, Estimate, as_best
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 _CLEAR = 5  # errors, by which a divisor must exceed zero
 
@@ -38,27 +38,18 @@ class GiantCurve(Reported):
     error: Array
 
 
-def _giant_curve(given: Evidence, series: Series) -> GiantCurve:
-    sums, samples = np.zeros((count_groups(series), len(DEGREES))), np.zeros(count_groups(series))
-    for batch in series.read():
-        groups = group_of(series, batch.table["block"].to_numpy())
-        np.add.at(sums, groups, [block.values.to_numpy() for block in batch.table["largest"]])
-        np.add.at(samples, groups, batch.block_samples)
-    share = resample_mean(given.bootstrap.draw(series), sums, samples) / series.size
+def _giant_curve(given: Evidence, series: Sums) -> GiantCurve:
+    share = resample_mean(given.bootstrap.draw(series), series.total("largest"), series.samples) / series.size
     return GiantCurve(series.size, DEGREES, share[DATA], error(share))
 
 
-def _largest_at(given: Evidence, series: Series, p: float) -> tuple[np.ndarray, np.ndarray] | None:
+def _largest_at(given: Evidence, series: Sums, p: float) -> tuple[np.ndarray, np.ndarray] | None:
     """S and d ln S/dp, from the samples at p. The slope is S's covariance with the number of arcs."""
-    sums = np.zeros((count_groups(series), 4))
-    for batch in (batch for batch in series.read() if batch.p == p):
-        largest, arcs = (batch.table[name].to_numpy() for name in ("largest", "occupied"))
-        score = (arcs - p * series.size) / (p * (1 - p / (series.size - 1)))
-        values = np.column_stack([largest, score, largest * score, np.ones(len(arcs))])
-        np.add.at(sums, group_of(series, batch.table["block"].to_numpy()), values)
-    if np.count_nonzero(sums[:, 3]) < min(16, len(sums)):
+    summed = series.by_p.get(p)
+    if summed is None or np.count_nonzero(summed["samples"]) < min(16, len(series.samples)):
         return None
-    largest, score, scored = resample_mean(given.bootstrap.draw(series), sums[:, :3], sums[:, 3]).T
+    sums = np.hstack([summed[name] for name in ("largest", "score", "largest_by_score")])
+    largest, score, scored = resample_mean(given.bootstrap.draw(series), sums, summed["samples"][:, 0]).T
     return largest, scored / largest - score
 
 

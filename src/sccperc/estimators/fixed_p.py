@@ -1,11 +1,10 @@
 """Means of samples taken at a fixed p, reweighted to another."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from sccperc.estimators.base import (
     Caution,
@@ -19,22 +18,23 @@ from sccperc.estimators.base import (
     name_sizes,
 )
 from sccperc.lattices import AXES
-from sccperc.statistics.binomial import LOW_EFFICIENCY, efficiency, log_likelihood
+from sccperc.sampling.terms import HIGHEST_MOMENT, MOMENTS, SQUARED
+from sccperc.statistics.binomial import LOW_EFFICIENCY, efficiency
 from sccperc.statistics.bootstrap import (
     DATA,
     OTHER_THRESHOLD,
-    count_groups,
-    group_of,
     resample,
     with_more_doubt,
 )
 from sccperc.statistics.curves import BySize
-from sccperc.store.blocks import Series
+from sccperc.statistics.expansion import taylor_factors
+from sccperc.statistics.sums import Sums
 
 _FEWEST_EFFECTIVE = 100  # below this a few heavy samples decide the mean, and the bootstrap cannot tell
+# Down to this, the moments that are kept hold 96% of the mean square of the weight, and a smooth mean is
+# right to far within its error.
+_LEAST_EFFICIENCY = 0.01
 _FARTHEST_FROM_END = 0.5  # widths of the transition, within which samples at 0 or 1 stand for those at p_c
-
-Observe = Callable[[pa.Table], list[np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -43,44 +43,47 @@ class Reweighted:
     efficiency: float
 
 
-def _tally(
-    series: Series, observe: Observe, n_units: int, p: float
-) -> tuple[dict[float | None, np.ndarray], Counter[float]]:
-    """Sums as [group, what, 1 + observable], and the number of entries at each p0.
+def _tally(series: Sums, names: Sequence[str], n_units: int, p: float) -> dict[float | None, np.ndarray]:
+    """Return sums as [group, what, 1 + observable].
 
-    They are of f with its weight at p, and of f, f^2 and f d(ln likelihood)/dp as sampled. Samples at 0 or 1
-    cannot be moved, and are summed apart under that p0.
+    They are of f with its weight at p, and of f, f^2 and f d(ln likelihood)/dp as sampled. The weight is the
+    likelihood ratio, as the series of `statistics.expansion`. Samples at 0 or 1 cannot be moved, and are
+    summed apart under that p0.
     """
     sums: dict[float | None, np.ndarray] = {}
-    entries = Counter[float]()
-    for batch in series.read():
-        assert batch.p is not None
-        entries[batch.p] += len(batch.table)
-        end = batch.p if batch.p in (0, 1) else None
-        share = efficiency(batch.p, p, n_units) if end is None else 1
-        if share == 0 or len(batch.table) == 0:
+    for p0, summed in series.by_p.items():
+        end = p0 if p0 in (0, 1) else None
+        share = efficiency(p0, p, n_units) if end is None else 1
+        if share < _LEAST_EFFICIENCY:
             continue
-        values = np.array([np.ones(len(batch.table)), *observe(batch.table)])
-        occupied, weight, score = batch.table["occupied"].to_numpy(), np.ones(1), np.zeros(1)
-        if end is None:
-            weight = np.exp(log_likelihood(occupied, n_units, p) - log_likelihood(occupied, n_units, batch.p))
-            score = (occupied - n_units * batch.p) / (batch.p * (1 - batch.p))
-        block, n_blocks = batch.table["block"].to_numpy() - batch.first_block, len(batch.block_samples)
-        terms = (weight * values, values, values**2, score * values)
-        by_block = share * np.array([[np.bincount(block, f, n_blocks) for f in each] for each in terms])
-        own = sums.setdefault(end, np.zeros((count_groups(series), *by_block.shape[:2])))
-        # Adding block by block makes the rounding independent of how the blocks were batched.
-        np.add.at(own, group_of(series, batch.first_block + np.arange(n_blocks)), by_block.transpose(2, 0, 1))
-    return sums, entries
+        plain, squared, moments = (
+            np.stack([summed[prefix + name] for name in ("entries", *names)], axis=1)
+            for prefix in ("", SQUARED, MOMENTS)
+        )
+        factors = taylor_factors(n_units, p0, HIGHEST_MOMENT)[1:]
+        powers = (p - p0) ** np.arange(1, HIGHEST_MOMENT + 1)
+        weighted = plain[..., 0] + np.einsum("gfk,k->gf", moments, factors * powers)
+        scored = moments[..., 0] * factors[0]
+        terms = np.stack([weighted, plain[..., 0], squared[..., 0], scored], axis=1)
+        sums[end] = sums.get(end, 0) + share * terms
+    return sums
 
 
-def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -> Reweighted:
+def _scatter(mean: np.ndarray, mean_square: np.ndarray) -> np.ndarray:
+    """Return the standard deviation. Where the squares have overflowed, the mean stands in for it."""
+    is_known = np.isfinite(mean_square)
+    variance = np.where(is_known, mean_square, 0) - np.where(is_known, mean, 0) ** 2
+    return np.where(is_known, np.sqrt(np.maximum(variance, 0)), np.abs(mean))
+
+
+def reweight(given: Evidence, series: Sums, names: Sequence[str], p: np.ndarray) -> Reweighted:
     """The means at each variant's own p. Runs at different p0 count in proportion to their efficiency.
 
     The weights move the data, and the slope d<f>/dp carries the error of p: weights alone would stop short.
     """
     n_units, offsets, end = given.model.n_units(series.size), p - p[DATA], float(round(p[DATA]))
-    sums, entries = _tally(series, observe, n_units, p[DATA])
+    sums = _tally(series, names, n_units, p[DATA])
+    entries = Counter({p0: summed["entries"].sum() for p0, summed in series.by_p.items()})
     effective = sum(n * efficiency(at, p[DATA], n_units) for at, n in sorted(entries.items()) if 0 < at < 1)
     steepness = given.the(Regime).widths_per_p(n_units) if np.any(p != end) and end in sums else 0
     at_end = entries[end] > effective and steepness * abs(p[DATA] - end) <= _FARTHEST_FROM_END
@@ -94,16 +97,16 @@ def reweight(given: Evidence, series: Series, observe: Observe, p: np.ndarray) -
     mean, square, scored = sampled / sampled[0, 0]
     slope = scored - mean * scored[0]
     if at_end:  # there is no slope, but over one width S and q move by under twice their scatter
-        slope = 2 * steepness * np.sqrt(np.maximum(square - mean**2, 0))
+        slope = 2 * steepness * _scatter(mean, square)
         offsets = with_more_doubt(offsets, p[DATA] - end, OTHER_THRESHOLD)
     return Reweighted(totals[:, 1:] / totals[:, :1] + np.outer(offsets, slope[1:]), overall)
 
 
 def reweight_sizes(
-    given: Evidence, all_series: Sequence[Series], observe: Observe, p: np.ndarray
+    given: Evidence, all_series: Sequence[Sums], names: Sequence[str], p: np.ndarray
 ) -> Yields[dict[int, np.ndarray]]:
     """The means at every size that can be moved to p, with a warning about those that suffer or cannot."""
-    results = {series.size: reweight(given, series, observe, p) for series in all_series}
+    results = {series.size: reweight(given, series, names, p) for series in all_series}
     if weak := {size: each.efficiency for size, each in results.items() if each.efficiency < LOW_EFFICIENCY}:
         shares = ", ".join(f"{share:.0%} at L = {size}" for size, share in weak.items())
         yield Caution(
@@ -118,9 +121,9 @@ def reweight_sizes(
     return {size: each.means for size, each in results.items() if each.means is not None}
 
 
-def sampled_at(series: Iterable[Series]) -> float | None:
+def sampled_at(series: Iterable[Sums]) -> float | None:
     """The p of the first block."""
-    return next((batch.p for each in series for batch in each.read()), None)
+    return next((p for each in series for p in each.by_p), None)
 
 
 @dataclass(frozen=True)
@@ -131,14 +134,11 @@ class ClusterMeans(Fact):
     by_axis: BySize  # the wrapping probability, as [variant, axis]
 
 
-def measure_clusters(given: Evidence, series: Sequence[Series], p: np.ndarray) -> Yields[ClusterMeans]:
-    def observe(table: pa.Table) -> list[np.ndarray]:
-        axes = AXES[: given.model.dimension]
-        wraps = np.stack([table[f"wraps_{axis}"].to_numpy() for axis in axes])
-        sizes = [table[name].to_numpy() for name in ("largest", "mean")]
-        return [*sizes, wraps.max(axis=0), wraps.min(axis=0), *wraps]
-
-    means = yield from reweight_sizes(given, series, observe, p)
+def measure_clusters(given: Evidence, series: Sequence[Sums], p: np.ndarray) -> Yields[ClusterMeans]:
+    """Return the means of the clusters experiment at each variant of p."""
+    axes = AXES[: given.model.dimension]
+    names = ["largest", "mean", "wraps_any", "wraps_both", *(f"wraps_{axis}" for axis in axes)]
+    means = yield from reweight_sizes(given, series, names, p)
     largest, mean, along_any, along_all = ({size: m[:, i] for size, m in means.items()} for i in range(4))
     by_axis = {size: each[:, 4:] for size, each in means.items()}
     along_one = {size: each.mean(axis=1) for size, each in by_axis.items()}

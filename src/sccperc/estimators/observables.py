@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.estimators.base import (
@@ -22,12 +21,12 @@ from sccperc.estimators.base import (
     quietly,
 )
 from sccperc.estimators.fixed_p import reweight_sizes, sampled_at
-from sccperc.sampling.experiments.base import OBSERVABLES, PREFIX
-from sccperc.statistics.bootstrap import DATA, summarise, unit_of
+from sccperc.sampling.experiments.base import COUNTED, OBSERVABLES, PREFIX
+from sccperc.statistics.bootstrap import DATA, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Trend
 from sccperc.statistics.limits import DOES_NOT_SETTLE, fit_curves
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 
 @dataclass(frozen=True)
@@ -37,22 +36,15 @@ class OwnMeans(Reported):
     trend: Trend
 
 
-def _means(given: Evidence, name: str, series: Sequence[Series], p: np.ndarray) -> Yields[BySize]:
+def _means(given: Evidence, name: str, series: Sequence[Sums], p: np.ndarray) -> Yields[BySize]:
     """Over the samples in which the observable is not NaN."""
-    # Reweighting squares the values, which would overflow for one of 1e200.
-    unit = unit_of(np.nan_to_num(next(iter(series[-1].read())).table[PREFIX + name].to_numpy()))
-
-    def observe(table: pa.Table) -> list[np.ndarray]:
-        values = table[PREFIX + name].to_numpy() / unit
-        return [np.where(np.isnan(values), 0, values), ~np.isnan(values)]
-
-    sums = yield from reweight_sizes(given, series, observe, p)
+    sums = yield from reweight_sizes(given, series, [PREFIX + name, COUNTED + name], p)
     if rare := [size for size, each in sums.items() if not np.all(each[:, 1] > 0)]:
         yield Caution(f"{name} is NaN in nearly every sample at {name_sizes(rare)}, so it has no mean there.")
-    return {size: unit * each[:, 0] / each[:, 1] for size, each in sums.items() if size not in rare}
+    return {size: each[:, 0] / each[:, 1] for size, each in sums.items() if size not in rare}
 
 
-def _choose_point(given: Evidence, name: str, series: Sequence[Series]) -> Yields[np.ndarray]:
+def _choose_point(given: Evidence, name: str, series: Sequence[Sums]) -> Yields[np.ndarray]:
     """p_c if it is known and enough sizes can be reweighted to it, and otherwise the p of the samples."""
     point, p = given.the(CriticalPoint), sampled_at(series)
     assert p is not None
@@ -69,7 +61,7 @@ def _choose_point(given: Evidence, name: str, series: Sequence[Series]) -> Yield
     return given.bootstrap.constant(p)
 
 
-def _estimate(given: Evidence, name: str, series: Sequence[Series]) -> Iterator[Finding]:
+def _estimate(given: Evidence, name: str, series: Sequence[Sums]) -> Iterator[Finding]:
     p = yield from _choose_point(given, name, series)
     means = yield from _means(given, name, series, p)
     if not means:
@@ -107,10 +99,10 @@ class OwnObservables(Estimator):
     methods = {"power": "power of $L$", "limit": "limit at large $L$"}
 
     def estimate(self, given: Evidence) -> Iterator[Finding]:
-        by_name: dict[str, list[Series]] = {}
+        by_name: dict[str, list[Sums]] = {}
         for series in given.series[OBSERVABLES]:
-            for column in series.columns:
-                if column.startswith(PREFIX):
-                    by_name.setdefault(column.removeprefix(PREFIX), []).append(series)
+            for column in series.names:
+                if column.startswith(COUNTED):
+                    by_name.setdefault(column.removeprefix(COUNTED), []).append(series)
         for name, of_name in by_name.items():
             yield from _estimate(given, name, of_name)

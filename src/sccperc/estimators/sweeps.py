@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
 from sccperc.estimators.base import CriticalPoint, Estimator, Evidence, Finding, Note, Nu, Reported
-from sccperc.statistics import binomial
-from sccperc.statistics.bootstrap import count_groups, error, group_of, resample_mean
+from sccperc.statistics.bootstrap import error, resample_mean
 from sccperc.statistics.collapse import FittedCollapse, Points, fit_collapse
 from sccperc.statistics.estimates import Array
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 _POINTS = 15
 _HALF_WIDTH = 0.6  # in L^(1/nu) (p - p_c)/p_c
@@ -29,20 +29,23 @@ class SweepCurve(Reported):
     mean: Array
 
 
-def _sweep_curve(given: Evidence, series: Series, p_c: float | None, nu: float | None) -> SweepCurve:
-    """S(p)/N and q(p)/N, by binomial convolution of the mean S_m and q_m."""
+def _between_points(values: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Return curves at any p, from their values on the grid of `sampling.terms.sweep_grid`."""
+    angles = np.linspace(0, np.pi / 2, values.shape[-1])
+    spline = scipy.interpolate.make_interp_spline(angles, values, k=5, axis=-1)
+    return spline(np.arcsin(np.sqrt(p)))
+
+
+def _sweep_curve(given: Evidence, series: Sums, p_c: float | None, nu: float | None) -> SweepCurve:
+    """Return S(p)/N and q(p)/N."""
     model = given.model
-    sums = np.zeros((2, model.n_units(series.size) + 1))
-    for batch in series.read():
-        for total, name in zip(sums, ("largest", "mean"), strict=True):
-            for block in batch.table[name]:
-                total += block.values.to_numpy()
     p = np.linspace(0, 1, 201)
     if p_c is not None:
         half_width = 2 * series.size ** (-1 / (nu or 1))
         p = np.union1d(p, np.clip(p_c + half_width * np.linspace(-1, 1, 81), 0, 1))
     n_sites = model.n_sites(series.size)
-    largest, mean = binomial.convolve(sums / (series.n_samples * n_sites), p)
+    sums = np.stack([series.total(name).sum(axis=0) for name in ("largest", "mean")])
+    largest, mean = _between_points(sums / (series.n_samples * n_sites), p)
     return SweepCurve(series.size, n_sites, p, largest, mean)
 
 
@@ -51,15 +54,10 @@ class SweepCollapse(Reported):
     fit: FittedCollapse
 
 
-def _largest(given: Evidence, series: Series, p: np.ndarray) -> np.ndarray:
+def _largest(given: Evidence, series: Sums, p: np.ndarray) -> np.ndarray:
     """S in sites, as [variant, p]."""
-    sums, samples = np.zeros((count_groups(series), len(p))), np.zeros(count_groups(series))
-    for batch in series.read():
-        groups = group_of(series, batch.first_block + np.arange(len(batch.block_samples)))
-        by_block = np.array([block.values.to_numpy() for block in batch.table["largest"]])
-        np.add.at(sums, groups, binomial.convolve(by_block, p))
-        np.add.at(samples, groups, batch.block_samples)
-    return resample_mean(given.bootstrap.draw(series), sums, samples)
+    sums = _between_points(series.total("largest"), p)
+    return resample_mean(given.bootstrap.draw(series), sums, series.samples)
 
 
 class Sweeps(Estimator):

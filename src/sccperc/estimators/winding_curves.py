@@ -8,9 +8,9 @@ import scipy
 
 from sccperc.estimators.base import Estimator, Evidence, Fact, Finding, Regime
 from sccperc.sampling.experiments.winding import DIRECTIONS, MOMENTS, moment_names
-from sccperc.statistics.bootstrap import DATA, OTHER_NU, count_groups, error, group_of, resample
+from sccperc.statistics.bootstrap import DATA, OTHER_NU, error, resample
 from sccperc.statistics.expansion import ORDER, evaluate, recentred, rising_root, taylor_factors
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 # H. T. Pinson's probability that critical percolation wraps a square torus along a given axis.
 PINSON = 0.521058290
@@ -94,7 +94,7 @@ def above(name: str, level: float) -> Callable[[Polynomials], np.ndarray]:
 
 def totals_by_p(
     given: Evidence,
-    series: Series,
+    series: Sums,
     counts: Mapping[str, Sequence[str]],
     column: str,
     others: Sequence[str] = (),
@@ -104,23 +104,17 @@ def totals_by_p(
 
     Last come the sums of some other columns, as [variant, column].
     """
-    n_moments = len(counts) * (ORDER + 1)
-    by_p: dict[float, np.ndarray] = {}  # [group, the moments and then the others]
-    for batch in series.read():
-        assert batch.p is not None
-        table = batch.table
-        zeroth = [sum(table[name].to_numpy() for name in names) for names in counts.values()]
-        higher = table[column].combine_chunks().flatten().to_numpy().reshape(len(table), -1, ORDER)
-        moments = np.concatenate([np.transpose(zeroth)[..., None], higher], axis=2).reshape(len(table), -1)
-        values = np.column_stack([moments, *(table[name].to_numpy() for name in others)])
-        sums = by_p.setdefault(batch.p, np.zeros((count_groups(series), values.shape[1])))
-        np.add.at(sums, group_of(series, table["block"].to_numpy()), values)
     draws = given.bootstrap.draw(series)
-    for p, sums in by_p.items():
-        if np.count_nonzero(sums[:, 0]) >= min(_FEWEST_GROUPS, len(sums)):
-            variants = resample(draws, sums)
-            totals = dict(zip(counts, np.split(variants[:, :n_moments], len(counts), axis=1), strict=True))
-            yield p, totals, variants[:, n_moments:]
+    for p, summed in series.by_p.items():
+        if np.count_nonzero(summed["samples"]) < min(_FEWEST_GROUPS, len(series.samples)):
+            continue
+        higher = np.split(summed[column], len(counts), axis=1)
+        totals = {}
+        for (name, parts), moments in zip(counts.items(), higher, strict=True):
+            zeroth = sum(summed[part] for part in parts)
+            totals[name] = resample(draws, np.hstack([zeroth, moments]))
+        plain = np.hstack([np.empty((len(series.samples), 0)), *(summed[name] for name in others)])
+        yield p, totals, resample(draws, plain)
 
 
 def as_polynomials(given: Evidence, means: Polynomials, n_units: int, p: float) -> dict[str, np.ndarray]:
@@ -132,7 +126,7 @@ def as_polynomials(given: Evidence, means: Polynomials, n_units: int, p: float) 
     return polynomials
 
 
-def _at_each_p(given: Evidence, series: Series) -> Iterator[AtOneP]:
+def _at_each_p(given: Evidence, series: Sums) -> Iterator[AtOneP]:
     n_units, counts = (
         given.model.n_units(series.size),
         {name: MOMENTS[name] for name in moment_names(given.model)},

@@ -7,24 +7,22 @@ import numpy as np
 
 from sccperc.config.settings import Fits
 from sccperc.estimators.base import Caution, Fact, Finding, Note
-from sccperc.networks.experiments import CURVES, GRID, SWEEP, curves_in
+from sccperc.networks.experiments import CURVES, GRID, SWEEP
 from sccperc.networks.network import Bonds, Network
 from sccperc.networks.nulls import Null, measure_nulls
 from sccperc.networks.peak import check_peak, find_peak
 from sccperc.networks.weak_points import WeakPoints, find_weak_points
-from sccperc.sampling.experiments.base import PREFIX
+from sccperc.sampling.experiments.base import COUNTED, PREFIX
 from sccperc.statistics.bootstrap import (
     DATA,
     Bootstrap,
-    count_groups,
     error,
-    group_of,
     resample,
     resample_mean,
     summarise,
 )
 from sccperc.statistics.estimates import Estimate
-from sccperc.store.blocks import Batch, Series
+from sccperc.statistics.sums import Sums
 
 # `in` reaches the largest cluster and `out` is reached from it. Tendrils hang from those two, or run between.
 PARTS = ("largest", "in", "out", "tendrils", "disconnected")
@@ -148,7 +146,7 @@ class NetworkFindings:
 
 
 def analyse_network(
-    network: Network, series: Iterable[Series], fits: Fits, seed: int, n_nulls: int = 0
+    network: Network, series: Iterable[Sums], fits: Fits, seed: int, n_nulls: int = 0
 ) -> NetworkFindings:
     """Each series at a fixed p must have only one p."""
     bootstrap = Bootstrap(seed, network.model.fingerprint, fits.replicas)
@@ -178,13 +176,9 @@ def analyse_network(
     )
 
 
-def _curves(network: Network, series: Series, bootstrap: Bootstrap) -> Iterator[Finding]:
-    sums, samples = np.zeros((count_groups(series), len(CURVES), len(GRID))), np.zeros(count_groups(series))
-    for batch in series.read():
-        groups = _groups(series, batch)
-        np.add.at(sums, groups, curves_in(batch.table))
-        np.add.at(samples, groups, batch.block_samples)
-    variants = resample_mean(bootstrap.draw(series), sums, samples)
+def _curves(network: Network, series: Sums, bootstrap: Bootstrap) -> Iterator[Finding]:
+    sums = np.stack([series.total(name) for name in CURVES], axis=1)
+    variants = resample_mean(bootstrap.draw(series), sums, series.samples)
     columns = {"p": GRID}
     for name, curve in zip(CURVES, variants.swapaxes(0, 1), strict=True):
         scale = 1 if name == "mean" else network.n_sites
@@ -197,22 +191,19 @@ def _curves(network: Network, series: Series, bootstrap: Bootstrap) -> Iterator[
         yield from check_peak(peak.value, columns)
 
 
-def _means(series: Series, bootstrap: Bootstrap) -> Iterator[Finding]:
+def _means(series: Sums, bootstrap: Bootstrap) -> Iterator[Finding]:
     """Of each column at a fixed p, over the samples in which it is not NaN."""
-    names = [name for name in series.columns if name in CURVES or name.startswith(PREFIX)]
-    sums, p = np.zeros((count_groups(series), 2, len(names))), None
-    for batch in series.read():
-        values, p = np.column_stack([batch.table[name].to_numpy() for name in names]), batch.p
-        np.add.at(sums, _groups(series, batch), np.stack([np.nan_to_num(values), ~np.isnan(values)], axis=1))
-    totals, counts = resample(bootstrap.draw(series), sums).transpose(1, 2, 0)
-    for name, total, count in zip(names, totals, counts, strict=True):
-        quantity = f"{name.removeprefix(PREFIX)} at p = {p:.7g}"
+    (p,) = series.by_p
+    draws = bootstrap.draw(series)
+    for column in series.names:
+        if not (column in CURVES or column.startswith(PREFIX)):
+            continue
+        name = column.removeprefix(PREFIX)
+        counted = "samples" if column in CURVES else COUNTED + name
+        total = resample(draws, series.total(column)[:, 0])
+        count = resample(draws, series.total(counted)[:, 0])
+        quantity = f"{name} at p = {p:.7g}"
         if count.all():
             yield summarise(quantity, "mean", total / count)
         else:
             yield Caution(f"{quantity} is NaN in nearly every sample, so it has no mean.")
-
-
-def _groups(series: Series, batch: Batch) -> np.ndarray:
-    """By row."""
-    return group_of(series, batch.table["block"].to_numpy())

@@ -11,9 +11,11 @@ from sccperc.config.values import user_path
 from sccperc.errors import UserError
 from sccperc.pipeline.plan import read_entry
 from sccperc.pipeline.provenance import config_text
-from sccperc.pipeline.publishing import MANIFEST, PROVENANCE, RESOLVED_CONFIG, altered_files
+from sccperc.pipeline.publishing import altered_files
+from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG
 from sccperc.store.files import read_record
-from sccperc.store.shard import open_shard, verify
+from sccperc.store.pool import open_file
+from sccperc.store.shard import Shard, verify
 
 _README = """# {name}
 
@@ -24,6 +26,7 @@ Simulations of strongly-connected percolation, made with sccperc {version} in {c
 | `results/{name}/report.html` | The estimates, tables and figures. Start here |
 | `results/{name}/estimates.csv` | Every estimate, with its statistical and systematic errors |
 | `results/{name}/provenance.json` | Versions, the processor, and the checksum of each shard |
+| `results/{name}/sums/` | The samples added up, which `sccperc.analyse("results/{name}")` opens |
 | `results/shards/`{pool} | The samples, as Parquet files that carry their own recipes |
 | `config.yaml` | Every setting |
 
@@ -89,6 +92,12 @@ def _network_files(settings: Mapping[str, Any], provenance: Mapping[str, Any]) -
         yield f"networks/{name}/{Path(entry.file).name}", user_path(entry.file)
 
 
+def _checksum_of(path: Path) -> str:
+    """Return the checksum of a shard or a file of sums, which must be sound."""
+    file = open_file(path)
+    return (verify(file) if isinstance(file, Shard) else file).checksum
+
+
 def _shards(folder: Path, provenance: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
     """Each one's path in the archive, and its file, which is checked."""
     for record in provenance["shards"]:
@@ -102,7 +111,7 @@ def _shards(folder: Path, provenance: Mapping[str, Any]) -> Iterator[tuple[str, 
                 f"pool/{record['checksum'].removeprefix('sha256:')[:16]}.parquet",
                 Path(record["pooled"]),
             )
-        if not source.is_file() or verify(open_shard(source)).checksum != record["checksum"]:
+        if not source.is_file() or _checksum_of(source) != record["checksum"]:
             raise UserError(
                 f"The shard {source} has gone or changed since {folder} was made. Archive from the folder "
                 "that the run started in, or run it again first."

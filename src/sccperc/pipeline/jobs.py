@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from sccperc.errors import UserError
 from sccperc.lattices import Model
@@ -44,12 +45,19 @@ def blocks_per_job(request: Request) -> int:
     return shard * max(1, min(wanted, int(SHARDS_PER_JOB * SHARD_SECONDS / shard_seconds)))
 
 
-def make_jobs(group: str, requests: Sequence[Request]) -> Iterator[Job]:
-    """A job is a chunk of one size, or several small sizes of one experiment."""
+def make_jobs(
+    group: str, requests: Sequence[Request], wanted: Mapping[str, Sequence[range]] | None = None
+) -> Iterator[Job]:
+    """Yield the jobs that make the `wanted` blocks of each request, by its address, or else all of them.
+
+    A job is a chunk of one size, or several small sizes of one experiment.
+    """
     for experiment, own in by_experiment(requests).items():
         bundles: list[list[Piece]] = []
         for request in own:
-            for piece in Piece(request, range(request.n_blocks)).cut(blocks_per_job(request)):
+            stretches = [range(request.n_blocks)] if wanted is None else wanted[request.address]
+            pieces = (Piece(request, blocks).cut(blocks_per_job(request)) for blocks in stretches)
+            for piece in chain.from_iterable(pieces):
                 if not bundles or sum(each.seconds for each in (*bundles[-1], piece)) > BUNDLE_SECONDS:
                     bundles.append([])
                 bundles[-1].append(piece)

@@ -23,7 +23,9 @@ from sccperc.pipeline.receipts import find_receipts
 from sccperc.pipeline.stages import Folders, digest_of, own_shard_files, stage_folders
 from sccperc.planning.settings import validate
 from sccperc.planning.speed import Speed
+from sccperc.report.files import SUMS
 from sccperc.store.files import read_record, sync_tree, write_atomically, write_record
+from sccperc.store.sums_file import damaged_sums
 
 SNAPSHOT = "SCCPERC_RUN"  # the environment variable that holds the snapshot's path
 
@@ -61,12 +63,15 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
     tree, plan = fitted.tree, fitted.plan
     check_folders(plan)
     pool = plan.scan_pool()
-    if not plan.config.simulate and not pool.shards and not own_shard_files(plan, plan.systems):
+    if not plan.config.simulate and not (pool.files or own_shard_files(plan, plan.requests)):
         raise UserError(
             f"simulate: it is false, but {plan.store} has no shards for scale {plan.scale} and seed "
-            f"{plan.config.seed}. Set the results, scale and seed that made them, or name them in pool."
+            f"{plan.config.seed}. Set the results, scale and seed that made them, or name shards or sums in "
+            "pool."
         )
-    (receipts, faults), folders = find_receipts(plan), stage_folders(plan)
+    receipts, faults = find_receipts(plan)
+    folders = stage_folders(plan, faults)
+    faults += map(str, damaged_sums(plan.outputs / SUMS))
     notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults)]
     if len(notes) > _MOST_LINES:
         notes[_MOST_LINES:] = [f"There are {len(notes) - _MOST_LINES:,} more such notes."]
@@ -80,7 +85,7 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
     }
     snapshot = LOCAL_STATE / f"{digest_of(saved)}.json"
     write_atomically(snapshot, json.dumps(saved, default=str).encode(), replace=True)
-    lines = filter(None, [banner(plan, fitted.speed), replacement_note(plan), *notes])
+    lines = filter(None, [banner(plan, fitted.speed, cores), replacement_note(plan), *notes])
     return Run(tree, plan, receipts, folders, snapshot, fitted.speed), "\n  ".join(lines)
 
 

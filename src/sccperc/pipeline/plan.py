@@ -1,4 +1,4 @@
-"""The plan of a whole run. It follows from the config and its networks, never from what has been run."""
+"""The plan of a whole run. It follows from the config, its networks and its pool, and not its shards."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -21,6 +21,7 @@ from sccperc.pipeline.jobs import Contents, Job, blocks_per_job, make_jobs, rest
 from sccperc.planning.lattice_plan import LatticePlan, plan_lattice
 from sccperc.planning.scan_plan import plan_points
 from sccperc.sampling.experiments import Task
+from sccperc.store.parts import gaps
 from sccperc.store.pool import Pool, scan_folders
 from sccperc.store.requests import Pilot, Request
 
@@ -213,10 +214,28 @@ class Plan:
         return groups
 
     @cached_property
-    def pilots(self) -> dict[str, Pilot]:
+    def blocks_to_make(self) -> dict[str, list[range]]:
+        """By each request's address: its blocks, less those that pooled sums hold."""
+        pool = self.scan_pool()
         return {
-            each.pilot.address: each.pilot for each in self.requests if each.pilot and self.config.simulate
+            request.address: gaps(range(request.n_blocks), pool.summed_blocks(request))
+            for request in self.requests
         }
+
+    @cached_property
+    def pilots(self) -> dict[str, Pilot]:
+        """By their addresses: those that some job waits for."""
+        return {
+            request.pilot.address: request.pilot
+            for request in self.requests
+            if request.pilot and self.config.simulate and self._is_sampled(request)
+        }
+
+    def _is_sampled(self, request: Request) -> bool:
+        """Tell whether any job makes some of its blocks. Listing the jobs of a huge plan would take long."""
+        if self.saved_jobs is not None:
+            return request.address in self._jobs_by_address
+        return bool(self.blocks_to_make[request.address])
 
     @cached_property
     def pilots_by_group(self) -> dict[str, list[Pilot]]:
@@ -226,20 +245,21 @@ class Plan:
     def jobs(self) -> dict[str, Job]:
         if self.saved_jobs is not None:
             return {job.name: job for job in restore_jobs(self.requests, self.saved_jobs)}
-        return {job.name: job for each in self._by_group(self.requests).items() for job in make_jobs(*each)}
+        return {
+            job.name: job
+            for group, requests in self._by_group(self.requests).items()
+            for job in make_jobs(group, requests, self.blocks_to_make)
+        }
 
     def pilot_groups_for(self, job: Job) -> list[str]:
         return sorted({self._owners[each.request.pilot.address] for each in job.pieces if each.request.pilot})
 
-    def jobs_for(self, group: str, experiments: Iterable[str] = ()) -> list[Job]:
-        """Those that make its samples of these experiments, or of all."""
-        systems = [self.systems[name] for name in self.groups.get(group, [group])]
-        requests = (
-            one
-            for each in systems
-            for kind in experiments or each.experiments
-            for one in each.requests_for(kind)
-        )
+    def members(self, group: str) -> list[SystemPlan]:
+        """Return the lattices of a group, or a network alone."""
+        return [self.systems[name] for name in self.groups.get(group, [group])]
+
+    def jobs_for(self, requests: Iterable[Request]) -> list[Job]:
+        """Return the jobs that make samples of these requests."""
         jobs = (job for request in requests for job in self._jobs_by_address.get(request.address, ()))
         return list({job.name: job for job in jobs}.values())
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rich.filesize import decimal
+
 from sccperc.pipeline.budget import Work, network_seconds
 from sccperc.pipeline.plan import Plan
 from sccperc.pipeline.publishing import published_receipt
@@ -22,6 +24,9 @@ from sccperc.store.shard import DamagedShard, Shard
 if TYPE_CHECKING:
     from sccperc.estimators import LatticeResult
 
+_SHARD_BYTES = 3000  # of a shard's footer
+_TELLING_BYTES = 30 * _SHARD_BYTES  # from here on, a series' own shards say best how large the rest will be
+
 
 def _bytes_under(folder: Path) -> int:
     total = 0
@@ -35,9 +40,11 @@ def _bytes_under(folder: Path) -> int:
 @dataclass(frozen=True)
 class Progress:
     request: Request
-    done_blocks: int
+    done_blocks: int  # with those that pooled sums hold
+    stored_blocks: int  # in our own shards
     seconds_spent: float
     disk_bytes: int
+    final_bytes: float  # a forecast, for when all its blocks are done
 
 
 @dataclass
@@ -54,7 +61,7 @@ class Survey:
     def refresh(self) -> "Survey":
         self.damaged = []
         self.progress = {request.address: self._look_at(request) for request in self.plan.requests}
-        timed = ((row.request, row.done_blocks, row.seconds_spent) for row in self.progress.values())
+        timed = ((row.request, row.stored_blocks, row.seconds_spent) for row in self.progress.values())
         self.speed = stored_speed(self.plan.results).having_timed(timed)
         self.store_bytes = _bytes_under(self.plan.store)
         return self
@@ -73,10 +80,17 @@ class Survey:
                 continue
             headers.append(self._opened[key].header)
             disk_bytes += status.st_size
-        done = len(planned) - sum(map(len, gaps(planned, [header.blocks for header in headers])))
+        stored = [header.blocks for header in headers]
+        missing = (
+            gap for wanted in self.plan.blocks_to_make[request.address] for gap in gaps(wanted, stored)
+        )
+        n_missing = sum(map(len, missing))
+        n_stored = len(planned) - sum(map(len, gaps(planned, stored)))
         timed_blocks = sum(header.n_blocks for header in headers)
         pace = sum(header.cpu_seconds for header in headers) / timed_blocks if headers else 0.0
-        return Progress(request, done, done * pace, disk_bytes)
+        block_bytes = disk_bytes / timed_blocks if disk_bytes >= _TELLING_BYTES else request.block_bytes
+        final_bytes = disk_bytes + n_missing * block_bytes + _SHARD_BYTES * (n_missing > 0)
+        return Progress(request, len(planned) - n_missing, n_stored, n_stored * pace, disk_bytes, final_bytes)
 
     def seconds_left(self, row: Progress) -> float:
         return (row.request.n_blocks - row.done_blocks) * self.speed.block_seconds(row.request)
@@ -164,18 +178,42 @@ def listing(plan: Plan) -> str:
     return ", ".join(name + counts.get(name, "") for name in plan.names)
 
 
-def banner(plan: Plan, speed: Speed | None = None) -> str:
+def planned_bytes(plan: Plan) -> float:
+    """Return the disk that the shards of a run are expected to take."""
+    return sum(
+        _SHARD_BYTES + len(blocks) * request.block_bytes
+        for request in plan.requests
+        for blocks in plan.blocks_to_make[request.address]
+    )
+
+
+def memory_forecast(plan: Plan, cores: int) -> str:
+    """Return a sentence on the memory that the largest jobs take, alone and side by side."""
+    needs = sorted((job.memory_bytes for job in plan.jobs.values()), reverse=True)
+    if not needs:
+        return ""
+    alone = f"The largest job takes about {decimal(needs[0])} of memory"
+    if cores == 1 or len(needs) == 1:
+        return f"{alone}."
+    return f"{alone}, and {cores} cores at most {decimal(sum(needs[:cores]))}."
+
+
+def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
+    """Return the first lines of a run: what it is, and what it will cost."""
     seconds = plan.seconds
     if speed and speed.slowness:
         seconds = Work.of(plan, speed).seconds + network_seconds(plan, speed)
     lines = [f"sccperc: scale {plan.scale}, seed {plan.config.seed}, on {listing(plan)}."]
     if not plan.config.simulate:
-        lines.append("Nothing will be simulated: the shards that exist are analysed as a partial run.")
+        lines.append("Nothing will be simulated: the shards and pooled sums that exist are analysed.")
     else:
         lines.append(
             f"The simulations come to about {format_hours(seconds)} core-hours, less what is done "
             "already (see `sccperc status`)."
         )
+        if plan.jobs:
+            disk = f"Their shards will take about {decimal(int(planned_bytes(plan)))} of disk."
+            lines.append(f"{disk} {memory_forecast(plan, cores)}")
         if (
             plan.lattices
             and plan.scale != "quick"

@@ -5,7 +5,7 @@ import platform
 import re
 import subprocess
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -16,25 +16,39 @@ import yaml
 from sccperc.config.loading import workflow_folder
 from sccperc.config.reading import RESOLVED
 from sccperc.pipeline.plan import Plan, SystemPlan, settings_of
-from sccperc.pipeline.publishing import PROVENANCE, RESOLVED_CONFIG
 from sccperc.planning.trials import processor
+from sccperc.report.files import PROVENANCE, RESOLVED_CONFIG
 from sccperc.store.layout import pilot_path, stored_pilot
+from sccperc.store.parts import Part
+from sccperc.store.pool import Pool
 from sccperc.store.shard import Shard
 from sccperc.version import __version__
 
 
-def shard_records(
-    plan: Plan, system: SystemPlan, shard: Shard, pooled: Sequence[Shard]
-) -> list[dict[str, Any]]:
-    """A shard of ours by its place in the store, and a pooled one by its path. It may be both."""
-    facts = {"checksum": shard.checksum, "cpu_seconds": shard.header.cpu_seconds}
-    is_ours = any(shard.path.parent == plan.store / request.address for request in system.requests)
-    places = [{"shard": shard.path.relative_to(plan.store).as_posix()}] if is_ours else []
-    places += [{"pooled": str(other.path)} for other in pooled if other.checksum == shard.checksum][:1]
-    return [place | facts for place in places]
+def file_records(plan: Plan, system: SystemPlan, parts: Iterable[Part], pool: Pool) -> list[dict[str, Any]]:
+    """Return a record of each file that these parts come from.
+
+    A shard of ours is named by its place in the store, and a pooled file by its path. A shard may be both.
+    """
+    own_folders = {plan.store / request.address for request in system.requests}
+    pooled_shards = {shard.checksum: shard.path for shard in reversed(pool.shards)}
+    pooled_sums = {id(part): file for file in pool.sums for part in file.totals}
+    records = []
+    for part in {id(part): part for part in parts}.values():
+        if isinstance(part, Shard):
+            facts = {"checksum": part.checksum, "cpu_seconds": part.header.cpu_seconds}
+            if part.path.parent in own_folders:
+                records.append({"shard": part.path.relative_to(plan.store).as_posix(), **facts})
+            if part.checksum in pooled_shards:
+                records.append({"pooled": str(pooled_shards[part.checksum]), **facts})
+        else:
+            file = pooled_sums[id(part)]
+            seconds = sum(totals.header.cpu_seconds for totals in file.totals)
+            records.append({"pooled": str(file.path), "checksum": file.checksum, "cpu_seconds": seconds})
+    return records
 
 
-def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], folder: Path) -> None:
+def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], is_partial: bool, folder: Path) -> None:
     distinct = list({json.dumps(record): record for record in shards}.values())
     pilots = {
         each.pilot: found
@@ -49,6 +63,7 @@ def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], folder: Pa
         "dependencies": _dependencies(),
         "processor": processor(),
         "core_hours": (seconds + sum(spent for _, spent in pilots.values())) / 3600,
+        "partial": is_partial,
         "pilots": [pilot_path(Path(), pilot).as_posix() for pilot in pilots],
         "networks": {
             name: network.model.canonical["network"] | {"as_read": network.digest}

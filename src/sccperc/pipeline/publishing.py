@@ -16,12 +16,13 @@ from typing import Any
 from sccperc.pipeline.plan import Plan, settings_of
 from sccperc.pipeline.stages import Folders
 from sccperc.report import files
+from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS
 from sccperc.store.files import read_record, write_atomically, write_record
+from sccperc.store.layout import set_aside
+from sccperc.store.rescue import rescue_sums
+from sccperc.store.sums_file import damaged_sums, file_name
 
-MANIFEST = "sccperc-manifest.json"
-PROVENANCE, RESOLVED_CONFIG = "provenance.json", "config.yaml"
-
-_PUBLISHED = ("averages", "tables", "figures", "phase_diagram", "network", "page")  # the stages
+_PUBLISHED = ("sums", "averages", "tables", "figures", "phase_diagram", "network", "page")  # the stages
 _RECEIPT = ".sccperc-"
 logger = logging.getLogger(__name__)
 
@@ -43,10 +44,10 @@ def published_receipt(plan: Plan, folders: Folders) -> Path:
 
 
 def is_published(plan: Plan, folders: Folders) -> bool:
-    """Tell whether the output folder holds this run, with none of its files missing."""
+    """Tell whether the output folder holds this run, with none of its files missing and no sums damaged."""
     names = [MANIFEST, *certain_files(plan), *_owned(plan.outputs)]
     paths = [published_receipt(plan, folders), *(plan.outputs / name for name in names)]
-    return all(path.exists() for path in paths)
+    return all(path.exists() for path in paths) and not damaged_sums(plan.outputs / SUMS)
 
 
 def certain_files(plan: Plan) -> list[str]:
@@ -64,6 +65,11 @@ def possible_files(plan: Plan, folders: Folders) -> list[str]:
     for figure in files.figures_of(study, has_lattices=bool(plan.singles)):
         if f"figures/{figure.stem}" in folders:
             names += [name for lattice in plan.singles for name in figure.own_files(lattice, study)]
+    for name, system in plan.systems.items():
+        tasks = [request.task for request in system.requests]
+        names += [
+            f"{SUMS}/{name}/{file_name(task.experiment.name, task.size, task.settings)}" for task in tasks
+        ]
     for scan in plan.scans:
         names += files.critical_plot_files(scan)
     for network in plan.networks:
@@ -102,7 +108,7 @@ def replacement_note(plan: Plan) -> str | None:
     listed = ", ".join(changed[:4]) + (f" and {len(changed) - 4} more" if len(changed) > 4 else "")
     return (
         f"This replaces another run in {plan.outputs} (seed {theirs.get('seed')}, on "
-        f"{', '.join(theirs.get('only', ()))}), which differs in: {listed}. Its shards are kept."
+        f"{', '.join(theirs.get('only', ()))}), which differs in: {listed}. Its samples are kept."
     )
 
 
@@ -125,6 +131,11 @@ def publish(plan: Plan, folders: Folders) -> None:
     folder = plan.outputs
     staged = staged_files(folders)
     new = {name: _checksum(path) for name, path in sorted(staged.items())}
+    for error in damaged_sums(folder / SUMS):
+        set_aside(error, "the sums are copied there again")
+    for name, checksum in _owned(folder).items():
+        if name.startswith(f"{SUMS}/") and new.get(name) != checksum:
+            rescue_sums(folder / name, plan.store)
     remove_own_files(folder)
     for name, checksum in new.items():
         path = folder / name
@@ -164,7 +175,13 @@ def copy_users_files_aside(plan: Plan, folders: Folders) -> None:
     ours = _owned(plan.outputs)
     for name in possible_files(plan, folders):
         path = plan.outputs / name
-        if name != MANIFEST and path.is_file() and _checksum(path) != ours.get(name):
+        # A file of sums that has changed is damaged, and `publish` sets it aside as such.
+        if (
+            name != MANIFEST
+            and not name.startswith(f"{SUMS}/")
+            and path.is_file()
+            and _checksum(path) != ours.get(name)
+        ):
             _keep_aside(path, leave=True)
 
 

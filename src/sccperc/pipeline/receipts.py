@@ -12,7 +12,7 @@ from sccperc.pipeline.plan import LOCAL_STATE, Plan
 from sccperc.pipeline.stages import digest_of
 from sccperc.store.files import read_record, write_record
 from sccperc.store.layout import listed_shards, open_own_shard
-from sccperc.store.pool import parquet_files
+from sccperc.store.pool import open_file, parquet_files
 from sccperc.store.shard import DamagedShard, NotAShard, Shard, open_shard, verify
 
 _CHECKED = LOCAL_STATE / "checked" / "shards.json"
@@ -102,7 +102,9 @@ def check_store(plan: Plan) -> tuple[int, list[str]]:
     n_checked, faults, damaged = 0, [], set()
     for path in parquet_files([*plan.pool, plan.store]):
         try:
-            _check_rows(verify(open_own_shard(path, *planned[path]) if path in planned else open_shard(path)))
+            file = open_own_shard(path, *planned[path]) if path in planned else open_file(path)
+            if isinstance(file, Shard):  # a file of sums is checked as it is opened
+                _check_rows(verify(file))
         except UserError as error:
             if isinstance(error, NotAShard) and not path.is_relative_to(plan.store):
                 continue

@@ -1,7 +1,7 @@
 """What passes between the stages as JSON. Only the code that wrote these files ever reads them."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import asdict, fields, replace
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,8 @@ from sccperc.config.definition import Definition
 from sccperc.estimators.base import CriticalPoint, Kind, LatticeResult, NeverStrong, Reported
 from sccperc.lattices import Lattice, build_model
 from sccperc.pipeline.plan import Plan
-from sccperc.pipeline.stages import Folders
+from sccperc.pipeline.selection import Selection
+from sccperc.pipeline.stages import Folders, sums_folders
 from sccperc.report.files import NetworkBrief, RunInfo
 from sccperc.report.subjects import Subjects
 from sccperc.statistics.estimates import Estimate
@@ -74,17 +75,24 @@ def brief_of_network(folders: Folders, name: str) -> NetworkBrief:
     return NetworkBrief(**read_record(folders[f"network/{name}"] / BRIEF))
 
 
-def run_info(plan: Plan) -> RunInfo:
+def selection_of(plan: Plan, folders: Folders, name: str) -> Selection:
+    """Return what the rule `sums` has noted of a lattice or a network."""
+    return Selection.load(sums_folders(folders, plan.group_of[name]), name)
+
+
+def run_info(plan: Plan, folders: Folders, names: Iterable[str]) -> RunInfo:
+    """Return what the report is told of a run, where it shows these lattices or networks."""
     config = plan.config
-    return RunInfo(plan.scale, not config.simulate, config.seed, version=__version__, study=config.study)
+    is_partial = any(selection_of(plan, folders, name).is_partial for name in names)
+    return RunInfo(plan.scale, is_partial, config.seed, version=__version__, study=config.study)
 
 
 def subjects_of(
-    plan: Plan, folders: Folders, names: Iterable[str], averages: Sequence[Estimate] | None
+    plan: Plan, folders: Folders, names: Collection[str], averages: Sequence[Estimate] | None
 ) -> Subjects:
     """These lattices as the report shows them. With None for the averages, it works them out."""
     results = [_as_shown(result_of(plan, folders, name)) for name in names]
-    return Subjects.of(results, run_info(plan), averages)
+    return Subjects.of(results, run_info(plan, folders, names), averages)
 
 
 def _as_shown(result: LatticeResult) -> LatticeResult:

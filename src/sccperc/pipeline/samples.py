@@ -1,6 +1,8 @@
 """`sccperc.load_samples` and `wrapping_probability`. They read the same blocks as a run's analysis."""
 
 import warnings
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,14 +12,16 @@ from numpy.typing import ArrayLike
 from sccperc.api.arguments import one_of, path_of, refuse, whole
 from sccperc.api.datasets import Dataset
 from sccperc.errors import UserError
-from sccperc.lattices import Lattice
+from sccperc.lattices import AXES, Lattice, Model
 from sccperc.pipeline.budget import fit_budget
 from sccperc.pipeline.launch import last_run
 from sccperc.pipeline.plan import Plan, check_folders, make_plan
 from sccperc.pipeline.selection import gather
 from sccperc.planning.settings import lattice_of, load_tree, validate
 from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
-from sccperc.store.blocks import BlockSet
+from sccperc.sampling.experiments.thresholds import by_wrapping, read_counts
+from sccperc.statistics.binomial import at_least
+from sccperc.store.blocks import BlockSet, Series
 from sccperc.store.pool import scan_folders
 
 if TYPE_CHECKING:
@@ -54,7 +58,7 @@ def wrapping_probability(
 
     `kind` is `any` for wrapping along some axis, `one` along a given axis, or `both` along every axis.
     """
-    from sccperc.estimators import WRAPPINGS, wrapping_curve
+    from sccperc.estimators import WRAPPINGS
 
     kind, size = one_of("kind", kind, WRAPPINGS, "kind of wrapping"), whole("size", size, 1)
     try:
@@ -66,6 +70,18 @@ def wrapping_probability(
     data = _find(lattice, "thresholds", size, scale, config)
     curve = wrapping_curve(data.series[0], data.lattice.model, kind, points.ravel()).reshape(points.shape)
     return curve if curve.ndim else float(curve)
+
+
+def wrapping_curve(series: Series, model: Model, kind: str, p: np.ndarray) -> np.ndarray:
+    """Return R_L(p) from the samples themselves, with no thresholds binned."""
+    n_units = model.n_units(series.size)
+    counts = Counter[int]()
+    for batch in series.read():
+        thresholds = by_wrapping(read_counts(batch.table, AXES[: model.dimension], n_units))[kind]
+        counts.update(dict(zip(*np.unique(thresholds, return_counts=True), strict=True)))
+    m = np.array(list(counts))
+    shares = np.array(list(counts.values())) / counts.total()
+    return np.array([at_least(m, n_units, np.array([point]))[0] @ shares for point in p])
 
 
 def _find(
@@ -126,7 +142,9 @@ def _last_plan(plan: Plan, name: str) -> Plan | None:
 
 def _gather(plan: Plan, name: str, experiment: str, size: int | None) -> Dataset:
     chosen = plan.lattices[name]
-    blocks = gather(plan, chosen, experiment, plan.scan_pool().shards, notes=[], size=size)
+    shards_alone = replace(plan.scan_pool(), sums=[])  # sums have no rows to give
+    sizes = None if size is None else [size]
+    blocks = gather(plan, chosen, experiment, shards_alone, notes=[], sizes=sizes)
     return Dataset(chosen.lattice, experiment_for(experiment, chosen.model), plan.config.seed, blocks)
 
 

@@ -13,7 +13,7 @@ from sccperc.lattices import Lattice
 from sccperc.planning.projection import Projection
 from sccperc.planning.resizing import by_experiment, enlarged, merged, solve, with_blocks
 from sccperc.planning.speed import UNKNOWN, Forecast, Speed
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 from sccperc.store.requests import Request
 
 
@@ -21,13 +21,13 @@ from sccperc.store.requests import Request
 class Stock:
     lattice: Lattice
     requests: Sequence[Request]
-    series: Mapping[str, Sequence[Series]]
+    series: Mapping[str, Sequence[Sums]]
     fits: Fits
     seed: int
     trials: Speed = field(default_factory=lambda: Speed({}))  # what was known before these samples
 
     @cached_property
-    def sampled(self) -> list[tuple[Request, Series]]:
+    def sampled(self) -> list[tuple[Request, Sums]]:
         return [
             (request, each)
             for request in self.requests

@@ -135,6 +135,10 @@ PAGE = "report.html"
 ESTIMATES = "estimates.csv"
 BY_SIZE, STABILITY, REPLICAS = "by_size.csv", "stability.csv", "replicas.parquet"
 MACROS = "macros.tex"
+MANIFEST = "sccperc-manifest.json"
+PROVENANCE = "provenance.json"
+RESOLVED_CONFIG = "config.yaml"
+SUMS = "sums"  # a folder, with one for each lattice or network
 # Whatever a network's folder can hold.
 NETWORK_FILES = (
     PAGE,

@@ -1,6 +1,7 @@
 """From a count of occupied units to p: the binomial convolution, and the weights that move samples in p."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy
@@ -22,10 +23,11 @@ def _windows(n_units: int, p: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarr
         yield m, scipy.special.softmax(log_coefficient + (m - first) * odds, axis=1)
 
 
-def convolve(values: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Q(p) = sum over m of C(M, m) p^m (1 - p)^(M - m) Q_m, given Q_m for m = 0..M along the last axis."""
-    parts = [(values[..., m] * chance).sum(axis=-1) for m, chance in _windows(values.shape[-1] - 1, p)]
-    return np.concatenate(parts, axis=-1)
+def convolution_matrix(n_units: int, p: np.ndarray) -> Any:
+    """Return the sparse matrix [p, m] that gives Q(p) = sum over m of C(M, m) p^m (1 - p)^(M - m) Q_m."""
+    counts, chances = (np.concatenate(parts) for parts in zip(*_windows(n_units, p), strict=True))
+    starts = np.arange(0, counts.size + 1, counts.shape[1])
+    return scipy.sparse.csr_array((chances.ravel(), counts.ravel(), starts), shape=(len(p), n_units + 1))
 
 
 def at_least(counts: np.ndarray, n_units: int, p: np.ndarray) -> np.ndarray:
@@ -50,7 +52,3 @@ def efficiency(sampled_at: float, p: float, n_units: int) -> float:
     if sampled_at in (0.0, 1.0):
         return float(p == sampled_at)
     return float(np.exp(-n_units * np.log1p((p - sampled_at) ** 2 / (sampled_at * (1 - sampled_at)))))
-
-
-def log_likelihood(occupied: np.ndarray, n_units: int, p: float) -> np.ndarray:
-    return scipy.special.xlogy(occupied, p) + scipy.special.xlog1py(n_units - occupied, -p)

@@ -53,11 +53,6 @@ def count_groups(series: Blocked) -> int:
     return min(series.n_blocks, MOST_GROUPS)
 
 
-def group_of(series: Blocked, blocks: np.ndarray) -> np.ndarray:
-    """Groups are runs of whole blocks, so the samples of one Markov chain are never parted."""
-    return blocks * count_groups(series) // series.n_blocks
-
-
 @dataclass(frozen=True)
 class Bootstrap:
     """The draws depend on the seed and the model, never on a lattice's name or on what else was run."""

@@ -28,11 +28,25 @@ def krawtchouk(n_units: int, p: float) -> np.ndarray:
     return monic / np.sqrt(np.where(norms > 0, norms, np.inf))[:, None]
 
 
-def taylor_factors(n_units: int, p: float) -> np.ndarray:
+def krawtchouk_values(m: np.ndarray, n_units: int, p: float, order: int) -> np.ndarray:
+    """Return K_k(m) as [entry of m, k], from k = 0 to `order`. It is zero where m has too few values."""
+    values = np.zeros((order + 1, len(m)))
+    values[0] = 1
+    variance = p * (1 - p)
+    last_norm = 0.0
+    for k in range(min(order, n_units) if variance else 0):
+        norm = math.sqrt((k + 1) * (n_units - k) * variance)
+        centred = m - n_units * p - k * (1 - 2 * p)
+        values[k + 1] = (centred * values[k] - last_norm * values[k - 1]) / norm
+        last_norm = norm
+    return values.T
+
+
+def taylor_factors(n_units: int, p: float, order: int = ORDER) -> np.ndarray:
     """What turns the mean of f K_k into the coefficient of (p' - p)^k. At an end there is only the first."""
     if p in (0, 1):
-        return np.eye(ORDER + 1)[0]
-    return np.sqrt([math.comb(n_units, k) / (p * (1 - p)) ** k for k in range(ORDER + 1)])
+        return np.eye(order + 1)[0]
+    return np.sqrt([math.comb(n_units, k) / (p * (1 - p)) ** k for k in range(order + 1)])
 
 
 def recentred(coefficients: np.ndarray, shift: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A set of blocks, each once, and the series that an estimator reads from it, a batch at a time.
+"""A set of blocks, each once, and the series of samples that it holds, a batch at a time.
 
 Floating-point sums depend on their order, so this is what makes a topped-up run equal a fresh one exactly.
 """
@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from sccperc.sampling.experiments.base import setting_values
-from sccperc.store.parts import Header, Part, gaps
+from sccperc.store.parts import Header, Part, Totals, gaps
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,6 @@ class Series:
     n_samples: int
     cpu_seconds: float
     read: Callable[[], Iterator[Batch]]
-    columns: tuple[str, ...] = ()
-
-    @property
-    def label(self) -> str:
-        """What sets it apart from the model's other series, and so seeds its bootstrap."""
-        return "/".join(map(str, [self.experiment, self.size, *setting_values(self.settings)]))
-
-
-def read_counts(table: pa.Table, names: Sequence[str], n_units: int) -> np.ndarray:
-    """The threshold columns m_<name>, as [name, sample], with M + 1 for never."""
-    return np.stack([table[f"m_{name}"].fill_null(n_units + 1).to_numpy() for name in names])
 
 
 _BATCH_VALUES = 2**18
@@ -87,7 +75,10 @@ class BlockSet:
         """Takes the blocks that are new, and returns the number of their samples."""
         stream = self._streams.setdefault(stream_key(part.header), [])
         follows = not stream or blocks.start >= stream[-1].blocks.stop
-        new = [Slice(part, gap) for gap in gaps(blocks, () if follows else [each.blocks for each in stream])]
+        missing = gaps(blocks, () if follows else [each.blocks for each in stream])
+        if isinstance(part, Totals):
+            missing = [rows for rows in map(part.whole_rows_in, missing) if rows]
+        new = [Slice(part, gap) for gap in missing]
         stream += new
         if not follows:
             stream.sort(key=lambda piece: piece.blocks.start)
@@ -100,12 +91,16 @@ class BlockSet:
     def slices(self) -> list[Slice]:
         return [piece for stream in self._streams.values() for piece in stream]
 
-    def series(self, schema: pa.Schema) -> list[Series]:
-        """In order of size."""
+    def by_series(self) -> list[list[Stream]]:
+        """Return the streams of each series, in order of size."""
         by_series: dict[tuple[int, ...], list[Stream]] = {}
         for key in sorted(self._streams):
             by_series.setdefault(key[0], []).append(self._streams[key])
-        return [_make_series(streams, schema) for streams in by_series.values()]
+        return list(by_series.values())
+
+    def series(self, schema: pa.Schema) -> list[Series]:
+        """Return the samples themselves, in order of size."""
+        return [_make_series(streams, schema) for streams in self.by_series()]
 
 
 def _make_series(streams: Sequence[Stream], schema: pa.Schema) -> Series:
@@ -115,7 +110,7 @@ def _make_series(streams: Sequence[Stream], schema: pa.Schema) -> Series:
     def read() -> Iterator[Batch]:
         first_block = 0
         for stream in streams:
-            yield from _batches(stream, first_block, schema)
+            yield from batches_of(stream, first_block, schema)
             first_block += sum(len(piece.blocks) for piece in stream)
 
     return Series(
@@ -126,11 +121,11 @@ def _make_series(streams: Sequence[Stream], schema: pa.Schema) -> Series:
         n_samples=sum(int(piece.block_samples.sum()) for piece in slices),
         cpu_seconds=sum(piece.cpu_seconds for piece in slices),
         read=read,
-        columns=tuple(schema.names),
     )
 
 
-def _batches(stream: Stream, first_block: int, schema: pa.Schema) -> Iterator[Batch]:
+def batches_of(stream: Stream, first_block: int, schema: pa.Schema) -> Iterator[Batch]:
+    """Yield the blocks of a stream a batch at a time, numbered on from `first_block`."""
     header = stream[0].part.header
     block_samples = np.concatenate([piece.block_samples for piece in stream])
     end = first_block + len(block_samples)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
 from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.store.blocks import read_counts
+from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.store.layout import set_aside
 from sccperc.store.parts import Header, Part
 from sccperc.store.requests import FEWEST_BLOCKS

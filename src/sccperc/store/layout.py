@@ -10,7 +10,7 @@ from sccperc.sampling.experiments.pilot import pilot_version
 from sccperc.store.files import write_atomically
 from sccperc.store.parts import Header, overlap
 from sccperc.store.requests import Pilot, Request
-from sccperc.store.shard import DamagedShard, Shard, open_shard, verify
+from sccperc.store.shard import DamagedFile, DamagedShard, Shard, open_shard, verify
 
 _NAME = re.compile(r"blocks-(\d+)-(\d+)\.parquet")
 logger = logging.getLogger(__name__)
@@ -58,14 +58,14 @@ def sound_shards(store: Path, request: Request, wanted: range) -> list[Shard]:
     return shards
 
 
-def set_aside(error: DamagedShard) -> None:
+def set_aside(error: DamagedFile, then: str = "its samples will be made again") -> None:
     """Keep the file for inspection, under a name that nothing reads."""
     number = 1
     while (target := error.path.with_name(f"{error.path.name}.damaged{number}")).exists():
         number += 1
     with suppress(FileNotFoundError):  # another worker may have been first
         error.path.rename(target)
-    logger.warning("%s It is set aside as %s, and its samples will be made again.", error, target.name)
+    logger.warning("%s It is set aside as %s, and %s.", error, target.name, then)
 
 
 def pilot_path(store: Path, pilot: Pilot) -> Path:

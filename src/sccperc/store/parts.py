@@ -1,9 +1,10 @@
 """A part: consecutive blocks of one recipe, with the header that says which. A shard is a part on disk."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+import numpy as np
 import pyarrow as pa
 
 from sccperc.sampling.experiments import Task
@@ -78,6 +79,30 @@ class HeldPart:
 
     def tables(self) -> Iterator[pa.Table]:
         yield self.table
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """A part whose samples have been added up. Row i holds the blocks from bounds[i] up to bounds[i + 1]."""
+
+    header: Header
+    p: float | None  # where it was sampled, which for `dual_growth` is not in the header
+    bounds: np.ndarray
+    sums: Mapping[str, Any]  # by name: [row, value]
+    pilot: str | None = None  # the label of the pilot that chose its p
+    opening: str | None = None  # of thresholds from block 0: the `source` that an import of them would have
+
+    def tables(self) -> Iterator[pa.Table]:
+        raise TypeError("the samples of a sum cannot be read")
+
+    def whole_rows_in(self, blocks: range) -> range:
+        """Return the most of these blocks that can be taken without cutting a row."""
+        inside = self.bounds[(self.bounds >= blocks.start) & (self.bounds <= blocks.stop)]
+        return range(inside[0], inside[-1]) if len(inside) else range(0)
+
+    def rows_of(self, blocks: range) -> slice:
+        """Return the rows that hold exactly these blocks."""
+        return slice(*np.searchsorted(self.bounds, [blocks.start, blocks.stop]))
 
 
 def overlap(first: range, second: range) -> range:

@@ -70,6 +70,11 @@ class Request:
     def seconds(self) -> float:
         return self.n_blocks * self.block_seconds
 
+    @property
+    def block_bytes(self) -> float:
+        """The room that a block is expected to take in a shard."""
+        return self.experiment.stored_bytes_per_row * self.experiment.block_rows(self.task)
+
     def blocks_within(self, seconds: float) -> int:
         """As many as take that long and fit in a shard, and at least one."""
         by_rows = SHARD_ROWS / max(1, self.experiment.block_rows(self.task))

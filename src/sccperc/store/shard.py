@@ -1,7 +1,6 @@
 """One shard: a Parquet file of consecutive blocks that carries its own recipe and checksum."""
 
 import errno
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator
@@ -15,19 +14,24 @@ import pyarrow.parquet as pq
 from sccperc.errors import UserError
 from sccperc.store.files import write_atomically
 from sccperc.store.parts import Header
+from sccperc.store.sealing import BLANK_CHECKSUM, CHECKSUM_KEY, matches, sealed
 
 FORMAT = 1
 HEADER_KEY = b"sccperc"
-CHECKSUM_KEY = b"sccperc.checksum"
-_BLANK_CHECKSUM = b"sha256:" + b"0" * 64
 _ROW_GROUP_BYTES = 2**23
-_READ_ERRORS = (OSError, ValueError, pa.ArrowException)
+READ_ERRORS = (OSError, ValueError, pa.ArrowException)
 
 
-class DamagedShard(UserError):
+class DamagedFile(UserError):
+    noun = "file"
+
     def __init__(self, path: Path, cause: str) -> None:
-        super().__init__(f"The shard {path} is damaged: {cause}.")
+        super().__init__(f"The {self.noun} {path} is damaged: {cause}.")
         self.path = path
+
+
+class DamagedShard(DamagedFile):
+    noun = "shard"
 
 
 class NotAShard(DamagedShard):
@@ -46,8 +50,8 @@ class Shard:
             with pq.ParquetFile(self.path) as file:
                 for index in range(file.num_row_groups):
                     yield file.read_row_group(index, use_threads=False)
-        except _READ_ERRORS as error:
-            _refuse_if_unreachable(self.path, error)
+        except READ_ERRORS as error:
+            refuse_if_unreachable(DamagedShard, self.path, error)
             raise DamagedShard(self.path, "it has changed since it was checked") from None
 
 
@@ -89,12 +93,9 @@ class ShardWriter:
     def finish(self, path: Path, header: Header) -> None:
         self._flush()
         text = json.dumps(_encode(header))
-        self._writer.add_key_value_metadata({HEADER_KEY: text, CHECKSUM_KEY: _BLANK_CHECKSUM})
+        self._writer.add_key_value_metadata({HEADER_KEY: text, CHECKSUM_KEY: BLANK_CHECKSUM})
         self._writer.close()
-        data = bytearray(self._buffer.getvalue())
-        start = data.rindex(_BLANK_CHECKSUM)
-        data[start : start + len(_BLANK_CHECKSUM)] = b"sha256:" + hashlib.sha256(data).hexdigest().encode()
-        write_atomically(path, data, replace=False)
+        write_atomically(path, sealed(self._buffer.getvalue()), replace=False)
 
 
 def open_shard(path: Path) -> Shard:
@@ -102,8 +103,8 @@ def open_shard(path: Path) -> Shard:
     try:
         with pq.ParquetFile(path) as file:
             metadata, columns = file.metadata.metadata or {}, tuple(file.schema_arrow.names)
-    except _READ_ERRORS as error:
-        _refuse_if_unreachable(path, error)
+    except READ_ERRORS as error:
+        refuse_if_unreachable(DamagedShard, path, error)
         raise DamagedShard(path, "it is cut short, or is not a Parquet file") from None
     if HEADER_KEY not in metadata:
         raise NotAShard(path, "it has no sccperc metadata")
@@ -121,36 +122,29 @@ def open_shard(path: Path) -> Shard:
     )
 
 
-def _refuse_if_unreachable(path: Path, error: Exception) -> None:
-    """A refusal by the file system says nothing about the shard, which must not be set aside for it."""
+def refuse_if_unreachable(kind: type[DamagedFile], path: Path, error: Exception) -> None:
+    """Raise for a refusal by the file system. It says nothing about the file, which must not be set aside."""
     if isinstance(error, FileNotFoundError):
-        raise DamagedShard(path, "it has gone") from None
+        raise kind(path, "it has gone") from None
     if isinstance(error, PermissionError):
         raise UserError(
-            f"Cannot read the shard {path}: permission denied. Ask its owner for access."
+            f"Cannot read the {kind.noun} {path}: permission denied. Ask its owner for access."
         ) from None
     # Arrow's own complaints have no number, and a damaged offset gives EINVAL.
     if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
         raise UserError(
-            f"Cannot read the shard {path}: {os.strerror(error.errno or 0)}. Check the disk, and try again."
+            f"Cannot read the {kind.noun} {path}: {os.strerror(error.errno or 0)}. Check the disk, and try "
+            "again."
         ) from None
 
 
 def verify(shard: Shard) -> Shard:
-    """The checksum is the SHA-256 of the whole file with the checksum's own digits set to zero."""
-    digest = hashlib.sha256()
+    """Return the shard if its contents match its checksum."""
     try:
-        with shard.path.open("rb") as file:
-            end = file.seek(-8, 2)
-            left = end - int.from_bytes(file.read(4), "little")
-            file.seek(0)
-            while left > 0 and (chunk := file.read(min(left, 2**20))):
-                digest.update(chunk)
-                left -= len(chunk)
-            digest.update(file.read().replace(shard.checksum.encode(), _BLANK_CHECKSUM))
+        is_sound = matches(shard.path, shard.checksum)
     except OSError as error:
-        _refuse_if_unreachable(shard.path, error)
+        refuse_if_unreachable(DamagedShard, shard.path, error)
         raise DamagedShard(shard.path, "it is cut short") from None
-    if f"sha256:{digest.hexdigest()}" != shard.checksum:
+    if not is_sound:
         raise DamagedShard(shard.path, "its contents do not match its checksum")
     return shard

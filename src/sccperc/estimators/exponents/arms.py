@@ -24,15 +24,13 @@ from sccperc.statistics.bootstrap import (
     DATA,
     OTHER_NU,
     OTHER_THRESHOLD,
-    count_groups,
     error,
-    group_of,
     resample,
     with_more_doubt,
 )
 from sccperc.statistics.curves import SLOW_W, Curve
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 # x = beta/nu of ordinary percolation by dimension, with its error.
 ORDINARY_X = {2: (5 / 48, 0.0), 3: (0.47705, 0.00015), 4: (0.9554, 0.0007)}
@@ -42,15 +40,10 @@ _FARTHEST = 0.1  # in widths of the transition: as far as a first-order step in 
 _ONE_BOTH_Q = np.array([[0.5, 0, -1], [0.5, 0, -1], [0, 1, 1]])
 
 
-def _at_each_p(given: Evidence, series: Series) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+def _at_each_p(given: Evidence, series: Sums) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """Each p that was sampled, with variants of its counts and of their moments."""
-    by_p: dict[float, np.ndarray] = {}
-    for batch in series.read():
-        assert batch.p is not None
-        values = np.column_stack([batch.table[name].to_numpy() for name in (*COUNTS, *MOMENTS)])
-        sums = by_p.setdefault(batch.p, np.zeros((count_groups(series), values.shape[1])))
-        np.add.at(sums, group_of(series, batch.table["block"].to_numpy()), values)
-    for at, sums in by_p.items():
+    for at, summed in series.by_p.items():
+        sums = np.hstack([summed[name] for name in (*COUNTS, *MOMENTS)])
         if np.count_nonzero(sums[:, 3]) >= _FEWEST_GROUPS:
             counts, moments = np.split(resample(given.bootstrap.draw(series), sums), 2, axis=1)
             yield at, counts, moments
@@ -61,7 +54,7 @@ def is_within_reach(regime: Regime, n_units: int, at: float, p: float) -> bool:
     return regime.widths_per_p(n_units) * abs(p - at) <= _FARTHEST
 
 
-def log_shares(given: Evidence, all_series: Sequence[Series], p: np.ndarray) -> dict[int, np.ndarray]:
+def log_shares(given: Evidence, all_series: Sequence[Sums], p: np.ndarray) -> dict[int, np.ndarray]:
     """ln of one flood's share, of both's and of Q as [variant, 3], at each size that can be moved to p."""
     runs = [
         (each.size, at, counts, moments, np.log(counts[:, 1:] / counts[:, :1] / counted) @ _ONE_BOTH_Q)

@@ -3,9 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
 from sccperc.estimators.base import CriticalPoint, Estimator, Evidence, Finding, LatticeResult, Regime
 from sccperc.estimators.fitting import ALL_SIZES, joint_fit, mean_across, power_law
 from sccperc.estimators.fixed_p import reweight_sizes
@@ -14,12 +11,7 @@ from sccperc.statistics.estimates import Estimate, as_best
 
 # One-way bonds add up to about 0.2/L to ln of the length, which a few noisy sizes can hide.
 _ONE_WAY: dict[str, Any] = {"w": SLOW_W, "expected": (0.2, 1.0)}
-
-
-def _observe(table: pa.Table) -> list[np.ndarray]:
-    length = (table["length_a"].to_numpy().astype(float) + table["length_b"].to_numpy()) / 2
-    size = table["size"].to_numpy()
-    return [length, size * length, size]
+_SUMMED = ("length", "size_by_length", "size")
 
 
 class HullDimension(Estimator):
@@ -33,7 +25,7 @@ class HullDimension(Estimator):
     def estimate(self, given: Evidence) -> Iterator[Finding]:
         if (p := given.the(CriticalPoint).variants) is None:
             return
-        if means := (yield from reweight_sizes(given, given.series["hulls"], _observe, p)):
+        if means := (yield from reweight_sizes(given, given.series["hulls"], _SUMMED, p)):
             by_size = {size: each[:, 1] / each[:, 2] for size, each in means.items()}
             even = {size: each[:, 0] for size, each in means.items()}
             form, names = {} if given.model.is_undirected else _ONE_WAY, (ALL_SIZES, "by_size")

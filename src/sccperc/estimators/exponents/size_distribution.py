@@ -20,15 +20,13 @@ from sccperc.sampling.size_bins import size_bin_edges
 from sccperc.statistics.bootstrap import (
     DATA,
     OTHER_THRESHOLD,
-    count_groups,
     error,
-    group_of,
     resample_mean,
     with_more_doubt,
 )
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Array
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 _SMALLEST = 8  # below this, the lattice allows some sizes of cluster and forbids others
 _FARTHEST = 0.1  # from p_c, in widths of the transition
@@ -45,24 +43,12 @@ class SizeDistribution(Reported):
     error: Array
 
 
-def _shares(given: Evidence, series: Series) -> tuple[np.ndarray, np.ndarray, float]:
+def _shares(given: Evidence, series: Sums) -> tuple[np.ndarray, np.ndarray, float]:
     """The bins' edges, the share of the sites in each as [variant, bin], and the mean p of the samples."""
-    n_sites, groups = given.model.n_sites(series.size), count_groups(series)
-    edges = np.asarray(size_bin_edges(n_sites))
-    sites, samples = np.zeros((groups, len(edges) - 1)), np.zeros(groups)
-    samples_at: dict[float, int] = {}
-    for batch in series.read():
-        assert batch.p is not None
-        group = group_of(series, batch.first_block + np.arange(len(batch.block_samples)))
-        np.add.at(
-            sites,
-            group,
-            batch.table["histogram"].combine_chunks().flatten().to_numpy().reshape(len(group), -1),
-        )
-        np.add.at(samples, group, batch.block_samples)
-        samples_at[batch.p] = samples_at.get(batch.p, 0) + int(batch.block_samples.sum())
-    p = sum(at * (count / samples.sum()) for at, count in samples_at.items())
-    return edges, resample_mean(given.bootstrap.draw(series), sites, samples) / n_sites, float(p)
+    n_sites = given.model.n_sites(series.size)
+    sites = resample_mean(given.bootstrap.draw(series), series.total("histogram").toarray(), series.samples)
+    mean_p = sum(p * (summed["samples"].sum() / series.n_samples) for p, summed in series.by_p.items())
+    return size_bin_edges(n_sites), sites / n_sites, float(mean_p)
 
 
 class SizeDistributions(Estimator):

@@ -131,7 +131,7 @@ class FreeGrowth(Estimator):
             return
         series = max(given.series["growth"], key=lambda each: each.settings["cutoff"])
         cutoff = series.settings["cutoff"]
-        by_p = {p: sums for p, sums in reduce_growth(series, cutoff).items() if 0 < p < 1}
+        by_p = {p: sums for p, sums in reduce_growth(series).items() if 0 < p < 1}
         if not by_p or cutoff < 64:
             yield Note("The out-components are not used: that takes a cutoff of 64, and a p below 1.")
             return

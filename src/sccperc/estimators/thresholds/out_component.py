@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import scipy
 
 from sccperc.estimators.base import (
@@ -24,12 +23,12 @@ from sccperc.estimators.base import (
 from sccperc.estimators.fitting import covering, full_fit
 from sccperc.sampling.experiments.growth import GRID_POINTS, checkpoints, p_grid
 from sccperc.statistics.binomial import LOW_EFFICIENCY
-from sccperc.statistics.bootstrap import DATA, count_groups, error, group_of, resample_mean, weights_of, widen
+from sccperc.statistics.bootstrap import DATA, error, resample_mean, weights_of, widen
 from sccperc.statistics.curves import Curve, fit_line
 from sccperc.statistics.estimates import Z_LIMIT, Array, Estimate, Line
 from sccperc.statistics.grids import falling_roots
 from sccperc.statistics.plain_fits import plain_fit
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 
 class Scaling(NamedTuple):
@@ -79,29 +78,13 @@ class _Sums:
     squared_weights: np.ndarray  # [group, grid point], at the cutoff
 
 
-def _read_lists(table: pa.Table, name: str, n_checkpoints: int) -> np.ndarray:
-    return table[name].combine_chunks().flatten().to_numpy().reshape(len(table), n_checkpoints, -1)
-
-
-def reduce_growth(series: Series, cutoff: int) -> dict[float, _Sums]:
-    groups, n_checkpoints = count_groups(series), len(checkpoints(cutoff))
-    by_p: dict[float, _Sums] = {}
-    for batch in series.read():
-        # Samples that found their own p hold it in a column.
-        centres = (
-            np.full(len(batch.table), batch.p) if batch.p is not None else batch.table["centre"].to_numpy()
-        )
-        for p in dict.fromkeys(centres.tolist()):
-            shapes = [(groups,), (groups,), (groups, n_checkpoints, GRID_POINTS), (groups, GRID_POINTS)]
-            sums = by_p.get(p) or by_p.setdefault(p, _Sums(*(np.zeros(shape) for shape in shapes)))
-            table = batch.table.filter(centres == p)
-            group = group_of(series, table["block"].to_numpy())
-            np.add.at(sums.samples, group, table["samples"].to_numpy())
-            np.add.at(sums.wrapped, group, table["wrapped"].to_numpy())
-            np.add.at(sums.weights, group, _read_lists(table, "weights", n_checkpoints))
-            if "squared_weights" in table.column_names:
-                squares = _read_lists(table, "squared_weights", n_checkpoints)
-                np.add.at(sums.squared_weights, group, squares[:, -1])
+def reduce_growth(series: Sums) -> dict[float, _Sums]:
+    """Return the sums at each p that was sampled. The dual's clusters have no squared weights."""
+    by_p = {}
+    for p, summed in series.by_p.items():
+        weights = summed["weights"].reshape(len(series.samples), -1, GRID_POINTS)
+        squared_weights = summed.get("squared_weights", np.zeros_like(weights[:, -1]))
+        by_p[p] = _Sums(summed["samples"][:, 0], summed["wrapped"][:, 0], weights, squared_weights)
     return by_p
 
 
@@ -156,7 +139,7 @@ def _fit_lines(x: np.ndarray, y: np.ndarray) -> tuple[Line, float]:
     return line, float(error(slope))
 
 
-def _check_samples(estimate: Estimate, series: Series, grid: np.ndarray, sums: _Sums) -> Yields[Estimate]:
+def _check_samples(estimate: Estimate, series: Sums, grid: np.ndarray, sums: _Sums) -> Yields[Estimate]:
     if (wrapped := sums.wrapped.sum() / sums.samples.sum()) > _MOST_WRAPPED:
         yield Caution(
             f"{wrapped:.1%} of the out-components met themselves round the torus of L = {series.size}, which "
@@ -196,9 +179,7 @@ def _no_threshold(grid: np.ndarray, y: np.ndarray, scaling: Scaling) -> Iterator
     )
 
 
-def estimate_from_growth(
-    given: Evidence, candidates: Sequence[Series], scaling: Scaling
-) -> Iterator[Finding]:
+def estimate_from_growth(given: Evidence, candidates: Sequence[Sums], scaling: Scaling) -> Iterator[Finding]:
     series = max(candidates, key=lambda each: (each.settings["cutoff"], each.size))
     cutoff = series.settings["cutoff"]
     if len(candidates) > 1:
@@ -207,7 +188,7 @@ def estimate_from_growth(
         )
     s = np.asarray(checkpoints(cutoff), dtype=float)
     points = min(given.fits.growth_points, len(s) - 1)  # P(>= 1) is 1, and has no error to weight by
-    by_p = reduce_growth(series, cutoff)
+    by_p = reduce_growth(series)
     if scaling.grid is p_grid:
         by_p.pop(1.0, None)  # no trial fails at p = 1, so nothing can be reweighted from there
     if not by_p:

@@ -35,7 +35,7 @@ from sccperc.sampling.experiments.boxes import SPANNING_COUNTS, has_winding
 from sccperc.statistics.bootstrap import DATA, most_precise
 from sccperc.statistics.curves import SLOW_W, BySize, Curve
 from sccperc.statistics.estimates import Estimate
-from sccperc.store.blocks import Series
+from sccperc.statistics.sums import Sums
 
 _OF_BOX = {"R_path": r"$R_\mathrm{path}$", "R_h": r"$R_\mathrm{h}$"}
 
@@ -44,7 +44,7 @@ class SpanningCurves(WindingCurves):
     """`up` is the chance of a path along the first axis."""
 
 
-def _at_each_p(given: Evidence, series: Series) -> Iterator[AtOneP]:
+def _at_each_p(given: Evidence, series: Sums) -> Iterator[AtOneP]:
     n_units, counts = given.model.n_units(series.size), {name: (name,) for name in SPANNING_COUNTS}
     for p, totals, others in totals_by_p(given, series, counts, "box_moments"):
         samples = totals.pop("samples")

@@ -18,6 +18,7 @@ from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.lattices.sizes import adapt_counts
 from sccperc.sampling.ice import ice_seconds
+from sccperc.sampling.terms import Terms, column_term
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +41,7 @@ class System(Protocol):
 
 OBSERVABLES = "observables"
 PREFIX = "own:"  # keeps the user's names apart from the built-in columns
+COUNTED = "counted:"  # before such a name in the sums: the samples in which it is not NaN
 
 
 # Python, numba and Arrow, with room for the shard that is being written.
@@ -99,6 +101,7 @@ class BaseExperiment(ABC, Generic[M]):
     fewest_sizes: ClassVar[int] = FEWEST_SIZES  # that its fits need
     # Whether the range of p that it can be reweighted over shrinks with L, so that a pilot must be sharper.
     narrows_with_size: ClassVar[bool] = True
+    stored_bytes_per_row: ClassVar[float] = 8  # in a shard, for each of `block_rows`
 
     @abstractmethod
     def columns(self, model: M) -> dict[str, pa.DataType]:
@@ -107,6 +110,19 @@ class BaseExperiment(ABC, Generic[M]):
     def measure(self, task: Task[M], blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
         """The columns of each block. Only an experiment that replaces `sample` does without it."""
         raise NotImplementedError
+
+    def terms(self, task: Task[M], table: pa.Table) -> Terms:
+        """Yield what each row adds to the sums that the estimators read. By default that is each column.
+
+        The names and their meanings are part of the format of sums. `samples` is always counted.
+        """
+        for name in table.column_names:
+            if name not in ("block", "samples"):
+                yield name, column_term(table, name)
+
+    def point_of(self, task: Task[M], table: pa.Table) -> float | None:
+        """Return the p at which these rows were sampled, if the experiment has one."""
+        return task.p
 
     def skip_reason(self, model: M) -> str | None:
         """Why the experiment does not apply to a model, if it does not."""

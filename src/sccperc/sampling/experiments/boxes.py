@@ -13,7 +13,7 @@ from sccperc.config.settings import Sampling, Scale
 from sccperc.lattices import Model
 from sccperc.sampling.experiments.base import Task, list_column, power_of_two_below, sample_point
 from sccperc.sampling.experiments.clusters import Clusters
-from sccperc.sampling.experiments.thresholds import Thresholds
+from sccperc.sampling.experiments.thresholds import Thresholds, by_wrapping, read_counts
 from sccperc.sampling.experiments.winding import (
     BATCH_UNITS,
     LANES,
@@ -44,6 +44,9 @@ class BoxThresholds(Thresholds):
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return super().columns(model) | {"m_path": pa.int32()}
+
+    def kinds(self, m: np.ndarray, table: pa.Table, n_units: int) -> dict[str, np.ndarray]:
+        return by_wrapping(m) | {"path": read_counts(table, ["path"], n_units), "h": m[:1]}
 
     def sample_factor(self, model: Model) -> int:
         return 1

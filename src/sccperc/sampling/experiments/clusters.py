@@ -9,6 +9,7 @@ import pyarrow as pa
 from sccperc.lattices import AXES, Model
 from sccperc.sampling.experiments.base import Task, list_column, sample_point
 from sccperc.sampling.experiments.on_boards import OnBoards
+from sccperc.sampling.terms import Terms, histogram_term, with_moments
 
 if TYPE_CHECKING:
     from sccperc.sampling.opened import OpenSample, Torus
@@ -24,6 +25,7 @@ class Clusters(OnBoards):
     needs_p = True
     nanoseconds_per_bond = 7.5
     bytes_per_bond = 20
+    stored_bytes_per_row = 16
 
     board_version = 2
     nanoseconds_on_boards = 6.0
@@ -39,6 +41,19 @@ class Clusters(OnBoards):
             "occupied": pa.int32(),
             "histogram": pa.list_(pa.int64()),
         }
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield the sizes and the kinds of wrapping, with their moments in m, and the histogram of sizes."""
+        wraps = {f"wraps_{axis}": table[f"wraps_{axis}"].to_numpy() for axis in AXES[: task.model.dimension]}
+        values = {
+            "largest": table["largest"].to_numpy(),
+            "mean": table["mean"].to_numpy(),
+            "wraps_any": np.any(list(wraps.values()), axis=0),
+            "wraps_both": np.all(list(wraps.values()), axis=0),
+            **wraps,
+        }
+        yield from with_moments(values, table, task.model.n_units(task.size), sample_point(task))
+        yield "histogram", histogram_term(table, "histogram")
 
     def workspace(self, task: Task) -> Any:
         from sccperc.sampling.workspace import workspace_for

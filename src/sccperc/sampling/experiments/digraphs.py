@@ -17,6 +17,7 @@ from sccperc.sampling.experiments.base import (
     power_of_two_below,
     sample_point,
 )
+from sccperc.sampling.terms import Terms, column_term
 
 if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
@@ -67,6 +68,17 @@ class DigraphClusters(_OnDigraphs):
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {"largest": pa.int32(), "mean": pa.float64(), "occupied": pa.int32()}
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield S, the score d ln(likelihood)/dp, and their product. The covariance of the two is dS/dp."""
+        p = sample_point(task)
+        largest = column_term(table, "largest")
+        excess = column_term(table, "occupied") - p * task.size
+        variance_over_n = p * (1 - p / (task.size - 1))
+        score = excess / variance_over_n if variance_over_n else 0.0 * excess
+        yield "largest", largest
+        yield "score", score
+        yield "largest_by_score", largest * score
 
     def adapt_counts(self, model: Model, counts: Mapping[int, int]) -> dict[int, int]:
         """S nears its power slowly. Small N pin its corrections, so they get as much time as the largest."""

@@ -19,6 +19,7 @@ from sccperc.sampling.experiments.base import BLOCK_SECONDS, Experiment, Extent,
 from sccperc.sampling.experiments.drift import WholeLattices, find_level_point, seeds_per_lattice, torus_for
 from sccperc.sampling.experiments.duality import dual_obstacle
 from sccperc.sampling.experiments.growth import GRID_POINTS, Growth, GrowthSampling
+from sccperc.sampling.terms import Terms, column_term
 
 if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
@@ -108,6 +109,14 @@ class DualGrowth(Experiment):
             "wrapped": pa.int64(),
             "weights": pa.list_(pa.float64()),
         }
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        yield "wrapped", column_term(table, "wrapped")
+        yield "weights", column_term(table, "weights")
+
+    def point_of(self, task: Task, table: pa.Table) -> float:
+        """Return the p that the samples chose, which follows from their recipe."""
+        return float(table["centre"][0].as_py())
 
     def block_length(self, task: Task) -> int:
         """The seeds of one lattice."""

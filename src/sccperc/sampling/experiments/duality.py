@@ -1,11 +1,12 @@
 """Duality: the thresholds of a planar lattice and of its dual, from the same keys."""
 
+import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import Model
 from sccperc.lattices.cell import MAX_DEGREE, MAX_OFFSET, MAX_SITES
 from sccperc.lattices.dual import planar_dual
-from sccperc.sampling.experiments.thresholds import Thresholds
+from sccperc.sampling.experiments.thresholds import Thresholds, by_wrapping, read_counts
 
 
 def dual_obstacle(model: Model) -> str | None:
@@ -35,6 +36,9 @@ class Duality(Thresholds):
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {**super().columns(model), "m_dual": pa.int32()}
+
+    def kinds(self, m: np.ndarray, table: pa.Table, n_units: int) -> dict[str, np.ndarray]:
+        return {"any": by_wrapping(m)["any"], "dual": read_counts(table, ["dual"], n_units)}
 
     def skip_reason(self, model: Model) -> str | None:
         if reason := dual_obstacle(model):

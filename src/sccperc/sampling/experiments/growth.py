@@ -22,6 +22,7 @@ from sccperc.sampling.experiments.base import (
     sample_point,
 )
 from sccperc.sampling.ice import ice_seconds
+from sccperc.sampling.terms import Terms, column_term
 
 if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
@@ -91,6 +92,7 @@ class Growth(Experiment):
     max_bonds = 2**30
     nanoseconds_per_bond = 7.5
     bytes_per_bond = 6
+    stored_bytes_per_row = 16
 
     def skip_reason(self, model: Model) -> str | None:
         needs = "its fit takes tau and sigma from percolation in two dimensions"
@@ -129,6 +131,12 @@ class Growth(Experiment):
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         sums = pa.list_(pa.float64())
         return {"samples": pa.int64(), "wrapped": pa.int64(), "weights": sums, "squared_weights": sums}
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield the columns, but the squared weights only at the cutoff."""
+        yield "wrapped", column_term(table, "wrapped")
+        yield "weights", column_term(table, "weights").astype(np.float32)
+        yield "squared_weights", column_term(table, "squared_weights")[:, -GRID_POINTS:].astype(np.float32)
 
     def block_length(self, task: Task) -> int:
         """Random arrows cost a pass over the whole torus, so their seeds cover it several times."""

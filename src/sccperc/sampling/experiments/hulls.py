@@ -18,6 +18,7 @@ from sccperc.sampling.experiments.base import (
 from sccperc.sampling.experiments.on_boards import OnBoards
 from sccperc.sampling.experiments.winding import Winding
 from sccperc.sampling.ice import ice_seconds
+from sccperc.sampling.terms import Terms, with_moments
 
 if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
@@ -35,6 +36,7 @@ class Hulls(OnBoards):
     name = "hulls"
     version = board_version = 3
     needs_p = True
+    stored_bytes_per_row = 5
     nanoseconds_on_boards = 1.5
     size_of_double_cost = 170.0
     bytes_on_boards = 10
@@ -45,6 +47,13 @@ class Hulls(OnBoards):
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return dict.fromkeys(("sample", "length_a", "length_b", "size", "axis", "occupied"), pa.int32())
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield each cluster's size, the mean length of its two hulls, and their product."""
+        length = (table["length_a"].to_numpy().astype(float) + table["length_b"].to_numpy()) / 2
+        size = table["size"].to_numpy()
+        values = {"length": length, "size": size, "size_by_length": size * length}
+        yield from with_moments(values, table, task.model.n_units(task.size), sample_point(task))
 
     def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Extent:
         """Winding's short step, since here too the small sizes are worth most."""

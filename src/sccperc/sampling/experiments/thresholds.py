@@ -1,6 +1,6 @@
 """Thresholds: how many units are occupied when a cluster first wraps along each axis."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyarrow as pa
 from sccperc.lattices import AXES, Model
 from sccperc.sampling.experiments.base import Task
 from sccperc.sampling.experiments.on_boards import OnBoards
+from sccperc.sampling.terms import Terms, threshold_histogram
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,11 +17,22 @@ if TYPE_CHECKING:
     from sccperc.sampling.samples import Streams
 
 
+def read_counts(table: pa.Table, names: Sequence[str], n_units: int) -> np.ndarray:
+    """Return the threshold columns m_<name>, as [name, sample], with M + 1 for never."""
+    return np.stack([table[f"m_{name}"].fill_null(n_units + 1).to_numpy() for name in names])
+
+
+def by_wrapping(m: np.ndarray) -> dict[str, np.ndarray]:
+    """Turn thresholds [axis, sample] into those of each kind of wrapping. For `one`, each axis counts."""
+    return {"any": m.min(axis=0, keepdims=True), "one": m, "both": m.max(axis=0, keepdims=True)}
+
+
 class Thresholds(OnBoards):
     name = "thresholds"
     version = 1
     nanoseconds_per_bond = 17.0
     bytes_per_bond = 40
+    stored_bytes_per_row = 4
     small_lattice_cost = 36.0
 
     board_version = 2
@@ -43,6 +55,20 @@ class Thresholds(OnBoards):
 
     def columns(self, model: Model) -> dict[str, pa.DataType]:
         return {f"m_{axis}": pa.int32() for axis in AXES[: model.dimension]}
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield each axis's threshold, and a histogram of the thresholds of each kind."""
+        n_units = task.model.n_units(task.size)
+        m = read_counts(table, AXES[: task.model.dimension], n_units)
+        yield "m", m.T.astype(np.int64)
+        for kind, thresholds in self.kinds(m, table, n_units).items():
+            # Of two axes one is first and the other last, so `one` would only repeat `any` and `both`.
+            if kind != "one" or len(m) > 2:
+                yield kind, threshold_histogram(thresholds, n_units)
+
+    def kinds(self, m: np.ndarray, table: pa.Table, n_units: int) -> dict[str, np.ndarray]:
+        """Return the thresholds that get a histogram, each as [which, sample], from those of the axes."""
+        return by_wrapping(m)
 
     def sample_factor(self, model: Model) -> int:
         """They take the time of duality and winding. Above three dimensions it goes on larger sizes."""
