@@ -63,7 +63,7 @@ def new_project(folder):
 
 
 def outputs_of(project):
-    """All but the CPU time, which is on the page and in each shard and file of sums, and so reaches their checksums."""
+    """All but the CPU time, which is on the page and in the shards and sums, and so in their checksums."""
     folder = project.folder / "results/trial"
     page = re.sub(r"(&lt; )?0\.00\d+(?= core-hours|</td>)", "", (folder / "report.html").read_text())
     provenance = re.sub(
