@@ -101,9 +101,13 @@ def by_estimator(by_seed: Iterable[tuple[Estimate, ...]]) -> Runs:
 
 
 def scatter_ratio(estimates: list[Estimate]) -> float:
-    """The standard deviation between seeds over the root-mean-square bootstrap error."""
-    scatter = np.std([each.value for each in estimates], ddof=1)
-    return float(scatter / np.sqrt(np.mean([each.error**2 for each in estimates])))
+    """Return the scatter between seeds, each in units of its own bootstrap error.
+
+    A full fit's error can vary tenfold between seeds, so that a few would decide a ratio of two variances.
+    """
+    values, errors = np.transpose([(each.value, each.error) for each in estimates])
+    pulls = (values - np.average(values, weights=errors**-2)) / errors
+    return float(np.sqrt(np.sum(pulls**2) / (len(pulls) - 1)))
 
 
 def is_one_method(estimates: list[Estimate]) -> bool:
