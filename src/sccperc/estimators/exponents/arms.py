@@ -107,7 +107,7 @@ class Arms(Estimator):
         flood = yield from full_fit("x_flood", ["arms"], one, np.negative)
         x, x_error = ORDINARY_X[d]
         may_be_ordinary = given.the(Nu).is_planar if d == 2 else not model.has_straight_lines
-        if flood and may_be_ordinary and abs(flood.z(x, x_error)) <= Z_LIMIT:
+        if flood and may_be_ordinary and abs(flood.weakest_z(x, x_error)) <= Z_LIMIT:
             yield Note(
                 f"The arms d_f assumes that one flood falls as in ordinary percolation, as L^-{x:.5f}."
             )
