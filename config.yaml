@@ -5,8 +5,8 @@ scale: paper      # smoke (seconds), quick (minutes), standard (3 core-hours), p
 seed: 1           # another seed gives independent samples
 results: results  # shards go in results/shards, and tables and figures in results/<scale>
 only: []          # lattice names; empty means all
-pool: []          # other folders of shards to analyse together with ours
-simulate: true    # false: analyse the shards that exist, and mark the report as partial
+pool: []          # other folders of shards or sums to analyse together with ours
+simulate: true    # false: analyse only what exists; the report says if that is partial
 
 fits:
   replicas: 1000  # of the bootstrap

@@ -4,9 +4,8 @@ import logging
 
 from sccperc.api.runs import analyse_summed, read_summed
 from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import save_result
+from sccperc.pipeline.results import save_result, selection_of
 from sccperc.pipeline.script import run_script
-from sccperc.pipeline.stages import sums_folders
 from sccperc.report.table import write_csv
 
 COLUMNS = ["quantity", "method", "value", "error", "systematic", "chi2", "dof", "source", "flag"]
@@ -16,7 +15,7 @@ def main(run: Run, group: str) -> None:
     plan, config = run.plan, run.plan.config
     with run.making(f"estimates/{group}") as folder:
         for name in plan.groups[group]:
-            summed = read_summed(plan.lattices[name], sums_folders(run.folders, group))
+            summed = read_summed(plan.lattices[name], selection_of(run.plan, run.folders, name).sums)
             result = analyse_summed(plan.lattices[name], summed, config.fits, config.seed)
             for warning in result.warnings:
                 logging.getLogger("sccperc").info("Warning for %s: %s", name, warning)

@@ -9,7 +9,6 @@ from sccperc.networks.tables import brief_of
 from sccperc.pipeline.launch import Run
 from sccperc.pipeline.results import BRIEF, selection_of
 from sccperc.pipeline.script import run_script
-from sccperc.pipeline.stages import sums_folders
 from sccperc.store.files import write_record
 
 PARTIAL = "Partial run: only the samples that were on disk have been analysed."
@@ -18,10 +17,10 @@ PARTIAL = "Partial run: only the samples that were on disk have been analysed."
 def main(run: Run, name: str) -> None:
     config = run.plan.config
     planned = run.plan.networks[name]
-    summed = read_summed(planned, sums_folders(run.folders, name))
+    selection = selection_of(run.plan, run.folders, name)
+    summed = read_summed(planned, selection.sums)
     series = [one for each in summed.series.values() for one in each]
     findings = analyse_network(planned.load(), series, config.fits, config.seed, config.networks[name].nulls)
-    selection = selection_of(run.plan, run.folders, name)
     warnings = (PARTIAL, *findings.warnings) if selection.is_partial else findings.warnings
     findings = replace(findings, notes=(*findings.notes, *selection.notes), warnings=warnings)
     with run.making(f"network/{name}") as folder:

@@ -3,6 +3,8 @@
 Each experiment's `terms` says what is summed, and store/summing.py sums it.
 """
 
+from pathlib import Path
+
 from sccperc.pipeline.launch import Run
 from sccperc.pipeline.script import run_script
 from sccperc.pipeline.selection import Selection, sizes_on_offer, sum_samples
@@ -23,8 +25,9 @@ def main(run: Run, job: str) -> None:
                 sizes = [size for size in offered if sums_job_of(run.folders, group, experiment, size) == job]
                 for totals in sum_samples(plan, system, experiment, sizes, pool, selection):
                     header = totals[0].header
-                    name = file_name(experiment, header.size, header.settings)
-                    write_sums(folder / SUMS / system.name / name, totals)
+                    path = Path(SUMS, system.name, file_name(experiment, header.size, header.settings))
+                    write_sums(folder / path, totals)
+                    selection.sums.append(path)
             selection.save(folder, system.name)
 
 

@@ -3,8 +3,9 @@
 from sccperc.api.runs import read_summed
 from sccperc.estimators.wrapping_curves import curve_records, reduce_thresholds
 from sccperc.pipeline.launch import Run
+from sccperc.pipeline.results import selection_of
 from sccperc.pipeline.script import run_script
-from sccperc.pipeline.stages import CURVE_EXPERIMENTS, sums_folders
+from sccperc.pipeline.stages import CURVE_EXPERIMENTS
 from sccperc.report.table import write_csv
 from sccperc.statistics.bootstrap import Bootstrap
 
@@ -15,7 +16,7 @@ def main(run: Run, group: str) -> None:
     config = run.plan.config
     with run.making(f"wrapping_curves/{group}") as folder:
         for planned in (run.plan.lattices[name] for name in run.plan.groups[group]):
-            series = read_summed(planned, sums_folders(run.folders, group)).series
+            series = read_summed(planned, selection_of(run.plan, run.folders, planned.name).sums).series
             bootstrap = Bootstrap(config.seed, planned.model.fingerprint, config.fits.replicas)
             records = []
             for experiment in CURVE_EXPERIMENTS:

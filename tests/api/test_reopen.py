@@ -65,8 +65,14 @@ def test_a_folder_that_is_no_run_gets_a_clear_error(copy, tmp_path):
         sccperc.analyse(copy, copy)
 
     broken = shutil.copytree(copy, tmp_path / "run", ignore=shutil.ignore_patterns("figures"))
+    shutil.copy(broken / "sums/manhattan/arms-L8.parquet", broken / "sums/manhattan/arms-L16.parquet")
+    with pytest.raises(UserError, match=r"arms-L16\.parquet is damaged, or has been replaced"):
+        sccperc.analyse(broken)
     (broken / "sums/manhattan/arms-L16.parquet").unlink()
     with pytest.raises(UserError, match=r"arms-L16\.parquet is missing.*run snakemake again"):
+        sccperc.analyse(broken)
+    (broken / "sccperc-manifest.json").write_text("{")
+    with pytest.raises(UserError, match=r"manifest\.json is missing or damaged"):
         sccperc.analyse(broken)
     shutil.rmtree(broken / "sums")
     with pytest.raises(UserError, match="has no sums/"):

@@ -1,5 +1,6 @@
 """Sums: what they hold, how they pool, and what happens when they are damaged or all that is left."""
 
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from sccperc.errors import UserError
 from sccperc.estimators.fixed_p import _tally
 from sccperc.estimators.sweeps import _between_points
 from sccperc.pipeline.launch import start_run
+from sccperc.pipeline.progress import Survey
 from sccperc.pipeline.selection import select_for_analysis
 from sccperc.statistics.binomial import convolution_matrix, efficiency
 from sccperc.store import sums_file
@@ -102,7 +104,7 @@ def test_a_block_counts_once_as_a_shard_or_in_any_number_of_sums_and_other_seeds
 @pytest.mark.slow
 def test_sums_that_overlap_inside_a_row_give_up_that_row_and_its_blocks_are_made():
     whole, early = summed(600, results="a"), summed(501, results="b")
-    for path in sums_file.sums_in(Path(whole)):
+    for path in Path(whole).rglob("*.parquet"):
         (part,) = sums_file.read_sums(path).totals
         sums_file.write_sums(path, [late_rows(part, 200)])
     plan = plan_for(settings(600, pool=[whole, early]))
@@ -138,7 +140,7 @@ def outputs_in(folder):
 
 def spoil(path):
     data = bytearray(path.read_bytes())
-    data[len(data) // 4] ^= 1
+    data[100] ^= 1
     path.write_bytes(data)
 
 
@@ -146,8 +148,46 @@ def test_damaged_pooled_sums_are_named_and_their_blocks_simulated():
     theirs = summed(results="theirs")
     spoil(path := Path(theirs, "manhattan/clusters-L6.parquet"))
     run, opening = start_run(config_tree(settings(pool=[theirs])))
-    assert f"The file of sums {path} is damaged" in opening
+    assert f"The file of sums {path} is damaged: its contents do not match its checksum" in opening
     assert list(run.plan.jobs) == ["manhattan/clusters/L6/0"]
+
+
+def test_single_samples_are_not_given_without_a_word_on_those_that_only_sums_hold(project):
+    theirs = summed(results="theirs")
+    project.configure(settings(pool=[theirs]))
+    with pytest.raises(
+        UserError, match="16,384 of the clusters samples of manhattan are only in pooled sums"
+    ):
+        sccperc.load_samples("manhattan", "clusters", 4)
+    project.configure(settings(33, pool=[theirs]))
+    simulate(plan_for(settings(33, pool=[theirs])))
+    with pytest.warns(UserWarning, match="16,384 of the clusters samples"):
+        assert len(sccperc.load_samples("manhattan", "clusters", 4)) == BLOCK
+
+
+@pytest.mark.slow
+def test_deleting_all_output_keeps_sums_that_have_no_shards(project):
+    simulate(plan_for(settings()))
+    project.configure(settings())
+    run_stages(settings())
+    shutil.rmtree("results/shards")
+    project.snakemake("--delete-all-output")
+    assert not list(Path("results/mine").rglob("*.parquet"))
+    assert plan_for(settings(pool=["results/shards"])).jobs == {}
+
+
+def test_the_first_lines_forecast_the_disk_within_a_factor_of_three():
+    tree = settings(300)
+    tree["scales"]["tiny"] = {
+        name: {"sizes": [16, 24, 32], "samples": 20_000} for name in ("thresholds", "clusters")
+    }
+    _, opening = start_run(config_tree(tree))
+    forecast = float(re.search(r"shards will take about ([\d.]+) MB of disk", opening)[1])
+    assert "The largest job takes about 500.0 MB of memory" in opening
+    plan = simulate(plan_for(tree))
+    taken = sum(path.stat().st_size for path in plan.store.rglob("*.parquet")) / 1e6
+    assert 1 / 3 < forecast / taken < 3
+    assert sum(row.final_bytes for row in Survey(plan).refresh().progress.values()) / 1e6 == taken
 
 
 def test_a_newer_format_is_refused(monkeypatch):
@@ -168,12 +208,17 @@ def test_a_finished_run_heals_its_sums_reopens_and_is_made_again_from_them_alone
     damaged = [work / "manhattan/clusters-L4.parquet", folder / "sums/manhattan/thresholds-L8.parquet"]
     for path in damaged:
         spoil(path)
+    lost = [work / "manhattan/clusters-L6.parquet", folder / "sums/manhattan/thresholds-L4.parquet"]
+    lost[0].unlink()
+    pd.DataFrame({"mine": [1]}).to_parquet(note := folder / "sums/notes.parquet")
     with pytest.raises(UserError, match=r"thresholds-L8\.parquet is damaged.*run snakemake again"):
         sccperc.analyse(folder)
+    lost[1].unlink()
     _, opening = start_run(config_tree(settings()))
-    assert all(f"The file of sums {path} is damaged" in opening for path in damaged)
+    assert all(f"The file of sums {path} is damaged" in opening for path in damaged + lost)
     run_stages(settings())
     damaged[1].with_name("thresholds-L8.parquet.damaged1").unlink()
+    note.unlink()
     assert outputs_in(folder) == first
 
     shutil.copytree(folder, "copy")
@@ -185,6 +230,11 @@ def test_a_finished_run_heals_its_sums_reopens_and_is_made_again_from_them_alone
     again = outputs_in(run_stages(settings(simulate=False, pool=["copy/sums"])).plan.outputs)
     differing = {name for name in first | again if first.get(name) != again.get(name)}
     assert differing <= {"config.yaml", "provenance.json", "sccperc-manifest.json", "report.html"}
+
+    own_pool = config_tree(settings(simulate=False, pool=[str(folder / "sums")]))
+    before = start_run(own_pool)[0].folders
+    run_stages(own_pool)
+    assert start_run(own_pool)[0].folders == before
 
     # These sums are now all that is left of seed 1, and another run is about to replace them.
     shutil.rmtree("copy")

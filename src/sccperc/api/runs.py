@@ -1,5 +1,6 @@
 """A finished run, opened again from the sums in its output folder."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,7 +20,7 @@ from sccperc.statistics.sums import Sums
 from sccperc.store.files import read_record
 from sccperc.store.requests import FEWEST_BLOCKS
 from sccperc.store.summing import by_group
-from sccperc.store.sums_file import DamagedSums, read_sums, sums_in
+from sccperc.store.sums_file import DamagedSums, read_sums
 from sccperc.version import __version__
 from sccperc.workers.progress import progress_bar
 
@@ -50,16 +51,16 @@ class Summed:
     skipped: dict[str, str] = field(default_factory=dict)  # by experiment: the reason
 
 
-def read_summed(planned: Planned, folders: Iterable[Path]) -> Summed:
-    """Read the sums that lie under sums/NAME/ in these folders."""
-    files = {}
-    for path in (path for folder in folders for path in sums_in(folder / SUMS / planned.name)):
+def read_summed(planned: Planned, paths: Iterable[Path]) -> Summed:
+    """Read the files of a lattice's or a network's sums, which hold one series each."""
+    all_series = []
+    for path in paths:
         file = read_sums(path)
         if file.header.fingerprint != planned.model.fingerprint:
             raise DamagedSums(path, f"it holds samples of another model than {planned.name}")
-        # By its series, since a second copy of a file would count its blocks twice.
-        files[file.header.experiment, file.header.size, *sorted(file.header.settings.items())] = file
-    return fit_for_analysis(planned, [by_group(files[series].totals) for series in sorted(files)])
+        all_series.append(by_group(file.totals))
+    all_series.sort(key=lambda series: (series.size, series.label))
+    return fit_for_analysis(planned, all_series)
 
 
 def fit_for_analysis(planned: Planned, all_series: Sequence[Sums]) -> Summed:
@@ -140,11 +141,18 @@ def _config_of(folder: Path) -> Config:
 
 
 def _sums_of_run(planned: LatticePlan, folder: Path) -> Summed:
-    """Read a lattice's sums, none of which may be damaged or missing."""
-    for name in read_record(folder / MANIFEST).get("files", ()):
-        if name.startswith(f"{SUMS}/{planned.name}/") and not (folder / name).is_file():
-            raise UserError(f"data: the file of sums {folder / name} is missing. {_MAKE_AGAIN}")
-    try:
-        return read_summed(planned, [folder])
-    except DamagedSums as error:
-        raise UserError(f"data: {error} {_MAKE_AGAIN}") from None
+    """Read the sums that the run wrote for a lattice, and no others. Each must be as it was written."""
+    written = read_record(folder / MANIFEST).get("files")
+    if written is None:
+        raise UserError(f"data: {folder / MANIFEST} is missing or damaged. {_MAKE_AGAIN}")
+    paths = []
+    for name, checksum in written.items():
+        if not name.startswith(f"{SUMS}/{planned.name}/"):
+            continue
+        path = folder / name
+        if not path.is_file():
+            raise UserError(f"data: the file of sums {path} is missing. {_MAKE_AGAIN}")
+        if hashlib.sha256(path.read_bytes()).hexdigest() != checksum:
+            raise UserError(f"data: the file of sums {path} is damaged, or has been replaced. {_MAKE_AGAIN}")
+        paths.append(path)
+    return read_summed(planned, paths)

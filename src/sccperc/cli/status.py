@@ -157,7 +157,7 @@ def _summary(survey: "Survey", cores: int) -> str:
     final_bytes = int(sum(row.final_bytes for row in rows))
     lines.append(f"The shards will take about {decimal(final_bytes)} in all.")
     lines.append(memory_forecast(survey.plan, cores))
-    return "\n".join(filter(None, lines))
+    return "\n".join(lines)
 
 
 def _verify(plan: "Plan") -> bool:

@@ -111,7 +111,9 @@ def _shards(folder: Path, provenance: Mapping[str, Any]) -> Iterator[tuple[str, 
                 f"pool/{record['checksum'].removeprefix('sha256:')[:16]}.parquet",
                 Path(record["pooled"]),
             )
-        if not source.is_file() or _checksum_of(source) != record["checksum"]:
+        # A run that pools its own sums has since replaced them, with sums that hold them.
+        is_own_output = source.resolve().is_relative_to(folder.resolve())
+        if not source.is_file() or (_checksum_of(source) != record["checksum"] and not is_own_output):
             raise UserError(
                 f"The shard {source} has gone or changed since {folder} was made. Archive from the folder "
                 "that the run started in, or run it again first."

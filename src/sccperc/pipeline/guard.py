@@ -54,6 +54,7 @@ def _delete_output(
             delete_output(only_temp=True)
             return
         publishing.copy_users_files_aside(run.plan, run.folders)
+        publishing.keep_last_samples(run.plan, staying={})
         delete_output()
         # No rule lists the files that depend on the results, so Snakemake has left them.
         if any(job.name == "published" for job in workflow.dag.jobs):

@@ -18,12 +18,11 @@ from sccperc.pipeline.budget import fit_budget
 from sccperc.pipeline.locks import holding
 from sccperc.pipeline.plan import LOCAL_STATE, Plan, check_folders, make_plan
 from sccperc.pipeline.progress import banner
-from sccperc.pipeline.publishing import replacement_note
+from sccperc.pipeline.publishing import own_sums, replacement_note
 from sccperc.pipeline.receipts import find_receipts
 from sccperc.pipeline.stages import Folders, digest_of, own_shard_files, stage_folders
 from sccperc.planning.settings import validate
 from sccperc.planning.speed import Speed
-from sccperc.report.files import SUMS
 from sccperc.store.files import read_record, sync_tree, write_atomically, write_record
 from sccperc.store.sums_file import damaged_sums
 
@@ -71,7 +70,7 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
         )
     receipts, faults = find_receipts(plan)
     folders = stage_folders(plan, faults)
-    faults += map(str, damaged_sums(plan.outputs / SUMS))
+    faults += map(str, damaged_sums(own_sums(plan.outputs)))
     notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults)]
     if len(notes) > _MOST_LINES:
         notes[_MOST_LINES:] = [f"There are {len(notes) - _MOST_LINES:,} more such notes."]

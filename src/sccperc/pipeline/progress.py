@@ -24,6 +24,7 @@ from sccperc.store.shard import DamagedShard, Shard
 if TYPE_CHECKING:
     from sccperc.estimators import LatticeResult
 
+_ANALYSIS_BYTES = 500_000_000  # of memory, for a job that sums, fits or draws
 _SHARD_BYTES = 3000  # of a shard's footer
 _TELLING_BYTES = 30 * _SHARD_BYTES  # from here on, a series' own shards say best how large the rest will be
 
@@ -189,9 +190,8 @@ def planned_bytes(plan: Plan) -> float:
 
 def memory_forecast(plan: Plan, cores: int) -> str:
     """Return a sentence on the memory that the largest jobs take, alone and side by side."""
-    needs = sorted((job.memory_bytes for job in plan.jobs.values()), reverse=True)
-    if not needs:
-        return ""
+    analyses = [_ANALYSIS_BYTES] * len(plan.systems)
+    needs = sorted([*(job.memory_bytes for job in plan.jobs.values()), *analyses], reverse=True)
     alone = f"The largest job takes about {decimal(needs[0])} of memory"
     if cores == 1 or len(needs) == 1:
         return f"{alone}."
@@ -212,8 +212,7 @@ def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
             "already (see `sccperc status`)."
         )
         if plan.jobs:
-            disk = f"Their shards will take about {decimal(int(planned_bytes(plan)))} of disk."
-            lines.append(f"{disk} {memory_forecast(plan, cores)}")
+            lines.append(f"Their shards will take about {decimal(int(planned_bytes(plan)))} of disk.")
         if (
             plan.lattices
             and plan.scale != "quick"
@@ -221,5 +220,6 @@ def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
             and plan.seconds > _LONG_RUN_SECONDS
         ):
             lines.append("For every table and figure in minutes, run with: --config scale=quick")
+    lines.append(memory_forecast(plan, cores))
     lines += dict.fromkeys(note for system in plan.systems.values() for note in system.notes)
     return "\n  ".join([*lines, f"Outputs go to {plan.outputs}."])

@@ -9,6 +9,7 @@ import logging
 import os
 import re
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,7 @@ def is_published(plan: Plan, folders: Folders) -> bool:
     """Tell whether the output folder holds this run, with none of its files missing and no sums damaged."""
     names = [MANIFEST, *certain_files(plan), *_owned(plan.outputs)]
     paths = [published_receipt(plan, folders), *(plan.outputs / name for name in names)]
-    return all(path.exists() for path in paths) and not damaged_sums(plan.outputs / SUMS)
+    return all(path.exists() for path in paths) and not damaged_sums(own_sums(plan.outputs))
 
 
 def certain_files(plan: Plan) -> list[str]:
@@ -131,11 +132,10 @@ def publish(plan: Plan, folders: Folders) -> None:
     folder = plan.outputs
     staged = staged_files(folders)
     new = {name: _checksum(path) for name, path in sorted(staged.items())}
-    for error in damaged_sums(folder / SUMS):
-        set_aside(error, "the sums are copied there again")
-    for name, checksum in _owned(folder).items():
-        if name.startswith(f"{SUMS}/") and new.get(name) != checksum:
-            rescue_sums(folder / name, plan.store)
+    for error in damaged_sums(own_sums(folder)):
+        if error.path.exists():
+            set_aside(error, "the sums are copied there again")
+    keep_last_samples(plan, staying=new)
     remove_own_files(folder)
     for name, checksum in new.items():
         path = folder / name
@@ -147,6 +147,21 @@ def publish(plan: Plan, folders: Folders) -> None:
     for name, path in staged.items():
         write_atomically(folder / name, path.read_bytes(), replace=True)
     write_atomically(published_receipt(plan, folders), b"", replace=True)
+
+
+def own_sums(folder: Path) -> list[Path]:
+    """Return the files of sums that the run in an output folder wrote."""
+    return [folder / name for name in _owned(folder) if name.startswith(f"{SUMS}/")]
+
+
+def keep_last_samples(plan: Plan, staying: Mapping[str, str]) -> None:
+    """Before the output folder's sums go, copy into the store any that hold samples with no shard.
+
+    `staying` has the checksums of the files that will be there afterwards, by name.
+    """
+    for name, checksum in _owned(plan.outputs).items():
+        if name.startswith(f"{SUMS}/") and staying.get(name) != checksum:
+            rescue_sums(plan.outputs / name, plan.store)
 
 
 def remove_own_files(folder: Path) -> None:

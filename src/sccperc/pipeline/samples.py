@@ -1,4 +1,4 @@
-"""`sccperc.load_samples` and `wrapping_probability`. They read the same blocks as a run's analysis."""
+"""`sccperc.load_samples` and `wrapping_probability`. They read a run's blocks from its shards."""
 
 import warnings
 from collections import Counter
@@ -108,6 +108,14 @@ def _find(
         raise UserError(f"{name} does not run {experiment}: {chosen.skipped[experiment].rstrip('.')}.")
     gathered = [(_gather(each, name, experiment, size), each) for each in plans]
     found, plan = max(gathered, key=lambda pair: sum(series.n_samples for series in pair[0].series))
+    if n_summed := _only_in_sums(plan, name, experiment, size, found):
+        cause = (
+            f"{n_summed:,} of the {experiment} samples of {name} are only in pooled sums, which have no single "
+            "samples. To get those, pool their shards too, or run without the sums."
+        )
+        if not found.series:
+            raise UserError(cause)
+        warnings.warn(cause, stacklevel=3)
     if not found.series:
         sizes = ", ".join(str(request.task.size) for request in plan.lattices[name].requests_for(experiment))
         raise UserError(
@@ -146,6 +154,17 @@ def _gather(plan: Plan, name: str, experiment: str, size: int | None) -> Dataset
     sizes = None if size is None else [size]
     blocks = gather(plan, chosen, experiment, shards_alone, notes=[], sizes=sizes)
     return Dataset(chosen.lattice, experiment_for(experiment, chosen.model), plan.config.seed, blocks)
+
+
+def _only_in_sums(plan: Plan, name: str, experiment: str, size: int | None, found: Dataset) -> int:
+    """Return how many more samples the run's analysis has than were found in shards."""
+    pool = plan.scan_pool()
+    if not pool.sums:
+        return 0
+    sizes = None if size is None else [size]
+    blocks = gather(plan, plan.lattices[name], experiment, pool, notes=[], sizes=sizes)
+    n_analysed = sum(int(piece.block_samples.sum()) for piece in blocks.slices)
+    return n_analysed - sum(series.n_samples for series in found.series)
 
 
 def _sizes_left_out(plan: Plan, found: Dataset, size: int | None) -> list[int]:

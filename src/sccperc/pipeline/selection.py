@@ -29,10 +29,11 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class Selection:
-    """What the page and the provenance say of the blocks that were summed."""
+    """What the rule `sums` has made of a lattice or a network, for the later rules."""
 
     notes: list[str] = field(default_factory=list)
     files: list[dict[str, Any]] = field(default_factory=list)  # each that holds a block that is analysed
+    sums: list[Path] = field(default_factory=list)  # the files that were written, within the stage's folder
     is_partial: bool = False  # whether some planned blocks were not there
 
     def save(self, folder: Path, name: str) -> None:
@@ -40,12 +41,13 @@ class Selection:
 
     @classmethod
     def load(cls, folders: Iterable[Path], name: str) -> "Selection":
-        """Return what these stages have saved for a lattice or a network, put together."""
+        """Return what these stages have saved for a lattice or a network, with whole paths to its sums."""
         whole = cls()
         for folder in folders:
             saved = json.loads((folder / f"_{name}.selection.json").read_bytes())
             whole.notes += saved["notes"]
             whole.files += saved["files"]
+            whole.sums += [folder / name for name in saved["sums"]]
             whole.is_partial |= saved["is_partial"]
         return whole
 
@@ -173,10 +175,12 @@ def gather(
     if imports:
         _add_imports(blocks, largest_first(imports), system, notes)
 
-    n_beyond_plan = sum(int(piece.block_samples.sum()) for piece in blocks.slices)
+    n_beyond_plan = Counter[int]()
+    for piece in blocks.slices:
+        n_beyond_plan[piece.part.header.size] += int(piece.block_samples.sum())
     for request in requests:
         n_missing = _missing_samples(request, blocks)
-        n_beyond_plan -= request.n_samples - n_missing
+        n_beyond_plan[request.task.size] -= request.n_samples - n_missing
         label = _label(system, experiment, request.task.size)
         if n_missing and require:
             raise UserError(f"{label} lacks {n_missing:,} samples. Run the same command again to make them.")
@@ -184,8 +188,8 @@ def gather(
             notes.append(
                 f"{label} has {request.n_samples - n_missing:,} of its {request.n_samples:,} planned samples."
             )
-    if n_beyond_plan:
-        notes.append(f"The pool adds {n_beyond_plan:,} samples to {system.name} {experiment}.")
+    for size, count in sorted((+n_beyond_plan).items()):
+        notes.append(f"The pool adds {count:,} samples to {_label(system, experiment, size)}.")
     return blocks
 
 

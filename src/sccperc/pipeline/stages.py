@@ -14,6 +14,7 @@ from typing import Any
 from sccperc.config.loading import workflow_folder
 from sccperc.pipeline.plan import NetworkPlan, Plan, settings_of
 from sccperc.report import files
+from sccperc.store.files import read_record
 from sccperc.store.pool import parquet_files
 from sccperc.store.requests import Request
 from sccperc.store.sums_file import damaged_sums
@@ -32,7 +33,7 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
     """Return the folder of each stage. What is wrong with any sums that are there is added to `faults`."""
     folders: Folders = {}
     faults = [] if faults is None else faults
-    config, pool = plan.config, _states(parquet_files(plan.pool))
+    config, pool = plan.config, _pool_states(plan)
     told = plan.scale, config.study, config.simulate, config.seed
 
     def add(stage: str, *facts: Any, code: Iterable[str] = ()) -> str:
@@ -51,7 +52,7 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
             # The pool may hold sizes that are not planned, and the last job takes all that no other does.
             facts = _samples(plan, requests), names, pool and (pool, stages)
             digest = add(stage, facts)
-            while damaged := damaged_sums(folders[stage]):
+            while damaged := damaged_sums(_written_sums(folders[stage])):
                 faults.extend(map(str, damaged))
                 digest = add(stage, facts, digest)
             digests.append(digest)
@@ -135,6 +136,22 @@ def _described(plan: Plan, name: str) -> Any:
     if isinstance(system, NetworkPlan):
         return system.digest
     return vars(system.lattice) | {"model": system.model.fingerprint}, system.skipped
+
+
+def _written_sums(folder: Path) -> list[Path]:
+    """Return the files that a job of the rule `sums` says that it wrote, if it has run."""
+    records = map(read_record, folder.glob("_*.selection.json"))
+    return [folder / name for record in records for name in record.get("sums", ())]
+
+
+def _pool_states(plan: Plan) -> list[Any]:
+    """Return what tells the pool's files from any others.
+
+    Sums go by their checksums, since a run that pools its own writes them again.
+    """
+    checksums = {file.path: file.checksum for file in plan.scan_pool().sums}
+    others = [path for path in parquet_files(plan.pool) if path not in checksums]
+    return [*checksums.items(), *_states(others)]
 
 
 def _states(paths: list[Path]) -> list[tuple[Path, int, int]]:

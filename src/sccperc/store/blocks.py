@@ -51,7 +51,7 @@ class Slice:
 
     @property
     def cpu_seconds(self) -> float:
-        return self.part.header.cpu_seconds * len(self.blocks) / self.part.header.n_blocks
+        return self.part.header.cpu_seconds * (len(self.blocks) / self.part.header.n_blocks)
 
 
 Stream = Sequence[Slice]  # the blocks of one seed, sampler and p, in order

@@ -1,7 +1,7 @@
 """A file of sums: the totals of one experiment on one model at one size, as Parquet. See docs/sums.md."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -109,13 +109,14 @@ def _checked_footer(path: Path) -> Mapping[bytes, bytes]:
     """Return a file's metadata, once its contents are known to match its checksum."""
     try:
         metadata = pq.read_metadata(path).metadata or {}
-        if SUMS_KEY not in metadata or CHECKSUM_KEY not in metadata:
-            raise DamagedSums(path, "it has no sccperc metadata")
-        if not matches(path, metadata[CHECKSUM_KEY].decode()):
-            raise DamagedSums(path, "its contents do not match its checksum")
+        is_ours = SUMS_KEY in metadata and CHECKSUM_KEY in metadata
+        is_sound = is_ours and matches(path, metadata[CHECKSUM_KEY].decode())
     except READ_ERRORS as error:
         refuse_if_unreachable(DamagedSums, path, error)
         raise DamagedSums(path, "it is cut short, or is not a Parquet file") from None
+    if not is_sound:
+        cause = "its contents do not match its checksum" if is_ours else "it has no sccperc metadata"
+        raise DamagedSums(path, cause)
     return metadata
 
 
@@ -165,15 +166,10 @@ def _as_array(column: pa.ChunkedArray, histogram: Mapping[str, int] | None) -> A
     return csr_array((values[rows, bins], places), shape=(len(values), histogram["n_bins"]))
 
 
-def sums_in(folder: Path) -> list[Path]:
-    """Return the files of sums under a folder. A kept copy, such as NAME.yours1.parquet, is not one."""
-    return sorted(path for path in folder.rglob("*.parquet") if path.name.count(".") == 1)
-
-
-def damaged_sums(folder: Path) -> list[DamagedSums]:
-    """Return the error of each file of sums under a folder that fails its checksum."""
+def damaged_sums(paths: Iterable[Path]) -> list[DamagedSums]:
+    """Return the error of each of these files that has gone, or that fails its checksum."""
     faults = []
-    for path in sums_in(folder):
+    for path in paths:
         try:
             _checked_footer(path)
         except DamagedSums as error:
