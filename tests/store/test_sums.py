@@ -223,7 +223,7 @@ def test_a_finished_run_heals_its_sums_reopens_and_is_made_again_from_them_alone
 
     shutil.copytree(folder, "copy")
     shutil.rmtree("results")
-    expected = pd.read_csv("copy/estimates.csv", float_precision="round_trip")
+    expected = pd.read_csv("copy/estimates.csv")
     assert sccperc.analyse("copy").to_frame().value.tolist() == pytest.approx(
         expected.value.tolist(), rel=1e-9
     )

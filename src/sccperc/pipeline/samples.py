@@ -110,8 +110,8 @@ def _find(
     found, plan = max(gathered, key=lambda pair: sum(series.n_samples for series in pair[0].series))
     if n_summed := _only_in_sums(plan, name, experiment, size, found):
         cause = (
-            f"{n_summed:,} of the {experiment} samples of {name} are only in pooled sums, which have no single "
-            "samples. To get those, pool their shards too, or run without the sums."
+            f"{n_summed:,} of the {experiment} samples of {name} are only in pooled sums, which have no "
+            "single samples. To get those, pool their shards too, or run without the sums."
         )
         if not found.series:
             raise UserError(cause)
