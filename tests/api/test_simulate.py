@@ -83,15 +83,15 @@ def test_cores_change_no_sample_and_take_a_lambda():
 
 
 INTERRUPTED = """
-import os, signal, sccperc
+import os, signal, time, sccperc
 from sccperc.store.shard import ShardWriter
 add = ShardWriter.add
-def interrupt_soon(*arguments):
+def add_and_interrupt(*arguments):  # at the worst moment: the writer has a part that the header lacks
+    ShardWriter.add = add
     add(*arguments)
-    signal.signal(signal.SIGALRM, lambda *_: os.killpg(0, signal.SIGINT))
-    if not signal.getitimer(signal.ITIMER_REAL)[0]:
-        signal.setitimer(signal.ITIMER_REAL, 0.15)
-ShardWriter.add = interrupt_soon
+    os.killpg(0, signal.SIGINT)
+    time.sleep(0.15)
+ShardWriter.add = add_and_interrupt
 try:
     sccperc.simulate("manhattan", "thresholds", sizes=[16], samples=1e9, store="shards", cores={cores})
 except KeyboardInterrupt:

@@ -216,7 +216,10 @@ def test_a_scan_beside_a_network_reaches_a_target_at_each_point_and_is_archived(
 
     # Each file of a scan or a network is a target before any run.
     written = json.loads((project.folder / "results/mine/sccperc-manifest.json").read_text())["files"]
-    project.snakemake(*(f"new/mine/{name}" for name in written), "--dry-run", "--config", "results=new")
+    # The target added sizes beyond the config's, and a plain run does not write their sums.
+    sizes = {name: re.findall(r"thresholds-L(\d+)", name) for name in written}
+    planned = [f"new/mine/{name}" for name in written if set(map(int, sizes[name])) <= set(SAMPLING["sizes"])]
+    project.snakemake(*planned, "--dry-run", "--config", "results=new")
 
     project.sccperc("archive", "results/mine")
     elsewhere = Project(tmp_path / "elsewhere", tmp_path / "elsewhere" / "Snakefile")

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -73,19 +74,30 @@ def fill_piece(store: Path, piece: Piece, worker: Worker = on_this_thread) -> li
 
 
 def _write_shard(store: Path, piece: Piece, parts: Iterator[HeldPart]) -> Shard:
+    """Write the piece's parts as one shard. After Ctrl-C, write those that have come."""
     request, task = piece.request, piece.request.task
     writer = ShardWriter(task.experiment.schema(task.model))
     header = Header.of(task, piece.blocks[:0], cpu_seconds=0.0)
-    while header.n_blocks < len(piece.blocks):
-        try:
-            part = next(parts)
-        except KeyboardInterrupt:
-            if header.n_blocks:
-                writer.finish(shard_path(store, request, header.blocks), header)
-            raise
+
+    def add(part: HeldPart) -> None:
+        nonlocal header
         writer.add(part.tables())
         header = header.extended(part.header)
+
+    def finish() -> None:
+        if header.n_blocks:
+            writer.finish(shard_path(store, request, header.blocks), header)
+
+    # Ctrl-C interrupts only the main thread, so it cannot cut short what another one adds or writes.
+    with ThreadPoolExecutor(max_workers=1) as writing:
+        writing.submit(lambda: None).result()  # an interrupt while the thread starts would leave two of them
+        try:
+            while header.n_blocks < len(piece.blocks):
+                writing.submit(add, next(parts)).result()
+        except KeyboardInterrupt:
+            writing.submit(finish).result()
+            raise
+        writing.submit(finish).result()
     path = shard_path(store, request, piece.blocks)
-    writer.finish(path, header)
     logger.info("Made %s in %.1f s", path, header.cpu_seconds)
     return verify(open_own_shard(path, request, piece.blocks))
