@@ -108,6 +108,7 @@ def test_the_heavy_rules_are_queued_on_one_core_and_the_light_ones_are_not(clust
     assert {job["Comment"].split("_")[1] for job in jobs} == {
         "pilot",
         "simulate",
+        "sums",
         "wrapping",
         "estimates",
     }
