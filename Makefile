@@ -60,7 +60,7 @@ lint: venv
 
 # The kernels are compiled first, or one worker would wait for the other.
 test: lint
-	$(RUN) -c "from sccperc.pipeline.warm_up import warm_up; warm_up()"
+	$(RUN) -c "from sccperc.run.warm_up import warm_up; warm_up()"
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 # All but test-bounds and test-slurm, from one queue, which keeps both workers busy.
@@ -72,7 +72,7 @@ test-slow: venv
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m slow
 
 test-bounds: venv
-	NUMBA_BOUNDSCHECK=1 $(RUN) -m pytest tests/kernels tests/experiments/test_pinned.py
+	NUMBA_BOUNDSCHECK=1 $(RUN) -m pytest tests/kernels tests/sampling/test_pinned.py
 
 test-examples: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_examples.py
@@ -111,7 +111,7 @@ known: venv
 	    cat results/reference/known_lattices.md; exit $$status
 
 schema: $(INSTALLED)
-	$(RUN) -c "import json; from sccperc.planning.settings import config_shape; \
+	$(RUN) -c "import json; from sccperc.run.settings import config_shape; \
 	    print(json.dumps(config_shape().model_json_schema(), indent=1))" > workflow/config.schema.json
 
 # The page holds its own copies of the PNG files.

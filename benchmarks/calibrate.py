@@ -26,7 +26,7 @@ from sccperc.api.simulation import collect
 from sccperc.config.settings import Fits
 from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice
-from sccperc.pipeline.warm_up import warm_up
+from sccperc.run.warm_up import warm_up
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.estimates import Estimate
 from sccperc.statistics.sums import Sums

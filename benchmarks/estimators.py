@@ -6,7 +6,7 @@ from pathlib import Path
 
 from uncertainties import ufloat
 
-from sccperc.pipeline.results import load_result
+from sccperc.run.results import load_result
 
 EXPERIMENT_OF = {
     "p_av_one": "thresholds",

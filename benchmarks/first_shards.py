@@ -14,12 +14,12 @@ from pathlib import Path
 
 from jobs import own_peak_mb
 
-from sccperc.pipeline.jobs import SNAKEMAKE_MB, START_MINUTES, Job, make_jobs, memory_mb, runtime_minutes
-from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.warm_up import warm_up
-from sccperc.planning.settings import load_config
+from sccperc.run.jobs import SNAKEMAKE_MB, START_MINUTES, Job, make_jobs, memory_mb, runtime_minutes
+from sccperc.run.plan import make_plan
+from sccperc.run.settings import load_config
+from sccperc.run.warm_up import warm_up
+from sccperc.store.filling import fill
 from sccperc.store.requests import SHARD_SECONDS
-from sccperc.workers.filling import fill
 
 
 def first_job(lattice: str, experiment: str) -> Job:

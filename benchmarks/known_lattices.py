@@ -29,14 +29,14 @@ from sccperc.config.settings import Fits
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.estimators.winding_curves import PINSON
 from sccperc.lattices import Lattice, Model
-from sccperc.planning.lattice_plan import plan_lattice
-from sccperc.planning.settings import load_config, point_entries
 from sccperc.report.published import class_values
 from sccperc.report.subjects import printed
 from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
+from sccperc.run.lattice_plan import plan_lattice
+from sccperc.run.settings import load_config, point_entries
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
 from sccperc.statistics.sums import Sums
-from sccperc.workers.filling import run_pilot, with_p
+from sccperc.store.filling import run_pilot, with_p
 
 LEAST_COVERAGE, FARTHEST, MOST_UNTRUSTED = 0.9, 4.5, 0.15
 FITS = Fits(replicas=200)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 from targets import command
 
-from sccperc.pipeline.warm_up import warm_up
+from sccperc.run.warm_up import warm_up
 from sccperc.statistics.estimates import Z_LIMIT
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "phase_diagram.yaml"

@@ -29,7 +29,7 @@ from timing import (
 )
 
 import sccperc
-from sccperc.pipeline.warm_up import warm_up
+from sccperc.run.warm_up import warm_up
 from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
 
 ROUNDS = 7

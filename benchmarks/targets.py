@@ -23,11 +23,11 @@ import pandas as pd
 
 import sccperc
 from sccperc.config.values import core_seconds
-from sccperc.pipeline.progress import Survey
-from sccperc.pipeline.rounds import TargetRun, sample_here
-from sccperc.pipeline.warm_up import warm_up
-from sccperc.planning.settings import load_tree
-from sccperc.planning.speed import Forecast
+from sccperc.run.progress import Survey
+from sccperc.run.settings import load_tree
+from sccperc.run.speed import Forecast
+from sccperc.run.targets.resuming import TargetRun, sample_here
+from sccperc.run.warm_up import warm_up
 
 TRIANGULAR_DIODES = 4 * math.sin(math.pi / 18)
 TARGET = 2.5e-5  # the first round leaves about twice this, so the rule for stopping is put to work

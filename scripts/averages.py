@@ -1,11 +1,11 @@
 """Fits the paper's lattices together, and writes estimates.csv with its points, stability and replicas."""
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import AVERAGES, result_of, save_all, subjects_of
-from sccperc.pipeline.script import run_script
 from sccperc.report import files
 from sccperc.report.comparison import write_estimates
 from sccperc.report.points import write_points
+from sccperc.run.launch import Run
+from sccperc.run.results import AVERAGES, result_of, save_all, subjects_of
+from sccperc.run.script import run_script
 from sccperc.statistics.estimates import Estimate
 
 

@@ -2,11 +2,11 @@
 
 import logging
 
-from sccperc.api.runs import analyse_summed, read_summed
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import save_result, selection_of
-from sccperc.pipeline.script import run_script
 from sccperc.report.table import write_csv
+from sccperc.run.launch import Run
+from sccperc.run.reopening import analyse_summed, read_summed
+from sccperc.run.results import save_result, selection_of
+from sccperc.run.script import run_script
 
 COLUMNS = ["quantity", "method", "value", "error", "systematic", "chi2", "dof", "source", "flag"]
 

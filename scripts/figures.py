@@ -1,10 +1,10 @@
 """Draws one figure, such as fig07_thresholds: as in the paper, and for each lattice that has its data."""
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import load_averages, subjects_of
-from sccperc.pipeline.script import run_script
 from sccperc.report.build import write_figure
 from sccperc.report.files import figure_named
+from sccperc.run.launch import Run
+from sccperc.run.results import load_averages, subjects_of
+from sccperc.run.script import run_script
 
 
 def main(run: Run, stem: str) -> None:

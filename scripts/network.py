@@ -2,13 +2,13 @@
 
 from dataclasses import asdict, replace
 
-from sccperc.api.runs import read_summed
 from sccperc.networks.estimates import analyse_network
 from sccperc.networks.page import write_network
 from sccperc.networks.tables import brief_of
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import BRIEF, selection_of
-from sccperc.pipeline.script import run_script
+from sccperc.run.launch import Run
+from sccperc.run.reopening import read_summed
+from sccperc.run.results import BRIEF, selection_of
+from sccperc.run.script import run_script
 from sccperc.store.files import write_record
 
 PARTIAL = "Partial run: only the samples that were on disk have been analysed."

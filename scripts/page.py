@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.provenance import write_provenance
-from sccperc.pipeline.publishing import staged_files
-from sccperc.pipeline.results import brief_of_network, load_averages, run_info, selection_of, subjects_of
-from sccperc.pipeline.script import run_script
-from sccperc.pipeline.selection import left_out_of_pool
 from sccperc.report.page import write_index, write_page
+from sccperc.run.launch import Run
+from sccperc.run.provenance import write_provenance
+from sccperc.run.publishing import staged_files
+from sccperc.run.results import brief_of_network, load_averages, run_info, selection_of, subjects_of
+from sccperc.run.script import run_script
+from sccperc.run.selection import left_out_of_pool
 
 
 def main(run: Run) -> None:

@@ -1,9 +1,9 @@
 """Writes a scan's table and plots."""
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import subjects_of
-from sccperc.pipeline.script import run_script
 from sccperc.report.build import write_scan
+from sccperc.run.launch import Run
+from sccperc.run.results import subjects_of
+from sccperc.run.script import run_script
 
 
 def main(run: Run, name: str) -> None:

@@ -1,8 +1,8 @@
 """Copies the stages' files into the output folder, in place of the last run's."""
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.publishing import publish
-from sccperc.pipeline.script import run_script
+from sccperc.run.launch import Run
+from sccperc.run.publishing import publish
+from sccperc.run.script import run_script
 
 
 def main(run: Run) -> None:

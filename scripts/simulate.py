@@ -1,9 +1,9 @@
 """Makes the shards of one job, such as manhattan/winding/L8-32/0, and then their receipt."""
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.receipts import write_receipt
-from sccperc.pipeline.script import run_script
-from sccperc.workers.filling import fill_piece
+from sccperc.run.launch import Run
+from sccperc.run.receipts import write_receipt
+from sccperc.run.script import run_script
+from sccperc.store.filling import fill_piece
 
 
 def main(run: Run, name: str) -> None:

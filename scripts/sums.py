@@ -5,11 +5,11 @@ Each experiment's `terms` says what is summed, and store/summing.py sums it.
 
 from pathlib import Path
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.script import run_script
-from sccperc.pipeline.selection import Selection, sizes_on_offer, sum_samples
-from sccperc.pipeline.stages import sums_job_of
 from sccperc.report.files import SUMS
+from sccperc.run.launch import Run
+from sccperc.run.script import run_script
+from sccperc.run.selection import Selection, sizes_on_offer, sum_samples
+from sccperc.run.stages import sums_job_of
 from sccperc.store.sums_file import file_name, write_sums
 
 

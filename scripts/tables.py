@@ -1,12 +1,12 @@
 """Writes each table as LaTeX, Markdown and CSV, and the numbers of the running text as macros."""
 
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import load_averages, subjects_of
-from sccperc.pipeline.script import run_script
 from sccperc.report import files
 from sccperc.report.macros import write_macros
 from sccperc.report.table import write_table
 from sccperc.report.tables import all_tables
+from sccperc.run.launch import Run
+from sccperc.run.results import load_averages, subjects_of
+from sccperc.run.script import run_script
 
 
 def main(run: Run) -> None:

@@ -1,12 +1,12 @@
 """R_L(p) of a lattice, with its errors: the binomial convolution of its histograms of m_t (Eq. 5)."""
 
-from sccperc.api.runs import read_summed
 from sccperc.estimators.wrapping_curves import curve_records, reduce_thresholds
-from sccperc.pipeline.launch import Run
-from sccperc.pipeline.results import selection_of
-from sccperc.pipeline.script import run_script
-from sccperc.pipeline.stages import CURVE_EXPERIMENTS
 from sccperc.report.table import write_csv
+from sccperc.run.launch import Run
+from sccperc.run.reopening import read_summed
+from sccperc.run.results import selection_of
+from sccperc.run.script import run_script
+from sccperc.run.stages import CURVE_EXPERIMENTS
 from sccperc.statistics.bootstrap import Bootstrap
 
 COLUMNS = ["experiment", "L", "wrapping", "p", "R", "error"]

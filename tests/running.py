@@ -18,13 +18,13 @@ import yaml
 
 from sccperc.cli.folders import starter_files
 from sccperc.config.reading import merge, plain_tree, read_yaml
-from sccperc.pipeline.launch import Run, start_run
-from sccperc.pipeline.plan import Plan, make_plan
-from sccperc.pipeline.receipts import find_receipts, write_receipt
-from sccperc.pipeline.selection import Selection, gather, left_out_of_pool, select_for_analysis
-from sccperc.planning.settings import validate
+from sccperc.run.launch import Run, start_run
+from sccperc.run.plan import Plan, make_plan
+from sccperc.run.receipts import find_receipts, write_receipt
+from sccperc.run.selection import Selection, gather, left_out_of_pool, select_for_analysis
+from sccperc.run.settings import validate
 from sccperc.store.blocks import Series
-from sccperc.workers.filling import fill_piece
+from sccperc.store.filling import fill_piece
 
 ROOT = Path(__file__).resolve().parents[1]
 SCCPERC = [sys.executable, "-c", "from sccperc.cli import main; main()"]

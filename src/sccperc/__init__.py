@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from sccperc.api.graphs import strong_clusters as strong_clusters
     from sccperc.api.lattices import lattice as lattice
     from sccperc.api.networks import read_network as read_network
+    from sccperc.api.samples import load_samples as load_samples
+    from sccperc.api.samples import wrapping_probability as wrapping_probability
     from sccperc.api.simulation import simulate as simulate
     from sccperc.api.thresholds import threshold as threshold
-    from sccperc.pipeline.samples import load_samples as load_samples
-    from sccperc.pipeline.samples import wrapping_probability as wrapping_probability
 
 # Imported on first use, since every job and command passes through this file.
 _MODULES = {
@@ -28,13 +28,13 @@ _MODULES = {
     "configurations": "api.configuration",
     "extrapolate": "api.extrapolation",
     "lattice": "api.lattices",
-    "load_samples": "pipeline.samples",
+    "load_samples": "api.samples",
     "merge_times": "api.graphs",
     "read_network": "api.networks",
     "simulate": "api.simulation",
     "strong_clusters": "api.graphs",
     "threshold": "api.thresholds",
-    "wrapping_probability": "pipeline.samples",
+    "wrapping_probability": "api.samples",
 }
 __all__ = ["__version__"]
 __all__.extend(_MODULES)

@@ -16,8 +16,8 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 if TYPE_CHECKING:
-    from sccperc.pipeline.launch import Run
-    from sccperc.pipeline.progress import Survey
+    from sccperc.run.launch import Run
+    from sccperc.run.progress import Survey
 
 _SURVEY_SECONDS = 2.0  # between looks at the shards, or a hundred times what a look takes
 _STEP_SECONDS = 2.0  # of a job, besides any sampling
@@ -48,7 +48,7 @@ class LogHandler(LogHandlerBase):
     def close(self) -> None:
         if self._has_succeeded:
             from sccperc.errors import wrapped
-            from sccperc.pipeline.progress import closing_lines
+            from sccperc.run.progress import closing_lines
 
             self._has_succeeded = False
             print(
@@ -82,13 +82,13 @@ class LogHandler(LogHandlerBase):
 
     @cached_property
     def _run(self) -> "Run":
-        from sccperc.pipeline.launch import SNAPSHOT, resume_run
+        from sccperc.run.launch import SNAPSHOT, resume_run
 
         return resume_run(Path(os.environ[SNAPSHOT]))
 
     @cached_property
     def _survey(self) -> "Survey":
-        from sccperc.pipeline.progress import Survey
+        from sccperc.run.progress import Survey
 
         return Survey(self._run.plan)
 
@@ -103,7 +103,7 @@ class LogHandler(LogHandlerBase):
 
 
 def _failure(fields: dict[str, Any]) -> str:
-    from sccperc.pipeline.slurm import refusal_of
+    from sccperc.run.slurm import refusal_of
 
     if refusal := refusal_of(str(fields.get("rule_msg"))):
         return f"Error in rule {fields['rule_name']}: SLURM refused the job. It says: {refusal}"

@@ -6,8 +6,8 @@ import pytest
 from scipy.special import erf
 
 import sccperc
+from sccperc.api.samples import wrapping_curve
 from sccperc.estimators import SweepCollapse
-from sccperc.pipeline.samples import wrapping_curve
 
 BONDS = {"geometry": "square", "orientation": "undirected"}
 

@@ -6,8 +6,8 @@ from jupyter_client.manager import run_kernel
 pytestmark = pytest.mark.slow
 
 CELL = """
-import time, sccperc, sccperc.workers.progress
-sccperc.workers.progress._PATIENCE_SECONDS = 0.01
+import time, sccperc, sccperc.store.progress
+sccperc.store.progress._PATIENCE_SECONDS = 0.01
 factor = 2
 def mine(sample):
     return {"reach": factor * len(sample.out_component(0))}

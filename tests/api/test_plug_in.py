@@ -11,7 +11,7 @@ from sccperc.cli import app
 from sccperc.config.settings import Sampling
 from sccperc.estimators import ESTIMATORS
 from sccperc.estimators.base import Estimator, Regime
-from sccperc.planning.settings import config_shape
+from sccperc.run.settings import config_shape
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment
 from sccperc.statistics.bootstrap import resample_mean, summarise
 

@@ -15,17 +15,17 @@ import sccperc
 from sccperc.cli import app
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
-from sccperc.planning.allocation import Stock
-from sccperc.planning.approaches import Approaches, OneAtATime
-from sccperc.planning.rounds import review
-from sccperc.planning.speed import Forecast, Speed, kind_of
+from sccperc.run.speed import Forecast, Speed, kind_of
+from sccperc.run.targets.allocation import Stock
+from sccperc.run.targets.approaches import Approaches, OneAtATime
+from sccperc.run.targets.rounds import review
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.statistics.bootstrap import resample_mean
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet
+from sccperc.store.pools import on_this_thread
 from sccperc.store.requests import Piece, Request
 from sccperc.store.summing import sum_blocks
-from sccperc.workers.pools import on_this_thread
 
 SQUARE = model("undirected")
 

@@ -11,8 +11,8 @@ from sccperc.config.loading import merged_tree
 from sccperc.config.reading import read_assignments
 from sccperc.config.settings import Config, LatticeEntry, Scale
 from sccperc.errors import UserError
-from sccperc.pipeline.plan import make_plan
-from sccperc.planning.settings import config_shape, load_config, validate
+from sccperc.run.plan import make_plan
+from sccperc.run.settings import config_shape, load_config, validate
 from sccperc.sampling.experiments import EXPERIMENTS
 
 CLEAN = """\

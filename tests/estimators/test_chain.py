@@ -11,9 +11,9 @@ from synthetic import Truth
 from sccperc.config.settings import Fits
 from sccperc.estimators import Comparison, analyse_lattice, average_lattices
 from sccperc.lattices import Lattice
-from sccperc.pipeline.results import load_result, save_result
 from sccperc.report.comparison import conjecture_tests
 from sccperc.report.subjects import Subject
+from sccperc.run.results import load_result, save_result
 from sccperc.statistics.binomial import efficiency
 from sccperc.statistics.estimates import find_estimate
 

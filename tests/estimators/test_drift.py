@@ -7,9 +7,9 @@ from known_models import model
 
 import sccperc
 from sccperc.estimators.base import NeverStrong
-from sccperc.planning.lattice_plan import plan_lattice
-from sccperc.planning.resizing import enlarged, reduced
-from sccperc.planning.settings import load_config
+from sccperc.run.lattice_plan import plan_lattice
+from sccperc.run.resizing import enlarged, reduced
+from sccperc.run.settings import load_config
 from sccperc.sampling.experiments.drift import find_level_point
 
 FITS = {"replicas": 100}

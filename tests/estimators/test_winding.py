@@ -13,7 +13,7 @@ from sccperc.estimators import LatticeResult, Points, WindingFit, analyse_lattic
 from sccperc.estimators.winding_curves import PINSON
 from sccperc.lattices import Lattice
 from sccperc.lattices.symmetry import has_quarter_turn
-from sccperc.pipeline.results import load_result, save_result
+from sccperc.run.results import load_result, save_result
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import find_estimate

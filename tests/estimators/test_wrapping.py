@@ -8,9 +8,9 @@ from scipy.stats import binom
 from series_sources import model_of
 from synthetic import Truth
 
+from sccperc.api.samples import wrapping_curve
 from sccperc.estimators.thresholds.cell_to_cell import find_crossing, pair_sizes
 from sccperc.estimators.wrapping_curves import reduce_thresholds
-from sccperc.pipeline.samples import wrapping_curve
 from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.statistics import binomial
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error

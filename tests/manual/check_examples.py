@@ -12,9 +12,9 @@ from running import ROOT, plan_for, simulate
 import sccperc
 from sccperc.config.reading import read_yaml
 from sccperc.estimators import analyse_lattice
-from sccperc.pipeline.selection import select_for_analysis
 from sccperc.report.formatting import with_error
-from sccperc.workers.filling import run_pilot
+from sccperc.run.selection import select_for_analysis
+from sccperc.store.filling import run_pilot
 
 # Thresholds that are known exactly or to many digits, or None where there is no transition.
 KNOWN = {

@@ -10,7 +10,7 @@ import sccperc
 from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.networks.nulls import measure_nulls
-from sccperc.planning.settings import load_config
+from sccperc.run.settings import load_config
 
 STREETS = ROOT / "examples" / "streets.graphml"
 

@@ -12,12 +12,12 @@ from typer.testing import CliRunner
 import sccperc
 from sccperc.cli import app
 from sccperc.errors import UserError
-from sccperc.pipeline.budget import fit_budget
-from sccperc.pipeline.launch import resume_run, start_run
-from sccperc.pipeline.results import brief_of_network
-from sccperc.pipeline.selection import select_for_analysis
-from sccperc.pipeline.stages import stage_folders
-from sccperc.planning.settings import validate
+from sccperc.run.budget import fit_budget
+from sccperc.run.launch import resume_run, start_run
+from sccperc.run.results import brief_of_network
+from sccperc.run.selection import select_for_analysis
+from sccperc.run.settings import validate
+from sccperc.run.stages import stage_folders
 
 STREETS = ROOT / "examples" / "streets.graphml"
 
@@ -132,7 +132,7 @@ def test_a_budget_counts_a_networks_samples_and_leaves_them_as_typed(project):
     ],
 )
 def test_a_bad_entry_names_its_key(change, message, monkeypatch):
-    monkeypatch.setattr("sccperc.pipeline.plan.MOST_JOBS", 0)
+    monkeypatch.setattr("sccperc.run.plan.MOST_JOBS", 0)
     with pytest.raises(UserError, match=message):
         plan_for(change)
 

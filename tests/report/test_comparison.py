@@ -6,11 +6,11 @@ import pytest
 from report import made_up
 from report.made_up import bare, estimate, paper_model
 
-from sccperc.planning.settings import lattice_of, load_config
 from sccperc.report import comparison
 from sccperc.report.published import Number, published, recognise
 from sccperc.report.subjects import Subjects
 from sccperc.report.tables import exponents
+from sccperc.run.settings import lattice_of, load_config
 from sccperc.statistics.estimates import Refit, find_estimate
 
 FOUR = ("manhattan", "l_lattice", "ice", "random_diode")

@@ -9,7 +9,6 @@ from report import made_up
 import sccperc
 from sccperc.api.result import Result
 from sccperc.lattices.symmetry import odd_shape
-from sccperc.pipeline.progress import estimate_lines
 from sccperc.report import build, files, gallery
 from sccperc.report.comparison import conjecture_tests
 from sccperc.report.files import RunInfo
@@ -18,6 +17,7 @@ from sccperc.report.scan_plots import draw_critical
 from sccperc.report.subjects import Subjects
 from sccperc.report.table import as_latex
 from sccperc.report.tables import all_tables, scan_table
+from sccperc.run.progress import estimate_lines
 
 RHOMBUS = "torus not square: axes at 60 degrees"
 SHEARED = {

@@ -12,10 +12,10 @@ from running import config_tree, notes_on, plan_for, simulate
 from scipy.stats import binom
 from typer.testing import CliRunner
 
+from sccperc.api.samples import load_samples, wrapping_probability
 from sccperc.cli import app
 from sccperc.errors import UserError
-from sccperc.pipeline.launch import record_start
-from sccperc.pipeline.samples import load_samples, wrapping_probability
+from sccperc.run.launch import record_start
 
 SMALL = {
     "scale": "smoke",

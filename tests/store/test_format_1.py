@@ -7,10 +7,10 @@ import pyarrow as pa
 import pytest
 
 from sccperc.config.reading import read_yaml
-from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.receipts import check_store
-from sccperc.pipeline.selection import gather
-from sccperc.planning.settings import validate
+from sccperc.run.plan import make_plan
+from sccperc.run.receipts import check_store
+from sccperc.run.selection import gather
+from sccperc.run.settings import validate
 from sccperc.sampling.experiments import EXPERIMENTS
 
 FOLDER = Path(__file__).with_name("format_1")

@@ -15,14 +15,14 @@ from running import notes_on, plan_for, samples_in, shard_states, simulate
 from scipy.sparse import csr_array
 
 from sccperc.errors import UserError
-from sccperc.pipeline.receipts import check_store, find_receipts
-from sccperc.pipeline.selection import select_for_analysis
+from sccperc.run.receipts import check_store, find_receipts
+from sccperc.run.selection import select_for_analysis
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store import blocks as batches
 from sccperc.store import shard
+from sccperc.store.filling import fill
 from sccperc.store.requests import Piece
 from sccperc.store.shard import DamagedShard, open_shard, verify
-from sccperc.workers.filling import fill
 
 pytestmark = pytest.mark.usefixtures("project")
 SIZES = [16, 24, 32]
@@ -297,7 +297,7 @@ def test_the_pilot_is_stored_and_its_value_is_in_the_metadata(monkeypatch):
     plan = simulate(small(32, "clusters", **piloted))
     (record,) = plan.store.rglob("*.json")
     assert "pilot" in first_shard(plan).parent.name
-    monkeypatch.setattr("sccperc.workers.filling.find_sample_point", None)
+    monkeypatch.setattr("sccperc.store.filling.find_sample_point", None)
     simulate(small(40, "clusters", **piloted))
     assert {open_shard(path).header.p for path in plan.store.rglob("*.parquet")} == {
         json.loads(record.read_text())["p"]

@@ -17,9 +17,9 @@ import sccperc
 from sccperc.errors import UserError
 from sccperc.estimators.fixed_p import _tally
 from sccperc.estimators.sweeps import _between_points
-from sccperc.pipeline.launch import start_run
-from sccperc.pipeline.progress import Survey
-from sccperc.pipeline.selection import select_for_analysis
+from sccperc.run.launch import start_run
+from sccperc.run.progress import Survey
+from sccperc.run.selection import select_for_analysis
 from sccperc.statistics.binomial import convolution_matrix, efficiency
 from sccperc.store import sums_file
 

@@ -7,9 +7,9 @@ import pytest
 from scipy.sparse import csr_array
 
 from sccperc.config.reading import read_yaml
-from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.selection import gather
-from sccperc.planning.settings import validate
+from sccperc.run.plan import make_plan
+from sccperc.run.selection import gather
+from sccperc.run.settings import validate
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store.summing import sum_blocks
 

@@ -13,12 +13,12 @@ from running import ROOT, plan_for
 
 import sccperc
 from sccperc.config.reading import merge, read_yaml
-from sccperc.pipeline.plan import make_plan
-from sccperc.pipeline.publishing import certain_files, possible_files
-from sccperc.pipeline.stages import stage_folders
-from sccperc.planning.settings import validate
 from sccperc.report import files
 from sccperc.report.files import MANIFEST
+from sccperc.run.plan import make_plan
+from sccperc.run.publishing import certain_files, possible_files
+from sccperc.run.settings import validate
+from sccperc.run.stages import stage_folders
 from sccperc.store.shard import open_shard
 
 

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from running import ROOT, Project, plan_for, shard_states
 
-from sccperc.pipeline.launch import lock_outputs
-from sccperc.pipeline.results import load_result
+from sccperc.run.launch import lock_outputs
+from sccperc.run.results import load_result
 
 pytestmark = pytest.mark.slow
 
@@ -95,7 +95,7 @@ def test_an_edited_clone_that_is_not_installed_touches_no_shard(copy, tmp_path):
     rules.write_text(rules.read_text().replace("{params.job:q}", "{params.job:q} "))
     for path in (clone / "Snakefile", clone / "scripts/simulate.py", copy.folder / "config.yaml"):
         path.write_text(f"{path.read_text()}\n# A comment\n")
-    filling = clone / "src/sccperc/workers/filling.py"
+    filling = clone / "src/sccperc/store/filling.py"
     filling.write_text(filling.read_text().replace("Kept ", "The clone kept "))
 
     # -S hides the installed package, and the path gives the dependencies back.

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from running import Project, checksums, own_snakefile, plan_for
 
-from sccperc.pipeline.launch import lock_outputs
 from sccperc.report.files import MANIFEST
+from sccperc.run.launch import lock_outputs
 
 pytestmark = pytest.mark.slow
 

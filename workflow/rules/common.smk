@@ -6,11 +6,12 @@ import shlex
 from sccperc.config.loading import merged_tree
 from sccperc.config.reading import read_assignments
 from sccperc.errors import UserError, wrap_warnings, wrapped
-from sccperc.pipeline import launch, slurm
-from sccperc.pipeline.guard import guard
-from sccperc.pipeline.jobs import memory_mb, runtime_minutes
-from sccperc.planning.settings import config_shape
-from sccperc.workers.parents import PARENTS, end_with, listed_parents
+from sccperc.run import launch
+from sccperc.run import slurm
+from sccperc.run.guard import guard
+from sccperc.run.jobs import memory_mb, runtime_minutes
+from sccperc.run.settings import config_shape
+from sccperc.store.parents import PARENTS, end_with, listed_parents
 
 wrap_warnings()
 

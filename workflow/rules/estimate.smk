@@ -1,6 +1,6 @@
-# From shards to estimates. A stage's `digest` changes with its settings, inputs and code (pipeline/stages.py).
+# From shards to estimates. A stage's `digest` changes with its settings, inputs and code (run/stages.py).
 
-from sccperc.pipeline.stages import requests_of, sums_folders
+from sccperc.run.stages import requests_of, sums_folders
 
 
 def summed_requests(wildcards):

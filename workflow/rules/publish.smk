@@ -5,7 +5,7 @@
 
 import re
 
-from sccperc.pipeline import publishing
+from sccperc.run import publishing
 
 OUTPUT_PATTERN = publishing.file_pattern(PLAN, RUN.folders)
 

@@ -1,7 +1,7 @@
 # From config.yaml to Parquet shards. Snakemake deletes a job's outputs, so a shard is never one: a receipt is.
 # Here and later, `lattice` is also a network, or a few points of a scan, as in phase_diagram@1-8.
 
-from sccperc.pipeline.receipts import pilot_receipt
+from sccperc.run.receipts import pilot_receipt
 
 RECEIPTS = list(RUN.receipts.values())
 JOB = "{lattice}/{experiment}/{sizes}/{chunk}"

@@ -9,19 +9,19 @@ from sccperc.api.arguments import path_of, refuse
 from sccperc.api.datasets import Dataset, NetworkDataset
 from sccperc.api.observables import Observables, OwnFunction
 from sccperc.api.result import NetworkResult, Result
-from sccperc.api.runs import checked_fits, reopen
 from sccperc.config.settings import Fits
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.networks.estimates import analyse_network
 from sccperc.report.files import RunInfo
+from sccperc.run.reopening import checked_fits, reopen
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet
+from sccperc.store.progress import progress_bar
 from sccperc.store.summing import sum_blocks
 from sccperc.version import __version__
-from sccperc.workers.progress import progress_bar
 
 _WHAT_TO_PASS = "Pass what sccperc.simulate returns, or a run's output folder."
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sccperc.lattices import Lattice
 from sccperc.lattices.lattice import Scan
 from sccperc.networks.network import Network
-from sccperc.sampling.experiments.base import BaseExperiment, Experiment
+from sccperc.sampling.experiment import BaseExperiment, Experiment
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet, Series
 from sccperc.store.summing import sum_blocks

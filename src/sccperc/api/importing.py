@@ -16,7 +16,7 @@ from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.sampling.experiments.thresholds import read_counts
-from sccperc.workers.pools import first_samples
+from sccperc.store.pools import first_samples
 
 MOST_SAMPLES = 50_000_000
 LONGEST_LINE = 1000

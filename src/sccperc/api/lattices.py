@@ -14,7 +14,7 @@ from sccperc.config.settings import LatticeEntry, check_name
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice, Model, build_model
 from sccperc.lattices.lattice import Scan
-from sccperc.planning.settings import build_lattice, build_scan, one_lattice, with_warnings
+from sccperc.run.settings import build_lattice, build_scan, one_lattice, with_warnings
 
 _PIPELINE_KEYS = dict.fromkeys(("experiments", "scales", "joins"))  # they say what a run does with a lattice
 

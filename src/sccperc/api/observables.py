@@ -17,11 +17,11 @@ from sccperc.api.configuration import Configuration, OpenArcs
 from sccperc.api.datasets import Dataset, NetworkDataset
 from sccperc.errors import UserError
 from sccperc.lattices import Model
+from sccperc.sampling.experiment import COUNTED, OBSERVABLES, PREFIX, BaseExperiment, M, sample_point
 from sccperc.sampling.experiments import Experiment, Task
-from sccperc.sampling.experiments.base import COUNTED, OBSERVABLES, PREFIX, BaseExperiment, M, sample_point
 from sccperc.sampling.experiments.clusters import Clusters
 from sccperc.sampling.terms import Terms, with_moments
-from sccperc.workers.own_code import Global, dependencies
+from sccperc.store.own_code import Global, dependencies
 
 if TYPE_CHECKING:
     import pandas as pd

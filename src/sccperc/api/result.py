@@ -21,7 +21,7 @@ from sccperc.report.files import RunInfo
 from sccperc.report.formatting import with_error
 from sccperc.report.subjects import AVERAGE, Subjects, shape_of
 from sccperc.statistics.bootstrap import FIRST_REPLICA
-from sccperc.workers.progress import progress_bar
+from sccperc.store.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -22,15 +22,15 @@ from sccperc.lattices import Lattice, Model
 from sccperc.lattices.lattice import Scan
 from sccperc.networks.experiments import NETWORK_EXPERIMENTS, SWEEP, NetworkExperiment
 from sccperc.networks.network import SIZE, Graph, Network
+from sccperc.sampling.experiment import sample_point
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
-from sccperc.sampling.experiments.base import sample_point
 from sccperc.store.blocks import BlockSet
 from sccperc.store.files import remove_abandoned
+from sccperc.store.filling import fill, run_pilot, with_p
 from sccperc.store.parts import overlap
+from sccperc.store.pools import Worker, on_a_thread, on_processes, on_this_thread
+from sccperc.store.progress import with_progress
 from sccperc.store.requests import Piece, Pilot, Request, count_at, pilot_size_for
-from sccperc.workers.filling import fill, run_pilot, with_p
-from sccperc.workers.pools import Worker, on_a_thread, on_processes, on_this_thread
-from sccperc.workers.progress import with_progress
 
 
 class NetworkObservables(OwnFunction[Graph], NetworkExperiment):

@@ -16,18 +16,18 @@ from sccperc.api.simulation import MOST_CORES, MOST_ROWS_IN_MEMORY, count_rows
 from sccperc.config.settings import Fits, Scale
 from sccperc.estimators import experiments_behind
 from sccperc.lattices import Lattice
-from sccperc.planning.allocation import Stock
-from sccperc.planning.lattice_plan import plan_scale
-from sccperc.planning.rounds import Review, Rounds
-from sccperc.planning.settings import packaged_config
 from sccperc.report.formatting import with_error
+from sccperc.run.lattice_plan import plan_scale
+from sccperc.run.settings import packaged_config
+from sccperc.run.targets.allocation import Stock
+from sccperc.run.targets.rounds import Review, Rounds
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet
+from sccperc.store.filling import run_pilot, with_p
+from sccperc.store.pools import Worker, on_a_thread, on_processes
+from sccperc.store.progress import progress_bar
 from sccperc.store.requests import Piece, Request
 from sccperc.store.summing import sum_blocks
-from sccperc.workers.filling import run_pilot, with_p
-from sccperc.workers.pools import Worker, on_a_thread, on_processes
-from sccperc.workers.progress import progress_bar
 
 _DEFAULT_ERROR, _DEFAULT_SECONDS = 1e-5, 60.0
 _UNREACHABLE = 1e-15

@@ -14,12 +14,12 @@ from rich.text import Text
 
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
-from sccperc.pipeline.budget import overhead
-from sccperc.pipeline.launch import last_run
-from sccperc.pipeline.plan import Plan
-from sccperc.pipeline.progress import MOST_LATTICES, Survey, estimate_lines
-from sccperc.pipeline.selection import select_for_analysis
-from sccperc.planning.speed import NO_TIME, Forecast
+from sccperc.run.budget import overhead
+from sccperc.run.launch import last_run
+from sccperc.run.plan import Plan
+from sccperc.run.progress import MOST_LATTICES, Survey, estimate_lines
+from sccperc.run.selection import select_for_analysis
+from sccperc.run.speed import NO_TIME, Forecast
 
 _LOG_SECONDS = 60.0  # between lines, where the output is a file
 _LOOK_SECONDS = 0.4

@@ -92,7 +92,7 @@ def archive(
 ) -> None:
     """Pack a run's outputs with their shards, config and provenance, for a data repository."""
     from sccperc.config.values import user_path
-    from sccperc.pipeline.archive import write_archive
+    from sccperc.run.archive import write_archive
 
     folder = user_path(folder)
     target = user_path(output or f"{folder.resolve().name}.zip")
@@ -110,7 +110,7 @@ def import_thresholds(
     """Turn the output of the paper's threshold programs into shards, for `pool` to name."""
     from sccperc.api.importing import read_checked
     from sccperc.config.values import user_path
-    from sccperc.planning.settings import lattice_of, load_config, with_warnings
+    from sccperc.run.settings import lattice_of, load_config, with_warnings
     from sccperc.store.importing import write_import
 
     chosen, folder = with_warnings(lattice_of(load_config(config), lattice)), user_path(into)

@@ -45,7 +45,7 @@ def draw(
     ] = None,
 ) -> None:
     """Draw a lattice's arrows, and the clusters of one sample."""
-    from sccperc.planning.settings import lattice_of, load_config, with_warnings
+    from sccperc.run.settings import lattice_of, load_config, with_warnings
 
     settings = load_config(config, seed=seed)
     chosen = with_warnings(lattice_of(settings, lattice))
@@ -90,8 +90,8 @@ def threshold(
 ) -> None:
     """Find one lattice's threshold to a given error, or in a given time. Nothing is written."""
     from sccperc.api import thresholds
-    from sccperc.planning.settings import lattice_of, load_config
     from sccperc.report.formatting import with_error
+    from sccperc.run.settings import lattice_of, load_config
 
     settings = load_config(config, seed=seed)
     chosen = lattice_of(settings, lattice)

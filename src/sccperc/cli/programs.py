@@ -86,7 +86,7 @@ def sample_count(text: str, name: str = "N") -> int:
 def _task(
     experiment: str, lattice: str, size: str, seed: int | None, path: Path | None, p: float | None = None
 ) -> "Task":
-    from sccperc.planning.settings import lattice_of, load_config, with_warnings
+    from sccperc.run.settings import lattice_of, load_config, with_warnings
     from sccperc.sampling.experiments import EXPERIMENTS, Task
 
     config = load_config(path)
@@ -99,8 +99,8 @@ def _task(
 
 
 def _blocks(task: "Task", n_samples: int) -> Iterator["pa.Table"]:
-    from sccperc.workers.pools import first_samples
-    from sccperc.workers.progress import progress_bar
+    from sccperc.store.pools import first_samples
+    from sccperc.store.progress import progress_bar
 
     with progress_bar("Sampling", n_samples) as bar:
         for table in first_samples(task, n_samples):

@@ -36,15 +36,15 @@ def run(
 ) -> None:
     """Run the pipeline with a live display: the config's scale, a budget of time, or to a target error."""
     from sccperc.cli.display import Display
-    from sccperc.pipeline.budget import fit_budget
-    from sccperc.pipeline.driver import driving
-    from sccperc.pipeline.plan import check_folders
-    from sccperc.pipeline.progress import banner, closing_lines
-    from sccperc.pipeline.publishing import replacement_note
-    from sccperc.pipeline.rounds import TargetRun, is_short, sample_here
-    from sccperc.pipeline.stages import stage_folders
-    from sccperc.planning.settings import load_tree
-    from sccperc.planning.trials import available_cores, keep_speed
+    from sccperc.run.budget import fit_budget
+    from sccperc.run.driver import driving
+    from sccperc.run.plan import check_folders
+    from sccperc.run.progress import banner, closing_lines
+    from sccperc.run.publishing import replacement_note
+    from sccperc.run.settings import load_tree
+    from sccperc.run.stages import stage_folders
+    from sccperc.run.targets.resuming import TargetRun, is_short, sample_here
+    from sccperc.run.trials import available_cores, keep_speed
 
     targets, tree = _targets(target or []), load_tree(config, budget=budget)
     is_local = profile is None and "SNAKEMAKE_PROFILE" not in os.environ

@@ -15,8 +15,8 @@ from rich.table import Table
 from sccperc.report.formatting import duration
 
 if TYPE_CHECKING:
-    from sccperc.pipeline.plan import Plan
-    from sccperc.pipeline.progress import Progress, Survey
+    from sccperc.run.plan import Plan
+    from sccperc.run.progress import Progress, Survey
 
 _WATCH_SECONDS = 2
 
@@ -34,9 +34,9 @@ def status(
     verify: Annotated[bool, typer.Option("--verify", help="Check every shard, pooled ones too.")] = False,
 ) -> None:
     """Show the samples done and planned, and the time left: of the last run, unless you name another."""
-    from sccperc.pipeline.plan import check_folders
-    from sccperc.pipeline.progress import Survey
-    from sccperc.planning.trials import available_cores
+    from sccperc.run.plan import check_folders
+    from sccperc.run.progress import Survey
+    from sccperc.run.trials import available_cores
 
     plan, heading = _chosen_plan(config, results, scale=scale, only=only, seed=seed)
     check_folders(plan)
@@ -71,10 +71,10 @@ def _chosen_plan(config: Path | None, results: str | None, **choices: str | int 
     from sccperc.config.loading import merged_tree
     from sccperc.config.values import user_path
     from sccperc.errors import UserError
-    from sccperc.pipeline.budget import fit_budget
-    from sccperc.pipeline.launch import last_run
-    from sccperc.pipeline.plan import make_plan
-    from sccperc.planning.settings import load_tree, validate
+    from sccperc.run.budget import fit_budget
+    from sccperc.run.launch import last_run
+    from sccperc.run.plan import make_plan
+    from sccperc.run.settings import load_tree, validate
 
     def describe(plan: "Plan") -> str:
         return f"scale {plan.scale}, seed {plan.config.seed}, on {', '.join(plan.names)}"
@@ -94,7 +94,7 @@ def _chosen_plan(config: Path | None, results: str | None, **choices: str | int 
 
 
 def _table(survey: "Survey") -> Table:
-    from sccperc.pipeline.progress import format_hours
+    from sccperc.run.progress import format_hours
 
     table = Table("lattice", "experiment", box=None, pad_edge=False)
     for heading in ("L", "done", "planned", "hours", "left", "disk", "in all"):
@@ -136,7 +136,7 @@ def _share_done(survey: "Survey", rows: "list[Progress]") -> float:
 
 
 def _summary(survey: "Survey", cores: int) -> str:
-    from sccperc.pipeline.progress import format_hours, memory_forecast
+    from sccperc.run.progress import format_hours, memory_forecast
 
     spent, left = survey.totals()
     rows = survey.progress.values()
@@ -161,7 +161,7 @@ def _summary(survey: "Survey", cores: int) -> str:
 
 
 def _verify(plan: "Plan") -> bool:
-    from sccperc.pipeline.receipts import check_store
+    from sccperc.run.receipts import check_store
 
     n_checked, faults = check_store(plan)
     for fault in faults:

@@ -21,7 +21,7 @@ from sccperc.estimators.base import (
     quietly,
 )
 from sccperc.estimators.fixed_p import reweight_sizes, sampled_at
-from sccperc.sampling.experiments.base import COUNTED, OBSERVABLES, PREFIX
+from sccperc.sampling.experiment import COUNTED, OBSERVABLES, PREFIX
 from sccperc.statistics.bootstrap import DATA, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Trend

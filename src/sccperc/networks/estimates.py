@@ -12,7 +12,7 @@ from sccperc.networks.network import Bonds, Network
 from sccperc.networks.nulls import Null, measure_nulls
 from sccperc.networks.peak import check_peak, find_peak
 from sccperc.networks.weak_points import WeakPoints, find_weak_points
-from sccperc.sampling.experiments.base import COUNTED, PREFIX
+from sccperc.sampling.experiment import COUNTED, PREFIX
 from sccperc.statistics.bootstrap import (
     DATA,
     Bootstrap,

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.networks.network import Graph
-from sccperc.sampling.experiments.base import (
+from sccperc.sampling.experiment import (
     BASE_MEMORY,
     BLOCK_SECONDS,
     BaseExperiment,

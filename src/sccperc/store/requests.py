@@ -7,8 +7,8 @@ from typing import Any
 
 from sccperc.lattices import Model
 from sccperc.lattices.sizes import adapt_size
+from sccperc.sampling.experiment import BaseExperiment
 from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.experiments.base import BaseExperiment
 from sccperc.sampling.experiments.pilot import pilot_seconds, pilot_version
 
 FEWEST_BLOCKS = 32  # fewer cannot carry a bootstrap

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy
 
+from sccperc.sampling.experiment import BaseExperiment, System
 from sccperc.sampling.experiments import Task
-from sccperc.sampling.experiments.base import BaseExperiment, System
 from sccperc.statistics.bootstrap import MOST_GROUPS
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet, Slice, batches_of

@@ -3,7 +3,7 @@
 from pkgutil import resolve_name
 
 from sccperc.lattices import Model
-from sccperc.sampling.experiments.base import Experiment, Task
+from sccperc.sampling.experiment import Experiment, Task
 
 __all__ = ["EXPERIMENTS", "Experiment", "Task", "experiment_for"]
 

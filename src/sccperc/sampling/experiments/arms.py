@@ -19,7 +19,7 @@ from sccperc.lattices.sizes import (
     size_step,
     torus_round,
 )
-from sccperc.sampling.experiments.base import (
+from sccperc.sampling.experiment import (
     BASE_MEMORY,
     BLOCK_SECONDS,
     Experiment,

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from sccperc.config.settings import Sampling, Scale
 from sccperc.lattices import Model
-from sccperc.sampling.experiments.base import Task, list_column, power_of_two_below, sample_point
+from sccperc.sampling.experiment import Task, list_column, power_of_two_below, sample_point
 from sccperc.sampling.experiments.clusters import Clusters
 from sccperc.sampling.experiments.thresholds import Thresholds, by_wrapping, read_counts
 from sccperc.sampling.experiments.winding import (

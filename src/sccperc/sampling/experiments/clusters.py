@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import AXES, Model
-from sccperc.sampling.experiments.base import Task, list_column, sample_point
+from sccperc.sampling.experiment import Task, list_column, sample_point
 from sccperc.sampling.experiments.on_boards import OnBoards
 from sccperc.sampling.terms import Terms, histogram_term, with_moments
 

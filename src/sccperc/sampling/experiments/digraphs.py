@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from sccperc.errors import UserError
 from sccperc.lattices import Model
-from sccperc.sampling.experiments.base import (
+from sccperc.sampling.experiment import (
     BASE_MEMORY,
     BLOCK_SECONDS,
     Experiment,

@@ -9,7 +9,7 @@ import numpy as np
 from sccperc.lattices import Model
 from sccperc.lattices.dual import DUAL_ARROWS, planar_dual
 from sccperc.sampling.arrows import arc_masks
-from sccperc.sampling.experiments.base import Task, power_of_two_below
+from sccperc.sampling.experiment import Task, power_of_two_below
 from sccperc.sampling.experiments.growth import Growth
 
 if TYPE_CHECKING:

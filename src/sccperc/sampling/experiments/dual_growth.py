@@ -15,7 +15,7 @@ from sccperc.config.settings import Sampling, Scale
 from sccperc.lattices import Model
 from sccperc.lattices.dual import planar_dual
 from sccperc.lattices.topology import find_topology
-from sccperc.sampling.experiments.base import BLOCK_SECONDS, Experiment, Extent, Task, list_column
+from sccperc.sampling.experiment import BLOCK_SECONDS, Experiment, Extent, Task, list_column
 from sccperc.sampling.experiments.drift import WholeLattices, find_level_point, seeds_per_lattice, torus_for
 from sccperc.sampling.experiments.duality import dual_obstacle
 from sccperc.sampling.experiments.growth import GRID_POINTS, Growth, GrowthSampling

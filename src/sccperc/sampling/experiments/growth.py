@@ -11,7 +11,7 @@ from sccperc.config.settings import Sampling
 from sccperc.config.values import Size
 from sccperc.errors import UserError
 from sccperc.lattices import Model
-from sccperc.sampling.experiments.base import (
+from sccperc.sampling.experiment import (
     BASE_MEMORY,
     BLOCK_SECONDS,
     Experiment,

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import Model
-from sccperc.sampling.experiments.base import (
+from sccperc.sampling.experiment import (
     BASE_MEMORY,
     BLOCK_SECONDS,
     Extent,

@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 from sccperc.lattices import TWO_WAY, Model
-from sccperc.sampling.experiments.base import BASE_MEMORY, BLOCK_SECONDS, Experiment, Task, power_of_two_below
+from sccperc.sampling.experiment import BASE_MEMORY, BLOCK_SECONDS, Experiment, Task, power_of_two_below
 from sccperc.sampling.ice import ice_reuse, ice_seconds
 
 # Nanoseconds and bytes for each site, where arrows are drawn bond by bond and then packed.

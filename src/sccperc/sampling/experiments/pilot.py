@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import Model
+from sccperc.sampling.experiment import Task
 from sccperc.sampling.experiments import unbounded
-from sccperc.sampling.experiments.base import Task
 from sccperc.sampling.experiments.drift import drift_pilot_seconds, find_level_point, pilot_cutoff
 from sccperc.sampling.experiments.thresholds import Thresholds
 

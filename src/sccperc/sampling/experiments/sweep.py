@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from sccperc.lattices import Model
-from sccperc.sampling.experiments.base import Experiment, Task, list_column
+from sccperc.sampling.experiment import Experiment, Task, list_column
 from sccperc.sampling.terms import Terms, column_term, sweep_grid
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from sccperc.config.settings import Sampling
 from sccperc.config.values import MOST_COUNTED, Size
 from sccperc.lattices import Model
 from sccperc.lattices.dual import planar_dual
-from sccperc.sampling.experiments.base import (
+from sccperc.sampling.experiment import (
     BASE_MEMORY,
     Experiment,
     Extent,

@@ -1,1 +1,0 @@
-"""What turns requests into blocks: threads, processes, and the store that they fill."""
