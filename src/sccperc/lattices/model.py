@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from sccperc.lattices.own_rule import Trials, try_out
 from sccperc.lattices.rules import canonical_rule, parse_tile, pointing_chances
 from sccperc.lattices.topology import Topology, find_topology
 from sccperc.lattices.torus import fold_tile, repeat_tile, torus_bonds
+
+
+class Words(NamedTuple):
+    """The forms of the verb for what a percolating cluster does: "wrap" on a torus, and "span" in a box."""
+
+    wrap: str
+    wraps: str
+    wrapping: str
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,14 @@ class Model:
         """The torus that a box is cut from, which has the same threshold and nears it faster."""
         return replace(self, boundary="periodic") if self.space == "box" else self
 
-    def worded(self, text: str) -> str:
+    @property
+    def words(self) -> Words:
+        """The verb to use in a message or caption, as in f"No cluster {model.words.wraps}"."""
+        if self.space == "box":
+            return Words("span", "spans", "spanning")
+        return Words("wrap", "wraps", "wrapping")
+
+    def worded(self, text: str) -> str:  # TEMPORARY
         """In a box, spanning takes the place of wrapping."""
         words = {"wrap": "span", "wraps": "spans", "wrapping": "spanning"}
         words |= {old.title(): new.title() for old, new in words.items()}
