@@ -7,9 +7,9 @@ from sccperc.version import __version__
 
 if TYPE_CHECKING:
     from sccperc.api.analysis import analyse as analyse
-    from sccperc.api.collapse import collapse as collapse
     from sccperc.api.configuration import configurations as configurations
-    from sccperc.api.extrapolation import extrapolate as extrapolate
+    from sccperc.api.fitting import collapse as collapse
+    from sccperc.api.fitting import extrapolate as extrapolate
     from sccperc.api.graphs import cluster_curves as cluster_curves
     from sccperc.api.graphs import merge_times as merge_times
     from sccperc.api.graphs import strong_clusters as strong_clusters
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 _MODULES = {
     "analyse": "api.analysis",
     "cluster_curves": "api.graphs",
-    "collapse": "api.collapse",
+    "collapse": "api.fitting",
     "configurations": "api.configuration",
-    "extrapolate": "api.extrapolation",
+    "extrapolate": "api.fitting",
     "lattice": "api.lattices",
     "load_samples": "api.samples",
     "merge_times": "api.graphs",

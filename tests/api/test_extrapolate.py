@@ -207,7 +207,7 @@ def test_the_files_hold_every_point_and_replica(result, rows, tmp_path):
     assert scatter[~is_point].to_numpy() == pytest.approx(rows.error.to_numpy())
     kept = read_curves(tmp_path / "replicas.parquet")
     for (quantity, lattice, method), curve in kept.items():
-        made = result.by_size(quantity, lattice, method).curve
+        made = result.by_size(quantity, lattice, method)._curve
         np.testing.assert_equal(vars(curve) | {"kind": made.kind}, vars(made))
     assert sum(len(curve.sizes) for curve in kept.values()) == len(by_size)
     shown = stability.query("quantity == 'd_f' and method == 'best'")

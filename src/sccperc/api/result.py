@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sccperc.api.arguments import folder_of, one_of
-from sccperc.api.extrapolation import BySize
+from sccperc.api.fitting import BySize
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, Points
 from sccperc.lattices.symmetry import odd_shape
