@@ -7,8 +7,7 @@ from typer.testing import CliRunner
 
 import sccperc
 from sccperc.cli import app
-from sccperc.config.loading import merged_tree
-from sccperc.config.reading import read_assignments
+from sccperc.config.loading import merged_tree, read_assignments
 from sccperc.config.settings import Config, LatticeEntry, Scale
 from sccperc.errors import UserError
 from sccperc.run.plan import make_plan

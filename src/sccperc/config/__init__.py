@@ -1,1 +1,1 @@
-"""Reads config files and checks their shape. It is told which experiments there are."""
+"""Read config files, merge them, and check their keys and values."""

@@ -1,4 +1,7 @@
-"""The shape of a model's definition: a geometry, an orientation rule and a kind of percolation."""
+"""The keys that define a model: a geometry, an orientation rule and a kind of percolation.
+
+These pydantic classes check each value by itself. `lattices.build_model` checks that they fit together.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -17,6 +20,8 @@ from sccperc.config.values import fraction
 
 
 class Strict(BaseModel):
+    """A group of settings that cannot be changed, and that refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
@@ -25,7 +30,7 @@ def _fold_name(value: Any) -> Any:
 
 
 def _fold_rule(value: Any) -> Any:
-    """Accept any letter case, and `orientation: undirected` for a rule that needs no settings."""
+    """Return a rule as a mapping with its name in lower case. A bare name or function is short for one."""
     if isinstance(value, str):
         value = {"rule": value}
     elif callable(value):
@@ -48,6 +53,8 @@ Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_refuse_yes_and_no),
 
 
 class UnitCell(Strict):
+    """A unit cell of the user's own."""
+
     vectors: tuple[tuple[Coordinate, ...], ...] = Field(description="Two to seven Cartesian cell vectors.")
     sites: tuple[tuple[Coordinate, ...], ...] = Field(description="Positions, in units of the cell vectors.")
     bonds: tuple[tuple[int, int, tuple[int, ...]], ...] = Field(
@@ -70,28 +77,34 @@ _ON_TOP = "The chance that a bond is made two-way, for them all or for each bond
 
 
 class Pattern(Strict):
+    """Arrows that repeat a drawn tile."""
+
     rule: Literal["pattern"]
     tile: str = Field(description="The arrows, drawn as they look.")
     two_way: ByBond = Field(default=0.0, description=_ON_TOP)
 
 
 class Random(Strict):
+    """Arrows that are drawn independently for each bond."""
+
     rule: Literal["random"]
     two_way: ByBond = Field(0.0, description="The share of two-way bonds.")
     bias: ByBond = Field(0.5, description="The chance that a one-way bond points as listed.")
 
 
 class Ice(Strict):
+    """Random arrows with two in and two out at each site."""
+
     rule: Literal["ice"]
     sampler: Annotated[Literal["potts", "loop"], AnyCase] = "potts"
     two_way: ByBond = Field(default=0.0, description=_ON_TOP)
 
 
 class Neighbours(Strict):
+    """Arrows from each site to k of its neighbours, chosen at random."""
+
     rule: Literal["neighbours"]
-    k: Annotated[float, BeforeValidator(_refuse_yes_and_no), BeforeValidator(fraction)] = Field(
-        ge=1, description="How many neighbours a site points to, on average."
-    )
+    k: Number = Field(ge=1, description="How many neighbours a site points to, on average.")
     weights: Weights | None = Field(
         default=None,
         description="By direction, such as right; or a pair for each bond: as listed, and the other way.",
@@ -103,6 +116,8 @@ class Neighbours(Strict):
 
 
 class OneWayRule(Strict):
+    """One random direction for each straight line of bonds, or every bond as it is listed."""
+
     rule: Literal["random_lines", "forward"]
     two_way: ByBond = Field(default=0.0, description=_ON_TOP)
 
@@ -118,6 +133,8 @@ def _only_from_python(value: Any) -> Any:
 
 
 class Function(Strict):
+    """Arrows from a Python function of the user's own."""
+
     rule: Literal["function"]
     function: Annotated[Any, BeforeValidator(_only_from_python)] = Field(
         description="From L and a numpy Generator to the arrows. Only from Python."
@@ -157,6 +174,8 @@ Orientation = Annotated[
 
 
 class Definition(Strict):
+    """The keys of a lattice's entry that decide its samples."""
+
     geometry: Geometry
     orientation: Orientation
     percolation: Annotated[Literal["bond", "site", "two_way", "neighbour"], AnyCase] = "bond"

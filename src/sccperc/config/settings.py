@@ -1,4 +1,9 @@
-"""The keys of config.yaml. workflow/config.schema.json is made from these models."""
+"""The keys of config.yaml, as pydantic classes. workflow/config.schema.json is made from them.
+
+An *experiment* is one kind of simulation, and a *scale* says at which sizes, and how often, to run each. A
+*scan* runs one lattice at many *points*, or settings of its rule. A *pilot* is a short trial run that finds
+roughly where a threshold is.
+"""
 
 import math
 import re
@@ -24,7 +29,6 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from sccperc.config.definition import AnyCase, Definition, Number, Strict
-from sccperc.config.messages import pick
 from sccperc.config.values import (
     MOST_NETWORK_SAMPLES,
     Budget,
@@ -36,6 +40,7 @@ from sccperc.config.values import (
     Text,
     as_text,
     path_list,
+    pick,
     whole_number,
     word_list,
 )
@@ -62,7 +67,7 @@ class Fits(Strict):
     duality_smallest_size: int = Field(
         default=1,
         ge=1,
-        description="The same for the full fits of duality and winding, which take all by default.",
+        description="Smaller sizes are left out of the full fits of duality and winding.",
     )
     growth_points: int = Field(
         default=5,
@@ -98,9 +103,10 @@ Values = Annotated[
 
 
 def _check_size(scan: dict[str, Any]) -> dict[str, Any]:
+    """Return a scan's values, or raise a ValueError if it has too many settings or points."""
     if len(scan) > 2:
         raise ValueError(f"it has {len(scan)} settings. Scan one, or two for a grid")
-    count = math.prod(each.points if isinstance(each, Range) else len(each) for each in scan.values())
+    count = math.prod(axis.points if isinstance(axis, Range) else len(axis) for axis in scan.values())
     if count > MOST_POINTS:
         raise ValueError(
             f"it has {count:,} points, and the limit is {MOST_POINTS:,}. Take fewer values of "
@@ -113,12 +119,13 @@ ScanValues = Annotated[dict[str, Values], Field(min_length=1), AfterValidator(_c
 
 
 def _as_meant(value: float) -> float:
-    """numpy's 0.30000000000000004 is 0.3, while 1/3 stays as it is."""
-    return (short if math.isclose(short := round(value, 9), value, rel_tol=1e-14) else value) + 0.0
+    """Return a number without its rounding error: 0.30000000000000004 becomes 0.3, and 1/3 stays as it is."""
+    short = round(value, 9)
+    return (short if math.isclose(short, value, rel_tol=1e-14) else value) + 0.0  # and -0.0 becomes 0.0
 
 
 def scan_points(scan: Mapping[str, list[float] | Range]) -> list[dict[str, float]]:
-    """Each point once, in rising order. Rounding makes a range's 0.3 the model that 0.3 is when typed."""
+    """Return each point of a scan once, in rising order, rounded so that a range's 0.3 equals a typed 0.3."""
     axes = []
     for values in scan.values():
         if isinstance(values, Range):
@@ -129,7 +136,7 @@ def scan_points(scan: Mapping[str, list[float] | Range]) -> list[dict[str, float
 
 
 def point_label(point: Mapping[str, float]) -> str:
-    """As in two_way=0.3. With the scan's name and an @ before it, it is the point's name."""
+    """Return the label of a point of a scan, such as two_way=0.3, which follows an @ in the point's name."""
     return "@".join(f"{key}={repr(value).removesuffix('.0')}" for key, value in point.items())
 
 
@@ -151,6 +158,7 @@ Column = Text | None  # its name, or its position from 1
 
 
 def check_name(name: str) -> str:
+    """Return the name, or raise a ValueError if it could not serve as a folder and a label."""
     if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9_.-]{0,38}[A-Za-z0-9])?", name):
         raise ValueError(
             "a name becomes a folder and a label, so it is at most 40 letters, digits, '_', '-' or '.', "
@@ -163,6 +171,7 @@ Name = Annotated[str, AfterValidator(check_name)]
 
 
 def _check_names(names: list[str], reserved: tuple[str, ...]) -> None:
+    """Raise a ValueError if a name is reserved, or if two differ only in letter case."""
     seen: dict[str, str] = {}
     for name in names:
         if name.lower() in reserved:
@@ -192,11 +201,12 @@ class Sampling(Strict):
 
     @classmethod
     def own_settings(cls) -> list[str]:
-        """The keys that an experiment's subclass adds. Each is a whole number, or None where not typed."""
+        """Return the keys that an experiment's subclass adds. Each holds a whole number, or None."""
         return [name for name in cls.model_fields if name not in Sampling.model_fields]
 
     @classmethod
     def example(cls, name: str) -> int:
+        """Return a value of the key `name` that a message can suggest."""
         return int((cls.model_fields[name].examples or [1])[0])
 
 
@@ -220,7 +230,7 @@ class Scale(Strict):
 
 
 class PointEntry(Strict):
-    """What one point of a scan has to itself."""
+    """The settings of one point of a scan, which replace those of its lattice."""
 
     sample_at: Probability | None = Field(default=None, description="The p of fixed-p experiments.")
     exact_threshold: Probability | None = Field(default=None, description="A proven p_c.")
@@ -246,8 +256,8 @@ class LatticeEntry(Definition):
     @model_validator(mode="before")
     @classmethod
     def _scanned_k(cls, entry: Any) -> Any:
-        """The rule `neighbours` requires k, and each point of a scan in k brings its own."""
-        if isinstance(entry, dict) and isinstance(scan := entry.get("scan"), dict) and "k" in scan:
+        """Give the rule `neighbours` the k that it requires, where each point of a scan will replace it."""
+        if isinstance(entry, dict) and isinstance(entry.get("scan"), dict) and "k" in entry["scan"]:
             rule = entry.get("orientation")
             rule = {"rule": rule} if isinstance(rule, str) else rule
             if isinstance(rule, dict) and str(rule.get("rule")).lower() == "neighbours":
@@ -261,6 +271,7 @@ MOST_NULLS = 1000
 
 
 def check_nulls(count: int) -> int:
+    """Return the number of shuffled copies of a network, or raise a ValueError if it is out of range."""
     if count == 1 or not 0 <= count <= MOST_NULLS:
         raise ValueError(f"a band takes 2 to {MOST_NULLS} copies. Give such a number, or 0 for none")
     return count
@@ -330,6 +341,7 @@ class Config(Strict):
     def _lattice_names(
         cls, lattices: dict[str, LatticeEntry], known: ValidationInfo
     ) -> dict[str, LatticeEntry]:
+        """Check that there is something to run, and that each lattice's name is free to use."""
         networks = known.data.get("networks")  # None if they have a fault of their own
         if not lattices and networks == {}:
             raise ValueError("there is nothing to run. List at least one lattice, or a network")
@@ -356,19 +368,19 @@ class Config(Strict):
         return self
 
     def lattice_name(self, typed: str) -> str:
-        """The name as the config spells it, or a UserError that lists the lattices."""
+        """Return a lattice's name as the config spells it, or raise a UserError that lists the lattices."""
         return pick(typed, self.lattices, "lattice")
 
 
 def _narrowed(base: type[Strict], **annotations: Any) -> Any:
-    """A subclass in which these fields have other types, and keep their defaults and descriptions."""
+    """Return a subclass in which these fields have other types, but keep their defaults and descriptions."""
     fields = {name: (kind, base.model_fields.get(name)) for name, kind in annotations.items()}
     return create_model(base.__name__, __base__=base, __doc__=base.__doc__, **fields)  # type: ignore[call-overload]
 
 
 @cache
 def config_class(experiments: tuple[tuple[str, type[Sampling]], ...]) -> type[Config]:
-    """The config that has a key in each scale for each of these experiments."""
+    """Return the subclass of `Config` whose scales have a key for each of these experiments."""
     name: Any = Literal[tuple(name for name, _ in experiments)]
     scale: Any = _narrowed(Scale, also=list[name], **{key: sampling | None for key, sampling in experiments})
     point: Any = _narrowed(PointEntry, scales=dict[str, scale])
