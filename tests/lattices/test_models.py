@@ -7,8 +7,7 @@ from known_models import ICE, L_LATTICE, LOOP_ICE, MANHATTAN, MANHATTAN_TILE, mo
 from sccperc import strong_clusters
 from sccperc.errors import UserError
 from sccperc.lattices import BACKWARD, FORWARD, TWO_WAY
-from sccperc.lattices.cell import GEOMETRIES
-from sccperc.lattices.torus import repeat_tile, torus_bonds
+from sccperc.lattices.cell import GEOMETRIES, repeat_tile, torus_bonds
 from sccperc.report.figures.fig04_mapping import covering_lattice
 from sccperc.sampling.arrows import independent_arrows, straight_lines
 

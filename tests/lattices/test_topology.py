@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from known_models import ICE, L_LATTICE, MANHATTAN, model, tiled
 
+from sccperc.lattices.cell import cell_coordinates, repeat_tile, torus_bonds
 from sccperc.lattices.rules import draw_tile
 from sccperc.lattices.topology import describe, is_unusual
-from sccperc.lattices.torus import cell_coordinates, repeat_tile, torus_bonds
 
 
 def cell(*bonds, sites=1):

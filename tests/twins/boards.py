@@ -3,7 +3,7 @@
 import numpy as np
 
 from sccperc.lattices import Model
-from sccperc.lattices.torus import fold, repeat_tile
+from sccperc.lattices.cell import fold, repeat_tile
 
 _MASK = 2**64 - 1
 

@@ -1,4 +1,12 @@
-"""Unit cells: the built-in geometries, and the checks on a user's own."""
+"""Unit cells, built in or the user's own, and the torus of L cells along each axis that they make.
+
+A bond is listed as (from-site, to-site, offset), where the offset counts cells from the first to the second.
+Its *arrows* say which ways it can be crossed, and each such way is an *arc*. A *tile* is an array of arrows
+that repeats. For a torus that is not square, a *block* of cells is treated as one larger cell.
+
+On the torus, sites and bonds are numbered by their index in the cell first, and then by z, y and x. So on the
+square geometry, site (x, y) is y L + x.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +23,7 @@ AXES = ("h", "v", "z", "x4", "x5", "x6", "x7")
 
 # A bond's arrows: bit 0 lets it be crossed as listed, and bit 1 the other way.
 MISSING, FORWARD, BACKWARD, TWO_WAY = range(4)
-# Those arcs wait for their unit to be occupied. The same two bits, shifted up, are arcs that are always open.
+# Those arcs open once their bond or site is occupied. The same two bits, shifted up, are always open.
 ALWAYS_SHIFT = 2
 
 # The kernels pack a site's open arcs and its place in the cell into one 32-bit word.
@@ -28,7 +36,7 @@ Bond = tuple[int, int, Offset]
 
 
 class Slot(NamedTuple):
-    """One end of a bond, as the site there sees it. Offsets count cells from that site's own."""
+    """One end of a bond, as seen from the site there. Both offsets count cells from that site's own cell."""
 
     bond: int
     side: int  # 0 at the from-site, 1 at the to-site
@@ -39,6 +47,8 @@ class Slot(NamedTuple):
 
 @dataclass(frozen=True)
 class Cell:
+    """A unit cell: its Cartesian vectors, its sites in units of those vectors, and its bonds."""
+
     vectors: tuple[tuple[float, ...], ...]
     sites: tuple[tuple[float, ...], ...]
     bonds: tuple[Bond, ...]
@@ -49,7 +59,7 @@ class Cell:
 
     @property
     def unit(self) -> "Cell":
-        """The cell as the user gave it."""
+        """The cell as the user gave it: this one, or the one that this block is made of."""
         return self.block[0] if self.block else self
 
     @property
@@ -58,7 +68,10 @@ class Cell:
 
     @property
     def copies(self) -> int:
-        """Bond b is a copy of the unit's bond b // copies."""
+        """The number of cells in the block. Its bond b is a copy of bond b
+
+        copies of `unit`.
+        """
         return math.prod(self.aspect)
 
     @property
@@ -67,7 +80,7 @@ class Cell:
 
     @cached_property
     def slots(self) -> tuple[tuple[Slot, ...], ...]:
-        """The bond ends at each site, in the order that they have in the unit."""
+        """The bond ends at each site. A block lists them in the same order as its `unit` does."""
         slots: list[list[Slot]] = [[] for _ in self.sites]
         for bond, (tail, head, offset) in enumerate(self.bonds):
             home = tuple(-n for n in self.tail_offsets[bond]) if self.tail_offsets else (0,) * len(offset)
@@ -84,12 +97,12 @@ class Cell:
 
     @property
     def reach(self) -> int:
-        """How many cells away a site's neighbours and bonds can be."""
+        """The greatest distance, in cells along one axis, from a site to its neighbours and bonds."""
         offsets = [slot.offset + slot.bond_offset for slots in self.slots for slot in slots]
         return max(1, int(np.abs(offsets).max()))
 
     def repeated_bond(self, *, reversed_too: bool) -> Bond | None:
-        """The first bond that joins the same two sites as an earlier one."""
+        """Return the first bond that joins the same two sites as an earlier one, or None."""
         for index, (tail, head, offset) in enumerate(self.bonds):
             reverse = head, tail, tuple(-step for step in offset)
             if self.bonds[index] in self.bonds[:index] or (reversed_too and reverse in self.bonds[:index]):
@@ -98,15 +111,14 @@ class Cell:
 
     @cached_property
     def bond_vectors(self) -> np.ndarray:
-        """Cartesian, from each bond's from-site to its to-site."""
+        """The Cartesian vector from each bond's from-site to its to-site."""
         sites = np.array(self.sites)
-        return np.array([sites[j] + offset - sites[i] for i, j, offset in self.bonds]) @ np.array(
-            self.vectors
-        )
+        steps = [sites[head] + offset - sites[tail] for tail, head, offset in self.bonds]
+        return np.array(steps) @ np.array(self.vectors)
 
 
 def make_cell(cell: UnitCell) -> Cell:
-    """Check a cell, and round it so that the same cell has one spelling."""
+    """Check a cell as typed and return it, rounded so that equal cells compare equal."""
     _check_shapes(cell)
     _check_bonds(cell)
     vectors, sites = (
@@ -122,6 +134,7 @@ def make_cell(cell: UnitCell) -> Cell:
 
 
 def _check_shapes(cell: UnitCell) -> None:
+    """Raise a UserError unless the vectors enclose a cell, and the sites have as many coordinates."""
     dimension = len(cell.vectors)
     if not 2 <= dimension <= len(AXES) or any(len(vector) != dimension for vector in cell.vectors):
         raise UserError(
@@ -142,6 +155,7 @@ def _check_shapes(cell: UnitCell) -> None:
 
 
 def _check_bonds(cell: UnitCell) -> None:
+    """Raise a UserError unless each bond joins two different sites that exist, and is short enough."""
     if not cell.bonds:
         raise UserError("geometry.bonds: there are none. List each as [from-site, to-site, cell offset].")
     for tail, head, offset in cell.bonds:
@@ -158,33 +172,33 @@ def _check_bonds(cell: UnitCell) -> None:
             raise UserError(f"{where} joins a site to itself. Give the offset of the cell that it leads to.")
 
 
-def _named(vectors: list[list[float]], sites: list[list[float]], bonds: list[Bond]) -> Cell:
+def _built_in(vectors: list[list[float]], sites: list[list[float]], bonds: list[Bond]) -> Cell:
     return make_cell(UnitCell.model_validate({"vectors": vectors, "sites": sites, "bonds": bonds}))
 
 
 def _hypercubic(dimension: int) -> Cell:
     axes = np.eye(dimension, dtype=int).tolist()
-    return _named(axes, [[0] * dimension], [(0, 0, tuple(axis)) for axis in axes])
+    return _built_in(axes, [[0] * dimension], [(0, 0, tuple(axis)) for axis in axes])
 
 
 def _centred_cube(sites: list[list[float]], steps: list[tuple[float, ...]]) -> Cell:
-    """The conventional cell, so that the torus is a cube. Each site has a bond along each of `steps`."""
+    """Return a cubic cell, so that the torus is a cube, whose sites each have a bond along every step."""
     bonds: list[Bond] = []
     for (tail, site), step in product(enumerate(sites), steps):
         offset, landing = np.divmod(np.add(site, step), 1)
         bonds.append((tail, sites.index(landing.tolist()), tuple(offset.astype(int).tolist())))
-    return _named(np.eye(3).tolist(), sites, bonds)
+    return _built_in(np.eye(3).tolist(), sites, bonds)
 
 
 _RHOMBUS = [[1.0, 0.0], [0.5, 3**0.5 / 2]]
 
 GEOMETRIES = {
-    "square": _named([[1, 0], [0, 1]], [[0, 0]], [(0, 0, (1, 0)), (0, 0, (0, 1))]),
-    "triangular": _named(_RHOMBUS, [[0, 0]], [(0, 0, (1, 0)), (0, 0, (0, 1)), (0, 0, (-1, 1))]),
-    "honeycomb": _named(
+    "square": _hypercubic(2),
+    "triangular": _built_in(_RHOMBUS, [[0, 0]], [(0, 0, (1, 0)), (0, 0, (0, 1)), (0, 0, (-1, 1))]),
+    "honeycomb": _built_in(
         _RHOMBUS, [[1 / 3, 1 / 3], [2 / 3, 2 / 3]], [(0, 1, (0, 0)), (1, 0, (1, 0)), (1, 0, (0, 1))]
     ),
-    "kagome": _named(
+    "kagome": _built_in(
         _RHOMBUS,
         [[0, 0], [0.5, 0], [0, 0.5]],
         [(0, 1, (0, 0)), (1, 0, (1, 0)), (0, 2, (0, 0)), (2, 0, (0, 1)), (1, 2, (0, 0)), (2, 1, (-1, 1))],
@@ -199,3 +213,101 @@ GEOMETRIES = {
     ),
     **{f"hypercubic_{dimension}": _hypercubic(dimension) for dimension in range(4, len(AXES) + 1)},
 }
+
+
+class Bonds(NamedTuple):
+    tails: np.ndarray
+    heads: np.ndarray
+
+
+def cell_coordinates(dimension: int, size: int) -> np.ndarray:
+    """Return the coordinates (x, y, ...) of every cell of the torus, in the order of their numbers."""
+    return np.indices((size,) * dimension).reshape(dimension, -1)[::-1].T
+
+
+def seen_from(values: np.ndarray, offset: Offset) -> np.ndarray:
+    """Return, at each cell, the value `offset` cells away. The last axes of `values` are (z,) y, x."""
+    return np.roll(values, [-n for n in offset], axis=tuple(range(-1, -1 - len(offset), -1)))
+
+
+def torus_bonds(cell: Cell, size: int) -> Bonds:
+    """Return the from-site and the to-site of every bond of the torus."""
+    sites = np.arange(len(cell.sites) * size**cell.dimension, dtype=np.int32)
+    sites = sites.reshape(-1, *(size,) * cell.dimension)
+    ends = np.empty((2, len(cell.bonds), *sites.shape[1:]), np.int32)
+    for site, slots in enumerate(cell.slots):
+        for slot in slots:
+            ends[slot.side, slot.bond] = seen_from(sites[site], tuple(-n for n in slot.bond_offset))
+    return Bonds(*ends.reshape(2, -1))
+
+
+def torus_positions(cell: Cell, size: int) -> np.ndarray:
+    """Return the Cartesian position of every site of the torus."""
+    places = np.array(cell.sites)[:, None] + cell_coordinates(cell.dimension, size)
+    return places.reshape(-1, cell.dimension) @ np.array(cell.vectors)
+
+
+def repeat_tile(tile: np.ndarray, size: int) -> np.ndarray:
+    """Return the arrows of every bond of the torus, by repeating a tile [bond, (z,) y, x]."""
+    return np.tile(tile, (1, *(size // n for n in tile.shape[1:]))).ravel()
+
+
+def stretch(unit: Cell, aspect: tuple[int, ...] | None) -> Cell:
+    """Return the block with `aspect` cells along each axis. Copies of a site or bond are adjacent."""
+    if aspect is None:
+        return unit
+    if len(aspect) != unit.dimension:
+        example = [2] + [1] * (unit.dimension - 1)
+        raise UserError(
+            f"aspect: the lattice has {unit.dimension} axes. Give a number for each, as in {example}."
+        )
+    copies = math.prod(aspect)
+    if copies == 1:
+        return unit
+    if copies * len(unit.sites) > MAX_SITES:
+        raise UserError(
+            f"aspect: its numbers multiply to {copies}, and the limit for this geometry is "
+            f"{MAX_SITES // len(unit.sites)}. Use smaller ones."
+        )
+    places = [place[::-1] for place in product(*map(range, aspect[::-1]))]
+    bonds = []
+    for (tail, head, offset), (copy, place) in product(unit.bonds, enumerate(places)):
+        beyond, landing = np.divmod(np.add(place, offset), aspect)
+        bonds.append(
+            (tail * copies + copy, head * copies + places.index(tuple(landing)), tuple(beyond.tolist()))
+        )
+    return Cell(
+        vectors=tuple(tuple(n * x for x in vector) for n, vector in zip(aspect, unit.vectors, strict=True)),
+        sites=tuple(
+            tuple((np.add(site, place) / aspect).tolist()) for site in unit.sites for place in places
+        ),
+        bonds=tuple(bonds),
+        block=(unit, aspect),
+    )
+
+
+def fold(arrows: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
+    """Regroup arrows [..., bond, (z,) y, x] of single cells as the arrows of blocks of `aspect` cells."""
+    axes = len(aspect)
+    first = arrows.ndim - axes  # the index of the first axis of space
+    blocks = [length // n for length, n in zip(arrows.shape[first:], aspect[::-1], strict=True)]
+    split = arrows.reshape(*arrows.shape[:first], *np.column_stack([blocks, aspect[::-1]]).ravel())
+    within = range(first + 1, first + 2 * axes, 2)
+    return np.moveaxis(split, within, range(first, first + axes)).reshape(
+        *arrows.shape[: first - 1], -1, *blocks
+    )
+
+
+def unfold(arrows: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
+    """Regroup arrows [..., bond, y, x] of blocks of `aspect` cells as those of single cells, in the plane."""
+    across, up = aspect
+    *others, _, height, width = arrows.shape
+    split = arrows.reshape(*others, -1, up, across, height, width)
+    joined = np.moveaxis(split, (-4, -3), (-3, -1))
+    return joined.reshape(*others, -1, height * up, width * across)
+
+
+def fold_tile(tile: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
+    """Return a tile of single cells as a tile of blocks of `aspect` cells, repeated until it fills them."""
+    repeats = [n // math.gcd(n, length) for length, n in zip(tile.shape[1:], aspect[::-1], strict=True)]
+    return fold(np.tile(tile, (1, *repeats)), aspect)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from sccperc.config.definition import Orientation
-from sccperc.config.messages import explain, suggest
+from sccperc.config.values import explain, suggest
 from sccperc.errors import UserError
 from sccperc.lattices.cell import Cell
 from sccperc.lattices.model import Model
@@ -16,22 +16,57 @@ from sccperc.lattices.rules import named_ends
 
 @dataclass(frozen=True, repr=False)
 class Lattice:
+    """A named lattice, and what is known about its threshold. `sccperc.lattice` makes one.
+
+    Attributes
+    ----------
+    name : str
+        Its name in tables, figures and folders.
+    model : Model
+        The cell, the rule for the arrows, the kind of percolation and the boundary. These decide the samples.
+    sample_at : float or None
+        The p of the experiments that sample at a fixed p, if it was given.
+    exact_threshold : float or None
+        A proven p_c, which is used in place of an estimate.
+    nu : float, "measured" or None
+        The correlation-length exponent to assume, or "measured". With None, the analysis chooses.
+    at : dict
+        For a point of a scan, the scanned settings and their values. Otherwise it is empty.
+    is_joined : bool
+        Whether it is fitted together with the paper's lattices.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> diodes = sccperc.lattice("diodes", geometry="square", orientation="random", exact_threshold=1)
+    >>> diodes
+    <Lattice diodes: square, random, bond percolation>
+    >>> diodes.exact_threshold
+    1.0
+    """
+
     name: str
     model: Model
     sample_at: float | None = None
     exact_threshold: float | None = None
     nu: float | Literal["measured"] | None = None
-    at: dict[str, float] = field(default_factory=dict, hash=False)  # for a point of a scan: its settings
-    is_joined: bool = False  # to the paper's lattices, in their joint fits
+    at: dict[str, float] = field(default_factory=dict, hash=False)
+    is_joined: bool = False
 
     @property
     def scan(self) -> str | None:
-        """The name of the scan that it is a point of."""
+        """The name of the scan that this lattice is a point of, or None.
+
+        :meta private:
+        """
         return self.name.partition("@")[0] if self.at else None
 
     @property
     def sample_point(self) -> float | None:
-        """The p of fixed-p experiments, unless a pilot must find one."""
+        """The p of fixed-p experiments, or None if a short trial run must find one.
+
+        :meta private:
+        """
         return self.sample_at or self.exact_threshold or self.model.known_point
 
     def __repr__(self) -> str:
@@ -40,11 +75,34 @@ class Lattice:
 
 @dataclass(frozen=True, repr=False)
 class Scan:
+    """A sequence of lattices that differ in one or two settings of their rule.
+
+    `sccperc.lattice` returns one if it is given a `scan`.
+
+    Attributes
+    ----------
+    name : str
+        The name of the scan. A point's name is this, an @ and its settings.
+    points : tuple of Lattice
+        The lattices, in rising order of the settings.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> scan = sccperc.lattice("mix", geometry="square", orientation="random", scan={"two_way": [0.2, 0.4]})
+    >>> [point.name for point in scan]
+    ['mix@two_way=0.2', 'mix@two_way=0.4']
+    """
+
     name: str
     points: tuple[Lattice, ...]
 
     @property
     def keys(self) -> list[str]:
+        """The names of the scanned settings, which are the keys of each point's `at`.
+
+        :meta private:
+        """
         return list(self.points[0].at)
 
     def __iter__(self) -> Iterator[Lattice]:
@@ -61,7 +119,7 @@ class Scan:
 
 
 def scannable(rule: Orientation, cell: Cell) -> list[str]:
-    """A number after a dot is a bond of the cell, and a word is a direction."""
+    """Return the keys that a scan can vary, such as `bias`, `bias.0` for one bond, or `weights.up`."""
     fields = type(rule).model_fields
     keys: list[str] = [key for key in ("two_way", "bias", "k") if key in fields]
     keys += [f"{key}.{bond}" for key in keys if key != "k" for bond in range(len(cell.bonds))]
@@ -71,7 +129,7 @@ def scannable(rule: Orientation, cell: Cell) -> list[str]:
 
 
 def rule_at(rule: Orientation, cell: Cell, point: Mapping[str, float]) -> Orientation:
-    """The rule with these settings. An error's text starts with the key at fault."""
+    """Return the rule with the settings of one point of a scan. A UserError starts with the key at fault."""
     settings: dict[str, Any] = rule.model_dump()
     known = scannable(rule, cell)
     # Whole settings first, so that one bond's value is laid over them.
@@ -79,16 +137,15 @@ def rule_at(rule: Orientation, cell: Cell, point: Mapping[str, float]) -> Orient
         if key not in known:
             cure = suggest(key, known) if known else "Use a rule that has one, such as random."
             raise UserError(f"scan.{key}: the rule {rule.rule} has no such number to scan. {cure}")
-        name, _, part = key.partition(".")
+        name, _, index = key.partition(".")
         if name == "weights":
-            settings[name] = {**(settings[name] or {}), part: point[key]}
-        elif part:
-            values = (
-                settings[name] if isinstance(settings[name], tuple) else [settings[name]] * len(cell.bonds)
-            )
-            settings[name] = tuple(
-                point[key] if bond == int(part) else old for bond, old in enumerate(values)
-            )
+            settings[name] = {**(settings[name] or {}), index: point[key]}
+        elif index:
+            values = settings[name]
+            if not isinstance(values, tuple):
+                values = [values] * len(cell.bonds)
+            bond = int(index)
+            settings[name] = tuple(point[key] if i == bond else old for i, old in enumerate(values))
         else:
             settings[name] = point[key]
     try:

@@ -1,4 +1,9 @@
-"""A model: everything about a lattice that decides its samples, and nothing else."""
+"""A model: everything about a lattice that decides its samples, and nothing else.
+
+That is a unit cell, a rule for the arrows of its bonds, the kind of percolation and the boundary. A *unit* is
+whatever is occupied with chance p: a bond or a site. An *arc* is one direction of a bond, and a *tile* is an
+array of arrows that repeats. The functions at the end list a model's bonds and arcs at one size L.
+"""
 
 import hashlib
 import json
@@ -10,13 +15,24 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sccperc.config.definition import Function, Ice, Neighbours, Orientation, Pattern, Random
+from sccperc.config.definition import Definition, Function, Ice, Neighbours, Orientation, Pattern, Random
 from sccperc.errors import UserError
-from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, MISSING, TWO_WAY, Cell
-from sccperc.lattices.own_rule import Trials, try_out
-from sccperc.lattices.rules import canonical_rule, parse_tile, pointing_chances
-from sccperc.lattices.topology import Topology, find_topology
-from sccperc.lattices.torus import fold_tile, repeat_tile, torus_bonds
+from sccperc.lattices.cell import (
+    BACKWARD,
+    FORWARD,
+    GEOMETRIES,
+    MISSING,
+    TWO_WAY,
+    Cell,
+    cell_coordinates,
+    fold_tile,
+    make_cell,
+    repeat_tile,
+    stretch,
+    torus_bonds,
+)
+from sccperc.lattices.rules import Trials, canonical_rule, parse_tile, pointing_chances, settle_rule, try_out
+from sccperc.lattices.topology import Component, Topology, find_topology
 
 
 class Words(NamedTuple):
@@ -29,6 +45,8 @@ class Words(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
+    """A unit cell with a rule for its arrows, a kind of percolation and a boundary. See `build_model`."""
+
     cell: Cell
     orientation: Orientation
     percolation: str
@@ -39,12 +57,12 @@ class Model:
 
     @property
     def space(self) -> str:
-        """A torus, a box, or the complete graph. Experiments and estimators say which they serve."""
+        """What the sites lie in: "torus" or "box" (and for the random digraph, "complete")."""
         return "box" if self.boundary == "open" else "torus"
 
     @property
     def closed(self) -> "Model":
-        """The torus that a box is cut from, which has the same threshold and nears it faster."""
+        """The same model on a torus. It has the threshold of a box, and nears it faster as L grows."""
         return replace(self, boundary="periodic") if self.space == "box" else self
 
     @property
@@ -62,22 +80,27 @@ class Model:
 
     @property
     def canonical(self) -> dict[str, Any]:
-        """A definition in plain JSON types, the same however the model was typed."""
-        unit, orientation = self.cell.unit, canonical_rule(self.orientation)
+        """The model's definition in plain JSON types, which is the same however it was typed."""
+        unit = self.cell.unit
+        orientation = canonical_rule(self.orientation)
         if self.trials:
             orientation["function"] = self.trials.digest
         geometry = {"vectors": unit.vectors, "sites": unit.sites, "bonds": unit.bonds}
-        tree = {"geometry": geometry, "orientation": orientation, "percolation": self.percolation}
-        tree |= {"boundary": "open"} if self.space == "box" else {}
-        return json.loads(json.dumps(tree | ({"aspect": self.cell.aspect} if self.cell.block else {})))
+        tree: dict[str, Any] = dict(geometry=geometry, orientation=orientation, percolation=self.percolation)
+        if self.space == "box":
+            tree["boundary"] = "open"
+        if self.cell.block:
+            tree["aspect"] = self.cell.aspect
+        return json.loads(json.dumps(tree))
 
     @cached_property
     def trials(self) -> Trials | None:
-        """All that is known of a rule of the user's own."""
+        """What trial draws show about a rule that is the user's own function. None for other rules."""
         return try_out(self.orientation, self.cell) if isinstance(self.orientation, Function) else None
 
     @cached_property
     def fingerprint(self) -> str:
+        """A short hash of the definition, which names the model's shards and enters its seeds."""
         return hashlib.sha256(json.dumps(self.canonical, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -90,14 +113,17 @@ class Model:
 
     @property
     def geometry(self) -> str:
+        """The name of the built-in cell, or "custom"."""
         return next((name for name, cell in GEOMETRIES.items() if cell == self.cell.unit), "custom")
 
     @property
     def summary(self) -> str:
+        """A line that describes the model, such as "square, ice, bond percolation"."""
         settings = self.orientation.model_dump(exclude={"rule", "tile", "function"}, exclude_defaults=True)
         rule = " ".join([self.rule, *(f"{key}={value}" for key, value in settings.items())])
         shape = f" ({':'.join(map(str, self.cell.aspect))})" if self.cell.block else ""
-        shape += " in an open box" * (self.space == "box")
+        if self.space == "box":
+            shape += " in an open box"
         return f"{self.geometry}{shape}, {rule}, {self.percolation} percolation"
 
     @property
@@ -117,7 +143,7 @@ class Model:
 
     @property
     def has_boards(self) -> bool:
-        """Whether it is the square geometry on a torus of any shape, which `kernels.boards` can flood."""
+        """Whether it is the square geometry on a torus of any shape, as `kernels.boards` needs."""
         return self.space == "torus" and self.cell.unit == GEOMETRIES["square"]
 
     @property
@@ -126,19 +152,19 @@ class Model:
         return self.percolation in ("bond", "site")
 
     def by_bond(self, setting: str) -> np.ndarray:
-        """A setting of the rule for each bond of the cell, or zeros if the rule lacks it."""
+        """Return a setting of the rule for each bond of the cell, or zeros if the rule lacks it."""
         values = getattr(self.orientation, setting, 0.0)
         return np.repeat(np.broadcast_to(values, len(self.cell.unit.bonds)), self.cell.copies)
 
     @cached_property
     def two_way_on_top(self) -> np.ndarray | None:
-        """By bond of the cell: the chance of being made two-way after the rule has given it an arrow."""
+        """The chance, by bond of the cell, that its arrow is then made two-way. None if none is."""
         shares = self.by_bond("two_way")
         return shares if shares.any() and self.rule != "random" else None
 
     @cached_property
     def pattern(self) -> np.ndarray | None:
-        """The repeating arrows [bond, (z,) y, x] before any is made two-way, if the rule has such."""
+        """The repeating arrows [bond, (z,) y, x] before any is made two-way. None if they are random."""
         if isinstance(self.orientation, Pattern):
             return fold_tile(parse_tile(self.orientation.tile), self.cell.aspect)
         if self.rule in ("forward", "undirected"):
@@ -148,12 +174,12 @@ class Model:
 
     @property
     def tile(self) -> np.ndarray | None:
-        """The pattern, or None where anything about the arrows is random."""
+        """The repeating arrows [bond, (z,) y, x], or None if anything about them is random."""
         return self.pattern if self.two_way_on_top is None else None
 
     @cached_property
     def turning(self) -> float:
-        """The share of a tile's bonds whose street changes its arrow at the next site, which slows floods."""
+        """The share of a tile's bonds whose arrow differs from the last in line, which slows kernels."""
         if self.tile is None or not isinstance(self.orientation, Pattern):
             return 0.0
         across, down = parse_tile(self.orientation.tile)
@@ -161,7 +187,7 @@ class Model:
 
     @property
     def period(self) -> int:
-        """L must be a multiple of this. Ice on an odd torus has a net flux, and is another model."""
+        """The number that L must be a multiple of. It is 2 for ice, which has a net flux at odd L."""
         if isinstance(self.orientation, Ice):
             return 2
         if isinstance(self.orientation, Function):
@@ -170,11 +196,12 @@ class Model:
 
     @property
     def smallest_size(self) -> int:
-        """No site of a box may lie on two opposite faces."""
+        """The smallest L allowed. In a box, no site may lie on two opposite faces."""
         least = 2 * self.cell.reach if self.space == "box" else 2
         return math.ceil(least / self.period) * self.period
 
     def check_size(self, size: int) -> None:
+        """Raise a UserError if L is too small, or is not a multiple of the period."""
         if size < self.smallest_size:
             raise UserError(f"L = {size} is too small for this lattice. Use at least {self.smallest_size}.")
         if size % self.period:
@@ -187,18 +214,21 @@ class Model:
             )
 
     def arrow_shares(self, p: float = 0.0) -> np.ndarray:
-        """[bond of the cell, arrow]: how often it has each. Under dilution p has no effect on them."""
-        rule, n_bonds = self.orientation, len(self.cell.bonds)
+        """Return, as [bond of the cell, arrows], the chance that it is missing, forward, backward or two-way.
+
+        They depend on p only under `two_way` and `neighbour` percolation.
+        """
+        rule = self.orientation
+        n_bonds = len(self.cell.bonds)
         if self.pattern is not None:
             arrows = self.pattern.reshape(n_bonds, -1)
             shares = np.stack([(arrows == arrow).mean(axis=1) for arrow in range(TWO_WAY + 1)], axis=1)
         elif self.trials:
             shares = self.trials.shares.copy()
         elif isinstance(rule, Neighbours):
-            one, other = pointing_chances(rule, self.cell, rule.k + p * (self.percolation == "neighbour"))
-            shares = np.stack(
-                [(1 - one) * (1 - other), one * (1 - other), (1 - one) * other, one * other], axis=1
-            )
+            k = rule.k + p if self.percolation == "neighbour" else rule.k
+            out, back = pointing_chances(rule, self.cell, k)
+            shares = np.stack([(1 - out) * (1 - back), out * (1 - back), (1 - out) * back, out * back], 1)
         else:
             bias = self.by_bond("bias") if isinstance(rule, Random) else np.full(n_bonds, 0.5)
             shares = np.stack([0 * bias, bias, 1 - bias, 0 * bias], axis=1)
@@ -208,14 +238,14 @@ class Model:
         return shares
 
     def out_degree(self, p: float) -> float:
-        """The mean number of open arcs that leave a site. Vacant sites count too."""
+        """Return the mean number of open arcs that leave a site, counting vacant sites too."""
         shares = self.arrow_shares(p)
         arcs = float((1 - shares[:, MISSING] + shares[:, TWO_WAY]).sum()) / len(self.cell.sites)
         return arcs * p ** {"bond": 1, "site": 2}.get(self.percolation, 0)
 
     @property
     def arc_chances(self) -> np.ndarray:
-        """[side, bond, (z,) y, x]: the chance that a bond of the full lattice can be left by that end.
+        """The chance [side, bond, (z,) y, x] that an occupied bond can be left by that end.
 
         Without dilution it is taken at p = 1/2, so the arcs that are certain are those open at every p.
         """
@@ -254,11 +284,11 @@ class Model:
         return len(self.cell.sites) * size**self.dimension
 
     def n_bonds(self, size: int) -> int:
-        """The bonds of the geometry, with any that a tile leaves out."""
+        """Return the number of bonds on the torus, counting any that a tile leaves out."""
         return len(self.cell.bonds) * size**self.dimension
 
     def n_units(self, size: int) -> int:
-        """M: how many sites or bonds can be occupied."""
+        """Return M, the number of sites or bonds that can be occupied."""
         if self.percolation in ("site", "neighbour"):
             return self.n_sites(size)
         if self.tile is None:
@@ -267,7 +297,7 @@ class Model:
 
 
 def bond_units(model: Model, size: int) -> np.ndarray:
-    """For each bond, the two units that must be occupied to open it: its end sites, or itself twice.
+    """Return, for each bond, the two units that must be occupied to open it: its ends, or itself twice.
 
     The table has no rows where bond b is simply unit b. Under `neighbour`, each arc needs only its own tail.
     """
@@ -278,3 +308,98 @@ def bond_units(model: Model, size: int) -> np.ndarray:
     # A missing bond has no arcs, so it may borrow any unit.
     units = np.maximum(np.cumsum(repeat_tile(model.tile, size) > 0, dtype=np.int32) - 1, 0)
     return np.stack([units, units], axis=1)
+
+
+@dataclass(frozen=True)
+class Digraph(Model):
+    """The random digraph, in which each ordered pair of N sites is an arc with chance p/(N - 1).
+
+    It counts as one-dimensional, so that a size is N and the exponents are powers of N.
+    """
+
+    space = "complete"
+    geometry = "complete"
+    summary = "random digraph"
+    smallest_size = 4
+    highest_p = 100
+    known_point = 1.0  # Karp, Random Struct. Algorithms 1, 73 (1990)
+
+    @classmethod
+    def of(cls, definition: Definition) -> "Digraph":
+        """Return the random digraph, or raise a UserError if the definition has any other setting."""
+        plain = Definition.model_validate({"geometry": "complete"})
+        for key in Definition.model_fields:
+            if getattr(definition, key) != getattr(plain, key):
+                raise UserError(f"{key}: the geometry complete is a random digraph, and has none. Remove it.")
+        return cls(Cell(((1.0,),), ((0.0,),), ((0, 0, (1,)),)), plain.orientation, plain.percolation)
+
+    @property
+    def canonical(self) -> dict[str, Any]:
+        return {"geometry": "complete"}
+
+    @cached_property
+    def topology(self) -> Topology:
+        whole = (Component(1, 1, frozenset()),)
+        return Topology(1, whole, whole, has_sure_path=False, has_drift=False)
+
+
+def build_model(definition: Definition) -> Model:
+    """Check a definition and return its model. The text of a UserError starts with the key at fault."""
+    geometry = definition.geometry
+    if geometry == "complete":
+        return Digraph.of(definition)
+    unit = GEOMETRIES[geometry] if isinstance(geometry, str) else make_cell(geometry)
+    rule = settle_rule(definition.orientation, unit, definition.percolation)
+    model = Model(stretch(unit, definition.aspect), rule, definition.percolation, definition.boundary)
+    _ = model.trials  # a faulty function fails here, and not in the middle of a run
+    return model
+
+
+def crossings(model: Model, size: int) -> np.ndarray:
+    """Return, as [bond, axis], how often each bond crosses the torus's edge: negative if backward."""
+    cells = cell_coordinates(model.dimension, size)
+    return np.vstack([((cells + offset) // size).astype(np.int8) for *_, offset in model.cell.bonds])
+
+
+@dataclass(frozen=True)
+class Box:
+    """The arcs of an open box, which is the torus without the bonds that cross its edges.
+
+    The arcs are in order of their tails. The sites are numbered row by row, so that a search runs along rows.
+    """
+
+    starts: np.ndarray  # by site: its first arc
+    heads: np.ndarray
+    bonds: np.ndarray
+    sides: np.ndarray  # 0 for an arc that follows its bond as listed
+    units: np.ndarray  # [arc, 2]: both must be occupied to open it
+    faces: np.ndarray  # by site: bit 2a if it lost a bond through the low face of axis a, and 2a + 1 the high
+
+    @classmethod
+    def of(cls, model: Model, size: int) -> "Box":
+        """Return the box with L cells along each axis."""
+        places = np.array(model.cell.sites)[:, None] + cell_coordinates(model.dimension, size)
+        number = np.argsort(np.lexsort(places.reshape(-1, model.dimension).T)).astype(np.int32)
+        ends = np.array(torus_bonds(model.cell, size))
+        turns = crossings(model, size)
+        faces = np.zeros(len(number), np.int32)
+        for axis, turn in enumerate(turns.T):
+            faces[number[np.r_[ends[0, turn < 0], ends[1, turn > 0]]]] |= 1 << 2 * axis
+            faces[number[np.r_[ends[0, turn > 0], ends[1, turn < 0]]]] |= 2 << 2 * axis
+
+        exists = np.tile(~turns.any(axis=1), (2, 1))
+        if model.tile is not None and model.is_diluted:
+            exists &= repeat_tile(model.tile, size) >> np.arange(2)[:, None] & 1 > 0
+        sides, bonds = np.nonzero(exists)
+        order = np.argsort(number[ends[sides, bonds]], kind="stable")
+        sides = sides[order].astype(np.uint8)
+        bonds = bonds[order].astype(np.int32)
+        tails = ends[sides, bonds]
+        heads = ends[1 - sides, bonds]
+        units = bond_units(model, size)
+        if model.percolation == "neighbour":
+            units = np.column_stack([tails, tails])
+        else:
+            units = units[bonds] if len(units) else np.column_stack([bonds, bonds])
+        starts = np.searchsorted(number[tails], np.arange(len(number) + 1)).astype(np.int32)
+        return cls(starts, number[heads], bonds, sides, units, faces)

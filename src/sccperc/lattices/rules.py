@@ -1,34 +1,40 @@
-"""Checks an orientation rule against its cell, and gives it its one spelling.
+"""The orientation rules, which give bonds their arrows: their checks, and what three of them need.
 
-A site picks one neighbour at a time, each in proportion to its weight among those not yet picked.
+`settle_rule` checks any rule against its cell, and writes equal rules in one way.
+
+- `pattern` draws a *tile* of arrows as text, which repeats across the square lattice.
+- Under `neighbours`, a site points along k of its *slots*, the ends of its bonds. It picks one at a time,
+  each in proportion to its weight among those not yet picked.
+- `function` is the user's own Python. All that we know of it comes from a few *trial* draws.
 """
 
+import hashlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sccperc.config.definition import Ice, Neighbours, Orientation, Pattern, Random
-from sccperc.config.messages import suggest
+from sccperc.config.definition import Function, Ice, Neighbours, Orientation, Pattern, Random
+from sccperc.config.values import suggest
 from sccperc.errors import UserError
-from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, MAX_DEGREE, MISSING, TWO_WAY, Cell
+from sccperc.lattices.cell import BACKWARD, FORWARD, GEOMETRIES, MAX_DEGREE, MISSING, TWO_WAY, Cell, fold
 
 MAX_TILE = 64
 
 _SITES = "oO0○●•∘"
 _ACROSS = {MISSING: ".·", FORWARD: ">→⟶⇒➡▶", BACKWARD: "<←⟵⇐⬅◀", TWO_WAY: "-↔⟷⇔–—−─"}
 _UPWARD = {MISSING: ".·", FORWARD: "^↑⇑⬆▲∧", BACKWARD: "vV↓⇓⬇▼∨", TWO_WAY: "|↕⇕│"}
-_INVISIBLE = "\ufeff\ufe0e\ufe0f\u200b"
+_BLANKS = re.compile(r"[\s\ufeff\ufe0e\ufe0f\u200b]")  # with the invisible marks that come with pasted arrows
 
 
 def parse_tile(text: str) -> np.ndarray:
-    """The arrows [bond, y, x] of the tile's smallest repeat. Bond 0 leads right and bond 1 up."""
-    squeezed = (
-        "".join(c for c in line if not c.isspace() and c not in _INVISIBLE) for line in text.splitlines()
-    )
+    """Read a drawn tile, and return its smallest repeat as arrows [bond, y, x]. Bond 0 leads right, 1 up."""
+    squeezed = (_BLANKS.sub("", line) for line in text.splitlines())
     lines = [(number, line) for number, line in enumerate(squeezed, 1) if line]
     if not lines:
         raise UserError(
@@ -44,7 +50,8 @@ def parse_tile(text: str) -> np.ndarray:
             )
     if len(rows) % 2:
         raise _error(lines[-1][0], "is the last. Add a line with the bond below each of its sites.")
-    height, width = len(rows) // 2, len(rows[0])
+    height = len(rows) // 2
+    width = len(rows[0])
     if max(height, width) > MAX_TILE:
         raise UserError(
             f"orientation.tile: it is {width} by {height} sites. Draw at most {MAX_TILE} each way."
@@ -58,7 +65,7 @@ def parse_tile(text: str) -> np.ndarray:
 
 
 def draw_tile(arrows: np.ndarray) -> str:
-    """The one spelling of a tile, which `parse_tile` reads back."""
+    """Return arrows [bond, y, x] as the text of a tile, which `parse_tile` reads back."""
     lines = []
     for row in range(arrows.shape[1]):
         lines.append(" ".join(f"o {_ACROSS[arrow][0]}" for arrow in arrows[0, -row]))
@@ -71,6 +78,7 @@ def _error(line: int, problem: str) -> UserError:
 
 
 def _bonds_across(number: int, line: str) -> list[int]:
+    """Return the arrows of the bonds to the right of the sites in a line such as `o>o<`."""
     if len(line) % 2 or any(site not in _SITES for site in line[0::2]):
         raise _error(
             number,
@@ -85,6 +93,7 @@ def _bonds_below(number: int, line: str) -> list[int]:
 
 
 def _arrow(number: int, symbol: str, symbols: dict[int, str], place: str) -> int:
+    """Return the arrows that a symbol on line `number` stands for, or raise a UserError."""
     for arrow, spellings in symbols.items():
         if symbol in spellings:
             return arrow
@@ -93,6 +102,7 @@ def _arrow(number: int, symbol: str, symbols: dict[int, str], place: str) -> int
 
 
 def _smallest_repeat(arrows: np.ndarray) -> np.ndarray:
+    """Return the smallest corner of a tile that repeats to give the whole of it."""
     height, width = (
         next(n for n in range(1, arrows.shape[axis] + 1) if (np.roll(arrows, n, axis) == arrows).all())
         for axis in (1, 2)
@@ -104,21 +114,22 @@ Weights = tuple[float, ...]  # by slot
 
 
 class Choices(NamedTuple):
-    """What one site can do. Sets of slots have a bit for each."""
+    """The ways in which one site can pick its neighbours, a row for each, with their chances."""
 
-    chosen: np.ndarray
-    extra: np.ndarray  # the slot that it adds when it takes one more neighbour, or 0
+    chosen: np.ndarray  # a bit for each slot that the site points along
+    extra: np.ndarray  # the bit that it adds when it takes one more neighbour, or 0
     chances: np.ndarray
 
 
 def slot_weights(rule: Neighbours, cell: Cell) -> list[Weights]:
-    """By site."""
+    """Return, for each site of the cell, the weights of its slots."""
     weights = rule.weights or [(1.0, 1.0)] * len(cell.unit.bonds)
     assert not isinstance(weights, dict)
     return [tuple(weights[end.bond // cell.copies][end.side] for end in slots) for slots in cell.slots]
 
 
 def _next_picks(weights: Weights, chosen: int) -> Iterator[tuple[int, float]]:
+    """Yield the bit and the chance of each slot that a site may pick after those in `chosen`."""
     left = {1 << slot: weight for slot, weight in enumerate(weights) if weight and not chosen >> slot & 1}
     total = math.fsum(left.values())
     return ((bit, weight / total) for bit, weight in left.items())
@@ -126,6 +137,7 @@ def _next_picks(weights: Weights, chosen: int) -> Iterator[tuple[int, float]]:
 
 @cache
 def _sets_of(weights: Weights, k: int) -> dict[int, float]:
+    """Return the chance that k picks end in each set of slots, which has a bit for each slot."""
     if k == 0:
         return {0: 1.0}
     sets: dict[int, float] = defaultdict(float)
@@ -137,8 +149,9 @@ def _sets_of(weights: Weights, k: int) -> dict[int, float]:
 
 @cache
 def site_choices(weights: Weights, k: float, with_extra: bool = False) -> Choices:
-    """A fractional k is a mixture of the whole numbers on either side."""
-    whole, more = int(k), k % 1
+    """Return the ways to pick k slots. A fractional k is a mixture of the whole numbers on either side."""
+    whole = int(k)
+    more = k % 1  # the chance of one more neighbour
     rows = [(chosen, 0, (1 - more) * chance) for chosen, chance in _sets_of(weights, whole).items()]
     if more:
         rows += [(chosen, 0, more * chance) for chosen, chance in _sets_of(weights, whole + 1).items()]
@@ -153,7 +166,7 @@ def site_choices(weights: Weights, k: float, with_extra: bool = False) -> Choice
 
 
 def pointing_chances(rule: Neighbours, cell: Cell, k: float) -> np.ndarray:
-    """[side, bond]: the chance that the site at that end points along the bond."""
+    """Return, as [side, bond], the chance that the site at that end of the bond points along it."""
     chances = np.zeros((2, len(cell.bonds)))
     for slots, weights in zip(cell.slots, slot_weights(rule, cell), strict=True):
         choices = site_choices(weights, k) if rule.weights else None
@@ -176,6 +189,7 @@ _DIRECTIONS = {
 
 
 def settle_rule(rule: Orientation, cell: Cell, percolation: str) -> Orientation:
+    """Check a rule against the cell and the kind of percolation, and return it in its standard form."""
     if isinstance(rule, Pattern | Ice) and cell != GEOMETRIES["square"]:
         raise UserError(
             f"orientation.rule: {rule.rule} is for the square geometry only. Set 'geometry: square', "
@@ -184,7 +198,8 @@ def settle_rule(rule: Orientation, cell: Cell, percolation: str) -> Orientation:
     if isinstance(rule, Pattern):
         rule = rule.model_copy(update={"tile": draw_tile(parse_tile(rule.tile))})
     for key in ("two_way", "bias"):
-        if isinstance(shares := getattr(rule, key, None), tuple):
+        shares = getattr(rule, key, None)
+        if isinstance(shares, tuple):
             _check_length(key, shares, cell, "one number for them all, or one for each")
             rule = rule.model_copy(update={key: shares[0] if len(set(shares)) == 1 else shares})
     if isinstance(rule, Neighbours):
@@ -204,18 +219,22 @@ def settle_rule(rule: Orientation, cell: Cell, percolation: str) -> Orientation:
 
 
 def canonical_rule(rule: Orientation) -> dict[str, Any]:
-    """Settings at their defaults are left out, but for those that have always been in fingerprints."""
+    """Return the settings of a rule that go into a model's fingerprint.
+
+    Those at their defaults are left out, so that a new setting changes no fingerprint. The exceptions are in
+    the fingerprints of stored shards.
+    """
     spelt_out = {"random": {"two_way", "bias"}, "ice": {"sampler"}}.get(rule.rule, set())
     changed = rule.model_dump(exclude_defaults=True)
     return {key: value for key, value in rule.model_dump().items() if key in changed or key in spelt_out}
 
 
 def is_plain(rule: Orientation) -> bool:
-    """Whether all bonds, and all sites of one degree, are drawn alike."""
+    """Return whether the rule treats all bonds alike, and all sites of one degree alike."""
     if isinstance(rule, Neighbours):
         return rule.weights is None and not rule.k % 1
-    return not isinstance(rule, Random) or not any(
-        isinstance(each, tuple) for each in (rule.two_way, rule.bias)
+    return not isinstance(rule, Random) or not (
+        isinstance(rule.two_way, tuple) or isinstance(rule.bias, tuple)
     )
 
 
@@ -228,14 +247,15 @@ def _check_length(key: str, values: tuple[object, ...], cell: Cell, cure: str) -
 
 
 def _weights(rule: Neighbours, cell: Cell) -> tuple[tuple[float, float], ...] | None:
-    """For each bond, as listed and the other way, relative to the largest. None if they are all alike."""
+    """Return each bond's weights (as listed, the other way) over the largest, or None if all are equal."""
     if rule.weights is None:
         return None
     if isinstance(rule.weights, tuple):
         _check_length("weights", rule.weights, cell, "a pair for each: as listed, and the other way")
         weights = np.array(rule.weights)
     else:
-        weights, named = np.ones((len(cell.bonds), 2)), named_ends(cell)
+        weights = np.ones((len(cell.bonds), 2))
+        named = named_ends(cell)
         for name, weight in rule.weights.items():
             if name.lower() not in named:
                 raise UserError(
@@ -251,7 +271,7 @@ def _weights(rule: Neighbours, cell: Cell) -> tuple[tuple[float, float], ...] | 
 
 
 def named_ends(cell: Cell) -> dict[str, np.ndarray]:
-    """For each direction that some bond follows, where it does so, as [bond, side]."""
+    """Return a mask [bond, side] of the bond ends that point each way, such as "up", that some bond does."""
     vectors = np.stack([cell.bond_vectors, -cell.bond_vectors], axis=1)
     lengths = np.linalg.norm(vectors, axis=2)
     ends = {
@@ -263,6 +283,7 @@ def named_ends(cell: Cell) -> dict[str, np.ndarray]:
 
 
 def _check_neighbours(rule: Neighbours, cell: Cell, extra: bool) -> None:
+    """Raise a UserError unless every site can pick k neighbours, and one more if `extra`."""
     if extra and rule.k % 1:
         raise UserError(
             f"orientation.k: it is {rule.k}, but with 'percolation: neighbour' p is the fraction. Use "
@@ -280,3 +301,56 @@ def _check_neighbours(rule: Neighbours, cell: Cell, extra: bool) -> None:
             f"{' with a weight above 0' if rule.weights else ''}{', and p adds one' if extra else ''}. "
             + (f"Use at most {fewest - extra}." if fewest > extra else "Give every site more to choose from.")
         )
+
+
+_TRIALS = 128
+_TRIAL_CELLS = 576  # in the torus of one trial, or a few more
+_DRIFT_ERRORS = 4.0  # the standard errors by which the mean arrow must differ from zero
+
+
+def own_arrows(rule: Function, cell: Cell, size: int, generator: np.random.Generator) -> np.ndarray:
+    """Call the user's function for one sample, check its result, and return the arrows by bond."""
+    shape = (len(cell.unit.bonds), *(size * n for n in cell.aspect[::-1]))
+    arrows = np.asarray(rule.function(size, generator))
+    where = f"orientation: at L = {size} the function"
+    if arrows.shape not in (shape, (math.prod(shape),)):
+        raise UserError(
+            f"{where} returned the shape {arrows.shape}. Return an array of shape {shape}: the bond of the "
+            "cell first, and x last."
+        )
+    if arrows.dtype.kind not in "iuf" or not np.isin(arrows, range(TWO_WAY + 1)).all():
+        raise UserError(
+            f"{where} returned values that are not arrows. Use 1 for a bond that points as listed, 2 for "
+            "the other way, 3 for both and 0 for no bond."
+        )
+    return fold(arrows.astype(np.uint8).reshape(shape), cell.aspect).ravel()
+
+
+@dataclass(frozen=True)
+class Trials:
+    """What the trial draws of a user's function show about its arrows."""
+
+    digest: str  # of their arrows, which stands for the function in the fingerprint
+    shares: np.ndarray  # [bond of the cell, arrow]
+    has_drift: bool
+
+
+def try_out(rule: Function, cell: Cell) -> Trials:
+    """Draw trial samples from the user's function, check that a seed repeats them, and sum them up."""
+    size = rule.period * math.ceil(_TRIAL_CELLS ** (1 / cell.dimension) / rule.period)
+    seeds = [*range(_TRIALS), 0]
+    *draws, again = (
+        own_arrows(rule, cell, size, np.random.Generator(np.random.SFC64(seed))) for seed in seeds
+    )
+    if not np.array_equal(draws[0], again):
+        raise UserError(
+            "orientation: the function gave different arrows for the same generator, so no seed could "
+            "repeat a run. Take every random number from its second argument."
+        )
+    arrows = np.reshape(draws, (_TRIALS, len(cell.bonds), -1))
+    shares = np.stack([(arrows == arrow).mean(axis=2) for arrow in range(TWO_WAY + 1)], axis=2)
+    drifts = (shares[..., FORWARD] - shares[..., BACKWARD]) @ cell.bond_vectors
+    lean = np.linalg.norm(drifts.mean(axis=0))
+    noise = np.linalg.norm(drifts.std(axis=0)) / math.sqrt(_TRIALS)
+    has_drift = bool(lean > _DRIFT_ERRORS * noise + 1e-6) if rule.drift is None else rule.drift
+    return Trials(hashlib.sha256(arrows.tobytes()).hexdigest()[:16], shares.mean(axis=0), has_drift)

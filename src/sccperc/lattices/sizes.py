@@ -1,4 +1,11 @@
-"""The sizes that a lattice runs: the boxes of `arms`, and those that cost what a scale's do on squares."""
+"""Choose the sizes L at which a lattice is run.
+
+A scale lists sizes for the square lattice. Any other lattice gets sizes with about as many bonds. Above two
+dimensions they come from a *ladder*: a fixed list of sizes, whose entries are its *rungs*.
+
+The experiment `arms` counts the sites of a box from which paths lead to its surface. It leaves out a *margin*
+next to the surface, and needs boxes that differ only in scale. The first functions here choose those.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,17 +16,17 @@ import numpy as np
 from sccperc.lattices.cell import BACKWARD, FORWARD
 from sccperc.lattices.model import Model
 
-FEWEST_BOXES = 4  # that a fit needs
+FEWEST_BOXES = 4  # that a fit to the arms needs
 _CHEAP_BONDS = 2**17  # the cubic lattice at L = 32 has three quarters of these
 
 
 def margin_divisor(model: Model) -> int:
-    """The margin is L/8, or L/4 where that would make even the smallest boxes dear."""
+    """Return L over the margin: 8, or 4 where even the smallest boxes would then have too many bonds."""
     return 8 if model.n_bonds(FEWEST_BOXES * _smallest_box(model, 8)) <= _CHEAP_BONDS else 4
 
 
 def size_step(model: Model) -> int:
-    """Boxes whose sides are multiples of this differ only in scale."""
+    """Return the number that the side of a box must be a multiple of, so that boxes differ only in scale."""
     return _smallest_box(model, margin_divisor(model))
 
 
@@ -28,17 +35,17 @@ def margin_of(model: Model, size: int) -> int:
 
 
 def n_counted(model: Model, size: int) -> int:
-    """The sites of the cells that are inside the margin."""
+    """Return the number of sites of the box that are not in its margin."""
     return model.n_sites(size - 2 * margin_of(model, size))
 
 
 def torus_round(model: Model, size: int) -> int:
-    """The smallest torus that holds the box, with a border of its own on every side."""
+    """Return the L of the smallest torus that holds the box, with a border of cells on every side."""
     return model.period * math.ceil((size + 2 * model.cell.reach) / model.period)
 
 
 def _smallest_box(model: Model, divisor: int) -> int:
-    """The box and its counted part hold whole tiles, and the counted part starts where the tile does."""
+    """Return the smallest L at which the box and its inner part hold whole tiles, and start alike."""
     return divisor * next(
         margin
         for margin in count(1)
@@ -47,8 +54,12 @@ def _smallest_box(model: Model, divisor: int) -> int:
 
 
 def _looks_alike(model: Model, shift: int) -> bool:
-    """From so many cells along the diagonal. Reversing every arrow only swaps the two floods."""
-    if (pattern := model.pattern) is None:
+    """Return whether the arrows look the same from `shift` cells along the diagonal.
+
+    They may also all be reversed, which only swaps the paths out of a site with the paths into it.
+    """
+    pattern = model.pattern
+    if pattern is None:
         return True
     shifted = np.roll(pattern, shift, axis=tuple(range(1, pattern.ndim)))
     reverse = BACKWARD * (pattern & FORWARD > 0) + FORWARD * (pattern & BACKWARD > 0)
@@ -57,10 +68,8 @@ def _looks_alike(model: Model, shift: int) -> bool:
 
 # Powers of two and the steps half way between, so that every size but the last two has its double.
 _LADDER_3D = sorted(start << power for start in (4, 6) for power in range(24))
-_DEAREST = 2.0  # a size that costs more than this many times the one it replaces gets fewer samples
-
-
-# Above three dimensions a torus is small at any price, so every L counts, and fits get more bonds.
+_MOST_EXCESS = 2.0  # a size with over this many times the bonds of the one it replaces gets fewer samples
+# Above three dimensions only small L are affordable, so the rungs are closer, and fits get more bonds.
 _LADDER_HIGH = sorted({2, 3, *(start << power for start in (4, 5, 6) for power in range(20))})
 _MORE_BONDS = 8
 _SQUARE_STEP = 8  # of the boxes on the square lattice
@@ -71,11 +80,12 @@ def _ladder(model: Model) -> list[int]:
 
 
 def takes_sizes_as_typed(model: Model) -> bool:
+    """Return whether a scale's sizes suit the model as they are."""
     return model.is_square and model.period <= 2
 
 
 def adapt_size(model: Model, size: int, for_fits: bool = True) -> int:
-    """The L with about as many bonds as the square lattice has at `size`."""
+    """Return the L with about as many bonds as the square lattice has at `size`."""
     if takes_sizes_as_typed(model):
         return size
     bonds_per_cell = model.n_bonds(1)
@@ -90,7 +100,7 @@ def adapt_size(model: Model, size: int, for_fits: bool = True) -> int:
 
 
 def adapt_counts(model: Model, counts: Mapping[int, int], for_fits: bool = True) -> dict[int, int]:
-    """Samples by size for this model, from samples by size for the square lattice."""
+    """Return samples by size for this model, given samples by size for the square lattice."""
     if takes_sizes_as_typed(model):
         return dict(counts)
     sizes = sorted({adapt_size(model, size, for_fits) for size in counts})
@@ -103,7 +113,10 @@ def adapt_counts(model: Model, counts: Mapping[int, int], for_fits: bool = True)
 
 
 def adapt_to_step(model: Model, counts: Mapping[int, int], step: int, largest: int) -> dict[int, int]:
-    """The same for an experiment whose sizes are multiples of `step`, up to `largest`."""
+    """Return samples by size for this model, given the square lattice's, at multiples of `step`.
+
+    No size exceeds `largest`, unless too few are left for a fit.
+    """
     if takes_sizes_as_typed(model) and step <= _SQUARE_STEP:
         return dict(counts)
     # So coarse a ladder has few rungs above two dimensions, unless it gets more bonds.
@@ -116,12 +129,13 @@ def adapt_to_step(model: Model, counts: Mapping[int, int], step: int, largest: i
 
 
 def _counts_at(model: Model, sizes: list[int], counts: Mapping[int, int]) -> dict[int, int]:
+    """Return samples for each size: those of the square lattice nearest in bonds, or fewer if it is dear."""
     adapted = {}
     for size in sizes:
         bonds = model.n_bonds(size)
         nearest = min(counts, key=lambda square: abs(math.log(bonds / (2 * square**2))))
         excess = bonds / (2 * nearest**2)
-        adapted[size] = counts[nearest] if excess <= _DEAREST else math.ceil(counts[nearest] / excess)
+        adapted[size] = counts[nearest] if excess <= _MOST_EXCESS else math.ceil(counts[nearest] / excess)
     return adapted
 
 

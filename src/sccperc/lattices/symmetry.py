@@ -1,4 +1,8 @@
-"""Whether a lattice looks the same after a quarter turn, which makes its torus square at large scales."""
+"""Tell whether a lattice's torus or box is square at large scales, since the wrapping chances R depend on it.
+
+A square of cells is not enough, because unequal bonds or arrows can stretch it. But it is square if the
+lattice looks the same after a quarter turn.
+"""
 
 from collections import Counter
 
@@ -15,7 +19,10 @@ _Arc = tuple[int, int, int, int, bool]  # the tail's x and y, the step to the he
 
 
 def has_quarter_turn(model: Model) -> bool:
-    """The turn takes one cell vector to the other, about any point, and may also reverse every arrow."""
+    """Return whether a quarter turn about some point leaves the lattice as it was, or with arrows reversed.
+
+    The turn is taken in units of the cell, so it takes one cell vector to the other.
+    """
     uneven = getattr(model.orientation, "weights", None) or any(
         np.ptp(model.by_bond(key)) for key in ("two_way", "bias")
     )
@@ -34,18 +41,15 @@ def has_quarter_turn(model: Model) -> bool:
         ends = places[tail], places[head] + _STEPS * np.array(offset)
         for way, (start, end) in ((FORWARD, ends), (BACKWARD, ends[::-1])):
             if arrow & way:
-                arcs[
-                    *((start + _STEPS * np.array([x, y])) % side).tolist(),
-                    *(end - start).tolist(),
-                    arrow != TWO_WAY,
-                ] += 1
+                position = (start + _STEPS * np.array([x, y])) % side
+                arcs[*position.tolist(), *(end - start).tolist(), arrow != TWO_WAY] += 1
     turned = [((-y, x, -dy, dx, one_way), n) for (x, y, dx, dy, one_way), n in arcs.items()]
     backward = [((x + dx, y + dy, -dx, -dy, one_way), n) for (x, y, dx, dy, one_way), n in turned]
     return any(_fits_somewhere(image, arcs, side) for image in (turned, backward))
 
 
 def odd_shape(model: Model) -> str:
-    """Returns a few words if the torus or box is not square, since the R depend on its shape."""
+    """Return a few words on the shape of a torus or box that is not square or cubic, and otherwise ""."""
     if model.space == "complete" or has_quarter_turn(model):
         return ""
     regular = "square" if model.dimension == 2 else "cubic"
@@ -64,7 +68,7 @@ def odd_shape(model: Model) -> str:
 
 
 def _arrows(model: Model) -> np.ndarray:
-    """[bond, y, x]. A random bond counts as two-way unless it leans one way."""
+    """Return the repeating arrows [bond, y, x]. A random bond counts as two-way unless it leans one way."""
     if model.pattern is not None:
         return model.pattern
     rule = model.orientation
@@ -73,6 +77,7 @@ def _arrows(model: Model) -> np.ndarray:
 
 
 def _fits_somewhere(image: list[tuple[_Arc, int]], arcs: Counter[_Arc], side: int) -> bool:
+    """Return whether some translation takes the arcs of `image`, with their counts, on to `arcs`."""
     shifts = {(x - first[0], y - first[1]) for first, _ in image[:1] for x, y, *_ in arcs}
     return any(
         all(

@@ -1,18 +1,24 @@
-"""What follows from a definition alone: a lattice's pieces, where its cycles can wind, and its drift.
+"""How an infinite lattice is connected: its pieces, the axes along which it can wrap, its drift and its dual.
 
-One repeat of the lattice, with its edges joined, is a small graph whose arcs carry steps. A closed walk in it
-is a path from one repeat to another, and the steps of all such walks span as many dimensions as the piece.
+A *piece* is a set of sites joined by bonds, whatever their arrows. An *endless part* is a strong component
+of the full lattice in which a directed path can go on for ever. A lattice has a *drift* if the mean of its
+arrows, as vectors, is not zero.
+
+One repeat of the lattice, with its edges joined, is a small graph in which each arc has a *step*: the number
+of repeats that it moves along each axis. A closed walk there is a path from one repeat to another, and the
+steps of all such walks span as many dimensions as the component does.
 """
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from sccperc.lattices.cell import AXES, Cell, Offset, Slot
+from sccperc.lattices.cell import ALWAYS_SHIFT, AXES, BACKWARD, FORWARD, MISSING, TWO_WAY, Cell, Offset, Slot
 
 
 class _Arc(NamedTuple):
@@ -28,7 +34,7 @@ class _Arc(NamedTuple):
 
 @dataclass(frozen=True)
 class Component:
-    """A part of the infinite lattice, and all its translates."""
+    """A connected set of sites of the infinite lattice, together with all its translates."""
 
     dimension: int
     copies: int | None  # None for infinitely many, as when it spans fewer dimensions than the lattice
@@ -37,45 +43,52 @@ class Component:
 
 @dataclass(frozen=True)
 class Topology:
+    """The pieces and endless parts of a lattice, as `find_topology` finds them."""
+
     dimension: int
-    pieces: tuple[Component, ...]  # joined by bonds, whatever their arrows
-    courses: tuple[Component, ...]  # the parts in which a directed path can go on for ever
-    has_sure_path: bool  # whether some such path is there in every sample at p = 1
-    has_drift: bool  # of the widest courses, so that arrows into dead ends do not count
+    pieces: tuple[Component, ...]
+    endless_parts: tuple[Component, ...]
+    has_sure_path: bool  # whether every sample has an endless directed path at p = 1
+    has_drift: bool  # of the widest endless parts, so that arrows into dead ends do not count
 
     @property
     def span(self) -> int:
         """The most dimensions over which a directed path can spread."""
-        return max((course.dimension for course in self.courses), default=0)
+        return max((part.dimension for part in self.endless_parts), default=0)
 
     @property
     def winding_axes(self) -> frozenset[int]:
-        """Those along which a directed cycle can wind round the torus."""
-        return frozenset().union(*(course.axes for course in self.courses))
+        """The axes along which a directed cycle can wind round the torus."""
+        return frozenset().union(*(part.axes for part in self.endless_parts))
 
     @property
     def is_one_piece(self) -> bool:
-        """Whether all that can percolate is one part that fills every dimension. Dead ends do not count."""
-        return [course.copies for course in self.courses] == [1]
+        """Whether there is just one endless part, and it fills every dimension."""
+        return [part.copies for part in self.endless_parts] == [1]
 
 
 def find_topology(cell: Cell, chances: np.ndarray) -> Topology:
-    """`chances[side, bond, (z,) y, x]` is the chance that an occupied bond can be left by that end."""
-    arcs, n_sites = list(_arcs(cell, chances)), len(cell.sites) * chances[0, 0].size
+    """Return the topology of the lattice whose arcs exist with these chances.
+
+    `chances[side, bond, (z,) y, x]` is the chance that an occupied bond can be left by that end.
+    """
+    arcs = list(_arcs(cell, chances))
+    n_sites = len(cell.sites) * chances[0, 0].size
     joined = _strong_parts(n_sites, arcs + [arc.reversed() for arc in arcs])
-    courses = [(_component(part, cell.dimension), part) for part in _strong_parts(n_sites, arcs)]
-    span = max(piece.dimension for piece, _ in courses)
+    strong = [(_component(inside, cell.dimension), inside) for inside in _strong_parts(n_sites, arcs)]
+    span = max(part.dimension for part, _ in strong)
     sure = _strong_parts(n_sites, [arc for arc in arcs if arc.chance == 1])
     return Topology(
         cell.dimension,
-        pieces=tuple(_component(part, cell.dimension) for part in joined),
-        courses=tuple(piece for piece, _ in courses if piece.dimension),
-        has_sure_path=any(_component(part, cell.dimension).dimension for part in sure),
-        has_drift=any(_drifts(part, cell) for piece, part in courses if piece.dimension == span > 0),
+        pieces=tuple(_component(inside, cell.dimension) for inside in joined),
+        endless_parts=tuple(part for part, _ in strong if part.dimension),
+        has_sure_path=any(_component(inside, cell.dimension).dimension for inside in sure),
+        has_drift=any(_drifts(inside, cell) for part, inside in strong if part.dimension == span > 0),
     )
 
 
 def _arcs(cell: Cell, chances: np.ndarray) -> Iterator[_Arc]:
+    """Yield the arcs of one repeat of the lattice that have a chance above zero."""
     repeat = chances.shape[:1:-1]
     places = {place: number for number, place in enumerate(np.ndindex(repeat))}
     for site, slots in enumerate(cell.slots):
@@ -84,7 +97,8 @@ def _arcs(cell: Cell, chances: np.ndarray) -> Iterator[_Arc]:
                 home = [
                     (x + n) % period for x, n, period in zip(place, slot.bond_offset, repeat, strict=True)
                 ]
-                if chance := float(chances[slot.side, slot.bond][tuple(home[::-1])]):
+                chance = float(chances[slot.side, slot.bond][tuple(home[::-1])])
+                if chance:
                     ends = (x + n for x, n in zip(place, slot.offset, strict=True))
                     step, there = zip(*map(divmod, ends, repeat), strict=True)
                     head = slot.neighbour * len(places) + places[there]
@@ -99,7 +113,7 @@ def _by_tail(arcs: Iterable[_Arc]) -> dict[int, list[_Arc]]:
 
 
 def _finishing_order(start: int, leaving: dict[int, list[_Arc]], seen: set[int]) -> Iterator[int]:
-    """Of a depth-first search through the sites not yet seen."""
+    """Yield the sites not yet seen, in the order in which a depth-first search from `start` finishes them."""
     path = [] if start in seen else [(start, iter(leaving[start]))]
     seen.add(start)
     while path:
@@ -112,8 +126,9 @@ def _finishing_order(start: int, leaving: dict[int, list[_Arc]], seen: set[int])
 
 
 def _strong_parts(n_sites: int, arcs: Sequence[_Arc]) -> list[list[_Arc]]:
-    """The arcs inside each strong component, by Kosaraju's two searches: planning must not wait for scipy."""
-    leaving, entering = _by_tail(arcs), _by_tail(arc.reversed() for arc in arcs)
+    """Return the arcs inside each strong component, by Kosaraju's algorithm: scipy is slow to import."""
+    leaving = _by_tail(arcs)
+    entering = _by_tail(arc.reversed() for arc in arcs)
     seen: set[int] = set()
     order = [site for start in range(n_sites) for site in _finishing_order(start, leaving, seen)]
     seen.clear()
@@ -126,8 +141,13 @@ def _strong_parts(n_sites: int, arcs: Sequence[_Arc]) -> list[list[_Arc]]:
 
 
 def _component(arcs: Sequence[_Arc], dimension: int) -> Component:
-    """Lay the sites out along a tree. What any other arc misses its head by is a period of the piece."""
-    leaving, periods = _by_tail(arcs), set()
+    """Return the dimension, copies and axes of the strong component with these arcs.
+
+    Its sites are laid out along a spanning tree. Any other arc then misses its head by a period of the
+    component.
+    """
+    leaving = _by_tail(arcs)
+    periods = set()
     places = {arc.tail: (0,) * dimension for arc in arcs[:1]}
     queue = list(places)
     for site in queue:
@@ -143,23 +163,26 @@ def _component(arcs: Sequence[_Arc], dimension: int) -> Component:
 
 
 def _pivots(vectors: set[Offset], dimension: int) -> Iterator[int]:
-    """The diagonal of the Hermite form: its length is the rank, and its product the index."""
+    """Yield the diagonal of the Hermite normal form of integer vectors, by Euclid's algorithm on each axis.
+
+    Its length is their rank. At full rank, its product is the volume of the cell that they generate.
+    """
     for axis in range(dimension):
-        while leading := sorted((each for each in vectors if each[axis]), key=lambda each: abs(each[axis])):
-            pivot, vectors = leading[0], vectors - set(leading)
-            rest = {
-                tuple(x - each[axis] // pivot[axis] * y for x, y in zip(each, pivot, strict=True))
-                for each in leading[1:]
+        while leading := sorted((row for row in vectors if row[axis]), key=lambda row: abs(row[axis])):
+            pivot = leading[0]
+            remainders = {
+                tuple(x - row[axis] // pivot[axis] * y for x, y in zip(row, pivot, strict=True))
+                for row in leading[1:]
             }
-            vectors |= rest
-            if any(each[axis] for each in rest):
+            vectors = (vectors - set(leading)) | remainders
+            if any(row[axis] for row in remainders):
                 vectors.add(pivot)
             else:
                 yield abs(pivot[axis])
 
 
 def _drifts(arcs: Sequence[_Arc], cell: Cell) -> bool:
-    """Whether the mean of these arrows, as vectors, is not zero."""
+    """Return whether the mean of these arcs, as vectors weighted by their chances, is not zero."""
     lean = np.zeros(len(cell.bonds))
     for arc in arcs:
         lean[arc.slot.bond] += arc.chance * (1 - 2 * arc.slot.side)
@@ -173,16 +196,17 @@ _SHAPES = {0: "finite pieces", 1: "strips that span 1 dimension", 2: "sheets tha
 
 
 def describe(topology: Topology) -> str:
-    """Its pieces, the axes along which it can wrap, and what follows for the threshold."""
+    """Return sentences on a lattice's pieces, the axes along which it can wrap, and its threshold."""
     return " ".join(filter(None, [_pieces(topology), _windings(topology), consequence(topology)]))
 
 
 def is_unusual(topology: Topology) -> bool:
+    """Return whether the lattice falls apart or has a drift, so that a run should describe it."""
     return len(topology.pieces) > 1 or not topology.is_one_piece or topology.has_drift
 
 
 def consequence(topology: Topology) -> str:
-    """Why L x L samples cannot find its threshold; empty if they can."""
+    """Return the reason why wrapping cannot find the lattice's threshold, or "" if it can."""
     if topology.span == 0:
         return "Every directed path ends or closes, so there is no transition."
     if topology.span == 1:
@@ -204,30 +228,109 @@ def consequence(topology: Topology) -> str:
 
 
 def _pieces(topology: Topology) -> str:
+    """Return a sentence that counts the lattice's pieces by their dimension."""
     if [piece.copies for piece in topology.pieces] == [1]:
         return f"It is one piece, which spans {topology.dimension} dimensions."
     counts: Counter[int] = Counter()
     for piece in topology.pieces:
         counts[piece.dimension] += piece.copies or 0
-    kinds = [
-        _name(Component(span, counts[span] or None, frozenset())) for span in sorted(counts, reverse=True)
-    ]
+    kinds = []
+    for span, copies in sorted(counts.items(), reverse=True):
+        if copies == 0:  # infinitely many
+            kinds.append("separate " + _SHAPES.get(span, f"layers that span {span} dimensions"))
+        elif copies == 1:
+            kinds.append(f"one piece that spans {span} dimensions")
+        else:
+            kinds.append(f"{copies} separate pieces that each span {span} dimensions")
     return f"It falls into {' and '.join(kinds)}."
 
 
-def _name(piece: Component) -> str:
-    if piece.copies is None:
-        return "separate " + _SHAPES.get(piece.dimension, f"layers that span {piece.dimension} dimensions")
-    subject = (
-        "one piece that spans" if piece.copies == 1 else f"{piece.copies} separate pieces that each span"
-    )
-    return f"{subject} {piece.dimension} dimensions"
-
-
 def _windings(topology: Topology) -> str:
+    """Return a sentence that names the axes along which a directed cycle can wind."""
     can = [AXES[axis] for axis in sorted(topology.winding_axes)]
     cannot = [axis for axis in AXES[: topology.dimension] if axis not in can]
     if not can:
         return "No directed cycle can wind along any axis."
     along = f"{' and '.join(can)}, but not along {' or '.join(cannot)}" if cannot else "every axis"
     return f"A directed cycle can wind along {along}."
+
+
+def _dual_arrows(arrows: int) -> int:
+    """Return the arrows of the dual bond that crosses a bond with these arrows.
+
+    An arc of the dual is open unless the lattice's arc the other way along that bond is. So a vacant bond can
+    be crossed both ways, a one-way bond as its arrow turned anticlockwise, and a two-way bond never. The
+    dual's arcs that depend on occupation are open while the bond or site is vacant.
+    """
+    always = arrows >> ALWAYS_SHIFT
+    ever = (arrows | always) & TWO_WAY
+    opposite = (MISSING, BACKWARD, FORWARD, TWO_WAY)
+    return opposite[TWO_WAY ^ always] | opposite[TWO_WAY ^ ever] << ALWAYS_SHIFT
+
+
+DUAL_ARROWS = np.array([_dual_arrows(arrows) for arrows in range(16)], np.uint8)
+
+
+@cache
+def planar_dual(cell: Cell) -> Cell | None:
+    """Return the dual cell: a site in each face, and bond b crossing the cell's bond b from right to left.
+
+    Returns None unless the faces tile the plane once, which fails where bonds cross or the lattice falls
+    apart.
+    """
+    if cell.dimension != 2:
+        return None
+    left_of: dict[tuple[int, int], tuple[int, np.ndarray]] = {}
+    centres: list[tuple[float, ...]] = []
+    area = 0.0
+    for start in np.ndindex(len(cell.bonds), 2):
+        if start in left_of:
+            continue
+        face = _trace_face(cell, start[0], start[1])
+        if face is None:
+            return None
+        edges, corners = face
+        shift = np.floor(corners.mean(axis=0)).astype(int)
+        left_of.update({edge: (len(centres), shift - home) for edge, home in edges.items()})
+        centres.append(tuple((corners.mean(axis=0) - shift).tolist()))
+        x, y = (corners @ np.array(cell.vectors)).T
+        area += (x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+    # On a torus, the sites less the bonds plus the faces come to zero.
+    euler = sum(map(bool, cell.slots)) - len(cell.bonds) + len(centres)
+    if euler != 0 or not np.isclose(area, abs(np.linalg.det(np.array(cell.vectors)))):
+        return None
+    bonds = []
+    tail_offsets = []
+    for bond in range(len(cell.bonds)):
+        left, left_offset = left_of[bond, 0]
+        right, right_offset = left_of[bond, 1]
+        bonds.append((right, left, tuple((left_offset - right_offset).tolist())))
+        tail_offsets.append(tuple(right_offset.tolist()))
+    return Cell(cell.vectors, tuple(centres), tuple(bonds), tuple(tail_offsets))
+
+
+def _trace_face(
+    cell: Cell, bond: int, side: int
+) -> tuple[dict[tuple[int, int], np.ndarray], np.ndarray] | None:
+    """Walk round the face on the left of a bond, leaving from its end `side`.
+
+    Returns the cell of each (bond, side) passed and the face's corners, or None if the walk does not close.
+    """
+
+    def bearing(bond: int, side: int) -> float:
+        x, y = cell.bond_vectors[bond] * (1 - 2 * side)
+        return float(np.arctan2(y, x))
+
+    site = cell.bonds[bond][1] if side else cell.bonds[bond][0]
+    here = np.zeros(2, int)
+    edges: dict[tuple[int, int], np.ndarray] = {}
+    corners = []
+    while (bond, side) not in edges:
+        slot = next(slot for slot in cell.slots[site] if (slot.bond, slot.side) == (bond, side))
+        edges[bond, side] = here + slot.bond_offset
+        corners.append(here + cell.sites[site])
+        site = slot.neighbour
+        here = here + slot.offset
+        around = sorted(((end.bond, end.side) for end in cell.slots[site]), key=lambda end: bearing(*end))
+        bond, side = around[around.index((bond, 1 - side)) - 1]
+    return None if here.any() else (edges, np.array(corners))
