@@ -16,9 +16,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import sccperc
-from sccperc.networks.experiments import GRID, SWEEP
-from sccperc.networks.network import SIZE
-from sccperc.sampling.experiments import Task
+from sccperc.networks import network_task
+from sccperc.networks.experiments import GRID
+from sccperc.networks.structure import find_bow_tie
 
 ROUNDS = 3
 
@@ -46,7 +46,7 @@ def compare(title: str, ours: Callable[[], float], theirs: Callable[[], float], 
 def curve() -> bool:
     """scipy is timed on its search alone, with each graph already built."""
     network = sccperc.read_network(random_arcs(10**6))
-    task = Task(network.model, SWEEP, SIZE, seed=1)
+    task = network_task(network.model, seed=1)
     next(blocks := task.sample(range(1 + ROUNDS)))
     uniform, shape = np.random.default_rng(2).random(network.n_arcs), (network.n_sites, network.n_sites)
 
@@ -91,16 +91,14 @@ def weak_points() -> bool:
 
 def sweep_alone(path: str) -> None:
     """In a process of its own: read the file, sweep two samples, and analyse the bow-tie."""
-    from sccperc.networks.estimates import find_bow_tie
-
     network = sccperc.read_network(path)
-    task = Task(network.model, SWEEP, SIZE, seed=1)
-    each = seconds(lambda: list(task.sample(range(2)))) / 2
-    find_bow_tie(network)
+    task = network_task(network.model, seed=1)
+    per_sample = seconds(lambda: list(task.sample(range(2)))) / 2
+    find_bow_tie(network.tails, network.heads, network.n_sites)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(
-        f"Reading and sweeping 10^7 arcs: {peak / 1e9:.2f} GB at the peak (target: 2), and {each:.1f} s a "
-        "sample"
+        f"Reading and sweeping 10^7 arcs: {peak / 1e9:.2f} GB at the peak (target: 2), and "
+        f"{per_sample:.1f} s a sample"
     )
     sys.exit(peak > 2e9)
 

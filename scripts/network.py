@@ -1,10 +1,9 @@
 """Analyses a network's sums, and writes its tables, figures and page."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-from sccperc.networks.estimates import analyse_network
-from sccperc.networks.page import write_network
-from sccperc.networks.tables import brief_of
+from sccperc.networks import analyse_network
+from sccperc.report.files import NetworkBrief
 from sccperc.run.launch import Run
 from sccperc.run.reopening import read_summed
 from sccperc.run.results import BRIEF, selection_of
@@ -15,17 +14,21 @@ PARTIAL = "Partial run: only the samples that were on disk have been analysed."
 
 
 def main(run: Run, name: str) -> None:
+    """Write the folder of one network, and what the run's page says of it."""
     config = run.plan.config
     planned = run.plan.networks[name]
     selection = selection_of(run.plan, run.folders, name)
     summed = read_summed(planned, selection.sums)
-    series = [one for each in summed.series.values() for one in each]
+    series = [sums for of_experiment in summed.series.values() for sums in of_experiment]
     findings = analyse_network(planned.load(), series, config.fits, config.seed, config.networks[name].nulls)
-    warnings = (PARTIAL, *findings.warnings) if selection.is_partial else findings.warnings
-    findings = replace(findings, notes=(*findings.notes, *selection.notes), warnings=warnings)
+    findings.notes += selection.notes
+    if selection.is_partial:
+        findings.warnings.insert(0, PARTIAL)
+    cpu_seconds = sum(sums.cpu_seconds for sums in series)
     with run.making(f"network/{name}") as folder:
-        write_network(findings, folder / "networks" / name)
-        write_record(folder / BRIEF, asdict(brief_of(findings, sum(each.cpu_seconds for each in series))))
+        findings.write(folder / "networks" / name)
+        brief = NetworkBrief(name, findings.main_values(), findings.warnings, cpu_seconds)
+        write_record(folder / BRIEF, asdict(brief))
 
 
 if __name__ == "__main__":

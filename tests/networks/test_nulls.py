@@ -8,8 +8,9 @@ from typer.testing import CliRunner
 
 import sccperc
 from sccperc.cli import app
+from sccperc.config.settings import Fits
 from sccperc.errors import UserError
-from sccperc.networks.nulls import measure_nulls
+from sccperc.networks import analyse_network
 from sccperc.run.settings import load_config
 
 STREETS = ROOT / "examples" / "streets.graphml"
@@ -48,9 +49,10 @@ def test_shuffled_ends_of_a_regular_graph_peak_near_one_over_the_degree():
     """The ring's own threshold is near 1. At 2000 sites a random graph peaks some 10% above its limit."""
     sites = np.arange(2000).repeat(4)
     ring = pd.DataFrame({"from": sites, "to": (sites + np.tile([-2, -1, 1, 2], 2000)) % 2000})
-    directions, ends = measure_nulls(sccperc.read_network(ring), 2, seed=1)
-    assert 0.25 < ends.peak[0] < 0.31
-    assert directions.peak[0] > 0.6
+    findings = analyse_network(sccperc.read_network(ring), [], Fits(), seed=1, n_nulls=2)
+    peaks = pd.DataFrame(findings.tables()["summary"]).set_index("quantity").value
+    assert 0.25 < peaks.p_peak_ends < 0.31
+    assert peaks.p_peak_directions > 0.6
 
 
 def test_the_command_gives_the_bands_and_their_peaks(tmp_path):

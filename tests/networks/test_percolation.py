@@ -12,11 +12,10 @@ from twins.steps import step_records
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.estimators.base import quietly
-from sccperc.networks.experiments import GRID, MULTIPLES, PARTS
+from sccperc.methods.log import Log
+from sccperc.networks.curves import check_peak, find_peak
+from sccperc.networks.experiments import GRID, PARTS, Sweeper, draw_steps
 from sccperc.networks.network import Bonds
-from sccperc.networks.peak import check_peak, find_peak
-from sccperc.networks.sweeps import Grid, Sweeper
 from sccperc.statistics.bootstrap import FIRST_REPLICA
 
 # Three two-way streets in a ring, with a repeat, a loop, and a site that is only reached.
@@ -93,7 +92,7 @@ def test_a_unit_is_open_at_each_p_with_that_chance():
         def random_raw(self, shape):
             return np.array([[(2 * part + 1) * 2**63 // PARTS for part in range(PARTS)]], np.uint64)
 
-    steps = Grid(MULTIPLES, PARTS).draw(Evenly(), 1, PARTS)[0]
+    steps = draw_steps(Evenly(), 1, PARTS)[0]
     assert np.array_equal(np.bincount(steps).cumsum() / PARTS, GRID)
     assert set(np.arange(101) / 100) <= set(GRID)
 
@@ -147,15 +146,18 @@ def test_a_random_graph_has_its_known_giant_cluster_and_threshold():
 def test_a_peak_that_is_not_there_is_withheld(curve, noise, reason):
     offsets = np.r_[np.zeros(FIRST_REPLICA), noise * np.random.default_rng(1).standard_normal(100)]
     rows = curve + offsets[:, None]
-    assert quietly(find_peak(GRID, rows)) is None
-    assert reason in next(find_peak(GRID, rows)).text
+    log = Log()
+    assert find_peak(rows, log) is None
+    assert reason in (log.notes + log.warnings)[0]
 
 
 def test_a_peak_that_is_not_the_threshold_is_warned_of():
     def warned(rival, error):
         mean = 1 + np.exp(-(((GRID - 0.7) / 0.1) ** 2)) + rival * np.exp(-(((GRID - 0.2) / 0.05) ** 2))
         columns = {"p": GRID, "mean": mean, "mean_error": np.full(len(GRID), error), "largest": GRID**rival}
-        return " ".join(caution.text for caution in check_peak(0.7, columns))
+        log = Log()
+        check_peak(0.7, columns, log)
+        return " ".join(log.warnings)
 
     assert "also peaks near p = 0.2," in warned(0.5, 0.01) and "84% of its final size" in warned(0.5, 0.01)
     assert warned(0.9, 0.5) == ""

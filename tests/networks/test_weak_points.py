@@ -8,7 +8,8 @@ from scipy.sparse import coo_array
 from twins.weak_points import weak_points
 
 import sccperc
-from sccperc.networks.network import open_network, save_network
+from sccperc.config.settings import NetworkEntry
+from sccperc.networks import ConfiguredNetwork
 
 
 def random_arcs(rng):
@@ -45,8 +46,8 @@ def test_a_long_ring_falls_to_pieces_at_every_arc():
 def test_streets_keep_their_names_from_a_table_to_the_page(tmp_path):
     text = "u,v,Street Name,oneway\na,b,<b>Quay</b>,no\nb,c,=Mill,yes\nc,d,,yes\nd,b,\"['X', 'Y']\",yes\n"
     (path := tmp_path / "town.csv").write_text(text)
-    save_network(sccperc.read_network(path, percolation="bond"), tmp_path / "copy.npz")
-    network = open_network(tmp_path / "copy.npz")
+    record = ConfiguredNetwork.read("town", NetworkEntry(file=str(path), percolation="bond")).keep(tmp_path)
+    network = ConfiguredNetwork.restore("town", record).load()
     rows = [["b", "c", "=Mill", 2], ["c", "d", "", 2], ["d", "b", "X / Y", 2], ["a", "b", "<b>Quay</b>", 1]]
     assert network.weak_points().to_numpy().tolist() == rows
     page = sccperc.analyse(sccperc.simulate(network, samples=1)).report(tmp_path / "out").read_text()

@@ -1,24 +1,13 @@
-"""`sccperc.read_network`."""
+"""`sccperc.read_network`, and the networks that ./config.yaml names."""
 
-import os
-import re
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from sccperc.api.arguments import is_whole, one_of, path_of, refuse
 from sccperc.config.loading import merged_tree, validated
 from sccperc.config.settings import NetworkEntry
 from sccperc.errors import UserError
-from sccperc.networks.network import PERCOLATIONS, Network
-
-_OTHER_NAMES = dict.fromkeys(("csv", "tsv", "txt", "snap", "konect", "edges"), "edgelist") | {
-    "adjacencylist": "adjlist",
-    "adjacencymatrix": "matrix",
-    "net": "pajek",
-    "matrixmarket": "mtx",
-}
+from sccperc.networks import ConfiguredNetwork, Network
 
 
 def read_network(
@@ -32,96 +21,81 @@ def read_network(
     order: str | int | None = None,
     name: str | None = None,
 ) -> Network:
-    """A network from a path, a DataFrame, a scipy sparse matrix, or a networkx or igraph graph.
+    r"""Read a directed network from a file, a table, a sparse matrix or a graph.
 
-    Print it to see what was taken. `source`, `target`, `format` and `directed` override the reader's guesses.
-    A column is given by its name, or by its position from 1. `order` names a column of numbers, and `analyse`
-    then also opens the arcs from the largest of them down.
+    The reader guesses the format and the columns, and refuses what is ambiguous. Print the network to see
+    what was taken. docs/networks.md gives the rules.
+
+    Parameters
+    ----------
+    data : path, pandas.DataFrame, scipy sparse matrix, or networkx or igraph graph
+        The network. A file is recognised by its content, and may be compressed.
+    source, target : str or int, optional
+        The columns of an edge list that hold the arcs' tails and heads, by name or by position from 1.
+    format : str, optional
+        One of "edgelist", "adjlist", "matrix", "parquet", "graphml", "gml", "pajek", "mtx" and "tntp".
+        A DataFrame can take only "matrix".
+    directed : bool, optional
+        True makes every entry one arc, and False makes it two. By default the source decides.
+    percolation : {"arc", "bond", "site"}, default "arc"
+        What is open with chance p. A bond is an arc together with one reverse arc, where it has one.
+    order : str or int, optional
+        A column of numbers. `analyse` then also opens the arcs from the largest of them down.
+    name : str, optional
+        What to call the network. By default it is the file's name, or "network".
+
+    Returns
+    -------
+    Network
+        The network, which `simulate`, `configurations` and `strong_clusters` take.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> from pathlib import Path
+    >>> _ = Path("ring.csv").write_text("from,to\na,b\nb,c\nc,a\n")
+    >>> print(sccperc.read_network("ring.csv"))
+    ring
+      Read as an edge list separated by commas: 3 sites, 3 arcs, 0 loops, 0 repeats.
+      Arcs lead from column 1 ('from') to column 2 ('to').
+      Line 1 is the header.
     """
-    return _with_warnings(load_network(data, source, target, format, directed, percolation, order, name))
+    from sccperc.networks import load_network
+
+    network = load_network(
+        data,
+        source=source,
+        target=target,
+        format=format,
+        directed=directed,
+        percolation=percolation,
+        order=order,
+        name=name,
+    )
+    return _issue_warnings(network)
 
 
-def load_network(
-    data: Any,
-    source: str | int | None,
-    target: str | int | None,
-    format: str | None,
-    directed: bool | None,
-    percolation: str,
-    order: str | int | None,
-    name: str | None = None,
-) -> Network:
-    """For callers that show the network's warnings themselves."""
-    from sccperc.networks import readers
-
-    percolation = one_of("percolation", percolation, PERCOLATIONS, "kind of percolation")
-    if directed not in (None, True, False):
-        raise refuse("directed", directed, "Give True or False, or leave it to the file.")
-    if name is not None and not (isinstance(name, str) and name):
-        raise refuse("name", name, "Give it as text.")
-    path = path_of("data", data) if isinstance(data, str | os.PathLike) else None
-    if format is not None:
-        plain = re.sub(r"[\W_]", "", str(format).lower())
-        if path is None and plain != "matrix":
-            raise refuse(
-                "format", format, "Leave it out: only a file has one, though a DataFrame may be a matrix."
-            )
-        format = one_of("format", _OTHER_NAMES.get(plain, plain), readers.FORMATS)
-    columns = _column("source", source), _column("target", target), _column("order", order)
-    choices = readers.Choices(*columns, format, None if directed is None else bool(directed))
-    try:
-        listing = readers.read_file(path, choices) if path else readers.read_object(data, choices)
-        return readers.as_network(listing, name or _name_of(path), choices, percolation)
-    except UserError as error:
-        raise UserError(f"{path or 'data'}: {error}") from None
-
-
-def network_from(name: str, entry: NetworkEntry) -> Network:
-    """That of an entry in the config."""
-    try:
-        return load_network(
-            entry.file,
-            entry.source,
-            entry.target,
-            entry.format,
-            entry.directed,
-            entry.percolation,
-            entry.order,
-            name,
-        )
-    except UserError as error:
-        raise UserError(f"networks.{name}: {error}") from None
+def network_from(name: str, entry: NetworkEntry) -> Network:  # TEMPORARY
+    return ConfiguredNetwork.read(name, entry).load()
 
 
 def named_network(system: Any) -> Any:
-    """The network that a name stands for in the config. Anything else is handed back."""
+    """Return the network that a name stands for in ./config.yaml, or else the argument unchanged."""
     entries = merged_tree([], {}).get("networks") if isinstance(system, str) else None
-    for name, entry in entries.items() if isinstance(entries, Mapping) else ():
+    if not isinstance(entries, Mapping):
+        return system
+    for name, typed in entries.items():
         if name.lower() == system.strip().lower():
             try:
-                checked = validated(NetworkEntry, entry)
+                entry = validated(NetworkEntry, typed)
             except UserError as error:
                 raise UserError(f"networks.{name}.{error}") from None
-            return _with_warnings(network_from(name, checked))
+            return _issue_warnings(ConfiguredNetwork.read(name, entry).load())
     return system
 
 
-def _with_warnings(network: Network) -> Network:
+def _issue_warnings(network: Network) -> Network:
+    """Issue the reader's doubts as Python warnings, and return the network."""
     for text in network.warnings:
         warnings.warn(f"{network.name}: {text}", stacklevel=3)
     return network
-
-
-def _column(key: str, typed: Any) -> str | int | None:
-    if typed is None or isinstance(typed, str):
-        return typed
-    if not is_whole(typed):
-        raise refuse(key, typed, "Give a column's name, or its position from 1.")
-    return int(typed)
-
-
-def _name_of(path: Path | None) -> str:
-    if path is None:
-        return "network"
-    name = re.sub(r"\.(gz|bz2|xz)$", "", os.fsencode(path.name).decode(errors="replace"))
-    return name.removeprefix("out.") if name.startswith("out.") else Path(name).stem  # KONECT's are out.NAME

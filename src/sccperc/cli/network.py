@@ -1,6 +1,6 @@
 """`sccperc network`: from a file to its page, with no config."""
 
-from dataclasses import replace
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,9 +9,9 @@ import typer
 from sccperc.errors import UserError
 
 if TYPE_CHECKING:
-    from sccperc.networks.network import Network
+    from sccperc.networks import Network
 
-_WORTH_SAYING = 10  # seconds
+_SECONDS_WORTH_SAYING = 10
 _DEFAULT_SAMPLES = 1000
 _DEFAULT_SECONDS = 60  # a large network gets fewer samples, down to the fewest for an error bar
 
@@ -50,44 +50,68 @@ def network(
     cores: Annotated[int, typer.Option(min=1, help="The number of processes. It changes no sample.")] = 1,
 ) -> None:
     """Percolate a directed network: print its summary, and write its page, curves and figures."""
-    from sccperc.api.analysis import analyse_datasets
-    from sccperc.api.arguments import folder_of
-    from sccperc.api.networks import load_network
     from sccperc.api.simulation import simulate
     from sccperc.cli.programs import sample_count
+    from sccperc.config.arguments import folder_of, whole
     from sccperc.config.settings import Fits, check_nulls
-    from sccperc.networks.page import check_folder
+    from sccperc.config.values import MOST_NETWORK_SAMPLES
+    from sccperc.networks import analyse_network, check_folder, load_network
     from sccperc.report.files import NETWORK_FILES
     from sccperc.report.formatting import duration
+    from sccperc.store.summing import sum_blocks
 
     try:
         check_nulls(nulls)
     except ValueError as error:
         raise UserError(f"--nulls: {error}.") from None
-    count = None if samples is None else sample_count(samples, "--samples")
-    chosen = load_network(file, source, target, format, directed, percolation, order)
+    count = None
+    if samples is not None:
+        count = whole("--samples", sample_count(samples, "--samples"), 1, MOST_NETWORK_SAMPLES)
+    chosen = load_network(
+        file,
+        source=source,
+        target=target,
+        format=format,
+        directed=directed,
+        percolation=percolation,
+        order=order,
+    )
     folder = folder_of("--output", output or Path("results", "networks", chosen.name.strip(".") or "network"))
     if any((folder / name).resolve() == file.expanduser().resolve() for name in NETWORK_FILES):
         raise UserError(f"The outputs would replace {file}. Choose another --output.")
     check_folder(folder)
-    count, seconds = _plan(chosen, count, nulls, cores)
-    if seconds > _WORTH_SAYING:
+
+    count, seconds = _plan_samples(chosen, count, nulls, cores)
+    if seconds > _SECONDS_WORTH_SAYING:
         typer.echo(f"Sampling will take about {duration(seconds)}.", err=True)
-    result = analyse_datasets([simulate(chosen, samples=count, seed=seed, cores=cores)], Fits(), nulls)
-    typer.echo(str(result))
-    typer.echo(f"\nWrote {result.report(folder)}")
+    data = simulate(chosen, samples=count, seed=seed, cores=cores)
+    findings = analyse_network(
+        chosen, sum_blocks(data.blocks, data.experiment, chosen.model), Fits(), seed, nulls
+    )
+    typer.echo(findings.summary())
+    try:
+        page = findings.write(folder)
+    except OSError as error:
+        raise UserError(f"cannot write {error.filename}: {error.strerror}. Name another folder.") from None
+    typer.echo(f"\nWrote {page}")
 
 
-def _plan(chosen: "Network", count: int | None, n_nulls: int, cores: int) -> tuple[int, float]:
-    """The samples to take, and the seconds that they and the null models will."""
-    from sccperc.api.simulation import network_request
-    from sccperc.networks.experiments import time_block
-    from sccperc.networks.network import SHUFFLES
-    from sccperc.networks.nulls import BLOCKS_PER_COPY
+def _plan_samples(chosen: "Network", count: int | None, n_nulls: int, cores: int) -> tuple[int, float]:
+    """Return how many samples to take, and the seconds that they and the null models will need.
 
-    request = network_request(chosen, None, count or 1, None, 1, {})
-    block_seconds = time_block(request.task)
+    A block is timed, since streets cost more than the random graphs that a run's forecast assumes.
+    """
+    from sccperc.networks import BLOCKS_PER_NULL, network_task
+    from sccperc.store.requests import Request
+
+    task = network_task(chosen.model, seed=1)
+    blocks = task.sample(range(2))
+    next(blocks)  # the first also compiles, and lays the graph out
+    start = time.perf_counter()
+    next(blocks)
+    block_seconds = time.perf_counter() - start
     if count is None:
-        count = max(1, min(_DEFAULT_SAMPLES, request.block_length * int(_DEFAULT_SECONDS / block_seconds)))
-    n_blocks = replace(request, samples=count).n_blocks / cores + n_nulls * len(SHUFFLES) * BLOCKS_PER_COPY
+        affordable = task.block_length * int(_DEFAULT_SECONDS / block_seconds)
+        count = max(1, min(_DEFAULT_SAMPLES, affordable))
+    n_blocks = Request(task, count).n_blocks / cores + n_nulls * BLOCKS_PER_NULL
     return count, n_blocks * block_seconds

@@ -1,14 +1,23 @@
-"""The experiments on a network, which has one size and no torus."""
+"""The samples of a network: at one p, or swept through every p at once.
+
+A *unit* is what is open with chance p: an arc, a bond or a site. A sample measures three *curves*, which are
+the sizes of the largest strong cluster and of the second largest, and the mean size of a site's cluster over
+the sites outside the largest. A *sweep* opens the units in numbered steps, and records the curves after each.
+
+The kernels are imported only when they run, so that planning needs no numba.
+"""
 
 import math
-import time
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from sccperc.networks.network import Graph
+from sccperc.networks.network import Bonds, Graph, sorted_pairs
 from sccperc.sampling.experiment import (
     BASE_MEMORY,
     BLOCK_SECONDS,
@@ -20,40 +29,37 @@ from sccperc.sampling.experiment import (
 )
 
 if TYPE_CHECKING:
-    from sccperc.networks.sweeps import OpenGraph
     from sccperc.sampling.samples import Streams
 
 CURVES = ("largest", "second", "mean")
 # The sweep's values of p, in parts of 100,000. They crowd toward 0, where a network with hubs has its peak.
 PARTS = 100_000
-MULTIPLES = np.r_[0:100:5, 100:1000:10, 1000:10_000:50, 10_000 : PARTS + 1 : 200]
-GRID = MULTIPLES / PARTS
+_GRID_IN_PARTS = np.r_[0:100:5, 100:1000:10, 1000:10_000:50, 10_000 : PARTS + 1 : 200]
+GRID = _GRID_IN_PARTS / PARTS
 
 
 class NetworkExperiment(BaseExperiment[Graph]):
+    """An experiment on a network, whose cost goes with the number of sites and arcs together."""
+
     fewest_sizes = 1
-    # Measured on random graphs with four arcs to a site; see docs/networks.md.
-    nanoseconds_per_item = 70.0  # an item is a site or an arc
+    # For each site or arc, as measured on random graphs with four arcs to a site.
+    nanoseconds_per_item = 70.0
     bytes_per_item = 170
 
     def block_length(self, task: Task[Graph]) -> int:
-        return min(32, power_of_two_below(2**20 / _items(task.model)))
+        return min(32, power_of_two_below(2**20 / (task.model.n_sites + task.model.n_arcs)))
 
     def block_seconds(self, task: Task[Graph]) -> float:
-        items = _items(task.model)
+        items = task.model.n_sites + task.model.n_arcs
         slowdown = 1 + 0.2 * max(0, math.log2(items / 2**18))  # from cache misses
         return BLOCK_SECONDS + task.block_length * (items + 200) * self.nanoseconds_per_item * slowdown * 1e-9
 
     def memory_bytes(self, task: Task[Graph]) -> int:
-        return BASE_MEMORY + self.bytes_per_item * _items(task.model)
-
-
-def _items(graph: Graph) -> int:
-    return graph.n_sites + graph.n_arcs
+        return BASE_MEMORY + self.bytes_per_item * (task.model.n_sites + task.model.n_arcs)
 
 
 class NetworkSweep(NetworkExperiment):
-    """Each curve at every p of the grid, summed over a block."""
+    """The experiment `sweep`. A block has one row, with each curve's sum at every p of `GRID`."""
 
     name = "sweep"
     version = 1
@@ -62,28 +68,20 @@ class NetworkSweep(NetworkExperiment):
         return {"samples": pa.int64(), **dict.fromkeys(CURVES, pa.list_(pa.float64()))}
 
     def block_rows(self, task: Task[Graph]) -> int:
-        """One row, but as heavy as this many."""
+        """Return how many rows of one number would take as much room as a block's one row does."""
         return len(CURVES) * len(GRID)
 
     def measure(self, task: Task[Graph], blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
-        from sccperc.networks.sweeps import Grid, Sweeper
-
-        graph, grid = task.model, Grid(MULTIPLES, PARTS)
+        graph = task.model
         sweeper = Sweeper(graph.bonds(), graph.n_sites, len(GRID) - 1, graph.percolation == "site")
         for streams in blocks:
-            sizes = sweeper.sizes(grid.draw(streams.keys, task.block_length, sweeper.n_units))
+            sizes = sweeper.sizes(draw_steps(streams.keys, task.block_length, sweeper.n_units))
             sums = {name: list_column(getattr(sizes, name).sum(axis=0, dtype=float)) for name in CURVES}
             yield {"samples": np.array([task.block_length]), **sums}
 
 
-def curves_in(table: pa.Table) -> np.ndarray:
-    """A sweep's sums, as [block, curve, p]."""
-    columns = [table[name].combine_chunks().flatten().to_numpy() for name in CURVES]
-    return np.stack([column.reshape(-1, len(GRID)) for column in columns], axis=1)
-
-
 class NetworkClusters(NetworkExperiment):
-    """The same sizes at one p, with a row for each sample."""
+    """The experiment `clusters`. Each sample has a row, with the curves' values at one p."""
 
     name = "clusters"
     version = 1
@@ -94,43 +92,177 @@ class NetworkClusters(NetworkExperiment):
         return {"largest": pa.int64(), "second": pa.int64(), "mean": pa.float64()}
 
     def measure(self, task: Task[Graph], blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
-        from sccperc.networks.sweeps import OpenGraph
-
-        graph, bonds = task.model, task.model.bonds()
+        bonds = task.model.bonds()
         for streams in blocks:
-            samples = (
-                OpenGraph.draw(graph, bonds, streams.keys, sample_point(task))
-                for _ in range(task.block_length)
-            )
-            yield dict(zip(CURVES, map(np.array, zip(*map(_sizes, samples), strict=True)), strict=True))
+            rows = [sample.sizes() for sample in _draw_block(task, bonds, streams)]
+            yield {name: np.array([row[name] for row in rows]) for name in CURVES}
 
-    def open_samples(self, task: Task[Graph], wanted: range) -> Iterator["OpenGraph"]:
-        """The samples behind its rows, numbered through the blocks."""
-        from sccperc.networks.sweeps import OpenGraph
-
-        bonds, length = task.model.bonds(), task.block_length
-        for start in range(wanted.start - wanted.start % length, wanted.stop, length):
-            stream = self.streams(task, start // length).keys
-            for number in range(start, min(start + length, wanted.stop)):
-                sample = OpenGraph.draw(task.model, bonds, stream, sample_point(task))
-                if number >= wanted.start:
-                    yield sample
+    def open_samples(self, task: Task[Graph], wanted: range) -> Iterator["OpenGraph"]:  # TEMPORARY
+        return open_samples(task.model, sample_point(task), task.seed, wanted)
 
 
-def _sizes(sample: "OpenGraph") -> tuple[int, int, float]:
-    labels = sample.labels()
-    sizes = np.sort(np.bincount(labels[labels >= 0], minlength=2))
-    return sizes[-1], sizes[-2], (sizes[:-1] ** 2).sum() / max(sizes[:-1].sum(), 1)
+NETWORK_EXPERIMENTS: dict[str, NetworkExperiment] = {"sweep": NetworkSweep(), "clusters": NetworkClusters()}
 
 
-SWEEP, CLUSTERS = NetworkSweep(), NetworkClusters()
-NETWORK_EXPERIMENTS: dict[str, NetworkExperiment] = {each.name: each for each in (SWEEP, CLUSTERS)}
+def network_task(
+    graph: Graph, seed: int, experiment: str | BaseExperiment[Graph] = "sweep", p: float | None = None
+) -> Task[Graph]:
+    """Return the task of sampling a graph. A graph has no L, so its tasks and shards all have size 1."""
+    chosen = NETWORK_EXPERIMENTS[experiment] if isinstance(experiment, str) else experiment
+    return Task(graph, chosen, 1, seed, p)
 
 
-def time_block(task: Task[Graph]) -> float:
-    """The seconds that a block of the sweep takes here, since streets cost more than a random graph."""
-    blocks = task.sample(range(2))
-    next(blocks)  # it also compiles, and lays the graph out
-    start = time.perf_counter()
-    next(blocks)
-    return time.perf_counter() - start
+@dataclass(frozen=True)
+class OpenGraph:
+    """One sample of a graph at a fixed p."""
+
+    graph: Graph
+    bonds: Bonds
+    filled: np.ndarray  # whether each unit is open
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tails and the heads of the open arcs."""
+        tails, heads, two_way = self.bonds
+        is_open = self.filled[tails] & self.filled[heads] if self.graph.percolation == "site" else self.filled
+        leads_back = is_open & two_way
+        return np.r_[tails[is_open], heads[leads_back]], np.r_[heads[is_open], tails[leads_back]]
+
+    def is_vacant(self, site: int) -> bool:
+        return self.graph.percolation == "site" and not self.filled[site]
+
+    def labels(self) -> np.ndarray:
+        """Return the number of each site's strong cluster, or -1 for a vacant site."""
+        from sccperc.sampling.opened import cluster_labels, without_vacant
+
+        labels = cluster_labels(*self.ends, self.graph.n_sites)
+        return without_vacant(labels, self.filled) if self.graph.percolation == "site" else labels
+
+    def sizes(self) -> dict[str, float]:
+        """Return this sample's value of each of the `CURVES`, in sites."""
+        labels = self.labels()
+        sizes = np.sort(np.bincount(labels[labels >= 0], minlength=2))
+        others = sizes[:-1]
+        return {"largest": sizes[-1], "second": sizes[-2], "mean": (others**2).sum() / max(others.sum(), 1)}
+
+
+def _draw_block(task: Task[Graph], bonds: Bonds, streams: "Streams") -> Iterator[OpenGraph]:
+    """Yield the samples of one block of the experiment `clusters`."""
+    n_units = task.model.n_sites if task.model.percolation == "site" else len(bonds.tails)
+    limit = round(sample_point(task) * 2**53)
+    for _ in range(task.block_length):
+        uniform = streams.keys.random_raw(n_units) >> np.uint64(11)  # below 2^53
+        yield OpenGraph(task.model, bonds, uniform < limit)
+
+
+def open_samples(graph: Graph, p: float, seed: int, wanted: range) -> Iterator[OpenGraph]:
+    """Yield the samples behind the `wanted` rows of the experiment `clusters`, which count from 0."""
+    task = network_task(graph, seed, "clusters", p)
+    bonds = graph.bonds()
+    length = task.block_length
+    for start in range(wanted.start - wanted.start % length, wanted.stop, length):
+        block = _draw_block(task, bonds, task.experiment.streams(task, start // length))
+        yield from islice(block, max(0, wanted.start - start), wanted.stop - start)
+
+
+def draw_steps(stream: np.random.BitGenerator, n_samples: int, n_units: int) -> np.ndarray:
+    """Return the step of `GRID` at which each unit opens, as [sample, unit].
+
+    A unit draws a uniform number, and opens at the first p that is above it.
+    """
+    parts = stream.random_raw((n_samples, n_units))
+    # In place, since there may be 10^8 units: the top 32 bits become a whole number below PARTS.
+    parts >>= np.uint64(32)
+    parts *= np.uint64(PARTS)
+    parts >>= np.uint64(32)
+    return _step_of_part()[parts.view(np.int64)]
+
+
+@cache
+def _step_of_part() -> np.ndarray:
+    return np.searchsorted(_GRID_IN_PARTS, np.arange(PARTS), "right").astype(np.int32)
+
+
+class SweptSizes(NamedTuple):
+    """The sizes of the clusters of occupied sites in some sweeps, each as [sample, step]."""
+
+    largest: np.ndarray
+    second: np.ndarray
+    mean: np.ndarray  # 0 if no site is outside the largest cluster
+    gain: np.ndarray  # the largest cluster that the step forms, less the largest that went into one
+
+
+class Sweeper:
+    """Sweeps one list of bonds any number of times, with the same work arrays.
+
+    Its methods take `steps`, as [sample, unit]: the step, from 1 to `n_steps`, at which each unit opens.
+    `kernels/steps.py` explains the algorithm, and the well-connected site, or hub, that it starts from.
+    """
+
+    def __init__(self, bonds: Bonds, n_sites: int, n_steps: int, sites_are_units: bool = False) -> None:
+        from sccperc.kernels.search import new_search
+        from sccperc.kernels.steps import Exits, Stepper, new_buckets
+        from sccperc.kernels.sweep import new_sweep
+
+        forward = Exits(*_exits(bonds.tails, bonds.heads, bonds.two_way, n_sites, sites_are_units))
+        backward = Exits(*_exits(bonds.heads, bonds.tails, bonds.two_way, n_sites, sites_are_units))
+        hub = int(np.argmax(np.minimum(np.diff(forward.starts), np.diff(backward.starts))))
+        # After the graph's own bonds comes one from each site to the hub.
+        tails = np.r_[bonds.tails, np.arange(n_sites, dtype=np.int32)]
+        heads = np.r_[bonds.heads, np.full(n_sites, hub, np.int32)]
+        self._stepper = Stepper(
+            search=new_search(n_sites),
+            sweep=new_sweep(tails, heads, n_sites, n_steps, np.empty((0, 2), np.int32), sites_are_units),
+            two_way=bonds.two_way,
+            hub=hub,
+            forward=forward,
+            backward=backward,
+            buckets=new_buckets(n_sites, len(forward.arcs), n_steps),
+            reach=np.empty((2, n_sites), np.int32),
+            counts=np.empty(n_sites + 1, np.int32),
+        )
+        self._n_sites = n_sites
+        self._n_steps = n_steps
+        self.n_units = n_sites if sites_are_units else len(bonds.tails)
+
+    def records(self, steps: np.ndarray) -> np.ndarray:
+        """Return what the kernel records, as [sample, step from 0, record]. It counts vacant sites too."""
+        from sccperc.kernels.steps import N_RECORDS, record_steps
+
+        records = np.empty((len(steps), self._n_steps + 1, N_RECORDS), np.int64)
+        record_steps(self._stepper, steps, records)
+        return records
+
+    def sizes(self, steps: np.ndarray) -> SweptSizes:
+        """Return the sizes of the clusters at each step from 0, without the vacant sites."""
+        from sccperc.kernels.steps import GAIN, LARGEST, PAIRS, SECOND
+
+        records = self.records(steps)
+        occupied: np.ndarray | int = self._n_sites
+        if self._stepper.sweep.sites_are_units:
+            occupied = np.cumsum([np.bincount(row, minlength=self._n_steps + 1) for row in steps], axis=1)
+        largest = np.minimum(records[..., LARGEST], occupied)
+        outside = occupied - largest
+        second = np.minimum(records[..., SECOND], outside)
+        squares = records[..., PAIRS] + occupied - largest**2  # PAIRS is the sum of s (s - 1)
+        return SweptSizes(largest, second, squares / np.maximum(outside, 1), records[..., GAIN])
+
+
+def _exits(
+    tails: np.ndarray, heads: np.ndarray, two_way: np.ndarray, n_sites: int, sites_are_units: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the arcs grouped by the site that they leave: where each site's rows start, and the rows.
+
+    A row has the arc's far end, and the unit that must be open to get there.
+    """
+    back = np.flatnonzero(two_way)
+    near = np.r_[tails, heads[back]]
+    far = np.r_[heads, tails[back]]
+    order = sorted_pairs(near, np.arange(len(near), dtype=np.int32)).astype(np.int32)  # a stable argsort
+    units = far if sites_are_units else np.r_[: len(tails), back].astype(np.int32)
+    starts = np.r_[0, np.cumsum(np.bincount(near, minlength=n_sites))]
+    return starts.astype(np.int32), np.column_stack([far[order], units[order]])
+
+
+SWEEP = NETWORK_EXPERIMENTS["sweep"]  # TEMPORARY
+CLUSTERS: Any = NETWORK_EXPERIMENTS["clusters"]  # TEMPORARY

@@ -1,8 +1,7 @@
-"""A network's plots, and its maps where it has coordinates."""
+"""The figures of a network: its curves, and its maps if its sites have coordinates."""
 
 import textwrap
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,260 +11,251 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sccperc.networks.estimates import PARTS, NetworkFindings
-from sccperc.networks.experiments import CLUSTERS
-from sccperc.networks.network import SIZE, Network
-from sccperc.networks.tables import one_line, worst_weak_points
+from sccperc.errors import UserError
+from sccperc.networks.curves import NullModel, OrderedOpening
+from sccperc.networks.experiments import open_samples
+from sccperc.networks.network import Network, one_line
+from sccperc.networks.structure import BowTie, WeakPoints
+from sccperc.report import style
 from sccperc.report.formatting import literal
-from sccperc.report.style import (
-    BLUE,
-    COLOURS,
-    FAINT,
-    GREEN,
-    GREY,
-    INK,
-    PAGE,
-    RED,
-    YELLOW,
-    add_heading,
-    house_style,
-    name_panels,
-    panels,
-)
-from sccperc.sampling.experiments import Task
+from sccperc.report.style import BLUE, COLOURS, FAINT, GREEN, GREY, INK, PAGE, RED, YELLOW
+
+Ends = tuple[np.ndarray, np.ndarray]  # the tails and the heads of some arcs
 
 MOST_DRAWN = 200_000  # sites or arcs in a map; past that, an even selection
-_PART_COLOURS = (BLUE, GREEN, RED, YELLOW, GREY)
-_LOGARITHMIC_BELOW = 0.05  # a peak this near to zero would be lost on a linear axis
+MARKED_WEAK_POINTS = 8
 _MARKED_BOTTLENECKS = 5
-_MARKED_WEAK_POINTS = 8
+_MOST_VECTOR_ARCS = 5000  # a PDF with more holds them as an image
+_BOW_TIE_COLOURS = (BLUE, GREEN, RED, YELLOW, GREY)
 _NULL_COLOURS = {"directions": GREEN, "ends": YELLOW}
+_LOGARITHMIC_BELOW = 0.05  # a peak this near to zero would be lost on a linear axis
 _MARGIN_INCHES = 0.75  # for the titles and the key of a map
+# The panel, colour and label of each curve.
+_LOOKS = {"largest": (0, BLUE, "Largest"), "second": (0, RED, "Second largest"), "mean": (1, INK, "")}
+_PANELS_CAPTION = (
+    "(a) The largest and second largest clusters. (b) The mean size of a site's cluster outside the largest."
+)
 
 
 class Plot(NamedTuple):
+    """A figure that is yet to be drawn, with its title and caption in the report's markup."""
+
+    network: Network
     title: str
-    caption: str  # markup
-    draw: Callable[[], Figure]
+    caption: str
+    draw_panels: Callable[[], Figure]
+
+    def draw(self) -> Figure:
+        """Draw the figure in the report's style, with the network's name above it."""
+        with style.house_style():
+            figure = self.draw_panels()
+            style.add_heading(figure, literal(one_line(self.network.name)), "")
+        return figure
 
 
-def plots_of(findings: NetworkFindings) -> dict[str, Plot]:
-    """Those that it has the data for, by the stems of their files."""
-    network, plots = findings.network, {}
-    sizes = (
-        "(a) The largest and second largest clusters. (b) The mean size of a site's cluster outside the "
-        "largest."
+def plot_curves(
+    network: Network, columns: Mapping[str, np.ndarray], peak: float | None, nulls: Sequence[NullModel]
+) -> Plot:
+    """Return the plot of cluster sizes against p, from the columns of curves.csv."""
+
+    def draw() -> Figure:
+        figure = _size_panels(f"$p$, the chance that each {network.percolation} is open")
+        shares, means = figure.axes
+        p = columns["p"]
+        for name, (panel, colour, label) in _LOOKS.items():
+            size = columns[name]
+            error = columns[f"{name}_error"]
+            figure.axes[panel].plot(p, size, color=colour, label=label)
+            figure.axes[panel].fill_between(p, size - error, size + error, color=colour, alpha=0.25, lw=0)
+        highest = (columns["mean"] + columns["mean_error"]).max()
+        for null in nulls:
+            look: dict[str, Any] = {"color": _NULL_COLOURS[null.shuffle], "alpha": 0.3, "lw": 0, "zorder": 0}
+            for axes, name in ((shares, "largest"), (means, "mean")):
+                low, high = (null.bands[f"{name}_{null.shuffle}_{side}"] for side in ("low", "high"))
+                axes.fill_between(p, low, high, label=f"Shuffled {null.shuffle}", **look)
+            highest = max(highest, null.bands[f"mean_{null.shuffle}_high"].max())
+        rises_early = peak is not None and peak < 0.4
+        shares.legend(loc="lower right" if rises_early else "upper left", borderaxespad=1.5)
+        shares.set_xlim(0, 1)
+        if peak is not None:
+            # The mean falls to 0 where no site is left outside. Showing that would flatten a low peak.
+            rise = highest - 1
+            means.set_ylim(1 - 0.05 * rise, 1 + 1.05 * rise)
+            for axes in figure.axes:
+                axes.axvline(peak, color=GREY, linestyle="--", linewidth=0.6)
+            if peak < _LOGARITHMIC_BELOW:
+                shares.set(xlim=(max(peak / 10, p[1]), 1), xscale="log")
+        return figure
+
+    caption = f"{_PANELS_CAPTION} Bands are one standard error, and a dashed line marks $p_\\mathrm{{peak}}$."
+    if nulls:
+        caption += (
+            f" Each wide band holds {len(nulls[0].peaks)} shuffled copies: their largest "
+            "clusters in (a), and their mean sizes in (b)."
+        )
+    return Plot(network, "Cluster sizes against $p$", caption, draw)
+
+
+def plot_ordered(network: Network, ordered: OrderedOpening) -> Plot:
+    """Return the plot of cluster sizes as the arcs open from the largest value down."""
+    order = literal(one_line(network.order))
+
+    def draw() -> Figure:
+        figure = _size_panels(f"Lowest open {order}")
+        shares, _ = figure.axes
+        curves = ordered.curves
+        for name, (panel, colour, label) in _LOOKS.items():
+            figure.axes[panel].step(curves["value"], curves[name], where="post", color=colour, label=label)
+        largest = np.divide(ordered.bottlenecks["largest"], network.n_sites)
+        _mark_by_rank(shares, np.c_[ordered.bottlenecks["value"], largest][:_MARKED_BOTTLENECKS])
+        shares.legend(loc="upper right")
+        for axes in figure.axes:
+            axes.ticklabel_format(axis="x", useOffset=True, scilimits=(-4, 5))
+        return figure
+
+    caption = (
+        f"Every arc with at least this value is open. {_PANELS_CAPTION} "
+        "Numbers mark the bottlenecks, by rank."
     )
-    if findings.curves:
-        caption = f"{sizes} Bands are one standard error, and a dashed line marks $p_\\mathrm{{peak}}$."
-        if findings.nulls:
-            caption += (
-                f" Each wide band holds {len(findings.nulls[0].peaks)} shuffled copies: their largest "
-                "clusters in (a), and their mean sizes in (b)."
-            )
-        plots["curves"] = "Cluster sizes against $p$", caption, _draw_curves
-    if network.positions is not None:
-        caption = (
-            "(a) With every arc open. (b) One sample: the largest cluster is blue, other clusters have other "
-            "colours, and lone sites and the arcs between clusters are grey."
-        )
-        plots["map"] = "The network by cluster", caption, _draw_map
-    if network.positions is not None and len(findings.weak_points.arcs):
-        caption = (
-            "Closing any one red arc breaks the largest cluster, and a wider arc costs it more sites. "
-            "Numbers mark the worst, by rank."
-        )
-        plots["weak_map"] = "Weak points", caption, _draw_weak_points
-    if findings.ordered:
-        order = literal(one_line(network.order))
-        caption = (
-            f"Every arc with at least this value is open. {sizes} Numbers mark the bottlenecks, by rank."
-        )
-        plots["ordered"] = f"Cluster sizes against {order}", caption, _draw_ordered
-    return {
-        stem: Plot(title, caption, partial(_styled, draw, findings))
-        for stem, (title, caption, draw) in plots.items()
-    }
+    return Plot(network, f"Cluster sizes against {order}", caption, draw)
 
 
-def _styled(draw: Callable[[NetworkFindings], Figure], findings: NetworkFindings) -> Figure:
-    with house_style():
-        figure = draw(findings)
-        add_heading(figure, literal(one_line(findings.network.name)), "")
-    return figure
-
-
-def _size_panels(x_label: str) -> tuple[Figure, dict[str, tuple[Axes, str, str]]]:
-    """The figure, and each curve's panel, colour and label."""
-    figure, (shares, means) = panels(PAGE, 2.9, 1, 2, sharex=True)
+def _size_panels(x_label: str) -> Figure:
+    """Return a figure with one panel for the two largest clusters, and one for the mean of the rest."""
+    figure, (shares, means) = style.panels(PAGE, 2.9, 1, 2, sharex=True)
     shares.set(xlabel=x_label, ylabel="Share of the sites")
     means.set(xlabel=x_label, ylabel="Mean size outside the largest")
-    name_panels([shares, means])
-    return figure, {
-        "largest": (shares, BLUE, "Largest"),
-        "second": (shares, RED, "Second largest"),
-        "mean": (means, INK, ""),
-    }
-
-
-def _draw_curves(findings: NetworkFindings) -> Figure:
-    assert findings.curves is not None
-    columns, peak = findings.curves.columns, findings.peak
-    figure, curves = _size_panels(f"$p$, the chance that each {findings.network.percolation} is open")
-    shares, means = figure.axes
-    # The mean falls to 0 where no site is left outside, which would flatten a low peak.
-    lowest = 1.0 if peak else 0.0
-    for name, (axes, colour, label) in curves.items():
-        y, error = columns[name], columns[f"{name}_error"]
-        axes.plot(columns["p"], y, color=colour, label=label)
-        axes.fill_between(columns["p"], y - error, y + error, color=colour, alpha=0.25, linewidth=0)
-    highest = (columns["mean"] + columns["mean_error"]).max()
-    for null in findings.nulls:
-        style: dict[str, Any] = {
-            "color": _NULL_COLOURS[null.shuffle],
-            "alpha": 0.3,
-            "linewidth": 0,
-            "zorder": 0,
-        }
-        for axes, name in ((shares, "largest"), (means, "mean")):
-            low, high = (null.columns[f"{name}_{null.shuffle}_{side}"] for side in ("low", "high"))
-            axes.fill_between(columns["p"], low, high, label=f"Shuffled {null.shuffle}", **style)
-        highest = max(highest, high.max())
-    shares.legend(loc="lower right" if peak and peak.value < 0.4 else "upper left", borderaxespad=1.5)
-    shares.set_xlim(0, 1)
-    if peak:
-        rise = highest - lowest
-        means.set_ylim(lowest - 0.05 * rise, lowest + 1.05 * rise)
-        for axes in figure.axes:
-            axes.axvline(peak.value, color=GREY, linestyle="--", linewidth=0.6)
-        if peak.value < _LOGARITHMIC_BELOW:
-            shares.set(xlim=(max(peak.value / 10, columns["p"][1]), 1), xscale="log")
+    style.name_panels([shares, means])
     return figure
 
 
-def _draw_ordered(findings: NetworkFindings) -> Figure:
-    ordered, n_sites = findings.ordered, findings.network.n_sites
-    assert ordered is not None
-    figure, curves = _size_panels(f"Lowest open {literal(one_line(findings.network.order))}")
-    for name, (axes, colour, label) in curves.items():
-        axes.step(ordered.values, getattr(ordered, name), where="post", color=colour, label=label)
-    shares = figure.axes[0]
-    for rank, arc in enumerate(ordered.bottlenecks[:_MARKED_BOTTLENECKS], 1):
-        _mark(shares, (arc.value, arc.largest / n_sites), rank)
-    shares.legend(loc="upper right")
-    for axes in figure.axes:
-        axes.ticklabel_format(axis="x", useOffset=True, scilimits=(-4, 5))
-    return figure
+def _mark_by_rank(axes: Axes, points: np.ndarray) -> None:
+    """Ring each point, and number it from 1."""
+    for rank, (x, y) in enumerate(points, 1):
+        if np.isfinite([x, y]).all():
+            axes.plot(x, y, "o", color=INK, markerfacecolor="none", zorder=4)
+            axes.annotate(str(rank), (x, y), (3, 3), textcoords="offset points", fontsize=8)
 
 
-def _mark(axes: Axes, point: Sequence[float], rank: int) -> None:
-    if np.isfinite(point).all():
-        axes.plot(*point, "o", color=INK, markerfacecolor="none", zorder=4)
-        axes.annotate(str(rank), (point[0], point[1]), (3, 3), textcoords="offset points", fontsize=8)
+def plot_map(network: Network, bow_tie: BowTie, ordered: OrderedOpening | None, p: float, seed: int) -> Plot:
+    """Return a map of the bow-tie beside a map of the clusters in one sample at p."""
 
+    def draw() -> Figure:
+        figure, (whole, sampled) = style.panels(PAGE, _MARGIN_INCHES + _map_shape(network) * PAGE / 2, 1, 2)
+        colours = to_rgba_array(_BOW_TIE_COLOURS)[bow_tie.parts]
+        _draw_groups(whole, network, (network.tails, network.heads), bow_tie.parts, colours)
+        title = "The bow-tie, $p$ = 1"
+        if ordered:
+            ends = ordered.bottleneck_ends[:_MARKED_BOTTLENECKS]
+            _mark_by_rank(whole, _positions(network)[ends].mean(axis=1))
+            title += ", and the bottlenecks by rank"
+        keys = [
+            Line2D([], [], color=colour, marker="o", linestyle="none", label=f"{part} ({count:,})")
+            for (part, count), colour in zip(bow_tie.counts.items(), _BOW_TIE_COLOURS, strict=True)
+            if count
+        ]
+        figure.legend(handles=keys, loc="outside lower left", ncols=len(keys))
+        sample = next(open_samples(network.model, p, seed, range(1)))
+        _draw_clusters(sampled, network, sample.ends, sample.labels())
+        style.name_panels([whole, sampled], [title, f"Clusters, $p$ = {p:.3g}"])
+        return figure
 
-def _stretch(network: Network) -> float:
-    """A degree of longitude shrinks toward the poles."""
-    assert network.positions is not None
-    return 1 / max(np.cos(np.radians(np.nanmean(network.positions[:, 1]))), 0.05) if network.in_degrees else 1
-
-
-def _shape(network: Network) -> float:
-    """The height of a map's panel, over its width."""
-    assert network.positions is not None
-    width, height = np.nanmax(network.positions, axis=0) - np.nanmin(network.positions, axis=0)
-    return float(np.clip(_stretch(network) * height / width, 0.3, 1.4)) if width else 1.4
-
-
-def _draw_map(findings: NetworkFindings) -> Figure:
-    network, parts = findings.network, findings.bow_tie.parts
-    p = findings.peak.value if findings.peak else 0.5
-    figure, (whole, sample) = panels(PAGE, _MARGIN_INCHES + _shape(network) * PAGE / 2, 1, 2)
-    _draw_sites(whole, network, (network.tails, network.heads), parts, to_rgba_array(_PART_COLOURS)[parts])
-    for rank, arc in enumerate(
-        findings.ordered.bottlenecks[:_MARKED_BOTTLENECKS] if findings.ordered else (), 1
-    ):
-        assert network.positions is not None
-        _mark(whole, network.positions[[arc.tail, arc.head]].mean(axis=0), rank)
-    keys = [
-        Line2D([], [], color=colour, marker="o", linestyle="none", label=f"{part} ({count:,})")
-        for part, colour in zip(PARTS, _PART_COLOURS, strict=True)
-        if (count := findings.bow_tie.counts[part])
-    ]
-    figure.legend(handles=keys, loc="outside lower left", ncols=len(keys))
-    opened = next(CLUSTERS.open_samples(Task(network.model, CLUSTERS, SIZE, findings.seed, p), range(1)))
-    _draw_clusters(sample, network, opened.ends, opened.labels())
-    bow_tie = "The bow-tie, $p$ = 1" + ", and the bottlenecks by rank" * bool(findings.ordered)
-    name_panels([whole, sample], [bow_tie, f"Clusters, $p$ = {p:.3g}"])
-    return figure
-
-
-def _draw_weak_points(findings: NetworkFindings) -> Figure:
-    network, (arcs, lost) = findings.network, (each[:MOST_DRAWN] for each in findings.weak_points)
-    assert network.positions is not None
-    figure, (axes,) = panels(PAGE, _MARGIN_INCHES + max(_shape(network), 0.5) * PAGE * 0.6)
-    is_outside = (findings.bow_tie.parts > 0).astype(int)
-    ends = network.tails, network.heads
-    _draw_sites(axes, network, ends, is_outside, to_rgba_array([GREY, FAINT])[is_outside])
-    segments = network.positions[np.column_stack([each[arcs] for each in ends])]
-    widths = 0.6 + 2.4 * np.sqrt(lost / lost[0])
-    axes.add_collection(
-        LineCollection(list(segments), colors=RED, linewidths=widths, zorder=3, rasterized=len(arcs) > 5000)
+    caption = (
+        "(a) With every arc open. (b) One sample: the largest cluster is blue, other clusters have other "
+        "colours, and lone sites and the arcs between clusters are grey."
     )
-    keys = []
-    for rank, (source, target, name, count) in enumerate(worst_weak_points(findings, _MARKED_WEAK_POINTS), 1):
-        _mark(axes, segments[rank - 1].mean(axis=0), rank)
-        label = literal(textwrap.shorten(name or f"{source} to {target}", 32, placeholder="..."))
-        keys.append(Line2D([], [], linestyle="none", label=f"{rank}. {label}: {count:,}"))
-    figure.legend(handles=keys, title="Sites lost", loc="outside right center", handlelength=0)
-    return figure
+    return Plot(network, "The network by cluster", caption, draw)
 
 
-def draw_sample(
-    network: Network, ends: tuple[np.ndarray, np.ndarray], labels: np.ndarray, p: float
-) -> Figure:
-    with house_style():
-        figure, (axes,) = panels(4.5, 4.7)
+def plot_weak_points(
+    network: Network, bow_tie: BowTie, weak_points: WeakPoints, marked: Sequence[tuple[str, str, str, int]]
+) -> Plot:
+    """Return a map of the weak points. `marked` has the first rows of weak_points.csv, for its key."""
+
+    def draw() -> Figure:
+        figure, (axes,) = style.panels(PAGE, _MARGIN_INCHES + max(_map_shape(network), 0.5) * PAGE * 0.6)
+        is_outside = (bow_tie.parts > 0).astype(int)
+        colours = to_rgba_array([GREY, FAINT])[is_outside]
+        _draw_groups(axes, network, (network.tails, network.heads), is_outside, colours)
+        arcs = weak_points.arcs[:MOST_DRAWN]
+        segments = _positions(network)[np.c_[network.tails[arcs], network.heads[arcs]]]
+        widths = 0.6 + 2.4 * np.sqrt(weak_points.lost[:MOST_DRAWN] / weak_points.lost[0])
+        is_large = len(arcs) > _MOST_VECTOR_ARCS
+        axes.add_collection(
+            LineCollection(list(segments), colors=RED, linewidths=widths, zorder=3, rasterized=is_large)
+        )
+        _mark_by_rank(axes, segments[: len(marked)].mean(axis=1))
+        keys = []
+        for rank, (source, target, name, lost) in enumerate(marked, 1):
+            label = literal(textwrap.shorten(name or f"{source} to {target}", 32, placeholder="..."))
+            keys.append(Line2D([], [], linestyle="none", label=f"{rank}. {label}: {lost:,}"))
+        figure.legend(handles=keys, title="Sites lost", loc="outside right center", handlelength=0)
+        return figure
+
+    caption = (
+        "Closing any one red arc breaks the largest cluster, and a wider arc costs it more sites. "
+        "Numbers mark the worst, by rank."
+    )
+    return Plot(network, "Weak points", caption, draw)
+
+
+def draw_sample(network: Network, ends: Ends, labels: np.ndarray, p: float) -> Figure:
+    """Return a map of one sample, from the ends of its open arcs and the cluster of each site."""
+    with style.house_style():
+        figure, (axes,) = style.panels(4.5, 4.7)
         _draw_clusters(axes, network, ends, labels)
-        add_heading(figure, f"{literal(one_line(network.name))}, $p$ = {p:.4g}", "")
+        style.add_heading(figure, f"{literal(one_line(network.name))}, $p$ = {p:.4g}", "")
     return figure
 
 
-def _draw_clusters(
-    axes: Axes, network: Network, ends: tuple[np.ndarray, np.ndarray], labels: np.ndarray
-) -> None:
+def _draw_clusters(axes: Axes, network: Network, ends: Ends, labels: np.ndarray) -> None:
+    """Draw a sample. Only its largest cluster has the first colour, and a site with label -1 is hidden."""
     sizes = np.bincount(labels + 1)
     sizes[0] = 0  # the vacant sites
     ranks = np.argsort(np.argsort(-sizes, kind="stable"))[labels + 1]
     colours = to_rgba_array(COLOURS)[np.where(ranks, 1 + (ranks - 1) % (len(COLOURS) - 1), 0)]
     colours[sizes[labels + 1] == 1] = to_rgba_array(FAINT)
     colours[labels < 0] = 0
-    _draw_sites(axes, network, ends, labels, colours)
+    _draw_groups(axes, network, ends, labels, colours)
 
 
-def _draw_sites(
-    axes: Axes, network: Network, ends: tuple[np.ndarray, np.ndarray], groups: np.ndarray, colours: np.ndarray
-) -> None:
-    """An arc inside a group takes its colour."""
-    positions = network.positions
-    assert positions is not None
-    tails, heads = (each[:: len(each) // MOST_DRAWN + 1] for each in ends)
+def _draw_groups(axes: Axes, network: Network, ends: Ends, groups: np.ndarray, colours: np.ndarray) -> None:
+    """Draw the sites in their colours. An arc within a group has its colour, and any other is faint."""
+    positions = _positions(network)
+    tails, heads = (sites[:: len(sites) // MOST_DRAWN + 1] for sites in ends)
     is_inside = groups[tails] == groups[heads]
-    width, is_large = min(1.0, 25 / np.sqrt(network.n_sites) + 0.1), network.n_arcs > 5000
+    width = min(1.0, 25 / np.sqrt(network.n_sites) + 0.1)
+    is_large = network.n_arcs > _MOST_VECTOR_ARCS
     for chosen, shades in ((~is_inside, FAINT), (is_inside, colours[tails[is_inside]])):
-        segments = np.stack([positions[tails[chosen]], positions[heads[chosen]]], axis=1)
-        axes.add_collection(
-            LineCollection(list(segments), colors=shades, linewidths=width, rasterized=is_large)
-        )
-    sites = slice(None, None, network.n_sites // MOST_DRAWN + 1)
-    axes.scatter(
-        positions[sites, 0],
-        positions[sites, 1],
-        s=(3 * width) ** 2,
-        c=colours[sites],
-        linewidths=0,
-        zorder=2,
-        rasterized=is_large,
-    )
-    axes.set_aspect(_stretch(network), adjustable="datalim")
+        segments = list(positions[np.c_[tails[chosen], heads[chosen]]])
+        axes.add_collection(LineCollection(segments, colors=shades, linewidths=width, rasterized=is_large))
+    stride = network.n_sites // MOST_DRAWN + 1
+    x, y = positions[::stride].T
+    axes.scatter(x, y, s=(3 * width) ** 2, c=colours[::stride], linewidths=0, zorder=2, rasterized=is_large)
+    axes.set_aspect(_aspect(network), adjustable="datalim")
     axes.set_axis_off()
+
+
+def _positions(network: Network) -> np.ndarray:
+    if network.positions is None:
+        raise UserError("This network has no coordinates. Give its sites x and y, or draw to_networkx().")
+    return network.positions
+
+
+def _aspect(network: Network) -> float:
+    """Return the length of a unit of y in units of x. A degree of longitude shrinks toward the poles."""
+    if not network.in_degrees:
+        return 1
+    latitude = np.radians(np.nanmean(_positions(network)[:, 1]))
+    return float(1 / max(np.cos(latitude), 0.05))
+
+
+def _map_shape(network: Network) -> float:
+    """Return the height of a map's panel over its width."""
+    positions = _positions(network)
+    width, height = np.nanmax(positions, axis=0) - np.nanmin(positions, axis=0)
+    return float(np.clip(_aspect(network) * height / width, 0.3, 1.4)) if width else 1.4
+
+
+def plots_of(findings: Any) -> Any:  # TEMPORARY
+    return findings._plots()

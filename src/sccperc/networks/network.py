@@ -1,32 +1,34 @@
-"""A network as the user knows it, the graph that decides its samples, and both in one file for jobs."""
+"""A network as the user knows it, and the graph that decides its samples.
+
+A `Network` has names, coordinates and values beside its arcs. Its `Graph` has only the arcs and the kind of
+percolation, so two networks that differ in nothing else share their samples.
+"""
 
 import hashlib
 import io
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sccperc.config.messages import pick
+from sccperc.config.arguments import one_of, whole
 from sccperc.errors import UserError
-from sccperc.networks.weak_points import WeakPoints, find_weak_points, largest_cluster
+from sccperc.networks.structure import WeakPoints, find_bow_tie, find_weak_points
 from sccperc.store.files import keep_copy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-PERCOLATIONS = ("arc", "bond", "site")
 SHUFFLES = ("directions", "ends")
-SIZE = 1  # a graph has no L, so its tasks and shards all have this one
 
 
 class Bonds(NamedTuple):
-    """Bond b leads from tails[b] to heads[b], and back again if two_way[b]."""
+    """The bonds of a graph. Bond b leads from tails[b] to heads[b], and back again if two_way[b]."""
 
     tails: np.ndarray
     heads: np.ndarray
@@ -35,26 +37,30 @@ class Bonds(NamedTuple):
 
 @dataclass(frozen=True)
 class Graph:
-    """Planning needs only the counts, so the arcs are fetched when a sampler asks for them."""
+    """A network's arcs and its kind of percolation, which are all that its samples depend on."""
 
     n_sites: int
     n_arcs: int
     digest: str  # of the arcs in sorted order, so that neither a file's format nor its order of rows counts
     percolation: str
+    # Returns the tails and the heads. Planning needs only the counts, so these are fetched on demand.
     arcs: Callable[[], tuple[np.ndarray, np.ndarray]] = field(compare=False, repr=False)
 
     @classmethod
     def of(cls, tails: np.ndarray, heads: np.ndarray, n_sites: int, percolation: str) -> "Graph":
+        """Return the graph that has these arcs."""
         digest = hashlib.sha256(sorted_pairs(tails, heads).astype("<i8", copy=False).data).hexdigest()
         return cls(n_sites, len(tails), digest, percolation, partial(tuple, (tails, heads)))  # type: ignore[arg-type]
 
     @property
     def canonical(self) -> dict[str, Any]:
+        """The graph's description in JSON's types, which every shard carries."""
         network = {"sites": self.n_sites, "arcs": self.n_arcs, "sha256": self.digest}
         return {"network": network, "percolation": self.percolation}
 
     @cached_property
     def fingerprint(self) -> str:
+        """A digest that two graphs share exactly when their samples may be pooled."""
         return hashlib.sha256(json.dumps(self.canonical, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -62,9 +68,12 @@ class Graph:
         return f"{self.n_sites:,} sites, {self.n_arcs:,} arcs, {self.percolation} percolation"
 
     def bonds(self) -> Bonds:
-        """In sorted order. Bond percolation pairs each arc with one reverse arc, while any is left."""
+        """Return the bonds in sorted order.
+
+        Each arc is a bond, except that bond percolation pairs it with one reverse arc while any is left.
+        """
         pairs = sorted_pairs(*self.arcs())
-        tails, heads = (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
+        tails, heads = _ends_of(pairs)
         if self.percolation != "bond":
             return Bonds(tails, heads, np.zeros(len(pairs), bool))
         is_paired = _is_paired(pairs)
@@ -72,24 +81,8 @@ class Graph:
         return Bonds(tails[kept], heads[kept], is_paired[kept])
 
 
-def _is_paired(pairs: np.ndarray) -> np.ndarray:
-    """For each of the `sorted_pairs`: whether a reverse arc is left for it."""
-    tails, heads = pairs >> 32, pairs.astype(np.int32)
-    reverses = sorted_pairs(heads, tails)
-    n_reverses = np.searchsorted(reverses, pairs, "right") - np.searchsorted(reverses, pairs)
-    n_earlier = np.arange(len(pairs)) - np.searchsorted(pairs, pairs)
-    return (n_earlier < n_reverses) & (tails != heads)
-
-
-def frozen(sites: np.ndarray) -> np.ndarray:
-    """The kernels trust these indices, and the fingerprint stands for them."""
-    sites = np.array(sites, np.int32)
-    sites.flags.writeable = False
-    return sites
-
-
 def sorted_pairs(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    """Each arc as tail << 32 | head."""
+    """Return each arc as the one integer tail << 32 | head, in sorted order."""
     pairs = tails.astype(np.int64)
     pairs <<= 32
     pairs |= heads
@@ -97,94 +90,190 @@ def sorted_pairs(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
     return pairs
 
 
+def _ends_of(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (pairs >> 32).astype(np.int32), pairs.astype(np.int32)
+
+
+def _is_paired(pairs: np.ndarray) -> np.ndarray:
+    """Return whether each arc in `sorted_pairs` has a reverse arc that no earlier repeat of it has taken."""
+    tails, heads = _ends_of(pairs)
+    reverses = sorted_pairs(heads, tails)
+    n_reverses = np.searchsorted(reverses, pairs, "right") - np.searchsorted(reverses, pairs)
+    n_earlier = np.arange(len(pairs)) - np.searchsorted(pairs, pairs)
+    return (n_earlier < n_reverses) & (tails != heads)
+
+
+def frozen(sites: np.ndarray) -> np.ndarray:
+    """Return a read-only copy, since the kernels trust these indices and the fingerprint stands for them."""
+    sites = np.array(sites, np.int32)
+    sites.flags.writeable = False
+    return sites
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Network:
-    """Arc i leads from site `tails[i]` to site `heads[i]`. Printed, it says what the reader took."""
+    """A directed network, as `read_network` returns it. Print it to see what the reader took.
+
+    Attributes
+    ----------
+    name : str
+        What its results and its folder are called.
+    tails, heads : numpy.ndarray
+        Arc i leads from site ``tails[i]`` to site ``heads[i]``. The arcs are in the source's order, with
+        their loops and repeats, and the sites count from 0.
+    n_sites, n_arcs : int
+        The numbers of sites and of arcs.
+    names : numpy.ndarray
+        What the source calls each site. A file's names are text.
+    percolation : {"arc", "bond", "site"}
+        What is open with chance p.
+    positions : numpy.ndarray or None
+        Each site's x and y, or longitude and latitude, with NaN for a site that has none.
+    in_degrees : bool
+        Whether the positions are longitude and latitude.
+    order : str or None
+        The column in whose order the arcs are also opened.
+    values : numpy.ndarray or None
+        Each arc's number in that column, with NaN for an arc that has none.
+    arc_names : numpy.ndarray or None
+        Each arc's own name, such as that of its street, with "" for an arc that has none.
+    origin : str
+        The source's format, in words.
+    notes, warnings : tuple of str
+        How the source was understood, and what in it is doubtful.
+    ids, ids_are_text : numpy.ndarray, bool
+        The names as they are stored, where whole numbers stay integers; and whether those stand for text.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import sccperc
+    >>> network = sccperc.read_network(pd.DataFrame({"from": ["a", "b", "b"], "to": ["b", "a", "c"]}))
+    >>> network
+    <Network network: 3 sites, 3 arcs, 0 loops, 0 repeats; arc percolation>
+    >>> network.names[network.heads].tolist()
+    ['b', 'a', 'c']
+    """
 
     name: str
     tails: np.ndarray
     heads: np.ndarray
-    ids: np.ndarray  # the names; whole numbers stay integers until they are asked for
+    ids: np.ndarray
     ids_are_text: bool
-    origin: str  # the format, in words
+    origin: str
     percolation: str = "arc"
-    positions: np.ndarray | None = None  # [site, axis]; NaN where a site has none
-    in_degrees: bool = False  # whether the positions are longitude and latitude
-    order: str | None = None  # the column that `values` came from
-    values: np.ndarray | None = None  # by arc; NaN where an arc has none
+    positions: np.ndarray | None = None
+    in_degrees: bool = False
+    order: str | None = None
+    values: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    arc_names: np.ndarray | None = None  # such as its street's; "" where an arc has none
+    arc_names: np.ndarray | None = None
 
     @property
     def n_sites(self) -> int:
+        """The number of sites."""
         return len(self.ids)
 
     @property
     def n_arcs(self) -> int:
+        """The number of arcs, with loops and repeats."""
         return len(self.tails)
 
     @cached_property
     def names(self) -> np.ndarray:
-        """What the source calls each site. A file's names are text."""
-        return self.names_of(slice(None))
-
-    def names_of(self, sites: list[int] | np.ndarray | slice) -> np.ndarray:
-        ids = self.ids[sites]
-        return np.fromiter(map(str, ids.tolist()), object, len(ids)) if self.ids_are_text else ids
+        """The name that the source gives each site."""
+        return site_names(self, slice(None))
 
     @cached_property
     def n_loops(self) -> int:
+        """The number of arcs from a site to itself."""
         return int(np.count_nonzero(self.tails == self.heads))
 
     @cached_property
     def n_repeats(self) -> int:
-        """The arcs that have the same tail and head as an earlier one."""
+        """The number of arcs that have the same tail and head as an earlier one."""
         pairs = sorted_pairs(self.tails, self.heads)
         return int(np.count_nonzero(pairs[1:] == pairs[:-1]))
 
     @cached_property
     def model(self) -> Graph:
+        """The graph that decides the network's samples."""
         return Graph.of(self.tails, self.heads, self.n_sites, self.percolation)
 
     @property
-    def counts(self) -> str:
+    def account(self) -> list[str]:
+        """Sentences that say what the reader took."""
+        return [f"Read as {self.origin}: {self._counts}.", *self.notes]
+
+    @property
+    def _counts(self) -> str:
         counts = {"site": self.n_sites, "arc": self.n_arcs, "loop": self.n_loops, "repeat": self.n_repeats}
         return ", ".join(counted(number, word) for word, number in counts.items())
 
-    @property
-    def account(self) -> list[str]:
-        """What the reader took, in sentences."""
-        return [f"Read as {self.origin}: {self.counts}.", *self.notes]
-
     def weak_points(self) -> "pd.DataFrame":
-        """Each arc whose closure alone breaks the largest strong cluster, the worst first.
+        """Return each arc whose closure alone breaks the largest strong cluster.
 
-        `lost` is that cluster's size, less that of its largest part that is left. Under bond percolation a
-        two-way bond closes as a whole, and is listed once.
+        Under bond percolation a two-way bond closes as a whole, and is listed once.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each such arc, the worst first. `source` and `target` name its ends, and `name` is its
+            own, if it has one. `lost` is the cluster's size, less that of its largest part that is left.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import sccperc
+        >>> network = sccperc.read_network(pd.DataFrame({"from": [0, 1, 1, 2, 2], "to": [1, 0, 2, 1, 0]}))
+        >>> network.weak_points()[["source", "target", "lost"]].to_numpy().tolist()
+        [[0, 1, 1], [1, 2, 1]]
         """
         import pandas as pd
 
-        inside = largest_cluster(self.tails, self.heads, self.n_sites)
+        inside = find_bow_tie(self.tails, self.heads, self.n_sites).parts == 0
         found = find_weak_points(self.tails, self.heads, inside, self.percolation == "bond")
         return pd.DataFrame(weak_point_columns(self, found))
 
     def shuffled(self, kind: str, seed: int = 1) -> "Network":
-        """A null model. "directions" redraws which way each one-way arc points.
+        """Return a randomised copy of the network, to serve as a null model.
 
-        "ends" deals the heads out again among the arcs, which keeps every site's in- and out-degree.
+        Parameters
+        ----------
+        kind : {"directions", "ends"}
+            "directions" redraws which way each one-way arc points. "ends" deals the heads out again among
+            the arcs, which keeps every site's in- and out-degree.
+        seed : int, default 1
+            Decides the copy. The order of the arcs does not.
+
+        Returns
+        -------
+        Network
+            The copy, which has the same sites.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import sccperc
+        >>> ring = sccperc.read_network(pd.DataFrame({"from": [0, 1, 2, 3], "to": [1, 2, 3, 0]}), name="ring")
+        >>> copy = ring.shuffled("ends", seed=2)
+        >>> copy.name, sorted(copy.heads.tolist())
+        ('ring_ends', [0, 1, 2, 3])
         """
-        kind = pick(str(kind), SHUFFLES, "shuffle", "kind")
-        if not isinstance(seed, Integral) or seed < 0:
-            raise UserError(f"seed: found {seed!r}. Give a whole number from 0 up.")
+        kind = one_of("kind", kind, SHUFFLES, "shuffle")
+        seed = whole("seed", seed, 0)
         rng = np.random.default_rng([seed, SHUFFLES.index(kind)])
-        # In sorted order, so that the order of a file's rows does not count.
-        order, tails, heads = np.lexsort((self.heads, self.tails)), self.tails.copy(), self.heads.copy()
+        order = np.lexsort((self.heads, self.tails))  # so that the order of a file's rows does not count
+        tails = self.tails.copy()
+        heads = self.heads.copy()
         if kind == "ends":
             heads[order] = rng.permutation(heads[order])
         else:
-            turned = order[~_is_paired(sorted_pairs(tails, heads)) & (rng.random(self.n_arcs) < 0.5)]
-            tails[turned], heads[turned] = heads[turned], tails[turned]
+            is_one_way = ~_is_paired(sorted_pairs(tails, heads))
+            turned = order[is_one_way & (rng.random(self.n_arcs) < 0.5)]
+            tails[turned] = self.heads[turned]
+            heads[turned] = self.tails[turned]
         return replace(
             self,
             name=f"{self.name}_{kind}",
@@ -196,24 +285,41 @@ class Network:
         )
 
     def __repr__(self) -> str:
-        return f"<Network {self.name}: {self.counts}; {self.percolation} percolation>"
+        return f"<Network {self.name}: {self._counts}; {self.percolation} percolation>"
 
     def __str__(self) -> str:
         return "\n  ".join([self.name, *self.account, *(f"Warning: {text}" for text in self.warnings)])
 
 
+def site_names(network: Network, sites: np.ndarray | slice) -> np.ndarray:
+    """Return the names of some sites, without turning all the others' numbers into text."""
+    ids = network.ids[sites]
+    return np.fromiter(map(str, ids.tolist()), object, len(ids)) if network.ids_are_text else ids
+
+
 def weak_point_columns(network: Network, found: WeakPoints) -> dict[str, np.ndarray]:
-    arcs, names = found.arcs, network.arc_names
+    """Return the columns of weak_points.csv."""
+    names = network.arc_names
     return {
-        "source": network.names_of(network.tails[arcs]),
-        "target": network.names_of(network.heads[arcs]),
-        "name": np.full(len(arcs), "", object) if names is None else names[arcs],
+        "source": site_names(network, network.tails[found.arcs]),
+        "target": site_names(network, network.heads[found.arcs]),
+        "name": np.full(len(found.arcs), "", object) if names is None else names[found.arcs],
         "lost": found.lost,
     }
 
 
 def counted(number: int, word: str) -> str:
-    return f"{number:,} {word}{'s' * (number != 1)}"
+    """Return a number with its noun, as in "1 arc" or "2,000 arcs"."""
+    return f"1 {word}" if number == 1 else f"{number:,} {word}s"
+
+
+def one_line(name: object) -> str:
+    """Return a name without the control characters that would end a paragraph or steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(name))
+
+
+# TEMPORARY from here on
+SIZE = 1
 
 
 def _arrays(network: Network) -> dict[str, np.ndarray]:

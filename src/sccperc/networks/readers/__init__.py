@@ -1,11 +1,14 @@
 """Reads a network from a file, which is recognised by its content, or from an object in memory."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from sccperc.config.arguments import is_whole, one_of, path_of, refuse
 from sccperc.errors import UserError
+from sccperc.networks.network import Network
 from sccperc.networks.readers.assembly import as_network
 from sccperc.networks.readers.declared import read_gml, read_graphml
 from sccperc.networks.readers.edge_list import read_text_table
@@ -57,8 +60,6 @@ def recognise(text: bytes, chosen: str | None) -> tuple[str, int]:
     return chosen or "edgelist", 0
 
 
-__all__ = ["FORMATS", "Choices", "as_network", "read_file", "read_object"]
-
 FORMATS: dict[str, Callable[[bytes, Choices], Listing]] = {
     "edgelist": read_text_table,
     "adjlist": read_text_table,
@@ -99,3 +100,60 @@ def read_object(source: Any, choices: Choices) -> Listing:
         f"found a {type(source).__name__}. Give a path, a DataFrame, a scipy sparse matrix, or a networkx or "
         "igraph graph."
     )
+
+
+_OTHER_NAMES = dict.fromkeys(("csv", "tsv", "txt", "snap", "konect", "edges"), "edgelist") | {
+    "adjacencylist": "adjlist",
+    "adjacencymatrix": "matrix",
+    "net": "pajek",
+    "matrixmarket": "mtx",
+}
+
+
+def load_network(
+    data: Any,
+    *,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    format: str | None = None,
+    directed: bool | None = None,
+    percolation: str = "arc",
+    order: str | int | None = None,
+    name: str | None = None,
+) -> Network:
+    """Return the network in a file or an object, as `read_network` does, but without issuing its warnings."""
+    percolation = one_of("percolation", percolation, ("arc", "bond", "site"), "kind of percolation")
+    if directed not in (None, True, False):
+        raise refuse("directed", directed, "Give True or False, or leave it to the file.")
+    if name is not None and not (isinstance(name, str) and name):
+        raise refuse("name", name, "Give it as text.")
+    path = path_of("data", data) if isinstance(data, str | os.PathLike) else None
+    if format is not None:
+        plain = re.sub(r"[\W_]", "", str(format).lower())
+        if path is None and plain != "matrix":
+            raise refuse(
+                "format", format, "Leave it out: only a file has one, though a DataFrame may be a matrix."
+            )
+        format = one_of("format", _OTHER_NAMES.get(plain, plain), FORMATS)
+    columns = _column("source", source), _column("target", target), _column("order", order)
+    choices = Choices(*columns, format, None if directed is None else bool(directed))
+    try:
+        listing = read_file(path, choices) if path else read_object(data, choices)
+        return as_network(listing, name or _name_of(path), choices, percolation)
+    except UserError as error:
+        raise UserError(f"{path or 'data'}: {error}") from None
+
+
+def _column(key: str, typed: Any) -> str | int | None:
+    if typed is None or isinstance(typed, str):
+        return typed
+    if not is_whole(typed):
+        raise refuse(key, typed, "Give a column's name, or its position from 1.")
+    return int(typed)
+
+
+def _name_of(path: Path | None) -> str:
+    if path is None:
+        return "network"
+    name = re.sub(r"\.(gz|bz2|xz)$", "", os.fsencode(path.name).decode(errors="replace"))
+    return name.removeprefix("out.") if name.startswith("out.") else Path(name).stem  # KONECT's are out.NAME
