@@ -14,9 +14,8 @@ from twins.lattice import open_arcs
 
 from sccperc.errors import UserError
 from sccperc.kernels.lanes import LANES
-from sccperc.lattices.cell import ALWAYS_SHIFT
+from sccperc.lattices.cell import ALWAYS_SHIFT, repeat_tile, torus_bonds
 from sccperc.lattices.sizes import margin_of, n_counted, size_step, torus_round
-from sccperc.lattices.torus import repeat_tile, torus_bonds
 from sccperc.sampling.boxes import ArmsSampler
 from sccperc.sampling.samples import block_streams
 from sccperc.sampling.sliced import Vectors

@@ -18,7 +18,7 @@ from sccperc.kernels.boards.grid import to_boards
 from sccperc.kernels.boards.thresholds import MEAN, SCATTER, SEEN
 from sccperc.kernels.keys import LAST_KEY
 from sccperc.lattices import FORWARD, Model
-from sccperc.lattices.torus import fold, stretch, unfold
+from sccperc.lattices.cell import fold, stretch, unfold
 from sccperc.sampling.board_samples import BoardSampler, as_rows
 from sccperc.sampling.boards import BoardClusters, BoardHulls, BoardThresholds
 from sccperc.sampling.opened import Torus

@@ -19,8 +19,8 @@ from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.kernels.flood import find_winding, new_basin
 from sccperc.kernels.keys import LAST_KEY
 from sccperc.kernels.lanes import LANES, new_lanes
-from sccperc.lattices.dual import planar_dual
-from sccperc.lattices.torus import repeat_tile, torus_bonds
+from sccperc.lattices.cell import repeat_tile, torus_bonds
+from sccperc.lattices.topology import planar_dual
 from sccperc.sampling.arrows import against_line, straight_lines
 from sccperc.sampling.samples import block_streams
 from sccperc.sampling.sliced import Flood, SlicedSampler, Vectors

@@ -6,7 +6,7 @@ from known_models import ICE, LOOP_ICE, mean_and_error
 from scipy.stats import chisquare
 from twins import ice as twin
 
-from sccperc.kernels import ice, potts
+from sccperc.kernels import ice
 from sccperc.lattices import FORWARD
 from sccperc.sampling import ice as chains
 from sccperc.sampling.samples import Sampler, block_streams
@@ -34,7 +34,7 @@ def check_moves(size, height):
     by_potts, by_walks = np.empty((2, 40, 2, height, size), np.uint8)
     colours, ways_out = np.indices((height, size)).sum(axis=0) % 2, ice.new_loop_state(size, height)
     arrows = np.where([ways_out & 1, ways_out & 2], 1, 2)
-    potts.run_potts(potts.new_potts(size, height), salts, by_potts)
+    ice.run_potts(ice.new_potts(size, height), salts, by_potts)
     ice.run_defect_walks(ways_out, salts, by_walks)
     for i, (salt,) in enumerate(salts):
         twin.potts_sweep(colours, salt)

@@ -9,8 +9,7 @@ from twins.hulls import qualifying_hulls
 from twins.lattice import occupied_bonds, open_arcs
 
 from sccperc.kernels.boards.hulls import OCCUPIED, SAMPLE
-from sccperc.kernels.lanes import LANES, WORDS
-from sccperc.kernels.transpose import set_lanes, to_lanes, to_rows
+from sccperc.kernels.lanes import LANES, WORDS, set_lanes, to_lanes, to_rows
 from sccperc.lattices import BACKWARD, FORWARD
 from sccperc.sampling.hulls import SlicedHulls
 

@@ -5,8 +5,7 @@ from twins.spanning import faces, spans
 import sccperc
 from sccperc.kernels.clusters import WRAPS
 from sccperc.kernels.sweep import shuffle_ranks
-from sccperc.lattices.cell import ALWAYS_SHIFT
-from sccperc.lattices.torus import repeat_tile
+from sccperc.lattices.cell import ALWAYS_SHIFT, repeat_tile
 from sccperc.sampling.opened import OpenSample, Torus
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.sliced import SlicedSampler

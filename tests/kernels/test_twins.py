@@ -18,8 +18,8 @@ from twins.lattice import dual_arcs, open_arcs
 
 from sccperc.errors import UserError
 from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
-from sccperc.lattices.dual import planar_dual
-from sccperc.lattices.torus import torus_bonds
+from sccperc.lattices.cell import torus_bonds
+from sccperc.lattices.topology import planar_dual
 from sccperc.sampling.arrows import arc_masks
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.sampling.samples import Sampler, block_streams

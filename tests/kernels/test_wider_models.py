@@ -12,8 +12,8 @@ from twins.winding import winding_directions
 
 from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.lattices import FORWARD, Model
-from sccperc.lattices.dual import planar_dual
-from sccperc.lattices.torus import fold, stretch
+from sccperc.lattices.cell import fold, stretch
+from sccperc.lattices.topology import planar_dual
 from sccperc.sampling.opened import Torus
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.sliced import Flood, SlicedSampler

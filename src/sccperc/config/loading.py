@@ -176,6 +176,7 @@ def plain_tree(tree: Mapping[Any, Any]) -> dict[str, Any]:
     count = 0
 
     def copy(value: Any) -> Any:
+        """Return a copy of one value, and count it towards the limit."""
         nonlocal count
         count += 1
         if count > MOST_VALUES:

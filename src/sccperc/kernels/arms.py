@@ -1,4 +1,8 @@
-"""The sites of a box that water from its border reaches, for a sample in each lane.
+"""Count the sites of a box that a directed path joins to its border, inward, outward or both.
+
+Each is found by a *flood*: water runs in from the border, with the arrows or against them, and wets the sites
+that it reaches. There is a sample in each *lane*, or bit, of a 512-bit vector, and a *gate* is a vector that
+says in which lanes an arc is open. A *unit* is a bond or a site, whichever is occupied at random.
 
 The box is cut into patches of up to 64 sites. Passes run from one corner to the opposite one and back, and
 sweep once through each stale patch: one that water has come up to, or moved in, since its last sweep began.
@@ -11,8 +15,7 @@ import numpy as np
 from numba import int64, uint64
 
 from sccperc.kernels.jit import NO_BITS, at, count_bits, helper, inlined, kernel
-from sccperc.kernels.lanes import WORDS, any_set, load, new_lanes, spread, store
-from sccperc.kernels.tally import COUNT_BITS, count_lanes
+from sccperc.kernels.lanes import COUNT_BITS, WORDS, any_set, count_lanes, load, new_lanes, spread, store
 
 PATCH_SITES = 64  # one for each bit of a word
 _REGION_PATCHES = 64
@@ -35,7 +38,7 @@ class Channels(NamedTuple):
 
 
 class Box(NamedTuple):
-    """Sites are numbered patch by patch."""
+    """A box's arcs for the two floods, and the sites that are counted. Sites are numbered patch by patch."""
 
     forward: Channels
     backward: Channels
@@ -43,6 +46,8 @@ class Box(NamedTuple):
 
 
 class Water(NamedTuple):
+    """The work arrays of the two floods of a box."""
+
     wet: np.ndarray  # [forward or backward, site, word]
     gates: np.ndarray  # [patch * site * slot, word]: the lanes in which each arc is open
     stale: np.ndarray  # [patch]
@@ -89,6 +94,7 @@ def add_arms(
 
 @inlined
 def _open_gates(keys: np.ndarray, units: np.ndarray, arrows: np.ndarray, gates: np.ndarray) -> None:
+    """Set each gate from the occupied units and the arrows of one vector of samples."""
     for gate in range(len(keys)):
         opened = load(units, keys[gate, 0]) & load(units, keys[gate, 1]) & load(arrows, keys[gate, 2])
         store(gates, gate * WORDS, opened)
@@ -96,6 +102,7 @@ def _open_gates(keys: np.ndarray, units: np.ndarray, arrows: np.ndarray, gates: 
 
 @helper
 def _flood(channels: Channels, gates: np.ndarray, stale: np.ndarray, wet: np.ndarray) -> None:
+    """Set `wet` to the sites that water from the border reaches through the gates."""
     for site in range(len(stale) * channels.sources.shape[1]):
         store(wet, site * WORDS, spread(0))
     for patch in range(len(stale)):
@@ -159,7 +166,11 @@ def _sweep(
 def _add_products(
     counts: np.ndarray, most: int, occupied: np.ndarray, n_units: int, sums: np.ndarray
 ) -> None:
-    """Long multiplication in all lanes at once: each pair of binary digits adds the lanes that have both."""
+    """Add the lanes' counts to sums[0], and their counts times their occupied units to sums[1].
+
+    Both numbers come as a vector for each binary digit. So this is long multiplication in all lanes at once:
+    each pair of digits adds the lanes that have both.
+    """
     digit = 0
     while most >> digit:
         total = product = other = 0

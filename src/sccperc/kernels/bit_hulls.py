@@ -1,9 +1,12 @@
-"""Hulls on a square torus, a sample to a lane: floods cut out a cluster, and a walk goes round its bits.
+"""Hulls on a square torus (the paper's Sec. IV D), with a sample in each lane, or bit, of a 512-bit vector.
 
-Arcs are held as [vector, side, axis, y, x, word], at the bond that leads east or north from (x, y). Side 0
-runs that way, and side 1 against it.
+A *flood* wets all the sites that open arcs lead to. A site's cluster is what is wet both downstream and
+upstream of it. Arcs are held as [vector, side, axis, y, x, word], at the bond that leads east or north from
+(x, y). Side 0 runs that way, and side 1 against it.
 
-State 4 (y L + x) + direction has a bit, which is set if its bond is present.
+A walk then goes round each cluster, which is given as a row of bits. Its *state* is a site and a direction,
+numbered 4 (y L + x) + direction, and the state's bit is set if that bond is in the cluster. If it is, the
+walk moves along it and turns right. If not, it turns left.
 """
 
 import numpy as np
@@ -47,11 +50,9 @@ def _soak_row(
     size, last = len(wet), (len(wet) - 1) * WORDS
     below, above = y - 1 if y else size - 1, y + 1 if y + 1 < size else 0
     # Across the cut a row takes water from itself, which adds nothing.
-    row, south, north = (
-        wet[y],
-        wet[y if is_cut and below > y else below],
-        wet[y if is_cut and above < y else above],
-    )
+    row = wet[y]
+    south = wet[y if is_cut and below > y else below]
+    north = wet[y if is_cut and above < y else above]
     eastward, westward, northward, southward = along[0, y], against[0, y], along[1, below], against[1, y]
     changed, carry = spread(0), load(row, last) & load(eastward, last)
     for x in range(0, last + WORDS, WORDS):
@@ -104,10 +105,10 @@ _EVERY_FOURTH = np.uint64(0x1111111111111111)
 
 
 def states_ahead(size: int) -> np.ndarray:
-    """By state: the next one if its bond is present."""
+    """Return, for each state, the state that the walk goes to if its bond is in the cluster."""
     sites = np.arange(size * size, dtype=np.uint32).reshape(size, size)
     neighbours = [np.roll(sites, shift, axis) for shift in (-1, 1) for axis in (1, 0)]
-    return np.stack([4 * each + (way + 3) % 4 for way, each in enumerate(neighbours)], axis=-1).ravel()
+    return np.stack([4 * heads + (way + 3) % 4 for way, heads in enumerate(neighbours)], axis=-1).ravel()
 
 
 @kernel
@@ -118,12 +119,12 @@ def measure_loops(clusters: np.ndarray, ahead: np.ndarray, walked: np.ndarray, r
     """
     for index in range(len(clusters)):
         bits, row = clusters[index], result[index]
-        one, other = _wrapping_loops(bits, ahead, walked)
+        first, second = _wrapping_loops(bits, ahead, walked)
         n_sites = 0
         for word in bits:
             pairs = word | word >> uint64(2)
             n_sites += count_bits((pairs | pairs >> uint64(1)) & _EVERY_FOURTH)
-        row[SHORTER], row[LONGER], row[SIZE] = min(one, other), max(one, other), n_sites
+        row[SHORTER], row[LONGER], row[SIZE] = min(first, second), max(first, second), n_sites
 
 
 @inlined
@@ -133,7 +134,10 @@ def _bits_at(bits: np.ndarray, state: int, mask: int) -> int:
 
 @inlined
 def _wrapping_loops(bits: np.ndarray, ahead: np.ndarray, walked: np.ndarray) -> tuple[int, int]:
-    """Each crosses row 0 where a bond is absent, and most often beside the widest gap, so start there."""
+    """Return the lengths of a cluster's two loops that go round the torus upward, or zeros.
+
+    Each crosses row 0 where a bond is absent, and most often beside the widest gap, so the walks start there.
+    """
     size = len(walked) // 4
     for state in range(len(walked)):
         walked[state] = False
@@ -158,7 +162,7 @@ def _wrapping_loops(bits: np.ndarray, ahead: np.ndarray, walked: np.ndarray) -> 
 
 @inlined
 def _walk(bits: np.ndarray, ahead: np.ndarray, walked: np.ndarray, start: int) -> tuple[int, int]:
-    """The length of the loop through a state, and the rows that it rises by."""
+    """Return the length of the loop through a state, and the number of rows that it rises by."""
     state, length, rise = start, 0, 0
     while True:
         walked[at(min(state, len(walked) - 1))] = True

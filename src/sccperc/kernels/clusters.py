@@ -1,14 +1,18 @@
-"""Fixed-p samples: the sizes of the strongly-connected clusters, and whether any wraps."""
+"""The sizes of the strongly-connected clusters of samples at a fixed p, and whether any wraps.
+
+A *unit* is a bond or a site, whichever is occupied at random. It is occupied if its random *key* is under the
+limit for p, with ties broken by the sample's random word, its *salt* (see `keys`). Sites with no way in or no
+way out are *trimmed* before the search, since each is a cluster by itself.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import boolean, int64
 
-from sccperc.kernels.jit import at, helper, kernel
+from sccperc.kernels.jit import at, fill, inlined, kernel
 from sccperc.kernels.keys import settle_ties
-from sccperc.kernels.layout import Layout
-from sccperc.kernels.planes import ALIVE, Planes, fill, load_arrows, load_keys, prepare_search
+from sccperc.kernels.planes import ALIVE, Layout, Planes, load_arrows, load_keys, prepare_search
 from sccperc.kernels.search import Search, find_clusters
 
 # Columns of the result.
@@ -18,23 +22,11 @@ TRIM_ROUNDS = 6
 
 
 class Samples(NamedTuple):
+    """A batch of samples: all the random numbers that decide their occupied units and their arrows."""
+
     keys: np.ndarray  # [sample, unit], coarse
     salts: np.ndarray  # [sample]
     arrows: np.ndarray  # [sample, bond], or one row for them all
-
-
-@helper
-def load_occupied(
-    layout: Layout, planes: Planes, samples: Samples, sample: int, limit: int
-) -> tuple[int, int]:
-    """Load a sample at a fixed p. Returns the level of its occupied keys, and their number."""
-    if sample < len(samples.arrows):
-        load_arrows(layout, planes, samples.arrows[sample])
-    keys = samples.keys[sample]
-    level, occupied = settle_ties(keys, samples.salts[sample], limit, planes.ties)
-    load_keys(layout, planes, keys, int64(0))
-    fill(planes.alive, ALIVE)
-    return level, occupied
 
 
 @kernel
@@ -51,19 +43,33 @@ def measure_clusters(
 ) -> None:
     """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
     for sample in range(len(samples.salts)):
-        level, occupied = load_occupied(layout, planes, samples, sample, limit)
+        if sample < len(samples.arrows):
+            load_arrows(layout, planes, samples.arrows[sample])
+        keys = samples.keys[sample]
+        level, occupied = settle_ties(keys, samples.salts[sample], limit, planes.ties)
+        load_keys(layout, planes, keys, int64(0))
+        fill(planes.alive, ALIVE)
         prepare_search(layout, planes, search.state, level, int64(TRIM_ROUNDS))
         wraps, n_clusters, _ = find_clusters(
             search, layout.steps, layout.windings, None, layout.sites, boolean(False)
         )
-        # The sites that were trimmed are clusters of one.
-        single = occupied if sites_are_units else len(layout.sites)
-        largest, squares = min(single, 1), 0
-        for size in search.sizes[:n_clusters]:
-            largest = max(largest, size)
-            squares += int64(size) * size
-            single -= size
-            histogram[bins[at(size)]] += size
-        histogram[bins[1]] += single
+        n_sites = occupied if sites_are_units else len(layout.sites)
         row = result[sample]
-        row[LARGEST], row[SQUARES], row[WRAPS], row[OCCUPIED] = largest, squares + single, wraps, occupied
+        row[LARGEST], row[SQUARES] = tally_sizes(search.sizes[:n_clusters], n_sites, bins, histogram)
+        row[WRAPS], row[OCCUPIED] = wraps, occupied
+
+
+@inlined
+def tally_sizes(sizes: np.ndarray, n_sites: int, bins: np.ndarray, histogram: np.ndarray) -> tuple[int, int]:
+    """Add the clusters' sites to the histogram, and return the largest size and the sum of squared sizes.
+
+    Each of the `n_sites` that is in none of these clusters counts as a cluster of one.
+    """
+    largest, squares, single = min(n_sites, 1), 0, n_sites
+    for size in sizes:
+        largest = max(largest, int64(size))
+        squares += int64(size) * size
+        single -= size
+        histogram[bins[at(size)]] += size
+    histogram[bins[1]] += single
+    return largest, squares + single

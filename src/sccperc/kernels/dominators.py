@@ -4,27 +4,18 @@ A site dominates those that site 0 can reach only through it. The loop of a site
 its own descendants in a depth-first search. Closing the only arc into a dominated set cuts the set off, and
 breaks it into loops (Georgiadis, Italiano and Parotsidis, SIAM J. Comput. 49, 865).
 
-`number_sites` renumbers the sites in the search's order, and the others take those numbers. Each is handed
-its work arrays as the rows of `work`, all -1.
+`number_sites` renumbers the sites in the search's order, and the other kernels take those numbers. Each is
+handed its work arrays as the rows of `work`, all -1. Arcs come in groups, such as by tail, and those of site
+s run from starts[s] to starts[s + 1].
 """
 
 import numpy as np
 
 from sccperc.kernels.jit import helper, kernel
+from sccperc.kernels.sweep import find_root
 
 WORK_ROWS = 6
 NONE = -1
-
-
-@helper
-def _find(link: np.ndarray, site: int) -> int:
-    root = site
-    while link[root] != NONE:
-        root = link[root]
-    while site != root:
-        onward, link[site] = link[site], root
-        site = onward
-    return root
 
 
 @kernel
@@ -36,7 +27,10 @@ def number_sites(
     meeting: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Depth first. An arc's `meeting` is the nearest common ancestor of its ends."""
+    """Number the sites depth first from site 0, and set each one's `parent` in the search tree.
+
+    Each arc's `meeting` is set to the nearest common ancestor of its ends.
+    """
     site_of, next_arc, finished = work[0], work[1], work[2]
     site_of[0], next_arc[0], number[0] = 0, starts[0], 0
     here, n_seen = 0, 1
@@ -49,7 +43,7 @@ def number_sites(
         next_arc[here] += 1
         head = heads[arc]
         if number[head] != NONE:
-            meeting[arc] = _find(finished, number[head])
+            meeting[arc] = find_root(finished, number[head])
             continue
         meeting[arc] = parent[n_seen] = here
         number[head], site_of[n_seen], next_arc[n_seen] = n_seen, head, starts[head]
@@ -58,7 +52,7 @@ def number_sites(
 
 @helper
 def _lowest_above(site: int, link: np.ndarray, lowest: np.ndarray, semi: np.ndarray, path: np.ndarray) -> int:
-    """The site of least semidominator on the way up to a root of `link`. The way is shortened."""
+    """Return the site of least semidominator on the way up to a root of `link`, and shorten that way."""
     depth = 0
     while link[site] != NONE and link[link[site]] != NONE:
         path[depth], site, depth = site, link[site], depth + 1
@@ -74,15 +68,9 @@ def _lowest_above(site: int, link: np.ndarray, lowest: np.ndarray, semi: np.ndar
 def find_dominators(
     starts: np.ndarray, tails: np.ndarray, parent: np.ndarray, dominator: np.ndarray, work: np.ndarray
 ) -> None:
-    """Each site's nearest dominator, from the arcs into it (Lengauer and Tarjan, ACM TOPLAS 1, 121)."""
-    link, lowest, semi, path, first_waiting, next_waiting = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
+    """Find each site's nearest dominator from the arcs into it (Lengauer and Tarjan, ACM TOPLAS 1, 121)."""
+    link, lowest, semi, path = work[0], work[1], work[2], work[3]
+    first_waiting, next_waiting = work[4], work[5]
     for site in range(len(parent)):
         lowest[site] = semi[site] = site
     for site in range(len(parent) - 1, 0, -1):
@@ -109,18 +97,21 @@ def measure_loops(
     sizes: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """`sizes` starts as ones. The arcs are grouped by their meeting, below which they are in no loop."""
+    """Turn `sizes`, which starts as ones, into the number of sites in each site's loop.
+
+    The arcs are grouped by the nearest common ancestor of their ends, below which they are in no loop.
+    """
     link, first_in, stack = work[0], work[1], work[2]
     for site in range(len(sizes) - 1, -1, -1):
         for arc in range(starts[site], starts[site + 1]):
-            loop = _find(link, heads[arc])
+            loop = find_root(link, heads[arc])
             next_in[arc], first_in[loop] = first_in[loop], arc
         stack[0], depth = site, 1
         while depth:
             depth -= 1
             arc, first_in[stack[depth]] = first_in[stack[depth]], NONE
             while arc != NONE:
-                loop = _find(link, tails[arc])
+                loop = find_root(link, tails[arc])
                 if loop != site:
                     link[loop], stack[depth] = site, loop
                     sizes[site] += sizes[loop]
@@ -132,7 +123,10 @@ def measure_loops(
 def gather_dominated(
     dominator: np.ndarray, count: np.ndarray, largest: np.ndarray, place: np.ndarray, work: np.ndarray
 ) -> None:
-    """Add up `count` and take the `largest` over what each site dominates, which then follows its `place`."""
+    """Replace `count` by its sum, and `largest` by its maximum, over the sites that each site dominates.
+
+    `place` is set to an order of the sites in which each is directly followed by those that it dominates.
+    """
     for site in range(len(count) - 1, 0, -1):
         count[dominator[site]] += count[site]
         largest[dominator[site]] = max(largest[dominator[site]], largest[site])
@@ -146,7 +140,10 @@ def gather_dominated(
 
 @kernel
 def count_below(y: np.ndarray, corners: np.ndarray, counts: np.ndarray, tree: np.ndarray) -> None:
-    """For corners (X, Y) in order of X: the x < X with y[x] < Y. `tree` is a Fenwick tree, of zeros."""
+    """Count, for each corner (X, Y), the x < X with y[x] < Y.
+
+    The corners are in order of X, and `tree` is zeros, as room for a Fenwick tree.
+    """
     x = 0
     for corner in range(len(corners)):
         while x < corners[corner, 0]:

@@ -3,6 +3,10 @@
 The torus is unrolled upward, the rows below it are wet, and water follows the open arcs. If the wet sites of
 a row are all wet one period higher, each has an ancestor a period below it, so a cycle winds. If the water
 has stopped and the top row is dry, none does. Bellman and Ford's longest paths decide the few that are left.
+
+A *lane* is one bit of a 512-bit vector. A *gate* is a vector that says in which lanes an arc is open. The
+water is moved by *sweeps*, rising or falling, each a fixed list of *steps* for every row. A row is *stale* if
+water has moved near it since it was last swept.
 """
 
 from typing import NamedTuple
@@ -25,7 +29,10 @@ _MOST_RISE = 16  # rows added at once, so that the sweeps find them in the cache
 
 
 class Course(NamedTuple):
-    """A step's gates are offsets in words from its row's start, and its sites from `reach` rows lower."""
+    """The steps of the sweeps over a torus, and what opens each of their gates.
+
+    A step gives its gates as offsets in words from its row's start, and its sites from `reach` rows lower.
+    """
 
     reach: int  # the most rows that an arc spans
     steps: np.ndarray  # [step, 4]
@@ -35,6 +42,8 @@ class Course(NamedTuple):
 
 
 class Basin(NamedTuple):
+    """The work arrays of a flood on the unrolled torus."""
+
     wet: np.ndarray  # [reach + unrolled row, site, word]
     stale: np.ndarray  # [reach + unrolled row]: a bit for each sweep that may find something to do there
     gates: np.ndarray  # [row of the torus, gate, word]
@@ -42,7 +51,7 @@ class Basin(NamedTuple):
 
 
 def new_basin(size: int, width: int, n_gates: int, height: int) -> Basin:
-    """Room for `height` rows, with the margins. Pages that no flood reaches take no memory."""
+    """Return the work arrays for `height` unrolled rows. Pages that no flood reaches take no memory."""
     gates = new_lanes(size, FIRST_GATE + n_gates)
     gates[:, OPEN] = ~np.uint64(0)
     return Basin(
@@ -72,6 +81,7 @@ def find_winding(
 
 @inlined
 def _open_gates(course: Course, gates: np.ndarray, units: np.ndarray, arrows: np.ndarray) -> None:
+    """Set each gate from the occupied units (bonds or sites) and the arrows of one vector of samples."""
     flip = spread(course.flip)
     for row in range(len(gates)):
         keys, row_gates = course.keys[row], gates[row]
@@ -82,7 +92,7 @@ def _open_gates(course: Course, gates: np.ndarray, units: np.ndarray, arrows: np
 
 @inlined
 def _flood(course: Course, basin: Basin) -> tuple[Lanes, Lanes]:
-    """The lanes that wind, and those that are undecided when the basin is full."""
+    """Flood upward, and return the lanes that wind and those that are undecided when the rows run out."""
     wet, stale, size, reach = basin.wet, basin.stale, len(basin.gates), course.reach
     row_words, rise = wet.shape[1] * WORDS, max(min(size // 2, _MOST_RISE), reach)
     winding, undecided = spread(0), spread(-1)
@@ -132,9 +142,8 @@ def _sweep(course: Course, basin: Basin, top: int, way: int, undecided: Lanes) -
             before = load(wet, head)
             carry = before | (carry & load(gates, steps[at(step), CARRY_GATE]))
             if steps[at(step), SOURCE_GATE] != CLOSED:
-                carry = carry | (
-                    load(wet, steps[at(step), SOURCE]) & load(gates, steps[at(step), SOURCE_GATE])
-                )
+                source = load(wet, steps[at(step), SOURCE])
+                carry = carry | (source & load(gates, steps[at(step), SOURCE_GATE]))
             store(wet, head, carry)
             changed = changed | (carry ^ before)
         stale[row] &= ~(1 << way)
@@ -149,7 +158,7 @@ def _sweep(course: Course, basin: Basin, top: int, way: int, undecided: Lanes) -
 
 @inlined
 def _repeats(wet: np.ndarray, size: int, reach: int, top: int) -> Lanes:
-    """The lanes in which some band of rows has wet sites, and all of them are wet one period higher.
+    """Return the lanes in which some band of rows has wet sites, all of which are wet one period higher.
 
     Several bands are tried: low ones are wet from dead ends, and high ones lack the paths that dip back.
     """
@@ -165,7 +174,10 @@ def _repeats(wet: np.ndarray, size: int, reach: int, top: int) -> Lanes:
 
 @helper
 def _has_rising_cycle(course: Course, basin: Basin, word: int, lane: int) -> bool:
-    """Bellman and Ford's longest paths, in turns round the torus. They settle unless a cycle rises."""
+    """Return whether a cycle winds upward in one lane, by Bellman and Ford's longest paths.
+
+    A path's length is its number of turns round the torus, so the lengths settle unless a cycle rises.
+    """
     turns, parents, visitors = basin.paths[0], basin.paths[1], basin.paths[2]
     size, width, n_sites = len(basin.gates), basin.wet.shape[1], len(turns)
     for site in range(n_sites):

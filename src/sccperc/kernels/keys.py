@@ -12,18 +12,19 @@ from sccperc.kernels.jit import helper, inlined, kernel, mix
 
 LAST_KEY = 2**15 - 1
 FINE_BITS = 32
-ALWAYS = -1
+ALWAYS = -1  # the key of what is occupied at every p
 
 _CHUNK = 256
 
 
 def occupation_limit(p: float) -> int:
-    """A unit is occupied at p if coarse << FINE_BITS | fine is below this."""
+    """Return the limit for p: a unit is occupied if coarse << FINE_BITS | fine is below it."""
     return round(p * ((LAST_KEY + 1) << FINE_BITS))
 
 
 @inlined
 def fine_key(salt: int, unit: int) -> int:
+    """Return a unit's 32 fine bits, which follow from `salt`, the sample's random word."""
     return int64(mix(uint64(salt) * uint64(2 * unit + 1)) >> uint64(64 - FINE_BITS))
 
 
@@ -66,7 +67,7 @@ def settle_ties(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray) -> tu
 
 @helper
 def rank_among(ties: np.ndarray, salt: int, unit: int) -> int:
-    """How many of the tied units come no later than `unit`."""
+    """Return how many of the tied units come no later than `unit`."""
     fine, rank = fine_key(salt, unit), 0
     for other in ties:
         other_fine = fine_key(salt, other)
@@ -76,6 +77,7 @@ def rank_among(ties: np.ndarray, salt: int, unit: int) -> int:
 
 @kernel
 def mark_occupied(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray, filled: np.ndarray) -> None:
+    """Set filled[unit] for each unit that is occupied under `limit`. `ties` is room for a list of units."""
     level, _ = settle_ties(keys, salt, limit, ties)
     for unit in range(len(keys)):
         filled[unit] = keys[unit] <= level

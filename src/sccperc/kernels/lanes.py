@@ -1,8 +1,12 @@
-"""A vector of 512 bits as a value in kernels, and random bits to fill it with.
+"""A vector of 512 bits as a value in kernels, random bits to fill it with, and ways to read its bits.
 
-Its width is fixed. LLVM splits it for a narrower processor, so samples are the same on all of them. It has
-the operators & | ^ ~ + << >>, which act on each of its eight words, and no in-place ones. With the JIT off,
-it is an array of those words.
+Each bit is a *lane*. Most kernels that use vectors keep a sample in each lane, so that a vector holds one
+item, such as a bond, of 512 samples. `to_rows` and `to_lanes` convert between that and a row of bits for each
+sample, and `count_lanes` and `add_power_sums` add up each lane's bits.
+
+The width is fixed. LLVM splits a vector for a narrower processor, so samples are the same on all of them. It
+has the operators & | ^ ~ + << >>, which act on each of its eight words, and no in-place ones. With the JIT
+off, it is an array of those words.
 """
 
 import operator
@@ -17,7 +21,7 @@ from numba import int64, uint64
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from sccperc.kernels.jit import inlined, kernel
+from sccperc.kernels.jit import at, helper, inlined, kernel
 
 WORDS = 8
 LANES = 64 * WORDS
@@ -29,6 +33,8 @@ VECTOR = ir.VectorType(_WORD, WORDS)
 
 
 class LanesType(numba.types.Type):
+    """The numba type of a vector."""
+
     pass
 
 
@@ -43,7 +49,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def new_lanes(*shape: int) -> np.ndarray:
-    """Zeros as [*shape, word], placed so that no vector straddles two lines of the cache."""
+    """Return zeros as [*shape, word], placed so that no vector straddles two lines of the cache."""
     length = WORDS * int(np.prod(shape))
     spare = np.zeros(length + WORDS, np.uint64)
     start = -spare.ctypes.data // 8 % WORDS
@@ -57,16 +63,17 @@ def _words(array: np.ndarray, offset: int) -> np.ndarray:
 
 
 def load(array: np.ndarray, offset: int) -> Lanes:
-    """The vector that starts `offset` words into a contiguous array, whatever its shape."""
+    """Return the vector that starts `offset` words into a contiguous array, whatever its shape."""
     return _words(array, offset).copy()
 
 
 def store(array: np.ndarray, offset: int, value: Lanes) -> None:
+    """Write a vector `offset` words into a contiguous array, whatever its shape."""
     _words(array, offset)[:] = value
 
 
 def spread(word: Any) -> Lanes:
-    """A vector with this word in every place; -1 sets every bit."""
+    """Return a vector with this word in all eight places, so that -1 sets every bit."""
     return np.full(WORDS, int(word) % 2**64, np.uint64)
 
 
@@ -75,7 +82,7 @@ def any_set(value: Lanes) -> bool:
 
 
 def compiles(function: Callable[..., Any], result: Any, *kinds: type) -> Callable[[Any], None]:
-    """Give a function its machine form, for arguments of these kinds."""
+    """Return a decorator that registers the LLVM code of `function`, for arguments of these numba types."""
 
     def fits(argument: Any, kind: type) -> bool:
         if isinstance(argument, _ARRAY) and (argument.dtype != uint64 or argument.layout != "C"):
@@ -96,6 +103,7 @@ def compiles(function: Callable[..., Any], result: Any, *kinds: type) -> Callabl
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit LLVM code for a pointer to the vector that the arguments (array, offset) name."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     offset = context.cast(builder, arguments[1], signature.args[1], int64)
     if context.enable_boundscheck:
@@ -139,6 +147,8 @@ def _invert(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any
 
 
 def _define(symbol: Any, instruction: str, right: type) -> None:
+    """Give vectors an operator, as one LLVM instruction. `right` is the type of its second operand."""
+
     @compiles(symbol, LANES_TYPE, LanesType, right)
     def _apply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x, y = arguments
@@ -161,7 +171,7 @@ _OWN_DIGITS = 8
 
 
 def new_generator(stream: np.random.BitGenerator) -> np.ndarray:
-    """The states of eight SFC64 generators, one for each word of a vector."""
+    """Return the states of eight SFC64 random generators, one for each word of a vector."""
     state = new_lanes(4)
     state[:] = stream.random_raw(state.shape)
     return state
@@ -169,14 +179,14 @@ def new_generator(stream: np.random.BitGenerator) -> np.ndarray:
 
 @cache
 def binary_digits(p: float) -> np.ndarray:
-    """The digits of 0 <= p < 1, up to the last that is set among the first 64."""
+    """Return the binary digits of 0 <= p < 1 as 0 or -1, up to the last one set among the first 64."""
     digits = f"{int(p * 2**_DIGITS):0{_DIGITS}b}".rstrip("0")
     return np.array([-int(digit) for digit in digits], np.int64)
 
 
 @inlined
 def next_random(state: Any) -> tuple[Lanes, Any]:
-    """A step of SFC64, whose state is a tuple of four vectors: the random bits, and the new state."""
+    """Return a vector of random bits and the new state, by a step of SFC64 from its four vectors of state."""
     a, b, c, counter = state
     bits = a + b + counter
     return bits, (b ^ b >> 11, c + (c << 3), (c << 24 | c >> 40) + bits, counter + spread(1))
@@ -184,7 +194,10 @@ def next_random(state: Any) -> tuple[Lanes, Any]:
 
 @inlined
 def _compare(state: Any, digit: int, below: Lanes, tied: Lanes) -> tuple[Any, Lanes, Lanes]:
-    """Compare one more digit of each lane's uniform number with that of p."""
+    """Compare one more digit of each lane's uniform random number with that of p.
+
+    Returns the generator's state, the lanes that are below p (where decided), and those that are still tied.
+    """
     bits, state = next_random(state)
     return state, below ^ (tied & (below ^ spread(digit))), tied & ~(bits ^ spread(digit))
 
@@ -226,3 +239,151 @@ def bernoulli(generator: np.ndarray, p: float, out: np.ndarray) -> np.ndarray:
     else:
         fill_bernoulli(generator, binary_digits(p), out.reshape(-1))
     return out
+
+
+_BITS = 64
+
+
+def set_lanes(flags: np.ndarray) -> np.ndarray:
+    """Return the numbers of the samples whose bit is set in flags[vector, word]."""
+    return np.flatnonzero(np.unpackbits(flags.astype("<u8").view(np.uint8), bitorder="little").view(bool))
+
+
+def to_rows(lanes: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Return a row of bits, 64 items to a word, for each of these samples in lanes[vector, item, word]."""
+    rows = np.empty((len(samples), -(-lanes.shape[1] // _BITS)), np.uint64)
+    _fill_rows(lanes, samples, new_lanes(_BITS), rows)
+    return rows
+
+
+def to_lanes(rows: np.ndarray) -> np.ndarray:
+    """Return lanes[vector, item, word] with row n of the bits as sample n. Spare lanes and items are zero."""
+    lanes = new_lanes(-(-len(rows) // LANES), rows.shape[1] * _BITS)
+    _fill_lanes(rows, lanes)
+    return lanes
+
+
+@kernel
+def _fill_rows(lanes: np.ndarray, samples: np.ndarray, squares: np.ndarray, rows: np.ndarray) -> None:
+    """Fill `rows` with the items of these samples, a word at a time. `squares` is room for 64 vectors."""
+    start = 0
+    while start < len(samples):
+        vector, stop = samples[start] // LANES, start
+        while stop < len(samples) and samples[stop] // LANES == vector:
+            stop += 1
+        for column in range(rows.shape[1]):
+            items = lanes[vector, column * _BITS :]
+            for item in range(_BITS):
+                store(squares, item * WORDS, load(items, item * WORDS) if item < len(items) else spread(0))
+            _transpose_squares(squares)
+            for row in range(start, stop):
+                lane = samples[at(row)] % LANES
+                rows[at(row), column] = squares[at(lane % _BITS), at(lane // _BITS)]
+        start = stop
+
+
+@kernel
+def _fill_lanes(rows: np.ndarray, lanes: np.ndarray) -> None:
+    """Fill `lanes`, which starts as zeros, with a row of bits in each lane."""
+    for vector in range(len(lanes)):
+        own = rows[vector * LANES : (vector + 1) * LANES]
+        for column in range(rows.shape[1]):
+            squares = lanes[vector, column * _BITS :]
+            for lane in range(len(own)):
+                squares[lane % _BITS, lane // _BITS] = own[lane, column]
+            _transpose_squares(squares)
+
+
+@helper
+def _transpose_squares(squares: np.ndarray) -> None:
+    """Transpose the eight squares of 64 x 64 bits that the words of 64 vectors form.
+
+    It swaps two quarters of each square, then two quarters of each quarter, and so on.
+    """
+    half, mask = _BITS // 2, int64(0xFFFFFFFF)
+    while half:
+        for pair in range(_BITS // 2):
+            near = (pair + (pair & -half)) * WORDS
+            far = near + half * WORDS
+            low, high = load(squares, near), load(squares, far)
+            moved = (low >> half ^ high) & spread(mask)
+            store(squares, near, low ^ moved << half)
+            store(squares, far, high ^ moved)
+        half //= 2
+        mask ^= mask << half
+
+
+# A sample's record is 32 bits: the number of occupied units, and above it a flag for each direction.
+RECORD_BITS = 32
+COUNT_BITS = 24
+POWERS = 5
+
+
+@inlined
+def _add_three(x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the sum of three bits in each lane, as its low digit and its carry."""
+    return x ^ y ^ z, (x & y) | (z & (x ^ y))
+
+
+@inlined
+def _unit(units: np.ndarray, index: int) -> Lanes:
+    return load(units, index * WORDS) if index < len(units) else spread(0)
+
+
+@helper
+def count_lanes(units: np.ndarray, records: np.ndarray) -> None:
+    """Count the set bits of `units` in each lane, and write a vector for each binary digit to `records`."""
+    for digit in range(COUNT_BITS):
+        store(records, digit * WORDS, spread(0))
+    ones = twos = spread(0)
+    for first in range(0, len(units), 4):
+        ones, carry = _add_three(ones, _unit(units, first), _unit(units, first + 1))
+        ones, other = _add_three(ones, _unit(units, first + 2), _unit(units, first + 3))
+        twos, carry = _add_three(twos, carry, other)
+        digit = 2
+        while (first + 4) >> digit:
+            before = load(records, digit * WORDS)
+            store(records, digit * WORDS, before ^ carry)
+            carry = before & carry
+            digit += 1
+    store(records, 0, ones)
+    store(records, WORDS, twos)
+
+
+@inlined
+def _transpose_records(records: np.ndarray) -> None:
+    """Turn 32 vectors, one for each bit of the lanes' records, into a whole record in each half of a word."""
+    distance, mask = RECORD_BITS // 2, int64(0x0000FFFF0000FFFF)
+    while distance:
+        for row in range(RECORD_BITS):
+            if not row & distance:
+                low, high = load(records, row * WORDS), load(records, (row + distance) * WORDS)
+                swap = (low >> distance ^ high) & spread(mask)
+                store(records, row * WORDS, low ^ swap << distance)
+                store(records, (row + distance) * WORDS, high ^ swap)
+        distance //= 2
+        mask ^= mask << distance
+
+
+@kernel
+def add_power_sums(
+    units: np.ndarray, winds: np.ndarray, centre: int, records: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add (m - centre)^k of each sample to sums[flags, k], where m is its number of occupied units.
+
+    Bit f of `flags` is the sample's lane of winds[f], which says whether it winds in direction f.
+    """
+    for vector in range(len(units)):
+        count_lanes(units[vector], records)
+        for flood in range(RECORD_BITS - COUNT_BITS):
+            flags = load(winds[flood, vector], 0) if flood < len(winds) else spread(0)
+            store(records, (COUNT_BITS + flood) * WORDS, flags)
+        _transpose_records(records)
+        for row in range(RECORD_BITS):
+            for word in range(WORDS):
+                pair = records[row, word]
+                for record in (int64(pair & uint64(2**RECORD_BITS - 1)), int64(pair >> uint64(RECORD_BITS))):
+                    flags, excess, power = at(record >> COUNT_BITS), record % 2**COUNT_BITS - centre, 1
+                    for order in range(POWERS):
+                        sums[flags, order] += power
+                        power *= excess

@@ -1,13 +1,119 @@
-"""The vector loops that take a sample from keys and arrows to the start of a search."""
+"""A lattice as the search holds it, and the vector loops that take a sample to the start of a search.
 
+There is a *plane*, an array with an entry for each cell, for each site and each bond of the unit cell. The
+planes lie end to end, and an index into them is a *place*. A plane's border repeats the far side of the
+torus, so that a neighbour is always the same distance away and whole planes can go through vector loops.
+
+A *slot* is one of the bond ends at a site. Sites of one *class* have the same steps to their neighbours, and
+a *step* is an index of a class and a slot. A bond opens when the level reaches its *key*. A site is *alive*
+until it is *trimmed*, for having no way in or no way out, since it is then a cluster by itself.
+"""
+
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numba import int16, int32, uint8, uint16
+from numba import int16, int32, int64, uint8, uint16
 
 from sccperc.kernels.jit import at, helper, inlined
-from sccperc.kernels.layout import BOND_SHIFT, NEIGHBOUR_SHIFT, SIDE, Layout
-from sccperc.kernels.search import DONE, MASK_BITS, UNVISITED
+from sccperc.kernels.search import DONE, MASK_BITS, SLOT_BITS, UNVISITED, pack_windings
+from sccperc.lattices.cell import Cell
+
+# Columns of Layout.slots.
+BOND_SHIFT, SIDE, NEIGHBOUR_SHIFT, BOND_PLANE = range(4)
+
+
+class Layout(NamedTuple):
+    """The tables that say where a lattice's sites and bonds are in the planes, and how they are joined."""
+
+    size: int
+    dimension: int
+    plane: int  # the length of a plane
+    rows: np.ndarray  # where in a plane each row of `size` cells starts
+    border: np.ndarray  # places in a plane, and the places that they repeat
+    in_border: np.ndarray  # by place in a plane
+    degrees: np.ndarray  # by site of the cell
+    slots: np.ndarray  # by site of the cell and slot: from a site's place to its bond's and its neighbour's
+    classes: np.ndarray  # by place: the site of the cell and the edges of the torus nearby; -1 in the border
+    steps: np.ndarray  # by step: from a site to its neighbour, round the torus if need be
+    windings: np.ndarray  # by step
+    bond_steps: np.ndarray  # by step: from a site to its bond, round the torus if need be
+    sides: np.ndarray  # by step: which end of the bond the site is
+    sites: np.ndarray  # the place of every site
+    rim: np.ndarray  # the sites with a bond across an edge of the torus; every wrapping cycle has one
+
+
+@inlined
+def step_of(layout: Layout, site: int, slot: int) -> int:
+    """Return the index, in the tables that go by step, of one slot of the site at a place."""
+    return at(int64(layout.classes[at(site)]) << SLOT_BITS | slot)
+
+
+def make_layout(cell: Cell, size: int) -> Layout:
+    """Return the layout of the torus that has `size` cells along each axis."""
+    dimension, reach = cell.dimension, cell.reach
+    width = size + 2 * reach
+    # Rows a power of two apart would all fall in the same few sets of the cache.
+    row_length = width if size < 128 else (width + 15) // 32 * 32 + 16
+    shape = (width,) * (dimension - 1) + (row_length,)
+    strides = np.cumprod((1, *shape[:0:-1]))
+    plane = int(np.prod(shape))
+    places = np.arange(plane, dtype=np.int32).reshape(shape)
+    inside = (slice(reach, reach + size),) * dimension
+    repeated = np.pad(places[inside], reach, mode="wrap")
+    in_border = repeated != places[..., :width]
+
+    # Along each axis, the coordinates near an edge have a class each, and all the others share one.
+    coordinate = np.arange(size)
+    near_edge = (coordinate < reach) | (coordinate >= size - reach)
+    examples, kind = np.unique(np.where(near_edge, coordinate, reach), return_inverse=True)
+    corners = np.array(list(product(examples, repeat=dimension)))[:, ::-1]
+    corner_of = np.zeros((), np.int16)
+    for _ in range(dimension):
+        corner_of = corner_of[..., None] * len(examples) + kind.astype(np.int16)
+
+    classes = np.full((len(cell.sites), *shape), -1, np.int16)
+    slots = np.zeros((len(cell.sites), cell.degree, 4), np.int64)
+    steps, bond_steps, windings, sides = np.zeros(
+        (4, len(cell.sites), len(corners), 1 << SLOT_BITS), np.int64
+    )
+    crosses = np.zeros(steps.shape[:2], bool)
+    for site, site_slots in enumerate(cell.slots):
+        classes[site][inside] = site * len(corners) + corner_of
+        for number, slot in enumerate(site_slots):
+            to_bond, to_neighbour = (slot.bond - site) * plane, (slot.neighbour - site) * plane
+            slots[site, number] = (
+                to_bond + strides @ slot.bond_offset,
+                slot.side,
+                to_neighbour + strides @ slot.offset,
+                slot.bond,
+            )
+            turns, landing = np.divmod(corners + slot.offset, size)
+            steps[site, :, number] = to_neighbour + (landing - corners) @ strides
+            bond_steps[site, :, number] = to_bond + ((corners + slot.bond_offset) % size - corners) @ strides
+            windings[site, :, number] = pack_windings(turns)
+            sides[site, :, number] = slot.side
+            crosses[site] |= turns.any(axis=1)
+
+    sites = (np.arange(len(cell.sites), dtype=np.int32)[:, None] * plane + places[inside].ravel()).ravel()
+    return Layout(
+        size=size,
+        dimension=dimension,
+        plane=plane,
+        rows=places[inside][..., 0].flatten(),
+        border=np.stack([places[..., :width][in_border], repeated[in_border]], axis=1),
+        in_border=np.pad(in_border, [(0, 0)] * (dimension - 1) + [(0, row_length - width)]).ravel(),
+        degrees=np.array([len(site_slots) for site_slots in cell.slots]),
+        slots=slots,
+        classes=classes.ravel(),
+        steps=steps.ravel().astype(np.int32),
+        windings=windings.flatten(),
+        bond_steps=bond_steps.ravel().astype(np.int32),
+        sides=sides.ravel().astype(np.uint8),
+        sites=sites,
+        rim=sites[crosses.ravel()[classes.ravel()[sites]]],
+    )
+
 
 _CHUNK = 2048
 # Both bits, so that it masks the two arcs of a bond.
@@ -15,6 +121,8 @@ ALIVE = 0b11
 
 
 class Planes(NamedTuple):
+    """The work arrays that hold one sample."""
+
     keys: np.ndarray  # by bond place
     arrows: np.ndarray  # by bond place: bits 0 and 1 are arcs that open with the key, 2 and 3 always open
     opened: np.ndarray  # by bond place: the open arcs
@@ -26,6 +134,7 @@ class Planes(NamedTuple):
 
 
 def new_planes(layout: Layout, n_bond_planes: int, n_units: int, units: np.ndarray) -> Planes:
+    """Return the work arrays for a cell of `n_bond_planes` bonds, on a torus of `n_units` units to occupy."""
     n_places = n_bond_planes * layout.plane
     return Planes(
         keys=np.zeros(n_places, np.int16),
@@ -41,6 +150,7 @@ def new_planes(layout: Layout, n_bond_planes: int, n_units: int, units: np.ndarr
 
 @inlined
 def _fill_border(layout: Layout, values: np.ndarray) -> None:
+    """Copy into the border of each plane the values at the far side of the torus."""
     for first in range(0, len(values), layout.plane):
         for i in range(len(layout.border)):
             values[at(first + layout.border[i, 0])] = values[at(first + layout.border[i, 1])]
@@ -48,6 +158,7 @@ def _fill_border(layout: Layout, values: np.ndarray) -> None:
 
 @helper
 def load_arrows(layout: Layout, planes: Planes, arrows: np.ndarray) -> None:
+    """Copy a sample's arrows, which are in the order of the bonds, into the planes."""
     bond = 0
     for first in range(0, len(planes.arrows), layout.plane):
         for row in layout.rows:
@@ -60,7 +171,7 @@ def load_arrows(layout: Layout, planes: Planes, arrows: np.ndarray) -> None:
 
 @helper
 def load_keys(layout: Layout, planes: Planes, keys: np.ndarray, flip: int) -> None:
-    """Give each bond the later of its units' keys, with the bits of `flip` inverted."""
+    """Give each bond the later key of the two units that open it, with the bits of `flip` inverted."""
     bond, inverted = 0, int16(flip)
     for first in range(0, len(planes.keys), layout.plane):
         for row in layout.rows:
@@ -79,19 +190,13 @@ def load_keys(layout: Layout, planes: Planes, keys: np.ndarray, flip: int) -> No
 
 @inlined
 def bond_number(layout: Layout, place: int) -> int:
-    """The bond at a place that is not in the border."""
+    """Return the number of the bond at a place that is not in the border."""
     plane, within = divmod(place, layout.plane)
     low, high = 0, len(layout.rows)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if layout.rows[middle] <= within else (low, middle)
     return (plane * len(layout.rows) + low) * layout.size + within - layout.rows[low]
-
-
-@inlined
-def fill(values: np.ndarray, value: int) -> None:
-    for i in range(len(values)):
-        values[i] = value
 
 
 @helper
@@ -138,6 +243,7 @@ def _trim(planes: Planes, slots: np.ndarray, in_border: np.ndarray, start: int, 
 def _mark_unvisited(
     planes: Planes, slots: np.ndarray, classes: np.ndarray, state: np.ndarray, start: int, length: int
 ) -> None:
+    """Write the search's first state for a chunk of sites: each living one's open arcs to the living."""
     masks = planes.masks[start:]
     for i in range(length):
         masks[i] = 0

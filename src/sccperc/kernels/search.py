@@ -1,17 +1,21 @@
-"""Strongly-connected clusters and their windings, in one depth-first pass.
+"""Strongly-connected clusters and their windings, in one depth-first pass over a lattice or a list of arcs.
 
 This is the path-based form of Tarjan's algorithm, arranged to branch as little as it can. The search runs
-down first arcs until it meets a site that it has seen, and notes only the sites that have arcs left. Each
-site on the stack carries its winding along the search tree. An arc back to the stack merges everything
-above its head into one span, and if the windings at its ends disagree, that span wraps.
+down first arcs until it meets a site that it has seen, and notes only the *forks*: the sites that have arcs
+left. Each site on the stack carries its *winding*, which is how often the search tree has gone round the
+torus along each axis to reach it. An arc back to the stack merges everything above its head into one *span*,
+and if the windings at its ends disagree, that span wraps.
+
+A *position* is an index into the stack, or into the finished sites that share its arrays. In a list, each arc
+has a *key*, and at a given *level* the arcs with keys up to it are open.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int32, int64
+from numba import boolean, int32, int64
 
-from sccperc.kernels.jit import at, helper, inlined, lowest_bit, prefetch
+from sccperc.kernels.jit import at, choose, fill, helper, inlined, kernel, lowest_bit, prefetch
 
 # A site's state is negative until it is visited, and then holds its arcs. After that it is the site's
 # position in the arrays of a Search, or DONE.
@@ -28,12 +32,11 @@ WINDING_BITS = 21
 _FIELD = 2**WINDING_BITS - 1
 _HALF = 2 ** (WINDING_BITS - 1) * (1 + 2**WINDING_BITS + 2 ** (2 * WINDING_BITS))
 
-
 _CACHED_STATES = 2**15  # fewer stay in the cache without being asked for
 
 
 class Search(NamedTuple):
-    """The stack grows from the start of `site` and `winding`, and finished clusters from their end."""
+    """The work arrays of a search. The stack grows from their start, and finished clusters from their end."""
 
     state: np.ndarray  # by site
     site: np.ndarray  # by position
@@ -57,7 +60,7 @@ class Span(NamedTuple):
 
 
 def new_search(n_states: int, row_length: int = 0) -> Search:
-    """Room for the worst case. Pages that a search never reaches take no memory."""
+    """Return the work arrays for `n_states` sites. Pages that a search never reaches take no memory."""
     room = n_states + 2
     return Search(
         state=np.full(n_states, DONE, np.int32),
@@ -74,13 +77,13 @@ def new_search(n_states: int, row_length: int = 0) -> Search:
 
 
 def pack_windings(windings: np.ndarray) -> np.ndarray:
-    """From one column per axis to one word."""
+    """Return windings [..., axis] packed into one integer each."""
     return windings @ (1 << WINDING_BITS * np.arange(windings.shape[-1]))
 
 
 @inlined
 def winding_axes(winding: int) -> int:
-    """A bit for each axis along which a packed winding is not zero."""
+    """Return a bit for each axis along which a packed winding is not zero."""
     fields = (winding + _HALF) ^ _HALF
     return (
         (fields & _FIELD != 0)
@@ -91,14 +94,14 @@ def winding_axes(winding: int) -> int:
 
 @inlined
 def _first_step(unvisited: int) -> int:
-    """The step of the first arc in an unvisited state."""
+    """Return the index, in a lattice's `steps`, of the first arc in the state of an unvisited site."""
     # A site with no arcs takes the slot after the last, which leads back to it.
     return at((unvisited & DONE) >> MASK_BITS << SLOT_BITS | lowest_bit(unvisited | 1 << MASK_BITS))
 
 
 @inlined
 def _follow(steps: Any, windings: Any, arcs: Any, site: int, unvisited: int) -> tuple[int, int, int, bool]:
-    """The head and winding of a site's first arc, the arcs after it, and whether there are any."""
+    """Return the head and winding of a site's first arc, the arcs after it, and whether there are any."""
     if arcs is not None:
         arc = arcs[at(~unvisited)]
         return int64(arc.head), arc.winding, int64(arc.link), arc.link < 0
@@ -178,7 +181,7 @@ def _descend(
 
 @inlined
 def _axes_of_cycle(search: Search, met: int, winding: int) -> int:
-    """The axes along which a cycle winds, if it comes back to position `met` with this winding."""
+    """Return the axes along which a cycle winds, if it comes back to position `met` with this winding."""
     if winding == search.winding[at(met)]:
         return 0
     return winding_axes(winding - search.winding[at(met)])
@@ -230,3 +233,78 @@ def _leave_fork(
     head, turn, rest, more = _follow(steps, windings, arcs, int64(search.site[at(fork)]), left)
     search.forks[at(forks_end - 1)] = rest
     return head, search.winding[at(fork)] + turn, forks_end - 2 * (not more)
+
+
+# A graph as a list of arcs is a lattice that has been shrunk, or a user's network.
+_ARC_FIELDS = [
+    ("tail", np.int32),
+    ("head", np.int32),
+    ("key", np.int32),
+    ("origin", np.int32),  # what the arc stands for in the graph that the list was made from
+    ("side", np.int32),  # where that is a bond of a lattice: the side of it that the arc leaves
+    ("link", np.int32),  # the next open arc from the same tail, as a state of the search
+    ("winding", np.int64),
+]
+ARC = np.dtype((np.record, _ARC_FIELDS), align=True)
+
+
+def arc_list(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """Return an array of ARC records with these ends, all with the key 0 and no winding."""
+    arcs = np.zeros(len(tails), ARC)
+    arcs["tail"], arcs["head"], arcs["origin"] = tails, heads, np.arange(len(tails))
+    return arcs
+
+
+@inlined
+def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
+    """Find the clusters of the arcs with keys up to `level`, and return the axes along which any wraps."""
+    state = search.state
+    for i in range(len(arcs)):
+        state[at(arcs[i].tail)] = state[at(arcs[i].head)] = DONE
+    n_sources = 0
+    for i in range(len(arcs)):
+        arc = arcs[i]
+        arc.link = state[at(arc.tail)]
+        is_open = arc.key <= level
+        state[at(arc.tail)] = choose(is_open, ~i, arc.link)
+        search.sources[at(n_sources)] = arc.tail
+        n_sources += is_open & (arc.link == DONE)
+    return find_clusters(search, None, None, arcs, search.sources[:n_sources], boolean(True))[0]
+
+
+@inlined
+def cluster_of(search: Search, site: Any) -> tuple[int, int, int]:
+    """Return, after a search, the root of a site's cluster, the site's winding and the cluster's axes.
+
+    The root is the site that stands for the cluster, and the axes are those along which it wraps.
+    """
+    position = search.state[at(site)]
+    seen = position != DONE
+    index = at(choose(seen, position, 0))
+    root, winding, wraps = search.root[index], search.winding[index], search.wraps[index]
+    return choose(seen, root, site), choose(seen, winding, 0), choose(seen, wraps, 0)
+
+
+@inlined
+def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
+    """Return the lowest and the highest of the arcs' keys that are above `floor`."""
+    low, high = DONE, floor
+    for i in range(len(arcs)):
+        key = arcs[i].key
+        # Unsigned, the keys up to `floor` wrap round past DONE.
+        low, high = min(low, at(key - floor - 1)), max(high, key)
+    return low + floor + 1, high
+
+
+@kernel
+def label_clusters(search: Search, arcs: np.ndarray, labels: np.ndarray) -> None:
+    """Number the clusters in order of their first sites. The search must be a new one."""
+    search_arcs(search, arcs, int64(DONE))
+    fill(labels, -1)
+    n_labels = 0
+    for site in range(len(labels)):
+        root = cluster_of(search, int32(site))[0]
+        if labels[root] < 0:
+            labels[root] = n_labels
+            n_labels += 1
+        labels[site] = labels[root]

@@ -5,6 +5,9 @@ site that is left is reached from both faces without leaving them. So among them
 other leads into touches both faces. And a cluster that touches both never dries.
 
 The results are by axis, and then for a path from the low face of the first axis to its high one.
+
+A *flood* wets the sites that open arcs lead to. Face 2a is the low face of axis a, and 2a + 1 the high one.
+An arc's *key* is the number of occupied units at which it opens, and a *level* is such a number.
 """
 
 from typing import NamedTuple
@@ -17,7 +20,7 @@ from sccperc.kernels.lanes import WORDS, Lanes, any_set, load, spread, store
 
 
 class Arcs(NamedTuple):
-    """See `lattices.box.Box`."""
+    """The arcs of a box in order of their tails: a `lattices.model.Box` as a tuple, which numba can take."""
 
     starts: np.ndarray
     heads: np.ndarray
@@ -37,7 +40,7 @@ def _flood(
     wet: np.ndarray,
     is_dry: np.ndarray,
 ) -> int:
-    """List in `wet` the sites `within` that the face reaches, from its end back, and count them."""
+    """List the sites `within` that the face reaches, from the end of `wet` back, and return their number."""
     n_wet = 0
     for site in within:
         is_dry[at(site)] = 1
@@ -63,9 +66,10 @@ def _flood(
 
 @helper
 def _spans(box: Arcs, keys: np.ndarray, level: int, target: int, n_alive: int, work: np.ndarray) -> int:
-    """How many of the sites in work[0] could span at a lower level, which then replace them; 0 if none spans.
+    """Return 0 if nothing spans at `level`, or else the number of sites that could span at a lower level.
 
-    A target is an axis, or -1 for a path.
+    The candidates are the first `n_alive` of work[0], and those that are left replace them. `target` is the
+    axis for a cluster to span, or -1 for a path.
     """
     within, n_floods, is_decided, touched = work[0, :n_alive], 0, False, 0
     while not is_decided:
@@ -90,13 +94,17 @@ def find_spanning(
     work: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """The least rank at which each sample spans, or `top` + 1. `work` is [4, sites + 1] zeros."""
+    """Fill result[sample] with the least numbers of occupied units that span, or `top` + 1 for none.
+
+    ranks[sample, unit] is the number at which that unit is occupied. `work` is [4, sites + 1] zeros.
+    """
     for sample in range(len(ranks)):
         rank, arrow = ranks[sample], arrows[min(sample, len(arrows) - 1)]
         for arc in range(len(keys)):
             ways = arrow[at(box.bonds[arc])] >> box.sides[arc]
             key = max(rank[at(box.units[arc, 0])], rank[at(box.units[arc, 1])])
-            keys[arc] = 0 if ways & 4 else key if ways & 1 else top + 1
+            if_occupied = key if ways & 1 else top + 1
+            keys[arc] = 0 if ways & 4 else if_occupied
         for column in range(result.shape[1]):
             target = column if column < result.shape[1] - 1 else -1
             n_alive, low, high = len(box.faces), int64(0), top + 1
@@ -122,7 +130,7 @@ def _flood_lanes(
     dry: np.ndarray,
     due: np.ndarray,
 ) -> None:
-    """Leave in `dry` what the face does not reach of `alive`, in sweeps that run each way in turn."""
+    """Set `dry` to the sites of `alive` that the face does not reach, for a sample in each bit of `lanes`."""
     n_sites = len(due)
     for site in range(n_sites):
         own = load(alive, site * WORDS) & lanes
@@ -150,7 +158,10 @@ def _flood_lanes(
 def find_spanning_lanes(
     box: Arcs, opened: np.ndarray, alive: np.ndarray, dry: np.ndarray, due: np.ndarray, spans: np.ndarray
 ) -> None:
-    """The same at one p, with a sample in each lane: spans[axis or path, vector] from opened[vector, arc]."""
+    """Set spans[axis or path, vector] for the samples that span, given their arcs opened[vector, arc].
+
+    These are samples at one p, with one in each bit of a 512-bit vector.
+    """
     for vector in range(len(opened)):
         for axis in range(len(spans) - 1):
             for site in range(len(due)):

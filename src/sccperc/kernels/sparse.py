@@ -1,8 +1,8 @@
 """Thresholds and clusters above three dimensions, from a list of the open bonds.
 
-There a torus is nearly all border and few bonds are open, so planes would be mostly waste. The open graph is
-almost a forest. Its trees are peeled off, since they lie on no cycle that winds, and only the core is
-searched.
+There few bonds are open, and the padded arrays of `planes` would be nearly all border. The open graph is
+almost a forest. Its trees are peeled off, since they lie on no cycle that winds, and only the *core* that is
+left is searched. A bond is open at a *level* if its random *key* is at most that (see `keys`).
 
 One word cannot hold the windings of seven axes: nine bits overflow on a path that goes 256 times round, and
 the carry would make the next axis wrap. So the axes go three to a word, each with the 21 bits that it has in
@@ -14,14 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import int16, int32, int64
 
-from sccperc.kernels.arcs import ARC, cluster_of, search_arcs
-from sccperc.kernels.bisection import Bisection, bisect, contract, first_trial, keep_wrapping, learn
-from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS, Samples
-from sccperc.kernels.jit import at, choose, helper, inlined, kernel
+from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS, Samples, tally_sizes
+from sccperc.kernels.jit import at, choose, fill, helper, inlined, kernel
 from sccperc.kernels.keys import ALWAYS, LAST_KEY, settle_ties
-from sccperc.kernels.layout import Layout
-from sccperc.kernels.planes import Planes, fill
-from sccperc.kernels.search import Search
+from sccperc.kernels.planes import Layout, Planes
+from sccperc.kernels.search import ARC, Search, cluster_of, search_arcs
+from sccperc.kernels.thresholds import Bisection, bisect, contract, first_trial, keep_wrapping, learn
 
 AXES_PER_WORD = 3
 _WORTH_ANOTHER_TRIM = 0.85  # if the last one kept a smaller share of the bonds
@@ -32,6 +30,8 @@ _BONDS, _LINKS = range(2)
 
 
 class Sparse(NamedTuple):
+    """The bonds of a torus as a list, and the work arrays that find the core of a sample."""
+
     ends: np.ndarray  # [bond, side]
     windings: np.ndarray  # [word, bond]
     listed: np.ndarray  # the open bonds
@@ -44,6 +44,7 @@ class Sparse(NamedTuple):
 
 
 def new_sparse(ends: np.ndarray, windings: np.ndarray, n_sites: int, dimension: int) -> Sparse:
+    """Return the work arrays for the bonds with these ends[bond, side] and packed windings[word, bond]."""
     return Sparse(
         ends=ends,
         windings=windings,
@@ -69,7 +70,7 @@ def measure_sparse_clusters(
     bins: np.ndarray,
     histogram: np.ndarray,
 ) -> None:
-    """As `clusters.measure_clusters`."""
+    """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
     for sample in range(len(samples.salts)):
         keys, arrows = samples.keys[sample], samples.arrows[min(sample, len(samples.arrows) - 1)]
         level, occupied = settle_ties(keys, samples.salts[sample], limit, planes.ties)
@@ -78,19 +79,14 @@ def measure_sparse_clusters(
         for word in range(1, len(sparse.windings)):
             _wind(sparse, word, sparse.core[:n_arcs], sparse.core)
             wraps |= _search(search, sparse.core[:n_arcs], level) << AXES_PER_WORD * word
-        single = occupied if sites_are_units else len(sparse.weights)
-        largest, squares, n_clusters = min(single, 1), 0, 0
+        n_clusters = 0
         for weight in sparse.weights:
             search.sizes[at(n_clusters)] = weight
             n_clusters += weight > 1
-        for size in search.sizes[:n_clusters]:
-            largest = max(largest, int64(size))
-            squares += int64(size) * size
-            single -= size
-            histogram[bins[at(size)]] += size
-        histogram[bins[1]] += single
+        n_sites = occupied if sites_are_units else len(sparse.weights)
         row = result[sample]
-        row[LARGEST], row[SQUARES], row[WRAPS], row[OCCUPIED] = largest, squares + single, wraps, occupied
+        row[LARGEST], row[SQUARES] = tally_sizes(search.sizes[:n_clusters], n_sites, bins, histogram)
+        row[WRAPS], row[OCCUPIED] = wraps, occupied
 
 
 @kernel
@@ -103,7 +99,11 @@ def find_sparse_thresholds(
     samples: Samples,
     result: np.ndarray,
 ) -> None:
-    """As `thresholds.find_thresholds`. The level rises until the core has settled every axis."""
+    """Fill result[sample, axis] with the number of occupied units at which that axis first wraps.
+
+    It is M + 1 if the axis never wraps, and 0 if it always does. The level rises until the core wraps along
+    every axis, and the core is then bisected.
+    """
     for sample in range(len(samples.salts)):
         keys, arrows = samples.keys[sample], samples.arrows[min(sample, len(samples.arrows) - 1)]
         ranks = result[sample]
@@ -138,6 +138,7 @@ def find_sparse_thresholds(
 
 @helper
 def _search(search: Search, arcs: np.ndarray, level: int) -> int:
+    """Return the axes that wrap at `level`. This is `search_arcs`, compiled once and not into each caller."""
     return search_arcs(search, arcs, level)
 
 
@@ -145,10 +146,10 @@ def _search(search: Search, arcs: np.ndarray, level: int) -> int:
 def _bracket(
     search: Search, arcs: np.ndarray, axes: int, below: int, level: int
 ) -> tuple[int, int, int, int]:
-    """Shrink the arcs for a bisection.
+    """Shrink the arcs for a bisection between the levels `below` and `level`.
 
-    Returns which of `axes` wrap at `level`, which of those always do, a floor for the others, and the number
-    of arcs left.
+    Returns which of `axes` wrap at `level`, which of those always do, a level at which the others do not, and
+    the number of arcs left.
     """
     found = _search(search, arcs, level) & axes
     if not found:
@@ -208,7 +209,7 @@ def _find_core(
 
 @inlined
 def _trim(sparse: Sparse, opened: np.ndarray, n_listed: int) -> int:
-    """Drop the bonds of sites with no way in or no way out, for as long as that pays. Returns those left."""
+    """Drop the bonds of sites with no way in or out, for as long as that pays. Returns how many are left."""
     ways, listed = sparse.ways, sparse.listed
     while True:
         fill(ways, 0)
@@ -227,7 +228,7 @@ def _trim(sparse: Sparse, opened: np.ndarray, n_listed: int) -> int:
 
 @inlined
 def _peel(sparse: Sparse, opened: np.ndarray, listed: np.ndarray) -> int:
-    """Remove sites with one bond until there are none. The bonds that are left move to the list's start."""
+    """Remove sites with one bond until there are none. Returns the count of bonds left in `listed`."""
     sites, leaves, weights = sparse.sites, sparse.leaves, sparse.weights
     for site in range(len(weights)):
         sites[site, _BONDS], sites[site, _LINKS], weights[site] = 0, 0, 1

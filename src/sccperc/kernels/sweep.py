@@ -1,9 +1,15 @@
-"""Cluster sizes at every number of occupied units, in time O(M log M).
+"""Cluster sizes at every number of occupied units (bonds or sites), in time O(M log M).
 
-The order of the arcs is known in advance, so divide and conquer on time finds when each first lies on a
-cycle: search at the middle time, send the arcs inside clusters to the earlier half, and the contracted
-rest to the later half. Sites with one way in or out are bypassed as they appear, so most arcs drop out
-long before the last level. One union-find replay of the times then gives the sizes.
+The order of the arcs is known in advance: an arc's *key* is the time at which it opens. So divide and conquer
+on time finds when each first lies on a cycle: search at the middle time, send the arcs inside clusters to the
+earlier half, and the contracted rest to the later half. Sites with one way in or out are bypassed as they
+appear, so most arcs drop out long before the last level. The *joins* are arcs that are enough to join up the
+clusters, and one union-find pass over them in order of time gives the sizes.
+
+`add_cluster_curves` sweeps a lattice, a unit at a time. `record_steps` sweeps a network, where any number of
+units open at each *step*. There most sites end in one cluster, which is known by a well-connected site, the
+*hub*. A site joins it as soon as it both reaches the hub and is reached from it, and two linear searches find
+that. Only the few arcs that could lie in some other cluster go through the divide and conquer.
 """
 
 from typing import NamedTuple
@@ -11,10 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint64
 
-from sccperc.kernels.arcs import ARC, cluster_of, keys_in_play, search_arcs
-from sccperc.kernels.jit import at, choose, helper, inlined, kernel, random_word
-from sccperc.kernels.planes import fill
-from sccperc.kernels.search import DONE, Search
+from sccperc.kernels.jit import at, choose, fill, helper, inlined, kernel, random_word
+from sccperc.kernels.search import ARC, DONE, Search, cluster_of, keys_in_play, search_arcs
 
 BYPASS_ROUNDS = 2
 FEWEST_TO_BYPASS = 4
@@ -24,6 +28,8 @@ _UNSEEN, _SINGLE, _STAYS = -1, -2, -3
 
 
 class Sweep(NamedTuple):
+    """A graph's bonds, and the work arrays that find when each of its arcs first lies on a cycle."""
+
     tails: np.ndarray  # by bond
     heads: np.ndarray
     units: np.ndarray  # by bond: the two units that open it; no rows if bond b is unit b
@@ -42,6 +48,7 @@ class Sweep(NamedTuple):
 def new_sweep(
     tails: np.ndarray, heads: np.ndarray, n_sites: int, n_units: int, units: np.ndarray, sites_are_units: bool
 ) -> Sweep:
+    """Return the work arrays for the graph whose bonds have these ends."""
     n_arcs = 2 * len(tails)
     return Sweep(
         tails=tails,
@@ -81,21 +88,24 @@ def add_cluster_curves(
     largest: np.ndarray,
     squares: np.ndarray,
 ) -> None:
-    """Add each sample's largest size, and its sum of squared sizes, for m = 0..M."""
+    """Add each sample's largest cluster size, and its sum of squared sizes, at m = 0..M occupied units.
+
+    ranks[sample, unit] is the m at which the unit is occupied.
+    """
     for sample in range(len(ranks)):
         n_arcs = _list_arcs(sweep, ranks[sample], arrows[min(sample, len(arrows) - 1)])
         n_joins = find_merge_times(search, sweep, n_arcs, len(largest))
-        _replay(sweep, n_joins, largest, squares)
+        _add_sizes(sweep, n_joins, largest, squares)
 
 
 @helper
 def _list_arcs(sweep: Sweep, ranks: np.ndarray, arrows: np.ndarray) -> int:
+    """List a sample's arcs with the times at which they open, and return their number."""
+    units = sweep.units
     n_arcs = 0
     for bond in range(len(sweep.tails)):
         tail, head = sweep.tails[bond], sweep.heads[bond]
-        key = (
-            max(ranks[sweep.units[bond, 0]], ranks[sweep.units[bond, 1]]) if len(sweep.units) else ranks[bond]
-        )
+        key = max(ranks[units[bond, 0]], ranks[units[bond, 1]]) if len(units) else ranks[bond]
         for direction in range(2):
             arc = sweep.arcs[0, at(n_arcs)]
             always = int64(arrows[bond] >> 2 + direction & 1)
@@ -109,9 +119,10 @@ def _list_arcs(sweep: Sweep, ranks: np.ndarray, arrows: np.ndarray) -> int:
 
 @helper
 def find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> int:
-    """The arcs of a range lie on cycles when all are open, and on none with the keys up to `floor`.
+    """Set sweep.times to when each listed arc first lies on a cycle, and return the number of joins.
 
-    Returns the number of joins.
+    An arc that is on no cycle gets the time `never`. In each range of arcs that is taken up, all lie on
+    cycles when all are open, and none does with the keys up to `floor`.
     """
     waiting, times = sweep.waiting, sweep.times
     search_arcs(search, sweep.arcs[0][:n_arcs], never)
@@ -156,7 +167,7 @@ def find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> i
 def _bypass(
     sweep: Sweep, arcs: np.ndarray, rest: np.ndarray, n_joins: int, n_detours: int
 ) -> tuple[int, int, int]:
-    """Lead arcs past sites that have one way out, and put those left in `rest`. Returns the three counts.
+    """Lead arcs past sites with one way out. Returns the counts of arcs left in `rest`, joins and detours.
 
     An arc that is led past a site keeps its time if it takes the later of the two keys, and the site's
     own arc lies on a cycle as soon as any of them does. The rest are reversed, which changes no cluster,
@@ -211,6 +222,7 @@ def _split(search: Search, arcs: np.ndarray, middle: int, halves: np.ndarray) ->
 
 @inlined
 def find_root(parents: np.ndarray, site: int) -> int:
+    """Return the root of a site in a union-find forest, whose roots are negative, and shorten the path."""
     root = site
     while parents[at(root)] >= 0:
         root = parents[at(root)]
@@ -221,6 +233,7 @@ def find_root(parents: np.ndarray, site: int) -> int:
 
 @helper
 def order_joins(sweep: Sweep, n_joins: int) -> None:
+    """Sort the joins by time into sweep.ordered, and set sweep.starts to where each time starts."""
     starts, times, ordered = sweep.starts, sweep.times, sweep.ordered
     fill(starts, 0)
     for arc in sweep.joins[:n_joins]:
@@ -234,7 +247,8 @@ def order_joins(sweep: Sweep, n_joins: int) -> None:
 
 
 @helper
-def _replay(sweep: Sweep, n_joins: int, largest: np.ndarray, squares: np.ndarray) -> None:
+def _add_sizes(sweep: Sweep, n_joins: int, largest: np.ndarray, squares: np.ndarray) -> None:
+    """Merge clusters along the joins in order of time, and add to the two curves at each m."""
     starts, parents, ordered = sweep.starts, sweep.parents, sweep.ordered
     order_joins(sweep, n_joins)
     fill(parents, -1)
@@ -255,3 +269,171 @@ def _replay(sweep: Sweep, n_joins: int, largest: np.ndarray, squares: np.ndarray
                 biggest = max(biggest, -parents[at(big)])
         largest[m] += biggest
         squares[m] += total
+
+
+_END = -1
+
+
+class Exits(NamedTuple):
+    """The arcs of a network by site: those that leave site s are rows starts[s] to starts[s + 1]."""
+
+    starts: np.ndarray
+    arcs: np.ndarray  # the far end, and the unit that must be open to get there
+
+
+class Buckets(NamedTuple):
+    """A queue of sites by the step at which they are reached, as a linked list for each step."""
+
+    last: np.ndarray  # by step: its latest entry
+    entries: np.ndarray  # a site, and the entry before it in its bucket
+    queue: np.ndarray  # the sites that are reached at the present step
+
+
+def new_buckets(n_sites: int, n_arcs: int, n_steps: int) -> Buckets:
+    return Buckets(
+        np.empty(n_steps + 1, np.int32), np.empty((n_arcs + 1, 2), np.int32), np.empty(n_sites, np.int32)
+    )
+
+
+@helper
+def find_reach(
+    exits: Exits, steps: np.ndarray, source: int, first: int, buckets: Buckets, reach: np.ndarray
+) -> None:
+    """Set reach[site] to the first step, from `first` on, at which open arcs lead there from `source`.
+
+    A site that is never reached gets the step after the last. This is Dijkstra's search with the maximum in
+    place of the sum.
+    """
+    last, entries, queue = buckets
+    fill(last, _END)
+    fill(reach, len(last))
+    reach[source], last[first], entries[0, 0], entries[0, 1] = first, 0, source, _END
+    n_entries = 1
+    for step in range(first, len(last)):
+        entry, n_queued, n_done = last[step], 0, 0
+        while entry != _END:
+            site, entry = entries[at(entry), 0], entries[at(entry), 1]
+            if reach[at(site)] == step:  # or else it has since been reached earlier
+                queue[at(n_queued)] = site
+                n_queued += 1
+        while n_done < n_queued:
+            site = queue[at(n_done)]
+            n_done += 1
+            for arc in range(exits.starts[at(site)], exits.starts[at(site + 1)]):
+                beyond = exits.arcs[at(arc), 0]
+                if reach[at(beyond)] <= step:
+                    continue
+                opens = steps[at(exits.arcs[at(arc), 1])]
+                if opens <= step:
+                    reach[at(beyond)], queue[at(n_queued)] = step, beyond
+                    n_queued += 1
+                elif opens < reach[at(beyond)]:
+                    entries[at(n_entries), 0], entries[at(n_entries), 1] = beyond, last[at(opens)]
+                    reach[at(beyond)], last[at(opens)] = opens, n_entries
+                    n_entries += 1
+
+
+# What is recorded at each step. Every site counts, whether or not it is occupied.
+LARGEST = 0
+SECOND = 1
+PAIRS = 2  # ordered pairs of distinct sites that share a cluster: the sum of s (s - 1)
+GAIN = 3  # the largest new cluster, less the largest that went into a new one
+N_RECORDS = 4
+
+
+class Stepper(NamedTuple):
+    """A network and the work arrays for its sweep."""
+
+    search: Search
+    sweep: Sweep  # its bonds are the network's, and then one from each site to the hub
+    two_way: np.ndarray  # by bond of the network
+    hub: int
+    forward: Exits
+    backward: Exits
+    buckets: Buckets
+    reach: np.ndarray  # [from the hub or to it, site]
+    counts: np.ndarray  # of the clusters, by size
+
+
+@kernel
+def record_steps(stepper: Stepper, steps: np.ndarray, records: np.ndarray) -> None:
+    """Fill records[sample, step], given the step from 1 at which each unit opens, as steps[sample, unit]."""
+    sweep, hub, reach, never = stepper.sweep, stepper.hub, stepper.reach, records.shape[1]
+    for sample in range(len(steps)):
+        first = steps[sample, hub] if sweep.sites_are_units else 1
+        find_reach(stepper.forward, steps[sample], hub, first, stepper.buckets, reach[0])
+        find_reach(stepper.backward, steps[sample], hub, first, stepper.buckets, reach[1])
+        n_joins = find_merge_times(stepper.search, sweep, _list_other_arcs(stepper, steps[sample]), never)
+        for site in range(reach.shape[1]):
+            spoke = 2 * (len(stepper.two_way) + site)
+            sweep.times[spoke], sweep.joins[n_joins] = max(reach[0, site], reach[1, site]), spoke
+            n_joins += sweep.times[spoke] < never
+        order_joins(sweep, n_joins)
+        _record_sizes(sweep, stepper.counts, records[sample])
+
+
+@helper
+def _list_other_arcs(stepper: Stepper, steps: np.ndarray) -> int:
+    """List the arcs whose ends could share a cluster before they join the hub's, and return their number.
+
+    Two sites of one cluster are reached from the hub at the same step, unless both already have been. The
+    same holds for reaching the hub.
+    """
+    sweep, outward, inward, n_arcs = stepper.sweep, stepper.reach[0], stepper.reach[1], 0
+    for bond in range(len(stepper.two_way)):
+        tail, head = sweep.tails[bond], sweep.heads[bond]
+        joins = max(outward[at(tail)], inward[at(tail)])
+        if joins != max(outward[at(head)], inward[at(head)]):
+            continue
+        key = earliest = max(steps[at(tail)], steps[at(head)]) if sweep.sites_are_units else steps[bond]
+        for reach in (outward, inward):
+            if reach[at(tail)] != reach[at(head)]:
+                earliest = max(earliest, reach[at(tail)], reach[at(head)])
+        if earliest >= joins:
+            continue
+        for direction in range(1 + stepper.two_way[bond]):
+            arc = sweep.arcs[0, at(n_arcs)]
+            arc.tail, arc.head, arc.key, arc.origin, arc.winding = tail, head, key, 2 * bond + direction, 0
+            sweep.times[2 * bond + direction] = key
+            n_arcs += 1
+            tail, head = head, tail
+    return n_arcs
+
+
+@helper
+def _record_sizes(sweep: Sweep, counts: np.ndarray, records: np.ndarray) -> None:
+    """Merge clusters along the joins a step at a time, and fill in each step's row of `records`."""
+    parents = sweep.parents
+    fill(parents, -1)
+    fill(counts, 0)
+    counts[1] = len(parents)
+    largest, second, pairs = 1, 1, 0
+    for step in range(len(records)):
+        joins = sweep.ordered[sweep.starts[step] : sweep.starts[step + 1]]
+        before = after = 0
+        for arc in joins:
+            tail = find_root(parents, sweep.tails[at(arc >> 1)])
+            head = find_root(parents, sweep.heads[at(arc >> 1)])
+            if tail != head:
+                before = max(before, -parents[at(tail)], -parents[at(head)])
+        for arc in joins:
+            big = find_root(parents, sweep.tails[at(arc >> 1)])
+            small = find_root(parents, sweep.heads[at(arc >> 1)])
+            if big == small:
+                continue
+            if parents[at(big)] > parents[at(small)]:
+                big, small = small, big
+            more, fewer = -int64(parents[at(big)]), -int64(parents[at(small)])
+            parents[at(big)], parents[at(small)] = -more - fewer, big
+            counts[at(more)] -= 1
+            counts[at(fewer)] -= 1
+            counts[at(more + fewer)] += 1
+            pairs += 2 * more * fewer
+            if more < largest:
+                second = max(second, min(largest, more + fewer))
+            largest, after = max(largest, more + fewer), max(after, more + fewer)
+        # So far it is an upper bound. It falls only as far as it rose, so all these scans cost O(N log N).
+        while second and counts[at(second)] <= (second == largest):
+            second -= 1
+        records[step, LARGEST], records[step, SECOND] = largest, second
+        records[step, PAIRS], records[step, GAIN] = pairs, after - before

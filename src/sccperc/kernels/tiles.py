@@ -1,7 +1,9 @@
 """Out-components on the square geometry, grown by tiles: 8 x 8 sites in a word, with (x, y) at bit 8 y + x.
 
-A tile's arcs are drawn when it is first reached. Up to 16 tiles are then flooded at once, by shifts of two
-vectors, and each passes what leaves it to its neighbours. Three changes leave the cluster's law as it is:
+The sites that the cluster has reached are *wet*, and to *flood* a tile is to wet all that its open arcs lead
+to. A *trial* decides whether an arc or a site is occupied. A tile's trials are drawn when it is first
+reached. Up to 16 tiles are then flooded at once, by shifts of two vectors, and each passes what leaves it to
+its neighbours. Three changes leave the cluster's law as it is:
 
 - The two arcs of a two-way bond open independently. Whichever is tried second leads to a wet site.
 - In site percolation, a vacant site is wetted like any other. It has no open arcs, and is not counted.
@@ -16,12 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint64
 
+from sccperc.kernels.growth import FAILURES, SUCCESSES
 from sccperc.kernels.jit import (
     EVERY_BIT,
     FIRST_BIT,
     NO_BITS,
     at,
     count_bits,
+    fill,
     helper,
     inlined,
     kernel,
@@ -38,7 +42,6 @@ from sccperc.kernels.lanes import (
     spread,
     store,
 )
-from sccperc.kernels.planes import fill
 
 EAST, NORTH, WEST, SOUTH = range(4)
 
@@ -53,15 +56,16 @@ _REACHED, _WET = range(2)
 _OCCUPIED, _ON_EDGE, _TILE = range(4, 7)
 _FAILED, _FLOODED = 4, 8
 _COUNTED, _EDGES, _BEFORE, _AFTER, _NUMBER = range(4, 9)
-# What a kernel counts for each sample and checkpoint.
-SUCCESSES, FAILURES = range(2)
 
 _FIRST_COLUMN, _FIRST_ROW = np.uint64(0x0101010101010101), np.uint64(0xFF)
 _LAST_COLUMN = _FIRST_COLUMN << np.uint64(7)
 
 
 class Tiles(NamedTuple):
-    """A tile is known by y * stride + x, and once it is drawn also by its number in the order of drawing."""
+    """The tables and work arrays for growth on one torus.
+
+    A tile is known by y * stride + x, and once it is drawn also by its number in the order of drawing.
+    """
 
     size: int
     side: int  # in tiles
@@ -71,9 +75,7 @@ class Tiles(NamedTuple):
     by_column: np.ndarray
     in_row: np.ndarray  # by row of tiles: the sites that the torus has
     in_column: np.ndarray
-    state: (
-        np.ndarray
-    )  # by tile, in pairs: the sites that are wet or wait to be flooded from, and the wet ones
+    state: np.ndarray  # by tile, in pairs: the sites that are wet or about to be, and the wet ones
     numbers: np.ndarray  # by tile
     drawn: np.ndarray  # [number, column]: what a flood needs
     tally: np.ndarray  # [row, number]: the trials that succeed and fail, and the wet sites, for vector loops
@@ -97,7 +99,7 @@ class Trials(NamedTuple):
 
 
 def new_tiles(size: int, periods: tuple[int, ...], cutoff: int, sites_are_units: bool) -> Tiles:
-    """The arcs repeat after `periods` tiles in y and x."""
+    """Return the tables and work arrays for a torus whose arcs repeat after `periods` tiles in y and x."""
     side = -(-size // 8)
     # Rows a power of two apart would thrash the cache.
     stride = side // 16 * 16 + 24
@@ -129,6 +131,7 @@ def new_tiles(size: int, periods: tuple[int, ...], cutoff: int, sites_are_units:
 
 
 def new_trials(generator: np.ndarray, p: float, arcs: np.ndarray) -> Trials:
+    """Return a supply of trials that succeed with chance p, for a lattice with these packed arcs."""
     east, north, west, south = arcs.T
     three_out = east & north & (west | south) | west & south & (east | north)
     return Trials(
@@ -137,7 +140,7 @@ def new_trials(generator: np.ndarray, p: float, arcs: np.ndarray) -> Trials:
 
 
 def pack_arcs(arrows: np.ndarray) -> np.ndarray:
-    """From arrows [bond, y, x] to the sites with an arc in each direction, as [y, x, direction] by tile."""
+    """Return, as a word for each [tile's y, tile's x, direction], the sites that have an arc that way."""
     _, height, width = arrows.shape
     packed = np.zeros((-(-height // 8), -(-width // 8), 4, 8), np.uint8)
     for direction in range(4):
@@ -173,13 +176,13 @@ def grow_by_tiles(
 
 @inlined
 def _settle(tiles: Tiles, tile: int, wet: int) -> None:
-    """Set a tile's wet sites, with none waiting."""
+    """Set a tile's wet sites, and leave none that is still to be flooded from."""
     tiles.state[at(2 * tile + _REACHED)] = tiles.state[at(2 * tile + _WET)] = wet
 
 
 @inlined
 def _locate(tiles: Tiles, x: int, y: int) -> tuple[int, int]:
-    """A site's tile, and its bit."""
+    """Return the tile of site (x, y), and the site's bit in it."""
     return (y >> 3) * tiles.stride + (x >> 3), uint64(1) << uint64((y & 7) << 3 | x & 7)
 
 
@@ -187,7 +190,7 @@ def _locate(tiles: Tiles, x: int, y: int) -> tuple[int, int]:
 def _grow(
     tiles: Tiles, arcs: np.ndarray, trials: Trials, used: int, x: int, y: int, counts: np.ndarray
 ) -> tuple[int, int]:
-    """Returns the number of tiles drawn, and how much of the pool is then used."""
+    """Grow one cluster and fill in `counts`. Returns the counts of tiles drawn and of pool words used."""
     fill(counts[:, SUCCESSES], -1)
     fill(counts[:, FAILURES], -1)
     counts[0, SUCCESSES] = counts[0, FAILURES] = 0
@@ -206,10 +209,8 @@ def _grow(
         tail = _pass_on(tiles, head, count, tail)
         head += count
         if size >> checkpoint:
-            successes, failures = (
-                _count_trials(tiles, n_drawn, int64(0)),
-                _count_trials(tiles, n_drawn, int64(_FAILED)),
-            )
+            successes = _count_trials(tiles, n_drawn, int64(0))
+            failures = _count_trials(tiles, n_drawn, int64(_FAILED))
             while size >> checkpoint and checkpoint < len(counts):
                 counts[checkpoint, SUCCESSES], counts[checkpoint, FAILURES] = successes, failures
                 checkpoint += 1
@@ -221,6 +222,7 @@ def _grow(
 
 @inlined
 def _list_fresh(tiles: Tiles, head: int, count: int) -> int:
+    """List those of the next `count` queued tiles that have not been drawn, and return their number."""
     n_fresh = 0
     for i in range(count):
         tile = tiles.queue[at(head + i)]
@@ -263,6 +265,7 @@ def _draw(
 
 @inlined
 def _gather(tiles: Tiles, head: int, count: int) -> None:
+    """Copy the arcs and the wet sites of the next `count` queued tiles into the batch."""
     batch = tiles.batch
     for half in (0, WORDS):
         store(batch, _AFTER * BATCH + half, spread(0))
@@ -279,22 +282,23 @@ def _gather(tiles: Tiles, head: int, count: int) -> None:
 
 @inlined
 def _flood(batch: np.ndarray) -> None:
-    """Wet all that each tile's own arcs reach."""
-    one = one_before = load(batch, _AFTER * BATCH)
+    """Wet all the sites that the arcs inside each tile of the batch lead to."""
+    wet = before = load(batch, _AFTER * BATCH)
     other = other_before = load(batch, _AFTER * BATCH + WORDS)
     while True:
         # Few tests, since the last is always mispredicted.
         for _ in range(4):
-            one_before, other_before = one, other
-            one, other = _advance(batch, int64(0), one), _advance(batch, int64(WORDS), other)
-        if not any_set(one ^ one_before | other ^ other_before):
+            before, other_before = wet, other
+            wet, other = _advance(batch, int64(0), wet), _advance(batch, int64(WORDS), other)
+        if not any_set(wet ^ before | other ^ other_before):
             break
-    _keep_gains(batch, int64(0), one)
+    _keep_gains(batch, int64(0), wet)
     _keep_gains(batch, int64(WORDS), other)
 
 
 @inlined
 def _advance(batch: np.ndarray, half: int, wet: Lanes) -> Lanes:
+    """Return the wet sites of half a batch after a step east or west, and then a step north or south."""
     east = load(batch, EAST * BATCH + half) & ~spread(_LAST_COLUMN)
     west = load(batch, WEST * BATCH + half) & ~spread(_FIRST_COLUMN)
     wet = wet | (wet & east) << 1 | (wet & west) >> 1
@@ -305,7 +309,7 @@ def _advance(batch: np.ndarray, half: int, wet: Lanes) -> Lanes:
 
 @inlined
 def _keep_gains(batch: np.ndarray, half: int, wet: Lanes) -> None:
-    """Only the newly wet sites are still to be counted, and to have their arcs followed out of the tile."""
+    """Store the wet sites of half a batch, and keep the arcs and the count of the newly wet ones only."""
     store(batch, _AFTER * BATCH + half, wet)
     gained = wet & ~load(batch, _BEFORE * BATCH + half)
     for row in (EAST, NORTH, WEST, SOUTH, _COUNTED):
@@ -314,7 +318,7 @@ def _keep_gains(batch: np.ndarray, half: int, wet: Lanes) -> None:
 
 @inlined
 def _record_flood(tiles: Tiles, head: int, count: int) -> int:
-    """Returns the number of sites that the cluster gained."""
+    """Copy the batch's wet sites back to their tiles, and return how many the cluster gained."""
     batch, gained = tiles.batch, 0
     for i in range(count):
         wet = tiles.tally[_FLOODED, batch[_NUMBER * BATCH + i]] = batch[_AFTER * BATCH + i]
@@ -347,7 +351,10 @@ def _pass_on(tiles: Tiles, head: int, count: int, tail: int) -> int:
 
 @helper
 def _pass_round_torus(tiles: Tiles, tile: int, i: int) -> int:
-    """The offers of a tile on an edge, where it or its neighbour may be narrower than eight."""
+    """Offer what leaves tile i of the batch to its neighbours, where it lies on an edge of the torus.
+
+    There a tile may be narrower than eight. Returns a bit for each neighbour that must join the queue.
+    """
     (y, x), joining = divmod(tile, tiles.stride), NO_BITS
     for direction in range(4):
         vertical, forward = direction & 1, direction < WEST
@@ -363,7 +370,7 @@ def _pass_round_torus(tiles: Tiles, tile: int, i: int) -> int:
 
 @inlined
 def _offer(tiles: Tiles, direction: int, i: int, tile: int, sites: int) -> int:
-    """Returns the direction's bit if the tile must join the queue: it gains sites, and is not there yet."""
+    """Mark sites of a tile as reached. Returns the direction's bit if the tile must now join the queue."""
     before, wet = tiles.state[at(2 * tile + _REACHED)], tiles.state[at(2 * tile + _WET)]
     tiles.state[at(2 * tile + _REACHED)], tiles.offered[at(4 * i + direction)] = before | sites, tile
     return uint64((before | sites != before) & (before == wet)) << uint64(direction)
@@ -371,7 +378,7 @@ def _offer(tiles: Tiles, direction: int, i: int, tile: int, sites: int) -> int:
 
 @inlined
 def _count_trials(tiles: Tiles, n_drawn: int, first_row: int) -> int:
-    """Those of every wet site, in four rows of the tally."""
+    """Return the number of wet sites' trials in the four rows of the tally from `first_row` on."""
     wet, total = tiles.tally[_FLOODED], 0
     for row in range(first_row, first_row + 4):
         trials = tiles.tally[row]
@@ -382,7 +389,7 @@ def _count_trials(tiles: Tiles, n_drawn: int, first_row: int) -> int:
 
 @helper
 def _spans_torus(tiles: Tiles, n_drawn: int) -> bool:
-    """Whether the cluster has entered every row of tiles, or every column, as it must to meet itself."""
+    """Return whether the cluster has entered every row or column of tiles, as it must to meet itself."""
     on_edge = NO_BITS
     for number in range(n_drawn):
         on_edge |= tiles.drawn[number, _ON_EDGE]
@@ -402,7 +409,7 @@ def _spans_torus(tiles: Tiles, n_drawn: int) -> bool:
 
 @helper
 def _meets_itself(tiles: Tiles, arcs: np.ndarray, x: int, y: int) -> bool:
-    """Whether the cluster's arcs to wet sites, open or not, make a loop round the torus."""
+    """Return whether the cluster's arcs to wet sites, open or not, make a loop round the torus."""
     size, marks, marked = tiles.size, tiles.marks, tiles.marked
     marked[0], marks[y * size + x] = y * size + x, 1
     done, n_marked, met = 0, 1, False

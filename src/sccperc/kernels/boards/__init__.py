@@ -9,6 +9,6 @@ it moves the water of 512 sites with one shift. The words that these modules use
     arcs       Four vectors for each board, one for each direction. A bond's two arcs are both kept at its
                west or south end.
 
-`bits` has the operations on one board, `grid` lays boards over a torus, and `flood` is the one flood that
-`thresholds`, `clusters` and `hulls` all use.
+`grid` lays boards over a torus, and `flood` is the one flood that `thresholds`, `clusters` and `hulls` all
+use. The last two take out one cluster at a time, by `peeling`.
 """

@@ -1,22 +1,13 @@
 """The sizes of all the strong clusters of a sample at a fixed p, and whether any wraps.
 
-Most sites are clusters by themselves, since they have no way in or no way out. A whole board of those is
-*trimmed* at once. The other clusters are peeled off one at a time.
+Most sites are clusters by themselves, since they have no way in or no way out. Those are *trimmed* from a
+whole *board*, a patch of 32 x 16 sites in one vector, at once. The other clusters are found and removed one
+at a time (see `peeling`). A site is *alive* until it has been trimmed or removed.
 """
 
 import numpy as np
 from numba import boolean, int64
 
-from sccperc.kernels.boards.bits import (
-    any_site_of,
-    count_all,
-    get,
-    moved_east,
-    moved_north,
-    moved_south,
-    moved_west,
-    put,
-)
 from sccperc.kernels.boards.flood import BACKWARD, FORWARD
 from sccperc.kernels.boards.grid import (
     EAST,
@@ -24,13 +15,21 @@ from sccperc.kernels.boards.grid import (
     SOUTH,
     WEST,
     Grid,
+    any_site_of,
+    count_all,
+    get,
+    moved_east,
+    moved_north,
+    moved_south,
+    moved_west,
     neighbour,
     onto_east_edge,
     onto_north_edge,
     over_east_edge,
     over_north_edge,
+    put,
 )
-from sccperc.kernels.boards.loops import BOTH_AXES, Walks, may_wrap, wrapping_loops
+from sccperc.kernels.boards.hulls import BOTH_AXES, Walks, may_wrap, wrapping_loops
 from sccperc.kernels.boards.peeling import (
     Peeling,
     Samples,
@@ -97,7 +96,7 @@ def measure_clusters(
 
 @inlined
 def _linked_from_outside(grid: Grid, peeling: Peeling, board: int, way: int) -> Lanes:
-    """Return the sites of a board that water running this way enters from other boards' living sites."""
+    """Return the sites of a board with an arc from a living site of another board, or if BACKWARD to one."""
     arcs, alive = peeling.arcs, peeling.alive
     east = get(alive, neighbour(grid, board, EAST))
     linked = onto_east_edge(grid, board, east) & get(arcs, 4 * board + (WEST ^ way))
@@ -118,16 +117,16 @@ def _trim(grid: Grid, peeling: Peeling, board: int, rounds: int) -> Lanes:
     north = get(peeling.arcs, 4 * board + NORTH)
     west = get(peeling.arcs, 4 * board + WEST)
     south = get(peeling.arcs, 4 * board + SOUTH)
-    one = int64(1)
+    step = int64(1)
     alive = get(peeling.alive, board)
     for _ in range(rounds):
-        to_east = moved_west(alive, one)
+        to_east = moved_west(alive, step)
         to_north = moved_south(alive)
         has_way_in = (
-            to_east & west | to_north & south | moved_east(alive & east, one) | moved_north(alive & north)
+            to_east & west | to_north & south | moved_east(alive & east, step) | moved_north(alive & north)
         )
         has_way_out = (
-            to_east & east | to_north & north | moved_east(alive & west, one) | moved_north(alive & south)
+            to_east & east | to_north & north | moved_east(alive & west, step) | moved_north(alive & south)
         )
         alive = alive & (has_way_in | in_from_outside) & (has_way_out | out_to_outside)
     put(peeling.alive, board, alive)

@@ -1,10 +1,11 @@
 """The flood: water runs along open arcs until it can wet nothing more.
 
-A board is settled by itself, with shifts of its vector. What runs over its four edges is poured on its
-neighbours, and those that gain by it wait their turn in a queue.
+A *board* is a patch of 32 x 16 sites, with a bit for each in one vector. The water on a board is spread by
+shifts of that vector. What runs over its four edges is poured on its neighbours, and those that gain by it
+wait their turn in a queue.
 
 The water may lie on several copies of the torus, laid end to end. A *place* is one board of one copy, and a
-table says which place is next in each direction. So the flood itself knows nothing of copies or laps.
+table says which place is next in each direction. So the flood itself knows nothing of copies.
 """
 
 from typing import NamedTuple
@@ -12,19 +13,25 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64, uint8
 
-from sccperc.kernels.boards.bits import bit_at, get, moved_east, moved_north, moved_south, moved_west, put
 from sccperc.kernels.boards.grid import (
     EAST,
     NORTH,
     SOUTH,
     WEST,
     Grid,
+    bit_at,
+    get,
+    moved_east,
+    moved_north,
+    moved_south,
+    moved_west,
     neighbour,
     new_vectors,
     onto_east_edge,
     onto_north_edge,
     over_east_edge,
     over_north_edge,
+    put,
 )
 from sccperc.kernels.jit import at, inlined
 from sccperc.kernels.lanes import Lanes, any_set, spread
@@ -34,6 +41,8 @@ FORWARD, BACKWARD = 0, 2
 
 
 class Water(NamedTuple):
+    """The wet sites of a flood, and its work arrays."""
+
     copy_length: int  # places in each copy: a power of two, so that a place's low bits are its board
     steps: np.ndarray  # [board, direction]: what to add to a place to get the next
     wet: np.ndarray  # a vector for each place
@@ -44,7 +53,7 @@ class Water(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """When a flood is cut short: once a site is wet, or the water leaves a range of places."""
+    """The conditions that cut a flood short: a certain site is wet, or water leaves a range of places."""
 
     goal: int  # the index of a bit of Water.wet
     first_place: int
@@ -99,15 +108,15 @@ def flood(
     is_cut_short = False
     while n_done < n_queued:
         # Each shift must wait for the last, so a second board is settled at almost no cost.
-        one, n_listed = _take(water, n_done, n_listed)
+        place, n_listed = _take(water, n_done, n_listed)
         n_done = min(n_done + 2, n_queued)
         other, n_listed = _take(water, n_done - 1, n_listed)
-        is_cut_short |= _must_stop(water, one, stop) | _must_stop(water, other, stop)
+        is_cut_short |= _must_stop(water, place, stop) | _must_stop(water, other, stop)
         if is_cut_short:
             continue
-        _settle(arcs, way, within, water, one, other)
-        n_queued = _spill(grid, arcs, way, within, water, one, n_queued)
-        if other != one:
+        _settle(arcs, way, within, water, place, other)
+        n_queued = _spill(grid, arcs, way, within, water, place, n_queued)
+        if other != place:
             n_queued = _spill(grid, arcs, way, within, water, other, n_queued)
     return is_cut_short, n_listed
 
@@ -139,12 +148,12 @@ def _allowed(within: np.ndarray | None, board: int) -> Lanes:
 
 @inlined
 def _settle(
-    arcs: np.ndarray, way: int, within: np.ndarray | None, water: Water, one: int, other: int
+    arcs: np.ndarray, way: int, within: np.ndarray | None, water: Water, place: int, other: int
 ) -> None:
     """Wet all the sites of two places that the arcs inside their boards reach."""
-    gates = _gates(arcs, way, within, one & (water.copy_length - 1))
+    gates = _gates(arcs, way, within, place & (water.copy_length - 1))
     other_gates = _gates(arcs, way, within, other & (water.copy_length - 1))
-    wet = get(water.wet, one)
+    wet = get(water.wet, place)
     other_wet = get(water.wet, other)
     while True:
         before = _advance(wet, gates)
@@ -153,7 +162,7 @@ def _settle(
         other_wet = _advance(other_before, other_gates)
         if not any_set(wet ^ before | other_wet ^ other_before):
             break
-    put(water.wet, one, wet)
+    put(water.wet, place, wet)
     put(water.wet, other, other_wet)
 
 

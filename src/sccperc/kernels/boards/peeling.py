@@ -1,7 +1,9 @@
-"""Taking the strong clusters out of a sample, one at a time.
+"""Take the strong clusters out of a sample, one at a time.
 
-Flood forward from a site, and then backward within what got wet: that is the site's cluster. No cluster lies
-across the edge of the forward flood, so the arcs there are cut, and later floods stay small.
+A *flood* wets all the sites that open arcs lead to. Flood forward from a site, and then backward within what
+got wet: that is the site's cluster. No cluster lies across the edge of the forward flood, so the arcs there
+are cut, and later floods stay small. A site is *alive* until its cluster is known. A *board* is a patch of
+32 x 16 sites, with a bit for each in one vector.
 """
 
 from typing import NamedTuple
@@ -9,13 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from sccperc.kernels.boards.bits import (
-    count_all,
-    count_sites,
-    get,
-    only,
-    put,
-)
 from sccperc.kernels.boards.flood import BACKWARD, FORWARD, Water, dry, flood, new_water, pour
 from sccperc.kernels.boards.grid import (
     EAST,
@@ -24,11 +19,16 @@ from sccperc.kernels.boards.grid import (
     WEST,
     Grid,
     at_far_ends,
+    count_all,
+    count_sites,
+    get,
     neighbour,
     new_vectors,
+    only,
     onto_east_edge,
     onto_north_edge,
     open_arcs,
+    put,
     row_for,
 )
 from sccperc.kernels.jit import helper, inlined
@@ -46,6 +46,8 @@ class Samples(NamedTuple):
 
 
 class Peeling(NamedTuple):
+    """The work arrays that hold what is left of a sample, and the cluster that was last found."""
+
     arcs: np.ndarray  # the open arcs that have not been cut
     alive: np.ndarray  # a vector for each board: the sites whose cluster is not yet known
     reached: Water  # by the forward flood
@@ -67,7 +69,7 @@ def new_peeling(grid: Grid) -> Peeling:
 
 @helper
 def load_sample(grid: Grid, samples: Samples, sample: int, peeling: Peeling) -> int:
-    """Open a sample's arcs and bring its sites to life. Returns the number of its occupied units."""
+    """Open a sample's arcs, mark its sites as alive, and return the number of its occupied bonds or sites."""
     occupied = samples.occupied[sample]
     arrows = samples.arrows[row_for(samples.arrows, sample)]
     open_arcs(grid, arrows, occupied, samples.sites_are_units, peeling.arcs)

@@ -1,22 +1,269 @@
 """The number of occupied units m_t at which a cluster first wraps along each axis (the paper's Sec. III C).
 
-The search floods a strip once, a little under the threshold. It then adds units one at a time, as Newman and
-Ziff do, until one closes a winding cycle. Where to start is learnt from earlier samples, and changes only the
-time.
+A *unit* is a bond or a site. Unroll the torus along an axis into a *strip* of copies, wet the whole of its
+middle copy, and let the water *flood* along the open arcs. A site is then wet k copies on if some path makes
+k *laps* of the torus on its way there. The water runs on for ever exactly when a cycle winds. A *place* is
+one board, of 32 x 16 sites, in one copy.
+
+The search floods the strip once, a little under the threshold. It then adds units one at a time, as Newman
+and Ziff do. A new arc need only carry the water on from its head, so all the new arcs together cost about one
+flood. The arc closes a winding cycle exactly when its water comes back to its own tail, one copy further out
+than before. Where to start is learnt from earlier samples, and changes only the time.
+
+Only the part of the units' order near the threshold is ever written out. Each unit falls in one of 2^digits
+*bands*, by that many random bits. The bands come in turn, and the units of a band in a random order. So every
+order is equally likely, and it follows from the sample's random word, its *salt*, whichever bands are looked
+at. One pass over the random bits finds a band, 512 units at a time.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64
+from numba import int64, uint64
 
-from sccperc.kernels.boards.bits import bit_at, flip_bit
-from sccperc.kernels.boards.flood import Water, dry
-from sccperc.kernels.boards.grid import WEST, Grid, arc_bit, new_vectors, next_site, open_arcs, row_for
-from sccperc.kernels.boards.order import HIGH, Order, begin, list_through, new_order, occupy
-from sccperc.kernels.boards.strip import CYCLE, NO_CYCLE, TOO_SHORT, flood_strip, follow_arc, most_laps
-from sccperc.kernels.jit import choose, helper, inlined, kernel, lowest_bit
-from sccperc.kernels.lanes import LANES
+from sccperc.kernels.boards.flood import FORWARD, Stop, Water, dry, flood, new_water, pour
+from sccperc.kernels.boards.grid import (
+    COLUMNS,
+    WEST,
+    Grid,
+    arc_bit,
+    bit_at,
+    count_sites,
+    flip_bit,
+    get,
+    neighbour,
+    new_vectors,
+    next_site,
+    on_seam,
+    only,
+    open_arcs,
+    over_east_edge,
+    over_north_edge,
+    put,
+    row_for,
+    row_of,
+    rows_with_sites,
+)
+from sccperc.kernels.jit import at, choose, helper, inlined, kernel, lowest_bit, random_word
+from sccperc.kernels.lanes import LANES, WORDS, next_random, spread
+
+# In Order.marks: the bands from FIRST_BAND to LAST_BAND are listed, and hold the ranks from LOW up to HIGH.
+# The first OCCUPIED units of the order are occupied.
+FIRST_BAND, LAST_BAND, LOW, HIGH, OCCUPIED = range(5)
+
+
+class Order(NamedTuple):
+    """A sample's random order of the units, as far as it has been written out."""
+
+    digits: int
+    units: np.ndarray  # vectors whose bits are the units
+    listed: np.ndarray  # the units, as indices of those bits, in the order that they are occupied
+    occupied: np.ndarray  # vectors, as `units`
+    band: np.ndarray  # the same for one band
+    seeds: np.ndarray  # the state from which each pass draws its random bits
+    marks: np.ndarray
+
+
+def band_digits(n_units: int) -> int:
+    """Return the digits that make a band about twice as wide as the scatter of thresholds, M^(-3/8)."""
+    return max(1, 3 * n_units.bit_length() // 8)
+
+
+def new_order(units: np.ndarray) -> Order:
+    """Return room for the order of the units, which are the set bits of these vectors."""
+    n_units = int(np.bitwise_count(units).sum())
+    n_vectors = len(units) // WORDS
+    return Order(
+        digits=band_digits(n_units),
+        units=units,
+        listed=np.empty(n_units, np.uint32),
+        occupied=new_vectors(n_vectors),
+        band=new_vectors(n_vectors),
+        seeds=new_vectors(4),
+        marks=np.zeros(5, np.int64),
+    )
+
+
+@helper
+def _list_band(order: Order, salt: int, band: int, below: np.ndarray | None) -> tuple[int, int]:
+    """Write a band's units into the order, and return the range that they take there.
+
+    `below`, if given, is set to the units of all the earlier bands.
+    """
+    seeds = order.seeds
+    state = get(seeds, 0), get(seeds, 1), get(seeds, 2), get(seeds, 3)
+    start = 0
+    for vector in range(len(order.units) // WORDS):
+        earlier = spread(0)
+        tied = get(order.units, vector)
+        for place in range(order.digits - 1, -1, -1):
+            bits, state = next_random(state)
+            digit = spread(-(band >> place & 1))
+            earlier = earlier | tied & digit & ~bits
+            tied = tied & ~(bits ^ digit)
+        put(order.band, vector, tied)
+        if below is not None:
+            put(below, vector, earlier)
+        start += count_sites(earlier)
+
+    stop = start
+    for vector in range(len(order.units) // WORDS):
+        members = get(order.band, vector)
+        rows = rows_with_sites(members)
+        while rows:
+            row = lowest_bit(rows)
+            rows &= rows - 1
+            columns = row_of(members, row)
+            while columns:
+                # Fisher and Yates's shuffle, as the units arrive.
+                uniform = int64(random_word(salt, stop) >> uint64(11)) * 2.0**-53
+                other = at(start + int64(uniform * (stop - start + 1)))
+                order.listed[at(stop)] = order.listed[other]
+                order.listed[other] = vector * LANES + row * COLUMNS + lowest_bit(columns)
+                columns &= columns - 1
+                stop += 1
+    return start, stop
+
+
+@helper
+def begin(order: Order, salt: int, near: int) -> None:
+    """Start on the order of a new sample, with about `near` units occupied."""
+    for word in range(len(order.seeds)):
+        order.seeds[word] = random_word(salt, -1 - word)
+    band = (near << order.digits) // (len(order.listed) + 1)
+    marks = order.marks
+    marks[LOW], marks[HIGH] = _list_band(order, salt, band, order.occupied)
+    marks[FIRST_BAND] = marks[LAST_BAND] = band
+    marks[OCCUPIED] = marks[LOW]
+
+
+@helper
+def list_through(order: Order, salt: int, count: int) -> None:
+    """List more bands, until the listed part of the order reaches to the first `count` units' end."""
+    marks = order.marks
+    while count < marks[LOW]:
+        marks[FIRST_BAND] -= 1
+        marks[LOW], _ = _list_band(order, salt, marks[FIRST_BAND], None)
+    while count > marks[HIGH]:
+        marks[LAST_BAND] += 1
+        _, marks[HIGH] = _list_band(order, salt, marks[LAST_BAND], None)
+
+
+@helper
+def occupy(order: Order, salt: int, count: int) -> None:
+    """Leave the first `count` units occupied, and no others."""
+    list_through(order, salt, count)
+    before = order.marks[OCCUPIED]
+    for unit in order.listed[min(before, count) : max(before, count)]:
+        flip_bit(order.occupied, int64(unit))
+    order.marks[OCCUPIED] = count
+
+
+# What a new arc can bring about.
+NO_CYCLE, CYCLE, TOO_SHORT = range(3)
+
+
+def new_strip(grid: Grid, axis: int, n_copies: int) -> Water:
+    """Return a strip along an axis, with its middle copy wet. `n_copies` is a power of two, from 8."""
+    strip = new_water(grid, n_copies)
+    onward = strip.steps[:, axis]
+    onward[onward <= 0] += strip.copy_length
+    back = strip.steps[:, axis + 2]
+    back[back >= 0] -= strip.copy_length
+    strip.wet.reshape(n_copies, -1)[n_copies // 2] = ~np.uint64(0)
+    return strip
+
+
+@inlined
+def _middle(strip: Water) -> int:
+    """Return the first place of the middle copy."""
+    return len(strip.is_waiting) // 2
+
+
+@inlined
+def most_laps(strip: Water) -> int:
+    """Return how far from the middle water may flow. It spills on one copy more, and the first stays dry."""
+    return _middle(strip) // strip.copy_length - 2
+
+
+@inlined
+def _stop_at(strip: Water, goal: int, laps: int) -> Stop:
+    """Return the conditions that stop a flood: a wet goal, or water over `laps` copies from the middle."""
+    reach = laps * strip.copy_length
+    return Stop(goal, _middle(strip) - reach, _middle(strip) + strip.copy_length + reach - 1)
+
+
+@helper
+def flood_strip(grid: Grid, arcs: np.ndarray, strip: Water, axis: int, laps: int) -> tuple[bool, int]:
+    """Flood a dry strip, and give up if a path makes more than so many laps.
+
+    Returns whether it gave up, and the count of places that are wet.
+    """
+    n_queued = int64(0)
+    for board in range(len(grid.boards)):
+        if neighbour(grid, board, axis) > board:
+            continue
+        place = _middle(strip) + board
+        onward = get(arcs, 4 * board + axis)
+        heads = over_north_edge(grid, board, onward) if axis else over_east_edge(grid, board, onward)
+        n_queued = pour(strip, place + strip.steps[board, axis], heads, n_queued)
+        heads = get(arcs, 4 * board + axis + 2) & on_seam(grid, board, axis)
+        n_queued = pour(strip, place - strip.copy_length, heads, n_queued)
+    never_wet = int64(0)
+    return flood(
+        grid, arcs, int64(FORWARD), None, strip, n_queued, int64(0), _stop_at(strip, never_wet, laps)
+    )
+
+
+@inlined
+def follow_arc(
+    grid: Grid, arcs: np.ndarray, strip: Water, tail: int, head: int, laps: int, n_listed: int
+) -> tuple[int, int]:
+    """Carry the water along an arc that has just opened. Returns the outcome, and the count of places wet."""
+    middle = _middle(strip) * LANES
+    length = strip.copy_length * LANES
+    # Most arcs change nothing. One test without branches tells which halves of the strip may need a look.
+    halves = 0b11 * int64(laps != 0)
+    halves |= _may_gain(strip, middle + length, length, tail, head)
+    halves |= _may_gain(strip, middle - length, -length, tail, head) << 1
+    while halves:
+        outward = length * (2 * (halves & 1) - 1)
+        halves &= halves - 1
+
+        furthest = middle
+        while bit_at(strip.wet, furthest + outward + tail):
+            furthest += outward
+        # Wet the head in every copy at once. A cycle that winds twice needs the nearer copies' water.
+        n_queued = int64(0)
+        copy = furthest + laps * length
+        while not bit_at(strip.wet, copy + head) and _is_beyond(copy, middle, outward):
+            n_queued = pour(strip, (copy + head) // LANES, only(head), n_queued)
+            copy -= outward
+        if not n_queued:
+            continue
+
+        goal = furthest + outward + tail
+        stop = _stop_at(strip, goal, most_laps(strip))
+        is_cut_short, n_listed = flood(grid, arcs, int64(FORWARD), None, strip, n_queued, n_listed, stop)
+        if bit_at(strip.wet, goal):
+            return CYCLE, n_listed
+        if is_cut_short:
+            return TOO_SHORT, n_listed
+    return NO_CYCLE, n_listed
+
+
+@inlined
+def _is_beyond(copy: int, middle: int, outward: int) -> bool:
+    """Tell whether a copy lies on the `outward` side of the middle. Each is given by its first bit."""
+    return (copy > middle) == (outward > 0)
+
+
+@inlined
+def _may_gain(strip: Water, first_copy: int, outward: int, tail: int, head: int) -> int:
+    """Return 0 if an arc that makes no lap surely wets nothing in one half of the strip, or else 1."""
+    gains_there = bit_at(strip.wet, first_copy + tail) & ~bit_at(strip.wet, first_copy + head)
+    return gains_there | bit_at(strip.wet, first_copy + outward + tail)
+
 
 # What is learnt of each axis: the mean of its thresholds, their mean distance from it, and how many have been
 # seen. A start at which a path makes over LAPS laps is taken to be too late.
@@ -29,6 +276,8 @@ _UNKNOWN = -1
 
 
 class Search(NamedTuple):
+    """A torus, the work arrays of its search for thresholds, and what earlier samples have shown."""
+
     grid: Grid
     sites_are_units: bool
     order: Order
