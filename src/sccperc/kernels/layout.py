@@ -1,6 +1,5 @@
 """MOVED"""
 
-from sccperc.kernels.planes import BOND_PLANE as BOND_PLANE  # noqa
 from sccperc.kernels.planes import BOND_SHIFT as BOND_SHIFT
 from sccperc.kernels.planes import Layout as Layout
 from sccperc.kernels.planes import NEIGHBOUR_SHIFT as NEIGHBOUR_SHIFT

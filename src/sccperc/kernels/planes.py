@@ -20,7 +20,7 @@ from sccperc.kernels.search import DONE, MASK_BITS, SLOT_BITS, UNVISITED, pack_w
 from sccperc.lattices.cell import Cell
 
 # Columns of Layout.slots.
-BOND_SHIFT, SIDE, NEIGHBOUR_SHIFT, BOND_PLANE = range(4)
+BOND_SHIFT, SIDE, NEIGHBOUR_SHIFT = range(3)
 
 
 class Layout(NamedTuple):
@@ -73,7 +73,7 @@ def make_layout(cell: Cell, size: int) -> Layout:
         corner_of = corner_of[..., None] * len(examples) + kind.astype(np.int16)
 
     classes = np.full((len(cell.sites), *shape), -1, np.int16)
-    slots = np.zeros((len(cell.sites), cell.degree, 4), np.int64)
+    slots = np.zeros((len(cell.sites), cell.degree, 3), np.int64)
     steps, bond_steps, windings, sides = np.zeros(
         (4, len(cell.sites), len(corners), 1 << SLOT_BITS), np.int64
     )
@@ -86,7 +86,6 @@ def make_layout(cell: Cell, size: int) -> Layout:
                 to_bond + strides @ slot.bond_offset,
                 slot.side,
                 to_neighbour + strides @ slot.offset,
-                slot.bond,
             )
             turns, landing = np.divmod(corners + slot.offset, size)
             steps[site, :, number] = to_neighbour + (landing - corners) @ strides
