@@ -29,7 +29,7 @@ SAMPLES, IN, OUT, BOTH = range(4)
 
 
 class Channels(NamedTuple):
-    """The arcs as one flood follows them. Sources and keys are offsets in words."""
+    """A box's arcs as one flood follows them. Sources and keys are offsets in words."""
 
     sources: np.ndarray  # [patch, site, slot]: where its water comes from
     keys: np.ndarray  # [patch * site * slot, 3]: the two units and the arrow that open each arc

@@ -75,7 +75,7 @@ def _soak_row(
 
 @kernel
 def take_cluster(arcs: np.ndarray, reached: np.ndarray, reaching: np.ndarray, bonds: np.ndarray) -> None:
-    """Move the cluster that both floods from a site have wet into bonds[vector, y, x, direction].
+    """Write to bonds[vector, y, x, direction] the cluster that is wet both downstream and upstream.
 
     The arcs into or out of either flood are closed too, since no cycle has one.
     """
@@ -113,7 +113,7 @@ def states_ahead(size: int) -> np.ndarray:
 
 @kernel
 def measure_loops(clusters: np.ndarray, ahead: np.ndarray, walked: np.ndarray, result: np.ndarray) -> None:
-    """Fill in each cluster's size and wrapping loops, whose lengths are 0 if it does not wind.
+    """Write each cluster's size and the lengths of its two wrapping hulls, which are 0 if it has none.
 
     `walked` is room for a flag for each state of row 0, and one more.
     """

@@ -110,7 +110,7 @@ def _join(parents: np.ndarray, label: int, other: int) -> None:
 
 @inlined
 def _join_at(potts: Potts, contacts: int, row: int, other_row: int, word: int) -> None:
-    """Join the runs of two rows at each of these faces."""
+    """Merge the clusters of the runs of two rows that meet at each of the faces in `contacts`."""
     starts, other_starts = _starts(potts.runs[row, word]), _starts(potts.runs[other_row, word])
     first, other_first = _first_label(potts, row, word), _first_label(potts, other_row, word)
     while contacts:

@@ -50,7 +50,7 @@ def find_ties(keys: np.ndarray, coarse: int, ties: np.ndarray) -> tuple[int, int
 
 @helper
 def settle_ties(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray) -> tuple[int, int]:
-    """Change `keys` so that a unit is occupied if its key is at most some level.
+    """Change the tied coarse keys, so that under `limit` a unit is occupied if its key is at most a level.
 
     Returns that level and the number occupied.
     """

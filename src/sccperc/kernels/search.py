@@ -298,7 +298,7 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
 
 @kernel
 def label_clusters(search: Search, arcs: np.ndarray, labels: np.ndarray) -> None:
-    """Number the clusters in order of their first sites. The search must be a new one."""
+    """Set labels[site] to its cluster, numbered in order of first sites. `search` must be unused."""
     search_arcs(search, arcs, int64(DONE))
     fill(labels, -1)
     n_labels = 0

@@ -264,7 +264,7 @@ def _peel(sparse: Sparse, opened: np.ndarray, listed: np.ndarray) -> int:
 
 @inlined
 def _wind(sparse: Sparse, word: int, arcs: np.ndarray, copy: np.ndarray) -> None:
-    """Copy the arcs, with their windings along that word's axes."""
+    """Copy the arcs, and give them their windings along the three axes that are packed in `word`."""
     for i in range(len(arcs)):
         copy[i] = arcs[i]
         copy[i].winding = sparse.windings[word, at(arcs[i].origin)] * (1 - 2 * arcs[i].side)

@@ -316,7 +316,7 @@ def _keep_wrapping_sites(planes: Planes, search: Search, bisection: Bisection, f
 def _list_contracted_arcs(
     layout: Layout, planes: Planes, search: Search, bisection: Bisection, n_sites: int
 ) -> int:
-    """List the arcs that were open above, between the clusters found below.
+    """List the arcs open in the upper trial between the lower trial's clusters, and return their number.
 
     Clusters are numbered, and their arcs listed, in the order that they were finished. So an arc that was
     open below leads to an earlier cluster.
@@ -352,7 +352,10 @@ def _list_contracted_arcs(
 
 @inlined
 def _complete_arcs(planes: Planes, search: Search, arcs: np.ndarray) -> None:
-    """Look up the keys, and number the clusters. Both miss the cache, so they wait until few arcs remain."""
+    """Give the listed arcs their keys, and replace their ends by the numbers of their clusters.
+
+    Both look-ups miss the cache, so they wait until few arcs remain.
+    """
     state, last = search.state, len(search.site) - 1
     for i in range(len(arcs)):
         arc = arcs[i]

@@ -139,7 +139,7 @@ def begin(order: Order, salt: int, near: int) -> None:
 
 @helper
 def list_through(order: Order, salt: int, count: int) -> None:
-    """List more bands, until the listed part of the order reaches to the first `count` units' end."""
+    """Write out more bands, until the range of the order that is written out includes `count`."""
     marks = order.marks
     while count < marks[LOW]:
         marks[FIRST_BAND] -= 1
