@@ -1,1 +1,1 @@
-"""The public functions, one small module to a verb. They know of no run."""
+"""The public functions, and the types of what they return. Their docstrings are the reference."""

@@ -1,157 +1,612 @@
-"""`sccperc.analyse`."""
+"""`sccperc.analyse`, and the `Result` that it returns.
 
+An *estimate* is the value of one quantity, such as p_c, by one method. Where there are several methods, the
+one called "best" is the one to quote. A *replica* is the whole analysis repeated on a bootstrap resampling of
+the samples, and the scatter of the replicas is the statistical error.
+"""
+
+import html
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from sccperc.api.arguments import path_of, refuse
-from sccperc.api.datasets import Dataset, NetworkDataset
-from sccperc.api.observables import Observables, OwnFunction
-from sccperc.api.result import NetworkResult, Result
+import numpy as np
+
+from sccperc.api.fitting import BySize
+from sccperc.api.observables import Observables
+from sccperc.api.simulation import Dataset
+from sccperc.config.arguments import folder_of, one_of, path_of, refuse
 from sccperc.config.settings import Fits
 from sccperc.errors import UserError
-from sccperc.estimators import LatticeResult, analyse_lattice
+from sccperc.estimators import LatticeResult, Points, analyse_lattice
 from sccperc.lattices import Lattice
-from sccperc.networks.estimates import analyse_network
-from sccperc.report.files import RunInfo
+from sccperc.lattices.symmetry import odd_shape
+from sccperc.networks import Network
+from sccperc.report.comparison import COLUMNS, estimate_records
+from sccperc.report.files import PAGE, RunInfo
+from sccperc.report.formatting import with_error
+from sccperc.report.subjects import AVERAGE, Subjects, shape_of
 from sccperc.run.reopening import checked_fits, reopen
 from sccperc.sampling.experiments import EXPERIMENTS
+from sccperc.statistics.bootstrap import FIRST_REPLICA
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import BlockSet
 from sccperc.store.progress import progress_bar
-from sccperc.store.summing import sum_blocks
 from sccperc.version import __version__
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from sccperc.networks import NetworkFindings
+
 _WHAT_TO_PASS = "Pass what sccperc.simulate returns, or a run's output folder."
+_TEXT_COLUMNS = ("quantity", "lattice", "method", "verdict", "source", "scale", "flag", "shape")
+
+
+class Result:
+    """The estimates for some lattices, or for one network. `analyse` returns it.
+
+    Printed, or in Jupyter, it shows the best estimates with their total errors, and the warnings and notes.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> data = sccperc.simulate("manhattan", lambda sample: len(sample.tails), sizes=4, samples=100)
+    >>> print(sccperc.analyse(data))
+      lattice quantity  method     value
+    manhattan    value mean_L4 22.43(15)
+    Warning: value has no power of L and no limit: those take means at 3 sizes. Add sizes.
+    Note: value is taken at p = 0.6971571, where it was sampled, since no p_c is known.
+    """
+
+    def __init__(
+        self,
+        results: Sequence[LatticeResult] = (),
+        run: RunInfo | None = None,
+        network: "NetworkFindings | None" = None,
+    ) -> None:
+        """Hold the `results` of some lattices and what is known of their `run`, or those of a `network`."""
+        self._results = tuple(results)
+        self._run = run
+        self._network = network
+
+    @property
+    def warnings(self) -> list[str]:
+        """Return what to act on before trusting the numbers.
+
+        Returns
+        -------
+        list of str
+            The warnings. If there are several lattices, each starts with the name of its own.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> data = sccperc.simulate("manhattan", lambda sample: 0, sizes=[2, 4, 6], samples=100)
+        >>> sccperc.analyse(data, fits={"replicas": 20}).warnings[0].split(":")[0]
+        'value has no power of L'
+        """
+        if self._network:
+            return list(self._network.warnings)
+        return [self._prefix(result) + text for result in self._results for text in result.warnings]
+
+    @property
+    def notes(self) -> list[str]:
+        """Return what the analysis found, left out or assumed.
+
+        Returns
+        -------
+        list of str
+            The notes. If there are several lattices, each starts with the name of its own.
+
+        Examples
+        --------
+        >>> import pandas as pd, sccperc
+        >>> network = sccperc.read_network(pd.DataFrame({"from": [0, 1, 2, 3], "to": [1, 0, 3, 2]}))
+        >>> sccperc.analyse(sccperc.simulate(network, "clusters", p=0.5, samples=100)).notes
+        ['Several clusters are largest. The bow-tie is that of the one with the first site.']
+        """
+        if self._network:
+            return list(self._network.notes)
+        return [self._prefix(result) + text for result in self._results for text in result.notes]
+
+    def to_frame(self, name: str | None = None) -> "pd.DataFrame":
+        """Return every estimate as a table.
+
+        Parameters
+        ----------
+        name : str, optional
+            For a network, which table: "summary" (the default), "curves", "weak_points", "ordered" or
+            "bottlenecks". Lattices have only one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For lattices, the rows and columns of estimates.csv, which docs/outputs.md describes. For a
+            network, those of the CSV file of that name in docs/networks.md.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> data = sccperc.simulate("manhattan", lambda sample: len(sample.tails), sizes=[4, 8], samples=100)
+        >>> sccperc.analyse(data).to_frame()[["quantity", "lattice", "method", "value"]].round(1)
+          quantity    lattice   method  value
+        0    value  manhattan  mean_L4   22.4
+        1    value  manhattan  mean_L8   89.4
+        """
+        import pandas as pd
+
+        if self._network:
+            tables = self._network.tables()
+            name = one_of("name", "summary" if name is None else name, tables, "table of these samples")
+            return pd.DataFrame(tables[name])
+        if name is not None:
+            raise refuse("name", name, "Leave it out: only a network has several tables.")
+        blank = dict.fromkeys(_TEXT_COLUMNS, "")
+        frame = pd.DataFrame([blank | row for row in estimate_records(self._report)], columns=list(COLUMNS))
+        return frame.astype({key: float for key in COLUMNS if key not in (*_TEXT_COLUMNS, "partial")})
+
+    def by_size(self, quantity: str, lattice: str | None = None, method: str | None = None) -> BySize:
+        """Return the points at each L behind a lattice's estimate, or the means of your own observable.
+
+        Parameters
+        ----------
+        quantity : str
+            A quantity in `to_frame`, such as "p_c" or "d_f", or the name of an observable.
+        lattice : str, optional
+            The name of the lattice. It is needed only if there are several.
+        method : str, optional
+            A method of that quantity in `to_frame`. It is needed only if the quantity has several curves.
+
+        Returns
+        -------
+        BySize
+            The curve with its bootstrap replicas, for arithmetic and for `extrapolate`.
+
+        Notes
+        -----
+        A threshold's curve holds a p for each L, or for growth each component size s. An exponent's curve
+        holds what has that power of L: S, sqrt(qN) or Q L^(d - 2x) for d_f, the hull length for d_h, the
+        width of the transition for nu (its power is -1/nu), and a share of the sites for tau (2 - tau).
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> data = sccperc.simulate("manhattan", lambda sample: len(sample.tails), sizes=[4, 8], samples=100)
+        >>> sccperc.analyse(data).by_size("value")
+        <value at L = 4: 22.43(15), 8: 89.39(35)>
+        """
+        results = {result.lattice.name: result for result in self._lattice_results()}
+        result = results[_chosen("lattice", lattice, list(results))]
+        listed = result.every(Points)
+        if not listed:
+            raise UserError("These samples give no curve. See the result's warnings and notes.")
+        quantities = dict.fromkeys(points.quantity for points in listed)
+        quantity = one_of("quantity", quantity, quantities, "quantity with a curve")
+        listed = [points for points in listed if points.quantity == quantity]
+        if method is None and len(listed) == 1:
+            return BySize(listed[0].curve, quantity)
+
+        curves = {name: points.curve for points in listed for name in points.methods}
+        best = result.estimate(quantity)
+        if best and best.source in curves:
+            curves["best"] = curves[best.source]
+        curve = curves[_chosen("method", method, list(curves))]
+        # An observable's means serve both its methods, "limit" and "power".
+        return BySize(replace(curve, kind="power") if method == "power" else curve, quantity)
+
+    def replicas(self, quantity: str, lattice: str | None = None, method: str | None = None) -> np.ndarray:
+        """Return a lattice's estimate in each bootstrap replica, to find the error of any function of them.
+
+        Parameters
+        ----------
+        quantity : str
+            A quantity in `to_frame`, such as "p_c" or "d_f", or the name of an observable.
+        lattice : str, optional
+            The name of the lattice. It is needed only if there are several.
+        method : str, optional
+            A method of that quantity in `to_frame`. By default it is "best", or the only one.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each replica, in the same order for every quantity.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> data = sccperc.simulate("manhattan", lambda sample: len(sample.tails), sizes=4, samples=100)
+        >>> sccperc.analyse(data, fits={"replicas": 50}).replicas("value", method="mean_L4").shape
+        (50,)
+        """
+        by_lattice = {result.lattice.name: result.estimates for result in self._lattice_results()}
+        if self._report.listed_averages:
+            by_lattice[AVERAGE] = self._report.averages
+        estimates = by_lattice[_chosen("lattice", lattice, list(by_lattice))]
+        quantity = one_of("quantity", quantity, dict.fromkeys(row.quantity for row in estimates))
+        by_method = {row.method: row for row in estimates if row.quantity == quantity}
+        if method is None and "best" in by_method:
+            method = "best"
+        return by_method[_chosen("method", method, list(by_method))].variants[FIRST_REPLICA:].copy()
+
+    def scan_frame(self, scan: str | None = None) -> "pd.DataFrame":
+        """Return the main estimates of a scan as a table, with a row for each point.
+
+        Parameters
+        ----------
+        scan : str, optional
+            The name of the scan. By default it is the first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows and columns of scans/<name>.csv, which docs/scans.md describes.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> scan = sccperc.lattice(geometry="square", orientation="random", scan={"two_way": [0.2, 0.5]})
+        >>> data = sccperc.simulate(scan, "clusters", sizes=4, samples=100, p=0.7)
+        >>> sccperc.analyse(data, fits={"replicas": 20}).scan_frame().two_way.tolist()
+        [0.2, 0.5]
+        """
+        import pandas as pd
+
+        if self._network or not self._report.scans:
+            raise UserError("These samples are not of a scan. Use to_frame, or give the lattice a scan.")
+        scans = {found.name: found for found in self._report.scans}
+        chosen = scans[one_of("scan", next(iter(scans)) if scan is None else scan, scans)]
+        return pd.DataFrame(chosen.records(), columns=chosen.columns)
+
+    def plot(self, name: str | None = None, lattice: str | None = None) -> "Figure":
+        """Draw one of the figures that `report` writes.
+
+        Parameters
+        ----------
+        name : str, optional
+            The stem of a figure in docs/outputs.md without its number, such as "wrapping", or the name of an
+            observable. A network has "curves", "map", "weak_map" and "ordered". By default it is the first
+            that these samples give.
+        lattice : str, optional
+            The name of one lattice or scan, to draw that alone.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. Jupyter shows it, and its `savefig` writes it to a file.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> data = sccperc.simulate("manhattan", lambda sample: len(sample.tails), sizes=[4, 8], samples=100)
+        >>> sccperc.analyse(data).plot("value").axes[0].get_ylabel()
+        'value'
+        """
+        from sccperc.report.gallery import named_plots
+
+        if lattice is not None:
+            plots = named_plots(self._report_of(lattice))
+        elif self._network:
+            plots = self._network.plots()
+        else:
+            plots = named_plots(self._report)
+        if not plots and self._network:
+            raise UserError("These samples give no plot. Run the sweep experiment for the curves.")
+        if not plots:
+            raise UserError("These samples give no plot. See the result's warnings and notes.")
+        if name is None:
+            name = next(iter(plots))
+        # An exact match comes first, since two observables may differ only in letter case.
+        if name not in list(plots):
+            name = one_of("name", name, plots, "plot of these samples")
+        return plots[name]()
+
+    def report(self, folder: str | Path) -> Path:
+        """Write the page, the tables and the figures into a folder, as a run of the pipeline does.
+
+        Parameters
+        ----------
+        folder : str or pathlib.Path
+            Where to write. It is made if it does not exist.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of the page, which a browser can open.
+
+        Examples
+        --------
+        >>> import pandas as pd, sccperc
+        >>> network = sccperc.read_network(pd.DataFrame({"from": [0, 1, 2], "to": [1, 2, 0]}))
+        >>> result = sccperc.analyse(sccperc.simulate(network, "clusters", p=0.5, samples=100))
+        >>> print(result.report("ring"))
+        ring/report.html
+        """
+        from sccperc.report.build import write_report
+
+        folder = folder_of("folder", folder)
+        try:
+            if self._network:
+                return self._network.write(folder)
+            with progress_bar("Drawing", len(self._report.figures)) as bar:
+                write_report(self._report, folder, bar.update)
+        except OSError as error:
+            raise UserError(
+                f"folder: cannot write {error.filename}: {error.strerror}. Name another folder."
+            ) from None
+        return folder / PAGE
+
+    def __repr__(self) -> str:
+        if self._network:
+            return f"<Result of {self._network.network.name}>"
+        names = [result.lattice.name for result in self._results]
+        if len(names) > 3:
+            names[3:] = ["..."]
+        estimates = _counted(sum(len(result.estimates) for result in self._results), "estimate")
+        return f"<Result of {', '.join(names)}: {estimates}, {_counted(len(self.warnings), 'warning')}>"
+
+    def __str__(self) -> str:
+        if self._network:
+            return self._network.summary()
+        summary = self._summary()
+        table = summary.to_string(index=False) if len(summary) else "No estimates."
+        return "\n".join([table, *(f"{kind}: {text}" for kind, text in self._remarks())])
+
+    def _repr_html_(self) -> str:
+        """Return the HTML that Jupyter shows."""
+        if self._network:
+            return f"<pre>{html.escape(str(self))}</pre>"
+        remarks = (f"<p><b>{kind}:</b> {html.escape(text)}</p>" for kind, text in self._remarks())
+        return "".join([self._summary().to_html(index=False), *remarks])
+
+    def _lattice_results(self) -> Sequence[LatticeResult]:
+        """Return the result of each lattice, for a method that makes no sense on a network."""
+        if self._network:
+            raise UserError("These samples are of a network, and this needs a lattice. Use to_frame or plot.")
+        return self._results
+
+    @cached_property
+    def _report(self) -> Subjects:
+        """Return all the lattices together, in the form that the tables and figures read."""
+        assert self._run is not None
+        return Subjects.of(self._results, self._run)
+
+    def _report_of(self, name: str) -> Subjects:
+        """Return one lattice or scan alone, in the form that the tables and figures read."""
+        # Without its place in the scan, a point is drawn as an ordinary lattice.
+        choices = {
+            result.lattice.name: [replace(result, lattice=replace(result.lattice, at={}))]
+            for result in self._lattice_results()
+        }
+        for scan in self._report.scans:
+            choices[scan.name] = [result for result in self._results if result.lattice.scan == scan.name]
+        assert self._run is not None
+        return Subjects.of(choices[one_of("lattice", name, choices)], self._run)
+
+    def _prefix(self, result: LatticeResult) -> str:
+        """Return the start of a lattice's warnings and notes: its name, if there are several lattices."""
+        return f"{result.lattice.name}: " if len(self._results) > 1 else ""
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        """Return each warning and note, with the word that labels it."""
+        return [("Warning", text) for text in self.warnings] + [("Note", text) for text in self.notes]
+
+    def _summary(self) -> "pd.DataFrame":
+        """Return the table to show: the best estimate of each quantity, or all of them if none is best."""
+        import pandas as pd
+
+        listed = [
+            (result.lattice.name, result.estimates, odd_shape(result.lattice.model))
+            for result in self._results
+        ]
+        listed.append((AVERAGE, self._report.listed_averages, ""))
+        rows = []
+        for name, estimates, shape in listed:
+            with_best = {row.quantity for row in estimates if row.method == "best"}
+            for row in estimates:
+                if row.method == "best" or (row.quantity not in with_best and row.method != "hyperscaling"):
+                    method = row.source or row.method
+                    value = with_error(row.value, row.total_error)
+                    rows.append((name, row.quantity, method, value, row.flag, shape_of(row, shape)))
+        table = pd.DataFrame(rows, columns=["lattice", "quantity", "method", "value", "flag", "shape"])
+        return table.drop(columns=[key for key in ("flag", "shape") if not table[key].any()])
+
+
+def _chosen(argument: str, typed: str | None, choices: Sequence[str]) -> str:
+    """Return the choice that an argument names. It may be left out if there is only one."""
+    if typed is not None:
+        return one_of(argument, typed, choices)
+    if len(choices) > 1:
+        raise UserError(f"{argument}: there is a choice here, so name one of {', '.join(choices)}.")
+    return choices[0]
+
+
+def _counted(count: int, noun: str) -> str:
+    """Return words such as "1 warning" or "2 warnings"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def analyse(
-    *data: Dataset | NetworkDataset | str | os.PathLike[str], fits: Mapping[str, Any] | None = None
-) -> Result | NetworkResult:
-    """Return every estimate that these samples can give, by the pipeline's own estimators.
+    *data: Dataset | Sequence[Dataset] | str | os.PathLike[str], fits: Mapping[str, Any] | None = None
+) -> Result:
+    """Return every estimate that some samples can give, by the same analysis as a run of the pipeline.
 
-    `data` is what `simulate` returns, or else one finished run's output folder. Datasets of one lattice are
-    analysed together, and a block that is in two of them counts once. `fits` has the keys of the config's
-    `fits`.
+    Parameters
+    ----------
+    *data : Dataset, sequence of Dataset, str or pathlib.Path
+        What `simulate` returns, for any number of lattices or for one network. Or give one finished run's
+        output folder, such as "results/quick".
+    fits : dict, optional
+        The keys under `fits` in config.yaml, such as ``{"replicas": 200}``. docs/config.md lists them.
+
+    Returns
+    -------
+    Result
+        The estimates, with their curves, figures, warnings and notes.
+
+    Notes
+    -----
+    The datasets of one lattice are analysed together. Those with other seeds add up, and a block of samples
+    that is in two of them counts once. Two datasets of a function are pooled only if its code, its helpers
+    and the globals that it reads were the same for both.
+
+    An *observable* is a number that your own function returned. On a lattice it is a quantity with the
+    methods "mean_L16", "mean_L32" and so on. With three sizes or more it also gets two of the fits that
+    `extrapolate` makes: "power", the power of L in the magnitude of the mean, and "limit", unless it does not
+    settle. The means are reweighted to p_c if the other datasets or `exact_threshold` give one within reach.
+    Otherwise they stay at the sampled p, and the result says so.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> data = sccperc.simulate("manhattan", "thresholds", sizes=[4, 8, 16], samples=100)
+    >>> estimates = sccperc.analyse(data, fits={"replicas": 50}).to_frame().set_index(["quantity", "method"])
+    >>> print(f"{estimates.value['p_c', 'best']:.2f}")
+    0.70
     """
     if not isinstance(fits, Mapping | None):
         raise refuse("fits", fits, "Give a dict, such as {'replicas': 200}.")
     if len(data) == 1 and isinstance(data[0], str | os.PathLike):
         return Result(*reopen(path_of("data", data[0]), fits or {}))
-    datasets: list[Any] = [
-        each for given in data for each in (given if isinstance(given, list | tuple) else [given])
-    ]
+    datasets = _checked_datasets(data)
+    settings = checked_fits(fits or {})
+    if any(isinstance(dataset.system, Network) for dataset in datasets):
+        return Result(network=_analyse_network(datasets, settings))
+
+    results: list[LatticeResult] = []
+    for of_model in _by_model(datasets):
+        lattice = _merged_lattice(of_model, taken=[result.lattice.name for result in results])
+        results.append(_analyse_lattice(lattice, of_model, settings))
+    return Result(results, RunInfo("custom", partial=False, seed=_seed_of(datasets), version=__version__))
+
+
+def _checked_datasets(data: Sequence[Any]) -> list[Dataset]:
+    """Return the arguments of `analyse` as one flat list of datasets."""
+    datasets: list[Any] = []
+    for given in data:
+        datasets += given if isinstance(given, list | tuple) else [given]
     if not datasets:
         raise UserError(f"data: there is nothing to analyse. {_WHAT_TO_PASS}")
-    for each in datasets:
-        if isinstance(each, str | os.PathLike):
+    for dataset in datasets:
+        if isinstance(dataset, str | os.PathLike):
             raise UserError(
                 "data: a run's folder is analysed alone. To join runs, name their sums in `pool`."
             )
-        if not isinstance(each, Dataset | NetworkDataset):
-            raise UserError(f"data: found a {type(each).__name__}. {_WHAT_TO_PASS}")
-    checked = checked_fits(fits or {})
-    if any(isinstance(each, NetworkDataset) for each in datasets):
-        return analyse_datasets(datasets, checked)
+        if not isinstance(dataset, Dataset):
+            raise UserError(f"data: found a {type(dataset).__name__}. {_WHAT_TO_PASS}")
+    return datasets
 
-    by_model: dict[object, list[Dataset]] = {}
-    for each in datasets:
-        # Two functions may differ in ways that their trial draws, and so their fingerprints, did not show.
-        function = getattr(each.lattice.model.orientation, "function", None)
-        by_model.setdefault((each.lattice.model.fingerprint, id(function), each.lattice.scan), []).append(
-            each
+
+def _seed_of(datasets: Sequence[Dataset]) -> int:
+    """Return the seed of the bootstrap: the lowest, so that the order of the datasets does not matter."""
+    return min(dataset.seed for dataset in datasets)
+
+
+def _analyse_network(datasets: Sequence[Dataset], fits: Fits) -> "NetworkFindings":
+    """Analyse the datasets of one network, with the names of sites that the first of them has."""
+    from sccperc.networks import analyse_network
+
+    networks = [dataset.system for dataset in datasets if isinstance(dataset.system, Network)]
+    if len(networks) < len(datasets):
+        raise UserError(
+            "data: a network cannot be analysed together with a lattice. Analyse each on its own."
         )
-    results: list[LatticeResult] = []
-    for of_model in by_model.values():
-        lattice = _one_lattice(
-            [each.lattice for each in of_model], [result.lattice.name for result in results]
+    if len({network.model.fingerprint for network in networks}) > 1:
+        raise UserError(
+            "data: these are different networks, or kinds of percolation. Analyse each on its own."
         )
-        results.append(_analyse(lattice, of_model, checked))
-    seed = min(dataset.seed for dataset in datasets)
-    return Result(results, RunInfo("custom", partial=False, seed=seed, version=__version__))
+    series = [sums for dataset in _pooled(datasets) for sums in dataset.sums]
+    return analyse_network(networks[0], series, fits, _seed_of(datasets))
 
 
-def _analyse(lattice: Lattice, datasets: Sequence[Dataset], fits: Fits) -> LatticeResult:
-    pooled = _pool(datasets)
+def _by_model(datasets: Sequence[Dataset]) -> list[list[Dataset]]:
+    """Group the datasets of lattices by their model, whatever they call it. A scan keeps its own points."""
+    groups: dict[object, list[Dataset]] = {}
+    for dataset in datasets:
+        lattice = dataset.system
+        assert isinstance(lattice, Lattice)
+        # Two rules in Python may differ in ways that their trial draws, and so their fingerprints, missed.
+        function = getattr(lattice.model.orientation, "function", None)
+        groups.setdefault((lattice.model.fingerprint, id(function), lattice.scan), []).append(dataset)
+    return list(groups.values())
+
+
+def _merged_lattice(datasets: Sequence[Dataset], taken: Sequence[str]) -> Lattice:
+    """Return the lattice of some datasets of one model, with the threshold and nu that any of them states.
+
+    It has the name in the first dataset, with a number added if that name is `taken`.
+    """
+    lattices = [dataset.system for dataset in datasets if isinstance(dataset.system, Lattice)]
+    first = lattices[0]
+    stated: dict[str, Any] = {}
+    for key in ("exact_threshold", "nu"):
+        values = {getattr(lattice, key) for lattice in lattices} - {None}
+        if len(values) > 1:
+            raise UserError(
+                f"data: {first.name} comes with {len(values)} values of {key}. Give it one, or analyse "
+                "them apart."
+            )
+        stated[key] = next(iter(values), None)
+
+    name = first.name
+    number = 1
+    while name.lower() in ("all", *map(str.lower, taken)):
+        number += 1
+        name = f"{first.name}_{number}"
+    return replace(first, name=name, **stated)
+
+
+def _analyse_lattice(lattice: Lattice, datasets: Sequence[Dataset], fits: Fits) -> LatticeResult:
+    """Analyse the datasets of one lattice, with a bar that shows the progress."""
+    pooled = _pooled(datasets)
+    functions = [dataset.experiment for dataset in pooled if isinstance(dataset.experiment, Observables)]
+    names = [name for function in functions for name in function.names]
+    for name in names:
+        if names.count(name) > 1:
+            raise UserError(
+                f"data: two different functions both return {name!r}. Rename one's key, or analyse them "
+                "apart."
+            )
+
+    # The warnings and the page then list the experiments in the same order as a run's.
+    order = [*EXPERIMENTS, Observables.name]
+    pooled.sort(key=lambda dataset: order.index(dataset.experiment.name))
     series: dict[str, list[Sums]] = {}
     with progress_bar(f"Analysing {lattice.name}", len(pooled) + 1) as bar:
         for dataset in pooled:
             series.setdefault(dataset.experiment.name, []).extend(dataset.sums)
             bar.update()
-        result = analyse_lattice(lattice, series, fits, min(dataset.seed for dataset in datasets))
+        result = analyse_lattice(lattice, series, fits, _seed_of(datasets))
         bar.update()
     return result
 
 
-def _one_lattice(lattices: Sequence[Lattice], taken: Sequence[str]) -> Lattice:
-    """One model under its first name, with whatever any of its datasets says about it."""
-    merged = lattices[0]
-    for key in ("exact_threshold", "nu"):
-        values = {getattr(each, key) for each in lattices} - {None}
-        if len(values) > 1:
-            raise UserError(
-                f"data: {merged.name} comes with {len(values)} values of {key}. Give it one, or analyse "
-                "them apart."
-            )
-        merged = replace(merged, **{key: next(iter(values), None)})  # type: ignore[arg-type]
-    names = (f"{merged.name}_{number}" if number > 1 else merged.name for number in range(1, len(taken) + 3))
-    return replace(
-        merged, name=next(name for name in names if name.lower() not in ("all", *map(str.lower, taken)))
-    )
-
-
-def _pool(datasets: Sequence[Dataset]) -> list[Dataset]:
-    """One dataset for each experiment, in the pipeline's order, and then one for each function."""
-    groups: dict[tuple[str, ...], list[Dataset]] = {(name,): [] for name in EXPERIMENTS}
-    owners: dict[str, Observables] = {}
-    for each in datasets:
-        key = (each.experiment.name,)
-        if isinstance(own := each.experiment, Observables):
-            for name in own.names:
-                if not own.is_same_as(owners.setdefault(name, own)):
-                    raise UserError(
-                        f"data: two different functions both return {name!r}. Rename one's key, or "
-                        "analyse them apart."
-                    )
-            groups.setdefault((*key, *sorted(own.names)), []).append(each)
+def _pooled(datasets: Sequence[Dataset]) -> list[Dataset]:
+    """Join the datasets of one system that measure the same thing, so that each block counts once."""
+    groups: list[list[Dataset]] = []
+    for dataset in datasets:
+        for group in groups:
+            if _can_pool(dataset, group[0]):
+                group.append(dataset)
+                break
         else:
-            groups.setdefault(key, []).append(each)
+            groups.append([dataset])
     return [
-        replace(group[0], blocks=BlockSet(piece for each in group for piece in each.blocks.slices))
-        for group in groups.values()
-        if group
+        replace(group[0], blocks=BlockSet(piece for dataset in group for piece in dataset.blocks.slices))
+        for group in groups
     ]
 
 
-def analyse_datasets(datasets: Sequence[Any], fits: Fits, n_nulls: int = 0) -> NetworkResult:
-    """Datasets with the same experiment and p are pooled. Names and values are those of the first."""
-    if not all(isinstance(each, NetworkDataset) for each in datasets):
-        raise UserError(
-            "data: a network cannot be analysed together with a lattice. Analyse each on its own."
-        )
-    if len({each.network.model.fingerprint for each in datasets}) > 1:
-        raise UserError(
-            "data: these are different networks, or kinds of percolation. Analyse each on its own."
-        )
-    pooled: list[NetworkDataset] = []
-    for each in datasets:
-        same = next((other for other in pooled if _can_pool(each, other)), None)
-        if same is None:
-            pooled.append(same := replace(each, blocks=BlockSet()))
-        for piece in each.blocks.slices:
-            same.blocks.add(piece.part, piece.blocks)
-    series = [
-        sums for each in pooled for sums in sum_blocks(each.blocks, each.experiment, each.network.model)
-    ]
-    return NetworkResult(
-        analyse_network(datasets[0].network, series, fits, min(each.seed for each in datasets), n_nulls)
-    )
-
-
-def _can_pool(first: NetworkDataset, second: NetworkDataset) -> bool:
-    if first.blocks.slices[0].part.header.p != second.blocks.slices[0].part.header.p:
+def _can_pool(first: Dataset, second: Dataset) -> bool:
+    """Tell whether two datasets of one system measure the same thing."""
+    # A lattice's samples are reweighted to one p, but a network's stay at their own.
+    has_same_p = first.blocks.slices[0].part.header.p == second.blocks.slices[0].part.header.p
+    if isinstance(first.system, Network) and not has_same_p:
         return False
-    if isinstance(first.experiment, OwnFunction) and isinstance(second.experiment, OwnFunction):
+    if isinstance(first.experiment, Observables) and isinstance(second.experiment, Observables):
         return first.experiment.is_same_as(second.experiment)
     return first.experiment.name == second.experiment.name

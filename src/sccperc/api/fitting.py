@@ -18,8 +18,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from sccperc.config.arguments import one_of, positive, refuse, seed_of, whole
-from sccperc.config.messages import suggest
 from sccperc.config.settings import FEWEST_SIZES
+from sccperc.config.values import suggest
 from sccperc.errors import UserError
 from sccperc.report.formatting import with_error
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, POOR_FIT, add_doubt, error, summarise
@@ -82,7 +82,7 @@ class BySize(NDArrayOperatorsMixin):
         >>> import sccperc
         >>> data = sccperc.simulate("manhattan", lambda sample: sample.n_sites, sizes=[2, 4], samples=1)
         >>> sccperc.analyse(data).by_size("value").sizes.tolist()
-        [2.0, 4.0]
+        [2, 4]
         """
         return self._curve.sizes.copy()
 
@@ -171,9 +171,9 @@ class BySize(NDArrayOperatorsMixin):
         >>> import sccperc
         >>> data = sccperc.simulate("manhattan", lambda sample: sample.n_sites, sizes=[2, 4], samples=1)
         >>> sccperc.analyse(data).by_size("value").to_frame().round(6)
-             L  value  error
-        0  2.0    4.0    0.0
-        1  4.0   16.0    0.0
+           L  value  error
+        0  2    4.0    0.0
+        1  4   16.0    0.0
         """
         import pandas as pd
 
@@ -376,7 +376,7 @@ def extrapolate(
     >>> print(f"{sccperc.extrapolate(table, y='S', kind='power').value:.2f}")
     1.80
     """
-    given = []
+    given: list[Any] = []
     for item in data:
         given += item if _is_list_of_curves(item) else [item]
     if not given:
@@ -621,8 +621,8 @@ def collapse(
     >>> import numpy as np, sccperc
     >>> L, p = np.repeat([8, 16, 32], 9), np.tile(np.linspace(0.4, 0.6, 9), 3)
     >>> fit = sccperc.collapse({"L": L, "p": p, "R": np.tanh((p - 0.5) * L**0.75)}, y="R", replicas=20)
-    >>> print(f"p_c = {fit.p_c:.2f}, nu = {fit.nu:.1f}")
-    p_c = 0.50, nu = 1.3
+    >>> print(f"{fit.p_c:.2f}", abs(fit.nu - 4 / 3) < 2 * fit.nu_error)
+    0.50 True
     """
     table = _points_to_collapse(frame, size, x, y, error)
     points = with_replicas(table, replicas=whole("replicas", replicas, 20, 20_000), seed=seed_of(seed))

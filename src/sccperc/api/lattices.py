@@ -1,4 +1,9 @@
-"""`sccperc.lattice`."""
+"""`sccperc.lattice`, and the reading of the argument `system` that the other public functions take.
+
+A *system* is whatever can be sampled: a lattice, a scan or a network. A *scan* is one lattice at many
+settings of its rule, and each of those is a *point* of the scan. An *entry* is what config.yaml says of one
+lattice.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,16 +12,18 @@ from typing import Any, overload
 
 import numpy as np
 
-from sccperc.api.arguments import one_of, path_of, refuse
-from sccperc.config.loading import merged_tree, validated
-from sccperc.config.reading import merge, plain_tree
+from sccperc.api.networks import named_network
+from sccperc.config.arguments import one_of, path_of, refuse
+from sccperc.config.loading import merge, merged_tree, plain_tree, validated
 from sccperc.config.settings import LatticeEntry, check_name
 from sccperc.errors import UserError
-from sccperc.lattices import Lattice, Model, build_model
+from sccperc.lattices import Lattice, build_model
 from sccperc.lattices.lattice import Scan
+from sccperc.networks import Network
 from sccperc.run.settings import build_lattice, build_scan, one_lattice, with_warnings
 
-_PIPELINE_KEYS = dict.fromkeys(("experiments", "scales", "joins"))  # they say what a run does with a lattice
+# These keys of an entry only say what a run does with the lattice. Merging None over a key removes it.
+_WITHOUT_RUN_KEYS = {"experiments": None, "scales": None, "joins": None}
 
 
 @overload
@@ -24,32 +31,72 @@ def lattice(name: str | None = None, *, scan: Mapping[str, Any], **keys: Any) ->
 @overload
 def lattice(name: str | None = None, **keys: Any) -> Lattice: ...
 def lattice(name: str | None = None, *, config: str | Path | None = None, **keys: Any) -> Lattice | Scan:
-    """A lattice from the config by its name, or from the keys of an entry.
+    """Return a lattice from the config by its name, or one that you define here.
 
-    The config is ./config.yaml, or else the packaged one, with the file `config` merged over it. Keys change
-    the named entry. With both `geometry` and `orientation` they replace it, and any name will do. An entry
-    with a `scan` gives a sequence of lattices, and a name such as `phases@two_way=0.3` gives one of them.
+    Wherever another function asks for a lattice, its name in the config will do.
+
+    Parameters
+    ----------
+    name : str, optional
+        A name from ./config.yaml, or from the packaged config if there is no such file. A name such as
+        "phases@two_way=0.3" gives one point of a scan. With both `geometry` and `orientation`, no config is
+        read, and any name or none will do.
+    config : str or pathlib.Path, optional
+        A file to merge over the config.
+    **keys
+        The keys of a lattice in config.yaml, such as `geometry`, `orientation`, `percolation`,
+        `exact_threshold` and `scan`. They change the named lattice. docs/config.md lists them all.
+
+    Returns
+    -------
+    Lattice or Scan
+        The lattice, or a sequence of lattices if it has a `scan`.
+
+    Notes
+    -----
+    The orientation can be a function of L and a numpy Generator. It returns an array indexed by the cell's
+    bond, then (z,) y and x, with 1 for an arrow as listed, 2 for the other way, 3 for both and 0 for no bond.
+    ``orientation=f`` is short for ``{"rule": "function", "function": f, "period": 1}``, and L must be a
+    multiple of the period.
+
+    The function is first drawn 129 times, on about 576 cells. Those arrows stand for it in the seeds, and
+    decide whether it has a drift, to about 1% of a bond; set the rule's `drift` if you know. Its arrows may
+    be correlated, so nu is measured. Its samples cannot be stored, and it skips growth, winding and arms.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> sccperc.lattice("manhattan", percolation="site")
+    <Lattice manhattan: square, pattern, site percolation>
+    >>> sccperc.lattice(geometry="square", orientation={"rule": "random", "two_way": 0.3})
+    <Lattice square_random: square, random two_way=0.3, bond percolation>
+    >>> sccperc.lattice("phases", geometry="square", orientation="random", scan={"two_way": [0.2, 0.5]})
+    <Scan phases: 2 points in two_way>
     """
-    entry = plain_tree({key: _as_lists(value) for key, value in keys.items()})
     if name is None and not keys:
         raise UserError("lattice() needs a name, such as 'manhattan', or a geometry and an orientation.")
     if isinstance(name, str) and "@" in name and not keys:
         return one_lattice(lattice(name.partition("@")[0], config=config), name)
-    is_whole = {"geometry", "orientation"} <= keys.keys() or entry.get("geometry") == "complete"
-    if name is not None and not is_whole:
-        name, listed = _listed("name", name, config)
+
+    entry = plain_tree(_without_numpy(keys))
+    stands_alone = {"geometry", "orientation"} <= keys.keys() or entry.get("geometry") == "complete"
+    if name is not None and not stands_alone:
+        name, listed = _entry_named("name", name, config)
         entry = merge(listed, entry)
-    if isinstance(points := entry.get("at"), Mapping):
-        entry = merge(entry, {"at": {label: _PIPELINE_KEYS for label in points}})
-    checked = validated(LatticeEntry, merge(entry, _PIPELINE_KEYS))
+    if isinstance(entry.get("at"), Mapping):
+        entry = merge(entry, {"at": dict.fromkeys(entry["at"], _WITHOUT_RUN_KEYS)})
+    checked = validated(LatticeEntry, merge(entry, _WITHOUT_RUN_KEYS))
+
     if name is None:
         model = build_model(checked)
         name = "digraph" if model.space == "complete" else f"{model.geometry}_{model.rule}"
+    if not isinstance(name, str):
+        raise refuse("name", name, "Give it as text.")
     try:
         check_name(name)
-    except (TypeError, ValueError) as error:
-        cure = f"{str(error).capitalize()}." if isinstance(name, str) else "Give it as text."
-        raise refuse("name", name, cure) from None
+    except ValueError as error:
+        raise refuse("name", name, f"{str(error).capitalize()}.") from None
+
     if checked.scan:
         scan = build_scan(name, checked)
         with_warnings(scan.points[0])
@@ -57,49 +104,53 @@ def lattice(name: str | None = None, *, config: str | Path | None = None, **keys
     return with_warnings(build_lattice(name, checked))
 
 
-def as_lattice_or_scan(system: Any) -> Lattice | Scan:
-    """A name stands for its lattice anywhere."""
-    if isinstance(system, Lattice) and system.model.rule == "function":
-        return replace(system, model=_tried_anew(system.model))
-    if isinstance(system, Lattice | Scan):
-        return system
-    if not isinstance(system, str):
-        raise refuse(
-            "system",
-            system,
-            "Give a lattice's name, or what sccperc.lattice or sccperc.read_network returns.",
-        )
-    name, at, label = system.partition("@")
-    return lattice(_listed("system", name, None)[0] + at + label)
-
-
-def _tried_anew(model: Model) -> Model:
-    """Trial draws name a rule in Python. They are made now, since its helpers may change between calls."""
-    fresh = replace(model)
-    _ = fresh.fingerprint
-    return fresh
+def as_system(system: Any) -> Lattice | Scan | Network:
+    """Return the lattice, scan or network that the argument `system` is, or that it names in the config."""
+    system = named_network(system)
+    return system if isinstance(system, Network) else _as_lattice_or_scan(system)
 
 
 def as_lattice(system: Any) -> Lattice:
-    return one_lattice(as_lattice_or_scan(system), "")
+    """Return the one lattice that the argument `system` is or names, and refuse a scan or a network."""
+    return one_lattice(_as_lattice_or_scan(system), "")
 
 
-def _listed(argument: str, name: Any, config: str | Path | None) -> tuple[str, Mapping[str, Any]]:
-    """The name as the config spells it, and its entry."""
-    entries = merged_tree([] if config is None else [path_of("config", config)], {}).get("lattices")
+def _as_lattice_or_scan(system: Any) -> Lattice | Scan:
+    """Return the lattice or scan that the argument `system` is, or that it names in the config."""
+    if isinstance(system, str):
+        name, at, point = system.partition("@")
+        name, _ = _entry_named("system", name, None)
+        return lattice(name + at + point)
+    if not isinstance(system, Lattice | Scan):
+        cure = "Give a lattice's name, or what sccperc.lattice or sccperc.read_network returns."
+        raise refuse("system", system, cure)
+    if isinstance(system, Lattice) and system.model.rule == "function":
+        # A rule in Python is known by trial draws, which its fingerprint makes and keeps. They are made anew
+        # for each call, since the user may have changed the function's helpers.
+        system = replace(system, model=replace(system.model))
+        _ = system.model.fingerprint
+    return system
+
+
+def _entry_named(argument: str, name: Any, config: str | Path | None) -> tuple[str, Mapping[str, Any]]:
+    """Return a lattice's name as the config spells it, and its entry. Errors name `argument`."""
+    files = [] if config is None else [path_of("config", config)]
+    entries = merged_tree(files, {}).get("lattices")
     if not isinstance(entries, Mapping) or not entries:
         raise UserError("config.yaml in this folder lists no lattices. Add some, or work in another folder.")
     name = one_of(argument, name, entries, "lattice")
-    if not isinstance(entries[name], Mapping):
-        raise refuse(
-            f"lattices.{name}", entries[name], "Give it a geometry and an orientation in the config."
-        )
-    return name, entries[name]
+    entry = entries[name]
+    if not isinstance(entry, Mapping):
+        raise refuse(f"lattices.{name}", entry, "Give it a geometry and an orientation in the config.")
+    return name, entry
 
 
-def _as_lists(value: Any) -> Any:
+def _without_numpy(value: Any) -> Any:
+    """Return nested values with lists and Python's numbers in place of tuples and numpy's types."""
     if isinstance(value, Mapping):
-        return {key: _as_lists(item) for key, item in value.items()}
+        return {key: _without_numpy(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_lists(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        return [_without_numpy(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value

@@ -1,79 +1,201 @@
-"""`sccperc.simulate`."""
+"""`sccperc.simulate`, and the datasets that it returns.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
-from dataclasses import replace
-from functools import partial
+`simulate` turns its arguments into *requests*, each for so many samples of one experiment at one size. The
+samples come in *blocks*, which are made whole or not at all. They stay in memory, or go into a *store*: a
+folder of the same shards that a run of the pipeline writes.
+"""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
-from sccperc.api.arguments import folder_of, is_number, one_of, probability, refuse, seed_of, whole
-from sccperc.api.configuration import OpenArcs, open_network
-from sccperc.api.datasets import Dataset, NetworkDataset, ScanData, each_point
-from sccperc.api.lattices import as_lattice_or_scan
-from sccperc.api.networks import named_network
-from sccperc.api.observables import Function, Observables, OwnFunction, with_names
-from sccperc.config.messages import suggest
+from sccperc.api.graphs import lattice_configurations, network_configurations
+from sccperc.api.lattices import as_system
+from sccperc.api.observables import Function, Observables
+from sccperc.config.arguments import (
+    folder_of,
+    integer,
+    is_number,
+    one_of,
+    probability,
+    refuse,
+    seed_of,
+    whole,
+)
 from sccperc.config.settings import MOST_SIZES
-from sccperc.config.values import MOST_COUNTED, MOST_NETWORK_SAMPLES
+from sccperc.config.values import MOST_NETWORK_SAMPLES, Count, Size, suggest
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice, Model
 from sccperc.lattices.lattice import Scan
-from sccperc.networks.experiments import NETWORK_EXPERIMENTS, SWEEP, NetworkExperiment
-from sccperc.networks.network import SIZE, Graph, Network
-from sccperc.sampling.experiment import sample_point
+from sccperc.networks import NETWORK_EXPERIMENTS, Network, network_task
+from sccperc.sampling.experiment import BaseExperiment
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
-from sccperc.store.blocks import BlockSet
+from sccperc.statistics.sums import Sums
+from sccperc.store.blocks import BlockSet, Series
 from sccperc.store.files import remove_abandoned
 from sccperc.store.filling import fill, run_pilot, with_p
 from sccperc.store.parts import overlap
 from sccperc.store.pools import Worker, on_a_thread, on_processes, on_this_thread
 from sccperc.store.progress import with_progress
 from sccperc.store.requests import Piece, Pilot, Request, count_at, pilot_size_for
+from sccperc.store.summing import sum_blocks
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-class NetworkObservables(OwnFunction[Graph], NetworkExperiment):
-    def __init__(self, function: Function, network: Network) -> None:
-        super().__init__(function)
-        self.network = network
-
-    def _configurations(self, task: Task[Graph], wanted: range) -> Iterator[OpenArcs]:
-        return open_network(self.network, sample_point(task), task.seed, wanted)
-
-
-def network_request(
-    network: Network, experiment: Any, samples: Any, p: Any, seed: Any, unwanted: Mapping[str, Any]
-) -> Request:
-    for name, value in unwanted.items():
-        if value is not None:
-            raise refuse(name, value, "Leave it out: a network has one size, and no other settings.")
-    if callable(experiment):
-        chosen: NetworkExperiment = NetworkObservables(experiment, network)
-    else:
-        typed = SWEEP.name if experiment is None else experiment
-        chosen = NETWORK_EXPERIMENTS[one_of("experiment", typed, NETWORK_EXPERIMENTS, "network experiment")]
-    if not chosen.needs_p and p is not None:
-        raise refuse("p", p, f"Leave it out: {chosen.name} covers every p at once.")
-    task = Task(network.model, chosen, SIZE, seed_of(seed), probability("p", p) if chosen.needs_p else None)
-    return Request(task, whole("samples", samples, 1, MOST_NETWORK_SAMPLES))
-
+logger = logging.getLogger(__name__)
 
 MOST_ROWS_IN_MEMORY = 200_000_000
 MOST_CORES = 1024
 _SHARD_SECONDS = 30  # the most work that is lost if the process is killed
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class Dataset:
+    """The samples of one experiment on a network, or on a lattice at any number of sizes.
+
+    `simulate` returns it, and `analyse` takes it.
+
+    Attributes
+    ----------
+    system : Lattice or Network
+        What was sampled.
+    experiment : object
+        What was measured. Its `name` is the experiment's, or "observables" for a function of yours.
+    seed : int
+        The seed of the samples.
+    blocks : list
+        The samples in the package's own form, which may change. Read them with `to_frame`.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> sccperc.simulate("manhattan", "thresholds", sizes=[4, 8], samples=20_000)
+    <Dataset: thresholds of manhattan, L = 4, 8; 40,960 samples>
+    """
+
+    system: Lattice | Network
+    experiment: BaseExperiment[Any]
+    seed: int
+    blocks: BlockSet
+
+    @property
+    def lattice(self) -> Any:  # TEMPORARY
+        """Return `system`.
+
+        :meta private:
+        """
+        return self.system
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """Return a reader of the samples at each size, from the smallest size up.
+
+        :meta private:
+        """
+        return self.blocks.series(self.experiment.schema(self.system.model))
+
+    @cached_property
+    def sums(self) -> list[Sums]:
+        """Return the sums over the samples at each size, which are all that the analysis reads.
+
+        :meta private:
+        """
+        return sum_blocks(self.blocks, self.experiment, self.system.model)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return all the samples as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `L` (for a lattice) and `p` (if that is fixed), and then the experiment's own, which
+            docs/shards.md lists. A threshold is <NA> where the sample never wraps.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> sccperc.simulate("manhattan", "thresholds", sizes=8, samples=100).to_frame().head(3)
+           L  block  m_h  m_v
+        0  8      0   94   92
+        1  8      0   83   90
+        2  8      0   73   89
+        """
+        import pandas as pd
+
+        frames = []
+        for series in self.series:
+            for batch in series.read():
+                frame = self.experiment.to_frame(batch.table)
+                if batch.p is not None:
+                    frame.insert(0, "p", batch.p)
+                if isinstance(self.system, Lattice):
+                    frame.insert(0, "L", series.size)
+                frames.append(frame)
+        return pd.concat(frames, ignore_index=True)
+
+    def __repr__(self) -> str:
+        about = f"{self.experiment.name} of {self.system.name}"
+        if isinstance(self.system, Lattice):
+            sizes = [str(series.size) for series in self.series]
+            shown = sizes if len(sizes) < 8 else [sizes[0], "...", sizes[-1]]
+            about += f", L = {', '.join(shown)}"
+        return f"<Dataset: {about}; {sum(series.n_samples for series in self.series):,} samples>"
+
+
+class ScanData(tuple[Dataset, ...]):
+    """A tuple with a dataset for each point of a scan. `simulate` returns it, and `analyse` takes it.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> scan = sccperc.lattice("mix", geometry="square", orientation="random", scan={"two_way": [0.2, 0.5]})
+    >>> sccperc.simulate(scan, "clusters", sizes=4, samples=100, p=0.7)
+    <ScanData: clusters of mix, 2 points>
+    """
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the samples of every point as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each scanned setting, and then the columns of `Dataset.to_frame`.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> scan = sccperc.lattice(geometry="square", orientation="random", scan={"two_way": [0.2, 0.5]})
+        >>> list(sccperc.simulate(scan, "clusters", sizes=4, samples=100, p=0.7).to_frame())[:5]
+        ['two_way', 'L', 'p', 'block', 'largest']
+        """
+        import pandas as pd
+
+        frames = []
+        for dataset in self:
+            assert isinstance(dataset.system, Lattice)
+            frame = dataset.to_frame()
+            settings = dataset.system.at
+            frames.append(frame.assign(**settings)[[*settings, *frame]])
+        return pd.concat(frames, ignore_index=True)
+
+    def __repr__(self) -> str:
+        first = self[0]
+        assert isinstance(first.system, Lattice)
+        return f"<ScanData: {first.experiment.name} of {first.system.scan}, {len(self)} points>"
+
+
 @overload
 def simulate(system: Scan, experiment: str | Function, *, samples: Any, **settings: Any) -> ScanData: ...
 @overload
 def simulate(
-    system: Lattice | str, experiment: str | Function, *, samples: Any, **settings: Any
+    system: Lattice | Network | str, experiment: str | Function | None = ..., *, samples: Any, **settings: Any
 ) -> Dataset: ...
-@overload
-def simulate(
-    system: Network, experiment: str | Function = ..., *, samples: Any, **settings: Any
-) -> NetworkDataset: ...
 def simulate(
     system: Lattice | Scan | Network | str,
     experiment: str | Function | None = None,
@@ -85,70 +207,100 @@ def simulate(
     cores: int = 1,
     store: str | Path | None = None,
     **settings: int,
-) -> Dataset | ScanData | NetworkDataset:
-    """Run an experiment by its name, or measure a function of each configuration, at each size L.
+) -> Dataset | ScanData:
+    """Sample a lattice or a network, with a built-in experiment or with a function of your own.
 
-    `samples` is one count, or counts by size, and rounds up to at least 32 whole blocks. `p` defaults to the
-    lattice's `sample_at` or `exact_threshold`, and failing those a pilot finds it. `settings` are the
-    experiment's own, such as growth's `cutoff`. With a `store`, blocks are kept as shards in that folder, and
-    only those that it lacks are made. The samples depend on the seed, and never on `cores`. A scan
-    gives a dataset for each of its points that can run the experiment. A network takes no `sizes`, and its
-    experiment is `sweep` by default.
+    Parameters
+    ----------
+    system : Lattice, Scan, Network or str
+        What to sample, or its name in the config.
+    experiment : str or callable
+        The name of an experiment, such as "thresholds", "clusters" or "hulls"; docs/config.md lists them.
+        A network has "clusters" and "sweep", which is its default. Or give a function of a `Configuration`
+        that returns a number, or a dict of up to 100 numbers; `math.nan` leaves a sample out of the mean.
+    sizes : int or iterable of int, optional
+        The values of L, taken as typed. By default they are those in `samples`. A network takes none.
+    samples : int or dict
+        One count, or a count for each size. A count rounds up to whole blocks, and to at least 32 of them.
+        For a function on a lattice that is 256 samples, or for ice 32 whole chains. Without a `store`, the
+        limit is 2e8 rows.
+    p : float, optional
+        The occupation probability, for an experiment at a fixed p. By default it is the lattice's `sample_at`
+        or `exact_threshold`, and failing those a short pilot run finds one near p_c.
+    seed : int, default 1
+        The number that decides every random draw. A run of the pipeline with this seed has the same samples.
+    cores : int, default 1
+        The number of processes. It changes no sample.
+    store : str or pathlib.Path, optional
+        A folder of shards, such as a run's results/shards. Only the blocks that it lacks are made. Without
+        it nothing is written. The samples of a function cannot be stored, since no shard could tell that the
+        function had changed.
+    **settings : int
+        The experiment's other keys in a scale of the config, such as the `cutoff` of growth.
+
+    Returns
+    -------
+    Dataset or ScanData
+        The samples. A scan gives a dataset for each of its points that can run the experiment.
+
+    Notes
+    -----
+    A call that lasts over a second shows a bar with the time left, on a terminal or in Jupyter. Ctrl-C
+    returns at once. The blocks that were handed in stay in the store, and the same call carries on from
+    there. Worker processes wait five minutes for another call, and end when their caller does, even if it is
+    killed.
+
+    A lambda or a notebook's function works on any number of cores. Every core runs your functions and rules
+    as the calling process holds them, with their helpers and globals, so an edit counts once you reload its
+    module. The workers start anew after such a change, which takes a few seconds. A module's global that
+    cannot be pickled, such as a C library, is made in each worker by importing the module.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> sccperc.simulate("manhattan", "clusters", sizes=[4, 8], samples=20_000, p=0.7)
+    <Dataset: clusters of manhattan, L = 4, 8; 40,960 samples>
+
+    A function's name, or the keys that it returns, become columns:
+
+    >>> def reach(sample):
+    ...     return len(sample.out_component(0))
+    >>> sccperc.simulate("manhattan", reach, sizes=8, samples=100, p=0.7).to_frame().head(3)
+       L    p  block  reach
+    0  8  0.7      0   58.0
+    1  8  0.7      0   61.0
+    2  8  0.7      0   53.0
     """
-    if isinstance(system := named_network(system), Network):
-        request = network_request(system, experiment, samples, p, seed, {"sizes": sizes, **settings})
-        folder = _folder(store, has_function=callable(experiment))
-        return _simulate_network(system, request, folder, _worker(cores, experiment))
-    lattice = as_lattice_or_scan(system)
-    chosen = _experiment(experiment, (lattice[0] if isinstance(lattice, Scan) else lattice).model)
-    if isinstance(lattice, Scan):
-        # An iterator of sizes must serve every point.
-        listed = list(_counts(sizes, samples))
-        given: dict[str, Any] = {
-            "experiment": experiment,
-            "samples": samples,
-            "p": p,
-            "seed": seed,
-            "cores": cores,
-            "store": store,
-            **settings,
-        }
-        return each_point(lattice, chosen, lambda point: simulate(point, sizes=listed, **given))
-    if reason := chosen.why_not(lattice.model):
-        raise UserError(f"experiment: {lattice.name} cannot run {chosen.name}: {reason}. Choose another.")
-    folder = _folder(store, has_function=callable(experiment) or lattice.model.rule == "function")
-    worker = _worker(cores, experiment)
-    task = Task(lattice.model, chosen, 0, seed_of(seed), _p(lattice, chosen, p), _settings(chosen, settings))
-    requests = [Request(_at_size(task, size), count) for size, count in _counts(sizes, samples).items()]
-    _check_counts(requests)
-    if folder is None:
-        _check_memory(requests)
+    found = as_system(system)
+    if isinstance(found, Scan):
+        points = _points_that_can_run(found, experiment)
+        sizes = list(_counts_by_size(sizes, samples))  # since an iterator would serve only the first point
+        shared: dict[str, Any] = {"samples": samples, "p": p, "seed": seed, "cores": cores, "store": store}
+        return ScanData(simulate(point, experiment, sizes=sizes, **shared, **settings) for point in points)
 
-    if chosen.needs_p and task.p is None:
-        pilot = Pilot(lattice.model, task.seed, pilot_size_for(lattice.model, requests))
-        found = run_pilot(folder, pilot, with_progress("Finding p", worker))
-        requests = [with_p(replace(request, pilot=pilot), found) for request in requests]
-    data = collect(lattice, requests, folder, with_progress(f"Sampling {lattice.name}", worker))
-    return with_names(data) if callable(experiment) else data
+    if isinstance(found, Network):
+        requests = [_network_request(found, experiment, samples, p, seed, {"sizes": sizes, **settings})]
+        has_own_code = callable(experiment)
+    else:
+        requests = _lattice_requests(found, experiment, sizes, samples, p, seed, settings)
+        has_own_code = callable(experiment) or found.model.rule == "function"
 
-
-def _simulate_network(
-    network: Network, request: Request, store: Path | None, worker: Worker
-) -> NetworkDataset:
     if store is None:
-        _check_memory([request])
-    blocks = _collect_blocks([request], store, with_progress(f"Sampling {network.name}", worker))
-    data = NetworkDataset(network, request.experiment, request.task.seed, blocks)
-    return with_names(data) if isinstance(request.experiment, OwnFunction) else data
-
-
-def _folder(store: Any, has_function: bool) -> Path | None:
-    if store is not None and has_function:
+        _check_memory(requests)
+    elif has_own_code:
         raise UserError(
             "store: a function's samples cannot be stored, since a shard could not tell when the function "
             "has changed. Leave store out, and save data.to_frame() instead."
         )
-    return None if store is None else folder_of("store", store)
+    folder = None if store is None else folder_of("store", store)
+    worker = _worker(cores, experiment)
+
+    task = requests[0].task
+    if task.experiment.needs_p and task.p is None:
+        pilot = Pilot(task.model, task.seed, pilot_size_for(task.model, requests))
+        near_p_c = run_pilot(folder, pilot, with_progress("Finding p", worker))
+        requests = [with_p(replace(request, pilot=pilot), near_p_c) for request in requests]
+    return collect(found, requests, folder, with_progress(f"Sampling {found.name}", worker))
 
 
 def _worker(cores: Any, experiment: Any) -> Worker:
@@ -159,14 +311,12 @@ def _worker(cores: Any, experiment: Any) -> Worker:
 
 
 def collect(
-    lattice: Lattice, requests: Sequence[Request], store: Path | None = None, worker: Worker = on_this_thread
+    system: Lattice | Network,
+    requests: Sequence[Request],
+    store: Path | None = None,
+    worker: Worker = on_this_thread,
 ) -> Dataset:
-    """The samples of one experiment's requests, which have been checked and have their p."""
-    task = requests[0].task
-    return Dataset(lattice, task.experiment, task.seed, _collect_blocks(requests, store, worker))
-
-
-def _collect_blocks(requests: Sequence[Request], store: Path | None, worker: Worker) -> BlockSet:
+    """Sample the requests of one experiment, which have been checked and have their p, as one dataset."""
     pieces, blocks = [Piece(request, range(request.n_blocks)) for request in requests], BlockSet()
     if store is None:
         with closing(worker(pieces)) as parts:
@@ -178,86 +328,151 @@ def _collect_blocks(requests: Sequence[Request], store: Path | None, worker: Wor
             remove_abandoned(store / request.address)
         for shard in fill(store.absolute(), pieces, _SHARD_SECONDS, worker):
             blocks.add(shard, overlap(shard.header.blocks, wanted[shard.header.size]))
-    return blocks
+    task = requests[0].task
+    experiment = task.experiment
+    if isinstance(experiment, Observables):
+        experiment = experiment.with_names(table for piece in blocks.slices for table in piece.part.tables())
+    return Dataset(system, experiment, task.seed, blocks)
 
 
-def _experiment(typed: Any, model: Model) -> Experiment:
-    if callable(typed):
-        return Observables(typed)
-    if not isinstance(typed, str):
-        raise refuse(
-            "experiment", typed, f"Give a function of a configuration, or one of: {', '.join(EXPERIMENTS)}."
-        )
-    return experiment_for(one_of("experiment", typed, EXPERIMENTS), model)
+def _points_that_can_run(scan: Scan, experiment: Any) -> list[Lattice]:
+    """Return the points of a scan that can run an experiment, and warn of the others.
+
+    If none can, all are returned, so that the first is refused with its reason.
+    """
+    chosen = _lattice_experiment(experiment, scan[0].model)
+    able = [point for point in scan if not chosen.why_not(point.model)] or list(scan)
+    for point in scan:
+        if point not in able:
+            logger.warning("Warning: %s skips %s: %s.", point.name, chosen.name, chosen.why_not(point.model))
+    return able
 
 
-def _p(lattice: Lattice, experiment: Experiment, typed: Any) -> float | None:
-    if experiment.needs_p:
-        return lattice.sample_point if typed is None else probability("p", typed, lattice.model.highest_p)
-    if typed is not None:
-        raise refuse("p", typed, f"Leave it out: {experiment.name} covers every p at once.")
-    return None
+def _network_request(
+    network: Network, experiment: Any, samples: Any, p: Any, seed: Any, lattices_only: Mapping[str, Any]
+) -> Request:
+    """Check the arguments of `simulate` for a network, and return its one request."""
+    for name, value in lattices_only.items():
+        if value is not None:
+            raise refuse(name, value, "Leave it out: a network has one size, and no other settings.")
+    chosen: Any
+    if callable(experiment):
+        configurations = partial(network_configurations, network)
+        chosen = Observables(experiment, NETWORK_EXPERIMENTS["clusters"], configurations)
+    else:
+        name = "sweep" if experiment is None else experiment
+        chosen = NETWORK_EXPERIMENTS[one_of("experiment", name, NETWORK_EXPERIMENTS, "network experiment")]
+    if chosen.needs_p or p is not None:
+        p = _checked_p(p, chosen, highest=1)
+    task = network_task(network.model, seed_of(seed), chosen, p)
+    return Request(task, whole("samples", samples, 1, MOST_NETWORK_SAMPLES))
 
 
-def _settings(experiment: Experiment, typed: Mapping[str, Any]) -> dict[str, int]:
+def _lattice_requests(
+    lattice: Lattice,
+    experiment: Any,
+    sizes: Any,
+    samples: Any,
+    p: Any,
+    seed: Any,
+    settings: Mapping[str, Any],
+) -> list[Request]:
+    """Check the arguments of `simulate` for a lattice, and return a request for each size.
+
+    A request's p is None if the experiment covers every p, or if a pilot has yet to find it.
+    """
+    chosen = _lattice_experiment(experiment, lattice.model)
+    reason = chosen.why_not(lattice.model)
+    if reason:
+        raise UserError(f"experiment: {lattice.name} cannot run {chosen.name}: {reason}. Choose another.")
+    if p is not None:
+        p = _checked_p(p, chosen, lattice.model.highest_p)
+    elif chosen.needs_p:
+        p = lattice.sample_point
+    settings = _checked_settings(settings, chosen)
+
+    requests = []
+    for size, count in _counts_by_size(sizes, samples).items():
+        task = Task(lattice.model, chosen, size, seed_of(seed), p, settings)
+        try:
+            task.check()
+        except UserError as error:
+            raise UserError(f"{', '.join(['sizes', *settings])}: {error}") from None
+        try:
+            task.check_count(count)
+        except UserError as error:
+            raise UserError(f"samples: {error}") from None
+        requests.append(Request(task, count))
+    return requests
+
+
+def _lattice_experiment(experiment: Any, model: Model) -> Experiment:
+    """Return the experiment on a lattice that the argument `experiment` asks for."""
+    if callable(experiment):
+        return Observables(experiment, experiment_for("clusters", model), lattice_configurations)
+    if not isinstance(experiment, str):
+        cure = f"Give a function of a configuration, or one of: {', '.join(EXPERIMENTS)}."
+        raise refuse("experiment", experiment, cure)
+    return experiment_for(one_of("experiment", experiment, EXPERIMENTS), model)
+
+
+def _checked_p(p: Any, experiment: BaseExperiment[Any], highest: float) -> float:
+    """Return the argument `p` as a float, if the experiment takes one."""
+    if not experiment.needs_p:
+        raise refuse("p", p, f"Leave it out: {experiment.name} covers every p at once.")
+    return probability("p", p, highest)
+
+
+def _checked_settings(typed: Mapping[str, Any], experiment: Experiment) -> dict[str, int]:
+    """Return all of an experiment's own settings, from those that were typed and its defaults."""
     known = experiment.sampling.own_settings()
-    for name in typed.keys() - known:
-        arguments = ["sizes", "samples", "p", "seed", "cores", "store", *known]
-        raise UserError(f"{name}: {experiment.name} has no such setting. {suggest(name, arguments)}")
+    for name in typed:
+        if name not in known:
+            arguments = ["sizes", "samples", "p", "seed", "cores", "store", *known]
+            raise UserError(f"{name}: {experiment.name} has no such setting. {suggest(name, arguments)}")
     given = {**experiment.default_settings, **typed}
-    for name in set(known) - given.keys():
-        raise UserError(
-            f"{name}: {experiment.name} needs it. Add it, as in {name}={experiment.sampling.example(name)}."
-        )
+    for name in known:
+        if name not in given:
+            example = experiment.sampling.example(name)
+            raise UserError(f"{name}: {experiment.name} needs it. Add it, as in {name}={example}.")
     return {name: whole(name, given[name], 1) for name in known}
 
 
-def _counts(sizes: Any, samples: Any) -> dict[int, int]:
-    """Samples by size."""
+def _counts_by_size(sizes: Any, samples: Any) -> dict[int, int]:
+    """Return the number of samples at each L, from the smallest L up."""
     counts: int | dict[int, int]
     if isinstance(samples, Mapping) and samples:
         counts = {
-            whole("a size in samples", size, 1): whole(f"samples[{size}]", count, 1, MOST_COUNTED)
+            integer("a size in samples", size, Size): integer(f"samples[{size}]", count, Count)
             for size, count in samples.items()
         }
-        sizes = list(counts) if sizes is None else sizes
+        if sizes is None:
+            sizes = list(counts)
     else:
-        counts = whole("samples", samples, 1, MOST_COUNTED)
-    cure = f"Give a list of 1 to {MOST_SIZES} values of L, such as [16, 32, 64]."
-    try:
-        listed = [sizes] if is_number(sizes) else list(islice(sizes, MOST_SIZES + 1))
-    except TypeError:
-        raise refuse("sizes", sizes, cure) from None
-    if isinstance(sizes, str) or not 1 <= len(listed) <= MOST_SIZES:
-        raise refuse("sizes", sizes, cure)
-    checked = {whole(f"sizes[{index}]", size, 1) for index, size in enumerate(listed)}
+        counts = integer("samples", samples, Count)
+
+    listed = []
+    if is_number(sizes):
+        listed = [sizes]
+    elif not isinstance(sizes, str):
+        with suppress(TypeError):
+            listed = list(islice(sizes, MOST_SIZES + 1))  # an iterator may be endless
+    if not 1 <= len(listed) <= MOST_SIZES:
+        raise refuse("sizes", sizes, f"Give a list of 1 to {MOST_SIZES} values of L, such as [16, 32, 64].")
+    checked = {integer(f"sizes[{index}]", size, Size) for index, size in enumerate(listed)}
     return {size: count_at(counts, size) for size in sorted(checked)}
 
 
-def _at_size(task: Task, size: int) -> Task:
-    task = replace(task, size=size)
-    try:
-        task.check()
-    except UserError as error:
-        raise UserError(f"{', '.join(['sizes', *task.settings])}: {error}") from None
-    return task
-
-
-def _check_counts(requests: Sequence[Request]) -> None:
-    for request in requests:
-        try:
-            request.task.check_count(request.samples)
-        except UserError as error:
-            raise UserError(f"samples: {error}") from None
-
-
 def count_rows(requests: Sequence[Request]) -> int:
+    """Return the number of rows that the samples of these requests will fill."""
     return sum(request.n_blocks * request.experiment.block_rows(request.task) for request in requests)
 
 
 def _check_memory(requests: Sequence[Request]) -> None:
-    if (rows := count_rows(requests)) > MOST_ROWS_IN_MEMORY:
+    """Refuse requests whose samples are too many to hold in memory."""
+    n_rows = count_rows(requests)
+    if n_rows > MOST_ROWS_IN_MEMORY:
         raise UserError(
-            f"samples: they come to {rows:,} rows, and the limit in memory is {MOST_ROWS_IN_MEMORY:,}. "
+            f"samples: they come to {n_rows:,} rows, and the limit in memory is {MOST_ROWS_IN_MEMORY:,}. "
             "Ask for fewer, or give a store."
         )

@@ -17,8 +17,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from sccperc.config.messages import pick
-from sccperc.config.values import Seed, user_path, whole_number
+from sccperc.config.values import Seed, pick, user_path, whole_number
 from sccperc.errors import UserError
 
 _adapter_for = cache(TypeAdapter)
