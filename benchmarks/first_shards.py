@@ -14,8 +14,8 @@ from pathlib import Path
 
 from jobs import own_peak_mb
 
-from sccperc.run.jobs import SNAKEMAKE_MB, START_MINUTES, Job, make_jobs, memory_mb, runtime_minutes
-from sccperc.run.plan import make_plan
+from sccperc.run.execution import SNAKEMAKE_MB, START_MINUTES, memory_mb, runtime_minutes
+from sccperc.run.plan import Job, make_plan
 from sccperc.run.settings import load_config
 from sccperc.run.warm_up import warm_up
 from sccperc.store.filling import fill
@@ -23,14 +23,15 @@ from sccperc.store.requests import SHARD_SECONDS
 
 
 def first_job(lattice: str, experiment: str) -> Job:
+    """Return the first job of an experiment's largest size at the paper's scale."""
     plan = make_plan(load_config(scale="paper", only=[lattice]))
     of_experiment = [request for request in plan.requests if request.experiment.name == experiment]
-    return next(make_jobs(lattice, [max(of_experiment, key=lambda request: request.task.size)]))
+    return plan.jobs_for([max(of_experiment, key=lambda request: request.task.size)])[0]
 
 
 def run_first_shard(lattice: str, experiment: str) -> tuple[int, float, float]:
-    """Its blocks, CPU seconds and peak MB."""
-    piece = first_job(lattice, experiment).pieces[0]
+    """Make that job's first shard, and return its number of blocks, its CPU seconds and the peak MB."""
+    piece = first_job(lattice, experiment).pieces[-1]
     first = piece.within(SHARD_SECONDS)[0]
     with tempfile.TemporaryDirectory() as store:
         fill(Path(store), [first], SHARD_SECONDS)
@@ -46,7 +47,7 @@ def main(lattice: str, *experiments: str) -> int:
         pool.apply(warm_up)
         for experiment in experiments or make_plan(load_config(scale="paper")).lattices[lattice].experiments:
             job = first_job(lattice, experiment)
-            request, job_blocks = job.pieces[0].request, len(job.pieces[0].blocks)
+            request, job_blocks = job.pieces[-1].request, len(job.pieces[-1].blocks)
             blocks, seconds, peak = pool.apply(run_first_shard, (lattice, experiment))
             pairs = [
                 (seconds, blocks * request.block_seconds),

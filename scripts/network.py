@@ -20,7 +20,9 @@ def main(run: Run, name: str) -> None:
     selection = selection_of(run.plan, run.folders, name)
     summed = read_summed(planned, selection.sums)
     series = [sums for of_experiment in summed.series.values() for sums in of_experiment]
-    findings = analyse_network(planned.load(), series, config.fits, config.seed, config.networks[name].nulls)
+    findings = analyse_network(
+        planned.system.load(), series, config.fits, config.seed, config.networks[name].nulls
+    )
     findings.notes += selection.notes
     if selection.is_partial:
         findings.warnings.insert(0, PARTIAL)

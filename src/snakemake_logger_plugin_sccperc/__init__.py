@@ -19,64 +19,71 @@ if TYPE_CHECKING:
     from sccperc.run.launch import Run
     from sccperc.run.progress import Survey
 
-_SURVEY_SECONDS = 2.0  # between looks at the shards, or a hundred times what a look takes
-_STEP_SECONDS = 2.0  # of a job, besides any sampling
+_SURVEY_SECONDS = 2.0  # between counts of the samples on disk, or a hundred times what one takes
+_JOB_SECONDS = 2.0  # of a job, besides any sampling
+# Messages that are not printed.
 _CHATTER = re.compile(
     r"Select jobs to|Execute \d+ jobs|Assuming unrestricted|RuleException:\nCalledProcessError"
     r"|Warning: the following output files of rule published"  # `publish` has just written them
 )
-# Snakemake would blame a slow file system.
+# A file that the run has no data for. Snakemake would blame a slow file system.
 _ABSENT_FILE = re.compile(r"MissingOutputException in rule published_file (?s:.*)\n(.*) \(missing locally")
 
 
 class LogHandler(LogHandlerBase):
+    """Prints Snakemake's messages in short. With --verbose it prints them as they are."""
+
     writes_to_stream = True
     writes_to_file = has_filter = has_formatter = needs_rulegraph = False
 
     def __post_init__(self) -> None:
-        self._running = self._most_running = 0
-        self._next_look = self._sampling_seconds = 0.0
+        self._n_running = 0
+        self._cores = 1  # the most jobs that have run at once
+        self._next_survey = 0.0
+        self._sampling_seconds = 0.0
         self._has_succeeded = False
 
     def emit(self, record: LogRecord) -> None:
         try:
-            if text := self.format(record) if self.common_settings.verbose else self._brief(record):
+            text = self.format(record) if self.common_settings.verbose else self._shortened(record)
+            if text:
                 print(text, file=sys.stdout if self.common_settings.stdout else sys.stderr, flush=True)
         except Exception:  # or Snakemake would print nothing more
             self.handleError(record)
 
     def close(self) -> None:
+        """Print the run's estimates, if it has succeeded."""
         if self._has_succeeded:
             from sccperc.errors import wrapped
             from sccperc.run.progress import closing_lines
 
             self._has_succeeded = False
-            print(
-                wrapped("\n".join(["", *closing_lines(self._run.plan, self._run.folders)])), file=sys.stderr
-            )
+            lines = closing_lines(self._run.plan, self._run.folders)
+            print(wrapped("\n".join(["", *lines])), file=sys.stderr)
         super().close()
 
-    def _brief(self, record: LogRecord) -> str:
+    def _shortened(self, record: LogRecord) -> str:
+        """Return what to print of a message, which may be nothing, and keep count of the jobs."""
         from sccperc.errors import wrapped
 
-        event, fields, text = getattr(record, "event", None), vars(record), self.format(record)
-        self._running += (event == LogEvent.JOB_INFO) - (event in (LogEvent.JOB_FINISHED, LogEvent.JOB_ERROR))
-        self._most_running = max(self._most_running, self._running)
+        event = getattr(record, "event", None)
+        fields = vars(record)
+        text = self.format(record)
+        absent_file = _ABSENT_FILE.match(text)
         if event == LogEvent.JOB_INFO:
-            wildcards = {key: value for key, value in dict(fields["wildcards"]).items() if key != "digest"}
-            subject = " ".join(
-                f"chunk {value}" if key == "chunk" else value for key, value in wildcards.items()
-            )
-            text = f"[{time.strftime('%H:%M:%S')}] rule {fields['rule_name']}{': ' * bool(subject)}{subject}"
-        elif event == LogEvent.JOB_ERROR:
-            text = _failure(fields)
-        elif event == LogEvent.PROGRESS and (steps := fields["total"] - fields["done"]):
-            text += f", about {self._time_left(steps)} left"
+            self._n_running += 1
+            self._cores = max(self._cores, self._n_running)
+            text = _job_line(fields)
+        elif event in (LogEvent.JOB_FINISHED, LogEvent.JOB_ERROR):
+            self._n_running -= 1
+            text = _failure(fields) if event == LogEvent.JOB_ERROR else ""
+        elif event == LogEvent.PROGRESS and fields["done"] != fields["total"]:
+            text += f", about {self._time_left(fields['total'] - fields['done'])} left"
         elif event == LogEvent.PROGRESS or text.startswith("Nothing to be done"):
             self._has_succeeded = True
-        elif absent := _ABSENT_FILE.match(text):
-            text = f"Error: this run has no data for {absent[1]}, and so does not write it."
-        elif event in (LogEvent.WORKFLOW_STARTED, LogEvent.JOB_FINISHED) or _CHATTER.match(text):
+        elif absent_file:
+            text = f"Error: this run has no data for {absent_file[1]}, and so does not write it."
+        elif event == LogEvent.WORKFLOW_STARTED or _CHATTER.match(text):
             text = ""
         return text if event == LogEvent.SHELLCMD else wrapped(text)
 
@@ -92,20 +99,32 @@ class LogHandler(LogHandlerBase):
 
         return Survey(self._run.plan)
 
-    def _time_left(self, steps: int) -> str:
+    def _time_left(self, n_jobs: int) -> str:
+        """Return in words how long the rest of the sampling will take, with so many jobs still to run."""
         from sccperc.report.formatting import duration
 
-        cores = max(self._most_running, 1)
-        if (now := time.monotonic()) > self._next_look and self._run.plan.config.simulate:
-            self._sampling_seconds = self._survey.refresh().wall_seconds(cores)
-            self._next_look = now + max(_SURVEY_SECONDS, 100 * (time.monotonic() - now))
-        return duration(self._sampling_seconds + _STEP_SECONDS * self._survey.speed.typical * steps / cores)
+        now = time.monotonic()
+        if now > self._next_survey and self._run.plan.config.simulate:
+            self._sampling_seconds = self._survey.refresh().wall_seconds(self._cores)
+            self._next_survey = now + max(_SURVEY_SECONDS, 100 * (time.monotonic() - now))
+        other_seconds = _JOB_SECONDS * self._survey.speed.typical * n_jobs / self._cores
+        return duration(self._sampling_seconds + other_seconds)
+
+
+def _job_line(fields: dict[str, Any]) -> str:
+    """Return the line for a job that starts: the time, its rule and its wildcards."""
+    line = f"[{time.strftime('%H:%M:%S')}] rule {fields['rule_name']}"
+    wildcards = {key: value for key, value in dict(fields["wildcards"]).items() if key != "digest"}
+    words = [f"chunk {value}" if key == "chunk" else value for key, value in wildcards.items()]
+    return f"{line}: {' '.join(words)}" if words else line
 
 
 def _failure(fields: dict[str, Any]) -> str:
-    from sccperc.run.slurm import refusal_of
+    """Return the message for a job that has failed: the cause, from its log or from SLURM, and its log."""
+    from sccperc.run.execution import refusal_of
 
-    if refusal := refusal_of(str(fields.get("rule_msg"))):
+    refusal = refusal_of(str(fields.get("rule_msg")))
+    if refusal:
         return f"Error in rule {fields['rule_name']}: SLURM refused the job. It says: {refusal}"
     logs = [Path(path) for path in fields["log"]]
     text = "".join(log.read_text(encoding="utf-8", errors="replace") for log in logs[:1] if log.is_file())

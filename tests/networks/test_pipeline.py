@@ -31,7 +31,7 @@ def test_a_damaged_copy_of_a_network_is_made_again(project):
     (copy,) = project.folder.rglob("*.npz")
     copy.write_bytes(b"")
     run, _ = start_run(config_tree(town()))
-    assert resume_run(run.snapshot).plan.networks["town"].load().n_sites == 108
+    assert resume_run(run.snapshot).plan.networks["town"].system.load().n_sites == 108
 
 
 @pytest.mark.slow
@@ -80,8 +80,9 @@ def test_jobs_work_from_what_was_read_at_the_start(project):
     run, _ = start_run(config_tree(town(file="town.graphml", order="speed")))
     (project.folder / "town.graphml").unlink()
     resumed = simulate(resume_run(run.snapshot).plan)
-    assert resumed.requests == run.plan.requests
-    before, after = (plan.networks["town"].load() for plan in (run.plan, resumed))
+    assert [job.contents for job in resumed.jobs.values()] == [job.contents for job in run.plan.jobs.values()]
+    assert resumed.networks["town"].model == run.plan.networks["town"].model
+    before, after = (plan.networks["town"].system.load() for plan in (run.plan, resumed))
     assert (str(after), list(after.names)) == (str(before), list(before.names))
     assert (after.values == before.values).all() and (after.positions == before.positions).all()
 

@@ -10,8 +10,8 @@ import psutil
 import pytest
 from running import ROOT
 
-from sccperc.run import memory
-from sccperc.run.slurm import plain_job_states, plain_names, will_pass
+from sccperc.run import execution
+from sccperc.run.execution import plain_job_states, plain_names, will_pass
 
 
 @pytest.mark.parametrize("typed", ["all", "2024-123", "1e3", "input", "short,long", "a.b"])
@@ -170,8 +170,8 @@ def test_a_job_that_waits_for_room_is_dropped_when_the_run_is_interrupted(on_a_m
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
     """Gives this process the control groups that are written, on a node of 1,000 GB."""
-    monkeypatch.setattr(memory, "GROUPS", tmp_path)
-    monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(execution, "GROUPS", tmp_path)
+    monkeypatch.setattr(execution, "OWN_GROUPS", tmp_path / "own")
     node = psutil.virtual_memory()._replace(total=10**12)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: node)
     for name in ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU"):
@@ -200,7 +200,7 @@ def test_a_local_run_budgets_only_the_memory_that_it_may_use(
         (machine / name).write_text(f"{text}\n")
     for name, text in settings.items():
         monkeypatch.setenv(name, text)
-    assert memory.local_memory_mb() == expected_mb
+    assert execution.local_memory_mb() == expected_mb
 
 
 @pytest.mark.slow

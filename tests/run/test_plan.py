@@ -7,9 +7,8 @@ from running import ROOT, config_tree, plan_for
 from sccperc.config.reading import read_yaml
 from sccperc.errors import UserError
 from sccperc.lattices.topology import describe
-from sccperc.run.jobs import memory_mb, runtime_minutes
-from sccperc.run.launch import resume_run, start_run
-from sccperc.run.progress import banner
+from sccperc.run.execution import memory_mb, runtime_minutes
+from sccperc.run.launch import banner, resume_run, start_run
 from sccperc.run.speed import Speed
 from sccperc.store.requests import SHARD_ROWS, SHARD_SECONDS
 
@@ -221,9 +220,30 @@ def test_planning_and_help_import_nothing_heavy():
 
 def test_a_run_under_way_keeps_its_jobs_when_the_estimates_change(project, monkeypatch):
     run, _ = start_run(config_tree({"scale": "standard"}))
-    monkeypatch.setattr("sccperc.run.jobs.SHARD_SECONDS", 100)
-    resumed = resume_run(run.snapshot).plan
-    assert resumed.jobs == run.plan.jobs != plan_for({"scale": "standard"}).jobs
+    monkeypatch.setattr("sccperc.run.plan.SHARD_SECONDS", 100)
+    resumed, planned, afresh = (
+        {name: job.contents for name, job in plan.jobs.items()}
+        for plan in (resume_run(run.snapshot).plan, run.plan, plan_for({"scale": "standard"}))
+    )
+    assert resumed == planned != afresh
+
+
+def test_a_job_refuses_a_sampler_that_has_changed_since_the_run_started(project, monkeypatch):
+    run, _ = start_run(config_tree({"scale": "smoke"}))
+    monkeypatch.setattr(type(run.plan.requests[0].experiment), "version_for", lambda self, model: 99)
+    with pytest.raises(UserError, match="A sampler has changed"):
+        resume_run(run.snapshot)
+
+
+@pytest.mark.parametrize("example", ["phase_diagram", "union_jack", "digraph", "streets", "janus"])
+def test_a_job_gets_the_config_and_the_models_that_were_planned(project, example):
+    (project.folder / "examples").symlink_to(ROOT / "examples")
+    run, _ = start_run(config_tree(read_yaml(ROOT / f"examples/{example}.yaml")))
+    resumed = resume_run(run.snapshot)
+    assert resumed.plan.config == run.plan.config
+    assert (resumed.receipts, resumed.folders) == (run.receipts, run.folders)
+    for name, system in run.plan.systems.items():
+        assert resumed.plan.systems[name].model == system.model
 
 
 @pytest.mark.parametrize(("rule", "is_noted"), [("undirected", True), ("forward", False)])

@@ -15,10 +15,10 @@ from sccperc.estimators import LatticeResult
 from sccperc.estimators.base import Regime
 from sccperc.report.scan_plots import draw_diagram
 from sccperc.report.scans import gather_scans
-from sccperc.run import scan_plan
+from sccperc.run import settings
 from sccperc.run.budget import with_counts
 from sccperc.run.plan import make_plan, settings_of
-from sccperc.run.provenance import config_text
+from sccperc.run.publishing import config_text
 from sccperc.run.settings import validate
 from sccperc.run.stages import stage_folders
 from sccperc.statistics.estimates import Estimate
@@ -44,7 +44,7 @@ def test_each_point_is_the_ordinary_model_with_its_shards():
 
 
 def test_a_point_that_winds_leaves_out_the_dearest_sizes_unless_the_entry_chooses(monkeypatch):
-    monkeypatch.setattr(scan_plan, "_CHEAP_SECONDS", 0)
+    monkeypatch.setattr(settings, "_CHEAP_SECONDS", 0)
 
     def sizes(entry):
         (point,) = plan_for({"scale": "quick", "only": ["it"], "lattices": {"it": entry}}).lattices.values()

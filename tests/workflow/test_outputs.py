@@ -107,7 +107,7 @@ def test_a_bad_config_stops_before_any_job_with_one_message(project):
 
 def test_a_rules_script_runs_by_itself_and_writes_a_table(smoke_project, project):
     smoke_project.copy_to(project.folder)
-    (snapshot,) = project.folder.glob(".snakemake/sccperc/" + "?" * 10 + ".json")
+    (snapshot,) = project.folder.glob(".snakemake/sccperc/*.pickle")
     shutil.rmtree(curves := project.folder / "results/work/smoke/wrapping_curves/manhattan")
     project.run([sys.executable, str(ROOT / "scripts/wrapping_curves.py"), str(snapshot), "manhattan"])
     table = pd.read_csv(next(curves.glob("*/manhattan.csv")))

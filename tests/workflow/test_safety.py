@@ -162,7 +162,7 @@ def test_analysis_from_pooled_shards_alone_lists_other_models(finished, smoke_pr
 
 
 def test_a_queued_job_is_not_reached_by_an_edit_to_the_config(copy):
-    (snapshot,) = (copy.folder / ".snakemake/sccperc").glob("?" * 10 + ".json")
+    (snapshot,) = (copy.folder / ".snakemake/sccperc").glob("*.pickle")
     receipt = min((copy.folder / "results/work/tiny/simulate").rglob("*.json"))
     written = receipt.read_text()
     receipt.unlink()

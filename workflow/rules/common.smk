@@ -1,4 +1,4 @@
-# Plans the run, and holds what the rules share.
+# Plans the run, and holds what the rules share. A stage is a job after `simulate`, with a folder of its own.
 
 import os
 import shlex
@@ -6,10 +6,7 @@ import shlex
 from sccperc.config.loading import merged_tree
 from sccperc.config.reading import read_assignments
 from sccperc.errors import UserError, wrap_warnings, wrapped
-from sccperc.run import launch
-from sccperc.run import slurm
-from sccperc.run.guard import guard
-from sccperc.run.jobs import memory_mb, runtime_minutes
+from sccperc.run import execution, launch
 from sccperc.run.settings import config_shape
 from sccperc.store.parents import PARENTS, end_with, listed_parents
 
@@ -17,13 +14,13 @@ wrap_warnings()
 
 
 def typed_config():
-    """Snakemake's own `config` has lost the text: `2026_12_25` is a number there."""
+    """Return the config as it was typed. In Snakemake's own `config`, `2026_12_25` has become a number."""
     settings = workflow.config_settings
     typed = read_assignments(settings.config_args or ())
     return merged_tree(settings.configfiles, *typed, shape=config_shape())
 
 
-# Snakemake reads this file again in each cluster job, which must find the run as it was submitted,
+# Snakemake reads this file again in each cluster job. That loads the snapshot of the run as it was planned,
 # and must not ask for the lock that the run holds.
 try:
     if workflow.is_main_process:
@@ -31,8 +28,8 @@ try:
             typed_config(), workflow.resource_settings.cores or 1
         )
         print(wrapped(opening), file=sys.stderr)
-        slurm.plain_job_states()
-        guard(workflow, RUN)
+        execution.plain_job_states()
+        execution.guard(workflow, RUN)
     else:
         RUN = launch.resume_run(Path(os.environ[launch.SNAPSHOT]))
 except UserError as error:
@@ -60,19 +57,19 @@ wildcard_constraints:
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 # Every rule lists these among its resources, even one that is never queued.
-SITE = slurm.plain_names(
+SITE = execution.plain_names(
     getattr(workflow.resource_settings.default_resources, "args", ())
 )
 
 
 def python_command():
-    """`script:` would import Snakemake in every job, and fails if the path to Python has a space in it."""
+    """Return the start of each job's command: a Python that can import sccperc.
+
+    `script:` would import Snakemake in every job, and fails if the path to Python has a space in it.
+    """
     methods = workflow.deployment_settings.deployment_method
-    python = (
-        "python"
-        if any(method.name == "CONDA" for method in methods)
-        else sys.executable
-    )
+    uses_conda = any(method.name == "CONDA" for method in methods)
+    python = "python" if uses_conda else sys.executable
     return f"PYTHONPATH={shlex.quote(launch.import_path())} {shlex.quote(python)} -P"
 
 
@@ -82,21 +79,22 @@ SNAPSHOT = RUN.snapshot
 
 
 def folder(stage):
-    """A stage's folder, by its rule and any wildcard. The wildcard may be in braces."""
-    return lambda wildcards: RUN.folders.get(stage.format(**wildcards), [])
+    """Return the folder of a stage such as "averages", or no folder if this run lacks that stage."""
+    return RUN.folders.get(stage, [])
 
 
 def folders(rule):
+    """Return the folders of all the jobs of a rule."""
     return [path for stage, path in RUN.folders.items() if stage.startswith(f"{rule}/")]
 
 
 def needs(working_bytes=lambda wildcards: 0.5e9, seconds=lambda wildcards: 60):
-    """A job's resources. Its memory and time double with each retry."""
+    """Return a rule's resources, from functions that give a job's bytes and seconds. A retry doubles both."""
     return SITE | {
-        "mem_mb": lambda wildcards, attempt: memory_mb(
+        "mem_mb": lambda wildcards, attempt: execution.memory_mb(
             working_bytes(wildcards), attempt
         ),
-        "runtime": lambda wildcards, attempt: runtime_minutes(
+        "runtime": lambda wildcards, attempt: execution.runtime_minutes(
             seconds(wildcards), attempt
         ),
     }

@@ -4,25 +4,28 @@ from sccperc.run.stages import requests_of, sums_folders
 
 
 def summed_requests(wildcards):
+    """Return the requests whose samples one job of the rule `sums` adds up."""
     return requests_of(PLAN, RUN.folders, f"{wildcards.lattice}/{wildcards.series}")
 
 
 def receipts(wildcards):
-    """Return those of the jobs whose samples are to be summed."""
+    """Return the receipts of the jobs whose samples are to be summed."""
     jobs = PLAN.jobs_for(summed_requests(wildcards))
     return [RUN.receipts[job.name] for job in jobs]
 
 
 def summing_seconds(wildcards):
-    """Summing takes under a twentieth of the time that sampling did."""
+    """Return the time to allow for summing, which takes under a twentieth of what sampling did."""
     return 60 + sum(request.seconds for request in summed_requests(wildcards)) / 20
 
 
 def sums_of_lattice(wildcards):
+    """Return the folders that hold the sums of a lattice, a network or some points of a scan."""
     return sums_folders(RUN.folders, wildcards.lattice)
 
 
 def analysis_seconds(wildcards):
+    """Return the time to allow for the fits, which are repeated in each bootstrap replica."""
     return 60 + 0.2 * PLAN.config.fits.replicas * len(PLAN.groups[wildcards.lattice])
 
 
@@ -100,9 +103,17 @@ rule averages:
         "{PYTHON} {SCRIPTS:q}/averages.py {SNAPSHOT:q} --log {log:q}"
 
 
-def sweep(wildcards):
-    """A network's analysis costs about as much as a few of its blocks, since it may open the arcs in order."""
-    return PLAN.networks[wildcards.lattice].requests[0]
+def network_bytes(wildcards):
+    """Return the memory to allow for a network's analysis, which itself opens the arcs in order."""
+    (request,) = PLAN.networks[wildcards.lattice].requests
+    return 1e9 + 2 * request.experiment.memory_bytes(request.task)
+
+
+def network_seconds(wildcards):
+    """Return the time to allow for a network's analysis, which samples each shuffled copy of it."""
+    (request,) = PLAN.networks[wildcards.lattice].requests
+    n_blocks = 20 + 200 * PLAN.config.networks[wildcards.lattice].nulls
+    return 120 + n_blocks * request.block_seconds
 
 
 rule network:
@@ -122,12 +133,6 @@ rule network:
     conda:
         ENVIRONMENT
     resources:
-        **needs(
-            lambda wildcards: 1e9
-            + 2 * sweep(wildcards).experiment.memory_bytes(sweep(wildcards).task),
-            lambda wildcards: 120
-            + (20 + 200 * PLAN.config.networks[wildcards.lattice].nulls)
-            * sweep(wildcards).block_seconds,
-        ),
+        **needs(network_bytes, network_seconds),
     shell:
         "{PYTHON} {SCRIPTS:q}/network.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"

@@ -47,7 +47,7 @@ def fresh_publication(wildcards):
 
 
 def reported(name):
-    """An output, flagged for `snakemake --report` if it is one to look at."""
+    """Return the path of an output, flagged for `snakemake --report` if it is one to look at."""
     path = str(PLAN.outputs / name)
     for figure in files.FIGURES:
         if name == f"figures/{figure.stem}.png":

@@ -29,6 +29,7 @@ rule tables:
 
 
 def shown_in(wildcards):
+    """Return the folders of the estimates that a figure shows. A drawing of a lattice shows none."""
     kind = files.figure_named(wildcards.figure).kind
     if kind == "drawing":
         return []
@@ -63,8 +64,8 @@ rule phase_diagram:
     """The table and plots of a scan's points."""
     input:
         lambda wildcards: [
-            RUN.folders[f"estimates/{each}"]
-            for each in PLAN.groups_of(wildcards.lattice)
+            RUN.folders[f"estimates/{group}"]
+            for group in PLAN.groups_of(wildcards.lattice)
         ],
     output:
         report(

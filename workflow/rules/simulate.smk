@@ -1,4 +1,5 @@
-# From config.yaml to Parquet shards. Snakemake deletes a job's outputs, so a shard is never one: a receipt is.
+# From config.yaml to Parquet shards. Snakemake deletes a job's outputs, so a shard is never one.
+# The output is a receipt, which lists the shards that the job made.
 # Here and later, `lattice` is also a network, or a few points of a scan, as in phase_diagram@1-8.
 
 from sccperc.run.receipts import pilot_receipt
@@ -8,17 +9,19 @@ JOB = "{lattice}/{experiment}/{sizes}/{chunk}"
 
 
 def job(wildcards):
+    """Return the plan's job that these wildcards name."""
     return PLAN.jobs[JOB.format(**wildcards)]
 
 
 def pilots(wildcards):
+    """Return the pilots that one job of the rule `pilot` runs."""
     return PLAN.pilots_by_group[wildcards.lattice]
 
 
 def pilot_receipts(wildcards):
-    return [
-        pilot_receipt(PLAN, group) for group in PLAN.pilot_groups_for(job(wildcards))
-    ]
+    """Return the outputs of the pilots that a job must wait for."""
+    groups = PLAN.pilot_groups_for(job(wildcards))
+    return [pilot_receipt(PLAN, group) for group in groups]
 
 
 rule pilot:
@@ -32,8 +35,8 @@ rule pilot:
         ENVIRONMENT
     resources:
         **needs(
-            lambda wildcards: max(each.memory_bytes for each in pilots(wildcards)),
-            lambda wildcards: sum(each.seconds for each in pilots(wildcards)),
+            lambda wildcards: max(pilot.memory_bytes for pilot in pilots(wildcards)),
+            lambda wildcards: sum(pilot.seconds for pilot in pilots(wildcards)),
         ),
     shell:
         "{PYTHON} {SCRIPTS:q}/pilot.py {SNAPSHOT:q} {wildcards.lattice:q} --log {log:q}"

@@ -5,11 +5,9 @@ import sys
 import typer
 
 from sccperc.cli.folders import archive, import_thresholds, init
-from sccperc.cli.lattice import draw, threshold
+from sccperc.cli.lattice import binary, clusters, draw, incremental, threshold
 from sccperc.cli.network import network
-from sccperc.cli.programs import binary, clusters, incremental
-from sccperc.cli.run import run
-from sccperc.cli.status import status
+from sccperc.cli.run import run, status
 from sccperc.errors import OUT_OF_MEMORY, UserError, wrap_warnings, wrapped
 
 app = typer.Typer(
@@ -32,6 +30,7 @@ app.command()(init)
 
 
 def main() -> None:
+    """Run the command line's command. Bad input ends in a message, and not in a traceback."""
     wrap_warnings()
     try:
         app()

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from rich.filesize import decimal
 
+from sccperc.config.values import user_path
 from sccperc.errors import UserError
 
 _SNAKEFILE = '''\
@@ -33,20 +34,17 @@ _COPIED = (
 
 
 def starter_files() -> dict[str, bytes]:
-    """All that a folder needs to run the pipeline."""
+    """Return the contents of the files that a folder needs to run the pipeline, by name."""
     from sccperc.config.loading import workflow_folder
 
-    return {"Snakefile": _SNAKEFILE.encode()} | {
-        name: (workflow_folder() / name).read_bytes() for name in _COPIED
-    }
+    copied = {name: (workflow_folder() / name).read_bytes() for name in _COPIED}
+    return {"Snakefile": _SNAKEFILE.encode(), **copied}
 
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to work. It is made if need be.")],
 ) -> None:
     """Set up a folder to run the pipeline in: a config, a Snakefile and profiles. No file is replaced."""
-    from sccperc.config.values import user_path
-
     folder = user_path(folder)
     contents = starter_files()
     try:
@@ -62,12 +60,14 @@ def init(
 
 
 def _check_parents(path: Path) -> None:
+    """Refuse a path if a file stands where one of its folders should be."""
     for parent in path.parents:
         if parent.exists() and not parent.is_dir():
             raise UserError(f"{parent} is a file, where a folder is needed. Move it, or name another folder.")
 
 
 def _write_if_absent(path: Path, data: bytes) -> str:
+    """Write a file unless there is one already, and return a line that says which happened."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         file = path.open("xb")
@@ -91,7 +91,6 @@ def archive(
     ] = None,
 ) -> None:
     """Pack a run's outputs with their shards, config and provenance, for a data repository."""
-    from sccperc.config.values import user_path
     from sccperc.run.archive import write_archive
 
     folder = user_path(folder)
@@ -109,17 +108,17 @@ def import_thresholds(
 ) -> None:
     """Turn the output of the paper's threshold programs into shards, for `pool` to name."""
     from sccperc.api.importing import read_checked
-    from sccperc.config.values import user_path
     from sccperc.run.settings import lattice_of, load_config, with_warnings
     from sccperc.store.importing import write_import
 
-    chosen, folder = with_warnings(lattice_of(load_config(config), lattice)), user_path(into)
-    name, model = chosen.name, chosen.model
+    chosen = with_warnings(lattice_of(load_config(config), lattice))
+    name = chosen.name
+    model = chosen.model
     # All files are read first, so that a bad line in any of them leaves nothing half imported.
     contents = [read_checked(file, model, size) for file in files]
     for file, thresholds in zip(files, contents, strict=True):
         try:
-            imported = write_import(thresholds, model, size, folder)
+            imported = write_import(thresholds, model, size, user_path(into))
         except UserError as error:
             raise UserError(f"{file}: {error}") from None
         new = max(0, imported.n_samples - imported.n_known)

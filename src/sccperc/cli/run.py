@@ -1,15 +1,32 @@
-"""`sccperc run`."""
+"""The commands that start a run and that report on one: `run` and `status`.
+
+Each command imports what it needs when it runs, so that `--help` is quick.
+"""
 
 import math
 import os
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from rich.console import RenderableType
+from rich.filesize import decimal
+from rich.table import Table
 
 from sccperc.config.messages import pick
 from sccperc.config.values import user_path
 from sccperc.errors import UserError, wrapped
+from sccperc.report.formatting import duration
+from sccperc.store.progress import bars, plain_console, redrawing
+
+if TYPE_CHECKING:
+    from sccperc.run.plan import Plan
+    from sccperc.run.progress import Survey
+
+_WATCH_SECONDS = 2
 
 
 def run(
@@ -35,65 +52,65 @@ def run(
     ] = None,
 ) -> None:
     """Run the pipeline with a live display: the config's scale, a budget of time, or to a target error."""
-    from sccperc.cli.display import Display
     from sccperc.run.budget import fit_budget
-    from sccperc.run.driver import driving
+    from sccperc.run.execution import driving, run_snakemake
+    from sccperc.run.launch import banner
     from sccperc.run.plan import check_folders
-    from sccperc.run.progress import banner, closing_lines
+    from sccperc.run.progress import Display, closing_lines
     from sccperc.run.publishing import replacement_note
     from sccperc.run.settings import load_tree
     from sccperc.run.stages import stage_folders
-    from sccperc.run.targets.resuming import TargetRun, is_short, sample_here
+    from sccperc.run.targets.resuming import TargetRun
     from sccperc.run.trials import available_cores, keep_speed
 
-    targets, tree = _targets(target or []), load_tree(config, budget=budget)
-    is_local = profile is None and "SNAKEMAKE_PROFILE" not in os.environ
-    at_once = cores or (available_cores() if is_local else None)
+    targets = _targets(target or [])
+    tree = load_tree(config, budget=budget)
     options = [f"--profile={user_path(profile)}"] if profile else []
-    options += [f"--cores={at_once}", *([] if is_local else [f"--jobs={at_once}"])] if at_once else []
-    local_cores = at_once if at_once and is_local else 1
+    if profile is None and "SNAKEMAKE_PROFILE" not in os.environ:
+        cores = local_cores = cores or available_cores()
+        options.append(f"--cores={cores}")
+    else:
+        local_cores = 1  # the jobs may run elsewhere
+        options += [f"--cores={cores}", f"--jobs={cores}"] if cores else []
+
     if targets:
-        aimed = TargetRun.start(tree, targets, local_cores)
-        plan, wanted = (
-            aimed.plan,
-            ", ".join(f"{quantity} to {error:g}" for quantity, error in targets.items()),
-        )
+        rounds = TargetRun.start(tree, targets, local_cores)
+        plan = rounds.plan
+        wanted = ", ".join(f"{quantity} to {error:g}" for quantity, error in targets.items())
         opening = [
             f"sccperc: {wanted} on {', '.join(plan.names)}, with seed {plan.config.seed}. Outputs go "
             f"to {plan.outputs}."
         ]
     else:
         fitted = fit_budget(tree, measure=True, cores=local_cores)
-        plan, opening = fitted.plan, [banner(fitted.plan, fitted.speed), *fitted.notes]
+        plan = fitted.plan
+        opening = [banner(plan, fitted.speed), *fitted.notes]
     check_folders(plan)
     print(wrapped("\n  ".join(filter(None, [*opening, replacement_note(plan)]))), flush=True)
 
-    display = Display(at_once, list(targets))
-    with driving(plan, options) as driver, display.live:
+    with driving(plan), redrawing(sys.stdout) as show:
+        display = Display(show, cores, list(targets))
         if not targets:
             keep_speed(fitted.speed, plan.results)
-        while targets:
-            plan = aimed.plan
-            display.follow(plan, f"Round {aimed.number}", aimed.to_end)
-            if is_here := is_local and is_short(display.survey):
-                sample_here(display.survey, aimed.tree, local_cores, display.tick)
-            else:
-                driver.run(plan, "shards", display.tick)
-            goes_on = aimed.advance(by_snakemake=not is_here)
-            display.results = [each.result for each in aimed.rounds.reviews.values()]
-            if not goes_on:
-                break
+        has_another_round = bool(targets)
+        while has_another_round:
+            plan = rounds.plan
+            display.follow(plan, f"Round {rounds.number}", rounds.to_end)
+            run_snakemake(plan, ["shards", *options], display.tick)
+            has_another_round = rounds.advance(by_snakemake=True)
+            display.results = [review.result for review in rounds.rounds.reviews.values()]
         display.follow(plan, "Writing the outputs" if targets else "Running")
-        driver.run(plan, None, display.tick_with_preview)
-    verdict = aimed.verdict() if targets else []
+        run_snakemake(plan, options, display.tick_with_preview)
+    verdict = rounds.verdict() if targets else []
     print(wrapped("\n".join([*verdict, *closing_lines(plan, stage_folders(plan), also=targets)])))
 
 
 def _targets(typed: list[str]) -> dict[str, float]:
+    """Return the error that is wanted of each quantity, from texts such as "p_c=1e-6,d_f=1e-4"."""
     from sccperc.estimators import quantity_labels
 
     targets = {}
-    for text in (part for each in typed for part in each.split(",")):
+    for text in (part for option in typed for part in option.split(",")):
         quantity, _, number = text.partition("=")
         try:
             error = float(number)
@@ -103,3 +120,156 @@ def _targets(typed: list[str]) -> dict[str, float]:
             raise UserError(f"--target is '{text}'. Give a quantity and a positive error, such as p_c=1e-6.")
         targets[pick(quantity, quantity_labels(), "quantity", "--target")] = error
     return targets
+
+
+def status(
+    config: Annotated[Path | None, typer.Option(help="A file to merge over the defaults.")] = None,
+    scale: Annotated[str | None, typer.Option(help="The scale, if not the config's.")] = None,
+    only: Annotated[str | None, typer.Option(help="Lattices and networks, separated by commas.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed, if not the config's.")] = None,
+    results: Annotated[str | None, typer.Option(help="The results folder, if not the config's.")] = None,
+    cores: Annotated[
+        int | None, typer.Option(min=1, help="Cores for the time left. By default, all that you may use.")
+    ] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Show live progress until all is done.")] = False,
+    verify: Annotated[bool, typer.Option("--verify", help="Check every shard, pooled ones too.")] = False,
+) -> None:
+    """Show the samples done and planned, and the time left: of the last run, unless you name another."""
+    from sccperc.run.plan import check_folders
+    from sccperc.run.progress import Survey
+    from sccperc.run.receipts import check_store
+    from sccperc.run.trials import available_cores
+
+    plan, heading = _chosen_plan(config, results, scale=scale, only=only, seed=seed)
+    check_folders(plan)
+    cores = cores or available_cores()
+    print(heading)
+    survey = Survey(plan).refresh()
+    if watch:
+        with redrawing(sys.stdout) as show:
+            while not all(row.is_done for row in survey.progress.values()):
+                show(_bars(survey), _summary(survey, cores))
+                time.sleep(_WATCH_SECONDS)
+                survey.refresh()
+    plain_console(sys.stdout).print(_bars(survey) if watch else _table(survey))
+    print(_summary(survey, cores))
+
+    pool = plan.scan_pool()
+    if plan.pool:
+        print(
+            f"The pool offers {len(pool.shards):,} shards and {len(pool.sums):,} files of sums for this run."
+        )
+    for note in pool.notes:
+        print(note)
+    if verify:
+        n_checked, faults = check_store(plan)
+        verdict = f"{len(faults):,} failed" if faults else "all are sound"
+        print(*faults, f"Checked {n_checked:,} shards: {verdict}.", sep="\n")
+        raise typer.Exit(1 if faults else 0)
+    for error in survey.damaged:
+        print(f"{error} The next run will make it again.")
+
+
+def _chosen_plan(config: Path | None, results: str | None, **choices: str | int | None) -> "tuple[Plan, str]":
+    """Return the last run's plan, or the config's if there is none or an option is given, and a heading."""
+    from sccperc.config.loading import merged_tree
+    from sccperc.run.budget import fit_budget
+    from sccperc.run.launch import last_run
+    from sccperc.run.plan import make_plan
+    from sccperc.run.settings import load_tree, validate
+
+    def describe(plan: "Plan") -> str:
+        return f"scale {plan.scale}, seed {plan.config.seed}, on {', '.join(plan.names)}"
+
+    if config is None and all(choice is None for choice in choices.values()):
+        folder = results or "results"
+        with suppress(UserError):  # the config may be half way through an edit
+            folder = results or str(merged_tree([], {}).get("results", folder))
+        last = last_run(user_path(folder), or_elsewhere=results is None)
+        if last:
+            plan = make_plan(validate(last.tree))
+            return plan, (
+                f"The last run, started {last.started.astimezone():%Y-%m-%d %H:%M}: {describe(plan)}.\n"
+                "For the config's own plan, give --scale."
+            )
+    plan = fit_budget(load_tree(config, results=results, **choices)).plan
+    return plan, f"The config's plan: {describe(plan)}."
+
+
+def _table(survey: "Survey") -> Table:
+    """Return a table of the samples, time and disk of each experiment at each size."""
+    from sccperc.run.launch import format_hours
+
+    table = Table("lattice", "experiment", box=None, pad_edge=False)
+    for heading in ("L", "done", "planned", "hours", "left", "disk", "in all"):
+        table.add_column(heading, justify="right")
+    for column in table.columns:
+        column.overflow = "fold"
+    table.padding = (0, 1, 0, 0)
+    for name, system in survey.plan.systems.items():
+        for request in system.requests:
+            row = survey.progress[request.address]
+            table.add_row(
+                name,
+                request.experiment.name,
+                "" if name in survey.plan.networks else str(request.task.size),
+                f"{min(row.done_blocks, request.n_blocks) * request.block_length:,}",
+                f"{request.n_samples:,}",
+                format_hours(row.seconds_spent),
+                format_hours(survey.seconds_left(row)),
+                decimal(row.disk_bytes) if row.disk_bytes else "",
+                decimal(int(row.final_bytes)) if row.final_bytes else "",
+            )
+    return table
+
+
+def _bars(survey: "Survey") -> "RenderableType":
+    """Return a bar for each experiment of each lattice, scan or network, so that all fit on one screen."""
+    plan = survey.plan
+    width = max(map(len, plan.entries))
+    shown = []
+    for name, members in plan.entries.items():
+        requests = [request for member in members for request in plan.systems[member].requests]
+        for experiment in dict.fromkeys(request.experiment.name for request in requests):
+            addresses = [request.address for request in requests if request.experiment.name == experiment]
+            rows = [survey.progress[address] for address in addresses]
+            whole = sum(survey.speed.seconds(row.request) for row in rows)
+            share = 1 - sum(map(survey.seconds_left, rows)) / whole
+            shown.append((f"{name:{width}}  {experiment}", share, f"{int(100 * share):3d}%"))
+    return bars(shown)
+
+
+def _summary(survey: "Survey", cores: int) -> str:
+    """Return sentences on the time, disk and memory that a run has taken and will take."""
+    from sccperc.run.launch import format_hours, memory_forecast
+
+    plan = survey.plan
+    spent, left = survey.totals()
+    rows = survey.progress.values()
+    lines = [
+        f"Scale {plan.scale}: {format_hours(spent)} core-hours spent and {format_hours(left)} left; "
+        f"{decimal(sum(row.disk_bytes for row in rows))} of shards.",
+        f"With those of other runs: {decimal(_bytes_under(plan.store))} in {plan.store}.",
+    ]
+    if all(row.is_done for row in rows):
+        return "\n".join([*lines, "Every planned sample is done."])
+    on_cores = f"{cores} cores" if cores > 1 else "1 core"
+    basis = "an estimate, since no shard is done yet"
+    if survey.speed.timings:
+        basis = "from the shards' own timings"
+    lines += [
+        f"Time left on {on_cores}: {duration(survey.wall_seconds(cores))} ({basis}).",
+        f"The shards will take about {decimal(int(sum(row.final_bytes for row in rows)))} in all.",
+        memory_forecast(plan, cores),
+    ]
+    return "\n".join(lines)
+
+
+def _bytes_under(folder: Path) -> int:
+    """Return the size of all the files in a folder and below it."""
+    total = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(OSError):  # a writer's temporary file may have gone
+                total += Path(parent, name).stat().st_size
+    return total

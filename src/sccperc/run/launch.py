@@ -1,53 +1,76 @@
-"""Starts a run, and lets its jobs find it again.
+"""Starts a run, and hands it to its jobs.
 
-Planning writes only to `.snakemake/`. So a dry run changes nothing, and is safe beside a live one.
+A run is planned once, and saved as a *snapshot*: a pickle in `.snakemake/sccperc/`. Each job loads that and
+never reads the config, so an edit cannot reach a job that waits in a queue. A job's command is
+
+    python scripts/RULE.py SNAPSHOT [WILDCARD] [--log FILE]
+
+`snakemake --printshellcmds` shows it, and it also runs by hand or under a debugger.
+
+Starting a run writes only to `.snakemake/`. So a dry run changes nothing, and is safe beside a live one.
 """
 
-import json
+import argparse
+import gc
+import io
+import logging
+import pickle
 import shutil
+import sys
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from sccperc.errors import UserError
-from sccperc.run.budget import fit_budget
+from rich.filesize import decimal
+
+from sccperc.config.settings import Config
+from sccperc.config.values import user_path
+from sccperc.errors import OUT_OF_MEMORY, UserError, Wrapping, wrapped
+from sccperc.networks import ConfiguredNetwork, Graph
+from sccperc.run.budget import Work, fit_budget, network_seconds
 from sccperc.run.locks import holding
-from sccperc.run.plan import LOCAL_STATE, Plan, check_folders, make_plan
-from sccperc.run.progress import banner
+from sccperc.run.plan import LOCAL_STATE, Plan, check_folders
 from sccperc.run.publishing import own_sums, replacement_note
 from sccperc.run.receipts import find_receipts
 from sccperc.run.settings import validate
 from sccperc.run.speed import Speed
 from sccperc.run.stages import Folders, digest_of, own_shard_files, stage_folders
 from sccperc.store.files import read_record, sync_tree, write_atomically, write_record
+from sccperc.store.parents import end_with, listed_parents
 from sccperc.store.sums_file import damaged_sums
 
 SNAPSHOT = "SCCPERC_RUN"  # the environment variable that holds the snapshot's path
+FOOTER_BYTES = 3000  # of a shard, besides its samples
 
-_MOST_LINES = 20
+_NETWORKS = LOCAL_STATE / "networks"
 _LAST_RUN = "last-run.json"
+_MOST_NOTES = 20
+_LONG_RUN_SECONDS = 3600
+_ANALYSIS_BYTES = 500_000_000  # of memory, for a job that sums, fits or draws
+
+logger = logging.getLogger("sccperc")
 
 
 @dataclass(frozen=True)
 class Run:
-    """Jobs read all this from the snapshot, so an edit to the config cannot reach one that is queued."""
+    """A plan, with the path of what each of its jobs makes."""
 
-    tree: Mapping[str, Any]  # the merged config, with any budget spent
     plan: Plan
-    receipts: dict[str, Path]  # by the name of a job that samples
-    folders: Folders
+    receipts: dict[str, Path]  # for each job that samples, the file in which it lists its shards
+    folders: Folders  # for each later job, or stage, such as estimates/manhattan
+    speed: Speed  # of this machine, which is kept with the results once the run starts
     snapshot: Path
-    speed: Speed  # to be kept with the results once the run starts
 
     @contextmanager
     def making(self, stage: str) -> Iterator[Path]:
-        """A folder to fill. It takes the stage's name only when it is whole, and older ones then go."""
+        """Yield a new folder to fill, which replaces the stage's older ones only once it is whole."""
         folder = self.folders[stage]
-        (draft := folder.with_name(f".{uuid.uuid4().hex}")).mkdir(parents=True)
+        draft = folder.with_name(f".{uuid.uuid4().hex}")
+        draft.mkdir(parents=True)
         yield draft
         sync_tree(draft)
         shutil.rmtree(folder, ignore_errors=True)
@@ -57,9 +80,12 @@ class Run:
 
 
 def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
-    """The run, and what to tell the user. `cores` are those that its jobs will use on this machine."""
+    """Plan the run of a config's settings and save its snapshot. Return it with its opening lines.
+
+    `cores` is the number that its jobs will use on this machine.
+    """
     fitted = fit_budget(tree, measure=True, cores=cores)
-    tree, plan = fitted.tree, fitted.plan
+    plan = fitted.plan
     check_folders(plan)
     pool = plan.scan_pool()
     if not plan.config.simulate and not (pool.files or own_shard_files(plan, plan.requests)):
@@ -71,30 +97,100 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
     receipts, faults = find_receipts(plan)
     folders = stage_folders(plan, faults)
     faults += map(str, damaged_sums(own_sums(plan.outputs)))
-    notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults)]
-    if len(notes) > _MOST_LINES:
-        notes[_MOST_LINES:] = [f"There are {len(notes) - _MOST_LINES:,} more such notes."]
+    snapshot = LOCAL_STATE / f"{digest_of(_as_typed(plan.config), receipts, folders)}.pickle"
+    run = Run(plan, receipts, folders, fitted.speed, snapshot)
+    _save_snapshot(run)
 
-    saved = {
-        "config": tree,
-        "networks": {name: network.keep(LOCAL_STATE / "networks") for name, network in plan.networks.items()},
-        "jobs": {name: job.contents for name, job in plan.jobs.items()},
-        "receipts": receipts,
-        "folders": folders,
+    notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults)]
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such notes."]
+    lines = [banner(plan, run.speed, cores), replacement_note(plan), *notes]
+    return run, "\n  ".join(line for line in lines if line)
+
+
+def _as_typed(config: Config) -> dict[str, Any]:
+    """Return the settings of a config as plain data, from which `validate` makes the same config."""
+    return config.model_dump(mode="json", exclude_unset=True)
+
+
+def _save_snapshot(run: Run) -> None:
+    """Pickle a run to its snapshot's path. A few types are saved as a call that makes them again."""
+    networks = {planned.model: planned.system for planned in run.plan.networks.values()}
+    file = io.BytesIO()
+    pickler = pickle.Pickler(file, protocol=5)
+    pickler.dispatch_table = {
+        # This class is made at run time, so pickle cannot name it.
+        type(run.plan.config): lambda config: (validate, (_as_typed(config),)),
+        # A job in a conda environment may have another Python, whose paths are in another module.
+        type(run.snapshot): lambda path: (user_path, (str(path),)),
+        # A network's arcs may be many, so they go in a file of their own, for the jobs that need them.
+        ConfiguredNetwork: lambda net: (net.restore, (net.name, net.keep(_NETWORKS))),
+        Graph: lambda graph: (getattr, (networks[graph], "model")),
     }
-    snapshot = LOCAL_STATE / f"{digest_of(saved)}.json"
-    write_atomically(snapshot, json.dumps(saved, default=str).encode(), replace=True)
-    lines = filter(None, [banner(plan, fitted.speed, cores), replacement_note(plan), *notes])
-    return Run(tree, plan, receipts, folders, snapshot, fitted.speed), "\n  ".join(lines)
+    pickler.dump(run)
+    write_atomically(run.snapshot, file.getvalue(), replace=True)
 
 
 def resume_run(snapshot: Path) -> Run:
-    saved = json.loads(snapshot.read_bytes())
-    plan = replace(make_plan(validate(saved["config"]), saved["networks"]), saved_jobs=saved["jobs"])
-    receipts, folders = (
-        {key: Path(path) for key, path in saved[kind].items()} for kind in ("receipts", "folders")
-    )
-    return Run(saved["config"], plan, receipts, folders, snapshot, Speed({}))
+    """Return the run that a snapshot holds."""
+    try:
+        run: Run = pickle.loads(snapshot.read_bytes())
+    except (OSError, pickle.UnpicklingError, ImportError, AttributeError) as error:
+        raise UserError(f"Cannot load the run from {snapshot}: {error}. Start the run again.") from None
+    # A request remembers its folder, which names its sampler's version. A copy of it works that out afresh.
+    if any(replace(request).address != request.address for request in run.plan.requests):
+        raise UserError("A sampler has changed since this run started. Start the run again.")
+    return run
+
+
+def run_script(main: Callable[..., None]) -> None:
+    """Run a rule's script: call `main` with the run and the wildcards that the command line gives."""
+    gc.freeze()  # the imports made many objects and no garbage
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("snapshot", type=Path, help="of the run, in .snakemake/sccperc/")
+    parser.add_argument("wildcards", nargs="*")
+    parser.add_argument("--log", help="everything goes there, and only warnings to the terminal")
+    arguments = parser.parse_args()
+    _start_log(arguments.log)
+    logger.info("Started %s", " ".join([parser.prog, *arguments.wildcards]))
+    try:
+        end_with(listed_parents(), grace_seconds=3)
+        main(resume_run(arguments.snapshot), *arguments.wildcards)
+    except (UserError, MemoryError) as error:
+        logger.error(wrapped(f"Error: {error if isinstance(error, UserError) else OUT_OF_MEMORY}"))
+        sys.exit(1)
+    except KeyboardInterrupt:
+        logger.info("Interrupted")
+        sys.exit(130)
+    except Exception:
+        logger.info("The job failed:", exc_info=True)
+        raise
+    logger.info("Finished")
+
+
+def _start_log(path: str | None) -> None:
+    """Log everything to the file and warnings to the terminal, or with no file, everything there."""
+    terminal = logging.StreamHandler()
+    terminal.setFormatter(Wrapping())
+    terminal.setLevel(logging.WARNING if path else logging.INFO)
+    files = [logging.FileHandler(path, "w", "utf-8")] if path else []
+    logging.basicConfig(handlers=[*files, terminal], format="%(asctime)s %(message)s")
+    logging.raiseExceptions = False  # a full disk must not bury its own message
+    logging.captureWarnings(True)
+    logger.setLevel(logging.INFO)
+
+
+def import_path() -> str:
+    """Return a folder from which jobs can import this package, since their Python may not have it."""
+    package = Path(__file__).parents[1]
+    if package.parent.name == "src":
+        return str(package.parent)
+    # The package's own folder would bring every other package that is installed there.
+    folder = LOCAL_STATE / "path" / digest_of(package)
+    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        (folder / package.name).symlink_to(package)
+    return str(folder.absolute())
 
 
 def lock_outputs(plan: Plan, *, wait: bool = False) -> AbstractContextManager[None]:
@@ -105,37 +201,87 @@ def lock_outputs(plan: Plan, *, wait: bool = False) -> AbstractContextManager[No
 
 @dataclass(frozen=True)
 class PastRun:
-    tree: dict[str, Any]
+    """The record of a run's start, from which `sccperc status` knows what to show."""
+
+    tree: dict[str, Any]  # its config's settings
     started: datetime
     cores: int
 
 
-def record_start(plan: Plan, tree: Mapping[str, Any], cores: int) -> None:
-    """For `sccperc status`. Both here and with the results, since either may be all that is left."""
-    record = {"started": datetime.now().astimezone().isoformat(), "config": tree, "cores": cores}
+def record_start(plan: Plan, *temporary: Any, cores: int = 1) -> None:
+    """Record that a run starts, in the working folder and with the results, since either may be lost."""
+    cores = temporary[-1] if temporary else cores  # TEMPORARY
+    started = datetime.now().astimezone().isoformat()
     for folder in (LOCAL_STATE, plan.work.parent):
-        write_record(folder / _LAST_RUN, record)
+        write_record(
+            folder / _LAST_RUN, {"started": started, "config": _as_typed(plan.config), "cores": cores}
+        )
 
 
 def last_run(results: Path, *, or_elsewhere: bool) -> PastRun | None:
-    """The last in that results folder, or with `or_elsewhere` any later one that was started from here."""
-    places: dict[Path, dict[str, str]] = {results / "work": {"results": str(results)}} | (
-        {LOCAL_STATE: {}} if or_elsewhere else {}
-    )
+    """Return the last run in a results folder, or with `or_elsewhere` a later one started from here."""
+    record = read_record(results / "work" / _LAST_RUN)
+    if record:
+        record["config"]["results"] = str(results)  # the folder may have been moved
+    records = [record, read_record(LOCAL_STATE / _LAST_RUN)] if or_elsewhere else [record]
     runs = [
-        PastRun(record["config"] | place, datetime.fromisoformat(record["started"]), record.get("cores", 1))
-        for folder, place in places.items()
-        if (record := read_record(folder / _LAST_RUN))
+        PastRun(record["config"], datetime.fromisoformat(record["started"]), record.get("cores", 1))
+        for record in records
+        if record
     ]
     return max(runs, key=lambda run: run.started, default=None)
 
 
-def import_path() -> str:
-    """A folder with this package, for the jobs: a clone or a conda environment may have none installed."""
-    package = Path(__file__).parents[1]
-    if package.parent.name == "src":
-        return str(package.parent)
-    (folder := LOCAL_STATE / "path" / digest_of(package)).mkdir(parents=True, exist_ok=True)
-    with suppress(FileExistsError):
-        (folder / package.name).symlink_to(package)
-    return str(folder.absolute())
+def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
+    """Return the first lines of a run: what it is, and what it will cost."""
+    names = [
+        f"{name} ({len(plan.scans[name]):,} points)" if name in plan.scans else name for name in plan.names
+    ]
+    lines = [f"sccperc: scale {plan.scale}, seed {plan.config.seed}, on {', '.join(names)}."]
+    if plan.config.simulate:
+        lines += _cost_lines(plan, speed)
+    else:
+        lines.append("Nothing will be simulated: the shards and pooled sums that exist are analysed.")
+    lines.append(memory_forecast(plan, cores))
+    lines += dict.fromkeys(note for system in plan.systems.values() for note in system.notes)
+    return "\n  ".join([*lines, f"Outputs go to {plan.outputs}."])
+
+
+def _cost_lines(plan: Plan, speed: Speed | None) -> list[str]:
+    """Return sentences on the time and the disk that a run's samples will take."""
+    seconds = plan.seconds
+    if speed and speed.slowness:
+        seconds = Work.of(plan, speed).seconds + network_seconds(plan, speed)
+    lines = [
+        f"The simulations come to about {format_hours(seconds)} core-hours, less what is done "
+        "already (see `sccperc status`)."
+    ]
+    if plan.jobs:
+        disk_bytes = sum(
+            FOOTER_BYTES + len(blocks) * request.block_bytes
+            for request in plan.requests
+            for blocks in plan.blocks_to_make[request.address]
+        )
+        lines.append(f"Their shards will take about {decimal(int(disk_bytes))} of disk.")
+    could_be_quick = plan.lattices and plan.scale != "quick" and "quick" in plan.config.scales
+    if could_be_quick and plan.seconds > _LONG_RUN_SECONDS:
+        lines.append("For every table and figure in minutes, run with: --config scale=quick")
+    return lines
+
+
+def memory_forecast(plan: Plan, cores: int) -> str:
+    """Return a sentence on the memory that the largest jobs take, alone and side by side."""
+    analyses = [_ANALYSIS_BYTES] * len(plan.systems)
+    needs = sorted([*(job.memory_bytes for job in plan.jobs.values()), *analyses], reverse=True)
+    alone = f"The largest job takes about {decimal(needs[0])} of memory"
+    if cores == 1 or len(needs) == 1:
+        return f"{alone}."
+    return f"{alone}, and {cores} cores at most {decimal(sum(needs[:cores]))}."
+
+
+def format_hours(seconds: float) -> str:
+    """Return a time in hours, to two figures or to the whole hour."""
+    hours = seconds / 3600
+    if hours >= 10:
+        return f"{hours:,.0f}"
+    return f"{hours:.2g}" if hours >= 0.001 else f"{hours:.3f}"

@@ -35,7 +35,10 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def holding(path: Path, refusal: str, *, wait: bool = False) -> Iterator[None]:
-    """Hold the lock, or raise `refusal`. With `wait`, a live holder first gets `LEASE_SECONDS` to leave."""
+    """Hold the lock at this path, or raise a UserError with the text `refusal` if another run has it.
+
+    With `wait`, a holder that is alive first gets `LEASE_SECONDS` to leave.
+    """
     us = {"machine": _this_machine(), "process": os.getpid(), "token": uuid.uuid4().hex}
     while (holder := _claim(path, us)) != us:
         if holder and _stays(path, holder, wait):
@@ -72,7 +75,7 @@ def _remove(path: Path, holder: Holder) -> None:
 
 
 def _stays(path: Path, holder: Holder, wait: bool) -> bool:
-    """Watch the lock for as long as it takes to tell whether its holder is still at work."""
+    """Tell whether the lock's holder is still at work, by watching the file for as long as that takes."""
     start = time.monotonic()
     first_touch = _last_touch(path)
     has_warned = False
@@ -95,6 +98,7 @@ def _stays(path: Path, holder: Holder, wait: bool) -> bool:
 
 
 def _last_touch(path: Path) -> int | None:
+    """Return when the lock's file was last touched, in nanoseconds, or None if it cannot be opened."""
     try:
         with path.open("rb") as file:  # NFS may give an old time for a file that is not open
             return os.fstat(file.fileno()).st_mtime_ns

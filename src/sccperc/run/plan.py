@@ -1,125 +1,79 @@
-"""The plan of a whole run. It follows from the config, its networks and its pool, and not its shards."""
+"""The plan of a whole run: what it samples on each lattice and network, and the jobs that do so.
+
+A *request* asks for samples of one experiment at one size. They come in numbered *blocks*, each with its own
+random numbers, and are kept in files called *shards*. A request's *address* is its folder among the shards.
+A *pilot* is a short run that finds the p at which some requests are sampled. The *pool* is the shards and
+sums that the config borrows from other runs.
+
+The plan follows from the config, its networks and its pool. It does not depend on which shards exist.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache, partial
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numpy as np
-
-from sccperc.api.networks import network_from
 from sccperc.config.messages import pick
-from sccperc.config.settings import Config, NetworkEntry
+from sccperc.config.settings import Config
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
-from sccperc.networks.experiments import SWEEP
-from sccperc.networks.network import SIZE, Graph, Network, content_digest, open_network, save_network
-from sccperc.run.jobs import Contents, Job, blocks_per_job, make_jobs, restore_jobs
-from sccperc.run.lattice_plan import LatticePlan, plan_lattice
-from sccperc.run.scan_plan import plan_points
+from sccperc.lattices import Model
+from sccperc.networks import ConfiguredNetwork, network_task
+from sccperc.run.resizing import by_experiment
+from sccperc.run.settings import LatticePlan, SystemPlan, plan_entry
 from sccperc.sampling.experiments import Task
 from sccperc.store.parts import gaps
 from sccperc.store.pool import Pool, scan_folders
-from sccperc.store.requests import Pilot, Request
+from sccperc.store.requests import SHARD_SECONDS, Piece, Pilot, Request
+
+LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs
+
+MOST_JOBS = 50_000
+POINTS_PER_GROUP = 8  # so many points of a scan share each job
+JOBS_PER_REQUEST = 16  # beyond this a job takes several shards, since Snakemake slows with the count
+SHARDS_PER_JOB = 12  # at most
+SHARED_JOB_SECONDS = 30  # shorter work shares a job, because starting one takes a second or two
+
+_USUAL_SCALES = ("smoke", "quick", "standard", "precise", "paper")  # for networks it only names a folder
 
 
 @dataclass(frozen=True)
-class NetworkPlan:
-    name: str
-    requests: tuple[Request]
-    digest: str  # of all that was read
-    notes: tuple[str, ...]
-    load: Callable[[], Network]
+class Job:
+    """One job of the rule `simulate`: some blocks of one size, or several small sizes of one experiment."""
+
+    name: str  # its wildcards, as in manhattan/winding/L8-32/0
+    pieces: tuple[Piece, ...]
 
     @property
-    def model(self) -> Graph:
-        return self.requests[0].task.model
+    def contents(self) -> list[tuple[str, int, int]]:
+        """The address of each of its requests, with the start and the stop of the blocks that it makes."""
+        return [(piece.request.address, piece.blocks.start, piece.blocks.stop) for piece in self.pieces]
 
     @property
-    def experiments(self) -> list[str]:
-        return [SWEEP.name]
+    def seconds(self) -> float:
+        return sum(piece.seconds for piece in self.pieces)
 
     @property
-    def skipped(self) -> dict[str, str]:
-        return {}
-
-    def requests_for(self, experiment: str) -> list[Request]:
-        return list(self.requests) if experiment == SWEEP.name else []
-
-    def keep(self, folder: Path) -> dict[str, Any]:
-        """Save the copy, and return what `plan_network` needs to find it."""
-        save_network(self.load(), path := folder / f"{self.digest[:16]}.npz")
-        graph = [self.model.n_sites, self.model.n_arcs, self.model.digest, self.model.percolation]
-        return {"path": str(path), "digest": self.digest, "graph": graph, "notes": self.notes}
-
-
-def plan_network(config: Config, name: str, kept: Mapping[str, Any] | None = None) -> NetworkPlan:
-    entry = config.networks[name]
-    if kept is None:
-        network, digest = read_entry(name, entry)
-        graph, notes = (
-            network.model,
-            tuple(f"{name}: {text}" for text in (*network.account, *network.warnings)),
-        )
-        load: Callable[[], Network] = lambda: network  # noqa: E731
-    else:
-        load = cache(partial(open_network, Path(kept["path"])))
-        n_sites, n_arcs, arcs_digest, percolation = kept["graph"]
-        graph = Graph(n_sites, n_arcs, arcs_digest, percolation, partial(_arcs, load))
-        digest, notes = kept["digest"], tuple(kept["notes"])
-    return NetworkPlan(
-        name, (Request(Task(graph, SWEEP, SIZE, config.seed), entry.samples),), digest, notes, load
-    )
-
-
-def _arcs(load: Callable[[], Network]) -> tuple[np.ndarray, np.ndarray]:
-    return load().tails, load().heads
-
-
-def read_entry(name: str, entry: NetworkEntry) -> tuple[Network, str]:
-    """The network and its digest. A run plans several times as it starts, and reads the file once."""
-    state = None
-    with suppress(OSError, ValueError):  # the reader will say what is wrong
-        status = user_path(entry.file).stat()
-        state = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    return _read(name, entry.model_dump_json(), state)
-
-
-@lru_cache(maxsize=32)
-def _read(name: str, entry: str, _state: object) -> tuple[Network, str]:
-    network = network_from(name, NetworkEntry.model_validate_json(entry))
-    return network, content_digest(network)
-
-
-MOST_JOBS = 50_000
-POINTS_PER_GROUP = 8
-_USUAL_SCALES = ("smoke", "quick", "standard", "precise", "paper")  # for networks it only names a folder
-LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs
-
-SystemPlan = LatticePlan | NetworkPlan
-Wanted = TypeVar("Wanted", Request, Pilot)
+    def memory_bytes(self) -> int:
+        return max(piece.request.experiment.memory_bytes(piece.request.task) for piece in self.pieces)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """All that a run samples, the jobs that sample it, and the folders that it writes to.
+
+    Each job belongs to a *group*: one lattice, one network, or a few points of a scan.
+    """
+
     config: Config
     scale: str
-    lattices: dict[str, LatticePlan]
-    # The jobs of a run that is under way, which an update to the cost estimates must not cut anew.
-    saved_jobs: Mapping[str, Contents] | None = None
-    networks: dict[str, NetworkPlan] = field(default_factory=dict)
+    lattices: dict[str, LatticePlan]  # with each point of a scan under its own name
+    networks: dict[str, SystemPlan[ConfiguredNetwork]]
 
-    @cached_property
-    def systems(self) -> dict[str, SystemPlan]:
-        return {**self.lattices, **self.networks}
-
-    @property
-    def names(self) -> list[str]:
-        """Of all that is run, as `only` would give them."""
-        return [*self.entries, *self.networks]
+    # Folders
 
     @cached_property
     def results(self) -> Path:
@@ -127,15 +81,17 @@ class Plan:
 
     @property
     def store(self) -> Path:
+        """The folder of the shards, which all runs with these `results` share."""
         return self.results / "shards"
 
     @property
     def outputs(self) -> Path:
+        """The folder of the tables, figures and page."""
         return self.results / (self.config.study or self.scale)
 
     @cached_property
     def work(self) -> Path:
-        """What is made on the way to the output folder."""
+        """The folder of all that is made on the way to the outputs."""
         return self.results / "work" / self.outputs.name
 
     @property
@@ -147,75 +103,78 @@ class Plan:
         return [user_path(folder) for folder in self.config.pool]
 
     def scan_pool(self) -> Pool:
+        """Return the shards and sums in the pool's folders that are of this run's models."""
         return scan_folders(self.pool, {system.model.fingerprint for system in self.systems.values()})
+
+    # Lattices, scans and networks
+
+    @cached_property
+    def systems(self) -> dict[str, SystemPlan]:
+        """The plans of all the lattices and networks, by name."""
+        return {**self.lattices, **self.networks}
 
     @cached_property
     def entries(self) -> dict[str, list[str]]:
-        """By its name in the config: a lattice alone, or the points of a scan."""
+        """The systems that each name in the config stands for: a scan's points, or else just that name."""
         entries: dict[str, list[str]] = {}
-        for name, planned in self.lattices.items():
-            entries.setdefault(planned.lattice.scan or name, []).append(name)
+        for name in self.systems:
+            entries.setdefault(name.partition("@")[0], []).append(name)
         return entries
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all that is run, as the config's `only` would list them."""
+        return list(self.entries)
 
     @cached_property
     def singles(self) -> list[str]:
-        """The lattices that are in no scan. Each has its own jobs and figures."""
+        """The names of the lattices that are in no scan. Each has its own jobs and figures."""
         return [name for name, planned in self.lattices.items() if not planned.lattice.scan]
 
     @cached_property
     def scans(self) -> dict[str, list[str]]:
-        return {name: points for name, points in self.entries.items() if name not in self.singles}
+        """The names of each scan's points."""
+        return {name: points for name, points in self.entries.items() if name not in self.systems}
 
     def groups_of(self, entry: str) -> dict[str, list[str]]:
-        """A lattice alone; or a scan's points, a few at a time, under names such as phase_diagram@1-8."""
+        """Return the members of each group of a name in the config. A scan's are named as in diagram@1-8."""
         names = self.entries[entry]
         if entry not in self.scans:
             return {entry: names}
-        parts = {
-            start: names[start : start + POINTS_PER_GROUP] for start in range(0, len(names), POINTS_PER_GROUP)
-        }
-        return {f"{entry}@{start + 1}-{start + len(part)}": part for start, part in parts.items()}
+        groups = {}
+        for start in range(0, len(names), POINTS_PER_GROUP):
+            points = names[start : start + POINTS_PER_GROUP]
+            groups[f"{entry}@{start + 1}-{start + len(points)}"] = points
+        return groups
 
     @cached_property
     def groups(self) -> dict[str, list[str]]:
-        """The lattices that share jobs, by the wildcard `lattice` of those jobs."""
+        """The names of the members of every group. A group's name is the wildcard `lattice` of its jobs."""
         return {group: names for entry in self.entries for group, names in self.groups_of(entry).items()}
 
     @cached_property
     def group_of(self) -> dict[str, str]:
-        """By the name of each lattice and network."""
-        lattices = {name: group for group, names in self.groups.items() for name in names}
-        return lattices | {name: name for name in self.networks}
+        """The group of each lattice and network."""
+        return {name: group for group, names in self.groups.items() for name in names}
+
+    def members(self, group: str) -> list[SystemPlan]:
+        return [self.systems[name] for name in self.groups[group]]
+
+    # Requests, pilots and jobs
 
     @cached_property
     def requests(self) -> list[Request]:
-        """Each once, though two lattices may be one model."""
-        every = [request for system in self.systems.values() for request in system.requests]
+        """The requests of all the systems. Of two with one address, only the larger is listed."""
         largest: dict[str, Request] = {}
-        for request in every:
-            if request.address not in largest or request.n_blocks > largest[request.address].n_blocks:
-                largest[request.address] = request
+        for system in self.systems.values():
+            for request in system.requests:
+                if request.address not in largest or request.n_blocks > largest[request.address].n_blocks:
+                    largest[request.address] = request
         return list(largest.values())
 
     @cached_property
-    def _owners(self) -> dict[str, str]:
-        """By its address, the group whose jobs make a request or a pilot: the first that needs it."""
-        return {
-            address: self.group_of[name]
-            for name, system in reversed(self.systems.items())
-            for request in system.requests
-            for address in (request.address, (request.pilot or request).address)
-        }
-
-    def _by_group(self, works: Iterable[Wanted]) -> dict[str, list[Wanted]]:
-        groups: dict[str, list[Wanted]] = {}
-        for work in works if self.config.simulate else ():
-            groups.setdefault(self._owners[work.address], []).append(work)
-        return groups
-
-    @cached_property
     def blocks_to_make(self) -> dict[str, list[range]]:
-        """By each request's address: its blocks, less those that pooled sums hold."""
+        """The blocks of each request that no pooled sums hold, by the request's address."""
         pool = self.scan_pool()
         return {
             request.address: gaps(range(request.n_blocks), pool.summed_blocks(request))
@@ -224,103 +183,167 @@ class Plan:
 
     @cached_property
     def pilots(self) -> dict[str, Pilot]:
-        """By their addresses: those that some job waits for."""
+        """The pilots that some job waits for, by their addresses."""
         return {
             request.pilot.address: request.pilot
             for request in self.requests
-            if request.pilot and self.config.simulate and self._is_sampled(request)
+            if request.pilot and self.config.simulate and self.blocks_to_make[request.address]
         }
-
-    def _is_sampled(self, request: Request) -> bool:
-        """Tell whether any job makes some of its blocks. Listing the jobs of a huge plan would take long."""
-        if self.saved_jobs is not None:
-            return request.address in self._jobs_by_address
-        return bool(self.blocks_to_make[request.address])
-
-    @cached_property
-    def pilots_by_group(self) -> dict[str, list[Pilot]]:
-        return self._by_group(self.pilots.values())
-
-    @cached_property
-    def jobs(self) -> dict[str, Job]:
-        if self.saved_jobs is not None:
-            return {job.name: job for job in restore_jobs(self.requests, self.saved_jobs)}
-        return {
-            job.name: job
-            for group, requests in self._by_group(self.requests).items()
-            for job in make_jobs(group, requests, self.blocks_to_make)
-        }
-
-    def pilot_groups_for(self, job: Job) -> list[str]:
-        return sorted({self._owners[each.request.pilot.address] for each in job.pieces if each.request.pilot})
-
-    def members(self, group: str) -> list[SystemPlan]:
-        """Return the lattices of a group, or a network alone."""
-        return [self.systems[name] for name in self.groups.get(group, [group])]
-
-    def jobs_for(self, requests: Iterable[Request]) -> list[Job]:
-        """Return the jobs that make samples of these requests."""
-        jobs = (job for request in requests for job in self._jobs_by_address.get(request.address, ()))
-        return list({job.name: job for job in jobs}.values())
-
-    @cached_property
-    def _jobs_by_address(self) -> dict[str, list[Job]]:
-        found: dict[str, list[Job]] = {}
-        for job in self.jobs.values():
-            for piece in job.pieces:
-                found.setdefault(piece.request.address, []).append(job)
-        return found
 
     @property
     def seconds(self) -> float:
-        return sum(work.seconds for work in self.requests) + sum(
-            work.seconds for work in self.pilots.values()
-        )
+        """The CPU time of all the requests and pilots, from the experiments' built-in costs."""
+        sampling = sum(request.seconds for request in self.requests)
+        return sampling + sum(pilot.seconds for pilot in self.pilots.values())
+
+    @cached_property
+    def _group_making(self) -> dict[str, str]:
+        """The group whose jobs make each request and pilot, by address. It is the first that needs it."""
+        groups: dict[str, str] = {}
+        for name, system in self.systems.items():
+            for request in system.requests:
+                groups.setdefault(request.address, self.group_of[name])
+                if request.pilot:
+                    groups.setdefault(request.pilot.address, self.group_of[name])
+        return groups
+
+    @cached_property
+    def pilots_by_group(self) -> dict[str, list[Pilot]]:
+        """The pilots that each job of the rule `pilot` runs, by that job's group."""
+        pilots: dict[str, list[Pilot]] = {}
+        for address, pilot in self.pilots.items():
+            pilots.setdefault(self._group_making[address], []).append(pilot)
+        return pilots
+
+    def pilot_groups_for(self, job: Job) -> list[str]:
+        """Return the groups whose pilots must run before a job."""
+        pilots = [piece.request.pilot for piece in job.pieces]
+        return sorted({self._group_making[pilot.address] for pilot in pilots if pilot})
+
+    @cached_property
+    def jobs(self) -> dict[str, Job]:
+        """The jobs of the rule `simulate`, by name."""
+        if not self.config.simulate:
+            return {}
+        by_group: dict[str, list[Request]] = {}
+        for request in self.requests:
+            by_group.setdefault(self._group_making[request.address], []).append(request)
+        return {
+            job.name: job
+            for group, requests in by_group.items()
+            for job in _make_jobs(group, requests, self.blocks_to_make)
+        }
+
+    def jobs_for(self, requests: Iterable[Request]) -> list[Job]:
+        """Return the jobs that make samples of these requests."""
+        names = [name for request in requests for name in self._job_names.get(request.address, ())]
+        return [self.jobs[name] for name in dict.fromkeys(names)]
+
+    @cached_property
+    def _job_names(self) -> dict[str, list[str]]:
+        """The names of the jobs that make samples of each request, by its address."""
+        names: dict[str, list[str]] = {}
+        for job in self.jobs.values():
+            for address, _, _ in job.contents:
+                names.setdefault(address, []).append(job.name)
+        return names
 
 
-def _runs(config: Config, name: str, scale: str) -> bool:
-    joins, key = config.lattices[name].joins, f"lattices.{name}.joins"
-    return not joins or scale in [pick(typed, config.scales, "scale", key) for typed in joins]
-
-
-def make_plan(config: Config, kept: Mapping[str, Any] | None = None) -> Plan:
-    """`kept` has the networks as they were read when the run started."""
+def make_plan(config: Config) -> Plan:
+    """Return the plan of the run that a config describes, or say what in the config is wrong."""
     scale = pick(config.scale, config.scales or _USUAL_SCALES, "scale", "scale")
     kind = "lattice or network" if config.networks else "lattice"
     chosen = {pick(typed, [*config.lattices, *config.networks], kind, "only") for typed in config.only}
-    networks = {
-        name: plan_network(config, name, (kept or {}).get(name))
-        for name in config.networks
-        if name in chosen or not chosen
-    }
-    names = [name for name in config.lattices if (name in chosen if chosen else _runs(config, name, scale))]
-    if not names and not networks:
+    if not chosen:
+        chosen = {*config.networks, *(name for name in config.lattices if _runs_at(config, name, scale))}
+    if not chosen:
         raise UserError(f"lattices: their 'joins' keep them all out of the scale {scale}. Add one to run.")
-    planned = (
-        plan_points(config, name, scale)
-        if config.lattices[name].scan
-        else [plan_lattice(config, name, scale)]
-        for name in names
-    )
-    plan = Plan(config, scale, {each.name: each for group in planned for each in group}, networks=networks)
-
-    n_jobs = sum(math.ceil(request.n_blocks / blocks_per_job(request)) for request in plan.requests)
-    if n_jobs > MOST_JOBS and config.budget is None:
-        dearest = max(plan.requests, key=lambda request: request.seconds).task
-        for name in (name for name, network in networks.items() if network.model == dearest.model):
-            raise UserError(
-                f"networks.{name}.samples: that is over {MOST_JOBS:,} jobs, the limit. Ask for fewer."
-            )
-        raise UserError(
-            f"scales.{scale}: this is about {plan.seconds / 3600:,.0f} core-hours in {n_jobs:,} jobs, and "
-            f"the limit is {MOST_JOBS:,} jobs. Lower the samples of {dearest.experiment.name} at "
-            f"L = {dearest.size}, or run fewer lattices at a time with 'only'."
-        )
+    networks = {name: _plan_network(config, name) for name in config.networks if name in chosen}
+    lattices = {
+        planned.name: planned
+        for name in config.lattices
+        if name in chosen
+        for planned in plan_entry(config, name, scale)
+    }
+    plan = Plan(config, scale, lattices, networks)
+    if config.budget is None:  # a budget will change the counts
+        _check_number_of_jobs(plan)
     return plan
 
 
+def _runs_at(config: Config, name: str, scale: str) -> bool:
+    """Tell whether a lattice runs at a scale. One that has the key `joins` runs only at those listed."""
+    key = f"lattices.{name}.joins"
+    joins = [pick(typed, config.scales, "scale", key) for typed in config.lattices[name].joins]
+    return not joins or scale in joins
+
+
+def _plan_network(config: Config, name: str) -> SystemPlan[ConfiguredNetwork]:
+    """Read one of the config's networks, and return its plan, which has one request."""
+    entry = config.networks[name]
+    network = ConfiguredNetwork.read(name, entry)
+    request = Request(network_task(network.model, config.seed), entry.samples)
+    return SystemPlan(network, (request,), network.notes)
+
+
+def _check_number_of_jobs(plan: Plan) -> None:
+    """Refuse a plan with too many jobs. They are counted without being listed, which could take long."""
+    n_jobs = sum(math.ceil(request.n_blocks / _blocks_per_job(request)) for request in plan.requests)
+    if n_jobs <= MOST_JOBS:
+        return
+    dearest = max(plan.requests, key=lambda request: request.seconds).task
+    for name, network in plan.networks.items():
+        if network.model == dearest.model:
+            raise UserError(
+                f"networks.{name}.samples: that is over {MOST_JOBS:,} jobs, the limit. Ask for fewer."
+            )
+    raise UserError(
+        f"scales.{plan.scale}: this is about {plan.seconds / 3600:,.0f} core-hours in {n_jobs:,} jobs, and "
+        f"the limit is {MOST_JOBS:,} jobs. Lower the samples of {dearest.experiment.name} at "
+        f"L = {dearest.size}, or run fewer lattices at a time with 'only'."
+    )
+
+
+def _blocks_per_job(request: Request) -> int:
+    """Return the most blocks of a request that one job makes. They fill a whole number of shards."""
+    shard_blocks = request.blocks_within(SHARD_SECONDS)
+    shard_seconds = shard_blocks * request.block_seconds
+    wanted_shards = math.ceil(request.n_blocks / shard_blocks / JOBS_PER_REQUEST)
+    most_shards = int(SHARDS_PER_JOB * SHARD_SECONDS / shard_seconds)
+    return shard_blocks * max(1, min(wanted_shards, most_shards))
+
+
+def _make_jobs(group: str, requests: Sequence[Request], wanted: Mapping[str, list[range]]) -> Iterator[Job]:
+    """Yield the jobs of a group. `wanted` has the blocks to make of each request, by its address."""
+    for experiment, by_size in by_experiment(requests).items():
+        chunks = [
+            chunk
+            for request in by_size
+            for blocks in wanted[request.address]
+            for chunk in Piece(request, blocks).cut(_blocks_per_job(request))
+        ]
+        bundles: list[list[Piece]] = []
+        for chunk in chunks:
+            if bundles and sum(work.seconds for work in (*bundles[-1], chunk)) <= SHARED_JOB_SECONDS:
+                bundles[-1].append(chunk)
+            else:
+                bundles.append([chunk])
+        n_named = Counter[str]()
+        for bundle in bundles:
+            sizes = _sizes_wildcard(bundle[0].request.task, bundle[-1].request.task)
+            yield Job(f"{group}/{experiment}/{sizes}/{n_named[sizes]}", tuple(bundle))
+            n_named[sizes] += 1
+
+
+def _sizes_wildcard(first: Task, last: Task) -> str:
+    """Return the part of a job's name that gives its sizes: L256, L8-32, or `whole` for a network."""
+    if not isinstance(first.model, Model):
+        return "whole"
+    return f"L{first.size}-{last.size}" if last.size > first.size else f"L{first.size}"
+
+
 def check_folders(plan: Plan) -> None:
-    """Refuse folders that cannot serve, before hours are spent."""
+    """Refuse a results folder that cannot be made, or a pool folder that is missing, before any work."""
     try:
         existing = next(folder for folder in (plan.results, *plan.results.parents) if folder.exists())
         absent = [folder for folder in plan.pool if not folder.is_dir()]
@@ -335,16 +358,22 @@ def check_folders(plan: Plan) -> None:
 
 
 def settings_of(plan: Plan) -> dict[str, Any]:
-    """The config, less what cannot reach the outputs: their place, and other scales and lattices."""
+    """Return the config as plain data, less what cannot affect the outputs.
+
+    That is the place of the results, and the scales, lattices and networks that are not run.
+    """
     settings = plan.config.model_dump(mode="json", exclude={"results"})
     settings |= {"scale": plan.scale, "only": plan.names}
-    settings["networks"] = {name: settings["networks"][name] for name in plan.networks}
-    settings["lattices"] = {
-        name: entry for name, entry in settings["lattices"].items() if name in plan.entries
-    }
+    for kind in ("networks", "lattices"):
+        settings[kind] = {name: entry for name, entry in settings[kind].items() if name in plan.entries}
     points = [point for entry in settings["lattices"].values() for point in entry["at"].values()]
     for owner in (settings, *settings["lattices"].values(), *points):
         owner["scales"] = {
             name: scale for name, scale in owner["scales"].items() if name.lower() == plan.scale.lower()
         }
     return settings
+
+
+def read_entry(name: str, entry: Any) -> tuple[Any, str]:  # TEMPORARY
+    network = ConfiguredNetwork.read(name, entry)
+    return network.load(), network.digest

@@ -1,138 +1,235 @@
-"""What a run tells its user: its plan at the start, how much of that is in the store, and its result."""
+"""Tells the user how far a run has got, and what it has found.
 
-import os
-from collections.abc import Iterable, Sequence
+A run's samples come in *blocks*, which are kept in files called *shards*. A `Survey` counts the blocks on
+disk, and it is the one source of every share done and time left: for `sccperc run`, for `sccperc status`
+and for Snakemake's console.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from threading import Thread
+from typing import TYPE_CHECKING, Any
 
-from rich.filesize import decimal
-
+from sccperc.errors import UserError
+from sccperc.lattices.symmetry import odd_shape
 from sccperc.report import files
-from sccperc.run.budget import Work, network_seconds
+from sccperc.report.formatting import with_error
+from sccperc.run.budget import overhead
+from sccperc.run.launch import FOOTER_BYTES, last_run
 from sccperc.run.plan import Plan
 from sccperc.run.publishing import published_receipt
-from sccperc.run.speed import Speed
+from sccperc.run.speed import NO_TIME, Forecast
 from sccperc.run.stages import Folders
 from sccperc.run.trials import stored_speed
 from sccperc.store.layout import listed_shards, open_own_shard, stored_pilot
 from sccperc.store.parts import gaps
+from sccperc.store.progress import bars, can_redraw
 from sccperc.store.requests import Request
 from sccperc.store.shard import DamagedShard, Shard
 
 if TYPE_CHECKING:
     from sccperc.estimators import LatticeResult
 
-_ANALYSIS_BYTES = 500_000_000  # of memory, for a job that sums, fits or draws
-_SHARD_BYTES = 3000  # of a shard's footer
-_TELLING_BYTES = 30 * _SHARD_BYTES  # from here on, a series' own shards say best how large the rest will be
+MAIN_QUANTITIES = ("p_c", "p_strong", "R_one", "d_f", "d_h")
+MOST_LATTICES = 12  # that get a line of estimates
+_MOST_WARNINGS = 10
 
+_TELLING_BYTES = 30 * FOOTER_BYTES  # from here on, a request's shards say best how large the rest will be
 
-def _bytes_under(folder: Path) -> int:
-    total = 0
-    for parent, _, names in os.walk(folder):
-        for name in names:
-            with suppress(OSError):  # a writer's temporary file may have gone
-                total += Path(parent, name).stat().st_size
-    return total
+_LOG_SECONDS = 60.0  # between lines, where the output is a file
+_SURVEY_SECONDS = 0.4  # at least, between surveys
+_PREVIEW_SECONDS = 10.0  # at least, between previews of the estimates
+_IDLE = 25  # a survey or a preview is followed by this many times its length of rest
 
 
 @dataclass(frozen=True)
 class Progress:
+    """How much is done of one request, which is for the samples of one experiment at one size."""
+
     request: Request
-    done_blocks: int  # with those that pooled sums hold
+    done_blocks: int  # with those that another run's pooled sums hold
     stored_blocks: int  # in our own shards
     seconds_spent: float
     disk_bytes: int
     final_bytes: float  # a forecast, for when all its blocks are done
 
+    @property
+    def is_done(self) -> bool:
+        return self.done_blocks >= self.request.n_blocks
 
-@dataclass
+
 class Survey:
-    """Remembers each footer that it has read, so that looking again is cheap."""
+    """How much of a plan is on disk. It remembers each shard that it has opened, so `refresh` is cheap."""
 
-    plan: Plan
-    progress: dict[str, Progress] = field(default_factory=dict)  # by address
-    damaged: list[DamagedShard] = field(default_factory=list)
-    store_bytes: int = 0  # of every file in the store, whichever run made it
-    speed: Speed = field(default_factory=lambda: Speed({}))
-    _opened: dict[tuple[Path, int], Shard] = field(default_factory=dict)
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.progress: dict[str, Progress] = {}  # by each request's address, which is its folder
+        self.damaged: list[DamagedShard] = []
+        self.speed = stored_speed(plan.results)
+        self._opened: dict[tuple[Path, int], Shard] = {}  # by the file's path and time of change
 
     def refresh(self) -> "Survey":
+        """Look at the shards again, and return this survey."""
         self.damaged = []
         self.progress = {request.address: self._look_at(request) for request in self.plan.requests}
         timed = ((row.request, row.stored_blocks, row.seconds_spent) for row in self.progress.values())
         self.speed = stored_speed(self.plan.results).having_timed(timed)
-        self.store_bytes = _bytes_under(self.plan.store)
         return self
 
     def _look_at(self, request: Request) -> Progress:
-        planned, headers, disk_bytes = range(request.n_blocks), [], 0
+        """Return the progress of a request, from its shards' headers."""
+        planned = range(request.n_blocks)
+        headers = []
+        disk_bytes = 0
         for path, blocks in listed_shards(self.plan.store, request, planned).items():
             try:
                 status = path.stat()
-                if (key := (path, status.st_ctime_ns)) not in self._opened:
+                key = path, status.st_ctime_ns
+                if key not in self._opened:
                     self._opened[key] = open_own_shard(path, request, blocks)
-            except FileNotFoundError:  # a worker has just set it aside
+            except FileNotFoundError:  # a job has just set it aside
                 continue
             except DamagedShard as error:
                 self.damaged.append(error)
                 continue
             headers.append(self._opened[key].header)
             disk_bytes += status.st_size
+
         stored = [header.blocks for header in headers]
-        missing = (
-            gap for wanted in self.plan.blocks_to_make[request.address] for gap in gaps(wanted, stored)
-        )
-        n_missing = sum(map(len, missing))
+        wanted = self.plan.blocks_to_make[request.address]
+        n_missing = sum(len(gap) for blocks in wanted for gap in gaps(blocks, stored))
         n_stored = len(planned) - sum(map(len, gaps(planned, stored)))
-        timed_blocks = sum(header.n_blocks for header in headers)
-        pace = sum(header.cpu_seconds for header in headers) / timed_blocks if headers else 0.0
-        block_bytes = disk_bytes / timed_blocks if disk_bytes >= _TELLING_BYTES else request.block_bytes
-        final_bytes = disk_bytes + n_missing * block_bytes + _SHARD_BYTES * (n_missing > 0)
-        return Progress(request, len(planned) - n_missing, n_stored, n_stored * pace, disk_bytes, final_bytes)
+        n_in_files = sum(header.n_blocks for header in headers)  # a shard may reach beyond the plan
+        block_seconds = sum(header.cpu_seconds for header in headers) / max(n_in_files, 1)
+        block_bytes = disk_bytes / n_in_files if disk_bytes >= _TELLING_BYTES else request.block_bytes
+        bytes_to_come = FOOTER_BYTES + n_missing * block_bytes if n_missing else 0
+        n_done = len(planned) - n_missing
+        return Progress(
+            request, n_done, n_stored, n_stored * block_seconds, disk_bytes, disk_bytes + bytes_to_come
+        )
 
     def seconds_left(self, row: Progress) -> float:
         return (row.request.n_blocks - row.done_blocks) * self.speed.block_seconds(row.request)
 
     def totals(self) -> tuple[float, float]:
-        """CPU seconds spent and left, with the pilots."""
+        """Return the CPU seconds spent and those left, with the short pilot runs that choose p."""
         spent = sum(row.seconds_spent for row in self.progress.values())
         left = sum(self.seconds_left(row) for row in self.progress.values())
         for pilot in self.plan.pilots.values():
-            if stored := stored_pilot(self.plan.store, pilot):
+            stored = stored_pilot(self.plan.store, pilot)
+            if stored:
                 spent += stored[1]
             else:
                 left += pilot.seconds * self.speed.typical
         return spent, left
 
     def wall_seconds(self, cores: int) -> float:
-        """How long the rest will take. A block cannot be shared out."""
-        unfinished = (row.request for row in self.progress.values() if row.done_blocks < row.request.n_blocks)
-        return max([self.totals()[1] / cores, *map(self.speed.block_seconds, unfinished)])
+        """Return how long the rest of the sampling will take on so many cores, which cannot share a block."""
+        _, left = self.totals()
+        blocks = [self.speed.block_seconds(row.request) for row in self.progress.values() if not row.is_done]
+        return max([left / cores, *blocks])
 
 
-MAIN_QUANTITIES = ("p_c", "p_strong", "R_one", "d_f", "d_h")
-MOST_LATTICES = 12
-_MOST_WARNINGS = 10
+class Display:
+    """The display of `sccperc run`: a bar, the time left, and the estimates so far.
+
+    `show` redraws it on a terminal. If the output is a file, it is printed once a minute instead. `cores` is
+    None if a Snakemake profile sets them.
+    """
+
+    def __init__(self, show: Callable[..., None], cores: int | None, quantities: Sequence[str]) -> None:
+        self.results: Sequence[LatticeResult] = ()
+        self._show = show
+        self._cores = cores
+        self._quantities = quantities  # to show besides the main ones
+        self._preview: Thread | None = None
+        self._next_preview = time.monotonic() + _PREVIEW_SECONDS
+
+    def follow(self, plan: Plan, title: str, to_end: Forecast | None = NO_TIME) -> None:
+        """Show the progress of this plan from now on.
+
+        A run to a target error samples one plan after another. `to_end` is then the work of this and all
+        later ones, or None if that is not known yet.
+        """
+        self._survey = Survey(plan).refresh()
+        self._title = title
+        self._left = "left in this round" if to_end is None else "left"
+        self._later_work = NO_TIME
+        if to_end is not None:
+            _, left = self._survey.totals()
+            later_rounds = (to_end + Forecast.exactly(-left)).within(0)
+            self._later_work = later_rounds + Forecast.exactly(overhead(plan, self._survey.speed))
+        self._next_survey = 0.0
+        self._next_line = 0.0
+
+    def tick(self) -> None:
+        """Survey the shards and show what is found, unless that was done too recently."""
+        now = time.monotonic()
+        if now < self._next_survey:
+            return
+        spent, left = self._survey.refresh().totals()
+        self._next_survey = now + max(_SURVEY_SECONDS, _IDLE * (time.monotonic() - now))
+        share = spent / ((spent + left + self._later_work.seconds) or 1)
+        cores = self._cores or self._profile_cores()
+        time_left = Forecast.exactly(self._survey.wall_seconds(cores)) + self._later_work / cores
+        state = f"{share:4.0%}, {time_left.within(1)} {self._left}" if left else "analysing"
+        lines = estimate_lines(self.results, self._quantities)
+        if can_redraw(sys.stdout):
+            self._show(bars([(self._title, share, state)]), *lines)
+        elif now >= self._next_line:
+            print(f"{self._title}: {state.strip()}", *lines, sep="\n  ", flush=True)
+            self._next_line = now + _LOG_SECONDS
+
+    def _profile_cores(self) -> int:
+        """Return the number of jobs at once that Snakemake recorded when it started, or 1 until it has."""
+        last = last_run(self._survey.plan.results, or_elsewhere=False)
+        return last.cores if last else 1
+
+    def tick_with_preview(self) -> None:
+        """Do as `tick` does, and now and then estimate from the samples so far, on another thread."""
+        is_busy = self._preview is not None and self._preview.is_alive()
+        if not is_busy and time.monotonic() > self._next_preview and self._survey.totals()[1] > 0:
+            self._preview = Thread(target=self._analyse, args=[self._survey.plan], daemon=True)
+            self._preview.start()
+        self.tick()
+
+    def _analyse(self, plan: Plan) -> None:
+        """Set `results` from a quick analysis of the shards that are done."""
+        from sccperc.estimators import analyse_lattice
+        from sccperc.run.selection import select_for_analysis
+
+        start = time.monotonic()
+        self._next_preview = start + _PREVIEW_SECONDS  # should this one fail
+        so_far = replace(plan, config=plan.config.model_copy(update={"simulate": False}))
+        fits = plan.config.fits.model_copy(update={"replicas": 100})
+        with suppress(UserError):  # the run itself will report a bad shard
+            results = []
+            for name, planned in list(plan.lattices.items())[:MOST_LATTICES]:
+                sums = select_for_analysis(so_far, name).series
+                results.append(analyse_lattice(planned.lattice, sums, fits, plan.config.seed))
+            # Samples at a given p would otherwise pass for critical ones.
+            self.results = [result for result in results if result.estimate("p_c")]
+        self._next_preview = time.monotonic() + max(_PREVIEW_SECONDS, _IDLE * (time.monotonic() - start))
 
 
 def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> list[str]:
+    """Return the last lines of a run: its main estimates and those in `also`, its warnings, and its page."""
     from sccperc.run.results import brief_of_network, result_of
 
-    made = [name for name in plan.lattices if folders[f"estimates/{plan.group_of[name]}"].exists()]
-    results = [result_of(plan, folders, name) for name in made]
+    analysed = [name for name in plan.lattices if folders[f"estimates/{plan.group_of[name]}"].exists()]
+    results = [result_of(plan, folders, name) for name in analysed]
+    analysed = [name for name in plan.networks if folders[f"network/{name}"].exists()]
+    networks = [brief_of_network(folders, name) for name in analysed]
     warnings = [
-        f"Warning for {result.lattice.name}: {text}" for result in results for text in result.warnings
+        *(f"Warning for {result.lattice.name}: {text}" for result in results for text in result.warnings),
+        *(f"Warning for {network.name}: {text}" for network in networks for text in network.warnings),
     ]
-    networks = [
-        brief_of_network(folders, name) for name in plan.networks if folders[f"network/{name}"].exists()
-    ]
-    warnings += [f"Warning for {network.name}: {text}" for network in networks for text in network.warnings]
-    lines = estimate_lines(results, also) + _at_most(
-        MOST_LATTICES, [each.line for each in networks], "networks"
-    )
+    lines = estimate_lines(results, also)
+    lines += _at_most(MOST_LATTICES, [network.line for network in networks], "networks")
     lines += _at_most(_MOST_WARNINGS, warnings, "warnings")
     if published_receipt(plan, folders).exists():
         lines.append(f"The page is {plan.outputs / files.PAGE}")
@@ -140,86 +237,31 @@ def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> lis
 
 
 def estimate_lines(results: Sequence["LatticeResult"], also: Iterable[str] = ()) -> list[str]:
-    """One for each lattice, with total errors."""
-    from sccperc.lattices.symmetry import odd_shape
-    from sccperc.report.formatting import with_error
-
-    lines, width = [], max((len(result.lattice.name) for result in results), default=0)
+    """Return a line for each lattice with its main estimates and those in `also`, and their total errors."""
+    quantities = dict.fromkeys([*MAIN_QUANTITIES, *also])
+    width = max((len(result.lattice.name) for result in results), default=0)
+    lines = []
     for result in results:
-        found = (result.estimate(quantity) for quantity in dict.fromkeys([*MAIN_QUANTITIES, *also]))
+        estimates = [result.estimate(quantity) for quantity in quantities]
         shape = odd_shape(result.lattice.model)
-        values = []
-        for row in filter(None, found):
-            remarks = ["flagged" * bool(row.flag), shape * row.quantity.startswith("R_")]
-            value = f"{row.quantity} = {with_error(row.value, row.total_error)}"
-            values.append(value + "".join(f" ({text})" for text in remarks if text))
+        values = [_estimate_text(estimate, shape) for estimate in estimates if estimate]
         nothing = "no transition" if result.transition == "none" else "no estimate"
         lines.append(f"{result.lattice.name:{width}}  {', '.join(values) or nothing}")
     return _at_most(MOST_LATTICES, lines, "lattices")
 
 
+def _estimate_text(estimate: Any, shape: str) -> str:
+    """Return text such as "d_f = 1.803(2)". A wrapping probability also gets the torus's `shape`, if any."""
+    text = f"{estimate.quantity} = {with_error(estimate.value, estimate.total_error)}"
+    if estimate.flag:
+        text += " (flagged)"
+    if shape and estimate.quantity.startswith("R_"):
+        text += f" ({shape})"
+    return text
+
+
 def _at_most(count: int, lines: list[str], kind: str) -> list[str]:
-    return (
-        lines
-        if len(lines) <= count
-        else [*lines[:count], f"The page has {len(lines) - count:,} more {kind}."]
-    )
-
-
-_LONG_RUN_SECONDS = 3600
-
-
-def format_hours(seconds: float) -> str:
-    hours = seconds / 3600
-    return f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}" if hours >= 0.001 else f"{hours:.3f}"
-
-
-def listing(plan: Plan) -> str:
-    counts = {name: f" ({len(points):,} points)" for name, points in plan.scans.items()}
-    return ", ".join(name + counts.get(name, "") for name in plan.names)
-
-
-def planned_bytes(plan: Plan) -> float:
-    """Return the disk that the shards of a run are expected to take."""
-    return sum(
-        _SHARD_BYTES + len(blocks) * request.block_bytes
-        for request in plan.requests
-        for blocks in plan.blocks_to_make[request.address]
-    )
-
-
-def memory_forecast(plan: Plan, cores: int) -> str:
-    """Return a sentence on the memory that the largest jobs take, alone and side by side."""
-    analyses = [_ANALYSIS_BYTES] * len(plan.systems)
-    needs = sorted([*(job.memory_bytes for job in plan.jobs.values()), *analyses], reverse=True)
-    alone = f"The largest job takes about {decimal(needs[0])} of memory"
-    if cores == 1 or len(needs) == 1:
-        return f"{alone}."
-    return f"{alone}, and {cores} cores at most {decimal(sum(needs[:cores]))}."
-
-
-def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
-    """Return the first lines of a run: what it is, and what it will cost."""
-    seconds = plan.seconds
-    if speed and speed.slowness:
-        seconds = Work.of(plan, speed).seconds + network_seconds(plan, speed)
-    lines = [f"sccperc: scale {plan.scale}, seed {plan.config.seed}, on {listing(plan)}."]
-    if not plan.config.simulate:
-        lines.append("Nothing will be simulated: the shards and pooled sums that exist are analysed.")
-    else:
-        lines.append(
-            f"The simulations come to about {format_hours(seconds)} core-hours, less what is done "
-            "already (see `sccperc status`)."
-        )
-        if plan.jobs:
-            lines.append(f"Their shards will take about {decimal(int(planned_bytes(plan)))} of disk.")
-        if (
-            plan.lattices
-            and plan.scale != "quick"
-            and "quick" in plan.config.scales
-            and plan.seconds > _LONG_RUN_SECONDS
-        ):
-            lines.append("For every table and figure in minutes, run with: --config scale=quick")
-    lines.append(memory_forecast(plan, cores))
-    lines += dict.fromkeys(note for system in plan.systems.values() for note in system.notes)
-    return "\n  ".join([*lines, f"Outputs go to {plan.outputs}."])
+    """Return the first `count` lines, and then one that says how many are left out."""
+    if len(lines) <= count:
+        return lines
+    return [*lines[:count], f"The page has {len(lines) - count:,} more {kind}."]

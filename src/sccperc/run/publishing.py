@@ -1,46 +1,61 @@
-"""The output folder holds one run's files, and whatever the user has put beside them.
+"""Fills the output folder, which holds one run's files and whatever the user has put beside them.
 
-Its manifest says which run that is, and lists the run's files with their checksums. Only a file that is
-listed, and still has that checksum, is ever removed.
+Each job after the simulations, or *stage*, writes into a folder of its own. To *publish* a run is to copy
+those files into the output folder. The *manifest* there says which run that was, and lists its files with
+their checksums. Only a file that is listed, and still has that checksum, is ever removed.
 """
 
 import hashlib
+import json
 import logging
 import os
+import platform
 import re
 import shutil
-from collections.abc import Mapping
+import subprocess
+import tomllib
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from sccperc.config.loading import workflow_folder
+from sccperc.config.reading import RESOLVED
 from sccperc.report import files
 from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS
 from sccperc.run.plan import Plan, settings_of
 from sccperc.run.stages import Folders
+from sccperc.run.trials import processor
 from sccperc.store.files import read_record, write_atomically, write_record
-from sccperc.store.layout import set_aside
+from sccperc.store.layout import pilot_path, set_aside, stored_pilot
 from sccperc.store.rescue import rescue_sums
 from sccperc.store.sums_file import damaged_sums, file_name
+from sccperc.version import __version__
 
 _PUBLISHED = ("sums", "averages", "tables", "figures", "phase_diagram", "network", "page")  # the stages
 _RECEIPT = ".sccperc-"
+_MOST_DIFFERENCES = 4
+
 logger = logging.getLogger(__name__)
 
 
 def staged_files(folders: Folders) -> dict[str, Path]:
-    """The stages' files, by their names in the output folder."""
-    return {
-        name: path
-        for stage, folder in folders.items()
-        if stage.startswith(_PUBLISHED)
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and not (name := path.relative_to(folder).as_posix()).startswith(("_", "."))
-    }
+    """Return the stages' files by their names in the output folder. Those that start with _ stay out."""
+    staged = {}
+    for stage, folder in folders.items():
+        if stage.startswith(_PUBLISHED):
+            for path in sorted(folder.rglob("*")):
+                name = path.relative_to(folder).as_posix()
+                if path.is_file() and not name.startswith(("_", ".")):
+                    staged[name] = path
+    return staged
 
 
 def published_receipt(plan: Plan, folders: Folders) -> Path:
-    """It lies with the files that it vouches for, and the next run to publish there removes it."""
+    """Return the empty file whose presence in the output folder says that this run is the one published."""
     return plan.outputs / f"{_RECEIPT}{folders['page'].name}"
 
 
@@ -79,34 +94,38 @@ def possible_files(plan: Plan, folders: Folders) -> list[str]:
 
 
 def file_pattern(plan: Plan, folders: Folders) -> str:
-    """Return a regular expression for the paths of those files."""
+    """Return a regular expression for the paths of the files that the run may write."""
     return f"{_top_pattern(plan)}/+{_any_of(possible_files(plan, folders))}"
 
 
 def folder_pattern(plan: Plan, folders: Folders) -> str:
-    """Return a regular expression for the paths of the output folder, and of the folders of those files."""
+    """Return a regular expression for the paths of the output folder, and of those that it may hold."""
     inner = [str(parent) for name in possible_files(plan, folders) for parent in Path(name).parents[:-1]]
     return f"{_top_pattern(plan)}(?:/+{_any_of(inner)})?/*"
 
 
 def _top_pattern(plan: Plan) -> str:
-    """Match each usual way to write the output folder's path, since Snakemake compares paths as text."""
+    """Return a pattern for the usual spellings of the output folder's path, which Snakemake takes as text."""
     folder = plan.outputs
     relative = os.path.relpath(folder)
     return _any_of([str(folder), relative, f"./{relative}", str(folder.absolute()), str(folder.resolve())])
 
 
 def _any_of(texts: list[str]) -> str:
+    """Return a regular expression that matches any of these texts."""
     choices = [re.escape(text) for text in dict.fromkeys(texts)]
     return f"(?:{'|'.join(choices)})"
 
 
 def replacement_note(plan: Plan) -> str | None:
-    """What to say first, if the output folder holds a run with other settings."""
-    theirs, ours = read_record(plan.outputs / MANIFEST).get("settings"), settings_of(plan)
-    if theirs is None or not (changed := _differences(theirs, ours)):
+    """Return a warning that the output folder holds a run with other settings, or None if it does not."""
+    theirs = read_record(plan.outputs / MANIFEST).get("settings") or {}
+    changed = _differences(theirs, settings_of(plan))
+    if not changed:
         return None
-    listed = ", ".join(changed[:4]) + (f" and {len(changed) - 4} more" if len(changed) > 4 else "")
+    listed = ", ".join(changed[:_MOST_DIFFERENCES])
+    if len(changed) > _MOST_DIFFERENCES:
+        listed += f" and {len(changed) - _MOST_DIFFERENCES} more"
     return (
         f"This replaces another run in {plan.outputs} (seed {theirs.get('seed')}, on "
         f"{', '.join(theirs.get('only', ()))}), which differs in: {listed}. Its samples are kept."
@@ -114,21 +133,22 @@ def replacement_note(plan: Plan) -> str | None:
 
 
 def _differences(theirs: dict[str, Any], ours: dict[str, Any]) -> list[str]:
-    """The keys that both have, with different values. `only` tells of a lattice that one lacks."""
+    """Return the keys, such as fits.points, that two configs both have but with different values."""
     changed = []
-    for key in (key for key in ours if key in theirs and ours[key] != theirs[key]):
+    for key in ours:
+        if key not in theirs or ours[key] == theirs[key]:
+            continue
+        inner = []
         if key != "samples" and isinstance(ours[key], dict) and isinstance(theirs[key], dict):
             inner = _differences(theirs[key], ours[key])
-            changed += [f"{key}.{name}" for name in inner] or (
-                [] if key in ("lattices", "networks") else [key]
-            )
-        else:
+        changed += [f"{key}.{name}" for name in inner]
+        if not inner and key not in ("lattices", "networks"):  # `only` tells of one that is added or gone
             changed.append(key)
     return changed
 
 
 def publish(plan: Plan, folders: Folders) -> None:
-    """Put the stages' files in place of the earlier run's."""
+    """Copy the stages' files into the output folder, in place of the earlier run's."""
     folder = plan.outputs
     staged = staged_files(folders)
     new = {name: _checksum(path) for name, path in sorted(staged.items())}
@@ -178,7 +198,7 @@ def remove_own_files(folder: Path) -> None:
 
 
 def _owned(folder: Path) -> dict[str, str]:
-    """The earlier run's files, with their checksums."""
+    """Return the checksums of the files that a folder's manifest lists, less any that lie outside it."""
     listed = read_record(folder / MANIFEST).get("files", {})
     return {
         name: listed[name] for name in listed if not Path(name).is_absolute() and ".." not in Path(name).parts
@@ -191,22 +211,20 @@ def copy_users_files_aside(plan: Plan, folders: Folders) -> None:
     for name in possible_files(plan, folders):
         path = plan.outputs / name
         # A file of sums that has changed is damaged, and `publish` sets it aside as such.
-        if (
-            name != MANIFEST
-            and not name.startswith(f"{SUMS}/")
-            and path.is_file()
-            and _checksum(path) != ours.get(name)
-        ):
+        if name == MANIFEST or name.startswith(f"{SUMS}/"):
+            continue
+        if path.is_file() and _checksum(path) != ours.get(name):
             _keep_aside(path, leave=True)
 
 
 def altered_files(folder: Path) -> list[Path]:
-    """Those of a run's files that are no longer as it wrote them."""
-    listed = _owned(folder)
-    return [path for name in listed if (path := folder / name).is_file() and _checksum(path) != listed[name]]
+    """Return the files in an output folder that are no longer as its run wrote them."""
+    listed = {folder / name: checksum for name, checksum in _owned(folder).items()}
+    return [path for path, checksum in listed.items() if path.is_file() and _checksum(path) != checksum]
 
 
 def _keep_aside(path: Path, *, leave: bool = False) -> None:
+    """Rename a user's file to NAME.yours1, or the next free number. With `leave`, copy it there instead."""
     number = 1
     while (target := path.with_stem(f"{path.stem}.yours{number}")).exists():
         if leave and _checksum(target) == _checksum(path):
@@ -221,3 +239,82 @@ def _keep_aside(path: Path, *, leave: bool = False) -> None:
 
 def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+# provenance.json and the resolved config.yaml: what made an output folder, and how to make it again
+
+
+def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], is_partial: bool, folder: Path) -> None:
+    """Write the two records of a run into a folder. `shards` describes each file of samples that it used."""
+    distinct = list({json.dumps(shard): shard for shard in shards}.values())
+    seconds = sum({shard["checksum"]: shard["cpu_seconds"] for shard in distinct}.values())
+    pilot_seconds = {}
+    for pilot in dict.fromkeys(request.pilot for request in plan.requests if request.pilot):
+        stored = stored_pilot(plan.store, pilot)
+        if stored:
+            pilot_seconds[pilot] = stored[1]
+    record = {
+        "version": __version__,
+        "commit": _commit(),
+        "python": platform.python_version(),
+        "dependencies": _dependencies(),
+        "processor": processor(),
+        "core_hours": (seconds + sum(pilot_seconds.values())) / 3600,
+        "partial": is_partial,
+        "pilots": [pilot_path(Path(), pilot).as_posix() for pilot in pilot_seconds],
+        "networks": {
+            name: planned.model.canonical["network"] | {"as_read": planned.system.digest}
+            for name, planned in plan.networks.items()
+        },
+        "shards": distinct,
+    }
+    (folder / PROVENANCE).write_text(json.dumps(record, indent=1) + "\n")
+    (folder / RESOLVED_CONFIG).write_text(config_text(settings_of(plan)), encoding="utf-8")
+
+
+def config_text(settings: Mapping[str, Any]) -> str:
+    """Return the YAML of a config that repeats a run, with tiles as they look and each list on one line."""
+
+    class Dumper(yaml.SafeDumper):
+        pass
+
+    def text(dumper: Dumper, value: str) -> yaml.Node:
+        return dumper.represent_scalar("tag:yaml.org,2002:str", value, "|" if "\n" in value else None)
+
+    def items(dumper: Dumper, values: list[Any]) -> yaml.Node:
+        return dumper.represent_sequence("tag:yaml.org,2002:seq", values, flow_style=True)
+
+    Dumper.add_representer(str, text)
+    Dumper.add_representer(list, items)
+    heading = f"{RESOLVED} To repeat it: snakemake --configfile THIS_FILE\n"
+    return heading + yaml.dump(dict(settings), Dumper=Dumper, sort_keys=False, allow_unicode=True)
+
+
+def _commit() -> str | None:
+    """Return the git commit of a clone, with `-dirty` after edits, or of the URL that pip installed from."""
+    if (workflow_folder() / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        with suppress(OSError, subprocess.CalledProcessError):
+            git = subprocess.run(command, cwd=workflow_folder(), capture_output=True, text=True, check=True)
+            return git.stdout.strip()
+    with suppress(metadata.PackageNotFoundError, KeyError):
+        origin = json.loads(metadata.distribution("sccperc").read_text("direct_url.json") or "{}")
+        return str(origin["vcs_info"]["commit_id"])
+    return None
+
+
+def _dependencies() -> dict[str, str]:
+    """Return the installed version of each package that sccperc requires."""
+    project = workflow_folder() / "pyproject.toml"
+    required = []
+    if project.exists():  # a clone need not be installed
+        required = tomllib.loads(project.read_text(encoding="utf-8"))["project"]["dependencies"]
+    else:
+        with suppress(metadata.PackageNotFoundError):
+            required = [line for line in metadata.requires("sccperc") or () if "extra ==" not in line]
+    versions = {}
+    for line in required:
+        name = re.split(r"[^\w.-]", line)[0]
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -1,7 +1,11 @@
-"""Where each stage after the simulations keeps its files.
+"""Names the folder in which each stage of a run keeps its files.
 
-A stage's folder is named by a digest of its settings, its inputs' folders and its own code. So whatever
-changes them changes the path, and Snakemake makes the folder because it is missing.
+A *stage* is a job after the simulations, named by its rule and its wildcard, as in estimates/manhattan. Its
+folder is named by a digest of its settings, its inputs' folders and its own code. So whatever changes them
+changes the path, and Snakemake makes the folder because it is missing.
+
+A *series* is the samples of one experiment at one size. A *group* is what shares a job: one lattice, one
+network, or a few points of a scan.
 """
 
 import hashlib
@@ -13,7 +17,7 @@ from typing import Any
 
 from sccperc.config.loading import workflow_folder
 from sccperc.report import files
-from sccperc.run.plan import NetworkPlan, Plan, settings_of
+from sccperc.run.plan import Plan, settings_of
 from sccperc.store.files import read_record
 from sccperc.store.pool import parquet_files
 from sccperc.store.requests import Request
@@ -24,7 +28,7 @@ CURVE_EXPERIMENTS = ("thresholds", "duality")
 _LONG_SERIES_SECONDS = 600
 _THE_REST = "rest"
 
-Folders = dict[str, Path]  # by the rule and its wildcard, as in estimates/manhattan
+Folders = dict[str, Path]  # by stage
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -33,25 +37,29 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
     """Return the folder of each stage. What is wrong with any sums that are there is added to `faults`."""
     folders: Folders = {}
     faults = [] if faults is None else faults
-    config, pool = plan.config, _pool_states(plan)
-    told = plan.scale, config.study, config.simulate, config.seed
+    config = plan.config
+    pool = _pool_states(plan)
+    fits = config.fits.model_dump(), config.seed
+    heading = plan.scale, config.study, config.simulate, config.seed  # what the report says of the run
 
     def add(stage: str, *facts: Any, code: Iterable[str] = ()) -> str:
+        """Name a stage's folder after these facts and its code, and return that name."""
         script = workflow_folder() / "scripts" / f"{stage.partition('/')[0]}.py"
         digest = digest_of(stage, facts, script.read_text(encoding="utf-8"), *map(_code, ("core", *code)))
         folders[stage] = plan.work / stage / digest
         return digest
 
     def add_sums(group: str) -> list[str]:
-        """Add the jobs that sum a group's samples. One whose files are damaged gets a new name."""
+        """Add the stages that sum a group's samples, and return their folders' names."""
         digests = []
         stages = [f"sums/{job}" for job in (*_long_series_jobs(plan, group), f"{group}/{_THE_REST}")]
-        names = [system.name for system in plan.members(group)]
         for stage in stages:
             requests = requests_of(plan, stages, stage.removeprefix("sums/"))
-            # The pool may hold sizes that are not planned, and the last job takes all that no other does.
-            facts = _samples(plan, requests), names, pool and (pool, stages)
+            facts = [_sample_states(plan, requests), plan.groups[group]]
+            if pool:  # it may hold sizes that are not planned, and the last job takes all that no other does
+                facts += [pool, stages]
             digest = add(stage, facts)
+            # A folder whose files are damaged is passed over for a new name, so that its job runs again.
             while damaged := damaged_sums(_written_sums(folders[stage])):
                 faults.extend(map(str, damaged))
                 digest = add(stage, facts, digest)
@@ -59,28 +67,32 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
         return digests
 
     estimates = {}
-    for group, names in plan.groups.items():
+    for group in plan.groups:
         sums = add_sums(group)
-        if any(set(CURVE_EXPERIMENTS) & set(plan.lattices[name].experiments) for name in names):
+        if group in plan.networks:
+            network = plan.networks[group].system.digest, config.networks[group].nulls
+            add(f"network/{group}", sums, network, fits, code=["report", "templates"])
+            continue
+        members = plan.members(group)
+        if any(name in planned.experiments for planned in members for name in CURVE_EXPERIMENTS):
             add(f"wrapping_curves/{group}", sums, config.fits.replicas, config.seed)
-        described = [_described(plan, name) for name in names]
-        estimates[group] = add(f"estimates/{group}", sums, described, config.fits.model_dump(), config.seed)
-    for name in plan.networks:
-        facts = add_sums(name), _described(plan, name), config.fits.model_dump(), config.seed
-        add(f"network/{name}", *facts, config.networks[name].nulls, code=["report", "templates"])
+        lattices = [vars(planned.lattice) | {"model": planned.model.fingerprint} for planned in members]
+        skipped = [planned.skipped for planned in members]
+        estimates[group] = add(f"estimates/{group}", sums, lattices, skipped, fits)
     if plan.lattices:
-        add("tables", add("averages", estimates, told, code=["report"]))
+        averages = add("averages", estimates, heading, code=["report"])
+        add("tables", averages)
         singles = [estimates[name] for name in plan.singles]
         experiments = {kind for name in plan.singles for kind in plan.lattices[name].experiments}
         for figure in files.figures_of(config.study, has_lattices=bool(singles)):
             lacks_data = figure.needs and experiments.isdisjoint(figure.needs.split())
             if lacks_data and figure not in files.main_figures(config.study):
                 continue
-            shown = None if figure.kind == "drawing" else (singles, told)
+            shown = None if figure.kind == "drawing" else (singles, heading)
             add(f"figures/{figure.stem}", shown, code=["report", f"figures/{figure.stem}.py"])
     for scan in plan.scans:
         points = [estimates[group] for group in plan.groups_of(scan)]
-        add(f"phase_diagram/{scan}", points, told, code=["report"])
+        add(f"phase_diagram/{scan}", points, heading, code=["report"])
     notes = [system.notes for system in plan.systems.values()]
     made = [folder.name for folder in folders.values()]
     add("page", made, settings_of(plan), notes, code=["report", "templates"])
@@ -88,11 +100,12 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
 
 
 def digest_of(*facts: Any) -> str:
+    """Return ten hexadecimal digits that change whenever any of these values does."""
     return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:10]
 
 
 def _long_series_jobs(plan: Plan, group: str) -> list[str]:
-    """Return the jobs of the rule `sums` that each take one series of a lattice."""
+    """Return the jobs of the rule `sums` that each take one long series of a lattice."""
     requests = plan.lattices[group].requests if group in plan.singles else ()
     long_ones = (request for request in requests if request.seconds > _LONG_SERIES_SECONDS)
     return [f"{group}/{request.experiment.name}/L{request.task.size}" for request in long_ones]
@@ -110,7 +123,7 @@ def requests_of(plan: Plan, stages: Container[str], job: str) -> list[Request]:
 
 
 def sums_job_of(stages: Container[str], group: str, experiment: str, size: int) -> str:
-    """Return the job that sums a series, which may be one that only the pool has."""
+    """Return the job that sums a series: its own if `stages` has that, else the group's shared one."""
     own_job = f"{group}/{experiment}/L{size}"
     return own_job if f"sums/{own_job}" in stages else f"{group}/{_THE_REST}"
 
@@ -125,17 +138,13 @@ def own_shard_files(plan: Plan, requests: Iterable[Request]) -> list[Path]:
     return parquet_files(plan.store / request.address for request in requests)
 
 
-def _samples(plan: Plan, requests: Sequence[Request]) -> Any:
-    """An address and a count of blocks fix the samples, so our shards matter only if none are simulated."""
-    on_disk = None if plan.config.simulate else _states(own_shard_files(plan, requests))
+def _sample_states(plan: Plan, requests: Sequence[Request]) -> Any:
+    """Return what decides the samples of these requests.
+
+    A request's address and its number of blocks do, unless nothing is simulated: then it is what is on disk.
+    """
+    on_disk = None if plan.config.simulate else _file_states(own_shard_files(plan, requests))
     return [(request.address, request.n_blocks) for request in requests], on_disk, plan.config.pool
-
-
-def _described(plan: Plan, name: str) -> Any:
-    system = plan.systems[name]
-    if isinstance(system, NetworkPlan):
-        return system.digest
-    return vars(system.lattice) | {"model": system.model.fingerprint}, system.skipped
 
 
 def _written_sums(folder: Path) -> list[Path]:
@@ -145,22 +154,27 @@ def _written_sums(folder: Path) -> list[Path]:
 
 
 def _pool_states(plan: Plan) -> list[Any]:
-    """Return what tells the pool's files from any others.
+    """Return values that change with any file of the pool, which is the samples borrowed from other runs.
 
     Sums go by their checksums, since a run that pools its own writes them again.
     """
     checksums = {file.path: file.checksum for file in plan.scan_pool().sums}
     others = [path for path in parquet_files(plan.pool) if path not in checksums]
-    return [*checksums.items(), *_states(others)]
+    return [*checksums.items(), *_file_states(others)]
 
 
-def _states(paths: list[Path]) -> list[tuple[Path, int, int]]:
-    return [(path, (status := path.stat()).st_size, status.st_mtime_ns) for path in paths]
+def _file_states(paths: list[Path]) -> list[tuple[Path, int, int]]:
+    """Return each path with its file's size and time of writing."""
+    statuses = {path: path.stat() for path in paths}
+    return [(path, status.st_size, status.st_mtime_ns) for path, status in statuses.items()]
 
 
 @cache
 def _code(part: str) -> str:
-    """Of the `core`, which is all but the report; of what the `report` shares; or of a path inside it."""
+    """Return a digest of some of this package's files.
+
+    `part` is "core" for all but report/, "report" for the files directly in report/, or else a path in there.
+    """
     report = _PACKAGE / "report"
     if part == "core":
         paths = [path for path in _PACKAGE.rglob("[!.]*.py") if report not in path.parents]

@@ -6,8 +6,7 @@ import numpy as np
 
 from sccperc.config.definition import Definition
 from sccperc.lattices import build_model
-from sccperc.networks.experiments import SWEEP
-from sccperc.networks.network import SIZE, Graph
+from sccperc.networks import Graph, network_task
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.sampling.experiments.growth import SMALLEST_TILED_CUTOFF
 from sccperc.sampling.experiments.hulls import LARGEST_IN_LANES
@@ -32,7 +31,7 @@ def warm_up() -> None:
     next(Task(model, EXPERIMENTS["growth"], 16, 0, 0.7, tiled, short_blocks=32).sample(range(1)))
     next(Task(model, EXPERIMENTS["hulls"], LARGEST_IN_LANES + 2, 0, 0.7, short_blocks=1).sample(range(1)))
     ends = np.arange(2, dtype=np.int32)
-    next(Task(Graph.of(ends, ends[::-1], 2, "arc"), SWEEP, SIZE, seed=0).sample(range(1)))
+    next(network_task(Graph.of(ends, ends[::-1], 2, "arc"), seed=0).sample(range(1)))
     snapshot(model, size=4, p=0.7, seed=0)
     # Ice floods boards, and most other geometries take the general search.
     honeycomb = build_model(Definition.model_validate({"geometry": "honeycomb", "orientation": "random"}))

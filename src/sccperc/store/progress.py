@@ -1,62 +1,156 @@
-"""A bar with the time left, for a terminal or a notebook. A log file or a pipe gets none."""
+"""Draws every bar of progress, on a terminal or in a notebook. A log file or a pipe gets none.
+
+rich is imported only once there is something to draw, since most jobs and short calls draw nothing.
+"""
 
 import sys
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
-from itertools import islice
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import timedelta
 from threading import Event, Thread
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, TextIO
 
-from tqdm import tqdm
-
-from sccperc.store.parts import HeldPart
-from sccperc.store.pools import Worker
-from sccperc.store.requests import Piece
+if TYPE_CHECKING:
+    from rich.console import Console, RenderableType
 
 _PATIENCE_SECONDS = 1.0  # a call that is done sooner shows nothing
+_REDRAW_SECONDS = 0.5
+_NOTEBOOK_COLUMNS = 110
+
+
+@dataclass
+class Bar:
+    """The progress of a task, of which `n` out of `total` is done, in any unit."""
+
+    title: str
+    total: float
+    n: float = 0
+    start: float = field(default_factory=time.monotonic)
+
+    def update(self, amount: float = 1) -> None:
+        self.n += amount
+
+    def set_description_str(self, title: str, refresh: bool = True) -> None:  # TEMPORARY
+        self.title = title
+
+    def picture(self) -> "RenderableType":
+        """Return the bar as it now stands, with the time gone and the time left at the pace so far."""
+        share = min(self.n / self.total, 1) if self.total else 0
+        gone = time.monotonic() - self.start
+        left = timedelta(seconds=round(gone / share - gone)) if share > 1e-9 else "?"
+        return bars(
+            [(self.title, share, f"{share:4.0%}, {timedelta(seconds=round(gone))} gone, {left} left")]
+        )
 
 
 @contextmanager
-def progress_bar(title: str, total: float) -> "Iterator[tqdm[NoReturn]]":
-    # Plain text needs no widgets, so it works in every kind of notebook.
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    with tqdm(
-        desc=title,
-        total=total,
-        disable=False if in_notebook else None,
-        delay=_PATIENCE_SECONDS,
-        leave=False,
-        miniters=0,
-        smoothing=0,
-        bar_format="{desc}: {percentage:3.0f}% |{bar:30}| {elapsed} gone, {remaining} left",
-    ) as bar:
-        done = Event()
+def progress_bar(title: str, total: float) -> Iterator[Bar]:
+    """Yield a bar to update. It is drawn on standard error after a second, and erased at the end."""
+    bar = Bar(title, total)
+    is_finished = Event()
 
-        def tick() -> None:  # one block, or compiling the kernels, may take a minute
-            while not (bar.disable or done.wait(_PATIENCE_SECONDS)):
-                bar.update(0)
+    # A thread draws it, since one step, or compiling the kernels, may take a minute.
+    def draw() -> None:
+        if not can_redraw(sys.stderr) or is_finished.wait(_PATIENCE_SECONDS):
+            return
+        with redrawing(sys.stderr) as show:
+            show(bar.picture())
+            while not is_finished.wait(_REDRAW_SECONDS):
+                show(bar.picture())
 
-        clock = Thread(target=tick, daemon=True)
-        clock.start()
+    drawer = Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
+        yield bar
+    finally:
+        is_finished.set()
+        drawer.join()
+
+
+@contextmanager
+def progress_callback(title: str) -> Iterator[Callable[[float, float], None]]:
+    """Yield a function of the work done and the work in all, which moves a `progress_bar`."""
+    with progress_bar(title, total=0) as bar:
+
+        def move(done: float, total: float) -> None:
+            bar.total = total
+            bar.n = done
+
+        yield move
+
+
+def bars(rows: Iterable[tuple[str, float, str]]) -> "RenderableType":
+    """Return a picture with a bar for each row, which is a title, the share that is done, and a remark."""
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+
+    grid = Table.grid(padding=(0, 1))
+    for title, share, remark in rows:
+        grid.add_row(title, ProgressBar(1, share, width=30), remark)
+    return grid
+
+
+def can_redraw(stream: TextIO | None) -> bool:
+    """Tell whether a stream leads to a terminal or a notebook, where text can be drawn over."""
+    return stream is not None and (_is_notebook(stream) or stream.isatty())
+
+
+def _is_notebook(stream: TextIO) -> bool:
+    return type(stream).__module__.startswith("ipykernel")
+
+
+def plain_console(stream: TextIO, **options: Any) -> "Console":
+    """Return a rich console that prints text as it is, since a name may look like markup."""
+    from rich.console import Console
+
+    return Console(file=stream, markup=False, highlight=False, emoji=False, force_jupyter=False, **options)
+
+
+@contextmanager
+def redrawing(stream: TextIO) -> Iterator[Callable[..., None]]:
+    """Yield a function that shows texts and pictures in place of those before. The last are then erased."""
+    from rich.console import Group
+    from rich.live import Live
+
+    if _is_notebook(stream):
+        # rich would need widgets here. Any notebook can write over one line, so the first is shown.
+        console = plain_console(stream, width=_NOTEBOOK_COLUMNS, color_system=None)
+
+        def show_line(*pictures: "RenderableType") -> None:
+            first_line = console.render_lines(Group(*pictures))[0]
+            print("\r" + "".join(part.text for part in first_line), end="", file=stream, flush=True)
+
         try:
-            yield bar
+            yield show_line
         finally:
-            done.set()
-            clock.join()
+            print("\r" + " " * _NOTEBOOK_COLUMNS, end="\r", file=stream, flush=True)
+        return
+
+    console = plain_console(stream, force_terminal=stream.isatty())
+    # What is printed meanwhile goes above the picture, unless it is bound for a file.
+    with Live(
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        redirect_stderr=sys.stderr.isatty(),
+    ) as live:
+        console.show_cursor()  # or a kill would leave it hidden
+        yield lambda *pictures: live.update(Group(*pictures), refresh=True)
 
 
-def with_progress(title: str, worker: Worker) -> Worker:
-    """The same worker, with a bar that weighs each block by its planned cost."""
+def with_progress(title: str, worker: Any) -> Any:  # TEMPORARY
+    from contextlib import closing
+    from itertools import islice
 
-    def watched(pieces: Sequence[Piece]) -> Generator[HeldPart, None, None]:
-        total = sum(piece.seconds for piece in pieces)
+    def watched(pieces: Any) -> Any:
         costs = (piece.request.block_seconds for piece in pieces for _ in piece.blocks)
-        with (
-            progress_bar(title, total) as bar,
-            closing(worker(pieces)) as parts,
-        ):
+        total = sum(piece.seconds for piece in pieces)
+        with progress_bar(title, total) as bar, closing(worker(pieces)) as parts:
             for part in parts:
-                bar.update(min(sum(islice(costs, part.header.n_blocks)), total - bar.n))
+                bar.update(sum(islice(costs, part.header.n_blocks)))
                 yield part
 
     return watched
