@@ -3,16 +3,20 @@
 from pathlib import Path
 from random import Random
 
-AVENUES, STREETS, RIVER, BRIDGES = 12, 9, 6, (1, 4, 7)  # the river runs just west of that avenue
+AVENUES = 12
+STREETS = 9
+RIVER = 6  # it runs just west of this avenue
+BRIDGES = (1, 4, 7)  # the streets that cross it
 Corner = tuple[int, int]
 
 
 def name(corner: Corner) -> str:
+    """Return a corner's name, such as C4: its avenue's letter and its street's number."""
     return f"{chr(ord('A') + corner[0])}{corner[1] + 1}"
 
 
 def blocks() -> list[tuple[Corner, Corner, float]]:
-    """Each arc, with its usual speed in km/h. Every third avenue and street is a two-way main road."""
+    """Return each arc with its usual speed in km/h. Every third avenue and street is a two-way main road."""
     arcs = []
     for x in range(AVENUES):
         for y in range(STREETS):
@@ -20,13 +24,19 @@ def blocks() -> list[tuple[Corner, Corner, float]]:
                 is_bridge = x < RIVER == there[0]
                 if there[0] == AVENUES or there[1] == STREETS or (is_bridge and y not in BRIDGES):
                     continue
-                ends = ((x, y), there) if line % 2 else (there, (x, y))
-                speed = 22 if is_bridge else 45 if line % 3 == 1 else 32
-                arcs += [(*ends, speed), *([(ends[1], ends[0], speed)] if line % 3 == 1 else [])]
+                tail, head = ((x, y), there) if line % 2 else (there, (x, y))
+                is_main_road = line % 3 == 1
+                speed = 45 if is_main_road else 32
+                if is_bridge:
+                    speed = 22
+                arcs.append((tail, head, speed))
+                if is_main_road:
+                    arcs.append((head, tail, speed))
     return arcs
 
 
 def graphml() -> str:
+    """Return the town as GraphML, with its corners and speeds varied a little at random."""
     chance = Random(1).random
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
@@ -36,7 +46,10 @@ def graphml() -> str:
         '<graph edgedefault="directed">',
     ]
     for corner in ((x, y) for x in range(AVENUES) for y in range(STREETS)):
-        x, y = (100 * (index + 0.3 * chance()) for index in (corner[0] + (corner[0] >= RIVER), corner[1]))
+        avenue, street = corner
+        river_width = 1 if avenue >= RIVER else 0
+        x = 100 * (avenue + river_width + 0.3 * chance())
+        y = 100 * (street + 0.3 * chance())
         lines.append(
             f'<node id="{name(corner)}"><data key="x">{x:.0f}</data><data key="y">{y:.0f}</data></node>'
         )

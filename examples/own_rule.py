@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 import sccperc
 
-AS_LISTED, REVERSED = 1, 2
+AS_LISTED = 1
+REVERSED = 2
 
 
 def avenues_and_diodes(size: int, rng: np.random.Generator) -> NDArray[np.int64]:
-    """Indexed by the cell's bond (right, then up), y and x."""
+    """Return an arrow for each bond, indexed by the cell's bond (right, then up), y and x."""
     arrows = rng.choice([AS_LISTED, REVERSED], (2, size, size))
-    arrows[1, :, 0::2], arrows[1, :, 1::2] = AS_LISTED, REVERSED
+    arrows[1, :, 0::2] = AS_LISTED
+    arrows[1, :, 1::2] = REVERSED
     return arrows
 
 

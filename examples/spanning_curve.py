@@ -16,13 +16,13 @@ LABELS = {"R_path": "A directed path", "R_h": "A strong cluster"}
 
 
 def cardy() -> tuple[np.ndarray, np.ndarray]:
-    """Length over height, and the chance of crossing the length (J. Phys. A 25, L201)."""
+    """Return values of length over height, and the chance of crossing the length (J. Phys. A 25, L201)."""
     x = 1 / (1 + np.geomspace(1e-4, 1e4, 200))
     return ellipk(1 - x) / ellipk(x), betainc(1 / 3, 1 / 3, x)
 
 
 def measure(aspect: tuple[int, int], samples: float) -> list[list[float]]:
-    """Each value and its total error, on random diodes, whose threshold is exactly 1."""
+    """Return each chance of spanning with its total error, on random diodes, whose threshold is exactly 1."""
     box = sccperc.lattice(
         geometry="square", orientation="random", boundary="open", aspect=aspect, exact_threshold=1
     )
@@ -34,7 +34,8 @@ def measure(aspect: tuple[int, int], samples: float) -> list[list[float]]:
 
 if __name__ == "__main__":
     samples = float(sys.argv[1]) if sys.argv[1:] else 3e5
-    ratios, found = [x / y for x, y in ASPECTS], np.array([measure(each, samples) for each in ASPECTS])
+    ratios = [x / y for x, y in ASPECTS]
+    found = np.array([measure(aspect, samples) for aspect in ASPECTS])
     figure = Figure(figsize=(4.5, 3.2), layout="constrained")
     axes = figure.add_subplot(xlabel="Length over height", ylabel="Chance of spanning the length")
     axes.plot(*cardy(), color="grey", linewidth=0.8, label="Cardy's formula")

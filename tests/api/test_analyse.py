@@ -77,7 +77,8 @@ def test_different_functions_are_never_pooled():
 
 def test_a_runs_samples_give_its_estimates(smoke_project, project):
     smoke_project.copy_to(project.folder)
-    plan, data = plan_for({"scale": "smoke"}).lattices["l_lattice"], []
+    plan = plan_for({"scale": "smoke"}).lattices["l_lattice"]
+    data = []
     for experiment in plan.experiments:
         requests = plan.requests_for(experiment)
         counts = {request.task.size: request.samples for request in requests}
@@ -102,7 +103,7 @@ def test_two_lattices_with_one_name_are_told_apart():
         sccperc.lattice(geometry="square", orientation={"rule": "random", "two_way": share})
         for share in (0.2, 0.4)
     ]
-    result = sccperc.analyse([sccperc.simulate(each, arcs, sizes=2, samples=1, p=0.5) for each in mixed])
+    result = sccperc.analyse([sccperc.simulate(mix, arcs, sizes=2, samples=1, p=0.5) for mix in mixed])
     assert set(result.to_frame().lattice) == {"square_random", "square_random_2"}
 
 

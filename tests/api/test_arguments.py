@@ -21,6 +21,11 @@ def result():
     return sccperc.analyse(simulate(lambda sample: 1))
 
 
+def ring(experiment="clusters"):
+    network = sccperc.read_network(pd.DataFrame({"from": [0, 1, 2], "to": [1, 2, 0]}))
+    return sccperc.simulate(network, experiment, samples=1, p=0.5)
+
+
 BAD = [
     (lambda: sccperc.lattice(), "needs a name"),
     (lambda: sccperc.lattice("manhatan"), "^name: .*Did you mean 'manhattan'"),
@@ -77,6 +82,12 @@ BAD = [
     (lambda: sccperc.analyse(simulate(), fits={"replica": 200}), "^fits.replica: .*Did you mean 'replicas'"),
     (lambda: result().plot("wrapping"), "^name: .*Choose from: value"),
     (lambda: result().plot(lattice="ice"), "^lattice: "),
+    (lambda: result().to_frame("curves"), "^name is 'curves'. .*only a network"),
+    (lambda: sccperc.analyse(ring(), simulate()), "^data: a network cannot"),
+    (lambda: sccperc.analyse(ring()).by_size("largest"), "needs a lattice"),
+    (lambda: sccperc.analyse(ring()).plot(lattice="ice"), "needs a lattice"),
+    (lambda: sccperc.analyse(ring()).scan_frame(), "not of a scan"),
+    (lambda: ring("sweep"), "^p is 0.5. Leave it out"),
     (lambda: result().report(__file__), "^folder is .* is a file"),
     (lambda: sccperc.load_samples("manhattan", 16), "^experiment is 16. .*thresholds"),
     (lambda: sccperc.load_samples(None, "clusters"), "^lattice is None"),

@@ -13,7 +13,7 @@ BONDS = {"geometry": "square", "orientation": "undirected"}
 
 
 def made_up(seed=0, p_c=0.6, shift=0.0):
-    size, p = (each.ravel() for each in np.meshgrid([16, 32, 64, 128], np.linspace(0.54, 0.66, 17)))
+    size, p = (grid.ravel() for grid in np.meshgrid([16, 32, 64, 128], np.linspace(0.54, 0.66, 17)))
     y = size**-0.2 * np.log1p(np.exp(5 * (p - p_c) * size**0.75)) * (1 + shift * (size == 32))
     error = 0.01 * y + 1e-3
     return pd.DataFrame(
@@ -31,7 +31,9 @@ def scores(found, *expected):
 
 def test_wrapping_on_undirected_bonds_gives_one_half_and_four_thirds():
     """Each curve comes from one set of samples, so its points are correlated."""
-    lattice, p, curves = sccperc.lattice(**BONDS), np.linspace(0, 1, 101), []
+    lattice = sccperc.lattice(**BONDS)
+    p = np.linspace(0, 1, 101)
+    curves = []
     for series in sccperc.simulate(lattice, "thresholds", sizes=[8, 16, 32], samples=4000).series:
         wraps = wrapping_curve(series, lattice.model, "one", p).clip(0, 1)
         errors = np.sqrt(wraps * (1 - wraps) / series.n_samples)
@@ -57,14 +59,14 @@ def test_two_errors_cover_what_was_put_in():
         sccperc.collapse(made_up(seed), x="p", y="S", error="S_error", size="L", replicas=100)
         for seed in range(8)
     ]
-    assert np.mean(np.abs([scores(each, 0.6, 4 / 3, -0.2) for each in fits]) < 2) > 0.85
-    assert np.median([each.nu_error for each in fits]) < 0.15
-    assert 0.7 < np.mean([each.quality for each in fits]) < 1.4
+    assert np.mean(np.abs([scores(fit, 0.6, 4 / 3, -0.2) for fit in fits]) < 2) > 0.85
+    assert np.median([fit.nu_error for fit in fits]) < 0.15
+    assert 0.7 < np.mean([fit.quality for fit in fits]) < 1.4
 
 
 def step(correction=0.0, sizes=(8, 16, 32, 64, 128)):
     """An error function, with a correction that falls as L^-1/2."""
-    size, p = (each.ravel() for each in np.meshgrid(sizes, np.linspace(0.5, 0.7, 25)))
+    size, p = (grid.ravel() for grid in np.meshgrid(sizes, np.linspace(0.5, 0.7, 25)))
     y = (1 + erf((p - 0.6) * size**0.75 / 2)) / 2 + correction * size**-0.5
     return pd.DataFrame({"L": size, "p": p, "R": y})
 

@@ -4,6 +4,8 @@ import dataclasses
 import doctest
 import inspect
 import re
+import subprocess
+import sys
 from functools import cached_property
 
 import pytest
@@ -81,3 +83,8 @@ def test_form_check_notices_a_missing_part(text, fault, monkeypatch):
 def test_the_example_gives_what_it_shows(name, project):
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__ or "", {}, name, None, 0)
     assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
+
+
+def test_the_package_imports_nothing_until_a_name_is_used():
+    program = "import sys, sccperc; assert 'numpy' not in sys.modules; from sccperc import *; Result, Network"
+    subprocess.run([sys.executable, "-c", program], check=True)

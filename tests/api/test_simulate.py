@@ -69,14 +69,14 @@ def test_a_store_is_topped_up_and_gives_what_memory_does(project):
 @pytest.mark.slow
 def test_cores_change_no_sample_and_take_a_lambda():
     for experiment in ("thresholds", lambda sample: len(sample.tails)):
-        one, two = (small(experiment, sizes=[4, 6], cores=cores).to_frame() for cores in (1, 2))
-        pd.testing.assert_frame_equal(one, two)
+        alone, shared = (small(experiment, sizes=[4, 6], cores=cores).to_frame() for cores in (1, 2))
+        pd.testing.assert_frame_equal(alone, shared)
     assert not small(seed=2).to_frame().equals(small().to_frame())
     own = sccperc.lattice(
         geometry="square", orientation=lambda size, rng: rng.integers(1, 4, (2, size, size))
     )
-    one, two = (sccperc.simulate(own, "thresholds", sizes=4, samples=1, cores=cores) for cores in (1, 2))
-    pd.testing.assert_frame_equal(one.to_frame(), two.to_frame())
+    alone, shared = (sccperc.simulate(own, "thresholds", sizes=4, samples=1, cores=cores) for cores in (1, 2))
+    pd.testing.assert_frame_equal(alone.to_frame(), shared.to_frame())
     lock = threading.Lock()
     with pytest.raises(ValueError, match=r"^cores: .*use cores=1"):
         small(lambda sample: lock.locked(), cores=2)
