@@ -1,10 +1,10 @@
 """Finds the p at which a lattice's fixed-p experiments are sampled. The answer is kept in the store."""
 
 from sccperc.run.launch import Run
+from sccperc.run.pilots import run_pilot
 from sccperc.run.receipts import pilot_receipt
 from sccperc.run.script import run_script
 from sccperc.store.files import write_record
-from sccperc.store.filling import run_pilot
 
 
 def main(run: Run, group: str) -> None:

@@ -1,15 +1,13 @@
 """Makes the shards of one job, such as manhattan/winding/L8-32/0, and then their receipt."""
 
 from sccperc.run.launch import Run
-from sccperc.run.receipts import write_receipt
+from sccperc.run.receipts import run_job
 from sccperc.run.script import run_script
-from sccperc.store.filling import fill_piece
 
 
 def main(run: Run, name: str) -> None:
-    store = run.plan.store
-    shards = [shard for piece in run.plan.jobs[name].pieces for shard in fill_piece(store, piece)]
-    write_receipt(run.receipts[name], store, shards)
+    requests = [piece.request.only(piece.blocks) for piece in run.plan.jobs[name].pieces]
+    run_job(run.plan.store, requests, run.receipts[name])
 
 
 if __name__ == "__main__":

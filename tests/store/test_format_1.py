@@ -9,9 +9,10 @@ import pytest
 from sccperc.config.reading import read_yaml
 from sccperc.run.plan import make_plan
 from sccperc.run.receipts import check_store
-from sccperc.run.selection import gather
+from sccperc.run.selection import choose_blocks
 from sccperc.run.settings import validate
 from sccperc.sampling.experiments import EXPERIMENTS
+from sccperc.store.blocks import series_of
 
 FOLDER = Path(__file__).with_name("format_1")
 
@@ -101,8 +102,8 @@ def test_every_stored_shard_is_sound(plan):
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_shard_joins_its_lattice_whole(plan, name):
     lattice, experiment, size, p, n_samples, moments = STORED[name]
-    blocks = gather(plan, plan.lattices[lattice], experiment, plan.scan_pool(), notes=[])
-    (series,) = blocks.series(EXPERIMENTS[experiment].schema(plan.lattices[lattice].model))
+    blocks = choose_blocks(plan, plan.lattices[lattice], experiment, plan.scan_pool())
+    (series,) = series_of(blocks, EXPERIMENTS[experiment].schema(plan.lattices[lattice].model))
     batches = list(series.read())
     assert (series.size, series.n_samples, {batch.p for batch in batches}) == (size, n_samples, {p})
     table = pa.concat_tables(batch.table for batch in batches)
@@ -117,7 +118,7 @@ def test_a_shard_of_the_second_release_joins_its_system_whole(name, experiment, 
     plan = make_plan(validate(tree))
     system = plan.systems[name]
     schema = system.requests_for(experiment)[0].experiment.schema(system.model)
-    (series,) = gather(plan, system, experiment, plan.scan_pool(), notes=[]).series(schema)
+    (series,) = series_of(choose_blocks(plan, system, experiment, plan.scan_pool()), schema)
     table = pa.concat_tables(batch.table for batch in series.read())
     moments = sum(moment(table[column]) for column in table.column_names)
     assert (series.n_samples, moments) == pytest.approx(ADDED[name, experiment], rel=1e-10)

@@ -16,13 +16,12 @@ from scipy.sparse import csr_array
 
 from sccperc.errors import UserError
 from sccperc.run.receipts import check_store, find_receipts
-from sccperc.run.selection import select_for_analysis
+from sccperc.run.selection import current_sums
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store import blocks as batches
-from sccperc.store import shard
-from sccperc.store.filling import fill
-from sccperc.store.requests import Piece
-from sccperc.store.shard import DamagedShard, open_shard, verify
+from sccperc.store import shards
+from sccperc.store.shards import DamagedShard, open_shard, verify
+from sccperc.store.workers import sample_blocks
 
 pytestmark = pytest.mark.usefixtures("project")
 SIZES = [16, 24, 32]
@@ -66,7 +65,7 @@ def sums(plan, experiment):
     """The bits of all that the estimators read."""
     return [
         [csr_array(series.total(name)).toarray().tobytes() for name in series.names]
-        for series in select_for_analysis(plan, "manhattan").series[experiment]
+        for series in current_sums(plan, "manhattan")[experiment]
     ]
 
 
@@ -85,7 +84,7 @@ def test_a_topped_up_store_reads_as_a_fresh_one_and_as_the_sampler_gave_it(exper
     smaller = simulate(small(33, experiment, sizes))
     before, states = read(smaller, experiment), shard_states(smaller.store)
     with monkeypatch.context() as patch:
-        patch.setattr(shard, "_ROW_GROUP_BYTES", 3000)
+        patch.setattr(shards, "_ROW_GROUP_BYTES", 3000)
         larger = simulate(small(45, experiment, sizes))
     fresh = simulate(small(45, experiment, sizes, results="fresh"))
 
@@ -109,12 +108,10 @@ def test_a_topped_up_store_reads_as_a_fresh_one_and_as_the_sampler_gave_it(exper
 
 def test_two_workers_on_one_shard_leave_one_good_file(monkeypatch):
     plan, together = small(), Barrier(2, timeout=60)
-    write = shard.write_atomically
-    monkeypatch.setattr(shard, "write_atomically", lambda *args, **kw: (together.wait(), write(*args, **kw)))
+    write = shards.write_atomically
+    monkeypatch.setattr(shards, "write_atomically", lambda *args, **kw: (together.wait(), write(*args, **kw)))
     with ThreadPoolExecutor(2) as pool:
-        first, second = pool.map(
-            lambda _: fill(plan.store, [Piece(plan.requests[0], range(32))], 300), range(2)
-        )
+        first, second = pool.map(lambda _: sample_blocks(plan.requests[:1], plan.store)[0], range(2))
     assert first == second
     assert [path for path in plan.store.rglob("*") if path.is_file()] == [verify(first[0]).path]
 
@@ -182,8 +179,8 @@ def test_a_damaged_shard_is_named_set_aside_and_made_again(damage, caplog):
 def test_damage_that_the_audit_misses_never_reaches_an_estimate():
     plan = simulate(small(sizes=[8, *SIZES]))
     flip(path := first_shard(plan))
-    partial = select_for_analysis(small(sizes=[8, *SIZES], simulate=False), "manhattan")
-    assert [series.size for series in partial.series["thresholds"]] == [8, 24, 32]
+    partial = current_sums(small(sizes=[8, *SIZES], simulate=False), "manhattan")
+    assert [series.size for series in partial["thresholds"]] == [8, 24, 32]
     assert str(path) in notes_on(small(sizes=[8, *SIZES], simulate=False), "manhattan")[0]
     with pytest.raises(UserError, match="L = 16 lacks 128 samples"):
         read(plan)
@@ -277,11 +274,11 @@ def test_a_damaged_pooled_shard_is_listed_and_not_touched():
 def test_an_unfinished_run_is_analysed_as_far_as_it_goes():
     simulate(small())
     plan = small(50, sizes=[*SIZES, 64], simulate=False)
-    selection = select_for_analysis(plan, "manhattan")
-    assert [series.size for series in selection.series["thresholds"]] == SIZES
+    found = current_sums(plan, "manhattan")
+    assert [series.size for series in found["thresholds"]] == SIZES
     assert "manhattan thresholds at L = 16 has 128 of its 200 planned samples." in notes_on(plan, "manhattan")
-    too_early = select_for_analysis(small(sizes=[16, 64, 128], simulate=False), "manhattan")
-    assert [series.size for series in too_early.series["thresholds"]] == [16]
+    too_early = current_sums(small(sizes=[16, 64, 128], simulate=False), "manhattan")
+    assert [series.size for series in too_early["thresholds"]] == [16]
 
 
 def test_a_preview_counts_the_pooled_samples_as_done():
@@ -297,7 +294,7 @@ def test_the_pilot_is_stored_and_its_value_is_in_the_metadata(monkeypatch):
     plan = simulate(small(32, "clusters", **piloted))
     (record,) = plan.store.rglob("*.json")
     assert "pilot" in first_shard(plan).parent.name
-    monkeypatch.setattr("sccperc.store.filling.find_sample_point", None)
+    monkeypatch.setattr("sccperc.run.pilots.find_sample_point", None)
     simulate(small(40, "clusters", **piloted))
     assert {open_shard(path).header.p for path in plan.store.rglob("*.parquet")} == {
         json.loads(record.read_text())["p"]
@@ -307,7 +304,7 @@ def test_the_pilot_is_stored_and_its_value_is_in_the_metadata(monkeypatch):
 def test_a_size_with_too_few_blocks_for_an_error_bar_is_left_out():
     simulate(small())
     plan = small(sizes=[*SIZES, 64], simulate=False)
-    fill(plan.store, [Piece(plan.requests[-1], range(3))], 300)
-    selection = select_for_analysis(plan, "manhattan")
-    assert [series.size for series in selection.series["thresholds"]] == SIZES
+    sample_blocks([plan.requests[-1].only(range(3))], plan.store)
+    found = current_sums(plan, "manhattan")
+    assert [series.size for series in found["thresholds"]] == SIZES
     assert any("L = 64: its 3 blocks are too few" in note for note in notes_on(plan, "manhattan"))

@@ -19,9 +19,9 @@ from sccperc.estimators.fixed_p import _tally
 from sccperc.estimators.sweeps import _between_points
 from sccperc.run.launch import start_run
 from sccperc.run.progress import Survey
-from sccperc.run.selection import select_for_analysis
+from sccperc.run.selection import current_sums
 from sccperc.statistics.binomial import convolution_matrix, efficiency
-from sccperc.store import sums_file
+from sccperc.store import summing
 
 pytestmark = pytest.mark.usefixtures("project")
 
@@ -50,7 +50,7 @@ def summed(blocks=32, **more):
 
 
 def totals(**more):
-    series = select_for_analysis(plan_for(settings(**more)), "manhattan").series
+    series = current_sums(plan_for(settings(**more)), "manhattan")
     return {
         (sums.experiment, sums.size, name): np.ravel(sums.total(name).sum(axis=0))
         for of_experiment in series.values()
@@ -105,8 +105,8 @@ def test_a_block_counts_once_as_a_shard_or_in_any_number_of_sums_and_other_seeds
 def test_sums_that_overlap_inside_a_row_give_up_that_row_and_its_blocks_are_made():
     whole, early = summed(600, results="a"), summed(501, results="b")
     for path in Path(whole).rglob("*.parquet"):
-        (part,) = sums_file.read_sums(path).totals
-        sums_file.write_sums(path, [late_rows(part, 200)])
+        (part,) = summing.read_sums(path).totals
+        summing.write_sums(path, [late_rows(part, 200)])
     plan = plan_for(settings(600, pool=[whole, early]))
     assert planned_blocks(plan) == [(501, 502)]
     simulate(plan)
@@ -192,7 +192,7 @@ def test_the_first_lines_forecast_the_disk_within_a_factor_of_three():
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(sums_file, "FORMAT", 2)
+        patch.setattr(summing, "FORMAT", 2)
         theirs = summed(results="theirs")
     with pytest.raises(UserError, match=r"has format 2.*Upgrade sccperc"):
         plan_for(settings(pool=[theirs])).scan_pool()

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from sccperc.config.reading import read_yaml
 from sccperc.run.plan import make_plan
-from sccperc.run.selection import gather
+from sccperc.run.selection import choose_blocks
 from sccperc.run.settings import validate
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store.summing import sum_blocks
@@ -39,8 +39,8 @@ def moment(sums):
 def test_stored_sums_join_their_lattice_whole(experiment):
     plan = make_plan(validate(read_yaml(FOLDER / "config.yaml") | {"pool": [str(FOLDER)]}))
     lattice = plan.lattices["manhattan"]
-    blocks = gather(plan, lattice, experiment, plan.scan_pool(), notes=[])
-    assert [piece.blocks for piece in blocks.slices] == [range(2), range(3, 4)]
+    blocks = choose_blocks(plan, lattice, experiment, plan.scan_pool())
+    assert [totals.header.blocks for totals in blocks] == [range(2), range(3, 4)]
     (sums,) = sum_blocks(blocks, EXPERIMENTS[experiment], lattice.model)
     moments = sum(moment(sums.total(name)) for name in sums.names)
     assert (sums.n_samples, moments) == pytest.approx(STORED[experiment], rel=1e-10)

@@ -1,10 +1,17 @@
-"""Reads thresholds that another program printed, and checks them against fresh samples of ours."""
+"""Imports the thresholds that the paper's programs `binary` and `binary_ice` print, as a shard of samples.
+
+Each line of their output is one sample. For each axis it gives the number of bonds (or sites) that are
+occupied when a cluster first wraps along that axis, or M + 1 if none does with all M occupied. The text may
+have passed through a terminal or a spreadsheet, so prompts and headings are skipped, and numbers that look
+wrong are refused.
+"""
 
 import codecs
 import io
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -14,12 +21,20 @@ import pyarrow as pa
 
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.run.selection import IDENTIFYING_SAMPLES, thresholds_digest, thresholds_in
+from sccperc.sampling.experiment import Task
+from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.sampling.experiments.thresholds import read_counts
-from sccperc.store.pools import first_samples
+from sccperc.store.blocks import Header
+from sccperc.store.files import set_aside
+from sccperc.store.request import FEWEST_BLOCKS
+from sccperc.store.shards import DamagedShard, ShardFile, ShardWriter, open_shard, verify
+from sccperc.store.workers import first_samples
 
 MOST_SAMPLES = 50_000_000
 LONGEST_LINE = 1000
+_FRESH_SAMPLES = 32
+_ROWS_AT_ONCE = 2**18
 _NARROW_SIZE = 16  # from this L on, no threshold is under a third of the usual one
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but not a spreadsheet's #DIV/0!
@@ -30,17 +45,44 @@ _PROMPT = re.compile(r"^(?:[>$%]|\S.*[>$%#]$)")
 _NOT_A_VALUE = re.compile(r"(?i)nan|inf|na|null|none")
 
 
+def read_checked(path: Path, model: Model, size: int) -> np.ndarray:
+    """Return the thresholds in a file as an array [sample, axis], if they could be this lattice's at this L.
+
+    Thresholds of another L or lattice can be in range, so their mean is compared with that of fresh samples.
+    """
+    thresholds = read_thresholds(path, model, size)
+    never = model.n_units(size) + 1
+    theirs = thresholds.mean(axis=1) / never
+    ours = _fresh_thresholds(model, size).mean(axis=1) / never
+    error = max(theirs.std(), ours.std()) * (1 / len(theirs) + 1 / len(ours)) ** 0.5
+    if abs(theirs.mean() - ours.mean()) > 6 * error:
+        raise UserError(
+            f"{path}: its mean threshold is {theirs.mean():.4f}, but this lattice at L = {size} gives about "
+            f"{ours.mean():.4f}. Correct --lattice or --size."
+        )
+    return thresholds
+
+
+@cache
+def _fresh_thresholds(model: Model, size: int) -> np.ndarray:
+    """Simulate a few samples, and return their thresholds as an array [sample, axis]."""
+    tables = first_samples(Task(model, EXPERIMENTS["thresholds"], size, seed=0), _FRESH_SAMPLES)
+    return read_counts(pa.concat_tables(tables), AXES[: model.dimension], model.n_units(size)).T
+
+
 def read_thresholds(path: Path, model: Model, size: int) -> np.ndarray:
-    """One row per sample and one column per axis. M + 1 means that the sample never wraps."""
+    """Return the thresholds in a file as an array [sample, axis], or raise an error that names a bad line."""
     if reason := EXPERIMENTS["thresholds"].why_not(model):
         raise UserError(f"Thresholds cannot be imported for this lattice: {reason}. Correct --lattice.")
     Task(model, EXPERIMENTS["thresholds"], size, seed=0).check()
-    axes, never = model.dimension, model.n_units(size) + 1
+    axes = model.dimension
+    never = model.n_units(size) + 1
     # A cycle round the torus crosses L cells, in bonds that may each cross several.
-    fewest = -(-size // max(abs(step) for *_, offset in model.cell.bonds for step in offset))
-    fewest *= model.is_diluted
+    longest_step = max(abs(step) for *_, offset in model.cell.bonds for step in offset)
+    fewest = -(-size // longest_step) if model.is_diluted else 0
     plain = re.compile(r"\s*" + r"[ \t,;]+".join([r"(\d{1,10})"] * axes) + r"\s*")
-    values, numbers = array("q"), array("q")
+    values = array("q")
+    line_numbers = array("q")  # of each sample
     for number, line in _lines(path):
         try:
             match = plain.fullmatch(line)
@@ -58,8 +100,9 @@ def read_thresholds(path: Path, model: Model, size: int) -> np.ndarray:
                 )
         except UserError as error:
             raise UserError(f"{path}, line {number}: {error}") from None
-        values.extend(row)
-        numbers.extend([number] if row else [])
+        if row:
+            values.extend(row)
+            line_numbers.append(number)
         if len(values) > MOST_SAMPLES * axes:
             raise UserError(f"{path} has over {MOST_SAMPLES:,} samples, the limit for one file. Split it.")
     if not values:
@@ -70,13 +113,14 @@ def read_thresholds(path: Path, model: Model, size: int) -> np.ndarray:
     cut = np.flatnonzero((3 * thresholds < np.median(thresholds, axis=0)).any(axis=1))
     if size >= _NARROW_SIZE and len(cut):
         raise UserError(
-            f"{path}, line {numbers[cut[0]]}: {thresholds[cut[0]].min()} is far below the other thresholds, "
-            "and looks cut short. Correct or remove the line."
+            f"{path}, line {line_numbers[cut[0]]}: {thresholds[cut[0]].min()} is far below the other "
+            "thresholds, and looks cut short. Correct or remove the line."
         )
     return thresholds
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Yield each line of a text file in UTF-8 or UTF-16, with its number."""
     try:
         with path.open("rb") as raw:
             is_utf16 = raw.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -90,7 +134,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _parse(line: str, axes: int, size: int, is_before_samples: bool) -> list[int]:
-    """The thresholds on a line that is not plain digits; none for a comment, a prompt or a heading."""
+    """Return the thresholds on a line that is not plain digits. A comment, prompt or heading has none."""
     if command := _COMMAND.search(line):
         if int(command[1]) != size:
             raise UserError(
@@ -120,40 +164,93 @@ def _parse(line: str, axes: int, size: int, is_before_samples: bool) -> list[int
 
 
 def _is_count(cell: str) -> bool:
-    """Neither 9.14e4, which has lost digits, nor 91.000, whose point may mark thousands."""
+    """Tell whether text is an exact whole number.
+
+    9.14e4 is not, since it has lost digits. Nor is 91.000, whose point may mark thousands.
+    """
     number = Decimal(cell)
     is_exact = int(number.as_tuple().exponent) <= 0 and not re.search(r"\.\d{3}$", cell)
     return is_exact and number == number.to_integral_value()
 
 
 def _looks_cut(row: list[int], earlier: "array[int]") -> bool:
-    """A program that was killed leaves part of a number, which is at most about a tenth of the whole."""
+    """Tell whether a row's last number is so far below the earlier ones that it must have lost digits.
+
+    A program that is killed leaves part of a number, which is at most about a tenth of the whole.
+    """
     return 3 * row[-1] < min([*earlier[-100:], *row[:-1]])
 
 
-_FRESH_SAMPLES = 32
+@dataclass(frozen=True)
+class Imported:
+    """The outcome of importing one file."""
+
+    path: Path  # of the shard
+    n_samples: int
+    n_known: int  # samples of the same run that the folder held before
 
 
-def read_checked(path: Path, model: Model, size: int) -> np.ndarray:
-    thresholds = read_thresholds(path, model, size)
-    _check_lattice(path, thresholds, model, size)
-    return thresholds
+def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> Imported:
+    """Write thresholds [sample, axis] as a shard under a folder, unless that holds them all already.
+
+    A run is known by its first samples, so a copy of a file counts once, and so does a file that has grown.
+    """
+    source = thresholds_digest(thresholds[:IDENTIFYING_SAMPLES])
+    home = folder / model.fingerprint / "thresholds-imported" / f"L{size}"
+    path = home / f"{source}-{thresholds_digest(thresholds)}.parquet"
+    n_known = 0
+    for earlier in home.glob(f"{source}-*.parquet"):
+        try:
+            shard = verify(open_shard(earlier))
+        except DamagedShard as error:
+            set_aside(error)
+        else:
+            _check_same_run(thresholds, shard, model)
+            n_known = max(n_known, shard.header.n_samples)
+    if n_known < len(thresholds):
+        _write_shard(path, thresholds, Task(model, EXPERIMENTS["thresholds"], size, seed=0), source)
+    return Imported(path, len(thresholds), n_known)
 
 
-def _check_lattice(path: Path, thresholds: np.ndarray, model: Model, size: int) -> None:
-    """Thresholds of another L or lattice can be in range, but their mean gives them away."""
-    theirs, ours = (
-        values.mean(axis=1) / (model.n_units(size) + 1) for values in (thresholds, _fresh(model, size))
+def _write_shard(path: Path, thresholds: np.ndarray, task: Task, source: str) -> None:
+    """Divide thresholds into blocks, and write them in the format of the task's own shards."""
+    n_samples = len(thresholds)
+    never = task.model.n_units(task.size) + 1
+    # Blocks as long as our own weigh the same in the bootstrap, but a short file still needs enough of them.
+    block_length = max(1, min(task.block_length, n_samples // FEWEST_BLOCKS))
+    schema = task.experiment.schema(task.model)
+    writer = ShardWriter(schema)
+    step = block_length * max(1, _ROWS_AT_ONCE // block_length)
+    for start in range(0, n_samples, step):
+        rows = thresholds[start : start + step]
+        columns = {"block": pa.array(np.arange(start, start + len(rows)) // block_length)}
+        for axis, counts in zip(AXES, rows.T, strict=False):
+            columns[f"m_{axis}"] = pa.array(counts, pa.int32(), mask=counts == never)
+        writer.add([pa.table(columns, schema=schema)])
+    header = replace(
+        Header.of(task, range(-(-n_samples // block_length)), cpu_seconds=0.0),
+        sampler_version=None,
+        seed=None,
+        block_length=block_length,
+        n_samples=n_samples,
+        source=source,
     )
-    error = max(theirs.std(), ours.std()) * (1 / len(theirs) + 1 / len(ours)) ** 0.5
-    if abs(theirs.mean() - ours.mean()) > 6 * error:
-        raise UserError(
-            f"{path}: its mean threshold is {theirs.mean():.4f}, but this lattice at L = {size} gives about "
-            f"{ours.mean():.4f}. Correct --lattice or --size."
-        )
+    writer.finish(path, header)
 
 
-@cache
-def _fresh(model: Model, size: int) -> np.ndarray:
-    tables = first_samples(Task(model, EXPERIMENTS["thresholds"], size, seed=0), _FRESH_SAMPLES)
-    return read_counts(pa.concat_tables(tables), AXES[: model.dimension], model.n_units(size)).T
+def _check_same_run(thresholds: np.ndarray, earlier: ShardFile, model: Model) -> None:
+    """Raise an error if thresholds that start like an earlier import differ from it later on.
+
+    Only the longest import of a run is analysed, so it must hold all the samples of the others.
+    """
+    start = 0
+    for theirs in thresholds_in(earlier, model):
+        ours = thresholds[start : start + len(theirs)]
+        differing = np.flatnonzero((ours != theirs[: len(ours)]).any(axis=1))
+        if len(differing):
+            raise UserError(
+                f"it starts like the run in {earlier.path}, but differs from it at sample "
+                f"{start + differing[0] + 1:,}. Import only the samples that are new, or delete that shard "
+                "if this file replaces it."
+            )
+        start += len(theirs)

@@ -1,10 +1,15 @@
-"""`sccperc.load_samples` and `wrapping_probability`. They read a run's blocks from its shards."""
+"""`sccperc.load_samples` and `sccperc.wrapping_probability`, which read the single samples of a run.
+
+They look in the run's store, results/shards, and in the pool, which is the folders that the config lists
+under `pool`. They take the blocks of samples that the run's own analysis would take.
+"""
 
 import warnings
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +21,12 @@ from sccperc.lattices import AXES, Lattice, Model
 from sccperc.run.budget import fit_budget
 from sccperc.run.launch import last_run
 from sccperc.run.plan import Plan, check_folders, make_plan
-from sccperc.run.selection import gather
+from sccperc.run.selection import choose_blocks
 from sccperc.run.settings import lattice_of, load_tree, validate
 from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
 from sccperc.sampling.experiments.thresholds import by_wrapping, read_counts
 from sccperc.statistics.binomial import at_least
-from sccperc.store.blocks import BlockSet, Series
+from sccperc.store.blocks import BlockSet, Series, Shard, Totals, each_block_once
 from sccperc.store.pool import scan_folders
 
 if TYPE_CHECKING:
@@ -36,10 +41,39 @@ def load_samples(
     scale: str | None = None,
     config: str | Path | None = None,
 ) -> "pd.DataFrame":
-    """The rows of one experiment, at one size or at all, with the columns `L` and (for a fixed p) `p` added.
+    """Return the single samples of one experiment from a run in the current folder, as a table.
 
-    They are those of the config's plan, or of the last run if that has more. A warning tells of any others.
-    `config` is a file to merge over ./config.yaml. A threshold is <NA> where the sample never wraps.
+    The samples are those that the config plans, or those of the last run if that has more. A warning tells
+    of any others that are on disk.
+
+    Parameters
+    ----------
+    lattice : Lattice or str
+        A lattice of the config, or its name there.
+    experiment : str
+        The experiment's name, such as "thresholds" or "clusters".
+    size : int, optional
+        The size L. By default every size is read.
+    scale : str, optional
+        The scale that was run, such as "quick", if it is not the config's.
+    config : str or Path, optional
+        A file to merge over ./config.yaml.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The experiment's columns, after `L` and, if it is sampled at a fixed p, `p`. A threshold is <NA> where
+        the sample never wraps.
+
+    Examples
+    --------
+    The call to `simulate` stands in for a run of the pipeline.
+
+    >>> import sccperc
+    >>> _ = sccperc.simulate("manhattan", "thresholds", sizes=8, samples=1, store="results/shards")
+    >>> samples = sccperc.load_samples("manhattan", "thresholds", 8, scale="smoke")
+    >>> list(samples.columns)
+    ['L', 'block', 'm_h', 'm_v']
     """
     size = None if size is None else whole("size", size, 1)
     return _find(lattice, one_of("experiment", experiment, EXPERIMENTS), size, scale, config).to_frame()
@@ -54,13 +88,44 @@ def wrapping_probability(
     scale: str | None = None,
     config: str | Path | None = None,
 ) -> np.ndarray | float:
-    """R_L(p) from the thresholds experiment: the mean of P(Binomial(M, p) >= m_t).
+    """Return the probability R_L(p) that a cluster wraps round the torus, from a run in the current folder.
 
-    `kind` is `any` for wrapping along some axis, `one` along a given axis, or `both` along every axis.
+    Each sample of the experiment `thresholds` first wraps when m of its M bonds (or sites) are occupied.
+    R_L(p) is the mean over the samples of P(Binomial(M, p) >= m).
+
+    Parameters
+    ----------
+    lattice : Lattice or str
+        A lattice of the config, or its name there.
+    size : int
+        The size L.
+    p : float or array_like
+        The occupation probabilities, from 0 to 1.
+    kind : {"one", "any", "both"}
+        Whether to wrap along a given axis, along some axis, or along every axis.
+    scale : str, optional
+        The scale that was run, such as "quick", if it is not the config's.
+    config : str or Path, optional
+        A file to merge over ./config.yaml.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        R_L at each p, in the shape of `p`.
+
+    Examples
+    --------
+    The call to `simulate` stands in for a run of the pipeline.
+
+    >>> import sccperc
+    >>> _ = sccperc.simulate("manhattan", "thresholds", sizes=8, samples=1, store="results/shards")
+    >>> sccperc.wrapping_probability("manhattan", 8, [0.3, 0.7, 0.95], scale="smoke").round(1)
+    array([0. , 0.6, 1. ])
     """
     from sccperc.estimators import WRAPPINGS
 
-    kind, size = one_of("kind", kind, WRAPPINGS, "kind of wrapping"), whole("size", size, 1)
+    kind = one_of("kind", kind, WRAPPINGS, "kind of wrapping")
+    size = whole("size", size, 1)
     try:
         points = np.asarray(p, dtype=float)
     except (TypeError, ValueError):
@@ -73,7 +138,7 @@ def wrapping_probability(
 
 
 def wrapping_curve(series: Series, model: Model, kind: str, p: np.ndarray) -> np.ndarray:
-    """Return R_L(p) from the samples themselves, with no thresholds binned."""
+    """Return the wrapping probability R_L(p) at each p, from every sample of a series of thresholds."""
     n_units = model.n_units(series.size)
     counts = Counter[int]()
     for batch in series.read():
@@ -87,42 +152,39 @@ def wrapping_curve(series: Series, model: Model, kind: str, p: np.ndarray) -> np
 def _find(
     lattice: Lattice | str, experiment: str, size: int | None, scale: str | None, config: str | Path | None
 ) -> Dataset:
-    tree = load_tree(None if config is None else path_of("config", config), scale=scale)
-    settings, typed = validate(tree), lattice.name if isinstance(lattice, Lattice) else lattice
-    entry = one_of("lattice", typed.partition("@")[0] if isinstance(typed, str) else typed, settings.lattices)
-    name = lattice_of(settings, typed).name
-    # A budget is shared among the run's lattices, so their counts depend on one another.
-    is_budgeted = settings.budget and entry.lower() in map(str.lower, settings.only or [entry])
-    plan = fit_budget(tree if is_budgeted else {**tree, "only": [entry], "budget": None}).plan
-    check_folders(plan)
-    chosen = plan.lattices[name]
-    if isinstance(lattice, Lattice) and lattice.model != chosen.model:
-        raise refuse("lattice", lattice, f"The config defines {name} otherwise. Give a name from the config.")
-    last = _last_plan(plan, name)
-    # A scale or a config that is named rules out a run at another scale or seed.
-    is_open = scale is None and config is None
-    may_be_meant = last and (is_open or (last.scale, last.config.seed) == (plan.scale, plan.config.seed))
-    plans = [plan, last] if last and may_be_meant else [plan]
-    plans = [each for each in plans if experiment not in each.lattices[name].skipped]
+    """Return a run's samples of one experiment. Warn of any left out, and raise if there are none."""
+    name, plans = _possible_plans(lattice, scale, config)
+    reason = plans[0].lattices[name].skipped.get(experiment, "")
+    plans = [plan for plan in plans if experiment not in plan.lattices[name].skipped]
     if not plans:
-        raise UserError(f"{name} does not run {experiment}: {chosen.skipped[experiment].rstrip('.')}.")
-    gathered = [(_gather(each, name, experiment, size), each) for each in plans]
-    found, plan = max(gathered, key=lambda pair: sum(series.n_samples for series in pair[0].series))
-    if n_summed := _only_in_sums(plan, name, experiment, size, found):
+        raise UserError(f"{name} does not run {experiment}: {reason.rstrip('.')}.")
+
+    def blocks_in(plan: Plan, *, with_sums: bool) -> list[Any]:
+        pool = plan.scan_pool() if with_sums else replace(plan.scan_pool(), sums=[])
+        return choose_blocks(
+            plan, plan.lattices[name], experiment, pool, sizes=None if size is None else [size]
+        )
+
+    # Pooled sums are left out, since they have no single samples to give.
+    offers = [(plan, blocks_in(plan, with_sums=False)) for plan in plans]
+    plan, shards = max(offers, key=lambda offer: _n_samples(offer[1]))
+    planned = plan.lattices[name]
+    n_analysed = _n_samples(blocks_in(plan, with_sums=True) if plan.scan_pool().sums else shards)
+    if n_only_summed := n_analysed - _n_samples(shards):
         cause = (
-            f"{n_summed:,} of the {experiment} samples of {name} are only in pooled sums, which have no "
+            f"{n_only_summed:,} of the {experiment} samples of {name} are only in pooled sums, which have no "
             "single samples. To get those, pool their shards too, or run without the sums."
         )
-        if not found.series:
+        if not shards:
             raise UserError(cause)
         warnings.warn(cause, stacklevel=3)
-    if not found.series:
-        sizes = ", ".join(str(request.task.size) for request in plan.lattices[name].requests_for(experiment))
+    if not shards:
+        sizes = ", ".join(str(request.task.size) for request in planned.requests_for(experiment))
         raise UserError(
             f"{plan.store} has no {experiment} samples of {name}{f' at L = {size}' if size else ''}. "
             f"The scale {plan.scale} plans L = {sizes}. Run it, or pass the scale and config that you ran."
         )
-    if sizes_left := _sizes_left_out(plan, found, size):
+    if sizes_left := _sizes_left_out(plan.store, shards, size):
         warnings.warn(
             f"These are the {experiment} samples of {name} at the scale {plan.scale}, with seed "
             f"{plan.config.seed}. {plan.store} holds more at L = {', '.join(map(str, sizes_left))}, from "
@@ -130,51 +192,72 @@ def _find(
             "in pool.",
             stacklevel=3,
         )
-    return found
+    return Dataset(
+        planned.lattice, experiment_for(experiment, planned.model), plan.config.seed, BlockSet(shards)
+    )
+
+
+def _possible_plans(
+    lattice: Lattice | str, scale: str | None, config: str | Path | None
+) -> tuple[str, list[Plan]]:
+    """Return the lattice's name in the config, and the plans that the caller may mean.
+
+    The first is the config's plan. The last run's plan follows if it has other samples of the same lattice.
+    """
+    tree = load_tree(None if config is None else path_of("config", config), scale=scale)
+    settings = validate(tree)
+    typed = lattice.name if isinstance(lattice, Lattice) else lattice
+    # A point of a scan is named as ENTRY@SETTINGS.
+    entry = one_of("lattice", typed.partition("@")[0] if isinstance(typed, str) else typed, settings.lattices)
+    name = lattice_of(settings, typed).name
+    # A budget is shared among the run's lattices, so their counts depend on one another.
+    is_run = entry.lower() in map(str.lower, settings.only or [entry])
+    if not (settings.budget and is_run):
+        tree = {**tree, "only": [entry], "budget": None}
+    plan = fit_budget(tree).plan
+    check_folders(plan)
+    if isinstance(lattice, Lattice) and lattice.model != plan.lattices[name].model:
+        raise refuse("lattice", lattice, f"The config defines {name} otherwise. Give a name from the config.")
+    last = _last_plan(plan, name)
+    if last is None:
+        return name, [plan]
+    # A scale or a config that is named rules out a run at another scale or seed.
+    is_named = scale is not None or config is not None
+    if is_named and (last.scale != plan.scale or last.config.seed != plan.config.seed):
+        return name, [plan]
+    return name, [plan, last]
 
 
 def _last_plan(plan: Plan, name: str) -> Plan | None:
-    """Returns the plan of the folder's last run, if that had the same lattice but other samples of it.
+    """Return the plan of the folder's last run, if that had the same lattice but other samples of it.
 
     That run may have had a scale, a seed, a budget or a target that the config does not show.
     """
-    if (last := last_run(plan.results, or_elsewhere=False)) is None:
+    last = last_run(plan.results, or_elsewhere=False)
+    if last is None:
         return None
     try:
         ran = make_plan(validate(last.tree | {"only": [name.partition("@")[0]]}))
     except UserError:  # it did not have the lattice
         return None
-    ours, theirs = plan.lattices[name], ran.lattices.get(name)
+    ours = plan.lattices[name]
+    theirs = ran.lattices.get(name)
     return ran if theirs and theirs.model == ours.model and theirs.requests != ours.requests else None
 
 
-def _gather(plan: Plan, name: str, experiment: str, size: int | None) -> Dataset:
-    chosen = plan.lattices[name]
-    shards_alone = replace(plan.scan_pool(), sums=[])  # sums have no rows to give
-    sizes = None if size is None else [size]
-    blocks = gather(plan, chosen, experiment, shards_alone, notes=[], sizes=sizes)
-    return Dataset(chosen.lattice, experiment_for(experiment, chosen.model), plan.config.seed, blocks)
+def _n_samples(shards: Iterable[Shard | Totals]) -> int:
+    return sum(shard.header.n_samples for shard in shards)
 
 
-def _only_in_sums(plan: Plan, name: str, experiment: str, size: int | None, found: Dataset) -> int:
-    """Return how many more samples the run's analysis has than were found in shards."""
-    pool = plan.scan_pool()
-    if not pool.sums:
-        return 0
-    sizes = None if size is None else [size]
-    blocks = gather(plan, plan.lattices[name], experiment, pool, notes=[], sizes=sizes)
-    n_analysed = sum(int(piece.block_samples.sum()) for piece in blocks.slices)
-    return n_analysed - sum(series.n_samples for series in found.series)
+def _sizes_left_out(store: Path, taken: Sequence[Shard], size: int | None) -> list[int]:
+    """Return the sizes at which a store has more blocks of the same model and experiment than those taken.
 
-
-def _sizes_left_out(plan: Plan, found: Dataset, size: int | None) -> list[int]:
-    """Returns the sizes at which the store has blocks of this model and experiment that were not taken."""
-    fingerprint = found.lattice.model.fingerprint
-    taken = BlockSet()
-    for piece in found.blocks.slices:
-        taken.add(piece.part, piece.blocks)
-    folders = list((plan.store / fingerprint).glob(f"{found.experiment.name}-v*"))
-    shards = [
-        each for each in scan_folders(folders, {fingerprint}).shards if size in (None, each.header.size)
-    ]
-    return sorted({shard.header.size for shard in shards if taken.add(shard, shard.header.blocks)})
+    If `size` is given, no other is looked at.
+    """
+    header = taken[0].header
+    folders = list((store / header.fingerprint).glob(f"{header.experiment}-v*"))
+    stored = scan_folders(folders, {header.fingerprint}).shards
+    # Those that were taken come first and so stay as they are. Any others in the result were left out.
+    taken_ids = set(map(id, taken))
+    sizes = {shard.header.size for shard in each_block_once([*taken, *stored]) if id(shard) not in taken_ids}
+    return sorted(found for found in sizes if size in (None, found))

@@ -1,4 +1,9 @@
-"""Receipts, which stand in for shards as the outputs of jobs, and the checks that the shards match them."""
+"""Receipts: the jobs that write them, and the checks that a store's shards still match them.
+
+A store is a run's folder of shards, which are files of samples. Snakemake deletes the outputs of a job that
+fails or must run again, so shards cannot be a job's outputs. Its output is a receipt in their place: a small
+JSON file with the path and checksum of each of its shards.
+"""
 
 import json
 import time
@@ -8,49 +13,86 @@ from pathlib import Path
 
 from sccperc.errors import UserError
 from sccperc.run.jobs import Job
+from sccperc.run.pilots import run_pilot
 from sccperc.run.plan import LOCAL_STATE, Plan
 from sccperc.run.stages import digest_of
 from sccperc.store.files import read_record, write_record
-from sccperc.store.layout import listed_shards, open_own_shard
 from sccperc.store.pool import open_file, parquet_files
-from sccperc.store.shard import DamagedShard, NotAShard, Shard, open_shard, verify
+from sccperc.store.request import SHARD_SECONDS, Request, with_p
+from sccperc.store.shards import (
+    DamagedShard,
+    NotAShard,
+    ShardFile,
+    listed_shards,
+    open_own_shard,
+    open_shard,
+    verify,
+)
+from sccperc.store.workers import Progress, sample_blocks
 
 _CHECKED = LOCAL_STATE / "checked" / "shards.json"
 _CLOCK_TICK_NS = 2 * 10**9  # of the coarsest file system
 
 
+def run_job(
+    store: Path,
+    requests: Iterable[Request],
+    receipt: Path,
+    workers: int = 0,
+    progress: Progress | None = None,
+) -> None:
+    """Make the blocks of a job's requests that the store lacks, and then write the job's receipt.
+
+    `workers` and `progress` are passed to `sample_blocks`.
+    """
+    checksums = {}
+    for planned in requests:
+        request = planned
+        if planned.pilot:
+            request = with_p(planned, run_pilot(store, planned.pilot, workers, progress))
+        # Looking in the store again before each shard spares work if the same job was submitted twice.
+        for one_file in request.within(SHARD_SECONDS):
+            (shards,) = sample_blocks([one_file], store, workers=workers, progress=progress)
+            for shard in shards:
+                assert isinstance(shard, ShardFile)
+                checksums[shard.path.relative_to(store).as_posix()] = shard.checksum
+    write_record(receipt, checksums)
+
+
 def pilot_receipt(plan: Plan, group: str) -> Path:
-    return (
-        plan.work
-        / "pilot"
-        / group
-        / f"{digest_of([each.address for each in plan.pilots_by_group[group]])}.json"
-    )
-
-
-def write_receipt(path: Path, store: Path, shards: Iterable[Shard]) -> None:
-    write_record(path, {shard.path.relative_to(store).as_posix(): shard.checksum for shard in shards})
+    """Return the output of the job that runs the pilots, which choose p, for a group of lattices."""
+    digest = digest_of([pilot.address for pilot in plan.pilots_by_group[group]])
+    return plan.work / "pilot" / group / f"{digest}.json"
 
 
 def find_receipts(plan: Plan) -> tuple[dict[str, Path], list[str]]:
-    """Each job's receipt, and what is wrong with any that are on disk. The results are only read.
+    """Return the path of each job's receipt by the job's name, and the fault of each that no longer holds.
 
-    A receipt that no longer holds is passed over for a new name. That is missing, so the job runs again.
+    A job whose receipt no longer holds is given a new path. That file is missing, so the job runs again.
+    Nothing in the results folder is changed.
     """
     known = read_record(_CHECKED)
-    checked, receipts, causes = dict(known), {}, []
+    checked = dict(known)
+    receipts = {}
+    faults = []
     for name, job in plan.jobs.items():
-        *written, unwritten = _receipts_so_far(plan, job)
-        cause = _fault(plan.store, written[-1], checked) if written else None
-        receipts[name] = written[-1] if written and not cause else unwritten
-        causes += [cause] if cause else []
+        *written, receipts[name] = _receipt_paths(plan, job)
+        if not written:
+            continue
+        if fault := _fault(plan.store, written[-1], checked):
+            faults.append(fault)
+        else:
+            receipts[name] = written[-1]
     if checked != known:
         write_record(_CHECKED, checked)
-    return receipts, causes
+    return receipts, faults
 
 
-def _receipts_so_far(plan: Plan, job: Job) -> list[Path]:
-    """And the next. The names follow the job's contents, so a receipt vouches only for its own work."""
+def _receipt_paths(plan: Plan, job: Job) -> list[Path]:
+    """Return the receipts that a job has written so far, followed by the path that its next would have.
+
+    The names hash the job's contents, so a receipt vouches only for its own work.
+    """
     paths: list[Path] = []
     while not paths or paths[-1].exists():
         paths.append(plan.work / "simulate" / f"{job.name}-{digest_of(job.contents, len(paths))}.json")
@@ -58,8 +100,13 @@ def _receipts_so_far(plan: Plan, job: Job) -> list[Path]:
 
 
 def _fault(store: Path, receipt: Path, checked: dict[str, str]) -> str | None:
-    """`checked` holds the states in which shards have been found sound, so that a copy is read only once."""
-    if not (checksums := read_record(receipt)):
+    """Return what is wrong with a receipt or its shards, or None if it still holds.
+
+    `checked` has the time stamp and checksum with which each shard was last found sound, and is updated. So a
+    store that was copied, and whose time stamps have all changed, is read through only once.
+    """
+    checksums = read_record(receipt)
+    if not checksums:
         return f"The receipt {receipt} cannot be read."
     written = receipt.stat().st_mtime_ns
     for name, checksum in checksums.items():
@@ -69,41 +116,37 @@ def _fault(store: Path, receipt: Path, checked: dict[str, str]) -> str | None:
         # Reading every shard would take minutes. Any write or copy moves a file's ctime, and the analysis
         # checks each shard again for the damage that does not. The clock is coarse, so a tie may be a write.
         changed = path.stat().st_ctime_ns
-        if changed >= written and checked.get(str(path)) != (state := f"{changed} {checksum}"):
-            is_settled = time.time_ns() - changed > _CLOCK_TICK_NS
-            try:
-                if verify(open_shard(path)).checksum != checksum:
-                    return f"The shard {path} has been replaced."
-            except DamagedShard as error:
-                return str(error)
-            if is_settled:
-                checked[str(path)] = state
+        state = f"{changed} {checksum}"
+        if changed < written or checked.get(str(path)) == state:
+            continue
+        is_settled = time.time_ns() - changed > _CLOCK_TICK_NS
+        try:
+            if verify(open_shard(path)).checksum != checksum:
+                return f"The shard {path} has been replaced."
+        except DamagedShard as error:
+            return str(error)
+        if is_settled:
+            checked[str(path)] = state
     return None
 
 
-def _withdraw_receipts(plan: Plan, shards: set[Path]) -> None:
-    """Make the next run look at these shards again, even if nothing has touched them."""
-    names = [json.dumps(path.relative_to(plan.store).as_posix()) for path in shards]
-    for job in plan.jobs.values() if names else ():
-        for receipt in _receipts_so_far(plan, job)[:-1]:
-            with suppress(OSError):  # the folder may be someone else's
-                text = receipt.read_text()
-                if any(name in text for name in names):
-                    receipt.unlink()
-
-
 def check_store(plan: Plan) -> tuple[int, list[str]]:
-    """How many shards our store and the pool hold, at any scale, and what is wrong with them."""
+    """Read through every file in the store and the pool, and return their number and what is wrong with them.
+
+    The receipts of damaged shards that the plan needs are deleted, so that the next run makes them again.
+    """
     planned = {
         path: (request, blocks)
         for request in plan.requests
-        for path, blocks in listed_shards(plan.store, request, range(request.n_blocks)).items()
+        for path, blocks in listed_shards(plan.store, request, request.blocks).items()
     }
-    n_checked, faults, damaged = 0, [], set()
+    n_checked = 0
+    faults = []
+    damaged = set()
     for path in parquet_files([*plan.pool, plan.store]):
         try:
             file = open_own_shard(path, *planned[path]) if path in planned else open_file(path)
-            if isinstance(file, Shard):  # a file of sums is checked as it is opened
+            if isinstance(file, ShardFile):  # a file of sums is checked as it is opened
                 _check_rows(verify(file))
         except UserError as error:
             if isinstance(error, NotAShard) and not path.is_relative_to(plan.store):
@@ -112,12 +155,15 @@ def check_store(plan: Plan) -> tuple[int, list[str]]:
             faults.append(f"{error} The next run will make it again." if is_remade else str(error))
             damaged.add(path)
         n_checked += 1
-    _withdraw_receipts(plan, damaged & planned.keys())
+    if needed := damaged & planned.keys():
+        _withdraw_receipts(plan, needed)
     return n_checked, faults
 
 
-def _check_rows(shard: Shard) -> None:
-    header, n_samples = shard.header, 0
+def _check_rows(shard: ShardFile) -> None:
+    """Raise DamagedShard unless a shard's rows have the blocks and the number of samples in its header."""
+    header = shard.header
+    n_samples = 0
     for table in shard.tables():
         blocks = table["block"].to_numpy()
         if int(blocks[0]) not in header.blocks or int(blocks[-1]) not in header.blocks:
@@ -128,3 +174,18 @@ def _check_rows(shard: Shard) -> None:
         raise DamagedShard(
             shard.path, f"it has {n_samples:,} samples, and its metadata says {header.n_samples:,}"
         )
+
+
+def _withdraw_receipts(plan: Plan, shards: Iterable[Path]) -> None:
+    """Delete the receipts that list these shards, so that the next run looks at them again."""
+    names = [json.dumps(path.relative_to(plan.store).as_posix()) for path in shards]
+    for job in plan.jobs.values():
+        for receipt in _receipt_paths(plan, job)[:-1]:
+            with suppress(OSError):  # the folder may be someone else's
+                text = receipt.read_text()
+                if any(name in text for name in names):
+                    receipt.unlink()
+
+
+def write_receipt(path: Path, store: Path, shards: Iterable[ShardFile]) -> None:  # TEMPORARY
+    write_record(path, {shard.path.relative_to(store).as_posix(): shard.checksum for shard in shards})

@@ -1,136 +1,219 @@
-"""The one place that decides which blocks reach an estimate: the planned ones and the pooled, each once."""
+"""Which blocks of samples reach a run's estimates, and the sums that are made of them.
 
+The blocks are those that the plan asks for, from the run's own store of shards (files of samples), and any
+others in the pool, which is the folders that the config names under `pool`. Each block counts once.
+
+A system is a lattice or a network. A series is all its blocks of one experiment at one size, and a stream is
+those with one seed, sampler and p. An import is a stream that another program made.
+"""
+
+import hashlib
 import json
 import logging
 from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sccperc.errors import UserError
-from sccperc.lattices import Model
+from sccperc.lattices import AXES, Model
+from sccperc.report.files import SUMS
 from sccperc.run.plan import Plan, SystemPlan
-from sccperc.run.provenance import file_records
-from sccperc.run.reopening import Summed, fit_for_analysis
+from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet, Slice, stream_key
-from sccperc.store.files import write_record
-from sccperc.store.importing import source_of
-from sccperc.store.layout import holds_samples_of, listed_shards, open_own_shard, set_aside
-from sccperc.store.parts import Header, Totals, gaps, overlap
+from sccperc.store.blocks import Shard, StreamKey, Totals, each_block_once, gaps
+from sccperc.store.files import set_aside, write_record
 from sccperc.store.pool import Pool, count_files, largest_first
-from sccperc.store.requests import FEWEST_BLOCKS, Request
-from sccperc.store.shard import DamagedShard, Shard, verify
-from sccperc.store.summing import by_group, total_blocks
+from sccperc.store.request import FEWEST_BLOCKS, Request
+from sccperc.store.shards import DamagedShard, ShardFile, holds_samples_of, sound_shards, verify
+from sccperc.store.summing import DamagedSums, by_group, file_name, read_sums, total_blocks, write_sums
+
+IDENTIFYING_SAMPLES = 16  # a run of thresholds is known by a digest of its first samples, called its `source`
+
+Stored = ShardFile | Totals  # blocks as they come from a file: a shard, or the totals in a file of sums
+SumsByExperiment = dict[str, list[Sums]]  # each list in order of size
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
-class Selection:
-    """What the rule `sums` has made of a lattice or a network, for the later rules."""
+class SumsRecord:
+    """What the rule `sums` writes down about one system, for the later rules to read."""
 
-    notes: list[str] = field(default_factory=list)
-    files: list[dict[str, Any]] = field(default_factory=list)  # each that holds a block that is analysed
-    sums: list[Path] = field(default_factory=list)  # the files that were written, within the stage's folder
+    notes: list[str] = field(default_factory=list)  # for the report: what was added, lacking or left out
+    files: list[dict[str, Any]] = field(default_factory=list)  # for provenance.json: each file that was used
+    sums: list[Path] = field(default_factory=list)  # the files of sums that were written
     is_partial: bool = False  # whether some planned blocks were not there
 
-    def save(self, folder: Path, name: str) -> None:
-        write_record(folder / f"_{name}.selection.json", asdict(self))
-
     @classmethod
-    def load(cls, folders: Iterable[Path], name: str) -> "Selection":
-        """Return what these stages have saved for a lattice or a network, with whole paths to its sums."""
+    def load(cls, folders: Iterable[Path], name: str) -> "SumsRecord":
+        """Return a system's records from the folders of several jobs as one, with full paths to its sums."""
         whole = cls()
         for folder in folders:
             saved = json.loads((folder / f"_{name}.selection.json").read_bytes())
             whole.notes += saved["notes"]
             whole.files += saved["files"]
-            whole.sums += [folder / name for name in saved["sums"]]
+            whole.sums += [folder / path for path in saved["sums"]]
             whole.is_partial |= saved["is_partial"]
         return whole
 
 
-def select_for_analysis(plan: Plan, name: str, selection: Selection | None = None) -> Summed:
-    """Return what the rule `sums` would give for a lattice or a network, without writing it."""
+def save_sums(
+    plan: Plan, system: SystemPlan, pool: Pool, folder: Path, is_wanted: Callable[[str, int], bool]
+) -> None:
+    """Write a file of sums for each wanted series of a system, and their record, under a job's folder.
+
+    `is_wanted` takes the name of an experiment and a size.
+    """
+    record = SumsRecord()
+    for totals in _add_up(plan, system, pool, record, is_wanted):
+        header = totals[0].header
+        path = Path(SUMS, system.name, file_name(header.experiment, header.size, header.settings))
+        write_sums(folder / path, totals)
+        record.sums.append(path)
+    write_record(folder / f"_{system.name}.selection.json", asdict(record))
+
+
+def load_sums(system: SystemPlan, paths: Iterable[Path]) -> SumsByExperiment:
+    """Read a system's files of sums, and return the series that have enough blocks for an error bar."""
+    all_sums = []
+    for path in paths:
+        file = read_sums(path)
+        if file.header.fingerprint != system.model.fingerprint:
+            raise DamagedSums(path, f"it holds samples of another model than {system.name}")
+        all_sums.append(by_group(file.totals))
+    all_sums.sort(key=lambda sums: (sums.size, sums.label))
+    return _with_enough_blocks(system, all_sums)
+
+
+def current_sums(plan: Plan, name: str, record: SumsRecord | None = None) -> SumsByExperiment:
+    """Add up the blocks that a system has now, and return the series with enough for an error bar.
+
+    No sums are written. Notes on the blocks are added to `record`, if one is given.
+    """
     system = plan.systems[name]
-    pool = plan.scan_pool()
-    all_series: list[Sums] = []
+    all_totals = _add_up(plan, system, plan.scan_pool(), record or SumsRecord(), lambda *_: True)
+    return _with_enough_blocks(system, [by_group(totals) for totals in all_totals])
+
+
+def _with_enough_blocks(system: SystemPlan, all_sums: Sequence[Sums]) -> SumsByExperiment:
+    """Group the series that can carry a bootstrap by experiment. An experiment with none is left out."""
+    usable = [sums for sums in all_sums if sums.n_blocks >= FEWEST_BLOCKS]
+    groups = {name: [sums for sums in usable if sums.experiment == name] for name in system.experiments}
+    return {name: group for name, group in groups.items() if group}
+
+
+def _add_up(
+    plan: Plan, system: SystemPlan, pool: Pool, record: SumsRecord, is_wanted: Callable[[str, int], bool]
+) -> Iterator[list[Totals]]:
+    """Yield the totals of each wanted series of a system, and write in `record` what went into them."""
     for experiment in system.experiments:
-        sizes = sizes_on_offer(system, experiment, pool)
-        all_series += map(
-            by_group, sum_samples(plan, system, experiment, sizes, pool, selection or Selection())
+        requests = system.requests_for(experiment)
+        offered = {request.task.size for request in requests}
+        offered |= {file.header.size for file in pool.files if file.header.experiment == experiment}
+        sizes = {size for size in offered if is_wanted(experiment, size)}
+        blocks = choose_blocks(plan, system, experiment, pool, record, sizes, require=plan.config.simulate)
+        record.files += _file_records(plan, system, blocks, pool)
+        origins = _origins(plan, system, blocks)
+        for totals in total_blocks(blocks, requests[0].experiment, system.model):
+            n_blocks = sum(stretch.header.n_blocks for stretch in totals)
+            if n_blocks < FEWEST_BLOCKS:
+                record.notes.append(
+                    f"Left out {_label(system, experiment, totals[0].header.size)}: its {n_blocks} blocks "
+                    f"are too few for an error bar, which needs {FEWEST_BLOCKS}."
+                )
+            yield [replace(stretch, **origins[stretch.header.stream_key]) for stretch in totals]
+
+
+def choose_blocks(
+    plan: Plan,
+    system: SystemPlan,
+    experiment: str,
+    pool: Pool,
+    record: SumsRecord | None = None,
+    sizes: Container[int] | None = None,
+    *,
+    require: bool = False,
+) -> list[Stored]:
+    """Return the planned and pooled blocks of one experiment, each once, at these `sizes` or at all.
+
+    With `require`, a planned block that is missing is an error, and a damaged shard of ours is set aside to
+    be made again. Without it, both are only noted in `record`.
+    """
+    record = record or SumsRecord()
+
+    def is_wanted(pooled: Stored) -> bool:
+        header = pooled.header
+        return (
+            header.fingerprint == system.model.fingerprint
+            and header.experiment == experiment
+            and (sizes is None or header.size in sizes)
+            and not _reason_to_leave_out(pooled, system)
         )
-    return fit_for_analysis(system, all_series)
+
+    def leave_out(error: DamagedShard) -> None:
+        record.notes.append(f"{error} It is left out.")
+        logger.warning(record.notes[-1])
+
+    pooled_totals: list[Stored] = [totals for totals in pool.totals if is_wanted(totals)]
+    pooled_shards: list[Stored] = []
+    for shard in filter(is_wanted, pool.shards):
+        try:
+            pooled_shards.append(verify(shard))
+        except DamagedShard as error:
+            leave_out(error)
+    requests = system.requests_for(experiment)
+    requests = [request for request in requests if sizes is None or request.task.size in sizes]
+    on_damage = set_aside if require else leave_out
+    own_shards = [shard for request in requests for shard in sound_shards(plan.store, request, on_damage)]
+
+    # Totals come first. They cannot be cut between any two blocks, and shards can.
+    offered = [*pooled_totals, *own_shards, *largest_first(pooled_shards)]
+    blocks = each_block_once(stored for stored in offered if stored.header.source is None)
+    imports = largest_first(stored for stored in offered if stored.header.source is not None)
+    if imports:
+        blocks += _new_imports(imports, blocks, system, record)
+    _compare_with_plan(blocks, requests, system, record, require)
+    return blocks
 
 
-def sizes_on_offer(system: SystemPlan, experiment: str, pool: Pool) -> list[int]:
-    """Return the sizes of an experiment that are planned, or that the pool has for any model."""
-    planned = {request.task.size for request in system.requests_for(experiment)}
-    pooled = {file.header.size for file in pool.files if file.header.experiment == experiment}
-    return sorted(planned | pooled)
-
-
-def sum_samples(
-    plan: Plan, system: SystemPlan, experiment: str, sizes: Container[int], pool: Pool, selection: Selection
-) -> list[list[Totals]]:
-    """Return the totals of one experiment at each of these sizes, and note what went into them."""
-    blocks = gather(
-        plan, system, experiment, pool, selection.notes, require=plan.config.simulate, sizes=sizes
-    )
-    requests = [request for request in system.requests_for(experiment) if request.task.size in sizes]
-    selection.is_partial |= any(_missing_samples(request, blocks) for request in requests)
-    selection.files += file_records(plan, system, [piece.part for piece in blocks.slices], pool)
-    origins = _origins(plan, system, blocks.slices)
-    sampler = system.requests_for(experiment)[0].experiment
-    found = []
-    for totals in total_blocks(blocks, sampler, system.model):
-        found.append([replace(part, **origins[stream_key(part.header)]) for part in totals])
-        n_blocks = sum(part.header.n_blocks for part in totals)
-        if n_blocks < FEWEST_BLOCKS:
-            selection.notes.append(
-                f"Left out {_label(system, experiment, totals[0].header.size)}: its {n_blocks} blocks are "
-                f"too few for an error bar, which needs {FEWEST_BLOCKS}."
-            )
-    return found
-
-
-def _origins(plan: Plan, system: SystemPlan, slices: Sequence[Slice]) -> dict[Any, dict[str, Any]]:
-    """Return what the sums must remember of each stream, and a header does not say: see `Totals`."""
-    pilots = {
-        plan.store / request.address: request.pilot.label for request in system.requests if request.pilot
-    }
-    origins: dict[Any, dict[str, Any]] = {}
-    for piece in slices:
-        part = piece.part
-        origin = origins.setdefault(stream_key(part.header), {"pilot": None, "opening": None})
-        if isinstance(part, Totals):
-            pilot = part.pilot
-        else:
-            assert isinstance(part, Shard)
-            pilot = pilots.get(part.path.parent)
-        origin["pilot"] = origin["pilot"] or pilot
-        origin["opening"] = origin["opening"] or _opening(piece, system)
-    return origins
-
-
-def _opening(piece: Slice, system: SystemPlan) -> str | None:
-    """Return the `source` that an import of a stream's first thresholds would have, if these are they."""
-    if isinstance(piece.part, Totals):
-        return piece.part.opening
-    if piece.blocks.start > 0 or piece.part.header.experiment != "thresholds":
-        return None
-    assert isinstance(system.model, Model)
-    return source_of(piece.part, system.model)
+def _compare_with_plan(
+    blocks: Sequence[Stored],
+    requests: Sequence[Request],
+    system: SystemPlan,
+    record: SumsRecord,
+    require: bool,
+) -> None:
+    """Note which planned samples are lacking (an error with `require`), and what the pool has added."""
+    n_added: Counter[tuple[str, int]] = Counter()  # by experiment and size
+    for stored in blocks:
+        n_added[stored.header.experiment, stored.header.size] += stored.header.n_samples
+    for request in requests:
+        series = (request.experiment.name, request.task.size)
+        # Pooled blocks count as planned ones if they are the same samples.
+        present = [stored.header.blocks for stored in blocks if holds_samples_of(stored.header, request)]
+        n_missing = sum(map(len, gaps(request.blocks, present))) * request.block_length
+        n_present = request.n_samples - n_missing
+        n_added[series] -= n_present
+        label = _label(system, *series)
+        if n_missing and require:
+            raise UserError(f"{label} lacks {n_missing:,} samples. Run the same command again to make them.")
+        if n_missing:
+            record.is_partial = True
+            record.notes.append(f"{label} has {n_present:,} of its {request.n_samples:,} planned samples.")
+    for series, count in sorted(n_added.items()):
+        if count > 0:
+            record.notes.append(f"The pool adds {count:,} samples to {_label(system, *series)}.")
 
 
 def left_out_of_pool(system: SystemPlan, pool: Pool) -> list[str]:
-    """Return a note on the pooled files of the system's own model that cannot join its samples."""
-    ours = [file for file in pool.files if file.header.fingerprint == system.model.fingerprint]
-    reasons = Counter(
-        _reason_to_leave_out(file.header, getattr(file, "columns", None), system) for file in ours
-    )
+    """Return notes on the pooled files that are of a system's own model, but cannot join its samples."""
+    files: list[Stored] = [*pool.shards, *(file.totals[0] for file in pool.sums)]
+    ours = [file for file in files if file.header.fingerprint == system.model.fingerprint]
+    reasons = Counter(_reason_to_leave_out(file, system) for file in ours)
     return [
         f"Left out {count_files(count)} of {system.name} from the pool: {reason}."
         for reason, count in reasons.items()
@@ -138,74 +221,16 @@ def left_out_of_pool(system: SystemPlan, pool: Pool) -> list[str]:
     ]
 
 
-def gather(
-    plan: Plan,
-    system: SystemPlan,
-    experiment: str,
-    pool: Pool,
-    notes: list[str],
-    *,
-    require: bool = False,
-    sizes: Container[int] | None = None,
-) -> BlockSet:
-    """Return the blocks of these sizes, or of all. With `require`, a missing planned block is an error."""
-
-    def is_wanted(header: Header, columns: Sequence[str] | None = None) -> bool:
-        is_ours = (header.fingerprint, header.experiment) == (system.model.fingerprint, experiment)
-        has_size = sizes is None or header.size in sizes
-        return is_ours and has_size and not _reason_to_leave_out(header, columns, system)
-
-    requests = [each for each in system.requests_for(experiment) if sizes is None or each.task.size in sizes]
-    summed = [part for part in pool.totals if is_wanted(part.header)]
-    shards = _verified([shard for shard in pool.shards if is_wanted(shard.header, shard.columns)], notes)
-
-    # Sums come first. They cannot be cut between any two blocks, and shards can.
-    blocks = BlockSet()
-    for part in summed:
-        if part.header.source is None:
-            blocks.add(part, part.header.blocks)
-    for request in requests:
-        for shard in _own_shards(plan, request, notes, require):
-            blocks.add(shard, overlap(shard.header.blocks, range(request.n_blocks)))
-    for shard in largest_first(shards):
-        if shard.header.source is None:
-            blocks.add(shard, shard.header.blocks)
-    pooled: list[Shard | Totals] = [*summed, *shards]
-    imports = [part for part in pooled if part.header.source is not None]
-    if imports:
-        _add_imports(blocks, largest_first(imports), system, notes)
-
-    n_beyond_plan = Counter[int]()
-    for piece in blocks.slices:
-        n_beyond_plan[piece.part.header.size] += int(piece.block_samples.sum())
-    for request in requests:
-        n_missing = _missing_samples(request, blocks)
-        n_beyond_plan[request.task.size] -= request.n_samples - n_missing
-        label = _label(system, experiment, request.task.size)
-        if n_missing and require:
-            raise UserError(f"{label} lacks {n_missing:,} samples. Run the same command again to make them.")
-        if n_missing:
-            notes.append(
-                f"{label} has {request.n_samples - n_missing:,} of its {request.n_samples:,} planned samples."
-            )
-    for size, count in sorted((+n_beyond_plan).items()):
-        notes.append(f"The pool adds {count:,} samples to {_label(system, experiment, size)}.")
-    return blocks
-
-
-def _missing_samples(request: Request, blocks: BlockSet) -> int:
-    """Return how many of a request's samples are lacking. Pooled ones count: they may be this run's."""
-    present = [piece.blocks for piece in blocks.slices if holds_samples_of(piece.part.header, request)]
-    return sum(map(len, gaps(range(request.n_blocks), present))) * request.block_length
-
-
-def _reason_to_leave_out(header: Header, columns: Sequence[str] | None, system: SystemPlan) -> str | None:
-    """Return why a file of the system's own model cannot join its samples. Only a shard has `columns`."""
+def _reason_to_leave_out(pooled: Stored, system: SystemPlan) -> str | None:
+    """Return why pooled blocks of a system's own model cannot join its samples, or None if they can."""
+    header = pooled.header
     requests = system.requests_for(header.experiment)
     if not requests:
         return f"this run has no {header.experiment} experiment for it"
     experiment = requests[0].experiment
-    if columns is not None and not set(experiment.schema(system.model).names) <= set(columns):
+    if isinstance(pooled, ShardFile) and not set(experiment.schema(system.model).names) <= set(
+        pooled.columns
+    ):
         return "they lack columns that this version needs"
     if not experiment.pools(header.size, header.settings, [request.task for request in requests]):
         settings = " and ".join(f"{name} {value}" for name, value in header.settings.items())
@@ -213,53 +238,116 @@ def _reason_to_leave_out(header: Header, columns: Sequence[str] | None, system: 
     return None
 
 
-def _add_imports(
-    blocks: BlockSet, imports: Sequence[Shard | Totals], system: SystemPlan, notes: list[str]
-) -> None:
-    """Take the first import of each run, unless it is `sccperc binary` repeating blocks that are here."""
-    seeds = {
-        (piece.part.header.size, _opening(piece, system)): piece.part.header.seed for piece in blocks.slices
-    }
-    for part in imports:
-        header = part.header
+def _new_imports(
+    imports: Sequence[Stored], simulated: Sequence[Stored], system: SystemPlan, record: SumsRecord
+) -> list[Stored]:
+    """Return the first import of each run, unless the run is `sccperc binary` repeating simulated blocks."""
+    seeds = {(stored.header.size, _opening(stored, system)): stored.header.seed for stored in simulated}
+    by_stream: dict[StreamKey, Stored] = {}
+    for imported in imports:
+        header = imported.header
         seed = seeds.get((header.size, header.source))
-        if seed is not None:
-            name = part.path if isinstance(part, Shard) else f"the import {header.source}"
-            notes.append(f"Left out {name}: it repeats the samples of seed {seed}.")
-        elif not blocks.has_stream_of(part):
-            blocks.add(part, header.blocks)
+        if seed is None:
+            by_stream.setdefault(header.stream_key, imported)
+        else:
+            name = imported.path if isinstance(imported, ShardFile) else f"the import {header.source}"
+            record.notes.append(f"Left out {name}: it repeats the samples of seed {seed}.")
+    return list(by_stream.values())
 
 
-def _verified(shards: list[Shard], notes: list[str]) -> list[Shard]:
-    sound = []
-    for shard in shards:
-        try:
-            sound.append(verify(shard))
-        except DamagedShard as error:
-            _leave_out(error, notes)
-    return sound
+def _opening(stored: Stored, system: SystemPlan) -> str | None:
+    """Return the `source` that an import would have if it began with the same thresholds as these blocks.
+
+    It is None for another experiment, and for a shard that does not start at block 0.
+    """
+    if isinstance(stored, Totals):
+        return stored.opening
+    if stored.header.first_block > 0 or stored.header.experiment != "thresholds":
+        return None
+    assert isinstance(system.model, Model)
+    return thresholds_digest(next(thresholds_in(stored, system.model))[:IDENTIFYING_SAMPLES])
 
 
-def _leave_out(error: DamagedShard, notes: list[str]) -> None:
-    notes.append(f"{error} It is left out.")
-    logger.warning(notes[-1])
+def thresholds_in(shard: Shard, model: Model) -> Iterator[np.ndarray]:
+    """Yield a shard's thresholds as the paper's programs print them, in arrays [sample, axis]."""
+    for table in shard.tables():
+        yield read_counts(table, AXES[: model.dimension], model.n_units(shard.header.size)).T
 
 
-def _own_shards(plan: Plan, request: Request, notes: list[str], require: bool) -> list[Shard]:
-    """Return the sound shards in our own store that hold planned blocks."""
-    shards = []
-    for path, blocks in listed_shards(plan.store, request, range(request.n_blocks)).items():
-        try:
-            shards.append(verify(open_own_shard(path, request, blocks)))
-        except DamagedShard as error:
-            if require:
-                set_aside(error)
-            else:
-                _leave_out(error, notes)
-    return shards
+def thresholds_digest(thresholds: np.ndarray) -> str:
+    """Return a short hash of an array of thresholds [sample, axis]."""
+    return hashlib.sha256(thresholds.astype("<i8").tobytes()).hexdigest()[:16]
+
+
+def _origins(plan: Plan, system: SystemPlan, blocks: Sequence[Stored]) -> dict[StreamKey, dict[str, Any]]:
+    """Return, for each stream, the fields `pilot` and `opening` of its `Totals`, which no header holds.
+
+    A later run that pools the sums needs them to tell which of its own blocks and imports the sums replace.
+    """
+    pilots = {
+        plan.store / request.address: request.pilot.label for request in system.requests if request.pilot
+    }
+    origins: dict[StreamKey, dict[str, Any]] = {}
+    for stored in blocks:
+        origin = origins.setdefault(stored.header.stream_key, {"pilot": None, "opening": None})
+        if origin["pilot"] is None:
+            origin["pilot"] = stored.pilot if isinstance(stored, Totals) else pilots.get(stored.path.parent)
+        if origin["opening"] is None:
+            origin["opening"] = _opening(stored, system)
+    return origins
+
+
+def _file_records(
+    plan: Plan, system: SystemPlan, blocks: Sequence[Stored], pool: Pool
+) -> list[dict[str, Any]]:
+    """Return what provenance.json says of each file that these blocks come from.
+
+    A shard of ours is named by its place in the store, and a pooled file by its path. A shard may be both.
+    """
+    own_folders = {plan.store / request.address for request in system.requests}
+    pooled_shards = {shard.checksum: shard.path for shard in reversed(pool.shards)}
+    pooled_sums: dict[Path | None, Any] = {file.path: file for file in pool.sums}
+    records = []
+    for stored in {stored.path: stored for stored in blocks}.values():
+        if isinstance(stored, Totals):
+            file = pooled_sums[stored.path]
+            seconds = sum(totals.header.cpu_seconds for totals in file.totals)
+            records.append({"pooled": str(file.path), "checksum": file.checksum, "cpu_seconds": seconds})
+            continue
+        facts = {"checksum": stored.checksum, "cpu_seconds": stored.file_seconds}
+        if stored.path.parent in own_folders:
+            records.append({"shard": stored.path.relative_to(plan.store).as_posix(), **facts})
+        if stored.checksum in pooled_shards:
+            records.append({"pooled": str(pooled_shards[stored.checksum]), **facts})
+    return records
 
 
 def _label(system: SystemPlan, experiment: str, size: int) -> str:
     """Return the words for one series, such as "manhattan thresholds at L = 64"."""
     at_size = f" at L = {size}" if isinstance(system.model, Model) else ""
     return f"{system.name} {experiment}{at_size}"
+
+
+Selection = SumsRecord  # RENAMED
+
+
+# TEMPORARY, from here to the end
+@dataclass
+class Summed:
+    series: SumsByExperiment
+
+
+def select_for_analysis(plan: Plan, name: str, selection: SumsRecord | None = None) -> Summed:
+    return Summed(current_sums(plan, name, selection))
+
+
+def read_summed(planned: SystemPlan, paths: Iterable[Path]) -> Summed:
+    return Summed(load_sums(planned, paths))
+
+
+def gather(
+    plan: Plan, system: SystemPlan, experiment: str, pool: Pool, notes: Any, require: bool = False
+) -> Any:
+    from sccperc.store.blocks import BlockSet
+
+    return BlockSet(choose_blocks(plan, system, experiment, pool, require=require))

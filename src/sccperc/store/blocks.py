@@ -1,20 +1,199 @@
-"""A set of blocks, each once, and the series of samples that it holds, a batch at a time.
+"""Blocks of samples in memory: how they are named, counted once, and read in a fixed order.
 
-Floating-point sums depend on their order, so this is what makes a topped-up run equal a fresh one exactly.
+- A block is a fixed number of samples with random numbers of its own.
+- A stream is the blocks 0, 1, 2... of one sampler, seed and p. Two blocks are the same samples exactly when
+  they have the same stream and number.
+- A shard is some consecutive blocks of one stream. `Totals` are such blocks once they have been added up.
+- A series is all the streams of one experiment at one size and with the same settings.
+
+Floating-point sums depend on their order. Reading a series in a fixed order, however it was cut into shards,
+is what makes a run that was topped up equal a fresh one exactly.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from sccperc.store.parts import Header, Part, Totals, gaps
+from sccperc.sampling.experiment import Task
+from sccperc.version import __version__
+
+_BATCH_VALUES = 2**18  # about how many numbers are read at a time
+
+SeriesKey = tuple[int, ...]  # the size, and then the settings
+StreamKey = tuple[SeriesKey, str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """Which blocks a shard holds, and how they were made. Every file of samples or sums carries one."""
+
+    model: dict[str, Any]
+    fingerprint: str  # of the model
+    experiment: str
+    sampler_version: int | None  # None if imported, as is the seed
+    seed: int | None
+    size: int
+    p: float | None
+    settings: dict[str, int]
+    first_block: int
+    n_blocks: int
+    block_length: int
+    n_samples: int  # only an import can end in a short block
+    cpu_seconds: float
+    source: str | None  # identifies an imported run
+    written_by: str
+
+    @classmethod
+    def of(cls, task: Task[Any], blocks: range, cpu_seconds: float) -> "Header":
+        """Return the header of these blocks of a task."""
+        return cls(
+            model=task.model.canonical,
+            fingerprint=task.model.fingerprint,
+            experiment=task.experiment.name,
+            sampler_version=task.experiment.version_for(task.model),
+            seed=task.seed,
+            size=task.size,
+            p=task.p,
+            settings=dict(task.settings),
+            first_block=blocks.start,
+            n_blocks=len(blocks),
+            block_length=task.block_length,
+            n_samples=len(blocks) * task.block_length,
+            cpu_seconds=cpu_seconds,
+            source=None,
+            written_by=__version__,
+        )
+
+    @property
+    def blocks(self) -> range:
+        """The numbers of the blocks, within their stream."""
+        return range(self.first_block, self.first_block + self.n_blocks)
+
+    @property
+    def block_samples(self) -> np.ndarray:
+        """The number of samples in each block."""
+        n_before = np.arange(self.n_blocks) * self.block_length
+        return np.minimum(self.block_length, self.n_samples - n_before)
+
+    @property
+    def series_key(self) -> SeriesKey:
+        """What tells this series from the others of the same experiment and model."""
+        return self.size, *(value for _, value in sorted(self.settings.items()))
+
+    @property
+    def stream_key(self) -> StreamKey:
+        """What tells this stream from the others of the same experiment and model."""
+        return self.series_key, repr((self.sampler_version, self.seed, self.p, self.source))
+
+    def only(self, blocks: range) -> "Header":
+        """Return the header of some of these blocks, with their share of the CPU time."""
+        n_before = (blocks.start - self.first_block) * self.block_length
+        return replace(
+            self,
+            first_block=blocks.start,
+            n_blocks=len(blocks),
+            n_samples=min(len(blocks) * self.block_length, self.n_samples - n_before),
+            cpu_seconds=self.cpu_seconds * (len(blocks) / self.n_blocks),
+        )
+
+    def extended(self, following: "Header") -> "Header":
+        """Return the header of these blocks together with those that directly follow them."""
+        return replace(
+            self,
+            n_blocks=self.n_blocks + following.n_blocks,
+            n_samples=self.n_samples + following.n_samples,
+            cpu_seconds=self.cpu_seconds + following.cpu_seconds,
+        )
+
+
+@dataclass(frozen=True)
+class Shard:
+    """The samples of consecutive blocks, in memory or in a file."""
+
+    header: Header
+    # Each call yields tables of whole blocks, in order. Blocks that the header does not list are not counted.
+    tables: Callable[[], Iterator[pa.Table]] = field(compare=False, repr=False)
+
+    def only(self, blocks: range) -> Self:
+        """Return the shard with only these of its blocks counted."""
+        return replace(self, header=self.header.only(blocks))
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """The sums of consecutive blocks. Row i adds up the blocks from bounds[i] up to bounds[i + 1]."""
+
+    header: Header
+    p: float | None  # where it was sampled, which for `dual_growth` is not in the header
+    bounds: np.ndarray
+    sums: Mapping[str, Any]  # by name: [row, value]
+    pilot: str | None = None  # the label of the pilot that chose its p
+    opening: str | None = None  # of thresholds from block 0: the `source` that an import of them would have
+    path: Path | None = None  # the file that it was read from
+
+    def only(self, blocks: range) -> Self:
+        """Return the rows that lie wholly within these blocks, since a row cannot be cut."""
+        start = int(np.searchsorted(self.bounds, blocks.start))
+        stop = max(start, int(np.searchsorted(self.bounds, blocks.stop, side="right")) - 1)
+        return replace(
+            self,
+            header=self.header.only(range(self.bounds[start], self.bounds[stop])),
+            bounds=self.bounds[start : stop + 1],
+            sums={name: rows[start:stop] for name, rows in self.sums.items()},
+        )
+
+
+AnyShard = TypeVar("AnyShard", bound=Shard | Totals)
+
+
+def overlap(first: range, second: range) -> range:
+    """Return the blocks that are in both ranges."""
+    return range(max(first.start, second.start), min(first.stop, second.stop))
+
+
+def gaps(wanted: range, present: Iterable[range]) -> list[range]:
+    """Return the ranges of wanted blocks that are in none of the ranges present."""
+    missing = []
+    start = wanted.start
+    for blocks in sorted(present, key=lambda blocks: blocks.start):
+        missing.append(range(start, min(blocks.start, wanted.stop)))
+        start = max(start, blocks.stop)
+    missing.append(range(start, wanted.stop))
+    return [blocks for blocks in missing if blocks]
+
+
+def each_block_once(shards: Iterable[AnyShard]) -> list[AnyShard]:
+    """Cut down shards of one experiment and model so that no block is in two. The first to hold it keeps it.
+
+    In the result, the shards of each stream stand together, in the order of their blocks.
+    """
+    streams: dict[StreamKey, list[Any]] = {}
+    for shard in shards:
+        kept = streams.setdefault(shard.header.stream_key, [])
+        if not kept or shard.header.first_block >= kept[-1].header.blocks.stop:
+            kept.append(shard)  # the usual case, which needs no search
+            continue
+        missing = gaps(shard.header.blocks, [earlier.header.blocks for earlier in kept])
+        remainders = [shard.only(blocks) for blocks in missing]
+        kept += [remainder for remainder in remainders if remainder.header.n_blocks]
+        kept.sort(key=lambda held: held.header.first_block)
+    return [shard for kept in streams.values() for shard in kept]
+
+
+def by_series(shards: Iterable[AnyShard]) -> list[list[AnyShard]]:
+    """Group shards that share no block by series, in order of size, and each series in its fixed order."""
+    ordered = sorted(shards, key=lambda shard: (shard.header.stream_key, shard.header.first_block))
+    return [list(series) for _, series in groupby(ordered, lambda shard: shard.header.series_key)]
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Whole blocks that were sampled at one p."""
+    """The rows of some whole blocks that were sampled at one p."""
 
     table: pa.Table  # the experiment's columns; `block` counts from 0 through the whole series
     first_block: int
@@ -24,143 +203,112 @@ class Batch:
 
 @dataclass(frozen=True)
 class Series:
-    """Distinct blocks in a fixed order. `read` streams them, and may be called more than once."""
+    """The samples of one experiment at one size, which are read a batch at a time to bound the memory."""
 
-    experiment: str
-    size: int
-    settings: Mapping[str, int]
-    n_blocks: int
-    n_samples: int
-    cpu_seconds: float
-    read: Callable[[], Iterator[Batch]]
-
-
-_BATCH_VALUES = 2**18
-
-
-@dataclass(frozen=True)
-class Slice:
-    part: Part
-    blocks: range
+    shards: Sequence[Shard]
+    schema: pa.Schema
 
     @property
-    def block_samples(self) -> np.ndarray:
-        header = self.part.header
-        before = (np.arange(self.blocks.start, self.blocks.stop) - header.first_block) * header.block_length
-        return np.minimum(header.block_length, header.n_samples - before)
+    def size(self) -> int:
+        return self.shards[0].header.size
 
     @property
-    def cpu_seconds(self) -> float:
-        return self.part.header.cpu_seconds * (len(self.blocks) / self.part.header.n_blocks)
-
-
-Stream = Sequence[Slice]  # the blocks of one seed, sampler and p, in order
-
-
-def stream_key(header: Header) -> tuple[tuple[int, ...], str]:
-    """Its series and stream. Blocks are the same samples exactly when they share these and their index."""
-    series = header.size, *(value for _, value in sorted(header.settings.items()))
-    return series, repr((header.sampler_version, header.seed, header.p, header.source))
-
-
-class BlockSet:
-    """Blocks of one experiment on one model."""
-
-    def __init__(self, slices: Iterable[Slice] = ()) -> None:
-        self._streams: dict[tuple[tuple[int, ...], str], list[Slice]] = {}
-        for piece in slices:
-            self.add(piece.part, piece.blocks)
-
-    def add(self, part: Part, blocks: range) -> int:
-        """Takes the blocks that are new, and returns the number of their samples."""
-        stream = self._streams.setdefault(stream_key(part.header), [])
-        follows = not stream or blocks.start >= stream[-1].blocks.stop
-        missing = gaps(blocks, () if follows else [each.blocks for each in stream])
-        if isinstance(part, Totals):
-            missing = [rows for rows in map(part.whole_rows_in, missing) if rows]
-        new = [Slice(part, gap) for gap in missing]
-        stream += new
-        if not follows:
-            stream.sort(key=lambda piece: piece.blocks.start)
-        return sum(int(piece.block_samples.sum()) for piece in new)
-
-    def has_stream_of(self, part: Part) -> bool:
-        return stream_key(part.header) in self._streams
+    def n_blocks(self) -> int:
+        return sum(shard.header.n_blocks for shard in self.shards)
 
     @property
-    def slices(self) -> list[Slice]:
-        return [piece for stream in self._streams.values() for piece in stream]
+    def n_samples(self) -> int:
+        return sum(shard.header.n_samples for shard in self.shards)
 
-    def by_series(self) -> list[list[Stream]]:
-        """Return the streams of each series, in order of size."""
-        by_series: dict[tuple[int, ...], list[Stream]] = {}
-        for key in sorted(self._streams):
-            by_series.setdefault(key[0], []).append(self._streams[key])
-        return list(by_series.values())
-
-    def series(self, schema: pa.Schema) -> list[Series]:
-        """Return the samples themselves, in order of size."""
-        return [_make_series(streams, schema) for streams in self.by_series()]
-
-
-def _make_series(streams: Sequence[Stream], schema: pa.Schema) -> Series:
-    slices = [piece for stream in streams for piece in stream]
-    header = slices[0].part.header
-
-    def read() -> Iterator[Batch]:
+    def read(self) -> Iterator[Batch]:
+        """Yield all the samples, one stream after another."""
         first_block = 0
-        for stream in streams:
-            yield from batches_of(stream, first_block, schema)
-            first_block += sum(len(piece.blocks) for piece in stream)
-
-    return Series(
-        experiment=header.experiment,
-        size=header.size,
-        settings=header.settings,
-        n_blocks=sum(len(piece.blocks) for piece in slices),
-        n_samples=sum(int(piece.block_samples.sum()) for piece in slices),
-        cpu_seconds=sum(piece.cpu_seconds for piece in slices),
-        read=read,
-    )
+        for _, of_stream in groupby(self.shards, lambda shard: shard.header.stream_key):
+            stream = list(of_stream)
+            yield from batches_of(stream, first_block, self.schema)
+            first_block += sum(shard.header.n_blocks for shard in stream)
 
 
-def batches_of(stream: Stream, first_block: int, schema: pa.Schema) -> Iterator[Batch]:
-    """Yield the blocks of a stream a batch at a time, numbered on from `first_block`."""
-    header = stream[0].part.header
-    block_samples = np.concatenate([piece.block_samples for piece in stream])
+def series_of(shards: Iterable[Shard], schema: pa.Schema) -> list[Series]:
+    """Return the series in shards that share no block, in order of size. `schema` has the columns to read."""
+    return [Series(series, schema) for series in by_series(shards)]
+
+
+def batches_of(stream: Sequence[Shard], first_block: int, schema: pa.Schema) -> Iterator[Batch]:
+    """Yield the blocks of one stream's shards a batch at a time, numbered on from `first_block`."""
+    header = stream[0].header
+    block_samples = np.concatenate([shard.header.block_samples for shard in stream])
     end = first_block + len(block_samples)
-    start, waiting, step = first_block, schema.empty_table(), 0
-    # A table with a count of samples has a row for each block.
-    values = len(schema) if "samples" in schema.names else header.block_length
-    for table, complete in _renumbered(stream, first_block, schema):
+    # A table with a count of samples has one row for each block.
+    block_values = len(schema) if "samples" in schema.names else header.block_length
+    batch_blocks = 0  # set from the first table, which shows how long any lists are
+    start = first_block
+    waiting = schema.empty_table()
+    for table, n_complete in _renumbered(stream, first_block, schema):
+        if not batch_blocks:
+            batch_blocks = max(1, _BATCH_VALUES // (block_values + _list_values(table)))
         waiting = pa.concat_tables([waiting, table])
-        step = step or max(1, _BATCH_VALUES // (values + _list_values(table)))
         numbers = waiting["block"].to_numpy()
-        while start < end and (stop := min(start + step, end)) <= complete:
-            rows = int(np.searchsorted(numbers, stop))
+        while start < end:
+            stop = min(start + batch_blocks, end)
+            if stop > n_complete:
+                break
+            n_rows = int(np.searchsorted(numbers, stop))
             samples = block_samples[start - first_block : stop - first_block]
-            yield Batch(waiting.slice(0, rows).combine_chunks(), start, samples, header.p)
-            start, waiting, numbers = stop, waiting.slice(rows), numbers[rows:]
+            yield Batch(waiting.slice(0, n_rows).combine_chunks(), start, samples, header.p)
+            waiting = waiting.slice(n_rows)
+            numbers = numbers[n_rows:]
+            start = stop
 
 
-def _renumbered(stream: Stream, first_block: int, schema: pa.Schema) -> Iterator[tuple[pa.Table, int]]:
-    """Rows with their blocks numbered through the series, and the number below which all blocks are in."""
-    for piece in stream:
-        shift = first_block - piece.blocks.start
-        for table in piece.part.tables():
+def _renumbered(
+    stream: Sequence[Shard], first_block: int, schema: pa.Schema
+) -> Iterator[tuple[pa.Table, int]]:
+    """Yield the rows of the counted blocks, with their blocks numbered on from `first_block`.
+
+    With each table comes the number below which every block has now been yielded.
+    """
+    for shard in stream:
+        blocks = shard.header.blocks
+        shift = first_block - blocks.start
+        for table in shard.tables():
             numbers = table["block"].to_numpy()
-            low, high = np.searchsorted(numbers, [piece.blocks.start, piece.blocks.stop])
+            low, high = np.searchsorted(numbers, [blocks.start, blocks.stop])
             if low < high:
                 columns = {name: table[name][low:high] for name in schema.names}
                 columns["block"] = numbers[low:high] + shift
                 yield pa.table(columns, schema=schema), int(numbers[high - 1]) + shift + 1
             if high < len(numbers):
                 break
-        first_block += len(piece.blocks)
+        first_block += len(blocks)
         yield schema.empty_table(), first_block  # blocks of hulls may have no rows
 
 
 def _list_values(table: pa.Table) -> int:
-    """How many numbers the lists in a block's first row hold."""
+    """Return how many numbers the lists in a table's first row hold."""
     lists = [column for column in table.columns if pa.types.is_list(column.type) and len(column)]
     return sum(len(column[0].values) for column in lists if column[0].is_valid)
+
+
+# TEMPORARY, from here to the end
+@dataclass(frozen=True)
+class Slice:
+    part: Any
+    blocks: range
+
+
+class BlockSet(list[Any]):
+    def __init__(self, slices: Iterable[Any] = ()) -> None:
+        for piece in slices:
+            self.add(piece.part, piece.blocks) if isinstance(piece, Slice) else self.append(piece)
+
+    def add(self, part: Any, blocks: range) -> None:
+        part = part if isinstance(part, Shard | Totals) else Shard(part.header, part.tables)
+        self[:] = each_block_once([*self, part.only(blocks)])
+
+    @property
+    def slices(self) -> list[Slice]:
+        return [Slice(shard, shard.header.blocks) for shard in self]
+
+    def series(self, schema: pa.Schema) -> list[Series]:
+        return series_of(self, schema)

@@ -1,6 +1,13 @@
-"""Writes that leave a whole file or none."""
+"""Safe files: writes that leave a whole file or none, and the checksum that shows later damage.
 
+A Parquet file of ours carries its checksum in its own footer. It is the SHA-256 of the whole file, taken with
+the checksum's digits set to zero.
+"""
+
+import errno
+import hashlib
 import json
+import logging
 import os
 import time
 import uuid
@@ -11,11 +18,18 @@ from typing import Any
 
 from sccperc.errors import UserError
 
+CHECKSUM_KEY = b"sccperc.checksum"
+BLANK_CHECKSUM = b"sha256:" + b"0" * 64
 _ABANDONED_AFTER_SECONDS = 24 * 3600
+
+logger = logging.getLogger(__name__)
 
 
 def write_atomically(path: Path, data: bytes | bytearray, *, replace: bool) -> None:
-    """Without `replace`, the first writer wins, so a finished file is never touched again."""
+    """Write a file so that a kill or a power cut leaves all of it or none.
+
+    Without `replace`, the first writer wins, so a finished file is never touched again.
+    """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,7 +40,7 @@ def write_atomically(path: Path, data: bytes | bytearray, *, replace: bool) -> N
         if replace:
             temporary.replace(path)
         else:
-            _publish(temporary, path)
+            _name_unless_taken(temporary, path)
         _sync(path.parent)
     except OSError as error:
         raise UserError(
@@ -38,28 +52,8 @@ def write_atomically(path: Path, data: bytes | bytearray, *, replace: bool) -> N
             temporary.unlink()
 
 
-def keep_copy(path: Path, data: bytes) -> None:
-    """Write it unless the file is there and sound."""
-    with suppress(OSError):
-        if path.read_bytes() == data:
-            return
-    write_atomically(path, data, replace=True)
-
-
-def write_record(path: Path, record: Mapping[str, Any]) -> None:
-    write_atomically(path, json.dumps(record, indent=1, default=str).encode(), replace=True)
-
-
-def read_record(path: Path) -> dict[str, Any]:
-    """A JSON object, which is empty if the file is missing or spoilt."""
-    try:
-        record = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return record if isinstance(record, dict) else {}
-
-
-def _publish(temporary: Path, path: Path) -> None:
+def _name_unless_taken(temporary: Path, path: Path) -> None:
+    """Give a temporary file its final name, unless another file has that name."""
     try:
         os.link(temporary, path)  # unlike a rename, this fails if the name is taken
     except OSError:
@@ -67,13 +61,36 @@ def _publish(temporary: Path, path: Path) -> None:
             temporary.replace(path)
 
 
+def keep_copy(path: Path, data: bytes) -> None:
+    """Write the data to a file, unless the file already holds exactly that."""
+    with suppress(OSError):
+        if path.read_bytes() == data:
+            return
+    write_atomically(path, data, replace=True)
+
+
+def write_record(path: Path, record: Mapping[str, Any]) -> None:
+    """Write a mapping as a JSON file, whole or not at all."""
+    write_atomically(path, json.dumps(record, indent=1, default=str).encode(), replace=True)
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """Return the JSON object in a file, or an empty one if the file is missing or spoilt."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
 def sync_tree(folder: Path) -> None:
-    """So that a power cut cannot leave a folder with its final name and empty files."""
+    """Flush a folder and all in it to the disk, so that a power cut cannot leave it with empty files."""
     for path in (*folder.rglob("*"), folder):
         _sync(path)
 
 
 def _sync(path: Path) -> None:
+    """Flush one file or folder to the disk."""
     with suppress(OSError):  # some network file systems refuse
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -83,8 +100,69 @@ def _sync(path: Path) -> None:
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Clear what a killed writer left. A recent file may belong to a writer that is still at work."""
+    """Delete the temporary files that killed writers left. A recent one stays, as its writer may be alive."""
     for path in folder.glob(".*.tmp"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
                 path.unlink()
+
+
+def with_checksum(file: bytes) -> bytearray:
+    """Return the bytes of a file that was written with the blank checksum, with its true one in place."""
+    data = bytearray(file)
+    start = data.rindex(BLANK_CHECKSUM)
+    data[start : start + len(BLANK_CHECKSUM)] = b"sha256:" + hashlib.sha256(data).hexdigest().encode()
+    return data
+
+
+def matches_checksum(path: Path, checksum: str) -> bool:
+    """Tell whether a Parquet file's contents match the checksum that its footer holds."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        # Parquet ends with its footer, four bytes for the footer's length, and four more.
+        footer_end = file.seek(-8, os.SEEK_END)
+        before_footer = footer_end - int.from_bytes(file.read(4), "little")
+        file.seek(0)
+        for start in range(0, before_footer, 2**20):
+            digest.update(file.read(min(before_footer - start, 2**20)))
+        digest.update(file.read().replace(checksum.encode(), BLANK_CHECKSUM))
+    return f"sha256:{digest.hexdigest()}" == checksum
+
+
+class DamagedFile(UserError):
+    """A file of samples or sums is not as it was written."""
+
+    noun = "file"
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(f"The {self.noun} {path} is damaged: {cause}.")
+        self.path = path
+
+    @classmethod
+    def unreadable(cls, path: Path, error: Exception, cause: str) -> UserError:
+        """Return the error to raise when reading a file has failed with `error`.
+
+        It is damage, with this `cause`, unless the file system refused. A refusal says nothing about the
+        file, which must then not be set aside.
+        """
+        if isinstance(error, FileNotFoundError):
+            return cls(path, "it has gone")
+        if isinstance(error, PermissionError):
+            return UserError(
+                f"Cannot read the {cls.noun} {path}: permission denied. Ask its owner for access."
+            )
+        # Arrow's own complaints have no number, and a damaged offset gives EINVAL.
+        if isinstance(error, OSError) and error.errno is not None and error.errno != errno.EINVAL:
+            reason = os.strerror(error.errno)
+            return UserError(f"Cannot read the {cls.noun} {path}: {reason}. Check the disk, and try again.")
+        return cls(path, cause)
+
+
+def set_aside(error: DamagedFile, then: str = "its samples will be made again") -> None:
+    """Rename a damaged file so that nothing reads it, and log a warning that ends with `then`."""
+    number = 1
+    while (target := error.path.with_name(f"{error.path.name}.damaged{number}")).exists():
+        number += 1
+    with suppress(FileNotFoundError):  # another worker may have been first
+        error.path.rename(target)
+    logger.warning("%s It is set aside as %s, and %s.", error, target.name, then)

@@ -1,68 +1,76 @@
-"""Other people's folders of shards and sums. They are only read, and a file counts for what it says it is."""
+"""The pool: the folders of shards and sums, often other people's, that the config's `pool` names.
 
+A shard is a file of samples, and a file of sums holds samples that have been added up. Pooled files are only
+read, and each counts for what its own header says, wherever it lies.
+"""
+
+import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
-from sccperc.store.blocks import BlockSet, stream_key
-from sccperc.store.layout import holds_samples_of
-from sccperc.store.parts import Header, Part, Totals
-from sccperc.store.requests import Request
-from sccperc.store.shard import DamagedFile, NotAShard, Shard, open_shard
-from sccperc.store.sums_file import SumsFile, is_sums, read_sums
+from sccperc.store.blocks import AnyShard, Header, Totals, each_block_once, gaps
+from sccperc.store.files import DamagedFile, write_atomically
+from sccperc.store.request import Request
+from sccperc.store.shards import NotAShard, ShardFile, holds_samples_of, open_shard
+from sccperc.store.summing import DamagedSums, SumsFile, is_sums, read_sums
 
-AnyPart = TypeVar("AnyPart", bound=Part)
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Pool:
-    shards: list[Shard]  # of our models
-    sums: list[SumsFile]  # the same
+    """The pooled files that belong to a run's models."""
+
+    shards: list[ShardFile]
+    sums: list[SumsFile]
     notes: list[str]  # what was left out, and why
 
     @property
-    def files(self) -> list[Shard | SumsFile]:
+    def files(self) -> list[ShardFile | SumsFile]:
         return [*self.shards, *self.sums]
 
     @cached_property
     def totals(self) -> list[Totals]:
-        """The parts of all its sums, in the order in which they are taken."""
-        return largest_first(part for file in self.sums for part in file.totals)
+        """The totals in all the files of sums, the largest first, which is the order in which they count."""
+        return largest_first(totals for file in self.sums for totals in file.totals)
 
     def summed_blocks(self, request: Request) -> list[range]:
-        """Return the blocks of a request that the sums hold, and that so need not be simulated."""
-        offered = [part for part in self.totals if holds_samples_of(part.header, request)]
-        taken = BlockSet()
-        for part in offered:
-            taken.add(part, part.header.blocks)
+        """Return the blocks of a request that the pooled sums hold, and that so need not be simulated."""
+        offered = [totals for totals in self.totals if holds_samples_of(totals.header, request)]
         # Where a pilot chooses p, only the same pilot's samples are sure to lie near enough.
-        pilot = request.pilot and request.pilot.label
-        chosen = {stream_key(part.header) for part in offered if not pilot or part.pilot == pilot}
-        return [piece.blocks for piece in taken.slices if stream_key(piece.part.header) in chosen]
+        streams = {
+            totals.header.stream_key
+            for totals in offered
+            if request.pilot is None or totals.pilot == request.pilot.label
+        }
+        headers = [totals.header for totals in each_block_once(offered)]
+        return [header.blocks for header in headers if header.stream_key in streams]
 
 
-def largest_first(parts: Iterable[AnyPart]) -> list[AnyPart]:
-    """Return the parts with the most samples first, and otherwise in the order given."""
-    return sorted(parts, key=lambda part: -part.header.n_samples)
+def largest_first(shards: Iterable[AnyShard]) -> list[AnyShard]:
+    """Sort shards or totals so that those with the most samples come first. Ties keep their order."""
+    return sorted(shards, key=lambda shard: -shard.header.n_samples)
 
 
 def parquet_files(folders: Iterable[Path], on_error: Callable[[OSError], None] | None = None) -> list[Path]:
-    """Each file once, though folders may overlap. Hidden files are the litter of other systems.
+    """Return each Parquet file under these folders once, even if the folders overlap.
 
-    Links are followed, since `shards` is often a link to a scratch disk.
+    Links are followed, since `shards` is often a link to a scratch disk. Hidden files are skipped, since some
+    systems write one beside each file that they copy.
     """
     files: dict[Path, Path] = {}
     visited: set[Path] = set()
     for folder in folders:
         for parent, children, names in os.walk(folder, onerror=on_error, followlinks=True):
-            if (real := Path(parent).resolve()) in visited:
+            resolved = Path(parent).resolve()
+            if resolved in visited:
                 children.clear()
                 continue
-            visited.add(real)
+            visited.add(resolved)
             children.sort()
             for path in sorted(Path(parent, name) for name in names if not name.startswith(".")):
                 if path.suffix == ".parquet" and os.access(path, os.F_OK):
@@ -71,20 +79,18 @@ def parquet_files(folders: Iterable[Path], on_error: Callable[[OSError], None] |
 
 
 def scan_folders(folders: Iterable[Path], ours: Container[str]) -> Pool:
-    """Return the shards and sums whose fingerprints are `ours`."""
-    shards: list[Shard] = []
-    sums: list[SumsFile] = []
-    notes: list[str] = []
-    others: Counter[tuple[Path, str, str]] = Counter()
+    """Return the shards and sums under these folders whose models have one of the fingerprints `ours`."""
+    pool = Pool(shards=[], sums=[], notes=[])
+    of_other_models: Counter[tuple[Path, str, str]] = Counter()
     seen: set[Path] = set()
 
     def leave_out(error: OSError) -> None:
-        notes.append(f"Left out the folder {error.filename}: {error.strerror}.")
+        pool.notes.append(f"Left out the folder {error.filename}: {error.strerror}.")
 
     for folder in folders:
         paths = parquet_files([folder], leave_out)
         if not paths:
-            notes.append(f"The pool folder {folder} holds no shards and no sums.")
+            pool.notes.append(f"The pool folder {folder} holds no shards and no sums.")
         for path in paths:
             if path.resolve() in seen:
                 continue
@@ -92,24 +98,24 @@ def scan_folders(folders: Iterable[Path], ours: Container[str]) -> Pool:
             try:
                 file = open_file(path)
             except NotAShard:
-                notes.append(f"Left out {path}: it is neither a shard nor a file of sums.")
+                pool.notes.append(f"Left out {path}: it is neither a shard nor a file of sums.")
             except DamagedFile as error:
-                notes.append(f"{error} It is left out.")
+                pool.notes.append(f"{error} It is left out.")
             else:
                 if file.header.fingerprint not in ours:
-                    others[folder, file.header.fingerprint, _describe(file.header)] += 1
-                elif isinstance(file, Shard):
-                    shards.append(file)
+                    of_other_models[folder, file.header.fingerprint, _describe_model(file.header)] += 1
+                elif isinstance(file, ShardFile):
+                    pool.shards.append(file)
                 else:
-                    sums.append(file)
-    notes += [
-        f"Left out {count_files(count)} in {folder} of another model, {fingerprint} ({description})."
-        for (folder, fingerprint, description), count in others.items()
-    ]
-    return Pool(shards, sums, notes)
+                    pool.sums.append(file)
+    for (folder, fingerprint, model), count in of_other_models.items():
+        pool.notes.append(
+            f"Left out {count_files(count)} in {folder} of another model, {fingerprint} ({model})."
+        )
+    return pool
 
 
-def open_file(path: Path) -> Shard | SumsFile:
+def open_file(path: Path) -> ShardFile | SumsFile:
     """Open a shard, of which only the footer is read, or read and check a file of sums."""
     try:
         return open_shard(path)
@@ -120,10 +126,12 @@ def open_file(path: Path) -> Shard | SumsFile:
 
 
 def count_files(count: int) -> str:
+    """Return a count of files in words, such as "1 file" or "2,000 files"."""
     return "1 file" if count == 1 else f"{count:,} files"
 
 
-def _describe(header: Header) -> str:
+def _describe_model(header: Header) -> str:
+    """Return a few words on the model of a file, which any version may have written."""
     try:
         model = header.model
         if network := model.get("network"):
@@ -132,3 +140,31 @@ def _describe(header: Header) -> str:
         return f"{model['percolation']} percolation, {settings}"
     except (KeyError, TypeError, AttributeError):
         return "not recognised"
+
+
+def rescue_sums(path: Path, store: Path) -> None:
+    """Copy a file of sums that is about to be replaced into our own folder of shards, if it may be needed.
+
+    Sums that came from the pool may be all that is left of their samples. No copy is made if `store` has a
+    shard for each of the file's blocks.
+    """
+    try:
+        file = read_sums(path)
+    except DamagedSums:
+        return
+    if all(_has_shards(store, totals.header) for totals in file.totals):
+        return
+    digits = file.checksum.removeprefix("sha256:")[:12]
+    kept = store / file.header.fingerprint / "sums" / f"{path.stem}-{digits}.parquet"
+    if not kept.exists():
+        write_atomically(kept, path.read_bytes(), replace=False)
+        logger.warning("%s has samples that are in none of our shards, so it is kept as %s.", path, kept)
+
+
+def _has_shards(store: Path, header: Header) -> bool:
+    """Tell whether the shards in our own folder hold every block that a header lists."""
+    sampler = store / header.fingerprint / f"{header.experiment}-v{header.sampler_version}"
+    folders = sampler.glob(f"seed{header.seed}/L{header.size}*")
+    shards = scan_folders(folders, {header.fingerprint}).shards
+    held = [shard.header.blocks for shard in shards if shard.header.stream_key == header.stream_key]
+    return not gaps(header.blocks, held)

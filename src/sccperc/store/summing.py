@@ -1,38 +1,71 @@
-"""From blocks to their sums by bootstrap group.
+"""Sums of samples by bootstrap group, and the files that keep them. docs/sums.md gives the format.
 
-Blocks come from shards, and from sums that were made before. Either way they end in `Totals`, which name
-their recipe and their blocks as a shard does. So a block counts once, however it comes.
+Samples come in numbered blocks. A series is all the blocks of one experiment at one size, and it is divided
+into groups of whole blocks, which the bootstrap draws. A stretch is a run of consecutive blocks of one seed,
+sampler and p. Summing has two steps:
+
+1. `total_blocks` adds up each stretch into `Totals`. These name their blocks as a shard of samples does, so
+   they can be stored and later pooled with shards, and a block still counts once.
+2. `by_group` joins the totals of a series into the `Sums` that the analysis reads.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import groupby
-from typing import Any
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
-import scipy
+import pyarrow as pa
+import pyarrow.parquet as pq
+import scipy  # which loads scipy.sparse only when it is used
 
-from sccperc.sampling.experiment import BaseExperiment, System
-from sccperc.sampling.experiments import Task
+from sccperc.errors import UserError
+from sccperc.sampling.experiment import BaseExperiment, System, Task
 from sccperc.statistics.bootstrap import MOST_GROUPS
 from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet, Slice, batches_of
-from sccperc.store.parts import Totals
+from sccperc.store.blocks import Header, Shard, Totals, batches_of, by_series
+from sccperc.store.files import (
+    BLANK_CHECKSUM,
+    CHECKSUM_KEY,
+    DamagedFile,
+    matches_checksum,
+    with_checksum,
+    write_atomically,
+)
+from sccperc.store.shards import READ_ERRORS
+
+FORMAT = 1
+SUMS_KEY = b"sccperc.sums"
+_BLOCK_COLUMNS = ("part", "first_block", "n_blocks")  # say which blocks a row holds; a part is one stretch
+# Like bytes of the numbers are put together, and then compressed.
+_PACKING: dict[str, Any] = {
+    "compression": "zstd",
+    "compression_level": 9,
+    "use_dictionary": False,
+    "use_byte_stream_split": True,
+    "write_statistics": False,
+    "store_schema": False,
+}
 
 
-def sum_blocks(blocks: BlockSet, experiment: BaseExperiment[Any], model: System) -> list[Sums]:
-    """Return the sums of each series, in order of size, as the estimators read them."""
-    return [by_group(totals) for totals in total_blocks(blocks, experiment, model)]
+def sum_blocks(
+    shards: Iterable[Shard | Totals], experiment: BaseExperiment[Any], model: System
+) -> list[Sums]:
+    """Return the sums by group of each series in these shards, in order of size. No block may be in two."""
+    return [by_group(totals) for totals in total_blocks(shards, experiment, model)]
 
 
-def total_blocks(blocks: BlockSet, experiment: BaseExperiment[Any], model: System) -> list[list[Totals]]:
-    """Return the totals of each series, in order of size: one for each stretch of consecutive blocks."""
+def total_blocks(
+    shards: Iterable[Shard | Totals], experiment: BaseExperiment[Any], model: System
+) -> list[list[Totals]]:
+    """Return, for each series in order of size, the totals of each of its stretches."""
     found = []
-    for streams in blocks.by_series():
-        stretches = [stretch for stream in streams for stretch in _stretches(stream)]
-        n_blocks = sum(len(piece.blocks) for stretch in stretches for piece in stretch)
+    for series in by_series(shards):
+        n_blocks = sum(shard.header.n_blocks for shard in series)
         totals: list[Totals] = []
-        for stretch in stretches:
+        for stretch in _stretches(series):
             n_before = sum(earlier.header.n_blocks for earlier in totals)
             totals.append(_total(stretch, n_before, n_blocks, experiment, model))
         found.append(totals)
@@ -41,38 +74,38 @@ def total_blocks(blocks: BlockSet, experiment: BaseExperiment[Any], model: Syste
 
 def by_group(totals: Sequence[Totals]) -> Sums:
     """Return the sums of a whole series by bootstrap group, from the totals of its stretches."""
-    n_blocks = sum(each.header.n_blocks for each in totals)
+    headers = [stretch.header for stretch in totals]
+    n_blocks = sum(header.n_blocks for header in headers)
     by_p: dict[float | None, dict[str, Any]] = {}
     n_before = 0
     for stretch in totals:
         groups = _group_of(n_before + stretch.bounds[:-1] - stretch.header.first_block, n_blocks)
-        gather = _gatherer(groups, min(n_blocks, MOST_GROUPS))
+        adder = _row_adder(groups, min(n_blocks, MOST_GROUPS))
         sums = by_p.setdefault(stretch.p, {})
         for name, rows in stretch.sums.items():
-            _add(sums, name, gather @ rows.astype(np.float64))
+            _add(sums, name, adder @ rows.astype(np.float64))
         n_before += stretch.header.n_blocks
-    header = totals[0].header
     return Sums(
-        experiment=header.experiment,
-        size=header.size,
-        settings=header.settings,
+        experiment=headers[0].experiment,
+        size=headers[0].size,
+        settings=headers[0].settings,
         n_blocks=n_blocks,
-        n_samples=sum(each.header.n_samples for each in totals),
-        cpu_seconds=sum(each.header.cpu_seconds for each in totals),
+        n_samples=sum(header.n_samples for header in headers),
+        cpu_seconds=sum(header.cpu_seconds for header in headers),
         by_p=by_p,
     )
 
 
 def _group_of(blocks: np.ndarray, n_blocks: int) -> np.ndarray:
-    """Return the group of each block, numbered through its series.
+    """Return the group of each of these blocks, which are numbered through a series of `n_blocks`.
 
     Groups are runs of whole blocks, so samples that share a Markov chain or a state of ice are never parted.
     """
     return blocks * min(n_blocks, MOST_GROUPS) // n_blocks
 
 
-def _gatherer(targets: np.ndarray, n_targets: int) -> Any:
-    """Return the matrix that adds each row of an array to the row `targets` of another."""
+def _row_adder(targets: np.ndarray, n_targets: int) -> Any:
+    """Return the sparse matrix whose product with an array adds its row i into row targets[i]."""
     sources = np.arange(len(targets))
     ones = np.ones(len(targets), np.int64)
     return scipy.sparse.csr_array((ones, (targets, sources)), shape=(n_targets, len(targets)))
@@ -82,45 +115,49 @@ def _add(sums: dict[str, Any], name: str, more: Any) -> None:
     sums[name] = sums[name] + more if name in sums else more
 
 
-def _stretches(stream: Sequence[Slice]) -> Iterator[list[Slice]]:
-    """Cut a stream wherever blocks are missing."""
-    stretch = [stream[0]]
-    for piece in stream[1:]:
-        if piece.blocks.start != stretch[-1].blocks.stop:
-            yield stretch
-            stretch = []
-        stretch.append(piece)
-    yield stretch
+def _stretches(series: Sequence[Shard | Totals]) -> list[list[Shard | Totals]]:
+    """Split the shards of a series wherever blocks are missing, or the seed, sampler or p changes."""
+    stretches = [[series[0]]]
+    for last, shard in pairwise(series):
+        is_same_stream = shard.header.stream_key == last.header.stream_key
+        if not is_same_stream or shard.header.first_block != last.header.blocks.stop:
+            stretches.append([])
+        stretches[-1].append(shard)
+    return stretches
 
 
 def _total(
-    stretch: Sequence[Slice], n_before: int, n_blocks: int, experiment: BaseExperiment[Any], model: System
+    stretch: Sequence[Shard | Totals],
+    n_before: int,
+    n_blocks: int,
+    experiment: BaseExperiment[Any],
+    model: System,
 ) -> Totals:
-    """Sum consecutive blocks, which follow `n_before` others in a series of `n_blocks`."""
-    header = stretch[0].part.header
-    first, stop = stretch[0].blocks.start, stretch[-1].blocks.stop
+    """Add up one stretch, which follows `n_before` other blocks in a series of `n_blocks`."""
+    header = stretch[0].header
+    stop = stretch[-1].header.blocks.stop
 
     # A row of the result starts with each new group. Blocks that were summed together stay together.
-    starts = np.concatenate([_starts_in(piece) for piece in stretch])
-    groups = _group_of(n_before + starts - first, n_blocks)
+    starts = np.concatenate([_possible_starts(shard) for shard in stretch])
+    groups = _group_of(n_before + starts - header.first_block, n_blocks)
     bounds = np.append(starts[np.diff(groups, prepend=-1) > 0], stop)
 
     sums: dict[str, Any] = {}
     types: dict[str, np.dtype[Any]] = {}
     p = header.p
     task = Task(model, experiment, header.size, header.seed or 0, header.p, header.settings)
-    for p, blocks, terms in _terms_of(stretch, task):  # noqa: B007
-        gather = _gatherer(np.searchsorted(bounds, blocks, side="right") - 1, len(bounds) - 1)
+    for sampled_at, blocks, terms in _terms_of(stretch, task):
+        p = sampled_at
+        adder = _row_adder(np.searchsorted(bounds, blocks, side="right") - 1, len(bounds) - 1)
         for name, term in terms:
             types[name] = term.dtype
-            _add(sums, name, gather @ term)
+            _add(sums, name, adder @ term)
     return Totals(
         header=replace(
             header,
-            first_block=first,
-            n_blocks=stop - first,
+            n_blocks=stop - header.first_block,
             n_samples=int(sums["samples"].sum()),
-            cpu_seconds=sum(piece.cpu_seconds for piece in stretch),
+            cpu_seconds=sum(shard.header.cpu_seconds for shard in stretch),
         ),
         p=p,
         bounds=bounds,
@@ -128,31 +165,179 @@ def _total(
     )
 
 
-def _starts_in(piece: Slice) -> np.ndarray:
-    """Return the blocks of a slice before which it may be cut."""
-    if isinstance(piece.part, Totals):
-        return piece.part.bounds[piece.part.rows_of(piece.blocks)]
-    return np.arange(piece.blocks.start, piece.blocks.stop)
+def _possible_starts(shard: Shard | Totals) -> np.ndarray:
+    """Return the blocks at which a row of sums may start: any of a shard's, but only the rows' of totals."""
+    if isinstance(shard, Totals):
+        return shard.bounds[:-1]
+    return np.arange(shard.header.blocks.start, shard.header.blocks.stop)
 
 
-def _terms_of(stretch: Sequence[Slice], task: Task[Any]) -> Iterator[tuple[float | None, np.ndarray, Any]]:
-    """Yield all that is to be added up: its p, the block of each of its rows, and its terms by name."""
+def _terms_of(
+    stretch: Sequence[Shard | Totals], task: Task[Any]
+) -> Iterator[tuple[float | None, np.ndarray, Any]]:
+    """Yield the rows to be added up, some at a time, as their p, each row's block, and (name, rows) pairs."""
     schema = task.experiment.schema(task.model)
-    for is_summed, run in groupby(stretch, lambda piece: isinstance(piece.part, Totals)):
-        pieces = list(run)
+    for is_summed, neighbours in groupby(stretch, lambda shard: isinstance(shard, Totals)):
         if is_summed:
-            yield from map(_summed_terms, pieces)
+            for totals in cast("Iterable[Totals]", neighbours):
+                yield totals.p, totals.bounds[:-1], totals.sums.items()
             continue
         # Batches do not depend on how the blocks were cut into shards, and so neither does the rounding.
-        for batch in batches_of(pieces, pieces[0].blocks.start, schema):
+        shards = cast("list[Shard]", list(neighbours))
+        for batch in batches_of(shards, shards[0].header.first_block, schema):
             p = task.experiment.point_of(task, batch.table)
             blocks = batch.first_block + np.arange(len(batch.block_samples))
             yield p, blocks, [("samples", batch.block_samples[:, None])]
             yield p, batch.table["block"].to_numpy(), task.experiment.terms(task, batch.table)
 
 
-def _summed_terms(piece: Slice) -> tuple[float | None, np.ndarray, Any]:
-    totals = piece.part
-    assert isinstance(totals, Totals)
-    rows = totals.rows_of(piece.blocks)
-    return totals.p, totals.bounds[rows], [(name, sums[rows]) for name, sums in totals.sums.items()]
+class DamagedSums(DamagedFile):
+    noun = "file of sums"
+
+
+@dataclass(frozen=True)
+class SumsFile:
+    """A file that holds the totals of one series."""
+
+    path: Path
+    checksum: str
+    totals: list[Totals]
+
+    @property
+    def header(self) -> Header:
+        """The header of the first stretch. The others have the same model, experiment, size and settings."""
+        return self.totals[0].header
+
+
+def file_name(experiment: str, size: int, settings: Mapping[str, int]) -> str:
+    """Return the name of a series' file of sums, such as thresholds-L64.parquet."""
+    words = "".join(f"-{name}{value}" for name, value in sorted(settings.items()))
+    return f"{experiment}-L{size}{words}.parquet"
+
+
+def write_sums(path: Path, totals: Sequence[Totals]) -> None:
+    """Write the totals of one series as a Parquet file, whole or not at all."""
+    bounds = [stretch.bounds for stretch in totals]
+    columns = {
+        "part": pa.array(np.repeat(np.arange(len(totals)), [len(edges) - 1 for edges in bounds])),
+        "first_block": pa.array(np.concatenate([edges[:-1] for edges in bounds])),
+        "n_blocks": pa.array(np.concatenate([np.diff(edges) for edges in bounds])),
+    }
+    histograms = {}
+    for name in totals[0].sums:
+        by_stretch = [stretch.sums[name] for stretch in totals]
+        if isinstance(by_stretch[0], np.ndarray):
+            values = np.vstack(by_stretch)
+        else:
+            values, histograms[name] = _trimmed(scipy.sparse.vstack(by_stretch, format="csr"))
+        columns[name] = _as_column(values, is_list=values.shape[1] > 1 or name in histograms)
+    parts = [
+        {
+            **asdict(stretch.header),
+            "sampled_at": stretch.p,
+            "pilot": stretch.pilot,
+            "opening": stretch.opening,
+        }
+        for stretch in totals
+    ]
+    record = json.dumps({"format": FORMAT, "parts": parts, "histograms": histograms})
+
+    table = pa.table(columns)
+    buffer = pa.BufferOutputStream()
+    with pq.ParquetWriter(buffer, table.schema, **_PACKING) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata({SUMS_KEY: record, CHECKSUM_KEY: BLANK_CHECKSUM})
+    write_atomically(path, with_checksum(buffer.getvalue().to_pybytes()), replace=True)
+
+
+def _trimmed(histogram: Any) -> tuple[np.ndarray, dict[str, int]]:
+    """Return a sparse histogram from its first bin in use to its last, and where those lie among its bins."""
+    used = histogram.nonzero()[1]
+    first = int(used.min()) if len(used) else 0
+    last = int(used.max(initial=0))
+    return histogram[:, first : last + 1].toarray(), {"first_bin": first, "n_bins": histogram.shape[1]}
+
+
+def _as_column(values: np.ndarray, is_list: bool) -> pa.Array:
+    """Return an array [row, value] as a column with a list, or else a single number, in each row."""
+    if not is_list:
+        return pa.array(values[:, 0])
+    ends = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
+    return pa.ListArray.from_arrays(ends, values.ravel())
+
+
+def read_sums(path: Path) -> SumsFile:
+    """Read a file of sums, and check it against its checksum."""
+    metadata = _checked_footer(path)
+    record = json.loads(metadata[SUMS_KEY])
+    if record["format"] > FORMAT:
+        raise UserError(
+            f"The file of sums {path} has format {record['format']}, and this version of sccperc reads "
+            f"formats up to {FORMAT}. Upgrade sccperc, or move the file out of that folder."
+        )
+    with pq.ParquetFile(path) as file:
+        table = file.read(use_threads=False)
+    part_of_row, first_block, n_blocks = (table[name].to_numpy() for name in _BLOCK_COLUMNS)
+    sums = {
+        name: _as_array(table[name], record["histograms"].get(name))
+        for name in table.column_names
+        if name not in _BLOCK_COLUMNS
+    }
+    totals = []
+    for number, part in enumerate(record["parts"]):
+        rows = np.flatnonzero(part_of_row == number)
+        totals.append(
+            Totals(
+                p=part.pop("sampled_at"),
+                pilot=part.pop("pilot"),
+                opening=part.pop("opening"),
+                header=Header(**part),
+                bounds=np.append(first_block[rows], first_block[rows[-1]] + n_blocks[rows[-1]]),
+                sums={name: values[rows] for name, values in sums.items()},
+                path=path,
+            )
+        )
+    return SumsFile(path, metadata[CHECKSUM_KEY].decode(), totals)
+
+
+def _as_array(column: pa.ChunkedArray, histogram: Mapping[str, int] | None) -> Any:
+    """Return a column as an array [row, value]. A histogram is sparse, with its empty bins put back."""
+    flat = column.combine_chunks()
+    if pa.types.is_list(flat.type):
+        flat = flat.flatten()
+    values = flat.to_numpy().reshape(len(column), -1)
+    if histogram is None:
+        return values
+    rows, bins = values.nonzero()
+    places = (rows, bins + histogram["first_bin"])
+    return scipy.sparse.csr_array((values[rows, bins], places), shape=(len(values), histogram["n_bins"]))
+
+
+def _checked_footer(path: Path) -> Mapping[bytes, bytes]:
+    """Return the metadata of a file of sums, once its contents are known to match its checksum."""
+    try:
+        metadata = pq.read_metadata(path).metadata or {}
+        is_ours = SUMS_KEY in metadata and CHECKSUM_KEY in metadata
+        is_sound = is_ours and matches_checksum(path, metadata[CHECKSUM_KEY].decode())
+    except READ_ERRORS as error:
+        raise DamagedSums.unreadable(path, error, "it is cut short, or is not a Parquet file") from None
+    if not is_sound:
+        cause = "its contents do not match its checksum" if is_ours else "it has no sccperc metadata"
+        raise DamagedSums(path, cause)
+    return metadata
+
+
+def is_sums(path: Path) -> bool:
+    """Tell whether a sound Parquet file says that it holds sums."""
+    return SUMS_KEY in (pq.read_metadata(path).metadata or {})
+
+
+def damaged_sums(paths: Iterable[Path]) -> list[DamagedSums]:
+    """Return an error for each of these files of sums that has gone, or that fails its checksum."""
+    faults = []
+    for path in paths:
+        try:
+            _checked_footer(path)
+        except DamagedSums as error:
+            faults.append(error)
+    return faults
