@@ -525,7 +525,8 @@ class Collapse:
     --------
     >>> import numpy as np, sccperc
     >>> L, p = np.repeat([8, 16, 32], 9), np.tile(np.linspace(0.4, 0.6, 9), 3)
-    >>> fit = sccperc.collapse({"L": L, "p": p, "R": np.tanh((p - 0.5) * L**0.75)}, y="R", replicas=20)
+    >>> table = {"L": L, "p": p, "R": (1 + np.tanh((p - 0.5) * L**0.75)) / 2, "R_error": 0.003}
+    >>> fit = sccperc.collapse(table, y="R", replicas=20)
     >>> print(f"{fit.p_c:.2f}")
     0.50
     """
@@ -553,7 +554,8 @@ class Collapse:
         --------
         >>> import numpy as np, sccperc
         >>> L, p = np.repeat([8, 16, 32], 9), np.tile(np.linspace(0.4, 0.6, 9), 3)
-        >>> fit = sccperc.collapse({"L": L, "p": p, "R": np.tanh((p - 0.5) * L**0.75)}, y="R", replicas=20)
+        >>> table = {"L": L, "p": p, "R": (1 + np.tanh((p - 0.5) * L**0.75)) / 2, "R_error": 0.003}
+        >>> fit = sccperc.collapse(table, y="R", replicas=20)
         >>> len(fit.plot().axes)
         2
         """
@@ -620,9 +622,10 @@ def collapse(
     --------
     >>> import numpy as np, sccperc
     >>> L, p = np.repeat([8, 16, 32], 9), np.tile(np.linspace(0.4, 0.6, 9), 3)
-    >>> fit = sccperc.collapse({"L": L, "p": p, "R": np.tanh((p - 0.5) * L**0.75)}, y="R", replicas=20)
-    >>> print(f"{fit.p_c:.2f}", abs(fit.nu - 4 / 3) < 2 * fit.nu_error)
-    0.50 True
+    >>> table = {"L": L, "p": p, "R": (1 + np.tanh((p - 0.5) * L**0.75)) / 2, "R_error": 0.003}
+    >>> fit = sccperc.collapse(table, y="R", replicas=20)
+    >>> print(f"p_c = {fit.p_c:.2f}, nu = {fit.nu:.1f}")
+    p_c = 0.50, nu = 1.3
     """
     table = _points_to_collapse(frame, size, x, y, error)
     points = with_replicas(table, replicas=whole("replicas", replicas, 20, 20_000), seed=seed_of(seed))
