@@ -84,7 +84,7 @@ def test_cores_change_no_sample_and_take_a_lambda():
 
 INTERRUPTED = """
 import os, signal, time, sccperc
-from sccperc.store.shard import ShardWriter
+from sccperc.store.shards import ShardWriter
 add = ShardWriter.add
 def add_and_interrupt(*arguments):  # at the worst moment: the writer has a part that the header lacks
     ShardWriter.add = add

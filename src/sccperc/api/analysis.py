@@ -33,7 +33,7 @@ from sccperc.run.reopening import checked_fits, reopen
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import FIRST_REPLICA
 from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet
+from sccperc.store.blocks import each_block_once
 from sccperc.store.progress import progress_bar
 from sccperc.version import __version__
 
@@ -596,7 +596,7 @@ def _pooled(datasets: Sequence[Dataset]) -> list[Dataset]:
         else:
             groups.append([dataset])
     return [
-        replace(group[0], blocks=BlockSet(piece for dataset in group for piece in dataset.blocks.slices))
+        replace(group[0], blocks=each_block_once(shard for dataset in group for shard in dataset.blocks))
         for group in groups
     ]
 
@@ -604,7 +604,7 @@ def _pooled(datasets: Sequence[Dataset]) -> list[Dataset]:
 def _can_pool(first: Dataset, second: Dataset) -> bool:
     """Tell whether two datasets of one system measure the same thing."""
     # A lattice's samples are reweighted to one p, but a network's stay at their own.
-    has_same_p = first.blocks.slices[0].part.header.p == second.blocks.slices[0].part.header.p
+    has_same_p = first.blocks[0].header.p == second.blocks[0].header.p
     if isinstance(first.system, Network) and not has_same_p:
         return False
     if isinstance(first.experiment, Observables) and isinstance(second.experiment, Observables):

@@ -7,7 +7,7 @@ folder of the same shards that a run of the pipeline writes.
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -33,17 +33,15 @@ from sccperc.errors import UserError
 from sccperc.lattices import Lattice, Model
 from sccperc.lattices.lattice import Scan
 from sccperc.networks import NETWORK_EXPERIMENTS, Network, network_task
+from sccperc.run.pilots import Pilot, pilot_size_for, run_pilot
 from sccperc.sampling.experiment import BaseExperiment
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
 from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet, Series
-from sccperc.store.files import remove_abandoned
-from sccperc.store.filling import fill, run_pilot, with_p
-from sccperc.store.parts import overlap
-from sccperc.store.pools import Worker, on_a_thread, on_processes, on_this_thread
-from sccperc.store.progress import with_progress
-from sccperc.store.requests import Piece, Pilot, Request, count_at, pilot_size_for
+from sccperc.store.blocks import Series, Shard, series_of
+from sccperc.store.progress import progress_callback
+from sccperc.store.request import Request, count_at, with_p
 from sccperc.store.summing import sum_blocks
+from sccperc.store.workers import Progress, sample_blocks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +80,7 @@ class Dataset:
     system: Lattice | Network
     experiment: BaseExperiment[Any]
     seed: int
-    blocks: BlockSet
+    blocks: list[Shard]
 
     @property
     def lattice(self) -> Any:  # TEMPORARY
@@ -98,7 +96,7 @@ class Dataset:
 
         :meta private:
         """
-        return self.blocks.series(self.experiment.schema(self.system.model))
+        return series_of(self.blocks, self.experiment.schema(self.system.model))
 
     @cached_property
     def sums(self) -> list[Sums]:
@@ -292,47 +290,36 @@ def simulate(
             "store: a function's samples cannot be stored, since a shard could not tell when the function "
             "has changed. Leave store out, and save data.to_frame() instead."
         )
-    folder = None if store is None else folder_of("store", store)
-    worker = _worker(cores, experiment)
+    folder = None if store is None else folder_of("store", store).absolute()
+    workers = whole("cores", cores, 1, MOST_CORES)
+    if workers == 1 and callable(experiment):
+        workers = 0  # the function is then called on this thread, where a debugger finds it
 
     task = requests[0].task
     if task.experiment.needs_p and task.p is None:
         pilot = Pilot(task.model, task.seed, pilot_size_for(task.model, requests))
-        near_p_c = run_pilot(folder, pilot, with_progress("Finding p", worker))
+        with progress_callback("Finding p") as progress:
+            near_p_c = run_pilot(folder, pilot, workers, progress)
         requests = [with_p(replace(request, pilot=pilot), near_p_c) for request in requests]
-    return collect(found, requests, folder, with_progress(f"Sampling {found.name}", worker))
-
-
-def _worker(cores: Any, experiment: Any) -> Worker:
-    if (cores := whole("cores", cores, 1, MOST_CORES)) > 1:
-        return partial(on_processes, cores)
-    # A function is called on this thread, where a debugger finds it.
-    return on_this_thread if callable(experiment) else on_a_thread
+    with progress_callback(f"Sampling {found.name}") as progress:
+        return collect(found, requests, folder, workers, progress)
 
 
 def collect(
     system: Lattice | Network,
     requests: Sequence[Request],
     store: Path | None = None,
-    worker: Worker = on_this_thread,
+    workers: int = 0,
+    progress: Progress | None = None,
 ) -> Dataset:
     """Sample the requests of one experiment, which have been checked and have their p, as one dataset."""
-    pieces, blocks = [Piece(request, range(request.n_blocks)) for request in requests], BlockSet()
-    if store is None:
-        with closing(worker(pieces)) as parts:
-            for part in parts:
-                blocks.add(part, part.header.blocks)
-    else:
-        wanted = {piece.request.task.size: piece.blocks for piece in pieces}
-        for request in requests:
-            remove_abandoned(store / request.address)
-        for shard in fill(store.absolute(), pieces, _SHARD_SECONDS, worker):
-            blocks.add(shard, overlap(shard.header.blocks, wanted[shard.header.size]))
+    made = sample_blocks(requests, store, workers=workers, progress=progress, shard_seconds=_SHARD_SECONDS)
+    shards = [shard for of_request in made for shard in of_request]
     task = requests[0].task
     experiment = task.experiment
     if isinstance(experiment, Observables):
-        experiment = experiment.with_names(table for piece in blocks.slices for table in piece.part.tables())
-    return Dataset(system, experiment, task.seed, blocks)
+        experiment = experiment.with_names(table for shard in shards for table in shard.tables())
+    return Dataset(system, experiment, task.seed, shards)
 
 
 def _points_that_can_run(scan: Scan, experiment: Any) -> list[Lattice]:
