@@ -29,9 +29,9 @@ from timing import (
 )
 
 from sccperc.lattices import Model
-from sccperc.sampling.boards import BoardThresholds
 from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.ice import ice_reuse
+from sccperc.sampling.experiments.wrapping import BoardThresholds
+from sccperc.sampling.on_boards import ice_reuse
 from sccperc.sampling.samples import block_streams
 
 ROUNDS = 7

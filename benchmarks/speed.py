@@ -30,7 +30,7 @@ from timing import (
 
 import sccperc
 from sccperc.run.warm_up import warm_up
-from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
+from sccperc.sampling.experiments.out_components import GrowthBySites, GrowthByTiles
 
 ROUNDS = 7
 SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048, 4096)

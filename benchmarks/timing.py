@@ -12,13 +12,18 @@ from scipy.sparse.csgraph import connected_components
 
 import sccperc
 from sccperc.lattices import FORWARD, Model
+from sccperc.sampling.by_search import GridSearch
+from sccperc.sampling.configurations import snapshot
 from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.experiments.growth import GRID_POINTS, checkpoints, weight_sums
-from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
-from sccperc.sampling.ice import SWEEPS_BETWEEN_SAMPLES
-from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.snapshot import snapshot
-from sccperc.sampling.workspace import SweepWorkspace, Workspace
+from sccperc.sampling.experiments.out_components import (
+    GRID_POINTS,
+    GrowthBySites,
+    GrowthByTiles,
+    checkpoints,
+    weight_sums,
+)
+from sccperc.sampling.experiments.sweeps import SweepSearch
+from sccperc.sampling.samples import SWEEPS_BETWEEN_SAMPLES, Sampler, block_streams
 
 # Each call runs for a moment, and returns the seconds that one sample took.
 Timer = Callable[[], float]
@@ -60,13 +65,13 @@ def searched(experiment: str, size: int, model: Model = MANHATTAN, p: float = CR
     batches = Sampler(model, size).batches(block_streams(1, 0), 10**9)
     measure: Callable[..., object]
     if experiment == "sweep":
-        sweep, curves = SweepWorkspace(model, size), np.zeros((2, model.n_units(size) + 1))
+        sweep, curves = SweepSearch(model, size), np.zeros((2, model.n_units(size) + 1))
         measure = lambda batch: sweep.add_curves(batch, *curves)  # noqa: E731
     elif experiment == "clusters":
-        workspace = Workspace(model, size)
+        workspace = GridSearch(model, size)
         measure = lambda batch: workspace.clusters(batch, p)  # noqa: E731
     else:
-        measure = Workspace(model, size).thresholds
+        measure = GridSearch(model, size).thresholds
         for batch in itertools.islice(batches, 5):
             measure(batch)
 

@@ -11,8 +11,7 @@ from sccperc.estimators.base import Evidence, Regime
 from sccperc.estimators.exponents.arms import log_shares
 from sccperc.lattices import Lattice
 from sccperc.lattices.sizes import margin_divisor, size_step
-from sccperc.run.lattice_plan import plan_scale
-from sccperc.run.settings import load_config
+from sccperc.run.settings import load_config, plan_scale
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
 

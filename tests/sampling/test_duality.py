@@ -11,8 +11,8 @@ from twins.lattice import open_arcs
 
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import LAST_KEY
+from sccperc.sampling.by_search import GridSearch
 from sccperc.sampling.experiments import EXPERIMENTS
-from sccperc.sampling.workspace import Workspace
 
 TRIANGULAR = 2 * np.sin(np.pi / 18)
 
@@ -32,7 +32,7 @@ def wraps_at_m(lattice, size, occupied, arrows):
     """Whether the lattice and its dual wrap in any direction, for each row of occupied units."""
     keys, m = (LAST_KEY * (1 - occupied)).astype(np.int16), occupied.sum(axis=1)
     samples = Samples(keys, np.ones(len(keys), np.uint64), arrows.astype(np.uint8))
-    own, dual = (Workspace(lattice, size, dual).thresholds(samples) for dual in (False, True))
+    own, dual = (GridSearch(lattice, size, dual).thresholds(samples) for dual in (False, True))
     return own.min(axis=1) <= m, m < dual[:, 0]
 
 

@@ -19,10 +19,10 @@ from scipy.stats import binom
 
 from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.kernels.keys import LAST_KEY
-from sccperc.lattices.torus import repeat_tile
-from sccperc.sampling.experiments.growth import p_grid
+from sccperc.lattices.cell import repeat_tile
+from sccperc.sampling.by_search import GridSearch
+from sccperc.sampling.experiments.out_components import p_grid
 from sccperc.sampling.experiments.pilot import find_sample_point
-from sccperc.sampling.workspace import Workspace
 
 
 def all_subsets(n):
@@ -32,7 +32,7 @@ def all_subsets(n):
 def wrapping(lattice, size, keys, arrows):
     """Any, one and both, for each sample."""
     samples = Samples(keys.astype(np.int16), np.ones(len(keys), np.uint64), arrows.astype(np.uint8))
-    wraps = Workspace(lattice, size).clusters(samples, 0.5)[0][:, WRAPS]
+    wraps = GridSearch(lattice, size).clusters(samples, 0.5)[0][:, WRAPS]
     return [wraps > 0, ((wraps & 1) + (wraps >> 1)) / 2, wraps == 3]
 
 

@@ -12,7 +12,7 @@ import sccperc
 from sccperc.lattices import Model
 from sccperc.sampling import samples
 from sccperc.sampling.experiment import power_of_two_below
-from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for, growth
+from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for, out_components
 from sccperc.sampling.experiments.pilot import find_sample_point, pilot_version
 
 MODELS = [
@@ -84,23 +84,24 @@ def block_bytes(name, task):
 
 
 def version_of(name, lattice):
-    return None if EXPERIMENTS[name].why_not(lattice) else EXPERIMENTS[name].version_for(lattice)
+    experiment = experiment_for(name, lattice)
+    return None if experiment.why_not(lattice) else experiment.version_for(lattice)
 
 
 def models_of(name):
     return [lattice for lattice in MODELS if version_of(name, lattice)] or [DRIFTING]
 
 
-ON_A_TORUS = [name for name, each in EXPERIMENTS.items() if "torus" in each.spaces]
+ON_A_TORUS = [name for name, experiment in EXPERIMENTS.items() if "torus" in experiment.spaces]
 SAMPLERS = sorted({(name, version_of(name, lattice)) for name in ON_A_TORUS for lattice in models_of(name)})
 
 
 def digest(name, version):
-    experiment, hashed = EXPERIMENTS[name], hashlib.sha256()
+    hashed = hashlib.sha256()
     for lattice in (lattice for lattice in models_of(name) if version_of(name, lattice) == version):
         hashed.update(block_bytes(name, task_for(name, lattice)))
         for size in (16, 64, 256, 1024):
-            hashed.update(b"%d" % experiment.block_length(task_for(name, lattice, size, cutoff=size**2 // 4)))
+            hashed.update(b"%d" % task_for(name, lattice, size, cutoff=size**2 // 4).block_length)
     return hashed.hexdigest()[:12]
 
 
@@ -110,7 +111,7 @@ def all_its_models(name, version, monkeypatch):
     if (name, version) in {("thresholds", 1), ("clusters", 1)}:
         monkeypatch.setattr(Model, "has_boards", False)
     if (name, version) == ("growth", 2):
-        monkeypatch.setattr(growth, "_is_plain_ice", lambda model: False)
+        monkeypatch.setattr(out_components, "_is_plain_ice", lambda model: False)
 
 
 @pytest.mark.usefixtures("all_its_models")
