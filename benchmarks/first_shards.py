@@ -18,8 +18,8 @@ from sccperc.run.execution import SNAKEMAKE_MB, START_MINUTES, memory_mb, runtim
 from sccperc.run.plan import Job, make_plan
 from sccperc.run.settings import load_config
 from sccperc.run.warm_up import warm_up
-from sccperc.store.filling import fill
-from sccperc.store.requests import SHARD_SECONDS
+from sccperc.store.request import SHARD_SECONDS
+from sccperc.store.workers import sample_blocks
 
 
 def first_job(lattice: str, experiment: str) -> Job:
@@ -31,14 +31,14 @@ def first_job(lattice: str, experiment: str) -> Job:
 
 def run_first_shard(lattice: str, experiment: str) -> tuple[int, float, float]:
     """Make that job's first shard, and return its number of blocks, its CPU seconds and the peak MB."""
-    piece = first_job(lattice, experiment).pieces[-1]
-    first = piece.within(SHARD_SECONDS)[0]
+    first = first_job(lattice, experiment).requests[-1].within(SHARD_SECONDS)[0]
     with tempfile.TemporaryDirectory() as store:
-        fill(Path(store), [first], SHARD_SECONDS)
+        sample_blocks([first], Path(store))
     return len(first.blocks), time.process_time(), own_peak_mb()
 
 
 def main(lattice: str, *experiments: str) -> int:
+    """Print a row for each experiment, or for all of the lattice's, and return the exit status."""
     print("| Lattice | Experiment | L | Shard, s | Planned | Job, min | Requested | Peak MB | Requested |")
     print("|---" * 9 + "|")
     failures = 0
@@ -47,11 +47,14 @@ def main(lattice: str, *experiments: str) -> int:
         pool.apply(warm_up)
         for experiment in experiments or make_plan(load_config(scale="paper")).lattices[lattice].experiments:
             job = first_job(lattice, experiment)
-            request, job_blocks = job.pieces[-1].request, len(job.pieces[-1].blocks)
+            request = job.requests[-1]
             blocks, seconds, peak = pool.apply(run_first_shard, (lattice, experiment))
             pairs = [
                 (seconds, blocks * request.block_seconds),
-                (seconds * job_blocks / blocks / 60, runtime_minutes(job.seconds, attempt=1) - START_MINUTES),
+                (
+                    seconds * request.n_blocks / blocks / 60,
+                    runtime_minutes(job.seconds, attempt=1) - START_MINUTES,
+                ),
                 (peak, memory_mb(job.memory_bytes, attempt=1) - SNAKEMAKE_MB),
             ]
             failures += sum(not 0.5 <= measured / expected <= 2 for measured, expected in pairs)

@@ -17,7 +17,7 @@ def _start(*arguments: str) -> subprocess.Popen[bytes]:
 
 
 def peak_bytes(*arguments: str) -> int:
-    """Of a `sccperc` command. A small process starts it, since a child inherits its parent's peak."""
+    """Return the peak memory of a `sccperc` command. A small process starts it, or it would inherit ours."""
     probe = "import jobs, os, sys; print(os.wait4(jobs._start(*sys.argv[1:]).pid, 0)[2].ru_maxrss)"
     peak = int(subprocess.check_output([sys.executable, "-c", probe, *arguments], cwd=ROOT / "benchmarks"))
     return peak * _MAXRSS_BYTES
@@ -28,7 +28,7 @@ def own_peak_mb() -> float:
 
 
 def side_by_side(*arguments: str) -> float:
-    """The throughput of two copies of a `sccperc` command, as a multiple of one's."""
+    """Return the throughput of two copies of a `sccperc` command, as a multiple of one's."""
     seconds = []
     for copies in (1, 2):
         start = time.perf_counter()
@@ -39,7 +39,7 @@ def side_by_side(*arguments: str) -> float:
 
 
 def warm_job_seconds() -> float:
-    """From start to end of the workflow's own command for a shard so small that it is all start-up."""
+    """Return the time that a job takes to start, from one whose shard is too small to take any."""
     scale = "{tiny: {sweep: {sizes: [2], samples: 1}}}"
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "tiny.yaml").write_text(f"{{scale: tiny, only: [manhattan], scales: {scale}}}")

@@ -14,10 +14,12 @@ from sccperc.run.warm_up import warm_up
 from sccperc.statistics.estimates import Z_LIMIT
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "phase_diagram.yaml"
-MOST_SECONDS, LARGEST_ERROR = 300, 1e-4
+MOST_SECONDS = 300
+LARGEST_ERROR = 1e-4
 
 
 def main() -> bool:
+    """Run the scan, print its points, and tell whether it was quick and accurate enough."""
     warm_up()
     with tempfile.TemporaryDirectory() as folder:
         seconds = command(folder, "run", "--config", str(EXAMPLE), "--cores", "1")

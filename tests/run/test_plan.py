@@ -10,7 +10,7 @@ from sccperc.lattices.topology import describe
 from sccperc.run.execution import memory_mb, runtime_minutes
 from sccperc.run.launch import banner, resume_run, start_run
 from sccperc.run.speed import Speed
-from sccperc.store.requests import SHARD_ROWS, SHARD_SECONDS
+from sccperc.store.request import SHARD_ROWS, SHARD_SECONDS
 
 THREE = {"rule": "pattern", "tile": "o > o > o >\n^ v |\no < o < o <\n^ v |\no - o - o -\n^ v |"}
 UNDIRECTED = {"rule": "undirected"}
@@ -71,13 +71,13 @@ def test_joins_that_cannot_be_meant_are_refused(lattices, message):
 @pytest.mark.parametrize("scale", ["smoke", "quick", "standard", "paper"])
 def test_jobs_cover_every_block_once_in_bounded_shards(scale):
     plan = plan_for({"scale": scale})
-    pieces = [piece for job in plan.jobs.values() for piece in job.pieces]
+    chunks = [chunk for job in plan.jobs.values() for chunk in job.requests]
     for request in plan.requests:
         shards = [
-            each.blocks
-            for piece in pieces
-            if piece.request is request
-            for each in piece.within(SHARD_SECONDS)
+            shard.blocks
+            for chunk in chunks
+            if chunk.address == request.address
+            for shard in chunk.within(SHARD_SECONDS)
         ]
         shards.sort(key=lambda blocks: blocks.start)
         assert [blocks.start for blocks in shards] + [request.n_blocks] == [0] + [
@@ -270,5 +270,5 @@ def test_the_opening_lines_say_what_the_definition_decides():
 def test_a_jobs_name_gives_its_lattice_experiment_sizes_and_chunk():
     assert "manhattan/thresholds/L8-128/0" in plan_for({"scale": "quick"}).jobs
     jobs = plan_for().jobs
-    first, second = (jobs[f"ice/growth/L16384/{chunk}"].pieces[0].blocks for chunk in (0, 1))
+    first, second = (jobs[f"ice/growth/L16384/{chunk}"].requests[0].blocks for chunk in (0, 1))
     assert (first.start, first.stop) == (0, second.start)

@@ -22,12 +22,12 @@ from sccperc.config.values import user_path
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.networks import ConfiguredNetwork, network_task
-from sccperc.run.resizing import by_experiment
+from sccperc.run.pilots import Pilot
 from sccperc.run.settings import LatticePlan, SystemPlan, plan_entry
 from sccperc.sampling.experiments import Task
-from sccperc.store.parts import gaps
+from sccperc.store.blocks import gaps
 from sccperc.store.pool import Pool, scan_folders
-from sccperc.store.requests import SHARD_SECONDS, Piece, Pilot, Request
+from sccperc.store.request import SHARD_SECONDS, Request, by_experiment
 
 LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs
 
@@ -45,20 +45,26 @@ class Job:
     """One job of the rule `simulate`: some blocks of one size, or several small sizes of one experiment."""
 
     name: str  # its wildcards, as in manhattan/winding/L8-32/0
-    pieces: tuple[Piece, ...]
+    requests: tuple[Request, ...]  # each for only the blocks that this job makes
+
+    @property
+    def pieces(self) -> list[Any]:  # TEMPORARY
+        from sccperc.store.temporary import Piece
+
+        return [Piece(request, request.blocks) for request in self.requests]
 
     @property
     def contents(self) -> list[tuple[str, int, int]]:
         """The address of each of its requests, with the start and the stop of the blocks that it makes."""
-        return [(piece.request.address, piece.blocks.start, piece.blocks.stop) for piece in self.pieces]
+        return [(request.address, request.blocks.start, request.blocks.stop) for request in self.requests]
 
     @property
     def seconds(self) -> float:
-        return sum(piece.seconds for piece in self.pieces)
+        return sum(request.seconds for request in self.requests)
 
     @property
     def memory_bytes(self) -> int:
-        return max(piece.request.experiment.memory_bytes(piece.request.task) for piece in self.pieces)
+        return max(request.experiment.memory_bytes(request.task) for request in self.requests)
 
 
 @dataclass(frozen=True)
@@ -177,8 +183,7 @@ class Plan:
         """The blocks of each request that no pooled sums hold, by the request's address."""
         pool = self.scan_pool()
         return {
-            request.address: gaps(range(request.n_blocks), pool.summed_blocks(request))
-            for request in self.requests
+            request.address: gaps(request.blocks, pool.summed_blocks(request)) for request in self.requests
         }
 
     @cached_property
@@ -217,7 +222,7 @@ class Plan:
 
     def pilot_groups_for(self, job: Job) -> list[str]:
         """Return the groups whose pilots must run before a job."""
-        pilots = [piece.request.pilot for piece in job.pieces]
+        pilots = [request.pilot for request in job.requests]
         return sorted({self._group_making[pilot.address] for pilot in pilots if pilot})
 
     @cached_property
@@ -244,8 +249,8 @@ class Plan:
         """The names of the jobs that make samples of each request, by its address."""
         names: dict[str, list[str]] = {}
         for job in self.jobs.values():
-            for address, _, _ in job.contents:
-                names.setdefault(address, []).append(job.name)
+            for request in job.requests:
+                names.setdefault(request.address, []).append(job.name)
         return names
 
 
@@ -320,9 +325,9 @@ def _make_jobs(group: str, requests: Sequence[Request], wanted: Mapping[str, lis
             chunk
             for request in by_size
             for blocks in wanted[request.address]
-            for chunk in Piece(request, blocks).cut(_blocks_per_job(request))
+            for chunk in request.only(blocks).cut(_blocks_per_job(request))
         ]
-        bundles: list[list[Piece]] = []
+        bundles: list[list[Request]] = []
         for chunk in chunks:
             if bundles and sum(work.seconds for work in (*bundles[-1], chunk)) <= SHARED_JOB_SECONDS:
                 bundles[-1].append(chunk)
@@ -330,7 +335,7 @@ def _make_jobs(group: str, requests: Sequence[Request], wanted: Mapping[str, lis
                 bundles.append([chunk])
         n_named = Counter[str]()
         for bundle in bundles:
-            sizes = _sizes_wildcard(bundle[0].request.task, bundle[-1].request.task)
+            sizes = _sizes_wildcard(bundle[0].task, bundle[-1].task)
             yield Job(f"{group}/{experiment}/{sizes}/{n_named[sizes]}", tuple(bundle))
             n_named[sizes] += 1
 

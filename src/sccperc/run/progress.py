@@ -20,16 +20,16 @@ from sccperc.report import files
 from sccperc.report.formatting import with_error
 from sccperc.run.budget import overhead
 from sccperc.run.launch import FOOTER_BYTES, last_run
+from sccperc.run.pilots import stored_pilot
 from sccperc.run.plan import Plan
 from sccperc.run.publishing import published_receipt
 from sccperc.run.speed import NO_TIME, Forecast
 from sccperc.run.stages import Folders
 from sccperc.run.trials import stored_speed
-from sccperc.store.layout import listed_shards, open_own_shard, stored_pilot
-from sccperc.store.parts import gaps
+from sccperc.store.blocks import gaps
 from sccperc.store.progress import bars, can_redraw
-from sccperc.store.requests import Request
-from sccperc.store.shard import DamagedShard, Shard
+from sccperc.store.request import Request
+from sccperc.store.shards import DamagedShard, ShardFile, listed_shards, open_own_shard
 
 if TYPE_CHECKING:
     from sccperc.estimators import LatticeResult
@@ -70,7 +70,7 @@ class Survey:
         self.progress: dict[str, Progress] = {}  # by each request's address, which is its folder
         self.damaged: list[DamagedShard] = []
         self.speed = stored_speed(plan.results)
-        self._opened: dict[tuple[Path, int], Shard] = {}  # by the file's path and time of change
+        self._opened: dict[tuple[Path, int], ShardFile] = {}  # by the file's path and time of change
 
     def refresh(self) -> "Survey":
         """Look at the shards again, and return this survey."""
@@ -82,7 +82,7 @@ class Survey:
 
     def _look_at(self, request: Request) -> Progress:
         """Return the progress of a request, from its shards' headers."""
-        planned = range(request.n_blocks)
+        planned = request.blocks
         headers = []
         disk_bytes = 0
         for path, blocks in listed_shards(self.plan.store, request, planned).items():
@@ -200,7 +200,7 @@ class Display:
     def _analyse(self, plan: Plan) -> None:
         """Set `results` from a quick analysis of the shards that are done."""
         from sccperc.estimators import analyse_lattice
-        from sccperc.run.selection import select_for_analysis
+        from sccperc.run.selection import current_sums
 
         start = time.monotonic()
         self._next_preview = start + _PREVIEW_SECONDS  # should this one fail
@@ -209,7 +209,7 @@ class Display:
         with suppress(UserError):  # the run itself will report a bad shard
             results = []
             for name, planned in list(plan.lattices.items())[:MOST_LATTICES]:
-                sums = select_for_analysis(so_far, name).series
+                sums = current_sums(so_far, name)
                 results.append(analyse_lattice(planned.lattice, sums, fits, plan.config.seed))
             # Samples at a given p would otherwise pass for critical ones.
             self.results = [result for result in results if result.estimate("p_c")]

@@ -35,8 +35,9 @@ from sccperc.lattices.cell import GEOMETRIES, make_cell
 from sccperc.lattices.lattice import Scan, rule_at
 from sccperc.lattices.sizes import adapt_size
 from sccperc.lattices.topology import describe, is_unusual
+from sccperc.run.pilots import Pilot, pilot_size_for
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
-from sccperc.store.requests import Pilot, Request, count_at, pilot_size_for
+from sccperc.store.request import Request, count_at
 
 LARGEST_TYPED_SIZE = 10**9  # only keeps the arithmetic finite; each experiment has its own limit
 
