@@ -48,20 +48,24 @@ print(f"peaks at {peak / 1e6:.0f} MB, and is planned at {task.experiment.memory_
 
 
 def ours(size: int) -> Timer:
-    """Whole blocks, with their random numbers, their moments and their tables."""
+    """Return a timer of whole blocks of arms, with their random numbers, their moments and their tables."""
     blocks = Task(MANHATTAN, ARMS, size, 1, CRITICAL_P).sample(range(10**9))
     return repeated(lambda: next(blocks)["samples"][0].as_py())
 
 
 def compile_baseline(folder: Path, words: int) -> Path:
-    program, source = folder / f"arms{words}", Path(__file__).with_name("arms.c")
+    """Build arms.c with so many words of 64 samples to a vector, and return the program's path."""
+    program = folder / f"arms{words}"
+    source = Path(__file__).with_name("arms.c")
     options = ["-O3", "-march=native", "-Wno-psabi", f"-DWORDS={words}"]
     subprocess.run(["cc", *options, "-o", program, source, "-lm"], check=True)
     return program
 
 
 def baseline(program: Path, words: int, size: int) -> Timer:
-    batches, seeds = max(4, 2**21 // words // size**2), itertools.count(1)
+    """Return a timer of the compiled arms.c on the Manhattan lattice."""
+    batches = max(4, 2**21 // words // size**2)
+    seeds = itertools.count(1)
 
     def timer() -> float:
         command = [str(word) for word in (program, "manhattan", size, CRITICAL_P, batches, next(seeds))]
@@ -71,18 +75,20 @@ def baseline(program: Path, words: int, size: int) -> Timer:
 
 
 def speed(folder: Path) -> None:
+    """Print our time per site beside that of arms.c, with vectors of 256 and of 512 bits."""
     programs = {words: compile_baseline(folder, words) for words in (4, 8)}
     print("| L | sccperc, ns a site | arms.c, 256 bits | Ratio | arms.c, 512 bits | Ratio |")
     print("|---" * 6 + "|")
     for size in (8, 32, 128):
         timers = [ours(size), *(baseline(program, words, size) for words, program in programs.items())]
         times = np.array([[timer() for timer in timers] for _ in range(ROUNDS)]) * 1e9 / size**2
-        (own, narrow, wide), ratios = np.median(times, axis=0), np.median(times / times[:, :1], axis=0)
+        own, narrow, wide = np.median(times, axis=0)
+        ratios = np.median(times / times[:, :1], axis=0)
         print(f"| {size} | {own:.2f} | {narrow:.2f} | {ratios[1]:.2f} | {wide:.2f} | {ratios[2]:.2f} |")
 
 
 def noise() -> None:
-    """A sample's noise comes from the scatter of the blocks, so it is good to about a tenth."""
+    """Print each lattice's time and noise. The noise is from the scatter of blocks, good to about a tenth."""
     print("\n| Lattice | L | ns a site | Time over plan | Noise of ln Q, a sample |\n" + "|---" * 5 + "|")
     for name, (model, p, sizes) in LATTICES.items():
         for size in sizes:
@@ -100,24 +106,27 @@ def noise() -> None:
 
 
 def error_for_time() -> None:
-    """Each set of sizes has about the same time, shared in proportion to L."""
-    lattice, costs = sccperc.lattice("manhattan", exact_threshold=CRITICAL_P), []
+    """Print the error of d_f from arms and from clusters, for about one time, shared in proportion to L."""
+    lattice = sccperc.lattice("manhattan", exact_threshold=CRITICAL_P)
+    costs = []
     print("\n| Experiment | Sizes | Seconds | Total error of d_f | Variance x seconds |\n" + "|---" * 5 + "|")
     for name, sizes in LADDERS:
         tasks = [Task(MANHATTAN, EXPERIMENTS[name], size, 1, CRITICAL_P) for size in sizes]
-        each = {task.size: task.experiment.block_seconds(task) / task.block_length for task in tasks}
-        counts = {size: int(LADDER_SECONDS * size / sum(sizes) / each[size]) for size in sizes}
+        cost = {task.size: task.experiment.block_seconds(task) / task.block_length for task in tasks}
+        counts = {size: int(LADDER_SECONDS * size / sum(sizes) / cost[size]) for size in sizes}
         next(tasks[0].sample(range(1)))
         start = time.process_time()
         data = sccperc.simulate(lattice, name, sizes=sizes, samples=counts)
         seconds = time.process_time() - start
         row = sccperc.analyse(data).to_frame().set_index(["quantity", "method"]).loc["d_f", "best"]
-        costs.append((error := np.hypot(row.error, row.systematic)) ** 2 * seconds)
+        error = np.hypot(row.error, row.systematic)
+        costs.append(error**2 * seconds)
         print(f"| {name} | {sizes[0]} to {sizes[-1]} | {seconds:.0f} | {error:.1e} | {costs[-1]:.1e} |")
     print(f"At their best sizes, clusters take {min(costs[1:]) / costs[0]:.0f} times as much as arms.")
 
 
 def footprint() -> None:
+    """Print the peak memory of a job at L = 256 beside its forecast."""
     print()
     for name in ("manhattan", "ice", "random_diode") if sys.platform == "linux" else ():
         printed = subprocess.check_output([sys.executable, "-c", MEMORY_JOB, name], text=True)

@@ -87,6 +87,7 @@ def against_peers(folder: Path) -> bool:
 
 
 def hulls() -> None:
+    """Print the time per site of hulls on boards."""
     heading("Manhattan's hulls", "ns a site")
     for size in (256, 512, 1024, 2048):
         timer = whole_blocks("hulls", size, MANHATTAN, CRITICAL_P)

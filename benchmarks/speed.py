@@ -39,12 +39,14 @@ Baseline = Callable[[str, int], Timer]
 
 
 def alternate(first: Timer, second: Timer, sites: tuple[float, float]) -> tuple[float, float, float]:
-    """The median nanoseconds per site of each, and the median of their ratio."""
+    """Run two timers in turn. Return the median nanoseconds per site of each, and of second over first."""
     times = np.array([(first(), second()) for _ in range(ROUNDS)]) / sites * 1e9
     return np.median(times[:, 0]), np.median(times[:, 1]), np.median(times[:, 1] / times[:, 0])
 
 
 def against_baselines(paper: Baseline) -> None:
+    """Print the time of each kernel beside a baseline's, with the ratio that is required."""
+
     def compare(work: str, fast: Timer, slow: Timer, sites: tuple[int, int], target: str) -> None:
         our_time, their_time, ratio = alternate(fast, slow, sites)
         row(work, f"{our_time:.1f}", f"{their_time:.0f}", f"{ratio:.1f} x", target)
@@ -60,7 +62,8 @@ def against_baselines(paper: Baseline) -> None:
             "1",
         )
     sites = 256**2, 256**2
-    search, sample = paper("binary", 256), paper("clusters", 256)
+    search = paper("binary", 256)
+    sample = paper("clusters", 256)
     compare(
         "Whole sweep, L = 256, against one threshold search", searched("sweep", 256), search, sites, "2 (4)"
     )
@@ -72,6 +75,7 @@ def against_baselines(paper: Baseline) -> None:
 
 
 def against_manhattan() -> None:
+    """Print the general search's time per bond on other lattices and sizes, over Manhattan's at L = 256."""
     others = {
         "triangular diodes, L = 256": (model_of("triangular", "random"), 256, 0.6946),
         "cubic diodes, L = 40": (model_of("cubic", "random"), 40, 0.4976),
@@ -93,12 +97,13 @@ def against_manhattan() -> None:
 
 
 def against_cubic() -> None:
-    """Undirected bonds at their thresholds, on tori of a like number of bonds."""
+    """Print the time per bond above three dimensions over the cubic lattice's, undirected and at p_c."""
     cubic = model_of("cubic", "undirected")
     tori = {4: (14, 0.16013), 5: (8, 0.11817), 6: (6, 0.09420), 7: (4, 0.07868)}
     heading("Time per bond, against cubic at L = 40", "Threshold search", "Fixed-p sample", "At most")
     for dimension, (size, p) in tori.items():
-        model, ratios = model_of(f"hypercubic_{dimension}", "undirected"), []
+        model = model_of(f"hypercubic_{dimension}", "undirected")
+        ratios = []
         for experiment, ps in (("thresholds", (None, None)), ("clusters", (0.24881, p))):
             timers = whole_blocks(experiment, 40, cubic, ps[0]), whole_blocks(experiment, size, model, ps[1])
             ratios.append(f"{alternate(*timers, (cubic.n_bonds(40), model.n_bonds(size)))[2]:.2f}")
@@ -106,7 +111,7 @@ def against_cubic() -> None:
 
 
 def hulls_against_clusters() -> None:
-    """In whole blocks, whose overhead counts at these sizes."""
+    """Print the time of hulls beside that of clusters, in whole blocks, whose overhead counts here."""
     heading("Manhattan", "Hulls, microseconds a sample", "Clusters, microseconds a sample", "Ratio")
     for size in (8, 16, 32, 64, 128):
         fast, slow = (whole_blocks(name, size, MANHATTAN, CRITICAL_P) for name in ("hulls", "clusters"))
@@ -115,6 +120,7 @@ def hulls_against_clusters() -> None:
 
 
 def whole_jobs() -> None:
+    """Print the memory, the throughput and the start-up time of whole jobs, with what is required."""
     heading("Job", "Measured", "Required")
     peak = jobs.peak_bytes("binary", "manhattan", "4096", "8")
     row("Peak memory of a threshold search, L = 4096", f"{peak / 4096**2:.0f} bytes a site", "at most 30")
@@ -131,6 +137,7 @@ def whole_jobs() -> None:
 
 
 def plot(paper: Baseline, path: Path) -> None:
+    """Draw the time per site against L, for our methods and the paper's, into a file."""
     from matplotlib.figure import Figure
 
     curves: list[tuple[str, Callable[[int], Timer], int, str]] = [
@@ -166,6 +173,7 @@ def plot(paper: Baseline, path: Path) -> None:
 
 
 def main() -> None:
+    """Print every table, and draw the plot if it is asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plot", type=Path, help="also draw time against L into this file")
     arguments = parser.parse_args()

@@ -4,6 +4,7 @@ import itertools
 import subprocess
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -48,11 +49,12 @@ def model_of(geometry: str, orientation: str) -> Model:
 
 
 def repeated(work: Callable[[], float]) -> Timer:
-    """`work` returns how much it did. Its first call compiles and touches memory, and is not timed."""
+    """Return a timer of `work`, which returns how much it did. Its first call compiles, and is not timed."""
     work()
 
     def timer() -> float:
-        start, done = time.process_time(), 0.0
+        start = time.process_time()
+        done = 0.0
         while time.process_time() - start < _MOMENT:
             done += work()
         return (time.process_time() - start) / done
@@ -61,15 +63,15 @@ def repeated(work: Callable[[], float]) -> Timer:
 
 
 def searched(experiment: str, size: int, model: Model = MANHATTAN, p: float = CRITICAL_P) -> Timer:
-    """The kernels that serve any lattice, with their random numbers, once they know where to search."""
+    """Return a timer of the search that serves any lattice, with its random numbers, once it is warm."""
     batches = Sampler(model, size).batches(block_streams(1, 0), 10**9)
     measure: Callable[..., object]
     if experiment == "sweep":
-        sweep, curves = SweepSearch(model, size), np.zeros((2, model.n_units(size) + 1))
+        sweep = SweepSearch(model, size)
+        curves = np.zeros((2, model.n_units(size) + 1))
         measure = lambda batch: sweep.add_curves(batch, *curves)  # noqa: E731
     elif experiment == "clusters":
-        workspace = GridSearch(model, size)
-        measure = lambda batch: workspace.clusters(batch, p)  # noqa: E731
+        measure = partial(GridSearch(model, size).clusters, p=p)
     else:
         measure = GridSearch(model, size).thresholds
         for batch in itertools.islice(batches, 5):
@@ -84,20 +86,23 @@ def searched(experiment: str, size: int, model: Model = MANHATTAN, p: float = CR
 
 
 def whole_blocks(experiment: str, size: int, model: Model, p: float | None) -> Timer:
-    """As a job samples them, with whichever kernel suits the model."""
+    """Return a timer of whole blocks as a job samples them, with whichever kernel suits the model."""
     task = Task(model, EXPERIMENTS[experiment], size, 1, p)
     lengths = (task.block_length for _ in task.sample(range(10**6)))
     return repeated(lambda: next(lengths))
 
 
 def potts_sweep(size: int) -> Timer:
+    """Return a timer of one sweep of the Markov chain of ice."""
     next_arrows = Sampler(model_of("square", "ice"), size).arrows(block_streams(1, 0))
     return repeated(lambda: SWEEPS_BETWEEN_SAMPLES * len(next_arrows(1)))
 
 
 def growth_per_site(method: type[GrowthBySites | GrowthByTiles], size: int, cutoff: int) -> Timer:
-    """With the reweighting. Sites are counted from P(>= s), nearly a power law between checkpoints."""
-    growth, stream, arrows = method(MANHATTAN, size, cutoff), np.random.SFC64(1), MANHATTAN.tile
+    """Return a timer of growth and its reweighting, per site visited. Those are counted from P(>= s)."""
+    growth = method(MANHATTAN, size, cutoff)
+    stream = np.random.SFC64(1)
+    arrows = MANHATTAN.tile
     seeds = np.tile([0, size // 2, size // 2], (256, 1))
 
     def work() -> float:
@@ -110,8 +115,8 @@ def growth_per_site(method: type[GrowthBySites | GrowthByTiles], size: int, cuto
 
 
 def scipy_labels(size: int) -> Timer:
-    """The labels alone, on graphs that are already built. Several, so that no branch predictor learns one."""
-    graphs = []
+    """Return a timer of scipy's strong components, on graphs that are already built."""
+    graphs = []  # several, so that no branch predictor learns one
     for seed in range(4):
         sample = snapshot(MANHATTAN, size, CRITICAL_P, seed)
         ends = np.array([sample.tails, sample.heads])
@@ -129,7 +134,9 @@ def compile_program(folder: Path, name: str) -> Path:
 
 
 def paper_method(program: Path, mode: str, size: int) -> Timer:
-    count, seeds = max(1, (2**17 if mode == "binary" else 2**22) // size**2), itertools.count(1)
+    """Return a timer of the compiled paper_method.c on the Manhattan lattice."""
+    count = max(1, (2**17 if mode == "binary" else 2**22) // size**2)
+    seeds = itertools.count(1)
 
     def timer() -> float:
         command = [str(word) for word in (program, mode, "manhattan", size, count, next(seeds), CRITICAL_P)]
