@@ -9,8 +9,8 @@ from sccperc.config.settings import Fits
 from sccperc.estimators.thresholds.cell_to_cell import ratio_factor
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_THRESHOLD, as_input, error
 from sccperc.statistics.curves import Curve, straight_line
-from sccperc.statistics.grids import falling_roots
 from sccperc.statistics.limits import fit_curves
+from sccperc.statistics.reweighting import falling_roots
 
 SIZES = np.array([16, 32, 64, 128, 256])
 ROWS = FIRST_REPLICA + 400

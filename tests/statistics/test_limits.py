@@ -8,7 +8,7 @@ import pytest
 from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, OTHER_THRESHOLD
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.limits import extrapolate, fit_curves
-from sccperc.statistics.plain_fits import plain_fit
+from sccperc.statistics.series import plain_fit
 
 L = np.array([8, 12, 16, 24, 32, 48, 64, 96, 128])
 SHAPES = {

@@ -1,1 +1,1 @@
-"""The bootstrap, fits and reweighting. Nothing here knows of percolation."""
+"""The bootstrap, fits and reweighting. Nothing here knows of lattices or of clusters."""

@@ -1,18 +1,24 @@
-"""One block bootstrap through the whole chain.
+"""The bootstrap, which carries both kinds of error through the whole analysis.
 
-Every uncertain quantity is an array of *variants* along its first axis. The first is the data. The next three
-are the data moved by a systematic error: that of nu, of p_c, and of the last fit. Three more are moved only
-by a failed check. The rest are bootstrap replicas, and give the statistical error. Roots, fits and averages
-act on all variants at once, so plain arithmetic carries both errors forward with their correlations, and
+Samples come in independent *blocks*, which are added up in at most 256 *groups*. A bootstrap *replica* draws
+from those groups at random, with replacement. The scatter of a result over the replicas is its statistical
+error.
+
+Every uncertain quantity is an array of *variants* along its first axis. The first variant is the data. The
+next three are the data moved by a systematic error: that of nu, of p_c, and of the last fit. Three more are
+moved only by a *flag*, which is a check that has failed. The rest are the replicas. Roots, fits and averages
+act on all the variants at once. So plain arithmetic carries both errors forward with their correlations, and
 carries a flag to whatever depends on the flagged value.
+
+In a docstring, "[variant, group]" names the axes of an array.
 """
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +34,8 @@ FLAGGED_THRESHOLD = 6  # p_c moved by that
 FIRST_REPLICA = 7
 
 POOR_FIT = "poor fit"
+INPUTS_DISAGREE = "inputs disagree"
+METHODS_DISAGREE = "methods disagree"
 _INHERITED = {
     FLAGGED: "rests on a flagged estimate",
     FLAGGED_NU: "rests on a flagged nu",
@@ -38,41 +46,73 @@ _NEGLIGIBLE = 1e-30  # beside the largest value of a curve; a weight for a small
 
 MOST_GROUPS = 256
 
+# By name: an array [group, value]. A histogram with many empty bins is a scipy sparse array.
+ByName = Mapping[str, Any]
 
-class Blocked(Protocol):
-    """Samples in independent blocks. The label seeds their resampling."""
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """The samples of one experiment at one size, added up by group. This is all that the analysis reads.
+
+    A replica draws whole groups, so it never needs a single sample. Each experiment's `terms` say what is
+    added up.
+    """
+
+    experiment: str
+    size: int
+    settings: Mapping[str, int]
+    n_blocks: int
+    n_samples: int
+    cpu_seconds: float
+    # By the p that was sampled, or under None where the experiment has no p. Each includes `samples`.
+    by_p: Mapping[Any, ByName]
 
     @property
-    def label(self) -> str: ...
+    def label(self) -> str:
+        """The text that sets these sums apart from the model's others, and so seeds their replicas."""
+        settings: list[int | None] = [self.settings[name] for name in sorted(self.settings)] or [None]
+        return "/".join(map(str, [self.experiment, self.size, *settings]))
 
     @property
-    def n_blocks(self) -> int: ...
+    def names(self) -> list[str]:
+        """The names of all that is summed."""
+        return list(next(iter(self.by_p.values())))
 
+    @property
+    def samples(self) -> np.ndarray:
+        """The number of samples in each group."""
+        return self.total("samples")[:, 0]
 
-def count_groups(series: Blocked) -> int:
-    return min(series.n_blocks, MOST_GROUPS)
+    def total(self, name: str) -> Any:
+        """Return the sum of that name as [group, value], over every p that was sampled."""
+        first, *others = (by_name[name] for by_name in self.by_p.values())
+        return sum(others, start=first)
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The draws depend on the seed and the model, never on a lattice's name or on what else was run."""
+    """The random draws of one model's replicas.
+
+    They depend on the seed and on the model's fingerprint, never on a lattice's name or on what else was run.
+    """
 
     seed: int
     fingerprint: str
     replicas: int
 
     def constant(self, value: float) -> np.ndarray:
+        """Return the variants of a number that has no error."""
         return np.full(FIRST_REPLICA + self.replicas, float(value))
 
-    def draw(self, series: Blocked) -> np.ndarray:
-        """How often each group counts, as [variant, group].
+    def draw(self, series: Sums) -> np.ndarray:
+        """Return how many times each group counts in each variant, as [variant, group].
 
         A replica takes G - 1 of the G groups, which makes the variance of a mean unbiased.
         """
         label = f"{self.seed}/{self.fingerprint}/{series.label}"
         # numpy promises to keep a bit generator's stream, and not those of `Generator`'s distributions.
         stream = np.random.PCG64(int.from_bytes(hashlib.sha256(label.encode()).digest()))
-        groups = count_groups(series)
+        groups = min(series.n_blocks, MOST_GROUPS)
         taken = (stream.random_raw((self.replicas, groups - 1)) % np.uint64(groups)).astype(np.int64)
         places = taken + groups * np.arange(self.replicas)[:, np.newaxis]
         drawn = np.bincount(places.ravel(), minlength=self.replicas * groups).reshape(-1, groups)
@@ -80,11 +120,13 @@ class Bootstrap:
 
 
 def resample(draws: np.ndarray, group_sums: np.ndarray) -> np.ndarray:
-    """Sums by group -> sums by row. Unlike BLAS, einsum gives the same bits on any number of threads."""
+    """Return each variant's total of the sums [group, ...], given its draws [variant, group]."""
+    # Unlike BLAS, einsum gives the same bits on any number of threads.
     return np.einsum("rg,g...->r...", draws, group_sums)
 
 
 def resample_mean(draws: np.ndarray, group_sums: np.ndarray, group_samples: np.ndarray) -> np.ndarray:
+    """Return each variant's mean, from the sums and the number of samples in each group."""
     return (resample(draws, group_sums).T / resample(draws, group_samples)).T
 
 
@@ -94,29 +136,30 @@ def unit_of(values: np.ndarray) -> np.ndarray:
 
 
 def error(variants: np.ndarray) -> np.ndarray:
+    """Return the statistical error, which is the standard deviation of the replicas."""
     unit = unit_of(variants[: FIRST_REPLICA + 1])
     return unit * ((variants[FIRST_REPLICA:] - variants[DATA]) / unit).std(axis=0, ddof=1)
 
 
 def systematic(variants: np.ndarray) -> np.ndarray:
+    """Return the systematic error, which is all the systematic moves in quadrature."""
     return np.hypot.reduce(variants[:FIRST_REPLICA] - variants[DATA], axis=0)
 
 
 def covariance(variants: np.ndarray) -> np.ndarray:
-    """Of [variant, point], as a fit weighs the points: the replicas', and the shared systematic errors.
+    """Return the covariance of the points [variant, point]: that of the replicas, plus the systematic moves.
 
     Few replicas show correlations that are not there, so those shrink by their noise (Schafer and Strimmer).
     """
-    replicas, shifts = (
-        variants[FIRST_REPLICA:] - variants[FIRST_REPLICA:].mean(axis=0),
-        variants[:FLAGGED] - variants[DATA],
-    )
-    scale, apart = weights_of(variants) ** -0.5, ~np.eye(variants.shape[1], dtype=bool)
-    found = np.einsum("rn,rm->nm", replicas / scale, replicas / scale) / (len(replicas) - 1)
-    noise = np.sum((1 - found[apart] ** 2) ** 2) / len(replicas)
-    kept = np.clip(1 - noise / max(np.sum(found[apart] ** 2), ROUNDING), 0, 1 - 1e-8)
-    found = np.where(apart, kept * found, 1) * np.outer(scale, scale)
-    return found + shifts.T @ shifts
+    replicas = variants[FIRST_REPLICA:] - variants[FIRST_REPLICA:].mean(axis=0)
+    scale = weights_of(variants) ** -0.5
+    correlation = np.einsum("rn,rm->nm", replicas / scale, replicas / scale) / (len(replicas) - 1)
+    off_diagonal = ~np.eye(variants.shape[1], dtype=bool)
+    noise = np.sum((1 - correlation[off_diagonal] ** 2) ** 2) / len(replicas)
+    kept = np.clip(1 - noise / max(np.sum(correlation[off_diagonal] ** 2), ROUNDING), 0, 1 - 1e-8)
+    statistical = np.where(off_diagonal, kept * correlation, 1) * np.outer(scale, scale)
+    shifts = variants[:FLAGGED] - variants[DATA]
+    return statistical + shifts.T @ shifts
 
 
 def whitening(covariance: np.ndarray) -> np.ndarray:
@@ -129,12 +172,16 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
 
 
 def as_input(variants: np.ndarray, row: int) -> np.ndarray:
-    """Gather a result's systematic error into OTHER_NU or OTHER_THRESHOLD, and its flags into their row.
+    """Return the variants of nu or of p_c, in the form in which a later fit takes them as an input.
 
-    That frees the others for the next fit.
+    `row` is OTHER_NU or OTHER_THRESHOLD, and gets the whole systematic error. The flags likewise move to
+    FLAGGED_NU or FLAGGED_THRESHOLD. That frees the other rows for the later fit's own errors.
     """
-    shift, unflagged, gathered = variants[:FIRST_REPLICA] - variants[DATA], variants.copy(), variants.copy()
-    unflagged[FLAGGED:] = gathered[:FIRST_REPLICA] = variants[DATA]
+    shift = variants[:FIRST_REPLICA] - variants[DATA]
+    unflagged = variants.copy()
+    unflagged[FLAGGED:] = variants[DATA]
+    gathered = variants.copy()
+    gathered[:FIRST_REPLICA] = variants[DATA]
     gathered[row] += np.copysign(systematic(unflagged), shift[:FLAGGED].sum())
     flagged = FLAGGED_NU if row == OTHER_NU else FLAGGED_THRESHOLD
     gathered[flagged] += np.copysign(math.hypot(*shift[FLAGGED:]), shift[FLAGGED:].sum())
@@ -142,7 +189,7 @@ def as_input(variants: np.ndarray, row: int) -> np.ndarray:
 
 
 def weights_of(variants: np.ndarray) -> np.ndarray:
-    """1/error^2 for each column. A column that never varied is trusted as much as the best of the others."""
+    """Return 1/error^2 for each point. One that never varied is trusted as much as the best of the others."""
     errors = error(variants)
     values = np.abs(variants[DATA])
     largest = max(values.max(), errors.max())
@@ -152,14 +199,14 @@ def weights_of(variants: np.ndarray) -> np.ndarray:
 
 
 def widen(estimate: Estimate, reason: str, by: float) -> Estimate:
-    """Flag an estimate, and add `by` to its systematic error in quadrature."""
+    """Return the estimate flagged for this reason, with `by` added to its systematic error in quadrature."""
     variants = with_more_doubt(estimate.variants, by, FLAGGED)
     flag = "; ".join(dict.fromkeys(filter(None, [reason, *estimate.flag.split("; ")])))
     return replace(estimate, systematic=math.hypot(estimate.systematic, by), flag=flag, variants=variants)
 
 
 def add_doubt(estimate: Estimate, by: float) -> Estimate:
-    """Add `by` to an estimate's systematic error in quadrature, with no flag."""
+    """Return the estimate with `by` added to its systematic error in quadrature, and no new flag."""
     variants = with_more_doubt(estimate.variants, by)
     return replace(estimate, systematic=math.hypot(estimate.systematic, by), variants=variants)
 
@@ -167,47 +214,50 @@ def add_doubt(estimate: Estimate, by: float) -> Estimate:
 def summarise(
     quantity: str, method: str, variants: np.ndarray, chi2: float | None = None, dof: int | None = None
 ) -> Estimate:
-    """It inherits the variants' flags. Derive further values from its own variants, which hold its flag."""
+    """Return the estimate that some variants give: its value, both its errors, and any flags that they carry.
+
+    Derive further values from the estimate's own `variants`, so that they inherit its flag in turn.
+    """
     rounding = ROUNDING * abs(variants[DATA])
     if np.ptp(variants) <= rounding:
-        value = float(f"{variants[DATA]:.13g}") + 0.0
+        value = float(f"{variants[DATA]:.13g}") + 0.0  # the sum turns -0 into 0
         return Estimate(quantity, method, value, 0.0, 0.0, chi2, dof, variants=np.full(len(variants), value))
-    errors = float(error(variants)), float(systematic(variants))
+    errors = (float(error(variants)), float(systematic(variants)))
     moved = np.abs(variants[:FIRST_REPLICA] - variants[DATA]) > max(rounding, 1e-7 * errors[0])
     flag = "; ".join(reason for row, reason in _INHERITED.items() if moved[row])
     return Estimate(quantity, method, float(variants[DATA]), *errors, chi2, dof, flag=flag, variants=variants)
 
 
 def check_fit(estimate: Estimate) -> Estimate:
-    """A poor fit is flagged, and scales the total error by sqrt(chi^2/dof)."""
-    chi2, dof = estimate.chi2 or 0, estimate.dof or 0
+    """Return the estimate, flagged and with its total error times sqrt(chi^2/dof) if its fit is poor."""
+    chi2 = estimate.chi2 or 0
+    dof = estimate.dof or 0
     if not fits_poorly(chi2, dof):
         return estimate
     return widen(estimate, POOR_FIT, estimate.total_error * math.sqrt(chi2 / dof - 1))
 
 
 def with_more_doubt(variants: np.ndarray, by: np.ndarray | float, row: int = OTHER_FIT) -> np.ndarray:
-    """Add to a systematic error in quadrature."""
-    variants, shift = variants.copy(), variants[row] - variants[DATA]
+    """Return a copy of the variants, with `by` added in quadrature to the systematic move in one row."""
+    shift = variants[row] - variants[DATA]
+    variants = variants.copy()
     variants[row] = variants[DATA] + np.copysign(np.hypot(shift, by), shift)
     return variants
 
 
-INPUTS_DISAGREE, METHODS_DISAGREE = "inputs disagree", "methods disagree"
-
-
 def z_between(first: Estimate, second: Estimate) -> float:
+    """Return how far the first estimate lies above the second, over their total errors in quadrature."""
     return first.z(second.value, second.total_error)
 
 
 def discount(estimate: Estimate, reason: str, z: float) -> Estimate:
-    """For a value that something contradicts by z errors: its total error grows by that factor."""
+    """Return an estimate that is contradicted by z errors, flagged and with z times its total error."""
     return widen(estimate, reason, estimate.total_error * math.sqrt(z**2 - 1))
 
 
 def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -> Estimate:
-    """Their mean, which is flagged if two of them differ. Systematic errors add as if all had one sign."""
-    variants = np.stack([each.variants for each in terms], axis=1)
+    """Return the mean of some estimates, flagged if two differ. Systematic errors add as if of one sign."""
+    variants = np.stack([term.variants for term in terms], axis=1)
     mixed = np.average(variants, axis=1, weights=weights)
     shifts = np.average(np.abs(variants - variants[DATA]), axis=1, weights=weights)
     mixed[:FIRST_REPLICA] = (mixed[DATA] + np.copysign(shifts, mixed - mixed[DATA]))[:FIRST_REPLICA]
@@ -217,14 +267,19 @@ def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -
 
 
 def check_agreement(mean: Estimate, terms: Sequence[Estimate]) -> Estimate:
+    """Return a mean, flagged and with a wider error if two of the estimates behind it disagree."""
     worst = max((abs(z_between(*pair)) for pair in combinations(terms, 2)), default=0.0)
     if worst == math.inf:
-        return widen(mean, INPUTS_DISAGREE, max(abs(each.value - mean.value) for each in terms))
+        return widen(mean, INPUTS_DISAGREE, max(abs(term.value - mean.value) for term in terms))
     return discount(mean, INPUTS_DISAGREE, worst) if worst > Z_LIMIT else mean
 
 
 def most_precise(methods: Sequence[Sequence[Estimate]]) -> Iterator[Estimate]:
-    """Of methods that each give a set of values, the fullest, unflagged set with the smallest errors."""
+    """Yield the `best` rows, given each method's estimates of the same few quantities.
+
+    They all come from one method: that with the most estimates, then with no flag, then with the smallest
+    errors. A row is flagged if another method contradicts it.
+    """
     chosen = min(
         methods,
         key=lambda rows: (

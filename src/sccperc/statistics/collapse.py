@@ -1,8 +1,11 @@
 """A scaling collapse, y = L^exponent f((x - p_c) L^(1/nu)), fitted with a spline for f.
 
-For given parameters the spline is a linear fit, so only those three are searched. Scaling holds only near
-p_c, so the window narrows until the collapse fits. The systematic error comes from narrower windows, and from
-fits with corrections to scaling. Curves that do not sharpen as L grows have no transition, and are refused.
+A *guess* is an array of the three parameters: p_c, 1/nu and the exponent. For a given guess the spline is a
+linear fit, so only those three are searched. Scaling holds only near p_c, so the *window* of points that are
+fitted narrows until the collapse fits. The systematic error comes from narrower windows, and from fits with
+corrections to scaling. Curves that do not sharpen as L grows have no transition, and are refused.
+
+*Variants* are a quantity's values in the data, under each systematic error and in each bootstrap replica.
 """
 
 import math
@@ -31,6 +34,8 @@ _SHARED_OVER = 0.7  # of the whole change in y
 
 @dataclass(frozen=True)
 class Points:
+    """The points of the curves at all sizes, in one list."""
+
     size: np.ndarray
     x: np.ndarray
     variants: np.ndarray  # [variant, point]: y
@@ -40,12 +45,14 @@ class Points:
         return Points(self.size[chosen], self.x[chosen], self.variants[:, chosen], self.error[chosen])
 
     def scaled_x(self, guess: np.ndarray) -> np.ndarray:
-        """A guess is p_c, 1/nu and the exponent."""
+        """Return (x - p_c) L^(1/nu) at each point."""
         return (self.x - guess[0]) * self.size ** guess[1]
 
 
 @dataclass(frozen=True)
 class FittedCollapse:
+    """The three parameters of a collapse, and the scaled points to plot."""
+
     p_c: Estimate
     nu: Estimate
     exponent: Estimate
@@ -54,12 +61,15 @@ class FittedCollapse:
     x: Array  # scaled, as are y and the error
     y: Array
     error: Array
-    fitted: Array
+    fitted: Array  # whether each point is inside the window
     curve: Array  # f at each point
 
 
 def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
-    """The model's linear terms, over the errors. The knots move with the points."""
+    """Return the terms of the linear fit over the errors, as [point, term].
+
+    They are cubic splines, whose knots move with the points, and corrections to scaling if `corrected`.
+    """
     x = points.scaled_x(guess)
     x = (x - x.min()) / np.ptp(x)
     inner = np.linspace(0, 1, 2 + min(max(len(x) // 8 - 1, 0), 7))
@@ -77,12 +87,16 @@ def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
 def _residuals(
     guess: np.ndarray, points: Points, corrected: bool = False, variants: slice | int = DATA
 ) -> np.ndarray:
-    design, y = _design(points, guess, corrected), (points.variants[variants] / points.error).T
+    """Return how many errors each point lies from the best spline, for the data or for other variants."""
+    design = _design(points, guess, corrected)
+    y = (points.variants[variants] / points.error).T
     return y - design @ np.linalg.lstsq(design, y)[0]
 
 
 @dataclass(frozen=True)
 class _Fit:
+    """One fit of the three parameters, to the points of one window."""
+
     points: Points
     guess: np.ndarray
     variants: np.ndarray  # [variant, parameter]
@@ -91,14 +105,14 @@ class _Fit:
 
 
 def _fit(points: Points, guess: np.ndarray, corrected: bool = False) -> _Fit:
-    """The replicas lie so close to the data that one Gauss-Newton step fits each."""
+    """Return the least-squares fit of the three parameters, starting from a guess."""
     scale = np.array([np.ptp(points.x), 1, 1])
-    low, high = (
-        np.array([sign * np.inf, end, sign * np.inf]) for sign, end in zip((-1, 1), _INVERSE_NU, strict=True)
-    )
+    low = np.array([-np.inf, _INVERSE_NU[0], -np.inf])
+    high = np.array([np.inf, _INVERSE_NU[1], np.inf])
     found = scipy.optimize.least_squares(
         _residuals, guess, bounds=(low, high), x_scale=scale, args=(points, corrected), max_nfev=60
     )
+    # The replicas lie so close to the data that one Gauss-Newton step fits each.
     moved = _residuals(found.x, points, corrected, slice(None)) - found.fun[:, None]
     variants = found.x - (np.linalg.pinv(found.jac * scale) @ moved).T * scale
     dof = len(points.x) - _design(points, found.x, corrected).shape[1] - len(guess)
@@ -106,7 +120,7 @@ def _fit(points: Points, guess: np.ndarray, corrected: bool = False) -> _Fit:
 
 
 def _first_guess(points: Points) -> np.ndarray:
-    """A search of every point, with errors so wide that the flat tails cannot decide it."""
+    """Return the best guess of a coarse search, with errors so wide that flat tails cannot decide it."""
     sizes = np.unique(points.size)
     curves = [points[points.size == size] for size in sizes]
     rough = np.zeros(len(points.x))
@@ -123,8 +137,12 @@ def _first_guess(points: Points) -> np.ndarray:
 
 
 def _window(points: Points, guess: np.ndarray, share: float) -> np.ndarray | None:
-    """The points within this share of the span of the second largest size. None if they are too few."""
-    distance, sizes = np.abs(points.scaled_x(guess)), np.unique(points.size)
+    """Return a mask of the points that are near p_c, or None if those are too few.
+
+    The window is this `share` of how far the second widest curve reaches in the scaled x.
+    """
+    distance = np.abs(points.scaled_x(guess))
+    sizes = np.unique(points.size)
     span = np.sort([distance[points.size == size].max() for size in sizes])[-2]
     inside = distance <= share * span
     counts = np.unique(points.size[inside], return_counts=True)[1]
@@ -132,24 +150,27 @@ def _window(points: Points, guess: np.ndarray, share: float) -> np.ndarray | Non
 
 
 def fit_collapse(points: Points) -> FittedCollapse:
-    """`points` are in order of x within each size, and there are three sizes or more."""
-    guess, share = _first_guess(points), 1.0
+    """Return the collapse of three sizes or more, whose points are in order of x within each size."""
+    guess = _first_guess(points)
+    share = 1.0
     inside = _window(points, guess, share)
     inside = np.ones(len(points.x), bool) if inside is None else inside
     fit = _fit(points[inside], guess)
-    while (
-        fits_poorly(*_tested(fit)) and (narrower := _window(points, fit.guess, share * _NARROWER)) is not None
-    ):
-        inside, share, fit = narrower, share * _NARROWER, _fit(points[narrower], fit.guess)
+    while fits_poorly(*_effective_chi2(fit)):
+        narrower = _window(points, fit.guess, share * _NARROWER)
+        if narrower is None:
+            break
+        inside = narrower
+        share *= _NARROWER
+        fit = _fit(points[inside], fit.guess)
     if not _sharpens(fit):
         raise UserError(
             "these curves show no transition: within their errors they do not get steeper as the size grows. "
             "Give values on both sides of a threshold, or more precise ones."
         )
-    if not (
-        points.x.min() <= fit.guess[0] <= points.x.max()
-        and _INVERSE_NU[0] * 1.01 < fit.guess[1] < _INVERSE_NU[1] / 1.01
-    ):
+    p_c, inverse_nu, _ = fit.guess
+    is_covered = points.x.min() <= p_c <= points.x.max()
+    if not (is_covered and _INVERSE_NU[0] * 1.01 < inverse_nu < _INVERSE_NU[1] / 1.01):
         raise UserError(
             "these curves do not collapse about any point that they cover. Give values on both sides of "
             "the threshold."
@@ -166,17 +187,18 @@ def _sharpens(fit: _Fit) -> bool:
         bounds=(-_LARGEST_EXPONENT - 1, _LARGEST_EXPONENT + 1),
     )
     # Errors that are too small, and points that share their noise, both overstate a fall in chi^2.
-    _, independent = _tested(fit)
+    _, independent = _effective_chi2(fit)
     overstated = max(fit.chi2, fit.dof, 1) / independent
     return bool(2 * without.cost - fit.chi2 > _SHARPENS * overstated)
 
 
 def _with_systematic(points: Points, fit: _Fit, share: float) -> np.ndarray:
-    """A free p_c and exponent can hide corrections from chi^2, so every freer fit's whole shift counts."""
-    variants, windows = (
-        fit.variants.copy(),
-        (_window(points, fit.guess, share * _NARROWER**step) for step in (1, 2, 3)),
-    )
+    """Return a fit's variants with their systematic error: the largest shift in any narrower or freer fit.
+
+    The whole shift counts, since a free p_c and exponent can hide corrections from chi^2.
+    """
+    variants = fit.variants.copy()
+    windows = [_window(points, fit.guess, share * _NARROWER**step) for step in (1, 2, 3)]
     others = [_fit(points[inside], fit.guess) for inside in windows if inside is not None]
     others.append(_fit(fit.points, fit.guess, corrected=True))
     shifts = [np.abs(other.guess - fit.guess) for other in others]
@@ -193,6 +215,7 @@ def _slopes(fit: _Fit) -> np.ndarray:
 
 
 def _steps(fit: _Fit) -> np.ndarray:
+    """Return a small step in each parameter, for numerical derivatives."""
     return np.array([np.ptp(fit.points.x), 1, 1]) * 1e-6
 
 
@@ -218,8 +241,11 @@ def _from_slow_correction(fit: _Fit) -> np.ndarray:
     return np.asarray(_steps(fit) * np.sqrt(shift**2 + np.maximum(growth, 0)))
 
 
-def _tested(fit: _Fit) -> tuple[float, int]:
-    """chi^2 and its degrees of freedom, scaled to the mean and variance that the replicas' noise gives it."""
+def _effective_chi2(fit: _Fit) -> tuple[float, int]:
+    """Return chi^2 and its degrees of freedom, as they would be if the points were independent.
+
+    They are scaled to match the mean and the variance of the chi^2 that the replicas' noise alone gives.
+    """
     noise = replace(fit.points, variants=fit.points.variants[FIRST_REPLICA:] - fit.points.variants[DATA])
     left = _residuals(fit.guess, noise, variants=slice(None))
     slopes = _slopes(fit)
@@ -229,18 +255,16 @@ def _tested(fit: _Fit) -> tuple[float, int]:
 
 
 def _summary(points: Points, inside: np.ndarray, fit: _Fit, variants: np.ndarray) -> FittedCollapse:
-    chi2, dof = _tested(fit)
+    """Return a fit's estimates, with all the points scaled by them. `inside` marks those that it used."""
+    chi2, dof = _effective_chi2(fit)
     nu = 1 / np.maximum(variants[:, 1], _INVERSE_NU[0])
-    found = [
-        check_fit(summarise(name, "collapse", each, chi2, dof))
-        for name, each in (("p_c", variants[:, 0]), ("nu", nu), ("exponent", variants[:, 2]))
-    ]
-    scale, curve = points.size ** -fit.guess[2], np.full(len(inside), np.nan)
+    scale = points.size ** -fit.guess[2]
+    curve = np.full(len(inside), np.nan)
     curve[inside] = fit.points.variants[DATA] - _residuals(fit.guess, fit.points) * fit.points.error
     return FittedCollapse(
-        found[0],
-        found[1],
-        found[2],
+        check_fit(summarise("p_c", "collapse", variants[:, 0], chi2, dof)),
+        check_fit(summarise("nu", "collapse", nu, chi2, dof)),
+        check_fit(summarise("exponent", "collapse", variants[:, 2], chi2, dof)),
         chi2 / dof,
         points.size,
         points.scaled_x(fit.guess),
@@ -252,18 +276,19 @@ def _summary(points: Points, inside: np.ndarray, fit: _Fit, variants: np.ndarray
 
 
 def with_replicas(table: np.ndarray, replicas: int, seed: int) -> Points:
-    """From [size, x, y and error; point], with replicas drawn from the error bars or from the scatter.
+    """Return the points of a table whose four rows are L, x, y and the error, with made-up replicas.
+
+    The replicas are drawn from the error bars or, if those are all zero, from the scatter of the points.
 
     The points of a size share their noise if they are far smoother than their errors, as when one set of
     samples gives the whole curve. Its correlation then fades over the range in which the curve changes.
     """
     size, x, y, errors = table[:, np.lexsort(table[1::-1])]
-    curves = [size == each for each in np.unique(size)]
+    curves = [size == distinct for distinct in np.unique(size)]
     if not errors.any():
         errors = np.concatenate([_apparent_errors(x[own], y[own]) for own in curves])
-    is_shared = bool(
-        np.median(np.concatenate([_roughness(x[own], y[own], errors[own]) for own in curves])) < _SMOOTH
-    )
+    roughness = np.concatenate([_roughness(x[own], y[own], errors[own]) for own in curves])
+    is_shared = np.median(roughness) < _SMOOTH
     noise = np.random.default_rng(seed).standard_normal((replicas, len(y)))
     for own in curves if is_shared else ():
         travelled = np.append(0, np.cumsum(np.abs(np.diff(y[own]))))
@@ -283,8 +308,12 @@ def _apparent_errors(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _roughness(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The highest difference of each run of up to seven points, over its error if they were independent."""
-    run, scores = min(len(x), 7), []
+    """Return how far each run of up to seven neighbouring points is from a smooth curve.
+
+    That is the run's finite difference of highest order, over its error if the points were independent.
+    """
+    run = min(len(x), 7)
+    scores = []
     for start in range(len(x) - run + 1):
         part = slice(start, start + run)
         spread = (x[part] - x[start]) / (np.ptp(x[part]) or 1)

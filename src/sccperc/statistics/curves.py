@@ -1,4 +1,8 @@
-"""A quantity at each size, and the paper's straight line through it."""
+"""A quantity at each size L, and the paper's straight line through it.
+
+The quantity tends to a limit, or grows as a power of L, with *corrections to scaling* that fall as L^-w or
+faster. Its *variants* are its values in the data, under each systematic error and in each bootstrap replica.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -19,6 +23,8 @@ SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that t
 
 @dataclass(frozen=True)
 class Curve:
+    """A quantity's variants at each size, with what a fit may assume about its corrections."""
+
     sizes: Array  # ascending
     variants: Array  # [variant, size]
     kind: Literal["limit", "power"] = "limit"  # what is wanted of it: its limit, or its power of L
@@ -32,10 +38,12 @@ class Curve:
 
     @classmethod
     def of(cls, points: BySize, **form: Any) -> "Curve":
+        """Return the curve through variants that are given by size. `form` sets its other fields."""
         return cls(np.array(list(points)), np.stack(list(points.values()), axis=1), **form)
 
     @property
     def correction_lengths(self) -> np.ndarray:
+        """The length at each size that the corrections are powers of."""
         return (self.sizes if self.lengths is None else self.lengths) * 1.0
 
     @property
@@ -44,29 +52,32 @@ class Curve:
 
     @property
     def is_exact(self) -> bool:
+        """Whether no point has a statistical error."""
         return bool(np.all(error(self.variants) <= ROUNDING * np.abs(self.variants[DATA])))
 
     @property
     def n_free(self) -> int:
+        """The number of a fit's parameters, apart from the corrections."""
         return 1 + (self.kind == "power") + self.has_term
 
     @property
     def can_be_fitted(self) -> bool:
+        """Whether there are more points than parameters, and all are finite or, for a power, positive."""
         is_defined = self.variants > 0 if self.kind == "power" else np.isfinite(self.variants)
         return len(self.sizes) > self.n_free and bool(is_defined.all())
 
     @property
     def late_rate(self) -> np.ndarray:
-        """Variants of dy/d ln L over the later half of the sizes."""
+        """The variants of dy/d ln L over the later half of the sizes."""
         return self._rate(len(self.sizes) // 2, -1)
 
     def _rate(self, first: int, last: int) -> np.ndarray:
-        return (self.variants[:, last] - self.variants[:, first]) / np.log(
-            self.sizes[last] / self.sizes[first]
-        )
+        """Return the variants of dy/d ln L between the points at two indices."""
+        rise = self.variants[:, last] - self.variants[:, first]
+        return rise / np.log(self.sizes[last] / self.sizes[first])
 
     def keeps_moving(self, w: float) -> bool:
-        """Return whether it clearly moves in the later half of its sizes, and slows down less than L^-w does.
+        """Return whether the curve clearly moves in its later half, and slows down less than L^-w does.
 
         A curve that sets out the other way is taken from where it turns.
         """
@@ -80,39 +91,42 @@ class Curve:
         return bool(is_moving and self._rate(turn, middle)[DATA] / late[DATA] < slowing)
 
     def from_size(self, smallest: float, keeping: int = 0) -> "Curve":
-        """Without the smaller sizes, as far as that keeps so many."""
+        """Return the curve without its sizes below `smallest`, but with at least `keeping` points."""
         first = max(min(int(np.sum(self.sizes < smallest)), len(self.sizes) - keeping), 0)
-        term, lengths = (None if each is None else each[first:] for each in (self.term, self.lengths))
+        term = None if self.term is None else self.term[first:]
+        lengths = None if self.lengths is None else self.lengths[first:]
         return replace(
             self, sizes=self.sizes[first:], variants=self.variants[:, first:], term=term, lengths=lengths
         )
 
     def local_slopes(self) -> "Curve":
-        """d ln y/d ln L between each size and the next, at their geometric mean."""
+        """Return the curve of d ln y/d ln L between each size and the next, at their geometric mean."""
         slopes = np.diff(np.log(self.variants)) / np.diff(np.log(self.sizes))
         return Curve(np.sqrt(self.sizes[1:]) * np.sqrt(self.sizes[:-1]), slopes)
 
     def unfitted(self, power: np.ndarray | None = None) -> Trend:
-        """Against L, or against L^-power."""
-        exponent, none = None if power is None else float(power[DATA]), np.zeros(len(self.sizes), bool)
+        """Return the points for a plot, with no line. They are set against L^-power, or else against L."""
+        exponent = None if power is None else float(power[DATA])
+        fitted = np.zeros(len(self.sizes), bool)
         x = self.sizes ** (1.0 if exponent is None else -exponent)
-        return Trend(self.sizes, x, self.variants[DATA], error(self.variants), none, None, exponent)
+        return Trend(self.sizes, x, self.variants[DATA], error(self.variants), fitted, None, exponent)
 
 
 def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Line]:
-    """[intercept or slope, variant] of y[variant, point] against x; and the data's line.
+    """Fit a weighted straight line to each variant of y [variant, point]. x may have variants too.
 
-    Its chi^2 is the least under the full covariance, as the points may be correlated. x may have variants.
+    Returns the intercepts and slopes as [2, variant], and the line through the data. That line's chi^2 is the
+    least under the full covariance, as the points may be correlated.
     """
     x = np.broadcast_to(x, y.shape)
-    x_mean, y_mean = (np.average(each, axis=1, weights=weights, keepdims=True) for each in (x, y))
-    slope = np.sum(weights * (x - x_mean) * (y - y_mean), axis=1) / np.sum(
-        weights * (x - x_mean) ** 2, axis=1
-    )
+    x_mean = np.average(x, axis=1, weights=weights, keepdims=True)
+    y_mean = np.average(y, axis=1, weights=weights, keepdims=True)
+    spread = np.sum(weights * (x - x_mean) ** 2, axis=1)
+    slope = np.sum(weights * (x - x_mean) * (y - y_mean), axis=1) / spread
     intercept = y_mean[:, 0] - slope * x_mean[:, 0]
     columns = np.column_stack([np.ones(y.shape[1]), x[DATA], y[DATA] - y_mean[DATA]])
-    left = np.linalg.qr(whitening(covariance(y)) @ columns).R[2:, 2]
-    line = Line(float(intercept[DATA]), float(slope[DATA]), float(np.sum(left**2)), y.shape[1] - 2)
+    residual = np.linalg.qr(whitening(covariance(y)) @ columns).R[2:, 2]
+    line = Line(float(intercept[DATA]), float(slope[DATA]), float(np.sum(residual**2)), y.shape[1] - 2)
     return np.array([intercept, slope]), line
 
 
@@ -123,7 +137,11 @@ def straight_line(
     factor: np.ndarray | float = 1.0,
     weighted_as: Curve | None = None,
 ) -> tuple[np.ndarray, Trend]:
-    """Through the largest sizes: the slope of ln y against ln L, or the intercept against factor L^-power."""
+    """Fit the paper's straight line to the largest sizes. Return its result's variants, and what to plot.
+
+    With no `power`, the result is the slope of ln y against ln L. With one, it is the intercept of y against
+    factor L^-power, and the points may take their weights from the curve `weighted_as`.
+    """
     sizes = curve.sizes.astype(float)
     used = np.isin(sizes, curve.from_size(fits.smallest_size, FEWEST_SIZES).sizes[-fits.points :])
     trend = replace(curve.unfitted(power), fitted=used)
@@ -131,6 +149,7 @@ def straight_line(
         y = np.log(curve.variants[:, used])
         (_, slope), line = fit_line(np.log(sizes[used]), y, weights_of(y))
         return slope, replace(trend, line=replace(line, logarithmic=True))
-    x, weights = factor * sizes ** -power[:, None], weights_of((weighted_as or curve).variants[:, used])
+    x = factor * sizes ** -power[:, None]
+    weights = weights_of((weighted_as or curve).variants[:, used])
     (intercept, _), line = fit_line(x[:, used], curve.variants[:, used], weights)
     return intercept, replace(trend, x=x[DATA], line=line)

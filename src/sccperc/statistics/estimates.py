@@ -1,4 +1,9 @@
-"""What a fit gives: an estimate with its errors, and the points and line behind it."""
+"""What a fit gives: an estimate with its errors, and the points and the line behind it.
+
+The *full fit* is the average over many forms of the corrections to scaling, by which every limit is taken
+(see `limits`). A *z* is a difference over its error. An estimate's *variants* are its value in the data,
+under each systematic error and in each bootstrap replica (see `bootstrap`).
+"""
 
 import math
 from base64 import b64decode, b64encode
@@ -26,7 +31,10 @@ def is_beyond_limit(z: float, compared: int = 1) -> bool:
 
 
 def fits_poorly(chi2: float, dof: int) -> bool:
-    """A chi^2 has mean dof and variance 2 dof. About one sound fit in fifty fails this by chance."""
+    """Return whether chi^2 is over three standard deviations above its mean, which is dof.
+
+    About one sound fit in fifty fails this test by chance.
+    """
     return dof > 0 and chi2 > dof + Z_LIMIT * math.sqrt(2 * dof)
 
 
@@ -40,7 +48,7 @@ Array = Annotated[
 
 @dataclass(frozen=True)
 class Trial:
-    """One plain fit, to show how stable a limit is."""
+    """One least-squares fit from a smallest size, with so many corrections, to show how stable a limit is."""
 
     smallest: int | float
     terms: int
@@ -52,7 +60,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Refit:
-    """The full fit again, in a way that is as fair as the one that is quoted."""
+    """The result of the full fit without its smaller sizes, which is as fair as the one that is quoted."""
 
     smallest: int | float | None  # None: from all the sizes, with a w for each curve
     value: float
@@ -61,7 +69,7 @@ class Refit:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One row of estimates.csv."""
+    """One method's value of one quantity, with its errors. It is one row of estimates.csv."""
 
     quantity: str
     method: str
@@ -82,18 +90,24 @@ class Estimate:
         return math.hypot(self.error, self.systematic)
 
     def z(self, value: float, error: float = 0.0) -> float:
-        """How far it lies above a value, over both errors in quadrature."""
-        difference, total = self.value - value, math.hypot(self.total_error, error)
-        return difference / total if total else math.copysign(math.inf, difference) if difference else 0.0
+        """Return how far the estimate lies above a value, over the errors of both in quadrature."""
+        difference = self.value - value
+        total = math.hypot(self.total_error, error)
+        if total:
+            return difference / total
+        return math.copysign(math.inf, difference) if difference else 0.0
 
     def refit(self, index: int) -> Refit:
-        """Return that refit, or the last if it has fewer, or the estimate itself if it has none."""
+        """Return the refit at this index, or the last if there are fewer, or else the estimate itself."""
         if not self.refits:
             return Refit(None, self.value, self.total_error)
         return self.refits[min(index, len(self.refits) - 1)]
 
     def weakest_z(self, value: float, error: float = 0.0) -> float:
-        """Return the z nearest to zero among its own and its refits', or zero if they lie on both sides."""
+        """Return the z from a value that is nearest to zero, among the estimate and its refits.
+
+        It is zero if they lie on both sides of the value.
+        """
         refits = [replace(self, value=fit.value, error=fit.error, systematic=0.0) for fit in self.refits]
         scores = [fit.z(value, error) for fit in (self, *refits)]
         return min(scores, key=abs) if min(scores) > 0 or max(scores) < 0 else 0.0
@@ -101,7 +115,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Line:
-    """y = intercept + slope x, or, if logarithmic, ln y = intercept + slope ln x."""
+    """A fitted line, y = intercept + slope x. If it is logarithmic, ln y = intercept + slope ln x."""
 
     intercept: float
     slope: float
@@ -129,11 +143,15 @@ class Trend:
 
 
 def find_estimate(estimates: Iterable[Estimate], quantity: str, method: str = "best") -> Estimate | None:
+    """Return the estimate of a quantity by a method, or None if there is none."""
     return next((row for row in estimates if (row.quantity, row.method) == (quantity, method)), None)
 
 
 def with_refits_of(derived: Estimate, inputs: Sequence[Estimate], slopes: ArrayLike) -> Estimate:
-    """Give refits to a value that moves by these slopes with its inputs. The n-th takes each input's n-th."""
+    """Return a derived estimate with refits that follow those of its inputs.
+
+    `slopes` are its derivatives with respect to the inputs. Its n-th refit takes each input's n-th.
+    """
     scale = np.abs(slopes) @ [term.total_error for term in inputs]
     refits = []
     for index in range(max(len(term.refits) for term in inputs) if scale else 0):
@@ -146,4 +164,5 @@ def with_refits_of(derived: Estimate, inputs: Sequence[Estimate], slopes: ArrayL
 
 
 def as_best(estimate: Estimate) -> Estimate:
+    """Return the estimate as its quantity's `best` row, which names its method as the source."""
     return replace(estimate, method="best", source=estimate.method)

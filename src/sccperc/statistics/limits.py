@@ -1,8 +1,10 @@
 """The full fit: the one way to take a limit, or an exponent, from the sizes at hand (see docs/limits.md).
 
-It fits a series of corrections from each smallest size in turn. It quotes the first fit that follows its
-points and that every later fit bears out, as in Lepski's rule for choosing a bandwidth. Its error includes
-how far the next two fits lie from it.
+It fits a series of corrections to scaling, which fall as L^-w and faster, from each smallest size in turn.
+It quotes the first fit that has a good chi^2 and that every later fit *bears out*, by agreeing with it within
+errors. This is Lepski's rule for choosing a bandwidth. The error includes how far the next two fits lie.
+
+A `meaning` is a function from the fitted limit or exponent to the quantity that is reported, such as nu.
 """
 
 import math
@@ -24,9 +26,7 @@ from sccperc.statistics.bootstrap import (
 )
 from sccperc.statistics.curves import USUAL_W, Curve, Meaning
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, Refit, fits_poorly
-from sccperc.statistics.plain_fits import stability
-from sccperc.statistics.points import Limit, Points
-from sccperc.statistics.series import fit_series, with_likely_scatter
+from sccperc.statistics.series import Limit, Points, fit_series, stability, with_likely_scatter
 
 DOES_NOT_SETTLE = "does not settle"
 REFITS_DISAGREE = "refits disagree"
@@ -40,7 +40,7 @@ _FURTHER = 4  # in ln L: how much longer a curve that does not settle is taken t
 
 @dataclass(frozen=True)
 class _Fit:
-    """The series, fitted from one smallest size."""
+    """One fit of the series of corrections, to the sizes from `smallest` up."""
 
     smallest: float
     n_sizes: int
@@ -68,7 +68,7 @@ class _Fit:
 
 
 def extrapolate(curves: Sequence[Curve]) -> Limit:
-    """Fit the series once, to all the sizes. Nothing checks it, so it is for forecasts and first guesses."""
+    """Fit the series once, to all the sizes. Nothing checks it, so it is for first guesses."""
     return fit_series(Points.of(curves))
 
 
@@ -87,17 +87,15 @@ def _from_each_size(points: Points, meaning: Meaning) -> list[_Fit]:
 
 
 def _keeping_half(fits: Sequence[_Fit]) -> list[_Fit]:
+    """Return the fits that keep at least half the sizes."""
     return [fit for fit in fits if 2 * fit.n_sizes >= fits[0].n_sizes]
-
-
-def _candidates(fits: Sequence[_Fit]) -> list[_Fit]:
-    """Return the fits that may be quoted: they keep half the sizes, and leave two fits to check them."""
-    return _keeping_half(fits[: max(len(fits) - _NEIGHBOURS, 1)])
 
 
 def _first_borne_out(fits: Sequence[_Fit]) -> tuple[_Fit, Estimate]:
     """Return the fit to quote, and its estimate with what the later fits add to its error."""
-    for first, chosen in enumerate(_candidates(fits)):
+    # A fit may be quoted if it keeps half the sizes, and leaves two fits to check it.
+    candidates = _keeping_half(fits[: max(len(fits) - _NEIGHBOURS, 1)])
+    for first, chosen in enumerate(candidates):
         later = fits[first + 1 :]
         against = [fit for fit in later if chosen.tension(fit) > _BORNE_OUT]
         if not (chosen.is_poor or against):
@@ -113,14 +111,17 @@ def _first_borne_out(fits: Sequence[_Fit]) -> tuple[_Fit, Estimate]:
 
 def _is_too_slow(approach: Curve, may_diverge: bool, w: Estimate, slowest: float) -> bool:
     """Return whether corrections fade too slowly to be told from a logarithm, or from growth without end."""
-    if not may_diverge:  # it has the benefit of the doubt
+    if not may_diverge:  # it is known to have a limit, so w must be clearly too low
         return w.z(slowest) < -1
     # The series cannot follow a curve that grows, and may then say little of w.
     return w.value < slowest or (w.z(slowest) < Z_LIMIT and approach.keeps_moving(slowest))
 
 
 def _check_settling(fit: _Fit, found: Estimate, curves: Sequence[Curve], meaning: Meaning) -> Estimate:
-    """Flag a curve that may not settle, and add how far it would go if it kept its present rate."""
+    """Return the estimate, flagged if a curve may have no limit.
+
+    Its error then includes how far that curve would go if it kept its present rate.
+    """
     slowest = _TOO_SLOW * min(USUAL_W[0], *(curve.w[0] for curve in curves))
     w = summarise("w", "", fit.limit.w)
     rates = []
@@ -136,7 +137,7 @@ def _check_settling(fit: _Fit, found: Estimate, curves: Sequence[Curve], meaning
 
 
 def _checked_fit(points: Points, meaning: Meaning) -> Estimate:
-    """Apply the rule to curves that share their limit and w."""
+    """Return the estimate of the first fit that the later ones bear out, with its flags, w and refits."""
     fits = _from_each_size(points, meaning)
     first = fits[0]
     likely = [with_likely_scatter(curve) if first.is_poor else curve for curve in points.curves]
@@ -158,7 +159,7 @@ def _checked_fit(points: Points, meaning: Meaning) -> Estimate:
 
 
 def _with_own_w(joint: Estimate, alone: Sequence[Estimate]) -> Estimate:
-    """Check a joint fit against the curves' own fits, whose weighted mean is one more refit."""
+    """Return a joint fit, flagged if the curves' own fits disagree, and with their mean as one more refit."""
     errors = np.array([fit.total_error for fit in alone])
     if len(alone) > 1 and errors.all():
         weights = (errors.min() / errors) ** 2

@@ -1,21 +1,38 @@
-"""One fit of a series of corrections to all the points that it is given (see docs/limits.md).
+"""Fitting a series of corrections to scaling, once, to all the points that are given (see docs/limits.md).
 
     y(L) = limit + sum over k of a_k (shrink L_0/L)^(w + k step)
 
-L_0 is the smallest size. For an exponent, ln y = constant + exponent ln L + the same series. Each a_k has a
-Gaussian prior and is integrated out, so more terms than points do no harm. A *form* is one choice of all else
-that is unknown: the prior's width, and the *shape* of the series, which is its step, its shrink and w. The
-answer is averaged over the forms, each weighted by its *evidence*: the probability that it gave to the
-points.
+L_0 is the smallest size. For an exponent, ln y = constant + exponent ln L + the same series. Several curves
+may be fitted together: they share the limit or the exponent, and w, and each has its own a_k.
+
+`plain_fit` is least squares, with a few terms and a fixed w. In `fit_series`, each a_k has a Gaussian prior
+and is integrated out, so more terms than points do no harm. A *form* is one choice of all else that is
+unknown: the prior's width, and the *shape* of the series, which is its step, its shrink and w. The answer is
+averaged over the forms, each weighted by its *evidence*: the probability that it gave to the points.
+
+*Variants* are a quantity's values in the data, under each systematic error and in each bootstrap replica.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from sccperc.statistics.bootstrap import FLAGGED, OTHER_FIT, error, whitening
-from sccperc.statistics.curves import Curve
-from sccperc.statistics.points import CurvePoints, Limit, Points
+from sccperc.statistics.bootstrap import (
+    DATA,
+    FIRST_REPLICA,
+    FLAGGED,
+    OTHER_FIT,
+    covariance,
+    error,
+    unit_of,
+    whitening,
+)
+from sccperc.statistics.curves import Curve, Meaning
+from sccperc.statistics.estimates import Trial
+
+_MOST_PLAIN_TERMS = 3  # in the table of stability
 
 _TERMS = np.arange(8)
 # Each series as its powers beyond w, and its powers of ln L.
@@ -37,6 +54,169 @@ _SCATTER_STEP = 3
 _WORTH_A_STEP = 1.0  # in ln evidence
 _REFUTED = 3.0  # the ln evidence by which larger errors must beat those that were given
 _LEAST_SCATTER = 0.01  # exact points are weighed as if good to nine digits, and trusted to eleven at most
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The result of a fit: the limit or the exponent, with w and chi^2."""
+
+    variants: np.ndarray  # the limit or the exponent
+    w: np.ndarray  # variants of the leading correction's exponent
+    chi2: float
+    dof: int
+
+
+@dataclass(frozen=True)
+class CurvePoints:
+    """One curve's points and their covariance, in the form in which a linear fit takes them."""
+
+    curve: Curve
+    variants: np.ndarray  # [variant, point]: in the unit of the fit or, for a power law, their logarithms
+    noise: np.ndarray  # their covariance
+
+    def from_size(self, smallest: float) -> "CurvePoints":
+        """Return these points without the sizes below `smallest`."""
+        first = int(np.sum(self.curve.sizes < smallest))
+        return CurvePoints(
+            self.curve.from_size(smallest), self.variants[:, first:], self.noise[first:, first:]
+        )
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.noise))
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """The term that the limit or the exponent multiplies."""
+        sizes = self.curve.sizes
+        return np.log(sizes) if self.curve.kind == "power" else np.ones(len(sizes))
+
+    @property
+    def own_terms(self) -> list[np.ndarray]:
+        """The terms that have a free amplitude for each curve."""
+        constant = [np.ones(len(self.curve.sizes))] if self.curve.kind == "power" else []
+        return constant if self.curve.term is None else [*constant, self.curve.term]
+
+
+class Points:
+    """The points of several curves in one list, for a fit in which they share the limit or the exponent.
+
+    `free` has a column for each term that is not a correction, and the last is the one that they share. `y`
+    is the data less a rough fit of those terms, whose limit or exponent is `rough`. Values are in units of
+    `unit`, so that no square overflows.
+    """
+
+    def __init__(self, parts: Sequence[CurvePoints], unit: float) -> None:
+        self.parts = parts
+        self.unit = unit
+        self.lengths = np.hstack([part.curve.correction_lengths for part in parts])
+        ends = np.cumsum([0, *(len(part.curve.sizes) for part in parts)])
+        self.rows = [slice(start, end) for start, end in pairwise(ends)]  # of each curve in the list
+        wanted = np.hstack([part.wanted for part in parts])
+        self.free = np.column_stack([*self.apart([part.own_terms for part in parts]), wanted])
+        self.dof = self.free.shape[0] - self.free.shape[1]
+        # Taking out a rough fit keeps the digits that the corrections are made of.
+        self.data = np.hstack([part.variants[DATA] for part in parts])
+        rough = np.linalg.lstsq(self.free, self.data)[0]
+        self.rough = rough[-1]
+        self.y = self.data - self.free @ rough
+
+    @classmethod
+    def of(cls, curves: Sequence[Curve]) -> "Points":
+        """Return the points of some curves, which are all limits or all powers."""
+        if curves[0].kind == "power":
+            unit = 1.0
+            scaled = [np.log(curve.variants) for curve in curves]
+        else:
+            unit = float(unit_of(np.hstack([curve.variants for curve in curves]).ravel()))
+            scaled = [curve.variants / unit for curve in curves]
+        parts = [
+            CurvePoints(curve, variants, curve.scatter**2 * covariance(variants))
+            for curve, variants in zip(curves, scaled, strict=True)
+        ]
+        return cls(parts, unit)
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [part.curve for part in self.parts]
+
+    @property
+    def sizes(self) -> list[float]:
+        """The distinct sizes, in ascending order."""
+        return list(np.unique(np.hstack([curve.sizes for curve in self.curves])).tolist())
+
+    def from_size(self, smallest: float, spare: int = 0) -> "Points | None":
+        """Return the points from this size up, or None if no curve is left.
+
+        A curve is left out unless it keeps `spare` more points than it has free terms.
+        """
+        rest = [part.from_size(smallest) for part in self.parts]
+        kept = [part for part in rest if len(part.curve.sizes) >= part.curve.n_free + spare]
+        return Points(kept, self.unit) if kept else None
+
+    def apart(self, terms: Sequence[Iterable[np.ndarray]]) -> list[np.ndarray]:
+        """Turn each curve's own terms into columns that are zero for the other curves."""
+        columns = []
+        for rows, own in zip(self.rows, terms, strict=True):
+            for term in own:
+                column = np.zeros(len(self.lengths))
+                column[rows] = term
+                columns.append(column)
+        return columns
+
+    def carry(self, value: float, response: np.ndarray) -> np.ndarray:
+        """Return the variants of a result, from its value and its derivative with respect to each point."""
+        moves = np.array(
+            [
+                np.einsum("rn,n->r", part.variants - part.variants[DATA], response[rows])
+                for part, rows in zip(self.parts, self.rows, strict=True)
+            ]
+        )
+        variants = moves.sum(axis=0)
+        # The systematic errors of different curves never cancel.
+        shifts = np.abs(moves[:, :FIRST_REPLICA]).sum(axis=0)
+        variants[:FIRST_REPLICA] = np.copysign(shifts, variants[:FIRST_REPLICA])
+        return value + variants
+
+
+def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
+    """Return the least-squares fit with corrections L^-w, L^-(w + 1) and so on, if the points suffice."""
+    if not curves or min(len(curve.sizes) - curve.n_free for curve in curves) < terms:
+        return None
+    return _least_squares(Points.of(curves), terms, w)
+
+
+def _least_squares(points: Points, terms: int, w: float) -> Limit:
+    """Return the fit of the points with so many corrections, weighted by their full covariance."""
+    powers = (points.lengths.min() / points.lengths[:, None]) ** (w + np.arange(terms))
+    corrections = points.apart([powers[rows].T for rows in points.rows])
+    whiten = np.zeros((len(points.y), len(points.y)))
+    for part, rows in zip(points.parts, points.rows, strict=True):
+        whiten[rows, rows] = whitening(part.noise)
+    design = whiten @ np.column_stack([*corrections, points.free])
+    y = whiten @ points.y
+    scale = np.abs(design).max(axis=0)
+    solution = np.linalg.pinv(design / scale) / scale[:, None]
+    variants = points.unit * points.carry(points.rough + solution[-1] @ y, solution[-1] @ whiten)
+    chi2 = np.sum((y - design @ solution @ y) ** 2)
+    return Limit(variants, np.full(len(variants), w), float(chi2), design.shape[0] - design.shape[1])
+
+
+def stability(points: Points, w: float, meaning: Meaning) -> Iterator[Trial]:
+    """Yield the least-squares fits from each size up, with each number of corrections.
+
+    `meaning` turns a fit's limit or exponent into the quantity that is reported.
+    """
+    for smallest in points.sizes:
+        kept = points.from_size(smallest)
+        for terms in range(_MOST_PLAIN_TERMS + 1):
+            if kept and any(len(curve.sizes) < curve.n_free + terms for curve in kept.curves):
+                kept = kept.from_size(smallest, spare=terms)
+            if kept is None:
+                break
+            fit = _least_squares(kept, terms, w)
+            variants = meaning(fit.variants)
+            yield Trial(smallest, terms, float(variants[DATA]), float(error(variants)), fit.chi2, fit.dof)
 
 
 def _amplitude(points: Points, smallest: float) -> float:
@@ -70,26 +250,31 @@ def _hidden(part: CurvePoints, unit: float) -> np.ndarray:
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the dot product along the last axis."""
     return np.einsum("...m,...m->...", first, second)
 
 
 @dataclass(frozen=True)
 class _Whitened:
-    """One curve under every form, as [width, shape, mode]. Along a mode, noise and prior have variance 1."""
+    """One curve's points under every form, as [width, shape, mode].
 
-    wanted: np.ndarray
+    A *mode* is a combination of the points. The modes are independent, and are scaled so that the noise and
+    the prior of the corrections together give each a variance of 1.
+    """
+
+    wanted: np.ndarray  # the term that the limit or the exponent multiplies
     y: np.ndarray
     log_volume: np.ndarray  # [width, shape]: the part of ln evidence that does not depend on y
-    damping: np.ndarray
+    damping: np.ndarray  # the factor by which the prior lessens the weight of a mode
     to_modes: np.ndarray  # [shape, mode, point]
 
     def by_point(self, along_modes: np.ndarray) -> np.ndarray:
-        """Turn a response to the modes into one to the points, as [shape, width, point]."""
+        """Turn derivatives with respect to the modes into ones to the points, as [shape, width, point]."""
         return (self.damping * along_modes).swapaxes(0, 1) @ self.to_modes
 
 
 def _whiten(points: Points, index: int, w: np.ndarray) -> _Whitened:
-    """Integrate out all that is one curve's own: its corrections, and its free amplitudes."""
+    """Return one curve's modes for each w, with its corrections and its free amplitudes integrated out."""
     part = points.parts[index]
     y = points.y[points.rows[index]]
     lengths = part.curve.correction_lengths
@@ -117,7 +302,10 @@ def _whiten(points: Points, index: int, w: np.ndarray) -> _Whitened:
 
 
 class _Forms:
-    """The linear fit of each form, as [width, shape], with w on a grid from `low` to `high`."""
+    """The linear fit of each form, with w on a grid from `low` to `high`.
+
+    Each form's `value`, `variance`, `chi2` and `weight` are arrays [width, shape]. The weights add up to 1.
+    """
 
     def __init__(self, points: Points, low: float, high: float) -> None:
         self.grid = np.linspace(low, high, _EXPONENTS if high > low else 1)
@@ -139,17 +327,21 @@ class _Forms:
         self.evidence_of_w = self.weight_of_w / prior[: len(self.grid)]
 
     def piles_up(self, is_range_known: bool) -> bool:
-        """Return whether the weight lies close to the lowest w. In a known range it must also peak there."""
+        """Return whether the weight lies so close to the lowest w that the range of w must be wrong.
+
+        If theory gives the range, the evidence must also peak at that end.
+        """
         low, high = self.grid[[0, -1]]
         is_close = self.mean(np.log(self.w / low)) < _PILED_UP * np.log(high / low)
         return bool(is_close and (not is_range_known or self.evidence_of_w.argmax() == 0))
 
     def mean(self, quantity: np.ndarray) -> float:
+        """Return the weighted mean of a quantity over the forms."""
         return float(np.sum(self.weight * quantity))
 
 
 def _find_w(points: Points) -> _Forms:
-    """Return the forms on a grid of w that holds the weight, and that resolves it."""
+    """Return the forms on a grid of w that spans the likely values, and is fine enough to resolve them."""
     low = min(curve.w[0] for curve in points.curves)
     high = max(curve.w[1] for curve in points.curves)
     slowest = min(curve.slowest_w for curve in points.curves)
@@ -173,9 +365,9 @@ def _find_w(points: Points) -> _Forms:
 
 
 def fit_series(points: Points) -> Limit:
-    """Average the fits of all forms.
+    """Return the limit or the exponent, averaged over the fits of all forms.
 
-    The statistical error is the scatter of the replicas, and the systematic is the rest of the posterior.
+    The statistical error is the scatter of the replicas. The systematic is the rest of the posterior's width.
     """
     forms = _find_w(points)
     # How each form's value, and its chi^2/2, move with each curve's points, as [shape, width, point].
@@ -183,10 +375,15 @@ def fit_series(points: Points) -> Limit:
     chi2_moves = [curve.by_point(left) for curve, left in zip(forms.curves, forms.residuals, strict=True)]
 
     def summed(weight: np.ndarray, moves: list[np.ndarray]) -> np.ndarray:
+        """Return the weighted sum over the forms of how they move with each point."""
         return np.hstack([np.einsum("ah,han->n", weight, own) for own in moves])
 
     def averaged(x: np.ndarray, response: np.ndarray | float, variance: float, least: float) -> np.ndarray:
-        """Return the variants of the posterior mean of x. A replica moves it through the weights too."""
+        """Return the variants of the mean of x over the forms, whose weights a replica moves too.
+
+        `response` is how x moves with each point, and `variance` is its variance within a form. The fit's own
+        systematic variance is at least `least`.
+        """
         mean = forms.mean(x)
         variants = points.carry(mean, response - summed(forms.weight * (x - mean), chi2_moves))
         carried = error(variants) ** 2 + np.sum((variants[:FLAGGED] - mean) ** 2)
@@ -210,7 +407,7 @@ def fit_series(points: Points) -> Limit:
 
 
 def with_likely_scatter(curve: Curve) -> Curve:
-    """Return the curve with the largest errors that its larger sizes allow.
+    """Return the curve with its errors scaled to the scatter of its larger sizes about the series.
 
     This is for points that have no errors, or that stray from the series. Errors that were given stand,
     unless the points refute them.
