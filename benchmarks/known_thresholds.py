@@ -36,22 +36,23 @@ KNOWN = {
 
 
 def main(path: str = "results/known/quick/estimates.csv") -> int:
+    """Print a table of the known and the found values, and return 1 if any is wrong."""
     best = (
         pd.read_csv(path).query("method == 'best'").fillna({"source": ""}).set_index(["lattice", "quantity"])
     )
     print("| Lattice | Quantity | Known | Found | By | z |\n|---|---|---|---|---|---|")
     failures = 0
     for key, known in KNOWN.items():
-        found, source, z = "none", "", ""
+        cells = ["none", "", ""]
         if key in best.index:
             row = best.loc[key]
             error = math.hypot(row.error, row.systematic)
             deviation = (row.value - known) / error if known else math.inf
-            found, source, z = f"{ufloat(row.value, error):.2ufS}", row.source, f"{deviation:+.1f}"
+            cells = [f"{ufloat(row.value, error):.2ufS}", row.source, f"{deviation:+.1f}"]
             failures += abs(deviation) > 3 or (key[1] == "p_c" and error > LARGEST_ERROR)
         else:
             failures += known is not None
-        print(f"| {key[0]} | {key[1]} | {f'{known:.7g}' if known else 'none'} | {found} | {source} | {z} |")
+        print("|", " | ".join([*key, f"{known:.7g}" if known else "none", *cells]), "|")
     return int(failures > 0)
 
 

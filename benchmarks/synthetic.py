@@ -10,35 +10,22 @@ import pyarrow.compute as pc
 from sccperc.lattices import AXES, Model
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 from sccperc.sampling.size_bins import size_bin_edges
-from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet, Slice
-from sccperc.store.parts import Header
+from sccperc.statistics.bootstrap import Sums
+from sccperc.store.blocks import Header, Shard
 from sccperc.store.summing import sum_blocks
 
 Columns = dict[str, np.ndarray | pa.Array]
 
 
-@dataclass(frozen=True)
-class MadeUp:
-    """Blocks that are drawn as they are read, so that any number of them fits in memory."""
+def _made_up(task: Task, n_blocks: int, make: Callable[[np.random.Generator, int], Columns]) -> Shard:
+    """Return blocks that are drawn as they are read, so that any number of them fits in memory."""
 
-    header: Header
-    model: Model
-    make: Callable[[np.random.Generator, int], Columns]
+    def tables() -> Iterator[pa.Table]:
+        for block in range(n_blocks):
+            rng = np.random.default_rng([task.seed, *task.experiment.name.encode(), task.size, block])
+            yield pa.table({"block": np.full(task.block_length, block), **make(rng, task.block_length)})
 
-    def tables(self) -> Iterator[pa.Table]:
-        header = self.header
-        for block in header.blocks:
-            rng = np.random.default_rng([header.seed or 0, *header.experiment.encode(), header.size, block])
-            yield pa.table(
-                {"block": np.full(header.block_length, block), **self.make(rng, header.block_length)}
-            )
-
-    def summed(self) -> Sums:
-        """Return what the estimators read of them."""
-        blocks = BlockSet([Slice(self, self.header.blocks)])
-        (sums,) = sum_blocks(blocks, EXPERIMENTS[self.header.experiment], self.model)
-        return sums
+    return Shard(Header.of(task, range(n_blocks), cpu_seconds=0.0), tables)
 
 
 @dataclass(frozen=True)
@@ -64,12 +51,15 @@ class Truth:
         p: float | None,
         make: Callable[[np.random.Generator, int], Columns],
     ) -> Sums:
+        """Return the sums of an experiment's samples, whose columns `make` draws for each block."""
         task = Task(
             self.model, EXPERIMENTS[experiment], size, self.seed, p, short_blocks=samples // self.blocks
         )
-        return MadeUp(Header.of(task, range(self.blocks), cpu_seconds=0.0), self.model, make).summed()
+        (sums,) = sum_blocks([_made_up(task, self.blocks, make)], task.experiment, self.model)
+        return sums
 
     def _counts(self, rng: np.random.Generator, n: int, size: int, centre: float) -> Columns:
+        """Return how many units are occupied when each of n samples first wraps, along each axis."""
         n_units = self.model.n_units(size)
         # The binomial convolution adds a variance of its own.
         spread = np.sqrt((self.width * size ** (-1 / self.nu)) ** 2 - centre * (1 - centre) / n_units)
@@ -87,8 +77,7 @@ class Truth:
         task = Task(
             self.model, EXPERIMENTS["thresholds"], size, self.seed, short_blocks=samples // self.blocks
         )
-        header = Header.of(task, range(self.blocks), cpu_seconds=0.0)
-        made_up = MadeUp(header, self.model, lambda rng, n: self._counts(rng, n, size, self.centre(size)))
+        made_up = _made_up(task, self.blocks, lambda rng, n: self._counts(rng, n, size, self.centre(size)))
         return pa.concat_tables(made_up.tables())
 
     def thresholds(self, size: int, samples: int) -> Sums:
@@ -101,7 +90,7 @@ class Truth:
         )
 
     def duality(self, size: int, samples: int, root: float, gap: float = 0.0) -> Sums:
-        """The two curves mirror each other about `root`. A larger `gap` raises R_any there."""
+        """Return samples whose curve mirrors the dual's about `root`. A larger `gap` raises R_any there."""
 
         def make(rng: np.random.Generator, n: int) -> Columns:
             own, dual = (self._counts(rng, n, size, centre) for centre in (root - gap, root + gap))
@@ -112,13 +101,14 @@ class Truth:
     def _critical(
         self, rng: np.random.Generator, n: int, size: int, p: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Occupied counts, and a noisy scaling function of them whose mean is 1 at p_c."""
+        """Return occupied counts, and a noisy scaling function of them whose mean is 1 at p_c."""
         n_units = self.model.n_units(size)
         occupied = rng.binomial(n_units, p, n)
         scaling = 1 + (occupied / n_units - self.p_c) * size ** (1 / self.nu)
         return occupied.astype(np.int32), scaling * rng.uniform(0.8, 1.2, n)
 
     def clusters(self, size: int, samples: int, p: float) -> Sums:
+        """Return samples whose largest cluster grows as L^d_f."""
         n_sites = self.model.n_sites(size)
         n_bins = len(size_bin_edges(n_sites)) - 1
 
@@ -136,6 +126,8 @@ class Truth:
         return self._series("clusters", size, samples, p, make)
 
     def hulls(self, size: int, samples: int, p: float) -> Sums:
+        """Return samples whose hulls grow as L^d_h."""
+
         def make(rng: np.random.Generator, n: int) -> Columns:
             occupied, scaling = self._critical(rng, n, size, p)
             length = np.rint(2 * size**self.d_h * scaling).astype(np.int32)

@@ -1,10 +1,9 @@
-"""Sampling to a target. The purchases are tested on made-up samples, so no test depends on a clock."""
+"""Sampling to a target. The rule is tested on made-up samples or built-in costs, so no test reads a clock."""
 
 import math
 import re
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from known_models import model, task_of
 from synthetic import Truth
@@ -15,50 +14,55 @@ import sccperc
 from sccperc.cli import app
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
+from sccperc.run.rounds import Sampled, next_round
 from sccperc.run.speed import Forecast, Speed, kind_of
-from sccperc.run.targets.allocation import Stock
-from sccperc.run.targets.approaches import Approaches, OneAtATime
-from sccperc.run.targets.rounds import review
 from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.statistics.bootstrap import resample_mean
-from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet
-from sccperc.store.pools import on_this_thread
-from sccperc.store.requests import Piece, Request
+from sccperc.store.request import Request
 from sccperc.store.summing import sum_blocks
+from sccperc.store.workers import sample_blocks
 
 SQUARE = model("undirected")
 
 
-def stock_of(truth=None, p=0.6, sizes=(16, 32, 64), blocks=32, **series):
+def made_up(truth=None, p=0.6, sizes=(16, 32, 64), slowness=1):
     """Clusters, which give d_f, and hulls, which do not."""
-    truth, requests = replace(truth or Truth(SQUARE), blocks=blocks), []
+    truth = replace(truth or Truth(SQUARE), blocks=32)
+    requests = []
+    series = {}
     for name in ("clusters", "hulls"):
         for size in sizes:
             request = Request(task_of(SQUARE, name, size, p=p), 1)
-            requests.append(replace(request, samples=blocks * request.block_length))
-            made = getattr(truth, name)(size, requests[-1].samples, p)
-            series.setdefault(name, []).append(replace(made, cpu_seconds=requests[-1].seconds))
-    return Stock(
-        Lattice("made up", SQUARE, exact_threshold=0.6), requests, series, Fits(replicas=200), seed=1
-    )
+            request = replace(request, samples=32 * request.block_length)
+            sums = getattr(truth, name)(size, request.samples, p)
+            requests.append(request)
+            series.setdefault(name, []).append(replace(sums, cpu_seconds=slowness * request.seconds))
+    lattice = Lattice("made up", SQUARE, exact_threshold=0.6)
+    return Sampled(lattice, requests, series, Fits(replicas=200), seed=1)
 
 
-def error_of(stock):
-    return review(stock, {}, {}, 0).result.estimate("d_f").total_error
+def error_of(samples):
+    return samples.result.estimate("d_f").total_error
 
 
-def route_of(stock, target, quantity="d_f"):
-    return Approaches(stock, review(stock, {}, {}, 0).result).cheapest(quantity, target)
+def step(samples, target, quantity="d_f", expected=math.inf, seconds=1e3, round_seconds=0):
+    targets = {quantity: target}
+    requests, (standing,) = next_round(samples, targets, {quantity: expected}, seconds, round_seconds)
+    return requests, standing
 
 
-def raised(stock, requests):
-    return {each.experiment.name for each in requests if each not in stock.requests}
+def raised(samples, requests):
+    return {request.experiment.name for request in requests if request not in samples.requests}
 
 
-def real_stock(counts, p=0.6971571):
-    """Manhattan's samples."""
-    lattice, requests = sccperc.lattice("manhattan"), []
+def p_by_size(requests, experiment):
+    return {
+        request.task.size: request.task.p for request in requests if request.experiment.name == experiment
+    }
+
+
+def of_manhattan(counts, p=0.6971571):
+    lattice = sccperc.lattice("manhattan")
+    requests = []
     for name, (sizes, samples) in counts.items():
         experiment = EXPERIMENTS[name]
         at = p if experiment.needs_p else None
@@ -71,70 +75,37 @@ def real_stock(counts, p=0.6971571):
 def sampled(lattice, requests):
     """With their built-in costs for timings."""
     series = {}
-    for request in requests:
-        blocks = BlockSet()
-        for part in on_this_thread([Piece(request, range(request.n_blocks))]):
-            blocks.add(part, part.header.blocks)
-        (made,) = sum_blocks(blocks, request.experiment, lattice.model)
+    for request, shards in zip(requests, sample_blocks(requests), strict=True):
+        (made,) = sum_blocks(shards, request.experiment, lattice.model)
         series.setdefault(request.experiment.name, []).append(replace(made, cpu_seconds=request.seconds))
-    return Stock(lattice, requests, series, Fits(replicas=200), seed=1)
+    return Sampled(lattice, requests, series, Fits(replicas=200), seed=1)
 
 
-def test_the_shares_of_a_sum_are_its_terms_variances():
-    parts = [Sums(name, 1, {}, 200, 200, 0.0, {}) for name in "abc"]
-    probe = OneAtATime.over(tuple(part.label for part in parts), 1, "test")
-    noise = np.random.default_rng(1).normal(size=200)
-    a, b, _ = (resample_mean(probe.draw(part), noise, np.ones(200)) for part in parts)
-    # 40 replicas fix a variance to 22%. This allows twice that.
-    parts = np.array([np.mean(each**2) for each in probe.moves(a + 3 * b).values()])
-    assert parts * 200 / 10 == pytest.approx([0.1, 0.9, 0], rel=0.45)
+def test_only_what_cuts_the_error_is_sampled_and_within_the_time_allowed():
+    samples = made_up()
+    requests, standing = step(samples, error_of(samples) / 10, seconds=1.0, round_seconds=5)
+    assert raised(samples, requests) == {"clusters"}
+    assert samples.seconds_to_reach(requests) == pytest.approx(1.0, rel=0.05)
+    assert not standing.reached
+    assert standing.expected < standing.estimate.total_error
+    assert "more on one core" in standing.shortfall
 
 
-def test_only_what_cuts_the_error_is_bought_and_within_the_time_allowed():
-    stock = stock_of()
-    found = review(stock, {"d_f": error_of(stock) / 10}, {}, most_seconds=1.0)
-    assert raised(stock, found.requests) == {"clusters"}
-    assert stock.seconds(found.requests) == pytest.approx(1.0, rel=0.05)
-    (outlook,) = found.outlooks
-    assert not outlook.reached
-    assert outlook.promise < outlook.estimate.total_error
-    assert "more on one core" in outlook.shortfall
-
-
-def test_a_projected_error_is_the_one_that_those_samples_then_give():
-    few, many = (stock_of(sizes=(8, 16, 32, 64), blocks=blocks) for blocks in (32, 512))
-    left, _ = route_of(few, 1e-4).own.at(many.requests[:4])
-    # The error of a full fit scatters by about a quarter from seed to seed, and here there are two.
-    assert math.sqrt(left) * error_of(few) == pytest.approx(error_of(many), rel=0.5)
-
-
-def test_a_plan_forgets_an_error_that_is_large_by_chance_and_never_relies_on_a_small_one():
-    stock = stock_of(sizes=(8, 16, 32, 64))
-    fit = route_of(stock, 1e-4).own
-
-    def expected(luck, requests):
-        return replace(fit, measured=luck * fit.measured).at(requests)[0] * luck * fit.measured
-
-    now, later = fit.requests, [replace(each, samples=100 * each.samples) for each in fit.requests]
-    assert expected(16, now) == pytest.approx(16 * fit.measured)
-    assert expected(16, later) == pytest.approx(expected(1, later), rel=0.05)
-    assert expected(1 / 16, now) == pytest.approx(expected(1 / 64, now))
-    assert expected(1 / 16, now) > fit.measured / 4
+def test_a_round_takes_what_the_target_needs_and_at_most_four_times_the_samples():
+    samples = made_up(slowness=100)
+    in_hand = samples.seconds(samples.requests[:3])
+    near, standing = step(samples, target := error_of(samples) / 1.2)
+    assert 0.5 < samples.seconds_to_reach(near) / in_hand < 1.5
+    assert standing.expected < target
+    far, _ = step(samples, error_of(samples) / 100)
+    assert samples.seconds_to_reach(far) == pytest.approx(3 * in_hand, rel=0.05)
 
 
 def test_a_forecast_is_a_range_that_grows_with_the_precision_and_with_the_cost_of_a_block():
-    stock = stock_of()
-    slow = {
-        name: [replace(each, cpu_seconds=100 * each.cpu_seconds) for each in group]
-        for name, group in stock.series.items()
-    }
-    slower = {
-        name: [replace(each, cpu_seconds=3 * each.cpu_seconds) for each in group]
-        for name, group in slow.items()
-    }
+    slow = made_up(slowness=100)
     near, far, dear = (
-        route_of(replace(stock, series=series), error_of(stock) / cut).forecast()
-        for series, cut in ((slow, 4), (slow, 40), (slower, 4))
+        step(samples, error_of(slow) / cut)[1].to_go
+        for samples, cut in ((slow, 4), (slow, 40), (made_up(slowness=300), 4))
     )
     assert near.low < near.seconds < near.high
     # A tenth of the error takes a hundred times the samples of a mean, and more of a limit.
@@ -169,30 +140,35 @@ def test_a_size_is_priced_by_the_nearest_timings_and_never_by_a_compilation():
     )
     other = Request(task_of(SQUARE, "hulls", 16, p=0.6), 1)
     timed = [
-        (each, each.n_blocks, ratio * each.seconds) for each, ratio in ((small, 100), (middle, 2), (large, 3))
+        (request, request.n_blocks, ratio * request.seconds)
+        for request, ratio in ((small, 100), (middle, 2), (large, 3))
     ]
     speed = Speed({kind_of(other): 5.0}).having_timed(timed)
-    ratios = [speed.seconds(each) / each.seconds for each in (small, middle, larger, other)]
+    ratios = [speed.seconds(request) / request.seconds for request in (small, middle, larger, other)]
     assert ratios[0] < 3.01
     assert ratios[1:] == pytest.approx([2, 3, 5])
 
 
 @pytest.mark.parametrize("quantity", ["d_f", "beta"])
-def test_d_f_is_bought_from_arms_with_a_p_c_that_is_good_enough(quantity):
+def test_d_f_is_taken_from_arms_once_p_c_is_good_enough(quantity):
     small = ([8, 16, 32], 1)
-    stock = real_stock({"thresholds": small, "clusters": small, "hulls": small, "arms": ([8, 16, 24, 32], 1)})
-    assert raised(stock, route_of(stock, 1e-3, quantity).next_round(10)[0]) == {"arms", "thresholds"}
-    known = replace(stock, lattice=replace(stock.lattice, exact_threshold=0.6971571))
-    assert raised(known, route_of(known, 1e-3, quantity).next_round(10)[0]) == {"arms"}
+    counts = {"thresholds": small, "clusters": small, "hulls": small, "arms": ([8, 16, 24, 32], 1)}
+    samples = of_manhattan(counts)
+    # So rough a p_c makes nearly all the variance.
+    assert raised(samples, step(samples, 1e-3, quantity)[0]) == {"thresholds"}
+    known = replace(samples, lattice=replace(samples.lattice, exact_threshold=0.6971571))
+    assert raised(known, step(known, 1e-3, quantity)[0]) == {"arms"}
 
 
 def test_an_error_that_is_small_by_chance_does_not_stop_the_run():
-    stock = stock_of()
-    target = 1.2 * error_of(stock)
-    assert review(stock, {"d_f": target}, {"d_f": 0.9 * target}, 10).reached
-    lucky = review(stock, {"d_f": target}, {"d_f": 1.5 * target}, 10)
+    samples = made_up()
+    target = 1.2 * error_of(samples)
+    requests, standing = step(samples, target, expected=0.9 * target)
+    assert standing.reached
+    assert requests == samples.requests
+    requests, lucky = step(samples, target, expected=1.5 * target)
     assert not lucky.reached
-    assert stock.seconds(lucky.requests) > 0
+    assert samples.seconds_to_reach(requests) > 0
 
 
 class Biased(Truth):
@@ -200,11 +176,10 @@ class Biased(Truth):
         return Truth.clusters(replace(self, d_f=self.d_f + 0.5 / size), size, samples, p)
 
 
-def test_a_leading_systematic_error_buys_a_larger_size():
-    found = review(stock_of(Biased(SQUARE)), {"d_f": 1e-4}, {}, 1e3)
-    assert [(each.experiment.name, each.task.size) for each in found.requests if each.task.size > 64] == [
-        ("clusters", 128)
-    ]
+def test_a_leading_systematic_error_adds_a_larger_size():
+    requests, _ = step(made_up(Biased(SQUARE)), 1e-4)
+    assert list(p_by_size(requests, "clusters")) == [16, 32, 64, 128]
+    assert list(p_by_size(requests, "hulls")) == [16, 32, 64]
 
 
 @pytest.mark.parametrize(("sizes", "then"), [([8, 10, 12, 16], 24), ([8, 10, 12, 16, 24], 32), ([6, 12], 18)])
@@ -212,28 +187,25 @@ def test_winding_grows_by_a_third_or_a_half(sizes, then):
     assert EXPERIMENTS["winding"].larger(sizes, {})[0] == [*sizes, then]
 
 
-def test_an_error_that_needs_only_confirming_buys_a_short_round_and_no_size():
-    stock = stock_of(Biased(SQUARE))
-    bought, promise = route_of(stock, target := 1.01 * error_of(stock)).next_round(math.inf)
-    assert max(each.task.size for each in bought) == 64
-    assert 0 < stock.seconds(bought) < stock.spent(stock.requests[:3]) / 4
-    assert promise < target
+def test_an_error_that_needs_only_confirming_takes_a_short_round_and_no_size():
+    samples = made_up(Biased(SQUARE))
+    requests, standing = step(samples, target := 1.01 * error_of(samples), seconds=math.inf)
+    assert max(request.task.size for request in requests) == 64
+    assert 0 < samples.seconds_to_reach(requests) < samples.seconds(samples.requests[:3]) / 3
+    assert standing.expected < target
 
 
 def test_only_the_sizes_that_are_too_far_from_p_c_are_taken_afresh_there():
-    found = review(stock_of(p=0.606), {"d_f": 1e-6}, {}, 1e3)
-    clusters = {each.task.size: each.task.p for each in found.requests if each.experiment.name == "clusters"}
+    requests, _ = step(made_up(p=0.606), 1e-6)
+    clusters = p_by_size(requests, "clusters")
     assert [clusters[size] for size in (16, 32, 64)] == [0.606, 0.606, 0.6]
     # They serve no target, so they wait for the end.
-    assert {each.task.p for each in found.requests if each.experiment.name == "hulls"} == {0.606}
+    assert set(p_by_size(requests, "hulls").values()) == {0.606}
 
 
 def test_a_new_size_is_sampled_at_p_c():
-    found = review(stock_of(Biased(SQUARE), p=0.601), {"d_f": 1e-4}, {}, 1e3)
-    assert {each.task.size: each.task.p for each in found.requests if each.task.size > 32} == {
-        64: 0.601,
-        128: 0.6,
-    }
+    requests, _ = step(made_up(Biased(SQUARE), p=0.601), 1e-4)
+    assert p_by_size(requests, "clusters") == {16: 0.601, 32: 0.601, 64: 0.601, 128: 0.6}
 
 
 @pytest.mark.slow
@@ -241,13 +213,13 @@ def test_a_new_size_is_sampled_at_p_c():
 def test_a_run_does_not_end_with_sizes_left_out_though_they_serve_no_target(seconds):
     """With no time left, the fewest blocks are still better than none."""
     counts = {"thresholds": ([8, 16, 32], 1), "clusters": ([8, 16, 32], 1), "arms": ([8, 16, 24, 32], 1)}
-    stock, targets = real_stock(counts, p=0.72), {"p_c": 0.1}
-    first = review(stock, targets, {}, seconds)
-    assert first.reached
+    first = of_manhattan(counts, p=0.72)
+    requests, standing = step(first, 0.1, "p_c", seconds=seconds)
+    assert standing.reached
     assert any("arms samples" in text and "sample_at" in text for text in first.result.warnings)
-    assert raised(stock, first.requests) == {"clusters", "arms"}
-    last = review(sampled(stock.lattice, first.requests), targets, {}, seconds)
-    assert last.requests == first.requests
+    assert raised(first, requests) == {"clusters", "arms"}
+    last = sampled(first.lattice, requests)
+    assert step(last, 0.1, "p_c", seconds=seconds)[0] == requests
     assert not any("sample_at" in text for text in last.result.warnings)
     assert list(last.result.curve("d_f", "arms").sizes) == [8, 16, 24, 32]
 

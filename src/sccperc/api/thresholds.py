@@ -1,63 +1,97 @@
-"""`sccperc.threshold`."""
+"""`sccperc.threshold`: find one lattice's p_c by sampling in rounds, all in memory."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NoReturn
 
-from tqdm import tqdm
-
-from sccperc.api.arguments import positive, seed_of, whole
 from sccperc.api.lattices import as_lattice
 from sccperc.api.simulation import MOST_CORES, MOST_ROWS_IN_MEMORY, count_rows
+from sccperc.config.arguments import positive, seed_of, whole
 from sccperc.config.settings import Fits, Scale
-from sccperc.estimators import experiments_behind
+from sccperc.estimators import LatticeResult, experiments_behind
 from sccperc.lattices import Lattice
 from sccperc.report.formatting import with_error
-from sccperc.run.lattice_plan import plan_scale
-from sccperc.run.settings import packaged_config
-from sccperc.run.targets.allocation import Stock
-from sccperc.run.targets.rounds import Review, Rounds
-from sccperc.statistics.sums import Sums
-from sccperc.store.blocks import BlockSet
-from sccperc.store.filling import run_pilot, with_p
-from sccperc.store.pools import Worker, on_a_thread, on_processes
+from sccperc.run.pilots import run_pilot
+from sccperc.run.rounds import Sampled, Standing, next_round
+from sccperc.run.settings import packaged_config, plan_scale
+from sccperc.statistics.bootstrap import Sums
+from sccperc.store.blocks import Shard
 from sccperc.store.progress import progress_bar
-from sccperc.store.requests import Piece, Request
+from sccperc.store.request import Request, with_p
 from sccperc.store.summing import sum_blocks
+from sccperc.store.workers import Progress, sample_blocks
 
-_DEFAULT_ERROR, _DEFAULT_SECONDS = 1e-5, 60.0
-_UNREACHABLE = 1e-15
+_DEFAULT_ERROR = 1e-5
+_DEFAULT_SECONDS = 60.0
+_UNREACHABLE = 1e-15  # the target of a call that gives only a time
 _FIRST_SCALE = "smoke"
 _PILOT_SIZE = 64
 _FITS = Fits(replicas=300)
+_ROUND_SECONDS = 1.0  # about what the analysis of a round takes
 
 
 @dataclass(frozen=True, repr=False)
 class Threshold:
-    """p_c with its errors. They are NaN, and `method` is empty, if there is no estimate: see `warnings`."""
+    """A percolation threshold with its errors, as `sccperc.threshold` returns it.
+
+    If there is no estimate, the numbers are NaN, `method` is empty, and `warnings` says why.
+
+    Attributes
+    ----------
+    value : float
+        The threshold p_c.
+    error : float
+        Its statistical error.
+    systematic : float
+        Its systematic error, which comes mostly from taking the limit of infinite size.
+    method : str
+        The method that gave it, such as "winding", or "exact" if no sample was needed.
+    reached : bool
+        Whether the error that was asked for was met.
+    warnings : tuple of str
+        What to know before trusting it, such as how far it fell short of that error.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> found = sccperc.threshold("random_diode")
+    >>> found.value, found.method, found.reached
+    (1.0, 'exact', True)
+    """
 
     value: float
-    error: float  # statistical
+    error: float
     systematic: float
     method: str
-    reached: bool  # whether the error that was asked for was met
+    reached: bool
     warnings: tuple[str, ...]
 
     @property
     def total_error(self) -> float:
+        """Return the statistical and the systematic error, added in quadrature.
+
+        Returns
+        -------
+        float
+            The error to quote.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> sccperc.threshold("random_diode").total_error
+        0.0
+        """
         return math.hypot(self.error, self.systematic)
 
     def __repr__(self) -> str:
-        found = (
-            f"p_c = {with_error(self.value, self.total_error)} by {self.method}"
-            if self.method
-            else "none found"
-        )
-        return f"<Threshold: {found}{', with warnings' * bool(self.warnings)}>"
+        found = "none found"
+        if self.method:
+            found = f"p_c = {with_error(self.value, self.total_error)} by {self.method}"
+        if self.warnings:
+            found += ", with warnings"
+        return f"<Threshold: {found}>"
 
 
 def threshold(
@@ -68,92 +102,120 @@ def threshold(
     seed: int = 1,
     cores: int = 1,
 ) -> Threshold:
-    """Find p_c to a total `error`, or as well as `seconds` allow, whichever comes first.
+    """Find a lattice's p_c to a given error, or as well as a given time allows, whichever comes first.
 
-    With neither, they are 1e-5 and 60. The method, the sizes and the p to sample at are chosen on the way,
-    and nothing is written.
+    The method, the sizes and the p to sample at are chosen on the way, and nothing is written. With neither
+    `error` nor `seconds`, they are 1e-5 and 60. The choices depend on measured times, so two calls with one
+    seed may stop at different counts.
+
+    Parameters
+    ----------
+    system : Lattice or str
+        A lattice, or the name of one in the config. Its `sample_at` is ignored.
+    error : float, optional
+        The total error to stop at.
+    seconds : float, optional
+        The time on the clock to stop after. The first round takes a few seconds, whatever this is.
+    seed : int, default 1
+        The seed of the samples.
+    cores : int, default 1
+        How many processes to sample on.
+
+    Returns
+    -------
+    Threshold
+        The estimate, with its errors, its method and any warnings.
+
+    Examples
+    --------
+    A threshold that is known exactly takes no samples:
+
+    >>> import sccperc
+    >>> sccperc.threshold("random_diode")
+    <Threshold: p_c = 1 by exact>
+
+    Any other takes some seconds, and its last digits vary:
+
+    >>> sccperc.threshold("manhattan", error=1e-4)  # doctest: +SKIP
+    <Threshold: p_c = 0.69716(6) by winding>
     """
-    lattice, seed, cores = (
-        replace(as_lattice(system), sample_at=None),
-        seed_of(seed),
-        whole("cores", cores, 1, MOST_CORES),
-    )
+    lattice = replace(as_lattice(system), sample_at=None)
+    seed = seed_of(seed)
+    cores = whole("cores", cores, 1, MOST_CORES)
     if error is None and seconds is None:
-        error, seconds = _DEFAULT_ERROR, _DEFAULT_SECONDS
+        error = _DEFAULT_ERROR
+        seconds = _DEFAULT_SECONDS
     target = _UNREACHABLE if error is None else positive("error", error, "1e-5")
     allowed = math.inf if seconds is None else positive("seconds", seconds, "60")
     if exact := lattice.exact_threshold or lattice.model.known_point:
         return Threshold(exact, 0.0, 0.0, "exact", True, ())
 
-    lattice, start = replace(lattice, model=lattice.model.closed), time.monotonic()
-    samples = _Samples(on_a_thread if cores == 1 else partial(on_processes, cores))
+    lattice = replace(lattice, model=lattice.model.closed)
+    start = time.monotonic()
+    held: dict[str, list[Shard]] = defaultdict(list)  # all the samples so far, by their request's address
+    expected = math.inf  # the error that the present round should leave
+    analysis_seconds = 0.0
     with progress_bar(f"Threshold of {lattice.name}", 1) as bar:
-        requests = _first_requests(lattice, seed, samples.worker)
-        rounds = Rounds({lattice.name: {"p_c": target}})
+
+        def show_time(*_: float) -> None:
+            bar.n = time.monotonic() - start
+            bar.total = max(bar.total, 1.05 * bar.n)
+
+        requests = _first_requests(lattice, seed, cores)
         while True:
-            series, began = samples.top_up(requests, lambda: _show(bar, start)), time.monotonic()
-            # Keep back the time that the last analysis will take.
-            left = cores * max(0.0, 0.95 * (start + allowed - began) - samples.analysis_seconds)
-            bought = rounds.advance({lattice.name: Stock(lattice, requests, series, _FITS, seed)}, left)
-            samples.analysis_seconds = 2 * (time.monotonic() - began)
-            if not bought or count_rows(requests := bought[lattice.name]) > MOST_ROWS_IN_MEMORY:
-                return _conclude(rounds.reviews[lattice.name])
-            (outlook,) = rounds.reviews[lattice.name].outlooks
-            expected = min(time.monotonic() - start + outlook.to_go.seconds / cores, allowed)
-            bar.total = expected if math.isfinite(expected) else 4 * (time.monotonic() - start)
-            if outlook.estimate:
-                bar.set_description_str(
-                    f"p_c = {with_error(outlook.estimate.value, outlook.estimate.total_error)}", refresh=False
-                )
+            series = _top_up(held, requests, cores, show_time)
+            sampled = Sampled(lattice, requests, series, _FITS, seed)
+            now = time.monotonic()
+            # Keep back the time of this round's analysis, and of the next one's.
+            left = cores * max(0.0, 0.95 * (start + allowed - now) - 2 * analysis_seconds)
+            requests, (standing,) = next_round(
+                sampled, {"p_c": target}, {"p_c": expected}, left, cores * _ROUND_SECONDS
+            )
+            analysis_seconds = time.monotonic() - now
+            if requests == sampled.requests or count_rows(requests) > MOST_ROWS_IN_MEMORY:
+                return _conclude(standing, sampled.result)
+            expected = standing.expected
+
+            elapsed = time.monotonic() - start
+            whole_time = min(elapsed + standing.to_go.seconds / cores, allowed)
+            bar.total = whole_time if math.isfinite(whole_time) else 4 * elapsed
+            if best := standing.estimate:
+                bar.title = f"p_c = {with_error(best.value, best.total_error)}"
 
 
-def _show(bar: "tqdm[NoReturn]", start: float) -> None:
-    elapsed = time.monotonic() - start
-    bar.total = max(bar.total or 0, 1.05 * elapsed)
-    bar.update(elapsed - bar.n)
-
-
-def _first_requests(lattice: Lattice, seed: int, worker: Worker) -> list[Request]:
-    """A little of every experiment that can bear on p_c."""
+def _first_requests(lattice: Lattice, seed: int, cores: int) -> list[Request]:
+    """Return requests for a little of every experiment that can give p_c, each with its p."""
     scale = packaged_config().scales[_FIRST_SCALE].model_copy(update={"pilot_size": _PILOT_SIZE})
-    planned = plan_scale(
-        lattice, seed, _FIRST_SCALE, scale, Scale(), sorted(experiments_behind("p_c"))
-    ).requests
-    points = {pilot: run_pilot(None, pilot, worker) for pilot in {each.pilot for each in planned} if pilot}
-    return [with_p(each, points[each.pilot]) if each.pilot else each for each in planned]
+    experiments = sorted(experiments_behind("p_c"))
+    planned = plan_scale(lattice, seed, _FIRST_SCALE, scale, Scale(), experiments).requests
+    pilots = {request.pilot for request in planned if request.pilot}
+    points = {pilot: run_pilot(None, pilot, cores) for pilot in pilots}
+    return [with_p(request, points[request.pilot]) if request.pilot else request for request in planned]
 
 
-class _Samples:
-    """All that has been sampled so far, by the address of its request."""
-
-    def __init__(self, worker: Worker) -> None:
-        self.worker, self.analysis_seconds = worker, 0.0
-        self._blocks: dict[str, BlockSet] = {}
-        self._counts: dict[str, int] = {}
-
-    def top_up(self, requests: Sequence[Request], tick: Callable[[], None]) -> dict[str, list[Sums]]:
-        pieces = [Piece(each, range(self._counts.get(each.address, 0), each.n_blocks)) for each in requests]
-        pieces = [piece for piece in pieces if piece.blocks]
-        with closing(self.worker(pieces)) as parts:
-            for piece in pieces:
-                address = piece.request.address
-                while self._counts.get(address, 0) < piece.blocks.stop:
-                    part = next(parts)
-                    self._blocks.setdefault(address, BlockSet()).add(part, part.header.blocks)
-                    self._counts[address] = part.header.blocks.stop
-                    tick()
-        series: dict[str, list[Sums]] = {}
-        for each in requests:
-            sums = sum_blocks(self._blocks[each.address], each.experiment, each.task.model)
-            series.setdefault(each.experiment.name, []).extend(sums)
-        return series
+def _top_up(
+    held: dict[str, list[Shard]], requests: Sequence[Request], cores: int, progress: Progress
+) -> dict[str, list[Sums]]:
+    """Sample the blocks that `held` lacks, add them to it, and return the requests' sums by experiment."""
+    missing = []
+    for request in requests:
+        n_held = sum(shard.header.n_blocks for shard in held[request.address])
+        missing.append(request.only(request.blocks[n_held:]))
+    made = sample_blocks(missing, workers=cores, progress=progress)
+    series: dict[str, list[Sums]] = {}
+    for request, shards in zip(requests, made, strict=True):
+        held[request.address] += shards
+        sums = sum_blocks(held[request.address], request.experiment, request.task.model)
+        series.setdefault(request.experiment.name, []).extend(sums)
+    return series
 
 
-def _conclude(found: Review) -> Threshold:
-    (outlook,), result = found.outlooks, found.result
-    if (best := outlook.estimate) is None:
+def _conclude(standing: Standing, result: LatticeResult) -> Threshold:
+    """Return the last round's p_c in its public form."""
+    best = standing.estimate
+    if best is None:
         return Threshold(math.nan, math.nan, math.nan, "", False, (*result.notes, *result.warnings))
-    short = [] if outlook.reached or outlook.target == _UNREACHABLE else [outlook.shortfall]
-    return Threshold(
-        best.value, best.error, best.systematic, best.source, outlook.reached, (*short, *result.warnings)
-    )
+    warnings = tuple(result.warnings)
+    if not standing.reached and standing.target != _UNREACHABLE:
+        warnings = (standing.shortfall, *warnings)
+    return Threshold(best.value, best.error, best.systematic, best.source, standing.reached, warnings)

@@ -1,173 +1,334 @@
-"""Fits a scale to a budget of core-hours: its counts are scaled, and its largest sizes go if they must."""
+"""Fitting a run to a budget of core-hours.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+Each kind of work is first timed in a short *trial*. All the counts of the scale are then multiplied by one
+factor. A request cannot have fewer than 32 blocks, and the time of those is its *floor*. While the floors
+take over half the budget, the dearest experiment gives up its largest size.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
+from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
+from sccperc.run.pilots import pilot_size_for
 from sccperc.run.plan import Plan, make_plan
-from sccperc.run.resizing import by_experiment, reduced, solve, with_blocks
 from sccperc.run.settings import validate
-from sccperc.run.speed import Speed
-from sccperc.run.trials import stored_speed, with_trials
-from sccperc.store.requests import Request, pilot_size_for
+from sccperc.run.speed import TRIAL_SECONDS, Speed, available_cores, kind_of, processor, stored_speed
+from sccperc.sampling.experiment import Extent
+from sccperc.sampling.experiments.pilot import find_sample_point
+from sccperc.store.request import FEWEST_BLOCKS, Request, by_experiment
+from sccperc.version import __version__
 
 Counts = Mapping[str, Sequence[Request]]  # by the name of a lattice
 
-
-def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str, Any]:
-    """A lattice's own settings are taken as typed, so this config plans exactly these requests."""
-    entries = dict(tree.get("lattices", {}))
-    for name, requests in counts.items():
-        lattice, (entry, _, label) = plan.lattices[name].lattice, name.partition("@")
-        own = entries[entry].get("at", {}).get(label, {}) if label else entries[entry]
-        scales = {key.lower(): scale for key, scale in own.get("scales", {}).items()}
-        also = {key: names for key, names in scales.pop(plan.scale.lower(), {}).items() if key == "also"}
-        own = {**own, "scales": {**scales, plan.scale: _scale(requests, lattice.sample_point) | also}}
-        entries[entry] = (
-            {**entries[entry], "at": {**entries[entry].get("at", {}), label: own}} if label else own
-        )
-    return {**tree, "lattices": entries}
-
-
-def _scale(requests: Sequence[Request], usual_p: float | None) -> dict[str, Any]:
-    scale: dict[str, Any] = {}
-    for experiment, group in by_experiment(requests).items():
-        samples = {str(each.task.size): each.samples for each in group}
-        scale[experiment] = {"sizes": list(map(int, samples)), "samples": samples, **group[-1].task.settings}
-        moved = [each.task for each in group if not each.pilot and each.task.p not in (None, usual_p)]
-        if moved:
-            scale[experiment]["chosen_p"] = {str(task.size): task.p for task in moved}
-    if pilot := next((each.pilot for each in requests if each.pilot), None):
-        scale["pilot_size"] = pilot.size
-    return scale
-
-
 # What a run takes besides sampling, on the machine of the built-in costs: starting, analysing and drawing.
-_RUN_SECONDS, _LATTICE_SECONDS = 8.0, 7.0
-# Sizes go until the fewest blocks that they allow take this much of the budget. The rest follows the scale.
-_FLOOR_SHARE = 0.5
+_RUN_SECONDS = 8.0
+_LATTICE_SECONDS = 7.0
+_FLOOR_SHARE = 0.5  # of the budget: the most that the floors may take
 _TIMING_MARGIN = 1.3  # a refusal keeps no timing, and the next may come out slower
+_ROUGH_PILOT_SIZE = 8
+_MOST_THREADS = 32  # they take turns at the interpreter, so more would only lengthen the wait
 
 
-@dataclass(frozen=True)
-class Budgeted:
-    tree: Mapping[str, Any]  # with each lattice's sizes and counts written out, in place of any budget
-    plan: Plan
-    speed: Speed
-    notes: tuple[str, ...] = ()
+def fit_to_budget(plan: Plan, speed: Speed | None = None) -> Plan:
+    """Return the plan that spends the config's budget, or the same plan if there is no budget.
 
-
-def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1) -> Budgeted:
-    """The plan of a config. Without `measure`, work that has not been timed is taken at its built-in cost."""
-    plan = make_plan(validate(tree))
-    speed, budget = stored_speed(plan.results), plan.config.budget
+    The new plan's config lists each lattice's sizes and counts in place of the budget. `speed` is by default
+    the one that is stored with the results.
+    """
+    budget = plan.config.budget
     if budget is None:
-        return Budgeted(tree, plan, speed)
-    requests = [request for lattice in plan.lattices.values() for request in lattice.requests]
-    speed = with_trials(speed, requests, cores) if measure and plan.config.simulate else speed
-    work = Work.of(plan, speed).within(budget - overhead(plan, speed))
-    if (least := overhead(plan, speed) + work.scaled(0).seconds) > budget:
+        return plan
+    speed = speed or stored_speed(plan.results)
+    counts = counts_within(plan, speed, budget - overhead(plan, speed))
+    least = overhead(plan, speed) + _seconds(_scaled(counts, 0), speed)
+    if least > budget:
+        systems = "lattices and networks" if plan.networks else "lattices"
         raise UserError(
             f"budget: {format_budget(budget)} is too small for the scale {plan.scale}. The least that "
             f"would do is {format_budget(_TIMING_MARGIN * least, round_up=True)}. Raise it, or name fewer "
-            f"lattices{' and networks' * bool(plan.networks)} in 'only'."
+            f"{systems} in 'only'."
         )
-    tree = {key: value for key, value in with_counts(tree, plan, work.counts).items() if key != "budget"}
-    fitted = make_plan(validate(tree))
-    notes = [
-        f"The counts are fitted to a budget of {format_budget(budget)} of one core, which includes the "
-        "analysis."
-    ]
+    tree = plan.config.model_dump(mode="json", exclude={"budget"}, exclude_unset=True)
+    return make_plan(validate(with_counts(tree, plan, counts)))
+
+
+def budget_notes(plan: Plan, fitted: Plan) -> list[str]:
+    """Return the sentences that tell the user what `fit_to_budget` did to a plan."""
+    if plan.config.budget is None:
+        return []
+    budget = format_budget(plan.config.budget)
+    notes = [f"The counts are fitted to a budget of {budget} of one core, which includes the analysis."]
     for name, lattice in fitted.lattices.items():
-        before, after = (by_experiment(each.requests) for each in (plan.lattices[name], lattice))
-        sizes = {
-            key: group[-1].task.size
-            for key, group in after.items()
-            if group[-1].task.size != before[key][-1].task.size
-        }
-        if sizes:
-            notes.append(
-                f"To fit, {name} stops at L = {', '.join(f'{size} ({key})' for key, size in sizes.items())}."
-            )
-    return Budgeted(tree, fitted, speed, tuple(notes))
+        before = by_experiment(plan.lattices[name].requests)
+        stops = [
+            f"{group[-1].task.size} ({experiment})"
+            for experiment, group in by_experiment(lattice.requests).items()
+            if group[-1].task.size != before[experiment][-1].task.size
+        ]
+        if stops:
+            notes.append(f"To fit, {name} stops at L = {', '.join(stops)}.")
+    return notes
 
 
 def overhead(plan: Plan, speed: Speed) -> float:
-    """All that the budget cannot change. A network's samples are not the scale's, and stay as typed."""
-    return speed.typical * (_RUN_SECONDS + _LATTICE_SECONDS * len(plan.systems)) + network_seconds(
-        plan, speed
-    )
+    """Return the seconds that a budget cannot change: those of the analysis, the figures and the networks."""
+    analysis = _RUN_SECONDS + _LATTICE_SECONDS * len(plan.systems)
+    return speed.typical * analysis + _network_seconds(plan, speed)
 
 
-def network_seconds(plan: Plan, speed: Speed) -> float:
+def sampling_seconds(plan: Plan, speed: Speed) -> float:
+    """Return the time that all of a plan's samples take, with its pilots and its networks."""
+    return _seconds(_counts_of(plan), speed) + _network_seconds(plan, speed)
+
+
+def _network_seconds(plan: Plan, speed: Speed) -> float:
     return speed.typical * sum(network.requests[0].seconds for network in plan.networks.values())
 
 
-@dataclass(frozen=True)
+def _counts_of(plan: Plan) -> dict[str, list[Request]]:
+    return {name: list(lattice.requests) for name, lattice in plan.lattices.items()}
+
+
+def _seconds(counts: Counts, speed: Speed) -> float:
+    """Return the time of these requests and their pilots. Lattices that are one model share their samples."""
+    requests = {request.address: request for listed in counts.values() for request in listed}
+    pilots = {request.pilot.address: request.pilot for request in requests.values() if request.pilot}
+    pilot_seconds = sum(pilot.seconds for pilot in pilots.values())
+    return sum(map(speed.seconds, requests.values())) + speed.typical * pilot_seconds
+
+
+def _scaled(counts: Counts, factor: float) -> Counts:
+    """Return the requests with their counts multiplied by a factor. Zero leaves each at its floor."""
+    return {
+        name: [with_blocks(request, factor * request.samples / request.block_length) for request in requests]
+        for name, requests in counts.items()
+    }
+
+
+def counts_within(plan: Plan, speed: Speed, seconds: float, *, may_grow: bool = True) -> Counts:
+    """Return a plan's requests, cut or grown to take so long, or else the least that they can be."""
+    counts = _counts_of(plan)
+    if not may_grow and _seconds(counts, speed) < seconds:
+        return counts
+    smallest: set[tuple[str, str]] = set()  # the lattices and experiments that can give up no more sizes
+    while _seconds(_scaled(counts, 0), speed) > _FLOOR_SHARE * seconds:
+        groups = {
+            (name, experiment): group
+            for name, requests in counts.items()
+            for experiment, group in by_experiment(requests).items()
+            if (name, experiment) not in smallest
+        }
+        if not groups:
+            break
+        floors = {key: _floor(group, speed) for key, group in groups.items()}
+        dearest = max(floors.values())
+        for (name, experiment), group in groups.items():
+            # Lattices of equal cost, as in a scan, step down together.
+            if floors[name, experiment] < 0.99 * dearest:
+                continue
+            if smaller := reduced(group):
+                others = [request for request in counts[name] if request.experiment.name != experiment]
+                counts[name] = _with_smaller_pilot(others + smaller)
+            else:
+                smallest.add((name, experiment))
+    return _scaled(counts, largest_factor(lambda factor: _seconds(_scaled(counts, factor), speed), seconds))
+
+
+def _floor(group: Sequence[Request], speed: Speed) -> float:
+    """Return the least that one experiment's sizes can cost, with any pilot that the largest alone needs."""
+    seconds = sum(speed.seconds(with_blocks(request, 0)) for request in group)
+    largest = group[-1]
+    if largest.pilot and largest.experiment.narrows_with_size and largest.task.size >= largest.pilot.size:
+        seconds += speed.typical * largest.pilot.seconds
+    return seconds
+
+
+def _with_smaller_pilot(requests: list[Request]) -> list[Request]:
+    """Return one lattice's requests, with a pilot that is no larger than their sizes need."""
+    piloted = [request for request in requests if request.pilot]
+    if not piloted:
+        return requests
+    size = pilot_size_for(piloted[0].task.model, piloted)
+    return [
+        replace(request, pilot=replace(request.pilot, size=min(size, request.pilot.size)))
+        if request.pilot
+        else request
+        for request in requests
+    ]
+
+
+def largest_factor(cost: Callable[[float], float], most: float) -> float:
+    """Return the largest factor whose cost is at most `most`. The cost rises in steps, so this bisects."""
+    low = -30.0  # ln of the factor
+    high = 90.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        if cost(math.exp(middle)) <= most:
+            low = middle
+        else:
+            high = middle
+    return math.exp(low)
+
+
+def with_blocks(request: Request, blocks: float) -> Request:
+    """Return the request with this many blocks, or with the nearest number that is allowed."""
+    most = request.experiment.most_samples(request.task) // request.block_length
+    return replace(request, samples=max(FEWEST_BLOCKS, min(round(blocks), most)) * request.block_length)
+
+
+def enlarged(requests: Sequence[Request]) -> list[Request] | None:
+    """Return one experiment's requests with its next larger size, or None if that cannot be run.
+
+    The requests are in order of size. The new one costs as much as the last of them.
+    """
+    last = requests[-1]
+    extent = last.experiment.larger([request.task.size for request in requests], last.task.settings)
+    found = _at_sizes(requests, extent)
+    if found is None:
+        return None
+    return [
+        request if request in requests else with_blocks(request, last.seconds / request.block_seconds)
+        for request in found
+    ]
+
+
+def reduced(requests: Sequence[Request]) -> list[Request] | None:
+    """Return one experiment's requests without its largest size, or None if it can give up no more."""
+    task = requests[0].task
+    extent = task.experiment.smaller([request.task.size for request in requests], task.settings)
+    while extent:
+        sizes, settings = extent
+        if settings != task.settings or sizes[-1] >= task.experiment.least_size(task.model, settings):
+            return _at_sizes(requests, extent)
+        # A torus that is as small as its settings allow shrinks only with them.
+        extent = task.experiment.smaller(sizes, settings)
+    return None
+
+
+def _at_sizes(requests: Sequence[Request], extent: Extent) -> list[Request] | None:
+    """Return one experiment's requests at other sizes and settings, or None if the lattice refuses one.
+
+    Each size takes the count of the nearest among the given requests.
+    """
+    sizes, settings = extent
+    least = requests[0].experiment.least_size(requests[0].task.model, settings)
+    found = []
+    for size in sorted({max(size, least) for size in sizes}):
+        nearest = min(requests, key=lambda request: abs(request.task.size - size))
+        task = replace(nearest.task, size=size, settings=settings)
+        try:
+            task.check()
+        except UserError:
+            return None
+        found.append(replace(nearest, task=task))
+    return found
+
+
+def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str, Any]:
+    """Return a copy of a config in which each lattice has its own scale, which plans just these requests."""
+    entries = deepcopy(tree.get("lattices", {}))
+    for name, requests in counts.items():
+        entry, _, point = name.partition("@")  # a point of a scan has its settings under `at`
+        own = entries[entry].setdefault("at", {}).setdefault(point, {}) if point else entries[entry]
+        scales = {key.lower(): scale for key, scale in own.get("scales", {}).items()}
+        old = scales.pop(plan.scale.lower(), {})
+        new = _as_scale(requests, plan.lattices[name].lattice.sample_point)
+        if "also" in old:
+            new["also"] = old["also"]
+        own["scales"] = scales | {plan.scale: new}
+    return {**tree, "lattices": entries}
+
+
+def _as_scale(requests: Sequence[Request], usual_p: float | None) -> dict[str, Any]:
+    """Return one lattice's requests in the form that a config gives to a scale."""
+    scale: dict[str, Any] = {}
+    for experiment, group in by_experiment(requests).items():
+        samples = {str(request.task.size): request.samples for request in group}
+        scale[experiment] = {"sizes": list(map(int, samples)), "samples": samples, **group[-1].task.settings}
+        tasks = [request.task for request in group if not request.pilot]
+        if chosen_p := {str(task.size): task.p for task in tasks if task.p not in (None, usual_p)}:
+            scale[experiment]["chosen_p"] = chosen_p
+    if pilots := [request.pilot for request in requests if request.pilot]:
+        scale["pilot_size"] = pilots[0].size
+    return scale
+
+
+def measure_speed(plan: Plan, cores: int = 1) -> Speed:
+    """Return the speed to fit a plan's budget to. Without a budget, that is just the stored speed.
+
+    Each kind of work gets a trial, unless this version has timed it on this processor before. A trial runs
+    on all the `cores` at once, since cores slow each other through what they share.
+    """
+    stored = stored_speed(plan.results)
+    if plan.config.budget is None or not plan.config.simulate:
+        return stored
+    machine = f"{processor()}, {available_cores()} cores, sccperc {__version__}"
+    slowness = dict(stored.slowness) if stored.machine == machine else {}
+    by_kind: dict[str, list[Request]] = {}
+    for lattice in plan.lattices.values():
+        for request in lattice.requests:
+            by_kind.setdefault(kind_of(request), []).append(request)
+    for kind, requests in by_kind.items():
+        if kind not in slowness:
+            slowness[kind] = _trial(requests, min(cores, available_cores(), _MOST_THREADS))
+    return Speed(slowness, machine=machine)
+
+
+def _trial(requests: list[Request], cores: int) -> float:
+    """Return the time that one kind of work takes here, over its built-in cost.
+
+    It is timed at the largest size whose blocks are short, since the large sizes take most of a run.
+    """
+    short = [request for request in requests if request.block_seconds < TRIAL_SECONDS]
+    request = min(short or requests, key=lambda request: abs(request.block_seconds - TRIAL_SECONDS))
+    while request.block_seconds > 2 * TRIAL_SECONDS and (smaller := reduced([request])):
+        request = smaller[-1]
+    task = request.task
+    if task.experiment.needs_p and task.p is None:
+        task = replace(task, p=find_sample_point(task.model, task.seed, _ROUGH_PILOT_SIZE))
+    streams = [task.sample(range(10**9)) for _ in range(cores)]
+    next(streams[0])  # loads the kernels
+    with ThreadPoolExecutor(cores) as threads:
+        list(threads.map(next, streams[1:]))  # sets up the work arrays
+        return round(fmean(threads.map(_time_a_block, streams)) / request.block_seconds, 3)
+
+
+def _time_a_block(blocks: Iterator[object]) -> float:
+    """Return the mean CPU time of the next few blocks."""
+    start = time.thread_time()
+    count = 0
+    while count == 0 or time.thread_time() - start < TRIAL_SECONDS:
+        next(blocks)
+        count += 1
+    return (time.thread_time() - start) / count
+
+
+# TEMPORARY: all that follows.
+def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1) -> Any:
+    from types import SimpleNamespace
+
+    plan = make_plan(validate(tree))
+    speed = measure_speed(plan, cores) if measure else stored_speed(plan.results)
+    fitted = fit_to_budget(plan, speed)
+    tree = tree if fitted is plan else fitted.config.model_dump(mode="json", exclude_unset=True)
+    return SimpleNamespace(tree=tree, plan=fitted, speed=speed, notes=budget_notes(plan, fitted))
+
+
 class Work:
-    counts: Counts
-    speed: Speed
+    seconds: float
 
     @classmethod
     def of(cls, plan: Plan, speed: Speed) -> "Work":
-        return cls({name: list(lattice.requests) for name, lattice in plan.lattices.items()}, speed)
+        work = cls()
+        work.seconds = _seconds(_counts_of(plan), speed)
+        return work
 
-    @property
-    def seconds(self) -> float:
-        """Two lattices that are one model share their samples."""
-        requests = {each.address: each for listed in self.counts.values() for each in listed}
-        pilots = {each.pilot.address: each.pilot for each in requests.values() if each.pilot}
-        return sum(map(self.speed.seconds, requests.values())) + self.speed.typical * sum(
-            each.seconds for each in pilots.values()
-        )
 
-    def scaled(self, factor: float) -> "Work":
-        counts = {
-            name: [with_blocks(each, factor * each.samples / each.block_length) for each in requests]
-            for name, requests in self.counts.items()
-        }
-        return replace(self, counts=counts)
-
-    def within(self, seconds: float) -> "Work":
-        """As much as fits, or else the least that there can be."""
-        work, stuck = self, set[tuple[str, str]]()
-        while work.scaled(0).seconds > _FLOOR_SHARE * seconds:
-            groups = {
-                (name, experiment): group
-                for name, requests in work.counts.items()
-                for experiment, group in by_experiment(requests).items()
-                if (name, experiment) not in stuck
-            }
-            if not groups:
-                break
-            # Lattices of equal cost, as in a scan, step down together.
-            floors = {key: work._floor(group) for key, group in groups.items()}
-            dearest = max(floors.values())
-            for key in (key for key, floor in floors.items() if floor >= 0.99 * dearest):
-                if smaller := reduced(groups[key]):
-                    work = work._with(*key, smaller)
-                else:
-                    stuck.add(key)
-        return work.scaled(solve(lambda factor: work.scaled(factor).seconds, seconds))
-
-    def _floor(self, group: list[Request]) -> float:
-        """The least that one experiment of one lattice costs, with the pilot that its largest size needs."""
-        pilot = group[-1].pilot
-        needs_it = pilot and group[-1].experiment.narrows_with_size and group[-1].task.size >= pilot.size
-        return sum(self.speed.seconds(with_blocks(each, 0)) for each in group) + (
-            self.speed.typical * pilot.seconds if pilot and needs_it else 0
-        )
-
-    def _with(self, name: str, experiment: str, group: list[Request]) -> "Work":
-        requests = [each for each in self.counts[name] if each.experiment.name != experiment] + group
-        if piloted := [each for each in requests if each.pilot]:
-            size = pilot_size_for(piloted[0].task.model, piloted)
-            requests = [
-                replace(each, pilot=replace(each.pilot, size=min(size, each.pilot.size)))
-                if each.pilot
-                else each
-                for each in requests
-            ]
-        return replace(self, counts={**self.counts, name: requests})
+network_seconds = _network_seconds

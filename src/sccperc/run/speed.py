@@ -1,82 +1,135 @@
-"""The one model of speed: a block's built-in cost, times how much slower such work has proved here."""
+"""How long sampling takes on this machine, and how a forecast of a time is worded.
+
+Every experiment has a built-in cost for a block of samples. The *slowness* of some work is the time that it
+really takes, over that cost. It is measured apart for each *kind* of work, which is one experiment on one
+sort of lattice. It comes from the samples in hand, and from the short trials that a run with a budget makes.
+"""
 
 import math
+import platform
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from statistics import median
 
 from sccperc.lattices import Model
 from sccperc.report.formatting import duration
-from sccperc.store.requests import Request
+from sccperc.store.files import read_record, write_record
+from sccperc.store.request import Request
 
-TRIAL_SECONDS = 0.15  # for which a kind of work is timed before a run, and so the weight of that timing
+TRIAL_SECONDS = 0.15  # how long a trial times a kind of work, and so the weight of that timing
 _NEARNESS = 3  # a timing counts for another size as the ratio of the sizes to this power
 _MOST_APART = 10  # a size that seems this many times slower than another has compiled its kernel
+_RECORD = Path("shards", "speed.json")  # a budget's plan depends on it, so it travels with the shards
+_NARROW = 1.3  # a range whose ends are within this factor is given as one time
 
 
 @dataclass(frozen=True)
 class Speed:
-    slowness: dict[str, float]  # measured over built-in time in a short trial, by kind of work
+    """The slowness of each kind of work, from which any request's time follows."""
+
+    slowness: dict[str, float]  # in the trials, by kind of work
     # The built-in and the measured seconds of the samples in hand, by kind and size.
     timings: Mapping[str, Mapping[int, tuple[float, float]]] = field(default_factory=dict)
     machine: str = ""  # that the trials were made on
 
     def having_timed(self, samples: Iterable[tuple[Request, int, float]]) -> "Speed":
-        """From requests, each with a number of its blocks and the seconds that those took."""
+        """Return this speed with new timings. Each is a request, a count of its blocks, and their seconds."""
         timings: dict[str, dict[int, tuple[float, float]]] = {}
         for request, blocks, seconds in samples:
             if blocks and seconds > 0:
                 by_size = timings.setdefault(kind_of(request), {})
                 planned, spent = by_size.get(request.task.size, (0.0, 0.0))
-                by_size[request.task.size] = planned + blocks * request.block_seconds, spent + seconds
+                by_size[request.task.size] = (planned + blocks * request.block_seconds, spent + seconds)
         return replace(self, timings=timings)
 
     @cached_property
     def typical(self) -> float:
-        """The slowness of work that has not been timed."""
-        sampled = {kind: _middle(_ratios(by_size, max(by_size))) for kind, by_size in self.timings.items()}
+        """The median slowness of the kinds of work that have been timed, which stands in for the others."""
+        sampled = {
+            kind: _weighted_median(_slowness_near(by_size, max(by_size)))
+            for kind, by_size in self.timings.items()
+        }
         return median((sampled | self.slowness).values() or [1.0])
 
     def block_seconds(self, request: Request) -> float:
+        """Return the time that one block of a request is expected to take."""
         kind = kind_of(request)
-        trial = self.slowness.get(kind, self.typical), TRIAL_SECONDS
-        sampled = _ratios(self.timings.get(kind, {}), request.task.size)
-        return request.block_seconds * _middle([trial, *sampled])
+        trial = (self.slowness.get(kind, self.typical), TRIAL_SECONDS)
+        sampled = _slowness_near(self.timings.get(kind, {}), request.task.size)
+        return request.block_seconds * _weighted_median([trial, *sampled])
 
     def seconds(self, request: Request) -> float:
+        """Return the time that all the blocks of a request are expected to take."""
         return request.n_blocks * self.block_seconds(request)
 
 
 def kind_of(request: Request) -> str:
-    """The points of a scan are one kind."""
+    """Return the name of a request's kind of work. All the points of a scan share one."""
     model = request.task.model
     if not isinstance(model, Model):
         return f"{request.experiment.name} on {model.fingerprint}"
     return f"{request.experiment.name} on {model.geometry} {model.rule} {model.percolation}"
 
 
-def _ratios(by_size: Mapping[int, tuple[float, float]], size: int) -> list[tuple[float, float]]:
-    """Each size's slowness, and its weight at this one. A short timing may be mostly loading the kernels."""
-    most = _MOST_APART * min((spent / planned for planned, spent in by_size.values()), default=0.0)
+def _slowness_near(by_size: Mapping[int, tuple[float, float]], size: int) -> list[tuple[float, float]]:
+    """Return the slowness at each size that was timed, with the weight that it has as a guide to `size`.
+
+    A short timing has little weight, since it may be mostly the loading of kernels.
+    """
+    slowest = _MOST_APART * min((spent / planned for planned, spent in by_size.values()), default=0.0)
     return [
         (spent / planned, math.sqrt(planned * spent) * min(size / other, other / size) ** _NEARNESS)
         for other, (planned, spent) in by_size.items()
-        if spent / planned <= most
+        if spent / planned <= slowest
     ]
 
 
-def _middle(weighted: list[tuple[float, float]]) -> float:
-    """The weighted median."""
-    ordered, left = sorted(weighted), sum(weight for _, weight in weighted) / 2
-    return next(value for value, weight in ordered if (left := left - weight) <= 0)
+def _weighted_median(weighted: list[tuple[float, float]]) -> float:
+    """Return the median of some values, which come in pairs with their weights."""
+    left = sum(weight for _, weight in weighted) / 2
+    for value, weight in sorted(weighted):
+        left -= weight
+        if left <= 0:
+            return value
+    raise ValueError("there are no values")
 
 
-_NARROW = 1.3  # a range whose ends are within this factor is given as one time
+def stored_speed(results: Path) -> Speed:
+    """Return the speed that the last run with a budget measured, on whichever machine it ran."""
+    found = read_record(results / _RECORD)
+    ratios = {kind: ratio for kind, ratio in found.items() if isinstance(ratio, float) and 0 < ratio < 1e4}
+    return Speed(ratios, machine=found.get("machine", ""))
+
+
+def keep_speed(speed: Speed, results: Path) -> None:
+    """Store the results of the trials with the shards, so that a resumed run plans the same blocks."""
+    if speed.slowness and speed != stored_speed(results):
+        write_record(results / _RECORD, {"machine": speed.machine, **speed.slowness})
+
+
+def available_cores() -> int:
+    """Return how many cores this process may use, within any CPU quota of a container."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def processor() -> str:
+    """Return the name of this machine's processor."""
+    with suppress(OSError):
+        if found := re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
+            return found[1]
+    return platform.processor() or platform.machine()
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """A time to come, in seconds: the best guess, and the ends of its likely range."""
+
     seconds: float
     low: float
     high: float
@@ -92,13 +145,17 @@ class Forecast:
         return Forecast(self.seconds / cores, self.low / cores, self.high / cores)
 
     def within(self, least: float, most: float = math.inf) -> "Forecast":
-        return Forecast(*(max(least, min(each, most)) for each in (self.seconds, self.low, self.high)))
+        """Return the forecast with each of its times clipped to these bounds."""
+        return Forecast(*(max(least, min(time, most)) for time in (self.seconds, self.low, self.high)))
 
     def __str__(self) -> str:
-        low, high = duration(self.low), duration(self.high)
+        low = duration(self.low)
+        high = duration(self.high)
         if self.high <= _NARROW * self.low or low == high:
             return f"about {duration(self.seconds)}"
-        return f"{low.removesuffix(' ' + high.split()[-1])} to {high}"
+        unit = high.split()[-1]
+        return f"{low.removesuffix(' ' + unit)} to {high}"
 
 
-NO_TIME, UNKNOWN = Forecast.exactly(0.0), Forecast.exactly(math.inf)
+NO_TIME = Forecast.exactly(0.0)
+UNKNOWN = Forecast.exactly(math.inf)
