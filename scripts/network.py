@@ -4,10 +4,9 @@ from dataclasses import asdict
 
 from sccperc.networks import analyse_network
 from sccperc.report.files import NetworkBrief
-from sccperc.run.launch import Run
-from sccperc.run.reopening import read_summed
+from sccperc.run.launch import Run, run_script
 from sccperc.run.results import BRIEF, selection_of
-from sccperc.run.script import run_script
+from sccperc.run.selection import load_sums
 from sccperc.store.files import write_record
 
 PARTIAL = "Partial run: only the samples that were on disk have been analysed."
@@ -18,11 +17,10 @@ def main(run: Run, name: str) -> None:
     config = run.plan.config
     planned = run.plan.networks[name]
     selection = selection_of(run.plan, run.folders, name)
-    summed = read_summed(planned, selection.sums)
-    series = [sums for of_experiment in summed.series.values() for sums in of_experiment]
-    findings = analyse_network(
-        planned.system.load(), series, config.fits, config.seed, config.networks[name].nulls
-    )
+    by_experiment = load_sums(planned, selection.sums)
+    series = [sums for of_experiment in by_experiment.values() for sums in of_experiment]
+    n_nulls = config.networks[name].nulls
+    findings = analyse_network(planned.system.load(), series, config.fits, config.seed, n_nulls)
     findings.notes += selection.notes
     if selection.is_partial:
         findings.warnings.insert(0, PARTIAL)

@@ -16,7 +16,7 @@ from network_files import ARCS, CSV, FILES, GML, GRAPHML, MTX, PAJEK, SPEEDS, TN
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.networks.readers import listing as contents
+from sccperc.networks import readers
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -221,7 +221,7 @@ def test_xml_entities_are_neither_expanded_nor_fetched(read, tmp_path):
 
 
 def test_the_limit_on_size_holds_after_unpacking(read, monkeypatch):
-    monkeypatch.setattr(contents, "MOST_BYTES", 1000)
+    monkeypatch.setattr(readers, "MOST_BYTES", 1000)
     with pytest.raises(UserError, match="it has more than"):
         read("1 2\n" * 300)
     with pytest.raises(UserError, match="it unpacks to more than"):

@@ -15,7 +15,7 @@ from sccperc.errors import UserError
 from sccperc.run.budget import fit_budget
 from sccperc.run.launch import resume_run, start_run
 from sccperc.run.results import brief_of_network
-from sccperc.run.selection import select_for_analysis
+from sccperc.run.selection import current_sums
 from sccperc.run.settings import validate
 from sccperc.run.stages import stage_folders
 
@@ -93,7 +93,7 @@ def test_samples_top_up_and_pool(project):
     simulate(plan_for(town(percolation="site"), {"results": "theirs"}))
     plan = simulate(plan_for(town(samples=2048), {"pool": ["theirs/shards"]}))
     assert first.items() < shard_states(plan.store).items()
-    assert select_for_analysis(plan, "town").series["sweep"][0].n_samples == 2048 + 1024
+    assert current_sums(plan, "town")["sweep"][0].n_samples == 2048 + 1024
     assert "(site percolation, 108 sites and 254 arcs)" in plan.scan_pool().notes[0]
 
 

@@ -75,10 +75,6 @@ def read_network(
     return _issue_warnings(network)
 
 
-def network_from(name: str, entry: NetworkEntry) -> Network:  # TEMPORARY
-    return ConfiguredNetwork.read(name, entry).load()
-
-
 def named_network(system: Any) -> Any:
     """Return the network that a name stands for in ./config.yaml, or else the argument unchanged."""
     entries = merged_tree([], {}).get("networks") if isinstance(system, str) else None

@@ -51,14 +51,13 @@ def network(
 ) -> None:
     """Percolate a directed network: print its summary, and write its page, curves and figures."""
     from sccperc.api.simulation import simulate
-    from sccperc.cli.programs import sample_count
+    from sccperc.cli.lattice import sample_count
     from sccperc.config.arguments import folder_of, whole
     from sccperc.config.settings import Fits, check_nulls
     from sccperc.config.values import MOST_NETWORK_SAMPLES
     from sccperc.networks import analyse_network, check_folder, load_network
     from sccperc.report.files import NETWORK_FILES
     from sccperc.report.formatting import duration
-    from sccperc.store.summing import sum_blocks
 
     try:
         check_nulls(nulls)
@@ -85,9 +84,7 @@ def network(
     if seconds > _SECONDS_WORTH_SAYING:
         typer.echo(f"Sampling will take about {duration(seconds)}.", err=True)
     data = simulate(chosen, samples=count, seed=seed, cores=cores)
-    findings = analyse_network(
-        chosen, sum_blocks(data.blocks, data.experiment, chosen.model), Fits(), seed, nulls
-    )
+    findings = analyse_network(chosen, data.sums, Fits(), seed, nulls)
     typer.echo(findings.summary())
     try:
         page = findings.write(folder)

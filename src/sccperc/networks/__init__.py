@@ -24,13 +24,7 @@ import numpy as np
 from sccperc.config.settings import NetworkEntry
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
-from sccperc.networks.experiments import (
-    NETWORK_EXPERIMENTS,
-    NetworkExperiment,
-    OpenGraph,
-    network_task,
-    open_samples,
-)
+from sccperc.networks.experiments import NETWORK_EXPERIMENTS, network_task, open_samples
 from sccperc.networks.network import Graph, Network
 from sccperc.store.files import keep_copy
 
@@ -46,9 +40,7 @@ __all__ = [
     "ConfiguredNetwork",
     "Graph",
     "Network",
-    "NetworkExperiment",
     "NetworkFindings",
-    "OpenGraph",
     "analyse_network",
     "check_folder",
     "draw_sample",

@@ -97,9 +97,6 @@ class NetworkClusters(NetworkExperiment):
             rows = [sample.sizes() for sample in _draw_block(task, bonds, streams)]
             yield {name: np.array([row[name] for row in rows]) for name in CURVES}
 
-    def open_samples(self, task: Task[Graph], wanted: range) -> Iterator["OpenGraph"]:  # TEMPORARY
-        return open_samples(task.model, sample_point(task), task.seed, wanted)
-
 
 NETWORK_EXPERIMENTS: dict[str, NetworkExperiment] = {"sweep": NetworkSweep(), "clusters": NetworkClusters()}
 
@@ -262,7 +259,3 @@ def _exits(
     units = far if sites_are_units else np.r_[: len(tails), back].astype(np.int32)
     starts = np.r_[0, np.cumsum(np.bincount(near, minlength=n_sites))]
     return starts.astype(np.int32), np.column_stack([far[order], units[order]])
-
-
-SWEEP = NETWORK_EXPERIMENTS["sweep"]  # TEMPORARY
-CLUSTERS: Any = NETWORK_EXPERIMENTS["clusters"]  # TEMPORARY

@@ -255,7 +255,3 @@ def _map_shape(network: Network) -> float:
     positions = _positions(network)
     width, height = np.nanmax(positions, axis=0) - np.nanmin(positions, axis=0)
     return float(np.clip(_aspect(network) * height / width, 0.3, 1.4)) if width else 1.4
-
-
-def plots_of(findings: Any) -> Any:  # TEMPORARY
-    return findings._plots()

@@ -5,21 +5,17 @@ percolation, so two networks that differ in nothing else share their samples.
 """
 
 import hashlib
-import io
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sccperc.config.arguments import one_of, whole
-from sccperc.errors import UserError
 from sccperc.networks.structure import WeakPoints, find_bow_tie, find_weak_points
-from sccperc.store.files import keep_copy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,10 +117,6 @@ class Network:
     tails, heads : numpy.ndarray
         Arc i leads from site ``tails[i]`` to site ``heads[i]``. The arcs are in the source's order, with
         their loops and repeats, and the sites count from 0.
-    n_sites, n_arcs : int
-        The numbers of sites and of arcs.
-    names : numpy.ndarray
-        What the source calls each site. A file's names are text.
     percolation : {"arc", "bond", "site"}
         What is open with chance p.
     positions : numpy.ndarray or None
@@ -146,8 +138,8 @@ class Network:
 
     Examples
     --------
-    >>> import pandas as pd
     >>> import sccperc
+    >>> import pandas as pd
     >>> network = sccperc.read_network(pd.DataFrame({"from": ["a", "b", "b"], "to": ["b", "a", "c"]}))
     >>> network
     <Network network: 3 sites, 3 arcs, 0 loops, 0 repeats; arc percolation>
@@ -172,38 +164,89 @@ class Network:
 
     @property
     def n_sites(self) -> int:
-        """The number of sites."""
+        """Count the sites.
+
+        Returns
+        -------
+        int
+            The sites that the source declares or mentions.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> import pandas as pd
+        >>> sccperc.read_network(pd.DataFrame({"from": ["b", "b", "b"], "to": ["a", "a", "b"]})).n_sites
+        2
+        """
         return len(self.ids)
 
     @property
     def n_arcs(self) -> int:
-        """The number of arcs, with loops and repeats."""
+        """Count the arcs.
+
+        Returns
+        -------
+        int
+            All the arcs, with loops and repeats. An undirected edge is two.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> import pandas as pd
+        >>> sccperc.read_network(pd.DataFrame({"from": ["b", "b", "b"], "to": ["a", "a", "b"]})).n_arcs
+        3
+        """
         return len(self.tails)
 
     @cached_property
     def names(self) -> np.ndarray:
-        """The name that the source gives each site."""
+        """Return what the source calls each site.
+
+        Returns
+        -------
+        numpy.ndarray
+            The names, in the order of the sites' numbers. A file's names are text.
+
+        Examples
+        --------
+        >>> import sccperc
+        >>> import pandas as pd
+        >>> sccperc.read_network(pd.DataFrame({"from": ["b", "b", "b"], "to": ["a", "a", "b"]})).names
+        array(['a', 'b'], dtype=object)
+        """
         return site_names(self, slice(None))
 
     @cached_property
     def n_loops(self) -> int:
-        """The number of arcs from a site to itself."""
+        """The number of arcs from a site to itself.
+
+        :meta private:
+        """
         return int(np.count_nonzero(self.tails == self.heads))
 
     @cached_property
     def n_repeats(self) -> int:
-        """The number of arcs that have the same tail and head as an earlier one."""
+        """The number of arcs that have the same tail and head as an earlier one.
+
+        :meta private:
+        """
         pairs = sorted_pairs(self.tails, self.heads)
         return int(np.count_nonzero(pairs[1:] == pairs[:-1]))
 
     @cached_property
     def model(self) -> Graph:
-        """The graph that decides the network's samples."""
+        """The graph that decides the network's samples.
+
+        :meta private:
+        """
         return Graph.of(self.tails, self.heads, self.n_sites, self.percolation)
 
     @property
     def account(self) -> list[str]:
-        """Sentences that say what the reader took."""
+        """Sentences that say what the reader took.
+
+        :meta private:
+        """
         return [f"Read as {self.origin}: {self._counts}.", *self.notes]
 
     @property
@@ -224,8 +267,8 @@ class Network:
 
         Examples
         --------
-        >>> import pandas as pd
         >>> import sccperc
+        >>> import pandas as pd
         >>> network = sccperc.read_network(pd.DataFrame({"from": [0, 1, 1, 2, 2], "to": [1, 0, 2, 1, 0]}))
         >>> network.weak_points()[["source", "target", "lost"]].to_numpy().tolist()
         [[0, 1, 1], [1, 2, 1]]
@@ -254,8 +297,8 @@ class Network:
 
         Examples
         --------
-        >>> import pandas as pd
         >>> import sccperc
+        >>> import pandas as pd
         >>> ring = sccperc.read_network(pd.DataFrame({"from": [0, 1, 2, 3], "to": [1, 2, 3, 0]}), name="ring")
         >>> copy = ring.shuffled("ends", seed=2)
         >>> copy.name, sorted(copy.heads.tolist())
@@ -316,44 +359,3 @@ def counted(number: int, word: str) -> str:
 def one_line(name: object) -> str:
     """Return a name without the control characters that would end a paragraph or steer a terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(name))
-
-
-# TEMPORARY from here on
-SIZE = 1
-
-
-def _arrays(network: Network) -> dict[str, np.ndarray]:
-    """All that is not an array of numbers goes in one more, as JSON."""
-    arrays, rest = {}, {}
-    for name, value in ((each.name, getattr(network, each.name)) for each in fields(network)):
-        if isinstance(value, np.ndarray) and value.dtype != object:
-            arrays[name] = np.ascontiguousarray(value)
-        else:
-            rest[name] = value.tolist() if isinstance(value, np.ndarray) else value
-    return arrays | {"rest": np.frombuffer(json.dumps(rest).encode(), np.uint8)}
-
-
-def content_digest(network: Network) -> str:
-    """Unlike the fingerprint, it also changes with the names, coordinates and values."""
-    digest = hashlib.sha256()
-    for name, array in _arrays(network).items():
-        digest.update(f"{name} {array.shape}".encode())
-        digest.update(array.reshape(-1).view(np.uint8).data)
-    return digest.hexdigest()
-
-
-def save_network(network: Network, path: Path) -> None:
-    np.savez(packed := io.BytesIO(), **_arrays(network))  # type: ignore[arg-type]
-    keep_copy(path, packed.getvalue())
-
-
-def open_network(path: Path) -> Network:
-    try:
-        with np.load(path) as file:
-            found: dict[str, Any] = {name: file[name] for name in file}
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}. Start the run again.") from None
-    found |= json.loads(found.pop("rest").tobytes())
-    found |= {"notes": tuple(found["notes"]), "warnings": tuple(found["warnings"])}
-    found |= {name: np.array(value, object) for name, value in found.items() if isinstance(value, list)}
-    return Network(**found)

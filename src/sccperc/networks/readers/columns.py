@@ -1,21 +1,39 @@
-"""Which columns of a table hold the ends of its arcs, and the numbers in the one that orders them."""
+"""A table with an arc in each row: which of its columns hold the arcs' ends, and the listing that they give.
+
+The *ends* are the source and the target. They are found by their columns' names, or else by position. A
+wrong guess would give a wrong network in silence, so wherever there are two readings the table is refused.
+"""
 
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
-from sccperc.networks.readers.listing import Choices, Listing, find_column, shown
+from sccperc.networks.readers.direction import direction_columns
+from sccperc.networks.readers.listing import (
+    CLOSED,
+    FORWARD,
+    Choices,
+    Listing,
+    Place,
+    as_text,
+    find_column,
+    is_number,
+    is_numeric,
+    number_sites,
+    plain_name,
+    shown,
+)
 
-_LETTERS = (("f", "t"), ("a", "b"), ("i", "j"), ("1", "2"))  # they count in node1, but not alone
+_LETTERS = (("f", "t"), ("a", "b"), ("i", "j"), ("1", "2"))  # they mark an end in node1, but not alone
 # Words for a tail and for a head, the surest first.
-_ENDS = (
+_END_WORDS = (
     ("source", "target"),
     ("from", "to"),
     ("tail", "head"),
@@ -32,59 +50,52 @@ _ENDS = (
     ("u", "v"),
     *_LETTERS,
 )
-_SURE_ENDS = 4  # the others too often qualify something else, as in start_km
+_N_SURE_WORDS = 4  # the others too often qualify something else, as in start_km
 _NODES = {"node", "vertex", "id", "site", "neuron"}
 _FILLERS = _NODES | {"nodes", "ids", "name", "index", "idx", "station", "stop", "jnct", "in"}
 _NOT_SITES = {"time", "date", "year", "lat", "latitude", "lon", "lng", "longitude", "x", "y"}
 _NOT_SITES |= {"lanes", "elev", "elevation", "level", "measure", "type", "kind"}
-_COUNTERS = re.compile(r"|n[or]?|id|index\w*|row|[fg]id|objectid|(edge|arc|link)(id|n[or])?|unnamed0")
-_NO_ENDS = re.compile(_COUNTERS.pattern + "|weight|count|length|cost|score|value|type|label|time|date|year")
+_ROW_COUNTER = re.compile(r"|n[or]?|id|index\w*|row|[fg]id|objectid|(edge|arc|link)(id|n[or])?|unnamed0")
+_NO_END = re.compile(_ROW_COUNTER.pattern + "|weight|count|length|cost|score|value|type|label|time|date|year")
+# The columns that may name an arc, the best first.
+ARC_NAMES = ("name", "streetname", "street", "stname", "roadname", "road", "osmname", "fullname")
+_KIND_OF_END = re.compile(r"(?i)(source|target|src|dst|from|to|start|end)_?(node_|vertex_)?(type|kind|label)")
+# Words in the name of an end's column which suggest that the two ends are sites of two kinds, or of one.
+_TWO_KINDS = {"plant", "flower", "pollinator", "host", "parasite", "item", "product", "movie"}
+_ONE_KIND = {"friend", "neighbor", "neighbour", "partner", "manager", "other", "next", "prey", "target"}
 
 
-class Ends(NamedTuple):
-    """The positions of the columns that matter, and a name for every column."""
-
-    source: int
-    target: int
-    order: int | None
-    names: list[str]
-    more: Sequence[int] = ()  # that its format needs
-
-
-def plain_name(name: str) -> str:
-    """Returns a column's name in small letters alone, without an `is` before it or Neo4j's type after."""
-    return re.sub(r"^is|:(int|long|float|double|boolean|string)$|[\W_]", "", name.lower())
-
-
-def words_of(name: str) -> set[str]:
-    """FromNodeId, from_node_id and FROMNODEID are alike, and so are start_id and key:START_ID(Cell)."""
-    name = re.sub(r"(?i).*:(START|END)_ID.*", r"\1 id", name)
+def _words_of(name: str) -> set[str]:
+    """Return the words in a column's name. FromNodeId, from_node_id and FROMNODEID have the same three."""
+    name = re.sub(r"(?i).*:(START|END)_ID.*", r"\1 id", name)  # Neo4j's key:START_ID(Cell) is start_id
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     return set(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=^from)|(?=node|(?<=[a-z]{2})id\b)", " ", name)))
 
 
-def _pairs(names: Sequence[str], sure_only: bool = True) -> list[tuple[int, int]]:
-    """Returns the pairs of columns whose names differ only in the word for an end, the surest first."""
-    words = list(map(words_of, names))
+def _end_pairs(names: Sequence[str], sure_only: bool = True) -> list[tuple[int, int]]:
+    """Return the pairs of columns whose names differ only in the word for an end, the surest first."""
+    words = list(map(_words_of, names))
     found = []
-    for rank, (tails, heads) in enumerate(_ENDS):
-        rests = [
-            [(index, each - marks) for index, each in enumerate(words) if each & marks]
-            for marks in (set(tails.split()), set(heads.split()))
+    for rank, sides in enumerate(_END_WORDS):
+        # For each side, the columns that have one of its words, with the rest of their words.
+        candidates = [
+            [(index, own - marks) for index, own in enumerate(words) if own & marks]
+            for marks in (set(side.split()) for side in sides)
         ]
-        for (tail, rest), (head, other) in product(*rests):
+        for (tail, rest), (head, other_rest) in product(*candidates):
             topic = rest - _FILLERS  # as `airport` in from_airport_id
-            if (tails, heads) in _LETTERS:
+            if sides in _LETTERS:
                 is_sure = bool(rest & _NODES) and not topic
             else:
-                is_sure = not topic or rank < _SURE_ENDS or "id" in rest
-            if topic == other - _FILLERS and not topic & _NOT_SITES and (is_sure or not sure_only):
-                found.append((bool(topic), rank, rest != other, tail, head))
+                is_sure = not topic or rank < _N_SURE_WORDS or "id" in rest
+            if topic == other_rest - _FILLERS and not topic & _NOT_SITES and (is_sure or not sure_only):
+                found.append((bool(topic), rank, rest != other_rest, tail, head))
     return [(tail, head) for *_, tail, head in sorted(found)]
 
 
 def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    return next(iter(_pairs(names)), None)
+    """Return the columns that are named as the source and the target, or None if none surely are."""
+    return next(iter(_end_pairs(names)), None)
 
 
 def _could_lead(names: Sequence[str], ends: Sequence[int], doubt: str) -> UserError:
@@ -94,140 +105,218 @@ def _could_lead(names: Sequence[str], ends: Sequence[int], doubt: str) -> UserEr
     )
 
 
-def _refuse_rivals(names: Sequence[str], ends: tuple[int, int]) -> None:
-    """In node1, node2, start, end the surer words stand for times. The ends usually come first."""
-    words = words_of(names[ends[0]]) - _FILLERS
+def _refuse_rival_ends(names: Sequence[str], ends: tuple[int, int]) -> None:
+    """Refuse a table in which earlier columns could be the ends, as in node1, node2, start, end."""
+    words = _words_of(names[ends[0]]) - _FILLERS
     if words == {"tail"} and ends[1] < ends[0]:
         raise _could_lead(names, ends, "or the other way")
-    for rival in _pairs(names) + _pairs(names[:2], sure_only=False):
-        is_mingled = len(words) > 1 and min(rival) < max(ends) and not words <= words_of(names[rival[0]])
+    for rival in _end_pairs(names) + _end_pairs(names[:2], sure_only=False):
+        is_mingled = len(words) > 1 and min(rival) < max(ends) and not words <= _words_of(names[rival[0]])
         if is_mingled or (max(rival) < min(ends) and words != {"source"}):
             raise _could_lead(names, ends, f"or from {shown(names[rival[0]])} to {shown(names[rival[1]])}")
 
 
-def _by_position(names: Sequence[str], filled: Sequence[int]) -> Sequence[int]:
-    """Returns the first two columns, unless a name says that one of them is no end, or that another is."""
-    pairs = _pairs(names, sure_only=False)
+def _ends_by_position(names: Sequence[str], filled: Sequence[int]) -> Sequence[int]:
+    """Return the first two columns as the ends. Refuse if a name says that one is not, or that another is."""
     named = tuple(index for index in filled if index < len(names) and names[index])
-    if named[1:3] in pairs and _COUNTERS.fullmatch(plain_name(names[named[0]])):
+    if len(named) < 2:
+        return filled[:2]
+    pairs = _end_pairs(names, sure_only=False)
+    if named[1:3] in pairs and _ROW_COUNTER.fullmatch(plain_name(names[named[0]])):
         return named[1:3]
-    for place, index in enumerate(() if named[:2] in pairs else named):
-        words = words_of(names[index])
+    if named[:2] in pairs:
+        return named[:2]
+    for rank, index in enumerate(named):
+        words = _words_of(names[index])
         # The first column may have a tail's word and the second a head's.
-        marks = {word for sides in _ENDS for side in {0, 1} - {place} for word in sides[side].split()}
-        is_end = any(len(word) > 1 for word in words & marks) and not words & _NOT_SITES
-        is_paired = place > 1 and not names[index].isdigit() and any(index in pair for pair in pairs)
-        is_no_end = place < 2 < len(named) and _NO_ENDS.fullmatch(plain_name(names[index]))
-        if named[1:] and (is_end or is_paired or is_no_end):
+        misplaced = {word for sides in _END_WORDS for side in {0, 1} - {rank} for word in sides[side].split()}
+        is_other_end = any(len(word) > 1 for word in words & misplaced) and not words & _NOT_SITES
+        is_paired = rank > 1 and not names[index].isdigit() and any(index in pair for pair in pairs)
+        is_no_end = rank < 2 < len(named) and _NO_END.fullmatch(plain_name(names[index]))
+        if is_other_end or is_paired or is_no_end:
             raise _could_lead(names, named, f"but the name {shown(names[index])} suggests otherwise")
-    return named[:2] if named[1:] else filled[:2]
+    return named[:2]
 
 
-def choose_ends(names: Sequence[str], filled: Sequence[int], choices: Choices) -> Ends:
-    """`names` is empty if there is no header, and `filled` lists the columns that hold anything."""
+def needed_names(names: Sequence[str]) -> set[str]:
+    """Return the columns that may bear on the arcs' directions or names, or on what their sites are."""
+    others = {name for name in names if name.lower() == "_id" or plain_name(name) in ARC_NAMES}
+    return direction_columns(names) | others | set(filter(_KIND_OF_END.fullmatch, names))
+
+
+class Layout(NamedTuple):
+    """Which of a table's columns are to be read, by their indices."""
+
+    names: list[str]  # of every column
+    wanted: list[int]  # the source, the target, and then any others
+    order: int | None  # the column in whose order the arcs are to open
+
+    @property
+    def end_names(self) -> list[str]:
+        return [self.names[index] for index in self.wanted[:2]]
+
+
+def choose_columns(
+    names: Sequence[str], filled: Sequence[int], choices: Choices, extra: Sequence[int] = ()
+) -> Layout:
+    """Choose the ends of a table, and the other columns that are needed.
+
+    `names` is empty if there is no header. `filled` lists the columns that hold anything, and `extra` those
+    that the format itself needs.
+    """
     width = max(len(names), max(filled, default=0) + 1)
     source, target, order = (
-        None if typed is None else find_column(key, typed, names, width)
-        for key, typed in (("source", choices.source), ("target", choices.target), ("order", choices.order))
+        None if typed is None else find_column(option, typed, names, width)
+        for option, typed in (
+            ("source", choices.source),
+            ("target", choices.target),
+            ("order", choices.order),
+        )
     )
-    if (known := known_ends(names)) and source is None and target is None:
-        _refuse_rivals(names, known)
-    guesses = known or (_by_position(names, filled) if None in (source, target) else [])
-    spare = [index for index in guesses if index not in (source, target)]
-    if len(spare) < (source, target).count(None):
-        raise UserError("it has fewer than two columns. Give each arc a source and a target.")
-    source = spare.pop(0) if source is None else source
-    target = spare.pop(-1) if target is None else target
+    if source is None or target is None:
+        known = known_ends(names)
+        if known and source is None and target is None:
+            _refuse_rival_ends(names, known)
+        spare = [
+            index for index in known or _ends_by_position(names, filled) if index not in (source, target)
+        ]
+        if len(spare) < (source, target).count(None):
+            raise UserError("it has fewer than two columns. Give each arc a source and a target.")
+        source = spare.pop(0) if source is None else source
+        target = spare.pop(-1) if target is None else target
     if source == target:
         raise UserError("source and target are the same column. Name two.")
     padded = [*names, *[""] * (width - len(names))]
-    return Ends(source, target, order, [name or f"column {at}" for at, name in enumerate(padded, 1)])
+    all_names = [name or f"column {position}" for position, name in enumerate(padded, 1)]
+    needed = needed_names(all_names)
+    others = [at for at, name in enumerate(all_names) if at not in (source, target, order) and name in needed]
+    return Layout(all_names, [source, target, *others, *extra, *([] if order is None else [order])], order)
 
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null", "-", "<na>")
-_QUANTITY = re.compile(
-    r"(?P<before>[$€£]?) ?(?P<digits>[-+]?(?:inf(?:inity)?|[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*(?:e[-+]?\d+)?))"
-    r" ?(?P<after>[^\W\d][\w/ ]*|[%$€£]|)"
-)
-# A value that can only have this decimal mark; the other mark may group its thousands.
-_WRITTEN_WITH = {
-    ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e.*|inf.*)?"),
-    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e.*|inf.*)?"),
-}
+def table_listing(origin: str, layout: Layout, fields: Sequence[pa.ChunkedArray], place: Place) -> Listing:
+    """Return the listing of a table, from the layout's wanted columns. The ends are both text or integers."""
+    tails, heads, *others = fields
+    columns = {layout.names[index]: column for index, column in zip(layout.wanted[2:], others, strict=True)}
+    ways: np.ndarray | int = FORWARD
+    # Neo4j exports a site as a row with an _id and no ends. It becomes a loop that is closed.
+    for ids in (column for name, column in columns.items() if name.lower() == "_id"):
+        is_site = _is_empty(tails) & _is_empty(heads)
+        if is_site.any():
+            tails, heads = (pc.if_else(is_site, as_text(ids), as_text(end)) for end in (tails, heads))
+            ways = np.where(is_site, CLOSED, FORWARD)
+    for end, column in (("source", tails), ("target", heads)):
+        is_empty = _is_empty(column)
+        if is_empty.any():
+            raise UserError(
+                f"{place(int(np.argmax(is_empty)))}: the {end} is missing. Fill it in or remove the row, or "
+                "give the format as adjlist. If a site is called NA, give the file and not a DataFrame."
+            )
+    listing = Listing(origin, *number_sites(tails, heads), place, ways, columns=columns)
+    listing.column_names = layout.names
+    listing.end_names = layout.end_names
+    listing.order = None if layout.order is None else layout.names[layout.order]
+    source, target = (f"column {index + 1} ({shown(layout.names[index])})" for index in layout.wanted[:2])
+    listing.notes.append(re.sub(r" \('column \d+'\)", "", f"Arcs lead from {source} to {target}."))
+    id_spaces = re.findall(r"(?i):(?:START|END)_ID(?: ?[(（](.*?)[)）])?", " ".join(listing.end_names))
+    if len(set(id_spaces)) == 2:  # Neo4j numbers each ID space for itself
+        listing.separate_ends([space or "node" for space in id_spaces])
+    return listing
 
 
-def is_text(column: pa.ChunkedArray) -> bool:
-    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+def _is_empty(names: pa.ChunkedArray) -> np.ndarray:
+    is_empty = names.is_null() if pa.types.is_integer(names.type) else pc.equal(names, "").fill_null(True)
+    return np.asarray(is_empty)
 
 
-def as_column(written: Any) -> pa.ChunkedArray:
-    if isinstance(written, list):
-        return pa.chunked_array([[None if each is None else str(each) for each in written]], pa.string())
-    return pa.chunked_array([written]) if isinstance(written, np.ndarray) else written
+def read_typed_table(
+    origin: str, names: Sequence[str], read_column: Callable[[int], pa.ChunkedArray], choices: Choices
+) -> Listing:
+    """Return the listing of a table whose columns have types, as in a DataFrame or a Parquet file."""
+
+    def decoded(index: int) -> pa.ChunkedArray:
+        column = read_column(index)
+        return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+
+    layout = choose_columns(names, range(len(names)), choices)
+    fields = list(map(decoded, layout.wanted))
+    if len(set(map(len, fields))) > 1:
+        raise UserError("its columns differ in length. Write it again.")
+    ends = list(map(_as_site_names, fields, layout.end_names))
+    are_text = not all(pa.types.is_integer(end.type) for end in ends)
+    if are_text:
+        ends = [end.cast(pa.string()) for end in ends]
+    listing = table_listing(origin, layout, [*ends, *fields[2:]], lambda entry: f"row {entry + 1}")
+    if are_text and listing.ids.dtype != object:
+        listing.ids = listing.ids.astype(str).astype(object)
+    return listing
 
 
-def as_text(written: Any) -> pa.ChunkedArray:
-    column = as_column(written)
-    return as_column(column.to_pylist()) if pa.types.is_nested(column.type) else column.cast(pa.string())
+def _as_site_names(column: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
+    """Return a column of ends as integers or as text. Refuse floats that are not exact whole numbers."""
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+        numbers = column.fill_null(0).to_numpy()
+        is_rounded = (np.spacing(np.abs(numbers)) > 1) | ((numbers >= 1e11) & (numbers % 1e6 == 0).all())
+        wrong = np.flatnonzero((numbers != np.floor(numbers)) | is_rounded)
+        if len(wrong):
+            raise UserError(
+                f"row {wrong[0] + 1}: its {shown(name)} is {numbers[wrong[0]]:G}, which is rounded or cannot "
+                "name a site. Name the columns with source and target, and hold them as integers or text."
+            )
+    if is_numeric(column):
+        with suppress(pa.ArrowException):
+            return column.cast(pa.int64())
+    with suppress(pa.ArrowException):
+        return column.cast(pa.string())
+    raise UserError(f"the column {shown(name)} holds {column.type}. Name the sites by integers or text.")
 
 
-def read_values(
-    written: Any, column: str, place: Callable[[int], str], comma_is_likely: bool = False
-) -> np.ndarray:
-    """NaN where there is no value. A unit may follow the numbers, if they all have the same one."""
-    kind = (written := as_column(written)).type
-    if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
-        written = as_text(written)
-    # Beside decimal commas, a point that three digits follow may group thousands.
-    if not (comma_is_likely and pc.any(pc.match_substring_regex(written, r"[1-9]\d*\.\d{3}$")).as_py()):
-        with suppress(pa.ArrowInvalid):
-            return np.array(written.cast(pa.float64(), safe=False).to_numpy())
-    encoded = pc.dictionary_encode(written.fill_null("").combine_chunks())
-    entries, texts = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
-    # OSMnx lists the values of the stretches that it merged, and a street is open only once they all are.
-    lists = [re.split(r", |;" if text[:1] == "[" else ";", text.strip("[]")) for text in texts]
-    owners = np.repeat(np.arange(len(texts)), [len(each) for each in lists])
+def check_guessed_ends(listing: Listing, choices: Choices) -> None:
+    """Refuse or warn of a table whose guessed ends do not hold what the ends of arcs would."""
+    tails = listing.tails
+    heads = listing.heads
+    cure = "For an edge list, name the columns of the ends with source and target."
+    is_by_position = choices.format is None and not known_ends(listing.column_names)
+    is_tail = np.zeros(len(listing.ids), bool)
+    is_tail[tails] = True
+    share_a_site = is_tail[heads].any()
+    if not share_a_site and len(tails) > 2 and np.all(listing.ways == FORWARD):
+        left, right = ([str(name) for name in listing.ids[ends[:200]]] for ends in (tails, heads))
+        left_forms = set(map(_form_of, left))
+        if is_by_position and (left_forms.isdisjoint(map(_form_of, right)) or "fraction" in left_forms):
+            raise UserError(
+                f"it is no edge list by its first columns, which share no site: {listing.place(0)} would be "
+                f"an arc from {shown(left[0])} to {shown(right[0])}. {cure}"
+            )
+        listing.warnings.append(f"No site is both a source and a target, so there is no cycle. {cure}")
+    elif share_a_site and listing.ids.dtype != object and _may_be_two_kinds(listing, is_by_position):
+        raise UserError(
+            f"{' and '.join(map(shown, listing.end_names))} share numbers, but could count two kinds of "
+            "site. If so, put each id's kind before it. If not, name these columns as source and target."
+        )
+    elif is_by_position and len(listing.column_names) > 2:
+        n_first_loops = np.count_nonzero(tails + heads == 0)
+        if str(listing.ids[0]) in ("0", "0.0") and n_first_loops > max(1, len(tails) / 3):
+            raise UserError(f"many rows start with two zeros, as in an adjacency matrix. {cure}")
+        if len(tails) >= 20 and (np.diff(tails) == 1).all():
+            listing.warnings.append(f"The sources rise by one, as if they counted the rows. {cure}")
 
-    def refuse(index: int, problem: str) -> UserError:
-        where = place(int(np.argmax(entries == owners[index])))
-        return UserError(f"{where}: its {shown(column)} is {shown(texts[owners[index]])}, {problem}")
 
-    values = np.full(len(texts), np.nan)
-    np.fmin.at(values, owners, _parse([part.strip(" '\"") for each in lists for part in each], refuse))
-    return values[entries]
+def _form_of(name: str) -> str:
+    if name.isdigit():
+        return "whole"
+    return "fraction" if is_number(name) else "word"
 
 
-def numbers_in(listing: Listing, name: str) -> np.ndarray:
-    return read_values(listing.columns[name], name, listing.place, listing.comma_is_likely)
+def _may_be_two_kinds(listing: Listing, is_by_position: bool) -> bool:
+    """Tell whether one number could mean different sites at the two ends.
 
-
-def _parse(texts: list[str], refuse: Callable[[int, str], UserError]) -> np.ndarray:
-    digits: dict[int, str] = {}
-    units: dict[str, int] = {}
-    for index, text in enumerate(texts):
-        plain = " ".join(text.lower().replace("−", "-").split())
-        if plain in MISSING:
-            continue
-        if not (parts := _QUANTITY.fullmatch(plain)):
-            raise refuse(index, "which is not a number. Write one, or leave it empty.")
-        digits[index] = re.sub("[ '’]", "", parts["digits"])
-        units.setdefault(parts["before"] + parts["after"], index)
-        if len(units) > 1:
-            first = texts[next(iter(units.values()))]
-            raise refuse(index, f"but an earlier one is {shown(first)}. Give them all in one unit.")
-
-    misfits = {
-        mark: next((index for index, text in digits.items() if not form.fullmatch(text)), None)
-        for mark, form in _WRITTEN_WITH.items()
-    }
-    marks = [mark for mark, misfit in misfits.items() if misfit is None]
-    if not marks:
-        last = max(misfit or 0 for misfit in misfits.values())
-        raise refuse(last, "which does not use points and commas as the others do. Write all as in 1234.5.")
-    readings = np.full((len(marks), len(texts)), np.nan)
-    for reading, mark in zip(readings, marks, strict=True):
-        for index, text in digits.items():
-            reading[index] = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-    if len(unsure := np.flatnonzero(np.nan_to_num(readings[0]) != np.nan_to_num(readings[-1]))):
-        raise refuse(unsure[0], "where the mark could be decimal or group thousands. Write 1234 or 1.2340.")
-    return readings[0]
+    It could if source_type and target_type give it two types, or with ends such as bee_id and flower_id.
+    """
+    kinds = [as_text(column) for name, column in listing.columns.items() if _KIND_OF_END.fullmatch(name)]
+    if len(kinds) == 2:
+        ends = pa.table({"site": np.r_[listing.tails, listing.heads], "kind": pa.chunked_array(kinds)})
+        return len(ends.group_by(["site", "kind"], use_threads=False).aggregate([])) > len(listing.ids)
+    left, right = map(_words_of, listing.end_names)
+    is_numbered = "id" in left & right or bool((left | right) & _TWO_KINDS)
+    return is_by_position and is_numbered and left & right <= {"id"} and not (left | right) & _ONE_KIND

@@ -1,4 +1,14 @@
-"""Which ways each entry leads. What is about direction is used if its meaning is sure, or else refused."""
+"""From the entries that a source lists to arcs: which ways each entry leads.
+
+An entry is a row of a table or an edge of a graph. It leads forward, backward, both ways or neither. Its
+columns may say which in three ways, and the first that is there decides:
+
+1. by *costs*, as in pgRouting, where a way with a negative cost does not exist;
+2. by *words*, such as yes and no under `oneway`;
+3. by *twins*, which are two columns that say one thing of the two ways, such as `lanes_ab` and `lanes_ba`.
+
+A column that is about direction, but whose meaning is not sure, is refused. docs/networks.md has the rules.
+"""
 
 import re
 from collections.abc import Collection, Iterator
@@ -9,11 +19,22 @@ import numpy as np
 import pyarrow.compute as pc
 
 from sccperc.errors import UserError
-from sccperc.networks.network import sorted_pairs
-from sccperc.networks.readers.columns import MISSING, as_column, as_text, is_text, numbers_in, plain_name
-from sccperc.networks.readers.listing import BACKWARD, BOTH, CLOSED, FORWARD, Listing, shown
+from sccperc.networks.network import counted, sorted_pairs
+from sccperc.networks.readers.listing import (
+    BACKWARD,
+    BOTH,
+    CLOSED,
+    FORWARD,
+    MISSING,
+    Listing,
+    as_arrow,
+    as_text,
+    is_text,
+    plain_name,
+    shown,
+)
 
-_UNSAID = -1
+_UNSAID = -1  # in place of an entry's ways
 _YES = "yes y true t 1 "
 _NO = "no n false f 0 "
 _WORDS = {
@@ -21,9 +42,9 @@ _WORDS = {
     BACKWARD: "backward reverse reversed tf ba <- ",
     BOTH: "both b twoway undirected bidirectional mutual reversible alternating <-> ",
 }
-# The names of columns, with what their own words mean beside those above. The first that says anything
-# decides. Those with no words of their own may be about something else, such as a point of the compass.
-_COLUMNS = {
+# Patterns for the names of columns, with what their own words mean beside those above. The first that says
+# anything decides. One with no words of its own may be about something else, such as a point of the compass.
+_WORD_COLUMNS = {
     "oneway": {FORWARD: _YES, BACKWARD: "-1", BOTH: _NO + "unknown missing"},
     "directed": {FORWARD: _YES, BOTH: _NO},
     "twoway|bothways|undirected|bidir(ectional)?": {FORWARD: _NO, BOTH: _YES},
@@ -34,8 +55,8 @@ _COLUMNS = {
 _DIRECTION_WORD = re.compile(r"^([bft]|ft|tf|ab|ba)$|both|forw|backw|revers|(one|two|\d)way|direct[ei]|<|>")
 # OpenStreetMap's streets that are one-way unless they say otherwise.
 _IMPLIED = {"junction": ("roundabout", "circular"), "highway": ("motorway",)}
-# What marks the way back in a column's name, and what stands in its place for the way there.
-_MARKS = {
+# What marks the way back in a twin's name, and what stands in its place for the way there.
+_TWIN_MARKS = {
     "backwards?|reversed?|back|rev|bwd|bkwd?|bw": ("forward", "forwards", "fwd", "fw", ""),
     "ba|tf|vu|ji|btoa|b2a|tofrom": ("ab", "ft", "uv", "ij", "atob", "a2b", "fromto"),
     "against|return|(in|south|west)bound": ("with", "forward", "outbound", "northbound", "eastbound"),
@@ -44,10 +65,12 @@ _MARKS = {
 # What twins are about. A way with no passage is closed. One with a measure is open, but one without may be.
 _PASSAGE = re.compile(r"(n|num)?lanes|cap(acity)?|(car|auto|bike|foot)?(access|allowed|open)?")
 _MEASURE = re.compile(r"speed|time|minutes|length|dist|weight|flow|volume")
-_CLOSED = (*_NO.split(), "-1", "forbidden", "closed")
-_OPEN = re.compile(r"[0.,]*[1-9].*|yes|y|true|t|allowed|open|.*ary|residential|trunk|motorway")
+_CLOSED_WORDS = (*_NO.split(), "-1", "forbidden", "closed")
+_OPEN_WORD = re.compile(r"[0.,]*[1-9].*|yes|y|true|t|allowed|open|.*ary|residential|trunk|motorway")
 _NO_ENTRY = 1e6  # osm2po's cost of going the wrong way
 _CURE = "or give directed, to take each entry as one arc (true) or as two (false)"
+
+Said = tuple[str, np.ndarray]  # the name of a column, and the ways that it gives each entry
 
 
 class Twins(NamedTuple):
@@ -59,37 +82,39 @@ class Twins(NamedTuple):
 
 
 def find_twins(names: Collection[str]) -> Iterator[Twins]:
-    """Yields the pairs of columns whose names differ only in a mark of the way."""
-    spelled = {plain_name(name): name for name in names}
-    for (plain, name), (back, theres) in product(spelled.items(), _MARKS.items()):
-        for mark, there in product(re.finditer(back, plain), theres):
-            before, after = plain[: mark.start()], plain[mark.end() :]
-            if (twin := spelled.get(before + there + after)) and (there or len(before + after) > 2):
+    """Yield the pairs of columns whose names differ only in a mark of the way."""
+    by_plain_name = {plain_name(name): name for name in names}
+    for (plain, name), (back_mark, there_marks) in product(by_plain_name.items(), _TWIN_MARKS.items()):
+        for found, there_mark in product(re.finditer(back_mark, plain), there_marks):
+            before = plain[: found.start()]
+            after = plain[found.end() :]
+            twin = by_plain_name.get(before + there_mark + after)
+            if twin and (there_mark or len(before + after) > 2):
                 yield Twins(twin, name, before + after)
 
 
 def _word_columns(names: Collection[str]) -> list[tuple[str, str]]:
-    """Returns the columns whose words may be directions, each after its key in `_COLUMNS`."""
-    return [(kind, name) for kind in _COLUMNS for name in names if re.fullmatch(kind, plain_name(name))]
+    """Return the columns whose words may be directions, each as its key in `_WORD_COLUMNS` and its name."""
+    return [(kind, name) for kind in _WORD_COLUMNS for name in names if re.fullmatch(kind, plain_name(name))]
 
 
 def direction_columns(names: Collection[str]) -> set[str]:
-    """Returns the columns that may bear on direction."""
+    """Return the columns that may bear on direction."""
     worded = {name for _, name in _word_columns(names)}
     others = {"cost", "reversecost", *(_IMPLIED if worded else ())}
-    twinned = {name for twins in find_twins(names) for name in twins[:2]}
+    twinned = {name for twins in find_twins(names) for name in (twins.there, twins.back)}
     return worded | twinned | {name for name in names if plain_name(name) in others}
 
 
-def heed_direction(listing: Listing, directed: bool | None) -> None:
-    """Sets the listing's `ways` by what the user said, or else by its columns."""
+def set_ways(listing: Listing, directed: bool | None) -> None:
+    """Set the ways that each entry leads, by the user's option `directed`, or else by the columns."""
     if directed is not None:
         listing.ways = (listing.ways != CLOSED) * (FORWARD if directed else BOTH)
-        ignored = [name for kind, name in _word_columns(listing.columns) if _COLUMNS[kind]]
+        ignored = [name for kind, name in _word_columns(listing.columns) if _WORD_COLUMNS[kind]]
         ignored += [twins.back for twins in find_twins(listing.columns)]
         listing.notes += [f"{shown(name)} is ignored, since directed was given." for name in ignored]
         return
-    if listing.is_osmnx:  # its directed graphs have an arc for each way already
+    if listing.is_osmnx:  # it has an entry for each way already
         return
     said = _by_costs(listing)
     if said is None or (said[1] == BOTH).all():  # costs that close nothing may just be lengths
@@ -108,75 +133,87 @@ def heed_direction(listing: Listing, directed: bool | None) -> None:
     counts = zip(np.bincount(ways), ("neither way", "forward", "backward", "both ways"), strict=False)
     told = ", ".join(f"{count:,} {way}" for count, way in counts if count)
     listing.notes.append(f"By {shown(name)}, the entries lead: {told}.")
-    if is_of_streets and (twice := _listed_twice(listing, (ways == BOTH) & (listing.ways != BOTH))).any():
-        ways[twice] = FORWARD
-        listing.notes.append("It lists two-way streets from both ends, so each such entry is one arc.")
+    if is_of_streets:
+        is_doubled = _listed_twice(listing, (ways == BOTH) & (listing.ways != BOTH))
+        if is_doubled.any():
+            ways[is_doubled] = FORWARD
+            listing.notes.append("It lists two-way streets from both ends, so each such entry is one arc.")
     listing.ways = ways
 
 
-def _by_costs(listing: Listing) -> tuple[str, np.ndarray] | None:
-    """In pgRouting, a way that has a negative cost does not exist. Elsewhere such a cost may be a gain."""
+def _by_costs(listing: Listing) -> Said | None:
+    """Return the ways that the costs give, or None. Outside pgRouting a negative cost may be a gain."""
 
     def is_open(name: str) -> np.ndarray:
-        costs = numbers_in(listing, name)
+        costs = listing.numbers(name)
         return (costs >= 0) & (costs != _NO_ENTRY) & np.isfinite(costs)
 
-    if twins := min((each for each in find_twins(listing.columns) if "cost" in each.topic), default=None):
+    twins = min((twins for twins in find_twins(listing.columns) if "cost" in twins.topic), default=None)
+    if twins:
         return twins.back, FORWARD * is_open(twins.there) + BACKWARD * is_open(twins.back)
     names = {plain_name(name): name for name in listing.columns}
-    if back := names.get("reversecost"):
-        return back, FORWARD + BACKWARD * is_open(back)
-    if (name := names.get("cost")) is None:
+    if "reversecost" in names:
+        return names["reversecost"], FORWARD + BACKWARD * is_open(names["reversecost"])
+    if "cost" not in names:
         return None
-    if is_text(costs := as_column(listing.columns[name])):
-        letters = b"".join(chunk.buffers()[2] or b"" for chunk in costs.chunks)
-        if not any(sign.encode() in letters for sign in "-−("):  # quicker than reading the numbers
+    name = names["cost"]
+    column = as_arrow(listing.columns[name])
+    if is_text(column):  # looking for a minus is quicker than reading the numbers
+        letters = b"".join(chunk.buffers()[2] or b"" for chunk in column.chunks)
+        if not any(sign.encode() in letters for sign in "-−("):
             return None
-    if not (is_negative := numbers_in(listing, name) < 0).any():
+    is_negative = listing.numbers(name) < 0
+    if not is_negative.any():
         return None
     if {"id", "source", "target"} <= set(map(str.lower, listing.column_names)):
         return name, FORWARD * ~is_negative
     raise UserError(
-        f"{listing.place(int(np.argmax(is_negative)))}: its {shown(name)} is negative, which in pgRouting "
+        f"{listing.place_of_first(is_negative)}: its {shown(name)} is negative, which in pgRouting "
         f"means that there is no arc. If so, remove such rows, {_CURE}."
     )
 
 
 def _words_in(listing: Listing, name: str) -> tuple[list[str], list[str | None], np.ndarray]:
-    """Returns a column's distinct words, the same as they were written, and which of them each entry has."""
+    """Return a column's distinct cells as plain words and as written, and the index of each entry's cell."""
     encoded = pc.dictionary_encode(as_text(listing.columns[name]).combine_chunks(), null_encoding="encode")
-    texts = encoded.dictionary.to_pylist()
-    words = [re.sub(r"(?<=\w)[ _-]|[.,]0+$|\+", "", (text or "").strip().lower()) for text in texts]
-    return ["missing" if word in MISSING else word for word in words], texts, encoded.indices.to_numpy()
+    cells = encoded.dictionary.to_pylist()
+    words = [re.sub(r"(?<=\w)[ _-]|[.,]0+$|\+", "", (cell or "").strip().lower()) for cell in cells]
+    return ["missing" if word in MISSING else word for word in words], cells, encoded.indices.to_numpy()
 
 
-def _by_words(listing: Listing) -> tuple[str, np.ndarray] | None:
-    """Returns the first column whose words are directions, with the ways that it gives."""
+def _by_words(listing: Listing) -> Said | None:
+    """Return the first column whose words are directions, with the ways that it gives."""
     for kind, name in _word_columns(listing.columns):
-        words, texts, entries = _words_in(listing, name)
-        if (meanings := _meanings(listing, kind, name, set(words) - {"missing"})) is None:
+        words, cells, indices = _words_in(listing, name)
+        meanings = _meanings(listing, kind, name, set(words) - {"missing"})
+        if meanings is None:
             continue
-        if unknown := [index for index, word in enumerate(words) if word not in {*meanings, "missing"}]:
-            raise UserError(
-                f"{listing.place(int(np.argmax(entries == unknown[0])))}: its {shown(name)} is "
-                f"{shown(texts[unknown[0]])}, which is no sure direction. Write forward, backward or both in "
-                f"that column, {_CURE}."
-            )
+        for index, word in enumerate(words):
+            if word not in meanings and word != "missing":
+                raise UserError(
+                    f"{listing.place_of_first(indices == index)}: its {shown(name)} is "
+                    f"{shown(cells[index])}, which is no sure direction. Write forward, backward or both in "
+                    f"that column, {_CURE}."
+                )
         ways = np.array([meanings.get(word, _UNSAID) for word in words], np.int8)
         if not listing.end_names:  # an edge that lacks the attribute is as its graph says
-            ways[[text is None for text in texts]] = _UNSAID
-        ways = ways[entries]
-        is_blank = np.isin(words, ("missing", "unknown"))[entries]
-        for tag in (each for each in listing.columns if plain_name(each) in _IMPLIED and is_blank.any()):
-            values, _, tagged = _words_in(listing, tag)
-            ways[is_blank & np.isin(values, _IMPLIED[plain_name(tag)])[tagged]] = FORWARD
+            ways[[cell is None for cell in cells]] = _UNSAID
+        ways = ways[indices]
+        is_blank = np.isin(words, ("missing", "unknown"))[indices]
+        for tag in listing.columns:
+            if plain_name(tag) in _IMPLIED and is_blank.any():
+                tag_words, _, tag_indices = _words_in(listing, tag)
+                ways[is_blank & np.isin(tag_words, _IMPLIED[plain_name(tag)])[tag_indices]] = FORWARD
         return name, ways
     return None
 
 
 def _meanings(listing: Listing, kind: str, name: str, used: set[str]) -> dict[str, int] | None:
-    """Returns the sure meanings of words in a column that has these. None if it is about something else."""
-    tables = (_WORDS, _COLUMNS[kind])
+    """Return the ways that words surely mean in a column, or None if it is not about direction.
+
+    `kind` is the column's pattern in `_WORD_COLUMNS`. The words that are `used` in it tell who wrote it.
+    """
+    tables = (_WORDS, _WORD_COLUMNS[kind])
     meanings = {word: way for table in tables for way, words in table.items() for word in words.split()}
     if kind.endswith("type"):  # Gephi's
         gephi = {"undirected": BOTH, "mutual": BOTH, "directed": FORWARD}
@@ -189,8 +226,9 @@ def _meanings(listing: Listing, kind: str, name: str, used: set[str]) -> dict[st
             f"and yes, or FT and TF, {_CURE}."
         )
     if "b" in used and (kind == "oneway" or "t" in used):  # Geofabrik's, which has no N
-        return {word: way for word, way in meanings.items() if word != "n"} | {"f": FORWARD, "t": BACKWARD}
-    if _COLUMNS[kind]:  # osm2pgrouting has numbers for no and for reversible
+        meanings.pop("n", None)
+        return meanings | {"f": FORWARD, "t": BACKWARD}
+    if _WORD_COLUMNS[kind]:  # osm2pgrouting has numbers for no and for reversible
         return meanings | ({"2": BOTH, "3": BOTH} if "reverse_cost" in listing.columns else {})
     is_of_links = "anode" in map(plain_name, listing.end_names) or any(find_twins(listing.columns))
     if plain_name(name) in ("dir", "direction") and is_of_links:  # AequilibraE's and TransCAD's
@@ -198,12 +236,12 @@ def _meanings(listing: Listing, kind: str, name: str, used: set[str]) -> dict[st
     elif not used & {"ft", "tf", "ab", "ba"}:
         del meanings["b"]  # it could be backward
     has_codes = used <= {"-1", "0", "1", "2", "3", "4"} and (used != {"1"} or "1" in meanings)
-    is_about = has_codes or "way" in plain_name(name) or any(map(_DIRECTION_WORD.search, used))
-    return meanings if used and is_about else None
+    is_about_direction = has_codes or "way" in plain_name(name) or any(map(_DIRECTION_WORD.search, used))
+    return meanings if used and is_about_direction else None
 
 
-def _by_twins(listing: Listing, has_costs: bool) -> tuple[str, np.ndarray] | None:
-    """Returns a column for the way back, with the ways that all such twins agree on."""
+def _by_twins(listing: Listing, has_costs: bool) -> Said | None:
+    """Return the ways that the twins agree on, if there are any. Those about passage outrank the others."""
     pairs = [twins for twins in find_twins(listing.columns) if "cost" not in twins.topic]
     passages = [twins for twins in pairs if _PASSAGE.fullmatch(twins.topic)]
     if not passages and (has_costs or not pairs):
@@ -220,27 +258,74 @@ def _by_twins(listing: Listing, has_costs: bool) -> tuple[str, np.ndarray] | Non
 
 
 def _is_open(listing: Listing, name: str, topic: str) -> np.ndarray:
-    """Returns for each entry 1 if one of two twins says that it is open, 0 if closed, or else `_UNSAID`."""
-    words, _, entries = _words_in(listing, name)
-    is_passage = bool(_PASSAGE.fullmatch(topic)) and "bound" not in name.lower()  # which way is north?
-    is_open = [bool(_OPEN.fullmatch(word) and (is_passage or _MEASURE.search(topic))) for word in words]
-    return np.select([is_open, np.isin(words, _CLOSED) & is_passage], [1, 0], _UNSAID)[entries]
+    """Return for each entry 1 if this twin says that its way is open, 0 if closed, or else `_UNSAID`."""
+    words, _, indices = _words_in(listing, name)
+    is_passage = bool(_PASSAGE.fullmatch(topic)) and "bound" not in name.lower()  # north is no known way
+    is_open = [bool(_OPEN_WORD.fullmatch(word) and (is_passage or _MEASURE.search(topic))) for word in words]
+    return np.select([is_open, np.isin(words, _CLOSED_WORDS) & is_passage], [1, 0], _UNSAID)[indices]
 
 
-def n_listed_twice(listing: Listing, chosen: np.ndarray) -> int:
-    """Counts the chosen entries whose reverse is among them too."""
-    tails, heads = listing.tails[chosen], listing.heads[chosen]
-    there, back = sorted_pairs(tails, heads), sorted_pairs(heads, tails)
+def count_listed_twice(listing: Listing, chosen: np.ndarray) -> int:
+    """Return how many of the chosen entries have their reverse among the chosen too."""
+    there = sorted_pairs(listing.tails[chosen], listing.heads[chosen])
+    back = sorted_pairs(listing.heads[chosen], listing.tails[chosen])
     return int(np.count_nonzero(there.take(np.searchsorted(there, back), mode="clip") == back))
 
 
-def _listed_twice(listing: Listing, streets: np.ndarray) -> np.ndarray:
-    """Returns which two-way entries are listed from both ends, if most are. A few may be parallel streets."""
-    streets = streets & (listing.tails != listing.heads)
-    n_paired = n_listed_twice(listing, streets)
+def _listed_twice(listing: Listing, is_two_way: np.ndarray) -> np.ndarray:
+    """Return which two-way entries are listed from both ends, if most are. A few may be parallel streets."""
+    streets = is_two_way & (listing.tails != listing.heads)
+    n_paired = count_listed_twice(listing, streets)
     if 2 * n_paired <= streets.sum():
         return np.zeros_like(streets)
     if n_paired == streets.sum() or {"osmid", "reversed", "key"} & set(listing.column_names):
         return streets  # a table from OSMnx may have lost a few rows, whose ways are then closed
-    tails, heads = listing.tails.astype(np.int64), listing.heads.astype(np.int64)
+    tails, heads = np.array([listing.tails, listing.heads], np.int64)
     return streets & np.isin(heads << 32 | tails, (tails << 32 | heads)[streets])
+
+
+class Arcs(NamedTuple):
+    """The arcs of a listing, with the entry that each comes from, and whether it leads back along that."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    entries: np.ndarray | slice
+    is_back: np.ndarray | bool
+
+
+def find_arcs(listing: Listing) -> Arcs:
+    """Return an arc for each way that an entry leads. A two-way loop is one arc."""
+    if np.all(listing.ways == FORWARD):
+        return Arcs(listing.tails, listing.heads, slice(None), False)
+    ways = np.broadcast_to(listing.ways, len(listing.tails))
+    n_edges = int(np.count_nonzero(ways == BOTH))
+    if n_edges:
+        listing.notes.append(
+            f"It has {counted(n_edges, 'undirected edge')}, each taken as an arc in both directions."
+        )
+    goes_back = (ways == BACKWARD) | ((ways == BOTH) & (listing.tails != listing.heads))
+    entries, is_back = np.nonzero(np.column_stack([ways & FORWARD > 0, goes_back]))
+    tails = listing.tails[entries]
+    heads = listing.heads[entries]
+    return Arcs(np.where(is_back, heads, tails), np.where(is_back, tails, heads), entries, is_back)
+
+
+def arc_values(listing: Listing, column: str, arcs: Arcs) -> np.ndarray:
+    """Return each arc's number in a column. If the column has a twin, an arc takes that for its own way."""
+    values = listing.numbers(column)[arcs.entries]
+    for twins in find_twins(listing.columns):
+        if column in (twins.there, twins.back) and np.any(arcs.is_back):
+            there = listing.numbers(twins.there)[arcs.entries]
+            back = listing.numbers(twins.back)[arcs.entries]
+            # A column with no mark, as maxspeed beside maxspeed:backward, serves both ways.
+            is_shared = np.isnan(back) & (plain_name(twins.there) == twins.topic)
+            values = np.where(arcs.is_back & ~is_shared, back, there)
+    if np.isnan(values).all():
+        raise UserError(f"order: no arc has a value of {shown(column)}. Choose another column.")
+    missing = np.unique(np.arange(len(listing.tails))[arcs.entries][np.isnan(values)])
+    if len(missing):
+        listing.warnings.append(
+            f"{shown(column)} is missing from {len(missing):,} of {len(listing.tails):,} entries, first at "
+            f"{listing.place(missing[0])}. Their arcs never open in its order."
+        )
+    return values

@@ -1,32 +1,36 @@
-"""What every reader is given and gives back: a file's bytes, unpacked, and its listing. Also their limits."""
+"""What every reader returns, and the tools for filling it in.
 
-import bz2
-import gzip
-import io
-import lzma
+A `Listing` is a network as its source lists it. It has an *entry* for each line or edge of the source, which
+may later become one arc, two or none. Its sites are numbered from 0, and `ids` has the source's name for
+each. Its *columns* are whatever else the source says of each entry, such as a speed.
+"""
+
 import re
 import reprlib
-import zlib
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sccperc.config.messages import suggest
-from sccperc.config.reading import decode_text
 from sccperc.errors import UserError
 from sccperc.networks.network import counted
 
 MOST_SITES = 10**8
 MOST_ARCS = 10**8
-CLOSED, FORWARD, BACKWARD, BOTH = range(4)  # the ways that an entry leads, as two bits
+CLOSED, FORWARD, BACKWARD, BOTH = range(4)  # the ways that an entry can lead, as two bits
+MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null", "-", "<na>")  # what stands for no value
+
+Place = Callable[[int], str]  # tells a message where an entry is, as in "line 12"
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user has said. A column is its name, or its position from 1."""
+    """The user's options for reading. A column is given by its name, or by its position from 1."""
 
     source: str | int | None = None
     target: str | int | None = None
@@ -36,162 +40,325 @@ class Choices:
 
     @property
     def leaves_format(self) -> bool:
-        """To name a column is to say that a table is an edge list."""
-        return (self.format, self.source, self.target) == (None, None, None)
+        """Whether the format is left to be guessed. To name an end's column is to choose an edge list."""
+        return self.format is None and self.source is None and self.target is None
+
+    @property
+    def names_both_ends(self) -> bool:
+        return self.source is not None and self.target is not None
 
 
 @dataclass
 class Listing:
-    """A network as its source lists it, with one entry for an undirected edge."""
+    """A network as its source lists it. Entry i joins the sites tails[i] and heads[i]."""
 
-    origin: str
+    origin: str  # the format, in words
     tails: np.ndarray
     heads: np.ndarray
     ids: np.ndarray
-    place: Callable[[int], str]  # where an entry is, as in "line 12"
-    ways: np.ndarray | int = FORWARD
-    ids_are_text: bool = True
-    end_names: Sequence[str] = ()  # of a table's columns of sources and of targets
+    place: Place
+    ways: np.ndarray | int = FORWARD  # of each entry, or of all
+    ids_are_text: bool = True  # even if they are stored as integers
+    end_names: Sequence[str] = ()  # of a table's columns of sources and of targets; empty for other formats
     comma_is_likely: bool = False  # as the decimal mark
-    is_osmnx: bool = False
+    is_osmnx: bool = False  # whether it is a directed graph of streets from the library OSMnx
     positions: np.ndarray | None = None
-    in_degrees: bool = False
+    in_degrees: bool = False  # whether the positions are longitude and latitude
     column_names: Sequence[str] = ()
-    columns: dict[str, Any] = field(default_factory=dict)  # those that are needed, as they were written
-    order: str | None = None  # one of them
+    columns: dict[str, Any] = field(default_factory=dict)  # only those that are needed, as they were written
+    order: str | None = None  # the column in whose order the arcs are to open
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def with_columns(self, columns: dict[str, Any], choices: Choices) -> "Listing":
-        self.columns, self.column_names = columns, list(columns)
+        """Give the listing its columns, find the user's `order` among them, and return the listing."""
+        self.columns = columns
+        self.column_names = list(columns)
         if choices.order is not None:
             self.order = self.column_names[find_column("order", choices.order, self.column_names)]
         return self
 
-    def compare_count(self, stated: int, what: str) -> None:
+    def compare_count(self, stated: int, noun: str) -> None:
+        """Warn if the source states another number of entries than it has."""
         if stated != len(self.tails):
-            counts = f"{counted(stated, what)} but lists {len(self.tails):,}"
+            counts = f"{counted(stated, noun)} but lists {len(self.tails):,}"
             self.warnings.append(f"It states {counts}. Check that it is whole.")
+
+    def place_of_first(self, is_chosen: np.ndarray) -> str:
+        """Return where the source has the first of the chosen entries."""
+        return self.place(int(np.argmax(is_chosen)))
+
+    def numbers(self, column: str) -> np.ndarray:
+        """Return a column's number for each entry, with NaN where there is none."""
+        return read_numbers(self.columns[column], column, self.place, self.comma_is_likely)
+
+    def fill_sites(self, n_stated: int) -> None:
+        """Add the sites that have no entry, if the source states their count and numbers them from 1."""
+        (self.tails, self.heads), self.ids = self._renumber(np.stack([self.tails, self.heads]), n_stated)
+
+    def separate_ends(self, kinds: Sequence[str], n_stated: Sequence[int] = (0, 0)) -> None:
+        """Make the sources and the targets different sites, and start each name with its end's kind."""
+        self.tails, left = self._renumber(self.tails, n_stated[0])
+        heads, right = self._renumber(self.heads, n_stated[1])
+        self.heads = heads + len(left)
+        self.ids = objects(
+            f"{kind} {id_}" for kind, ids in zip(kinds, (left, right), strict=True) for id_ in ids
+        )
+        self.notes.append(f"The two columns number different sites: {' and '.join(kinds)}.")
+
+    def _renumber(self, sites: np.ndarray, n_stated: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return new numbers for some sites, and the ids that those numbers stand for.
+
+        The ids are 1 to `n_stated` if the sites' own lie in that range, and otherwise just the sites' own.
+        """
+        ids = self.ids
+        used = np.flatnonzero(np.bincount(sites.ravel()))
+        if (
+            0 < len(used) < n_stated
+            and ids.dtype != object
+            and ids[used[0]] >= 1
+            and ids[used[-1]] <= n_stated
+        ):
+            self.notes.append(f"It states {n_stated:,} nodes, of which {len(used):,} have links.")
+            return ids[sites] - 1, np.arange(1, n_stated + 1)
+        if n_stated and len(used) != n_stated:
+            self.notes.append(
+                f"It states {n_stated:,} nodes but does not number them from 1 to that, so the sites are the "
+                f"{len(used):,} that have links."
+            )
+        return np.searchsorted(used, sites), ids[used]
 
 
 def at_line(line: int, text: str) -> UserError:
     return UserError(f"line {line}: {text}")
 
 
-def by_line(lines: Sequence[int] | np.ndarray) -> Callable[[int], str]:
+def by_line(lines: Sequence[int] | np.ndarray) -> Place:
     return lambda entry: f"line {lines[entry]}"
 
 
 def shown(value: Any) -> str:
-    """Quoted, and cut short if it is long."""
-    brief = reprlib.Repr()
-    brief.maxstring = 60
-    return brief.repr(value)
+    """Return a value as a message shows it: quoted, and cut short if it is long."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = 60
+    return shortener.repr(value)
 
 
 def objects(items: Iterable[Any]) -> np.ndarray:
-    """Unlike numpy.array, this leaves a tuple as one item."""
+    """Return an array of Python objects. Unlike numpy.array, this leaves a tuple as one item."""
     return np.fromiter(items, object)
 
 
 def check_counts(n_sites: int = 0, n_arcs: int = 0) -> None:
-    for count, most, what in ((n_sites, MOST_SITES, "sites"), (n_arcs, MOST_ARCS, "arcs")):
+    """Refuse a network with too many sites or arcs."""
+    for count, most, noun in ((n_sites, MOST_SITES, "sites"), (n_arcs, MOST_ARCS, "arcs")):
         if count > most:
             raise UserError(
-                f"it has {count:,} {what}, and the limit is {most:,}. Take a part of the network."
+                f"it has {count:,} {noun}, and the limit is {most:,}. Take a part of the network."
             )
 
 
-def count_in(text: str, line: int, what: str) -> int:
+def read_count(text: str, line: int, what: str) -> int:
+    """Return the whole number in a field, or else refuse its line, calling the field `what`."""
     if not (text.isascii() and text.isdigit() and len(text) <= 30):
         raise at_line(line, f"{what} is {shown(text)}. Write a whole number there.")
     return int(text)
 
 
-def find_column(key: str, typed: str | int, names: Sequence[str], width: int | None = None) -> int:
-    """A name as it is, or else in any case, or else a position if there are `width` columns to count."""
+def find_column(option: str, typed: str | int, names: Sequence[str], width: int | None = None) -> int:
+    """Return the index of the column that the user has given for an option.
+
+    An exact name is tried first, and then any letter case. A table with a `width` also takes a position.
+    """
     for spell in (str, str.casefold):
         found = [index for index, name in enumerate(names) if spell(name) == spell(str(typed).strip())]
         if len(found) > 1:
             raise UserError(
-                f"{key}: {len(found)} columns are called {shown(typed)}. Give a position, from 1."
+                f"{option}: {len(found)} columns are called {shown(typed)}. Give a position, from 1."
             )
         if found and not (width and isinstance(typed, int)):
             return found[0]
     if width and str(typed) in map(str, range(1, width + 1)):
         return int(typed) - 1
-    if known := [name for name in names if name]:
-        cure = suggest(str(typed), known[:40])
+    if any(names):
+        cure = suggest(str(typed), [name for name in names if name][:40])
     elif width:
         cure = f"The columns have no names, so give a position from 1 to {width}."
     else:
         cure = "The arcs carry no values."
-    raise UserError(f"{key}: there is no column {shown(typed)}. {cure}")
+    raise UserError(f"{option}: there is no column {shown(typed)}. {cure}")
 
 
-MOST_BYTES = 2 * 10**9
-_CHUNK = 2**24
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY&SY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|UTF)([\w.-]+)""")
+def plain_name(name: str) -> str:
+    """Return a column's name in small letters and digits, without an `is` before it or Neo4j's type after."""
+    return re.sub(r"^is|:(int|long|float|double|boolean|string)$|[\W_]", "", name.lower())
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            _check_length(path.stat().st_size, "it has")
-            data = file.read() if path.is_file() else _read_within_limit(file, "it has")  # as from a pipe
-    except OSError as error:
-        raise UserError(f"cannot read it: {error.strerror}. Check the path.") from None
-    for magic, unpack in _PACKED.items():
-        if re.match(magic, data):
-            try:
-                data = _read_within_limit(unpack(io.BytesIO(data)), "it unpacks to")
-            except (OSError, EOFError, zlib.error, lzma.LZMAError):
-                raise UserError("it is compressed, and is damaged or cut short. Fetch it again.") from None
-            break
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or data[257:263] in (b"ustar\0", b"ustar "):
-        raise UserError(
-            "it is an archive or a workbook. Unpack the network's file, or save the sheet as CSV."
-        )
-    return data
+# From the names of sites to their numbers.
 
 
-def _read_within_limit(file: Any, verb: str) -> bytes:
-    data = io.BytesIO()
-    while chunk := file.read(_CHUNK):
-        _check_length(data.tell() + len(chunk), verb)
-        data.write(chunk)
-    return data.getvalue()
+def number_sites(tails: pa.ChunkedArray, heads: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the tails and heads as numbers of sites, and each site's name.
+
+    Sites are numbered in the order of their names, so that the order of the rows does not count.
+    """
+    names = pa.chunked_array([*tails.chunks, *heads.chunks], tails.type)
+    integers = as_integers(names)
+    sites, ids = _number_texts(names) if integers is None else _number_integers(integers)
+    return sites[: len(tails)], sites[len(tails) :], ids
 
 
-def _check_length(length: int, verb: str) -> None:
-    if length > MOST_BYTES:
-        raise UserError(
-            f"{verb} more than {MOST_BYTES / 1e9:g} GB, which is the limit. Drop the columns that are not "
-            "needed, or pass a DataFrame."
-        )
-
-
-def as_utf8(data: bytes) -> tuple[bytes, list[str]]:
-    """The text, which ends in a line feed, and a note if its encoding had to be guessed."""
-    notes = []
-    if declared := _DECLARED.match(data):
+def as_integers(names: pa.ChunkedArray) -> np.ndarray | None:
+    """Return names as integers, or None unless each is written in the one plain way, unlike 007 or +7."""
+    integers = np.empty(len(names), np.int64)
+    n_done = 0
+    for chunk in names.chunks:
+        if len(chunk) and not pa.types.is_integer(chunk.type) and not _are_plain_digits(chunk):
+            return None
         try:
-            data = data.decode(encoding := declared[1].decode()).encode()
-        except (LookupError, UnicodeError):
-            raise at_line(1, f"it cannot be read as {encoding}, as it declares. Save it as UTF-8.") from None
-    elif not data.isascii() or b"\0" in data:  # ASCII is UTF-8 already, and may be gigabytes
-        text, encoding = decode_text(data)
-        data = text.replace("\ufeff", "").encode()  # files that were joined have a mark each
-        if not encoding.startswith("utf"):
-            notes.append("It is not UTF-8, so its letters are taken as Western European (Windows-1252).")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if (nul := data.find(b"\0")) >= 0:
-        raise at_line(data.count(b"\n", 0, nul) + 1, "this is not text. Save the network as CSV or GraphML.")
-    data = data.removesuffix(b"\x1a")  # DOS ends a file so
-    return data if data.endswith(b"\n") else data + b"\n", notes
+            integers[n_done : n_done + len(chunk)] = chunk.cast(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+        n_done += len(chunk)
+    return integers
+
+
+def _are_plain_digits(names: pa.Array) -> bool:
+    """Tell whether every name is digits alone, with no leading zero."""
+    if not pa.types.is_string(names.type) or not pc.all(pc.ascii_is_decimal(names)).as_py():
+        return False
+    _, offsets, letters = names.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(names) + 1, 4 * names.offset)
+    zeros = np.flatnonzero(np.frombuffer(letters, np.uint8)[starts[:-1]] == ord("0"))
+    return bool((starts[zeros + 1] - starts[zeros] == 1).all())
+
+
+def _number_integers(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each integer's rank among the distinct ones, and those in order."""
+    if len(integers) and integers.min() >= 0:
+        top = int(integers.max())
+        if top < 4 * len(integers):  # then marking them is quicker than hashing them
+            is_used = np.zeros(top + 1, bool)
+            is_used[integers] = True
+            return (np.cumsum(is_used, dtype=np.int32) - 1)[integers], np.flatnonzero(is_used)
+    import pandas as pd
+
+    sites, ids = pd.factorize(integers, sort=True)
+    return sites.astype(np.int32), ids
+
+
+def _number_texts(names: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each name's rank among the distinct ones, and those in order."""
+    encoded = names.dictionary_encode()
+    distinct = encoded.chunks[-1].dictionary
+    order = pc.sort_indices(distinct).to_numpy()
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order))
+    sites = np.concatenate([ranks[chunk.indices.to_numpy()] for chunk in encoded.chunks])
+    return sites, distinct.take(order).to_numpy(zero_copy_only=False)
+
+
+# From a column as it was written to numbers.
+
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)*|[.,]\d+)([eE][-+]?\d+)?")
+# A number, with a currency before it or a unit after it.
+_QUANTITY = re.compile(
+    r"(?P<before>[$€£]?) ?(?P<digits>[-+]?(?:inf(?:inity)?|[.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*(?:e[-+]?\d+)?))"
+    r" ?(?P<after>[^\W\d][\w/ ]*|[%$€£]|)"
+)
+# The form of a number with each decimal mark. The other mark may group its thousands.
+_WRITTEN_WITH = {
+    ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e.*|inf.*)?"),
+    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e.*|inf.*)?"),
+}
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_text(column: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def is_numeric(column: pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
+
+
+def as_arrow(column: Any) -> pa.ChunkedArray:
+    """Return a listing's column as an Arrow array. The items of a Python list become text."""
+    if isinstance(column, list):
+        return pa.chunked_array([[None if item is None else str(item) for item in column]], pa.string())
+    return pa.chunked_array([column]) if isinstance(column, np.ndarray) else column
+
+
+def as_text(column: Any) -> pa.ChunkedArray:
+    """Return a listing's column as an Arrow array of text."""
+    array = as_arrow(column)
+    return as_arrow(array.to_pylist()) if pa.types.is_nested(array.type) else array.cast(pa.string())
+
+
+def read_numbers(column: Any, name: str, place: Place, comma_is_likely: bool = False) -> np.ndarray:
+    """Return the numbers in a column, with NaN where there is none. They may all have one unit."""
+    column = as_arrow(column)
+    if not is_numeric(column):
+        column = as_text(column)
+    # Beside decimal commas, a point that three digits follow may group thousands.
+    if not (comma_is_likely and pc.any(pc.match_substring_regex(column, r"[1-9]\d*\.\d{3}$")).as_py()):
+        with suppress(pa.ArrowInvalid):
+            return np.array(column.cast(pa.float64(), safe=False).to_numpy())
+    encoded = pc.dictionary_encode(column.fill_null("").combine_chunks())
+    cells = encoded.dictionary.to_pylist()
+    cell_of_entry = encoded.indices.to_numpy()
+    # OSMnx lists the values of the stretches that it merged, and a street is open only once they all are.
+    lists = [re.split(r", |;" if cell[:1] == "[" else ";", cell.strip("[]")) for cell in cells]
+    items = [item.strip(" '\"") for listed in lists for item in listed]
+    cell_of_item = np.repeat(np.arange(len(cells)), [len(listed) for listed in lists])
+
+    def refuse(item: int, problem: str) -> UserError:
+        cell = cell_of_item[item]
+        where = place(int(np.argmax(cell_of_entry == cell)))
+        return UserError(f"{where}: its {shown(name)} is {shown(cells[cell])}, {problem}")
+
+    least = np.full(len(cells), np.nan)
+    np.fmin.at(least, cell_of_item, _parse_quantities(items, refuse))
+    return least[cell_of_entry]
+
+
+def _parse_quantities(texts: list[str], refuse: Callable[[int, str], UserError]) -> np.ndarray:
+    """Return the number in each text. `refuse` makes the error for a text, from its index and its fault."""
+    digits: dict[int, str] = {}
+    first_with_unit: dict[str, str] = {}
+    for index, text in enumerate(texts):
+        plain = " ".join(text.lower().replace("−", "-").split())
+        if plain in MISSING:
+            continue
+        parts = _QUANTITY.fullmatch(plain)
+        if not parts:
+            raise refuse(index, "which is not a number. Write one, or leave it empty.")
+        digits[index] = re.sub("[ '’]", "", parts["digits"])
+        first_with_unit.setdefault(parts["before"] + parts["after"], text)
+        if len(first_with_unit) > 1:
+            earlier, _ = first_with_unit.values()
+            raise refuse(index, f"but an earlier one is {shown(earlier)}. Give them all in one unit.")
+
+    readings = []  # one for each decimal mark that suits every text
+    misfits = []
+    for mark, form in _WRITTEN_WITH.items():
+        misfit = next((index for index, text in digits.items() if not form.fullmatch(text)), None)
+        if misfit is not None:
+            misfits.append(misfit)
+            continue
+        grouping = "," if mark == "." else "."
+        reading = np.full(len(texts), np.nan)
+        reading[list(digits)] = [
+            float(text.replace(grouping, "").replace(",", ".")) for text in digits.values()
+        ]
+        readings.append(reading)
+    if not readings:
+        problem = "which does not use points and commas as the others do. Write all as in 1234.5."
+        raise refuse(max(misfits), problem)
+    unsure = np.flatnonzero(np.nan_to_num(readings[0]) != np.nan_to_num(readings[-1]))
+    if len(unsure):
+        raise refuse(unsure[0], "where the mark could be decimal or group thousands. Write 1234 or 1.2340.")
+    return readings[0]

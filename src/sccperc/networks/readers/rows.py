@@ -1,9 +1,15 @@
-"""Lines of text, split into fields: by Arrow a megabyte at a time, or one by one where quotes need it."""
+"""Text as a table: how its lines split into fields, and where its titles and its header end.
+
+`split_rows` splits one line at a time, and can follow any quoting. `read_columns` gives the same fields for a
+whole file, through Arrow where it can. `read_preamble` tries each separator on the first lines.
+"""
 
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,16 +18,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from sccperc.networks.readers.listing import at_line, check_counts
+from sccperc.errors import UserError
+from sccperc.networks.readers.columns import known_ends
+from sccperc.networks.readers.listing import Choices, at_line, check_counts, is_number, shown
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
-LONGEST_LINE = 2**24
-_BLANKS = " \t\n\v\f"
-_CHUNK = 2**20
+HEAD_BYTES = 2**20  # the start of a file, from which its layout is guessed
+_FIRST_ROWS = 200
+_MOST_TITLE_ROWS = 20
+_LONGEST_LINE = 2**24
+_CHUNK = 2**20  # the bytes that Arrow splits at once
 _ROWS_AT_ONCE = 2**16
 _MOST_EVEN_COLUMNS = 1000
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)*|[.,]\d+)([eE][-+]?\d+)?")
+_BLANKS = " \t\n\v\f"
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)', re.ASCII)
 _OPENS_WITH_A_QUOTATION = re.compile(r'(?<![^\t])"[^"\t\n]+" *[^"\t\n ][^\t\n]*')
 # What may follow the fields of a line that is split at spaces: a comment, or networkx's attributes.
@@ -31,55 +41,46 @@ Row = tuple[int, list[str]]  # its line, and its fields up to the last that is n
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The wanted fields of the rows that are not empty. A field past the end of its row is empty."""
-
-    fields: list[pa.ChunkedArray]
-    widths: np.ndarray
-    lines: np.ndarray
-
-    def without(self, unwanted: np.ndarray) -> "Columns":
-        kept = ~unwanted
-        return Columns([each.filter(kept) for each in self.fields], self.widths[kept], self.lines[kept])
-
-
-@dataclass(frozen=True)
 class Dialect:
+    """How a file separates its fields and starts its comments."""
+
     separator: str = SPACES
-    comment: str = "[#%]"  # a regular expression for the start of a comment, which only # % or ~ can be
-
-
-def is_number(field: str) -> bool:
-    return _NUMBER.fullmatch(field) is not None
+    comment: str = "[#%]"  # a regular expression, which must start with # % or ~
 
 
 def rows_of(text: bytes, dialect: Dialect) -> Iterator[Row]:
     return split_rows(map(bytes.decode, io.BytesIO(text)), dialect)
 
 
+def first_rows(lines: Sequence[str], dialect: Dialect) -> list[Row]:
+    """Return the first rows, up to any broken quote, since the wrong separator makes quotes look broken."""
+    rows: list[Row] = []
+    with suppress(UserError):
+        rows.extend(islice(split_rows(lines, dialect), _FIRST_ROWS))
+    return rows
+
+
 def split_rows(lines: Iterable[str], dialect: Dialect, first_line: int = 1) -> Iterator[Row]:
-    """The rows, one by one. A quoted field may hold separators, doubled quotes and line breaks."""
+    """Yield the rows that are not empty. A quoted field may hold separators, quotes and line breaks."""
     is_comment = re.compile(rf"[ \t\v\f]*(?:{dialect.comment})").match
     if dialect.separator == SPACES:
         for number, line in enumerate(lines, first_line):
-            if not is_comment(line):
-                words = _WORD.findall(re.sub(_REMARK, r"\1", line, flags=re.ASCII))
-                if fields := _trimmed(quoted or bare for quoted, bare in words):
-                    yield number, fields
+            words = [] if is_comment(line) else _WORD.findall(re.sub(_REMARK, r"\1", line, flags=re.ASCII))
+            if fields := _trimmed(quoted or bare for quoted, bare in words):
+                yield number, fields
         return
-    start = None
-    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+    start = None  # the line on which the present row began
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE))
 
     def uncommented() -> Iterator[str]:
+        """Yield the lines that are not comments, with their quotes as the csv module expects them."""
         nonlocal start
         for number, line in enumerate(lines, first_line):
             if start is None and is_comment(line):
                 continue
             start = start or number
             if dialect.separator == "\t" and '"' in line:  # most programs that write tabs quote nothing
-                line = _OPENS_WITH_A_QUOTATION.sub(
-                    lambda field: '"' + field[0].replace('"', '""') + '"', line
-                )
+                line = _OPENS_WITH_A_QUOTATION.sub(lambda cell: '"' + cell[0].replace('"', '""') + '"', line)
             yield re.sub(r'" +(?=[,;|\t\n])', '"', line) if '" ' in line else line
 
     try:
@@ -96,70 +97,94 @@ def split_rows(lines: Iterable[str], dialect: Dialect, first_line: int = 1) -> I
 
 
 def _trimmed(row: Iterable[str]) -> list[str]:
+    """Return the fields without the blanks round them, up to the last that is not empty."""
     fields = [field.strip(_BLANKS) for field in row]
     while fields and not fields[-1]:
         fields.pop()
     return fields
 
 
-def read_columns(text: bytes, first_line: int, dialect: Dialect, wanted: Sequence[int]) -> Columns:
-    """From a line to the end. `text` ends in a line feed."""
+@dataclass(frozen=True)
+class TextColumns:
+    """Some columns of the rows that are not empty. A field past the end of its row is empty."""
+
+    fields: list[pa.ChunkedArray]
+    widths: np.ndarray  # how many fields each row has
+    lines: np.ndarray  # where each row starts
+
+    def without(self, unwanted: np.ndarray) -> "TextColumns":
+        kept = ~unwanted
+        return TextColumns([field.filter(kept) for field in self.fields], self.widths[kept], self.lines[kept])
+
+
+def read_columns(text: bytes, first_line: int, dialect: Dialect, wanted: Sequence[int]) -> TextColumns:
+    """Return the wanted columns of a text from one line on. The text must end in a line feed."""
     start = 0
     for _ in range(first_line - 1):
         start = text.find(b"\n", start) + 1 or len(text)
-    parts = _in_bulk(text, start, first_line, dialect, wanted)
-    if parts is None:
-        (file := io.BytesIO(text)).seek(start)
+    chunks = _split_in_bulk(text, start, first_line, dialect, wanted)
+    if chunks is None:
+        file = io.BytesIO(text)
+        file.seek(start)
         rows = split_rows(map(bytes.decode, file), dialect, first_line)
-        parts = [_of_rows(some, wanted) for some in iter(lambda: list(islice(rows, _ROWS_AT_ONCE)), [])]
-    parts = parts or [_of_rows([], wanted)]
-    return Columns(
-        [pa.chunked_array([part.fields[index] for part in parts]) for index in range(len(wanted))],
-        np.concatenate([part.widths for part in parts]),
-        np.concatenate([part.lines for part in parts]),
+        chunks = []
+        while batch := list(islice(rows, _ROWS_AT_ONCE)):
+            chunks.append(_columns_of(batch, wanted))
+    chunks = chunks or [_columns_of([], wanted)]
+    return TextColumns(
+        [pa.chunked_array([chunk.fields[index] for chunk in chunks]) for index in range(len(wanted))],
+        np.concatenate([chunk.widths for chunk in chunks]),
+        np.concatenate([chunk.lines for chunk in chunks]),
     )
 
 
-def _of_rows(rows: Sequence[Row], wanted: Sequence[int]) -> Columns:
+def _columns_of(rows: Sequence[Row], wanted: Sequence[int]) -> TextColumns:
     fields = [[row[index] if index < len(row) else "" for _, row in rows] for index in wanted]
     widths = np.array([len(row) for _, row in rows], np.int32)
     lines = np.array([line for line, _ in rows], np.int32)
-    return Columns([pa.array(each, pa.string()) for each in fields], widths, lines)
+    return TextColumns([pa.array(column, pa.string()) for column in fields], widths, lines)
 
 
-def _in_bulk(
+def _split_in_bulk(
     text: bytes, start: int, line: int, dialect: Dialect, wanted: Sequence[int]
-) -> list[Columns] | None:
-    """None if some quote does more than wrap a plain field."""
-    parts, n_rows = [], 0
+) -> list[TextColumns] | None:
+    """Return the columns of each megabyte from `start`, or None if a quote does more than wrap a field."""
+    chunks = []
+    n_rows = 0
     while start < len(text):
         stop = text.index(b"\n", min(start + _CHUNK, len(text) - 1)) + 1
         chunk = text[start:stop]
         offsets = np.flatnonzero(np.frombuffer(b"\n" + chunk, np.uint8) == ord("\n")).astype(np.int32)
-        if offsets[-1] - offsets[-2] > LONGEST_LINE:
-            raise at_line(
-                line + len(offsets) - 2, "it is longer than 16 MB. Put each arc on a line of its own."
-            )
-        lines = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(chunk))
-        part = _split_even_chunk(chunk, len(lines), line, dialect, wanted)
-        if (part := part or _split_chunk(chunk, lines, line, dialect, wanted)) is None:
+        n_lines = len(offsets) - 1
+        if offsets[-1] - offsets[-2] > _LONGEST_LINE:
+            raise at_line(line + n_lines - 1, "it is longer than 16 MB. Put each arc on a line of its own.")
+        numbers = np.arange(line, line + n_lines, dtype=np.int32)
+        columns = _split_even_chunk(chunk, numbers, dialect, wanted)
+        columns = columns or _split_chunk(chunk, offsets, numbers, dialect, wanted)
+        if columns is None:
             return None
-        parts.append(part)
-        start, line, n_rows = stop, line + len(lines), n_rows + len(part.lines)
+        chunks.append(columns)
+        start = stop
+        line += n_lines
+        n_rows += len(columns.lines)
         check_counts(n_arcs=n_rows)
-    return parts
+    return chunks
 
 
 def _split_even_chunk(
-    chunk: bytes, n_lines: int, first_line: int, dialect: Dialect, wanted: Sequence[int]
-) -> Columns | None:
-    """Twice as fast as `_split_chunk`, but None unless every line has as many fields, all bare and filled."""
+    chunk: bytes, numbers: np.ndarray, dialect: Dialect, wanted: Sequence[int]
+) -> TextColumns | None:
+    """Split the lines with these numbers by Arrow's CSV reader, which is twice as fast as `_split_chunk`.
+
+    Return None unless every line has as many fields, and none of them is empty, quoted or padded.
+    """
     separator = "\t" if dialect.separator == SPACES and b" " not in chunk else dialect.separator
     if any(mark.encode() in chunk for mark in ' \t\v\f"#%~{' if mark != separator):
         return None
-    names = [str(index) for index in range(chunk.count(separator.encode(), 0, chunk.index(b"\n")) + 1)]
-    if not max(wanted) < len(names) <= _MOST_EVEN_COLUMNS:
+    width = chunk.count(separator.encode(), 0, chunk.index(b"\n")) + 1
+    if not max(wanted) < width <= _MOST_EVEN_COLUMNS:
         return None
+    names = list(map(str, range(width)))
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(chunk),
@@ -169,22 +194,22 @@ def _split_even_chunk(
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != n_lines or not all(pc.min(pc.binary_length(each)).as_py() for each in table.columns):
+    shortest = (pc.min(pc.binary_length(column)).as_py() for column in table.columns)
+    if len(table) != len(numbers) or not all(shortest):
         return None
-    return Columns(
-        [table.column(index).combine_chunks() for index in wanted],
-        np.full(n_lines, len(names), np.int32),
-        np.arange(first_line, first_line + n_lines, dtype=np.int32),
-    )
+    fields = [table.column(index).combine_chunks() for index in wanted]
+    return TextColumns(fields, np.full(len(numbers), width, np.int32), numbers)
 
 
 def _split_chunk(
-    chunk: bytes, lines: pa.Array, first_line: int, dialect: Dialect, wanted: Sequence[int]
-) -> Columns | None:
-    numbers = np.arange(first_line, first_line + len(lines), dtype=np.int32)
+    chunk: bytes, line_starts: np.ndarray, numbers: np.ndarray, dialect: Dialect, wanted: Sequence[int]
+) -> TextColumns | None:
+    """Split the lines with these numbers, or return None if a quote does more than wrap a whole field."""
+    lines = pa.StringArray.from_buffers(len(numbers), pa.py_buffer(line_starts), pa.py_buffer(chunk))
     if any(mark in chunk for mark in b"#%~{"):
         kept = pc.invert(pc.match_substring_regex(lines, rf"^[ \t\v\f]*(?:{dialect.comment})"))
-        lines, numbers = lines.filter(kept), numbers[kept.to_numpy(zero_copy_only=False)]
+        lines = lines.filter(kept)
+        numbers = numbers[kept.to_numpy(zero_copy_only=False)]
         if dialect.separator == SPACES:
             lines = pc.replace_substring_regex(lines, _REMARK, r"\1")
     if dialect.separator == SPACES:
@@ -198,16 +223,183 @@ def _split_chunk(
             return None
         fields = pc.ascii_trim(fields, _BLANKS + '"')
 
-    offsets, is_filled = rows.offsets.to_numpy(), pc.binary_length(fields).to_numpy() > 0
-    starts, widths = offsets[:-1], np.diff(offsets)
+    # `fields` holds the rows end to end. A row ends at its last filled field, and an empty one is dropped.
+    offsets = rows.offsets.to_numpy()
+    starts = offsets[:-1]
+    widths = np.diff(offsets)
+    is_filled = pc.binary_length(fields).to_numpy() > 0
     if not is_filled.all():
         last_filled = np.maximum.accumulate(np.where(is_filled, np.arange(len(fields), dtype=np.int32), -1))
         widths = last_filled[offsets[1:] - 1] + 1 - starts
-        starts, numbers, widths = starts[widths > 0], numbers[widths > 0], widths[widths > 0]
+        starts, numbers, widths = (by_row[widths > 0] for by_row in (starts, numbers, widths))
     columns = [
         fields.take(starts + index)
         if index < widths.min(initial=index + 1)
         else fields.take(pa.array(starts + index, mask=widths <= index)).fill_null("")
         for index in wanted
     ]
-    return Columns(columns, widths, numbers)
+    return TextColumns(columns, widths, numbers)
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """What the first lines of a table of text tell about it."""
+
+    dialect: Dialect
+    comments: list[str]  # above the first arc, without their marks
+    first_rows: list[Row]  # any titles, any header, and then the `body`
+    titles: list[Row]
+    header: Row | None
+    body: list[Row]  # the first arcs
+    names: list[str]  # of the columns, from the header or the comments; empty if neither has them
+
+    @property
+    def title_notes(self) -> list[str]:
+        return [f"Line {line} is taken as a title: {shown(' '.join(row))}." for line, row in self.titles[:3]]
+
+    @property
+    def filled(self) -> list[int]:
+        """The columns that hold anything in the first arcs."""
+        return sorted({index for _, row in self.body for index, field in enumerate(row) if field})
+
+
+def konect_kind(comments: Sequence[str]) -> re.Match[str] | None:
+    """Match the first comment of a file from KONECT, whose groups are its kinds of edge and of weight."""
+    pattern = r"(a?sym|bip)(?:\s+(\w*weighted|\w*signed|positive|dynamic)\b|$)"
+    return re.match(pattern, comments[0]) if comments else None
+
+
+def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Preamble:
+    """Guess the separator, the titles and the header of a table from its first lines."""
+    lines = [line + "\n" for line in text[:HEAD_BYTES].decode(errors="ignore").split("\n")[:-1]]
+    rows_by = {separator: first_rows(lines, Dialect(separator, comment)) for separator in SEPARATORS}
+    dialect = Dialect(_choose_separator(rows_by), comment)
+    rows = rows_by[dialect.separator]
+    if not rows:
+        list(split_rows(lines, Dialect(",", comment)))  # raises, if an open quote is the cause
+        raise UserError("it has no arcs. Give a file with a source and a target on each line.")
+    if all(len(row) < 2 for _, row in rows):
+        line, (field,) = rows[0]
+        cure = "Separate source and target by a comma, semicolon, tab, bar or space."
+        raise at_line(line, f"{shown(field)} is not an arc. {cure}")
+    n_above, has_header = _find_first_arc([row for _, row in rows], choices)
+    titles = rows[:n_above]
+    body = rows[n_above:]
+    if not body:
+        list(split_rows(lines, dialect))  # raises, if an open quote is the cause
+        raise at_line(rows[-1][0], "no arcs follow this header. Add them, one to a line.")
+    header = None
+    if titles and _lacks_first_name(titles[-1], body[0], lines, has_header):
+        line, names = titles.pop()
+        header = (line, ["", *names])
+    elif has_header:
+        header = titles.pop()
+    first_line, first_arc = body[0]
+    above = (line.strip() for line in lines[: first_line - 1])
+    comments = [line.lstrip("#%").strip() for line in above if line.startswith(("#", "%"))]
+    names = header[1] if header else _names_in_comment(comments, dialect.separator, len(first_arc), choices)
+    if not names and konect_kind(comments):
+        names = ["from", "to", "weight", "time"][: max(len(row) for _, row in body)]
+    return Preamble(dialect, comments, rows, titles, header, body, names)
+
+
+def _lacks_first_name(above: Row, first_arc: Row, lines: Sequence[str], has_header: bool) -> bool:
+    """Tell whether a row is a header from R, which numbers the rows in a column that has no name."""
+    line, names = above
+    first_line, first = first_arc
+    is_quoted = lines[line - 1].startswith('"') and re.match(r'"\d+"', lines[first_line - 1]) is not None
+    is_counted = has_header and first[0] == "1" and not any(map(is_number, first[1:3]))
+    return 2 <= len(names) == len(first) - 1 and (is_quoted or is_counted)
+
+
+def _choose_separator(rows_by: dict[str, list[Row]]) -> str:
+    """Return the separator that makes the first rows most like arcs, given the rows that each would make.
+
+    Names may hold spaces, so spaces are chosen only if no other separator will do, or on a sure sign.
+    """
+    n_split = {}
+    is_linked = {}  # whether some site is both a source and a target
+    n_numbered = {}  # the rows that start with two whole numbers
+    for separator, rows in rows_by.items():
+        pairs = [row[:2] for _, row in rows if len(row) > 1]
+        n_split[separator] = len(pairs)
+        is_linked[separator] = not {tail for tail, _ in pairs}.isdisjoint(head for _, head in pairs)
+        n_numbered[separator] = sum(tail.isdigit() and head.isdigit() for tail, head in pairs)
+    marks = [separator for separator in SEPARATORS if separator != SPACES]
+    best = max(marks, key=lambda mark: (n_split[mark], is_linked[mark], n_numbered[mark]))
+    n_rows = len(rows_by[best])
+    for _, first in rows_by[best][:1]:
+        has_attributes = re.match(r"\S+\s+\S+\s+\{['\"]", first[0])  # as networkx writes them
+        has_spaced_header = len(first) == 1 and known_ends(first[0].split())
+        if has_attributes or (has_spaced_header and len({len(row) for _, row in rows_by[SPACES]}) == 1):
+            return SPACES
+    if not n_numbered[best] and 2 * n_numbered[SPACES] > n_rows:
+        return SPACES
+    return best if 2 * n_split[best] >= max(1, min(n_rows, n_split[SPACES])) else SPACES
+
+
+def _find_first_arc(rows: Sequence[list[str]], choices: Choices) -> tuple[int, bool]:
+    """Return how many rows lie above the first arc, and whether the last of them is a header."""
+    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+        if len(_first_two(row)) == 2 and all(map(is_number, _first_two(row))):
+            break
+        if _names_the_ends(row, [*rows[:index], *rows[index + 1 :]], choices):
+            return index + 1, True
+    width = Counter(len(row) for row in reversed(rows) if len(row) > 1).most_common(1)[0][0]
+    top = 0
+    while top < min(_MOST_TITLE_ROWS, len(rows) - 1) and _is_no_arc(rows[top], rows[top + 1 :], width):
+        top += 1
+    return top, top > 0 and len(rows[top - 1]) == width and len(_first_two(rows[top - 1])) == 2
+
+
+def _is_no_arc(row: list[str], below: Sequence[list[str]], width: int) -> bool:
+    """Tell whether a row is a title or a header, above rows that mostly have `width` fields.
+
+    It is if it names no site from further down, and either has another shape or has words above numbers.
+    """
+    ends = _first_two(row)
+    if _recurs(row, below) or all(map(is_number, ends)):
+        return False
+    if len(ends) < 2:
+        return True
+    lower = below[len(below) // 2 :]
+    columns = [[other[at] for other in lower if at < len(other) and other[at]] for at in range(width)]
+    is_numeric = [2 * sum(map(is_number, cells)) > len(cells) for cells in columns]
+    if len(row) != width:
+        is_even = all(len(other) == width for other in lower)
+        return all(is_numeric[:2]) or (is_even and not any(map(is_number, row[2:width])))
+    return any(is_numeric) and not any(map(is_number, ends if all(is_numeric[:2]) else row))
+
+
+def _first_two(row: Sequence[str]) -> list[str]:
+    return [field for field in row if field][:2]
+
+
+def _recurs(row: Sequence[str], others: Sequence[list[str]]) -> bool:
+    """Tell whether a row shares one of its first two names with another that is not a copy of it."""
+    names = set(_first_two(row))
+    return any(names.intersection(_first_two(other)) for other in others if other != row)
+
+
+def _names_the_ends(row: list[str], others: Sequence[list[str]], choices: Choices) -> bool:
+    """Tell whether a row names the columns of the ends, in the user's words or in ones that we know."""
+    typed = [end for end in (choices.source, choices.target) if isinstance(end, str) and not end.isdigit()]
+    if typed and {name.strip().casefold() for name in typed} <= {field.casefold() for field in row}:
+        return True
+    ends = known_ends(row)
+    if ends is None:
+        return False
+    # Names as short as u and v, or as common as node1 and node2, may well be sites.
+    return not (re.fullmatch(r".|.*[\d_ ][ab]?", row[ends[0]].lower()) and _recurs(row, others))
+
+
+def _names_in_comment(comments: Sequence[str], separator: str, width: int, choices: Choices) -> list[str]:
+    """Return the columns' names if the last comment has them, as in files from SNAP and numpy."""
+    typed = {str(name).casefold() for name in (choices.source, choices.target, choices.order) if name}
+    for tried in (separator, SPACES):
+        for _, row in first_rows(comments[-1:], Dialect(tried)):
+            is_named = known_ends(row) or typed & {name.casefold() for name in row if not name.isdigit()}
+            # Rows may end in a geometry of any length, but a sentence has many words.
+            if is_named and (len(row) <= width or tried != SPACES):
+                return row
+    return []

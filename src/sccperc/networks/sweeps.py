@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.networks import OpenGraph as OpenGraph

@@ -1,6 +1,0 @@
-"""TEMPORARY"""
-
-from sccperc.networks.findings import NetworkFindings
-
-files_of = NetworkFindings.tables
-summary_text = NetworkFindings.summary
