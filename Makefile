@@ -78,7 +78,7 @@ test-examples: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_examples.py
 
 test-known: venv
-	$(RUN) -m pytest --numprocesses 2 tests/estimators/check_known.py
+	$(RUN) -m pytest --numprocesses 2 tests/analysis/check_known.py
 
 test-manual: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_commands.py

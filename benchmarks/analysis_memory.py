@@ -12,9 +12,9 @@ from multiprocessing import get_context
 
 from synthetic import Truth
 
+from sccperc.analysis import analyse
 from sccperc.config.definition import Definition
 from sccperc.config.settings import Fits
-from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice, build_model
 
 SIZES = (16, 32, 64, 128, 256, 512, 1024)
@@ -30,10 +30,10 @@ def measure(samples: int) -> None:
     }
     lattice = Lattice("synthetic", model)
     start = time.process_time()
-    result = analyse_lattice(lattice, series, Fits(), seed=1)
+    result = analyse(lattice, series, Fits(), seed=1)
     seconds = time.process_time() - start
     tracemalloc.start()
-    analyse_lattice(lattice, series, Fits(), seed=1)
+    analyse(lattice, series, Fits(), seed=1)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     print(f"{samples:.0e} samples per size: {seconds:.1f} s, {peak:.0f} MB, p_c = {result.critical_p:.6f}")
 

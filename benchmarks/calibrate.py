@@ -22,12 +22,12 @@ from rich.progress import track
 from rich.table import Table
 
 import sccperc
+from sccperc.analysis import analyse
 from sccperc.api.simulation import collect
 from sccperc.config.settings import Fits
-from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.run.warm_up import warm_up
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for
 from sccperc.statistics.estimates import Estimate
 from sccperc.statistics.sums import Sums
 from sccperc.store.requests import FEWEST_BLOCKS, Request
@@ -69,7 +69,8 @@ def short_run(
 ) -> list[Sums]:
     """The fewest blocks that a run takes, the bootstrap's hardest case, each cut short to save time."""
     length = samples // FEWEST_BLOCKS
-    tasks = [Task(lattice.model, EXPERIMENTS[experiment], size, seed, p, settings, length) for size in sizes]
+    chosen = experiment_for(experiment, lattice.model)
+    tasks = [Task(lattice.model, chosen, size, seed, p, settings, length) for size in sizes]
     return collect(lattice, [Request(task, samples) for task in tasks]).sums
 
 
@@ -89,7 +90,7 @@ def analyse_seed(name: str, seed: int, only: Sequence[str] = ()) -> tuple[Estima
         for experiment, (sizes, samples, settings) in runs.items()
         if not only or experiment in only
     }
-    return analyse_lattice(case.lattice, series, FITS, seed).estimates
+    return analyse(case.lattice, series, FITS, seed).estimates
 
 
 def by_estimator(by_seed: Iterable[tuple[Estimate, ...]]) -> Runs:

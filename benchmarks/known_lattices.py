@@ -24,11 +24,12 @@ from rich.console import Console
 from rich.progress import track
 from uncertainties import UFloat, ufloat
 
+from sccperc import analysis
+from sccperc.analysis import LatticeResult
 from sccperc.api.simulation import collect
 from sccperc.config.settings import Fits
-from sccperc.estimators import LatticeResult, analyse_lattice
-from sccperc.estimators.winding_curves import PINSON
 from sccperc.lattices import Lattice, Model
+from sccperc.methods.fast.winding_fits import PINSON
 from sccperc.report.published import class_values
 from sccperc.report.subjects import printed
 from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
@@ -101,7 +102,7 @@ def samples(known: Known, scale: str, seed: int, store: Path | None) -> tuple[La
 
 
 def analyse(known: Known, scale: str, seed: int, store: Path | None) -> LatticeResult:
-    return analyse_lattice(*samples(known, scale, seed, store), FITS, seed)
+    return analysis.analyse(*samples(known, scale, seed, store), FITS, seed)
 
 
 def _class_answers(model: Model, key: str) -> Iterator[tuple[str, UFloat]]:

@@ -18,8 +18,8 @@ from timing import CRITICAL_P, MANHATTAN, Timer, repeated
 from uncertainties import ufloat
 
 import sccperc
+from sccperc.analysis import LatticeResult, analyse
 from sccperc.config.settings import Fits
-from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.sampling.experiments import EXPERIMENTS, Task
 
@@ -94,7 +94,7 @@ def run(lattice: Lattice, experiment: str, seconds: dict[int, float], **settings
         for task in tasks
     }
     data = sccperc.simulate(lattice, experiment, samples=counts, **settings)
-    return analyse_lattice(lattice, {experiment: data.sums}, Fits(), 1)
+    return analyse(lattice, {experiment: data.sums}, Fits(), 1)
 
 
 def gain() -> None:

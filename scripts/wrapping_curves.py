@@ -1,6 +1,6 @@
 """R_L(p) of a lattice, with its errors: the binomial convolution of its histograms of m_t (Eq. 5)."""
 
-from sccperc.estimators.wrapping_curves import curve_records, reduce_thresholds
+from sccperc.methods.paper.wrapping import curve_records, histograms_of
 from sccperc.report.table import write_csv
 from sccperc.run.launch import Run
 from sccperc.run.reopening import read_summed
@@ -21,7 +21,7 @@ def main(run: Run, group: str) -> None:
             records = []
             for experiment in CURVE_EXPERIMENTS:
                 for sums in series.get(experiment, ()):
-                    curves = curve_records(reduce_thresholds(sums, planned.model, bootstrap))
+                    curves = curve_records(histograms_of(sums, planned.model, bootstrap))
                     records += [{"experiment": experiment, **record} for record in curves]
             write_csv(folder / f"{planned.name}.csv", records, COLUMNS)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from sccperc.config.definition import Definition
 from sccperc.lattices import build_model
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiments import Task, experiment_for
 
 
 def model(orientation, geometry="square", percolation="bond", aspect=None):
@@ -33,7 +33,7 @@ KNOWN_ANSWERS = json.loads((Path(__file__).parent / "sampling" / "known_answers.
 
 
 def task_of(lattice, experiment, size, seed=1, p=None, **settings):
-    return Task(lattice, EXPERIMENTS[experiment], size, seed, p, settings)
+    return Task(lattice, experiment_for(experiment, lattice), size, seed, p, settings)
 
 
 def sample_blocks(lattice, experiment, size, n_samples, seed=1, **settings):

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from sccperc.estimators.fitting import covering
-from sccperc.estimators.wrapping.at_threshold import reconciled
+from sccperc.methods.fitting import line_estimate, reconciled
 from sccperc.report.formatting import with_error
 from sccperc.report.points import read_curves
 from sccperc.statistics.bootstrap import FIRST_REPLICA
@@ -57,7 +56,7 @@ def refit(folder: Path) -> Iterator[tuple[str, Estimate]]:
                 # Its value is the paper's straight line, which takes the shards. Its error is the full fit's.
                 own = pd.read_parquet(path, filters=[("lattice", "=", lattice), ("method", "=", row.source)])
                 line = np.r_[[row.value] * FIRST_REPLICA, own.value[own.L.isna()]]
-                fit = covering(fit, row.source, line, Line(row.value, 0, row.chi2, row.dof))
+                fit = line_estimate(fit, row.source, line, Line(row.value, 0, row.chi2, row.dof))
             fits.append(fit)
         yield from ((lattice, fit) for fit in reconciled(fits))
 

@@ -1,4 +1,4 @@
-"""An experiment and its estimator need nothing but their own definitions and a line in each registry."""
+"""A method needs only its own module, a line in the list of experiments and a line in `analyse`."""
 
 import pandas as pd
 import pyarrow as pa
@@ -7,10 +7,9 @@ from running import plan_for, run_stages, simulate
 from typer.testing import CliRunner
 
 import sccperc
+from sccperc.analysis import steps
 from sccperc.cli import app
 from sccperc.config.settings import Sampling
-from sccperc.estimators import ESTIMATORS
-from sccperc.estimators.base import Estimator, Regime
 from sccperc.run.settings import config_shape
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment
 from sccperc.statistics.bootstrap import resample_mean, summarise
@@ -32,20 +31,27 @@ class Dice(Experiment):
             yield {"throw": 1 + streams.keys.random_raw(task.block_length) % task.settings["faces"]}
 
 
-class MeanThrow(Estimator):
-    reads = ("dice",)
-    quantities = {"pips": "Pips of a throw"}
-    methods = {"plain": "plain mean"}
+def mean_throw(sums, context):
+    rows = []
+    for of_size in sums:
+        mean = resample_mean(context.bootstrap.draw(of_size), of_size.total("throw")[:, 0], of_size.samples)
+        rows.append(summarise("pips", "plain", mean))
+    return rows
 
-    def estimate(self, given):
-        for series in given.series["dice"]:
-            mean = resample_mean(given.bootstrap.draw(series), series.total("throw")[:, 0], series.samples)
-            yield summarise("pips", "plain", mean)
+
+def add_to_the_analysis(monkeypatch):
+    """Stands in for the line `rows += dice.mean_throw(sums["dice"], context)`."""
+    finish = steps._result
+
+    def with_dice(rows, sums, context):
+        return finish(rows + mean_throw(sums["dice"], context), sums, context)
+
+    monkeypatch.setattr(steps, "_result", with_dice)
 
 
 def test_a_toy_reaches_the_schema_the_store_status_estimates_csv_and_the_page(project, monkeypatch):
     monkeypatch.setitem(EXPERIMENTS, "dice", Dice())
-    monkeypatch.setitem(ESTIMATORS, "MeanThrow", MeanThrow())
+    add_to_the_analysis(monkeypatch)
     config = {
         "scale": "toy",
         "study": "game",
@@ -62,23 +68,6 @@ def test_a_toy_reaches_the_schema_the_store_status_estimates_csv_and_the_page(pr
 
     (row,) = pd.read_csv(plan.outputs / "estimates.csv").query("quantity == 'pips'").itertuples()
     assert abs(row.value - 3.5) < 4 * row.error < 0.1
-    assert "Pips of a throw" in (plan.outputs / "report.html").read_text()
+    assert "pips" in (plan.outputs / "report.html").read_text()
     in_memory = sccperc.analyse(sccperc.simulate("manhattan", "dice", sizes=4, samples=1, faces=6))
     assert in_memory.to_frame().query("quantity == 'pips'").value.tolist() == [pytest.approx(row.value)]
-
-
-def test_samples_that_no_estimator_reads_are_an_error(monkeypatch):
-    assert set(EXPERIMENTS) <= {name for estimator in ESTIMATORS.values() for name in estimator.reads}
-    monkeypatch.setitem(EXPERIMENTS, "dice", Dice())
-    with pytest.raises(ValueError, match="no estimator reads the samples of dice"):
-        sccperc.analyse(sccperc.simulate("manhattan", "dice", sizes=4, samples=1, faces=6))
-
-
-def test_an_estimator_sees_only_what_it_declares(monkeypatch):
-    class Peeking(Estimator):
-        def estimate(self, given):
-            yield given.the(Regime)
-
-    monkeypatch.setitem(ESTIMATORS, "Peeking", Peeking())
-    with pytest.raises(KeyError, match="Regime"):
-        sccperc.analyse(sccperc.simulate("manhattan", "clusters", sizes=2, samples=1))

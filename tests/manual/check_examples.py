@@ -10,8 +10,8 @@ from jobs import warm_job_seconds
 from running import ROOT, plan_for, simulate
 
 import sccperc
+from sccperc.analysis import analyse
 from sccperc.config.reading import read_yaml
-from sccperc.estimators import analyse_lattice
 from sccperc.report.formatting import with_error
 from sccperc.run.selection import select_for_analysis
 from sccperc.store.filling import run_pilot
@@ -41,7 +41,7 @@ def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path
         run_pilot(plan.store, pilot)
     simulate(plan)
     for name, planned in plan.lattices.items():
-        result = analyse_lattice(planned.lattice, select_for_analysis(plan, name).series, plan.config.fits, 1)
+        result = analyse(planned.lattice, select_for_analysis(plan, name).series, plan.config.fits, 1)
         assert {usage.experiment for usage in result.usage} == set(planned.experiments)
         threshold = result.estimate("p_c")
         if KNOWN.get(name):

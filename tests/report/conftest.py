@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from report import made_up
 
-from sccperc.estimators import Comparison
+from sccperc.analysis.choices import Comparison
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +29,7 @@ def results():
             critical_p=0.7,
             anisotropy="its arrows have a net drift",
             trends={"largest": replace(cubic.trends["largest"], line=None)},
-            facts=(Comparison("cell", "duality", ((0.701, 2e-4), (0.7, 1e-5)), 5.0),),
+            comparisons=(Comparison("cell", "duality", ((0.701, 2e-4), (0.7, 1e-5)), 5.0),),
             warnings=("Reweighting kept < 10% of the samples.",),
         ),
         made_up.bare("honeycomb_diodes", made_up.model("honeycomb", rule="random"), transition="none"),

@@ -4,10 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sccperc import estimators as r
+from sccperc.analysis import LatticeResult, Usage
+from sccperc.analysis.choices import Comparison
 from sccperc.config.definition import Definition
-from sccperc.estimators.base import CriticalPoint, Nu, Regime
 from sccperc.lattices import Lattice, build_model
+from sccperc.methods.context import WRAPPINGS, CriticalPoint, Nu, Regime
+from sccperc.methods.paper.cluster_sizes import SizeDistribution
+from sccperc.methods.paper.out_components import GrowthCurves
+from sccperc.methods.paper.sweeps import SweepCurve
+from sccperc.methods.paper.wrapping import WrappingCurve
 from sccperc.report.build import write_report
 from sccperc.report.files import RunInfo
 from sccperc.report.published import paper_lattices
@@ -37,19 +42,16 @@ def estimate(quantity, method, value, error, systematic=0.0, source=""):
     return replace(summarise(quantity, method, rows), error=error, systematic=systematic, source=source)
 
 
-def bare(name, model, *estimates, transition="unknown", anisotropy=None, critical_p=None, facts=(), **fields):
+def bare(name, model, *estimates, transition="unknown", anisotropy=None, critical_p=None, **fields):
     """A result with nothing in it but what is given."""
     point = CriticalPoint(None if critical_p is None else np.array([critical_p]), True, None, transition)
-    return r.LatticeResult(
+    return LatticeResult(
         Lattice(name, model),
         estimates,
-        facts=(Regime(transition, anisotropy=anisotropy), point, *facts),
+        regime=Regime(transition, anisotropy=anisotropy),
+        critical=point,
         **fields,
     )
-
-
-def without(result, *kinds):
-    return replace(result, facts=tuple(fact for fact in result.facts if not isinstance(fact, kinds)))
 
 
 def _extrapolation(limit, slope, power, error):
@@ -66,7 +68,7 @@ def _growth():
     p, s = P_C + 1e-4 * np.arange(-4, 4), 2 ** np.arange(11)
     x, lines = s ** (36 / 91), tuple(Line(1, 3 * (at - P_C), 1, 3) for at in p)
     y = np.array([line(x) for line in lines])
-    return r.GrowthCurves(256, 1024, p, s, x, y, 1e-3 * y, s >= 64, lines, np.full(8, 1e-4))
+    return GrowthCurves(256, 1024, p, s, x, y, 1e-3 * y, s >= 64, lines, np.full(8, 1e-4))
 
 
 def complete(name, model, **fields):
@@ -79,7 +81,7 @@ def complete(name, model, **fields):
     estimates = [estimate("p_c", method, P_C, 1e-4) for method in ("cell", "out_component", "winding")]
     estimates += [estimate("R_plus", method, 0.521, 3e-4) for method in ("winding", "best")]
     estimates += [estimate("p_c", "duality", P_C, 2e-5), estimate("p_c", "best", P_C, 2e-5, source="duality")]
-    for index, kind in enumerate(r.WRAPPINGS):
+    for index, kind in enumerate(WRAPPINGS):
         trends[f"p_av_{kind}"] = _extrapolation(P_C, -0.3 + 0.1 * index, 0.75, 1e-4)
         trends[f"cell_{kind}"] = _extrapolation(P_C, 0.1 * index - 0.05, 1.75, 1e-4)
         trends[f"R_{kind}"] = _extrapolation(0.86 - 0.11 * index, 0.1, 1.0, 1e-3)
@@ -103,21 +105,19 @@ def complete(name, model, **fields):
         transition="below_one",
         critical_p=P_C,
         trends=trends,
-        facts=(
-            Nu(np.array([4 / 3]), "assumed", is_planar=True),
-            *(
-                r.WrappingCurve(size, p, {"any": step**0.5, "one": step, "both": step**2})
-                for size, step in zip(SIZES, steps, strict=True)
-            ),
-            r.SweepCurve(8, 64, p, steps[0], steps[0] ** 2),
-            r.SizeDistribution(8, P_C, s, s**-1.1, 0.01 / s),
-            _growth(),
-            r.WindingFit("dual"),
-            r.Comparison("cell", "duality", ((P_C, 1e-4), (P_C, 2e-5)), 0.1),
+        nu=Nu(np.array([4 / 3]), "assumed", is_planar=True),
+        wrapping_curves=tuple(
+            WrappingCurve(size, p, {"any": step**0.5, "one": step, "both": step**2})
+            for size, step in zip(SIZES, steps, strict=True)
         ),
+        sweep_curves=(SweepCurve(8, 64, p, steps[0], steps[0] ** 2),),
+        size_distributions=(SizeDistribution(8, P_C, s, s**-1.1, 0.01 / s),),
+        growth_curves=_growth(),
+        winding_route="dual",
+        comparisons=(Comparison("cell", "duality", ((P_C, 1e-4), (P_C, 2e-5)), 0.1),),
         usage=(
-            r.Usage("thresholds", 128, {}, 20480, 32, 5400.0),
-            r.Usage("growth", 256, {"cutoff": 1024}, 999, 32, 1800.0),
+            Usage("thresholds", 128, {}, 20480, 32, 5400.0),
+            Usage("growth", 256, {"cutoff": 1024}, 999, 32, 1800.0),
         ),
     )
     return replace(whole, **fields)

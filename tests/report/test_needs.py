@@ -3,8 +3,8 @@
 import pytest
 
 import sccperc
+from sccperc.analysis import analyse
 from sccperc.config.settings import Fits
-from sccperc.estimators import analyse_lattice
 from sccperc.report import files, gallery
 from sccperc.report.subjects import Subject
 
@@ -19,7 +19,7 @@ def test_an_experiment_alone_shows_only_figures_that_name_it(experiment, boundar
     lattice = sccperc.lattice("manhattan", boundary=boundary)
     settings = SETTINGS.get(experiment, {"sizes": [4, 6, 8, 12]})
     data = sccperc.simulate(lattice, experiment, samples=1, **settings)
-    result = analyse_lattice(lattice, {experiment: data.sums}, Fits(replicas=20), 1)
+    result = analyse(lattice, {experiment: data.sums}, Fits(replicas=20), 1)
     shown = gallery.own_plots(Subject(result, None), files.RunInfo("smoke", False, 1))
     assert shown
     assert [entry.stem for entry, _ in shown if experiment not in entry.needs.split()] == []

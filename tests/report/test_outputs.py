@@ -8,8 +8,7 @@ import pytest
 from matplotlib.image import imread
 from report import made_up
 
-from sccperc.estimators import GrowthCurves
-from sccperc.estimators.base import CriticalPoint, Nu
+from sccperc.methods.context import CriticalPoint, Nu
 from sccperc.report import files, gallery
 from sccperc.report.figures import fig13_hull_walk
 from sccperc.report.formatting import to_html
@@ -75,7 +74,7 @@ def test_a_run_with_nothing_measured_still_writes_every_file(results, tmp_path):
 
 
 def test_numbered_plots_fall_back_on_whichever_lattice_has_the_data():
-    ice = made_up.without(made_up.complete("ice", made_up.paper_model("ice")), GrowthCurves)
+    ice = made_up.complete("ice", made_up.paper_model("ice"), growth_curves=None)
     added = made_up.complete("added", made_up.model("kagome", rule="undirected"))
     entries = {figure.stem[:5]: figure for figure in PLOTS}
     both, alone = Subjects.of([added, ice], made_up.QUICK), Subjects.of([added], made_up.QUICK)
@@ -89,7 +88,7 @@ def test_numbered_plots_fall_back_on_whichever_lattice_has_the_data():
 def test_plots_cope_with_missing_estimates_and_fits(kept):
     whole = made_up.complete("cubic", made_up.model("cubic", rule="undirected"))
     result = replace(
-        made_up.without(whole, Nu, CriticalPoint),
+        replace(whole, nu=Nu(), critical=CriticalPoint(transition=whole.transition)),
         estimates=tuple(row for row in whole.estimates if row.quantity in kept and row.method == "best"),
         trends={key: replace(trend, line=None) for key, trend in whole.trends.items() if "cell" not in key},
     )

@@ -7,7 +7,6 @@ import pytest
 from report import made_up
 from report.latex import compile_revtex
 
-from sccperc.estimators import SweepCurve
 from sccperc.report import files
 from sccperc.report.figures import fig09_collapse
 from sccperc.report.plotting import drop_blank_panels
@@ -43,7 +42,7 @@ def test_its_tables_and_macros_compile_in_revtex(study):
 
 
 def test_a_panel_with_nothing_to_show_is_left_out(results):
-    no_exponents = made_up.bare("x", results[0].lattice.model, facts=results[0].every(SweepCurve))
+    no_exponents = made_up.bare("x", results[0].lattice.model, sweep_curves=results[0].sweep_curves)
     figure = fig09_collapse.draw(Subject.of(no_exponents)).figure
     drop_blank_panels(figure)
     assert [bool(axes.lines) for axes in figure.axes] == [True, True]

@@ -5,7 +5,7 @@ import pytest
 from report import made_up
 from report.latex import compile_revtex
 
-from sccperc.estimators import Usage
+from sccperc.analysis import Usage
 from sccperc.report import files
 from sccperc.report.macros import write_macros
 from sccperc.report.subjects import Subjects

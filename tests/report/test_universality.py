@@ -7,8 +7,8 @@ from known_models import MANHATTAN, model
 from report import made_up
 from series_sources import simulate
 
+from sccperc.analysis import analyse
 from sccperc.config.settings import Fits
-from sccperc.estimators import analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.report.comparison import judge_conjecture
 from sccperc.report.published import Number
@@ -20,7 +20,7 @@ DIODES = model({"rule": "random", "two_way": 0.5})
 
 def simulated(lattice, p_c):
     series = {"clusters": simulate(lattice, "clusters", (8, 16, 32, 64), 3200, p=p_c)}
-    return analyse_lattice(Lattice("lattice", lattice, exact_threshold=p_c), series, Fits(replicas=100), 1)
+    return analyse(Lattice("lattice", lattice, exact_threshold=p_c), series, Fits(replicas=100), 1)
 
 
 def verdicts(result):

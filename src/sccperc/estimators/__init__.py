@@ -1,23 +1,20 @@
-"""Pure functions from samples to estimates. Other packages take only the names here."""
+"""MOVED"""
 
-from sccperc.estimators.base import (
-    PLANAR_NU,
-    UPPER_DIMENSION,
-    WRAPPINGS,
-    CriticalPoint,
-    LatticeResult,
-    NeverStrong,
-    Points,
-    Usage,
-)
-from sccperc.estimators.chain import analyse_lattice, analyse_with, average_lattices
-from sccperc.estimators.digraph import GiantCurve
-from sccperc.estimators.exponents.size_distribution import SizeDistribution
-from sccperc.estimators.fitting import CrossingOver
-from sccperc.estimators.observables import OwnMeans
-from sccperc.estimators.registry import ESTIMATORS, experiments_behind, method_labels, quantity_labels
-from sccperc.estimators.sweeps import SweepCollapse, SweepCurve
-from sccperc.estimators.thresholds.best import Comparison
-from sccperc.estimators.thresholds.out_component import GrowthCurves
-from sccperc.estimators.thresholds.winding import WindingFit
-from sccperc.estimators.wrapping_curves import WrappingCurve
+from sccperc.analysis import LatticeResult as LatticeResult
+from sccperc.analysis import analyse as analyse_lattice
+from sccperc.analysis import experiments_behind as experiments_behind
+from sccperc.methods.context import WRAPPINGS as WRAPPINGS
+from sccperc.analysis.choices import Comparison as Comparison
+from sccperc.analysis import QUANTITY_LABELS
+
+Points = SweepCollapse = ESTIMATORS = object()  # TEMPORARY
+
+
+def quantity_labels() -> dict[str, str]:  # TEMPORARY
+    return QUANTITY_LABELS
+
+
+def analyse_with(bootstrap, lattice, series, fits):  # type: ignore  # noqa  # TEMPORARY
+    return analyse_lattice(
+        lattice, series, fits.model_copy(update={"replicas": bootstrap.replicas}), bootstrap.seed
+    )

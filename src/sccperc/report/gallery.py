@@ -8,7 +8,6 @@ from types import ModuleType
 
 from matplotlib.figure import Figure
 
-from sccperc.estimators import OwnMeans
 from sccperc.report.files import BESIDE_THE_PAPER, FIGURES, LATTICE_FIGURES, OBSERVABLES, FigureEntry, RunInfo
 from sccperc.report.scan_plots import ScanPlot, scan_plots
 from sccperc.report.scans import ScanResult
@@ -95,7 +94,7 @@ def named_plots(subjects: Subjects) -> dict[str, Callable[[], Figure]]:
         for plot in scan_plots(scan):
             plots.setdefault(plot.name, partial(draw_scan, plot, scan))
     for lattice in subjects.lattices:
-        for means in lattice.result.every(OwnMeans):
+        for means in lattice.result.own_means:
             plots.setdefault(means.name, partial(draw, OBSERVABLES, lattice, means.name))
     for entry in (*FIGURES, *LATTICE_FIGURES):
         # The paper's joint plots leave out added lattices, but here the user has asked for them together.

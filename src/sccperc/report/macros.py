@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from sccperc.estimators import quantity_labels
+from sccperc.analysis import QUANTITY_LABELS
 from sccperc.lattices.symmetry import odd_shape
 from sccperc.report.comparison import trusted_z
 from sccperc.report.formatting import literal, to_latex, with_error
@@ -44,7 +44,7 @@ def _named_rows() -> list[tuple[str, str, str]]:
         for method in (value.method, *value.also)
         if value.lattice == AVERAGE or paper_lattices()[value.lattice].simulated
     ]
-    rows += [(quantity, AVERAGE, "best") for quantity in quantity_labels() if not quantity.startswith("p_")]
+    rows += [(quantity, AVERAGE, "best") for quantity in QUANTITY_LABELS if not quantity.startswith("p_")]
     return list(dict.fromkeys([*rows, ("nu", AVERAGE, "width")]))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from sccperc.estimators import Usage
+from sccperc.analysis import Usage
 from sccperc.report import comparison, files, formatting, gallery, sketch, universality
 from sccperc.report.files import RunInfo
 from sccperc.report.formatting import to_html

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
-from sccperc.estimators import LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.report.formatting import exponent, span
 from sccperc.report.published import paper_lattices
 from sccperc.report.style import COLUMN, GREY, PAGE, Look, look

@@ -1,7 +1,7 @@
 """All that a reader needs to fit again: by_size.csv, stability.csv and replicas.parquet."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from itertools import chain
 from pathlib import Path
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import TypeAdapter
 
-from sccperc.estimators import LatticeResult, Points
+from sccperc.analysis import LatticeResult
 from sccperc.report import files
 from sccperc.report.subjects import AVERAGE
 from sccperc.report.table import write_csv
@@ -33,11 +33,10 @@ _CURVES, _CURVE = b"sccperc.curves", TypeAdapter(Curve)
 Labelled = tuple[dict[str, object], np.ndarray]  # the key and L of a row in a table, and its variants
 
 
-def _points(name: str, listed: Sequence[Points]) -> Iterator[Labelled]:
-    for each in listed:
-        for method in each.methods:
-            for size, variants in zip(each.curve.sizes.tolist(), each.curve.variants.T, strict=True):
-                yield {"quantity": each.quantity, "lattice": name, "method": method, "L": size}, variants
+def _points(name: str, curves: Mapping[tuple[str, str], Curve]) -> Iterator[Labelled]:
+    for (quantity, method), curve in curves.items():
+        for size, variants in zip(curve.sizes.tolist(), curve.variants.T, strict=True):
+            yield {"quantity": quantity, "lattice": name, "method": method, "L": size}, variants
 
 
 def _replicas(labelled: Sequence[Labelled]) -> pa.Table:
@@ -49,21 +48,20 @@ def _replicas(labelled: Sequence[Labelled]) -> pa.Table:
 
 def write_points(results: Iterable[LatticeResult], averages: Sequence[Estimate], folder: Path) -> None:
     """The lattices are taken one at a time, since the replicas of a large scan would fill the memory."""
-    lattices = ((each.lattice.name, each.estimates, each.every(Points)) for each in results)
+    lattices = ((each.lattice.name, each.estimates, each.curves) for each in results)
     by_size, stability, curves = [], [], []
     with pq.ParquetWriter(
         folder / files.REPLICAS, _REPLICAS, use_dictionary=[*_KEY, "L", "replica"]
     ) as writer:
-        for name, estimates, listed in chain(lattices, [(AVERAGE, averages, [])]):
+        for name, estimates, listed in chain(lattices, [(AVERAGE, averages, {})]):
             labelled = list(_points(name, listed))
             by_size += [
                 key | {"value": variants[DATA], "error": error(variants)} for key, variants in labelled
             ]
             curves += [
-                (each.quantity, name, method, _CURVE.dump_python(bare))
-                for each in listed
-                for bare in [replace(each.curve, variants=each.curve.variants[:FIRST_REPLICA])]
-                for method in each.methods
+                (quantity, name, method, _CURVE.dump_python(bare))
+                for (quantity, method), curve in listed.items()
+                for bare in [replace(curve, variants=curve.variants[:FIRST_REPLICA])]
             ]
             for row in estimates:
                 key: dict[str, object] = {"quantity": row.quantity, "lattice": name, "method": row.method}

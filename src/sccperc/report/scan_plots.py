@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize, to_hex
 from matplotlib.figure import Figure
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sccperc.estimators import LatticeResult, NeverStrong
+from sccperc.analysis import LatticeResult
 from sccperc.report.formatting import literal
 from sccperc.report.scans import ALWAYS, NO_TRANSITION, NOT_MEASURED, ScanResult, status
 from sccperc.report.style import BLUE, COLOURS, GREY, INK, PAGE, RED, Look, name_panels, panels
@@ -104,7 +104,7 @@ def _boundary(scan: ScanResult, quantity: str, fine: np.ndarray) -> np.ndarray:
     rows, states = [scan.estimate(point, quantity) for point in scan.points], list(map(status, scan.points))
     limits = [{NO_TRANSITION: 1.0, ALWAYS: 0.0}.get(state, np.nan) for state in states]
     if quantity == "p_strong":
-        never = (point.every(NeverStrong) for point in scan.points)
+        never = (point.is_never_strong for point in scan.points)
         limits = [1.0 if is_never else limit for is_never, limit in zip(never, limits, strict=True)]
     x, y = (
         _settings(scan, scan.points),

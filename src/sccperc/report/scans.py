@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from sccperc.estimators import LatticeResult, Usage, quantity_labels
+from sccperc.analysis import QUANTITY_LABELS, LatticeResult, Usage
 from sccperc.lattices.symmetry import odd_shape
 from sccperc.statistics.estimates import Estimate
 
@@ -51,7 +51,7 @@ class ScanResult:
             "p_c",
             *(row.quantity for point in self.points for row in point.estimates if row.method == "best"),
         ]
-        return [name for name in dict.fromkeys([*quantity_labels(), *found]) if name in found]
+        return [name for name in dict.fromkeys([*QUANTITY_LABELS, *found]) if name in found]
 
     def flags(self, point: LatticeResult) -> str:
         rows = filter(None, map(point.estimate, self.quantities))

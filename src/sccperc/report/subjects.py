@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sccperc.estimators import Comparison, LatticeResult, average_lattices, method_labels, quantity_labels
+from sccperc.analysis import METHOD_LABELS, QUANTITY_LABELS, LatticeResult, average_lattices
+from sccperc.analysis.choices import Comparison
 from sccperc.lattices.symmetry import odd_shape
 from sccperc.report.files import FigureEntry, RunInfo, figures_of
 from sccperc.report.formatting import MISSING, exponent, literal, with_error
@@ -29,11 +30,11 @@ def wrapping_names(dimension: int) -> list[str]:
 
 
 def method_name(method: str) -> str:
-    return method_labels().get(method, literal(method))
+    return METHOD_LABELS.get(method, literal(method))
 
 
 def quantity_name(quantity: str) -> str:
-    return quantity_labels().get(quantity, literal(quantity))
+    return QUANTITY_LABELS.get(quantity, literal(quantity))
 
 
 def printed(estimate: Estimate | None, digits: int | None = None, shape: str = "") -> str:
@@ -130,8 +131,8 @@ class Subject:
         return "$p_c$ not measured"
 
     @property
-    def comparisons(self) -> list[Comparison]:
-        return self.result.every(Comparison)
+    def comparisons(self) -> tuple[Comparison, ...]:
+        return self.result.comparisons
 
     @property
     def nu_used(self) -> str:

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from sccperc.estimators import WRAPPINGS, WindingFit, quantity_labels
+from sccperc.analysis import QUANTITY_LABELS
+from sccperc.methods.context import WRAPPINGS
 from sccperc.report.files import TABLES
 from sccperc.report.formatting import MISSING, listing, literal, span, with_error
 from sccperc.report.published import ordinary_wrapping
@@ -284,9 +285,9 @@ def winding(subjects: Subjects) -> Table:
     for lattice in subjects.lattices:
         result, roots = lattice.result, [MISSING, MISSING]
         record = _record(subjects, lattice.name, result.estimates, columns)
-        if (fit := result.fact(WindingFit)) is not None:
-            roots[0] = ROUTES[fit.route]
-            record |= {"route": fit.route}
+        if result.winding_route:
+            roots[0] = ROUTES[result.winding_route]
+            record |= {"route": result.winding_route}
         if w := resolved_w(result.estimate("p_c", "winding")):
             roots[1] = with_error(*w)
             record |= {"w": w[0], "w_error": w[1]}
@@ -350,7 +351,7 @@ def _of_study(subjects: Subjects, label: str, caption: str, quantities: Sequence
 
 
 def _study_tables(subjects: Subjects) -> dict[str, Table]:
-    known = list(quantity_labels())
+    known = list(QUANTITY_LABELS)
     thresholds, wrappings = ([name for name in known if name.startswith(start)] for start in ("p_", "R_"))
     methods = "; ".join(
         f"{one.title}, {method_name(best.source)}"

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sccperc.estimators import CriticalPoint, CrossingOver, LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.lattices import Model
 from sccperc.lattices.symmetry import has_quarter_turn
 from sccperc.report.comparison import surely_differs, trusted_z
@@ -80,11 +80,11 @@ def _sizes_would_decide(result: LatticeResult, key: str, tests: dict[str, Test])
         return False
     # In the plane both classes have the same nu.
     telling = tests.keys() - {"nu"} if dimension == 2 else tests.keys()
-    return bool(telling or result.fact(CrossingOver))
+    return bool(telling or result.is_crossing_over)
 
 
 def _from_definition(result: LatticeResult) -> Judgement | None:
-    topology, point = result.lattice.model.topology, result.fact(CriticalPoint)
+    topology, point = result.lattice.model.topology, result.critical
     neither = tuple(ClassVerdict(key, DIFFERS, {}) for key in TITLES)
     if result.lattice.model.space == "complete":
         return Judgement("mean field", "Any site may point at any other, so there is no space to matter.")
@@ -103,7 +103,7 @@ def _from_definition(result: LatticeResult) -> Judgement | None:
             "not universal."
         )
         return Judgement("directed percolation", reason, neither)
-    if point is None or point.variants is None or not point.is_threshold:
+    if point.variants is None or not point.is_threshold:
         return Judgement(CANNOT_TELL, "No threshold was measured.")
     return None
 
@@ -140,7 +140,7 @@ def judge(result: LatticeResult) -> Judgement:
     if lacking := [TITLES[key] for key in TITLES if not class_values(key, dimension)]:
         answer = next((each.words for each in classes if each.verdict == DIFFERS), answer)
         reason = f"No values are at hand for {' or '.join(lacking)} in {dimension} dimensions."
-    elif result.fact(CrossingOver):
+    elif result.is_crossing_over:
         reason = "It is still crossing over from ordinary percolation. Larger sizes will tell."
     elif any(math.isnan(test.z) for test in tests):
         reason = "Some values are flagged, and test no class. The warnings say why."

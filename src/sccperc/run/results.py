@@ -1,17 +1,11 @@
 """What passes between the stages as JSON. Only the code that wrote these files ever reads them."""
 
-import json
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import asdict, fields, replace
-from functools import cache
+import pickle
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_type_hints
 
-from pydantic import TypeAdapter
-
-from sccperc.config.definition import Definition
-from sccperc.estimators.base import CriticalPoint, Kind, LatticeResult, NeverStrong, Reported
-from sccperc.lattices import Lattice, build_model
+from sccperc.analysis import LatticeResult
 from sccperc.report.files import NetworkBrief, RunInfo
 from sccperc.report.subjects import Subjects
 from sccperc.run.plan import Plan
@@ -24,43 +18,21 @@ from sccperc.version import __version__
 # A name that starts with _ stays out of the output folder.
 AVERAGES, BRIEF = "_averages.json", "_brief.json"
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
-
-
-def _plain_fields() -> dict[str, TypeAdapter[Any]]:
-    hints = get_type_hints(LatticeResult)
-    names = [field.name for field in fields(LatticeResult) if field.name not in ("lattice", "facts")]
-    return {name: _adapter(hints[name]) for name in names}
-
-
-def _write(path: Path, tree: Any) -> None:
-    path.write_text(json.dumps(tree, default=lambda number: number.item()))
-
 
 def save_result(result: LatticeResult, path: Path) -> None:
-    tree = {name: adapter.dump_python(getattr(result, name)) for name, adapter in _plain_fields().items()}
-    tree["lattice"] = asdict(result.lattice) | {"model": result.lattice.model.canonical}
-    tree["facts"] = [(type(fact).__name__, _adapter(type(fact)).dump_python(fact)) for fact in result.facts]
-    _write(path, tree)
+    path.write_bytes(pickle.dumps(result))
 
 
 def load_result(path: Path) -> LatticeResult:
-    tree = json.loads(path.read_bytes())
-    kinds: dict[str, Any] = {kind.__name__: kind for kind in Reported.__subclasses__()}
-    model = build_model(Definition.model_validate(tree["lattice"]["model"]))
-    return LatticeResult(
-        lattice=Lattice(**tree["lattice"] | {"model": model}),
-        facts=tuple(_adapter(kinds[name]).validate_python(fact) for name, fact in tree["facts"]),
-        **{name: adapter.validate_python(tree[name]) for name, adapter in _plain_fields().items()},
-    )
+    return pickle.loads(path.read_bytes())
 
 
-def save_all(kind: type[Kind], items: Iterable[Kind], path: Path) -> None:
-    _write(path, [_adapter(kind).dump_python(each) for each in items])
+def save_all(kind: type[Estimate], items: Iterable[Estimate], path: Path) -> None:
+    path.write_bytes(pickle.dumps(list(items)))
 
 
-def load_all(kind: type[Kind], path: Path) -> list[Kind]:
-    return [_adapter(kind).validate_python(each) for each in json.loads(path.read_bytes())]
+def load_all(kind: type[Estimate], path: Path) -> list[Estimate]:
+    return pickle.loads(path.read_bytes())
 
 
 def load_averages(folders: Folders) -> list[Estimate]:
@@ -102,7 +74,14 @@ def _as_shown(result: LatticeResult) -> LatticeResult:
     estimates = tuple(
         replace(row, variants=row.variants[:0].copy(), stability=()) for row in result.estimates
     )
-    points = (replace(point, variants=None, threshold=None) for point in result.every(CriticalPoint))
-    return replace(
-        result, estimates=estimates, trends={}, facts=(result.regime, *points, *result.every(NeverStrong))
+    return LatticeResult(
+        result.lattice,
+        estimates,
+        notes=result.notes,
+        warnings=result.warnings,
+        usage=result.usage,
+        skipped=result.skipped,
+        regime=result.regime,
+        critical=replace(result.critical, variants=None, threshold=None),
+        is_never_strong=result.is_never_strong,
     )

@@ -1,1 +1,1 @@
-"""The critical exponents."""
+"""MOVED"""

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from sccperc.estimators import LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.report.formatting import with_error
 from sccperc.report.plotting import (
     Plot,

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from sccperc.estimators import UPPER_DIMENSION, LatticeResult
+from sccperc.analysis import LatticeResult
+from sccperc.methods.context import UPPER_DIMENSION
 from sccperc.report import plotting
 from sccperc.report.style import GREEN, PAGE, RED, look, name_panels, panels
 from sccperc.report.subjects import Subject, quantity_name

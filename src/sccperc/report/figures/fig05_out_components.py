@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from sccperc.estimators import GrowthCurves, LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.report.plotting import Plot, few_ticks, legend, mark_threshold, records
 from sccperc.report.style import BLUE, COLUMN, GREY, look, name_panels, panels
 from sccperc.report.subjects import Subject, printed
 
 
 def shows(result: LatticeResult) -> bool:
-    return result.fact(GrowthCurves) is not None
+    return result.growth_curves is not None
 
 
 def caption(lattice: Subject) -> str:
-    growth, estimate = lattice.result.fact(GrowthCurves), lattice.result.estimate("p_c", "out_component")
+    growth, estimate = lattice.result.growth_curves, lattice.result.estimate("p_c", "out_component")
     assert growth is not None
     zero = (
         f"It vanishes at $p_c$ = {printed(estimate)} (dashed)." if estimate else "It gives no threshold here."
@@ -29,7 +29,7 @@ def caption(lattice: Subject) -> str:
 
 
 def draw(lattice: Subject) -> Plot:
-    growth, estimate = lattice.result.fact(GrowthCurves), lattice.result.estimate("p_c", "out_component")
+    growth, estimate = lattice.result.growth_curves, lattice.result.estimate("p_c", "out_component")
     assert growth is not None
     figure, (curves, slopes) = panels(COLUMN, 4.9, 2, height_ratios=(3, 2))
     # The smallest clusters are far from scaling, and would squeeze the rest flat.

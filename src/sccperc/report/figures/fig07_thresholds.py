@@ -1,6 +1,7 @@
 """Fig. 7: p_av (Eq. 6) and the cell-to-cell roots (Eq. 7), extrapolated to infinite size."""
 
-from sccperc.estimators import WRAPPINGS, LatticeResult
+from sccperc.analysis import LatticeResult
+from sccperc.methods.context import WRAPPINGS
 from sccperc.report.plotting import (
     Plot,
     draw_trend,

@@ -1,6 +1,7 @@
 """Fig. 8: the wrapping probabilities at the threshold, extrapolated to infinite size."""
 
-from sccperc.estimators import WRAPPINGS, LatticeResult
+from sccperc.analysis import LatticeResult
+from sccperc.methods.context import WRAPPINGS
 from sccperc.report.plotting import (
     Plot,
     draw_trend,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sccperc.estimators import LatticeResult, SweepCurve
+from sccperc.analysis import LatticeResult
 from sccperc.report.formatting import listing
 from sccperc.report.plotting import Plot, draw_curve, leave_blank, legend, mark_threshold, records
 from sccperc.report.style import COLUMN, look, name_panels, panels
@@ -13,7 +13,7 @@ POINTS = 12  # for each size in a collapse
 
 
 def shows(result: LatticeResult) -> bool:
-    return bool(result.every(SweepCurve))
+    return bool(result.sweep_curves)
 
 
 def _scaling(result: LatticeResult) -> tuple[float, float, float, float] | None:
@@ -36,13 +36,13 @@ def caption(lattice: Subject) -> str:
     return (
         "(a) The size $S$ of the largest cluster and (c) the mean size $q$ of the cluster of a random site, "
         "as fractions of the $N$ sites, for $L$ = "
-        f"{listing(curve.size for curve in result.every(SweepCurve))}. {collapses}"
+        f"{listing(curve.size for curve in result.sweep_curves)}. {collapses}"
     )
 
 
 def draw(lattice: Subject) -> Plot:
     result, scaling = lattice.result, _scaling(lattice.result)
-    curves = result.every(SweepCurve)
+    curves = result.sweep_curves
     figure, axes = panels(COLUMN, 3.7, 2, 2)
     rows = []
     for index, curve in enumerate(curves):

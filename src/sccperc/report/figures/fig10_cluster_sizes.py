@@ -1,6 +1,6 @@
 """Fig. 10: the power laws that give beta and gamma."""
 
-from sccperc.estimators import LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.report import plotting
 from sccperc.report.style import COLUMN, name_panels, panels
 from sccperc.report.subjects import Subjects

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from sccperc.estimators import PLANAR_NU, LatticeResult
+from sccperc.analysis import LatticeResult
+from sccperc.methods.context import PLANAR_NU
 from sccperc.report.formatting import listing
 from sccperc.report.plotting import Plot, lattice_looks
 from sccperc.report.published import earlier_fractal_dimensions, published

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sccperc.estimators import LatticeResult, SizeDistribution
+from sccperc.analysis import LatticeResult
 from sccperc.report.plotting import Plot, legend, records
 from sccperc.report.style import COLUMN, look, panels
 from sccperc.report.subjects import Subject, printed
@@ -11,7 +11,7 @@ SMALLEST = 16  # below this, the lattice allows some sizes of cluster and forbid
 
 
 def shows(result: LatticeResult) -> bool:
-    large_enough = any((sizes.s >= SMALLEST).any() for sizes in result.every(SizeDistribution))
+    large_enough = any((sizes.s >= SMALLEST).any() for sizes in result.size_distributions)
     return large_enough and result.estimate("tau") is not None and result.estimate("d_f") is not None
 
 
@@ -21,7 +21,7 @@ def caption(lattice: Subject) -> str:
         rf"The chance $p(s)$ that a site lies in a cluster of $s$ sites, for $s \geq {SMALLEST}$, collapsed "
         rf"with this lattice's $\tau$ = {printed(result.estimate('tau'))} and $d_f$ = "
         f"{printed(result.estimate('d_f'))}. The samples were taken at $p$ = "
-        f"{result.every(SizeDistribution)[-1].p:.7g} and are not reweighted."
+        f"{result.size_distributions[-1].p:.7g} and are not reweighted."
     )
 
 
@@ -30,7 +30,7 @@ def draw(lattice: Subject) -> Plot:
     tau, d_f = result.estimate("tau"), result.estimate("d_f")
     assert tau is not None and d_f is not None
     figure, (axes,) = panels(COLUMN, 2.8)
-    distributions = [sizes for sizes in result.every(SizeDistribution) if (sizes.s >= SMALLEST).any()]
+    distributions = [sizes for sizes in result.size_distributions if (sizes.s >= SMALLEST).any()]
     rows = []
     for index, sizes in enumerate(distributions):
         shown = sizes.s >= SMALLEST

@@ -1,6 +1,6 @@
 """Fig. 14: the power law that gives the hull dimension."""
 
-from sccperc.estimators import LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.report import plotting
 from sccperc.report.style import BLUE, COLUMN, YELLOW, Look, panels
 from sccperc.report.subjects import Subject, method_name, printed

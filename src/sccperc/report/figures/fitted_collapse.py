@@ -1,6 +1,6 @@
 """Fig. 9(b) again, with the threshold and both exponents fitted to the collapse itself."""
 
-from sccperc.estimators import LatticeResult, SweepCollapse
+from sccperc.analysis import LatticeResult
 from sccperc.report.fits import collapse_panels, parameters
 from sccperc.report.plotting import Plot, records
 from sccperc.report.subjects import Subject
@@ -8,12 +8,12 @@ from sccperc.statistics.collapse import FittedCollapse
 
 
 def shows(result: LatticeResult) -> bool:
-    return result.fact(SweepCollapse) is not None
+    return result.sweep_collapse is not None
 
 
 def _fit(lattice: Subject) -> FittedCollapse:
-    (collapse,) = lattice.result.every(SweepCollapse)
-    return collapse.fit
+    assert lattice.result.sweep_collapse
+    return lattice.result.sweep_collapse
 
 
 def caption(lattice: Subject) -> str:

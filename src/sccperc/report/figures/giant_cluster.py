@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import lambertw
 
-from sccperc.estimators import GiantCurve, LatticeResult
+from sccperc.analysis import LatticeResult
 from sccperc.report.plotting import Plot, draw_curve, legend, records
 from sccperc.report.style import COLUMN, INK, panels
 from sccperc.report.subjects import Subject
 
 
 def shows(result: LatticeResult) -> bool:
-    return bool(result.every(GiantCurve))
+    return bool(result.giant_curves)
 
 
 def caption(lattice: Subject) -> str:
@@ -22,7 +22,7 @@ def caption(lattice: Subject) -> str:
 
 def draw(lattice: Subject) -> Plot:
     figure, (axes,) = panels(COLUMN, 2.6)
-    curves, rows = lattice.result.every(GiantCurve), []
+    curves, rows = lattice.result.giant_curves, []
     p = curves[0].p
     limit = np.zeros(len(p))
     limit[p > 1] = (1 + lambertw(-p[p > 1] * np.exp(-p[p > 1])).real / p[p > 1]) ** 2

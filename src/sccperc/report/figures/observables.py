@@ -4,7 +4,8 @@ import math
 
 from matplotlib.axes import Axes
 
-from sccperc.estimators import LatticeResult, OwnMeans
+from sccperc.analysis import LatticeResult
+from sccperc.methods.other.observables import OwnMeans
 from sccperc.report import plotting
 from sccperc.report.formatting import literal
 from sccperc.report.style import COLUMN, PAGE, look, panels
@@ -12,11 +13,11 @@ from sccperc.report.subjects import Subject, printed
 
 
 def shows(result: LatticeResult) -> bool:
-    return bool(result.every(OwnMeans))
+    return bool(result.own_means)
 
 
 def caption(lattice: Subject) -> str:
-    fits = plotting.fit_sentence(each.trend for each in lattice.result.every(OwnMeans))
+    fits = plotting.fit_sentence(each.trend for each in lattice.result.own_means)
     return (
         "The mean of each observable against $L$, at the $p$ shown, and the power of $L$ from its full fit. "
         f"{fits}"
@@ -35,7 +36,7 @@ def _draw_one(axes: Axes, result: LatticeResult, means: OwnMeans) -> plotting.Re
 
 
 def draw(lattice: Subject, only: str | None = None) -> plotting.Plot:
-    shown = [each for each in lattice.result.every(OwnMeans) if only in (None, each.name)]
+    shown = [each for each in lattice.result.own_means if only in (None, each.name)]
     columns = min(len(shown), 2)
     lines = math.ceil(len(shown) / columns)
     figure, axes = panels(COLUMN if columns == 1 else PAGE, 0.3 + 2.5 * lines, lines, columns)

@@ -1,6 +1,7 @@
 """Not in the paper: the wrapping probabilities from winding, and their extrapolation."""
 
-from sccperc.estimators import WRAPPINGS, LatticeResult
+from sccperc.analysis import LatticeResult
+from sccperc.methods.context import WRAPPINGS
 from sccperc.report.plotting import Plot, Records, power_label, records, trends
 from sccperc.report.style import PAGE, look, panels
 from sccperc.report.subjects import Subject

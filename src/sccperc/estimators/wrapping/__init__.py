@@ -1,1 +1,0 @@
-"""The wrapping probabilities at the threshold."""

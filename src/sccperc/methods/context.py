@@ -1,0 +1,104 @@
+"""What the analysis hands to a method, and the words that all methods share.
+
+An uncertain number is an array of *variants* (see `statistics.bootstrap`): the data's value, that value as
+each systematic error moves it, and its value in each bootstrap replica. Arithmetic on such arrays carries the
+errors along. A *row* is an `Estimate`, which becomes a line of estimates.csv.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from sccperc.config.settings import Fits
+from sccperc.lattices import Lattice, Model
+from sccperc.methods.log import Log
+from sccperc.statistics.bootstrap import DATA, Bootstrap
+
+# The paper's three ways to wrap: along any axis, along one given axis, and along both.
+WRAPPINGS = ("any", "one", "both")
+PLANAR_NU = 4 / 3
+UPPER_DIMENSION = 6  # the upper critical dimension
+
+# Where the threshold lies in the range of p. "below_zero": the lattice percolates at every p. "none": at no
+# p. "unknown": no experiment that was run can tell.
+Transition = Literal["below_one", "at_one", "at_zero", "below_zero", "none", "unknown"]
+NO_TRANSITION = ("below_zero", "none")
+
+
+@dataclass(frozen=True)
+class Context:
+    """The lattice that is being analysed, the settings of its fits, its bootstrap and its log."""
+
+    lattice: Lattice
+    fits: Fits
+    bootstrap: Bootstrap
+    log: Log = field(default_factory=Log)
+
+    @property
+    def model(self) -> Model:
+        return self.lattice.model
+
+    def silent(self) -> "Context":
+        """Return a copy with a log that nobody reads, for a trial that the user need not hear of."""
+        return replace(self, log=Log())
+
+
+@dataclass(frozen=True)
+class Regime:
+    """What may be assumed about a lattice before its threshold is measured. See `analysis.regime`."""
+
+    transition: Transition  # as the definition and the wrapping at p = 0 and 1 suggest
+    is_settled: bool = False  # whether that is certain. If not, the best p_c decides it
+    anisotropy: str | None = None  # why the lattice is flagged as anisotropic
+    scales: bool = True  # whether L x L samples obey finite-size scaling: not under a drift, nor in layers
+    reason: str = ""  # what was seen at p = 0 or 1
+    steepness: float | None = None  # of the transition at p = 1: d probit(R)/dp over M^(3/8), with M bonds
+
+    def widths_per_p(self, n_units: float) -> float:
+        """Return one over the width in p of the transition, in a system with so many bonds or sites.
+
+        That grows as M^(1/(d nu)), and the power is 3/8 to a few percent in any dimension. Where the
+        steepness was not measured, the largest possible power is taken, which is 1/2.
+        """
+        if self.steepness:
+            return self.steepness * n_units ** (3 / 8)
+        return n_units**0.5
+
+    @property
+    def has_threshold_to_find(self) -> bool:
+        """Whether p_c is still unknown, and can be found by comparing L x L samples of several sizes."""
+        return self.scales and not self.is_settled
+
+
+@dataclass(frozen=True)
+class Nu:
+    """The correlation-length exponent that the fits use, which also turns d_f into beta and gamma."""
+
+    variants: np.ndarray | None = None  # None if it is not known
+    source: Literal["assumed", "config", "measured"] | None = None
+    is_planar: bool = False  # whether the exponents of ordinary percolation in two dimensions may be assumed
+
+    @property
+    def value(self) -> float | None:
+        return None if self.variants is None else float(self.variants[DATA])
+
+
+@dataclass(frozen=True)
+class CriticalPoint:
+    """The p at which the wrapping probabilities, the exponents and the hulls are measured."""
+
+    variants: np.ndarray | None = None  # None if there is no such p, or if L x L samples do not scale
+    is_threshold: bool = False  # False if no p_c was measured, and this is only where the samples were taken
+    threshold: np.ndarray | None = None  # variants of the best p_c, whether the samples scale or not
+    transition: Transition = "unknown"
+
+    @property
+    def value(self) -> float | None:
+        return None if self.variants is None else float(self.variants[DATA])
+
+
+def name_sizes(sizes: Iterable[int]) -> str:
+    """Return sizes as a message names them, such as "L = 16, 32"."""
+    return "L = " + ", ".join(str(size) for size in sizes)

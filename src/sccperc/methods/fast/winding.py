@@ -1,0 +1,227 @@
+"""The chance R_plus that some cycle winds upward round the torus, as a function of p.
+
+Asking for one direction makes the question a flood, which 512 samples can share, one to a bit of a vector.
+Every sample is flooded upward, and so is its dual if it has one. One sample in `turn_every` is *turned*: it
+is flooded in all four directions, which gives the paper's R_any, R_one and R_both as well.
+
+The samples are taken at one p0. With each count go its first few moments in the number m of open bonds, which
+give every probability as a polynomial in p - p0 (see `statistics.expansion`). `winding_fits` turns those
+polynomials into p_c and the limits of the R.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from sccperc.methods.context import Context, Regime
+from sccperc.sampling.experiments.winding import DIRECTIONS, MOMENTS, moment_names
+from sccperc.statistics.bootstrap import DATA, OTHER_NU, error, resample
+from sccperc.statistics.expansion import ORDER, evaluate, recentred, rising_root, taylor_factors
+from sccperc.statistics.sums import Sums
+
+# Outside this range of R_plus the samples lie in a tail of the curve, which a short series cannot leave.
+_LEAST_WINDING = 0.05
+_MOST_WINDING = 0.95
+_FEWEST_GROUPS = 16  # of the bootstrap, at one p. With fewer, a replica could miss them all
+_MOST_BIAS = 0.3  # of the statistical error, from cutting the series short
+
+# By name, [variant, k]: the coefficients of (p - p0)^k. `up` and `dual_up` cover all samples. `plus` (the
+# mean of the four directions), `one`, `any` and `both` cover those that were turned.
+Polynomials = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class AtOneP:
+    """The probabilities from the samples of one size that were taken at one p."""
+
+    p: float
+    n_samples: int
+    n_units: int
+    polynomials: Polynomials
+    directions: np.ndarray  # [variant, direction]: the chance of winding that way, at p
+
+    def weight_at(self, p: float) -> float:
+        """Return what these samples are worth at another p, or 0 if their series does not reach so far."""
+        if p == self.p:
+            return self.n_samples
+        up = self.polynomials["up"]
+        if up[DATA, 1] == 0 or not _LEAST_WINDING <= up[DATA, 0] <= _MOST_WINDING:
+            return 0.0
+        # For a Gaussian step, the first term left out is at most u^5/100, u widths away. Allow it 2.5 times
+        # that.
+        widths = abs(p - self.p) * max(abs(up[DATA, 1]) / 0.4, np.sqrt(abs(up[DATA, 2]) / 0.2))
+        if widths**5 / 40 > _MOST_BIAS * error(up[:, 0]):
+            return 0.0
+        # The variance of the weight grows as the exponential of this, whose series is cut where ours is.
+        spread = self.n_units * (p - self.p) ** 2 / (self.p * (1 - self.p)) if 0 < self.p < 1 else 0
+        return float(self.n_samples / np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], spread))
+
+
+@dataclass(frozen=True)
+class WindingCurves:
+    """The probabilities of one size as functions of p, from its runs at any number of values of p."""
+
+    size: int
+    runs: Sequence[AtOneP]  # the largest first
+
+    @property
+    def is_movable(self) -> bool:
+        """Whether the probabilities have a slope in p. Samples at p = 0 or 1 have none of their own."""
+        return any(0 < run.p < 1 or run.polynomials["up"][DATA, 1] for run in self.runs)
+
+    def around(self, p: float) -> Polynomials | None:
+        """Return polynomials in the distance from p, averaged over the runs that reach it, if any do."""
+        runs = [run for run in self.runs if run.weight_at(p) > 0]
+        if not runs:
+            return None
+        weights = [run.weight_at(p) for run in runs]
+        return {
+            name: np.average([recentred(run.polynomials[name], p - run.p) for run in runs], 0, weights)
+            for name in runs[0].polynomials
+        }
+
+    def at(self, p: np.ndarray) -> dict[str, np.ndarray] | None:
+        """Return variants of the probabilities by name, each at its own variant of p, if p is in reach."""
+        near = self.around(float(p[DATA]))
+        if near is None:
+            return None
+        return {name: evaluate(polynomial, p - p[DATA]) for name, polynomial in near.items()}
+
+    def root(self, excess: Callable[[Polynomials], np.ndarray]) -> np.ndarray | None:
+        """Return variants of the p at which the polynomial `excess` rises through zero, if it is in reach."""
+        for run in self.runs:
+            first_step = rising_root(excess(run.polynomials)[:1])
+            if first_step is None:
+                continue
+            p = run.p + float(first_step[DATA])
+            near = self.around(p) if run.weight_at(p) else None
+            if near is None:
+                continue
+            last_step = rising_root(excess(near))
+            if last_step is not None:
+                return p + last_step if _LEAST_WINDING <= near["up"][DATA, 0] <= _MOST_WINDING else None
+        return None
+
+
+def excess_over(name: str, level: float) -> Callable[[Polynomials], np.ndarray]:
+    """Return a function that gives the polynomial of one named probability, less a constant level."""
+    return lambda polynomials: polynomials[name] - level * np.eye(1, ORDER + 1)
+
+
+def winding_curves(sums: Sequence[Sums], regime: Regime, context: Context) -> list[WindingCurves]:
+    """Return the winding probabilities of each size as polynomials in p."""
+    runs: dict[int, list[AtOneP]] = {}
+    for of_size in sums:
+        runs.setdefault(of_size.size, []).extend(_runs(of_size, regime, context))
+    return curves_of(runs)
+
+
+def curves_of(runs: Mapping[int, Sequence[AtOneP]]) -> list[WindingCurves]:
+    """Return the curves of each size that has some run."""
+    return [
+        WindingCurves(size, sorted(of_size, key=lambda run: -run.n_samples))
+        for size, of_size in runs.items()
+        if of_size
+    ]
+
+
+def _runs(sums: Sums, regime: Regime, context: Context) -> list[AtOneP]:
+    """Return the probabilities from one size's sums, for each p that was sampled."""
+    n_units = context.model.n_units(sums.size)
+    counts = {name: MOMENTS[name] for name in moment_names(context.model)}
+    by_direction = [f"turned_{direction}" for direction in DIRECTIONS]
+    runs = []
+    for p, moments, turned in moments_by_p(sums, counts, "moments", by_direction, context):
+        means: dict[str, np.ndarray] = {
+            name: mean_moments(moments[name], moments["samples"])
+            for name in ("up", "dual_up")
+            if name in counts
+        }
+        means["plus"] = mean_moments(moments["turned_plus"] / 4, moments["turned"])
+        means["one"] = mean_moments(moments["turned_one"] / 2, moments["turned"])
+        means["any"] = mean_moments(moments["turned_any"], moments["turned"])
+        means["both"] = 2 * means["one"] - means["any"]
+        polynomials = as_polynomials(means, n_units, p, regime, context)
+        directions = turned / moments["turned"][:, :1]
+        runs.append(AtOneP(p, int(moments["samples"][DATA, 0]), n_units, polynomials, directions))
+    return runs
+
+
+class Moments(NamedTuple):
+    """The totals of the samples that were taken at one p."""
+
+    p: float
+    moments: dict[str, np.ndarray]  # by name, [variant, k]: the sum of f K_k, with Krawtchouk's K_k(m)
+    others: np.ndarray  # [variant, column]: the sums of some plain columns
+
+
+def moments_by_p(
+    sums: Sums, counts: Mapping[str, Sequence[str]], column: str, others: Sequence[str], context: Context
+) -> list[Moments]:
+    """Return the moments in the sums of one size, for each p that has enough samples.
+
+    `counts` names each quantity, with the columns that add up to its moment of order 0. Its higher orders lie
+    side by side in `column`. `others` names further columns to total.
+    """
+    draws = context.bootstrap.draw(sums)
+    n_groups = len(sums.samples)
+    found = []
+    for p, summed in sums.by_p.items():
+        if np.count_nonzero(summed["samples"]) < min(_FEWEST_GROUPS, n_groups):
+            continue
+        higher_orders = np.split(summed[column], len(counts), axis=1)
+        moments = {}
+        for (name, columns), higher in zip(counts.items(), higher_orders, strict=True):
+            zeroth = sum(summed[count] for count in columns)
+            moments[name] = resample(draws, np.hstack([zeroth, higher]))
+        plain = np.hstack([np.empty((n_groups, 0)), *(summed[name] for name in others)])
+        found.append(Moments(p, moments, resample(draws, plain)))
+    return found
+
+
+def mean_moments(of_f: np.ndarray, of_all: np.ndarray) -> np.ndarray:
+    """Return the means of f K_k as [variant, k], from the sums of f K_k and of K_k over the same samples.
+
+    The true mean of each K_k alone is 0. How far the samples miss that is used to take out some noise.
+    """
+    means = of_f / of_all[:, :1]
+    luck = of_all / of_all[:, :1]
+    zeroth = means[:, 0] - means[DATA, 1] * luck[:, 1]
+    higher = means[:, 1:] - means[DATA, 0] * luck[:, 1:]
+    return np.column_stack([zeroth, higher])
+
+
+def as_polynomials(
+    means: Polynomials, n_units: int, p: float, regime: Regime, context: Context
+) -> Polynomials:
+    """Return the Taylor series about p of each probability, from its mean moments."""
+    polynomials = {name: mean * taylor_factors(n_units, p) for name, mean in means.items()}
+    if p == 1 and regime.steepness and not regime.is_settled:
+        polynomials = _with_borrowed_slopes(polynomials, regime.widths_per_p(n_units))
+        if context.model.dimension == 2:
+            polynomials["both"] = 2 * polynomials["one"] - polynomials["any"]
+    return polynomials
+
+
+def _with_borrowed_slopes(polynomials: Polynomials, steepness: float) -> dict[str, np.ndarray]:
+    """Give samples at p = 1 the slopes that they lack, as Gaussian steps with R_one's measured steepness.
+
+    R_plus rises exactly as fast as R_one in ordinary percolation, and within 3% of it on Manhattan. A tenth
+    of each slope is kept as a systematic error.
+    """
+    sloped = {name: polynomial.copy() for name, polynomial in polynomials.items()}
+    probits = {
+        name: scipy.special.ndtri(np.clip(polynomial[DATA, 0], 1e-6, 1 - 1e-6))
+        for name, polynomial in sloped.items()
+    }
+    heights = {name: np.exp(-(probit**2) / 2) / np.sqrt(2 * np.pi) for name, probit in probits.items()}
+    for name, polynomial in sloped.items():
+        sign = -1 if name == "dual_up" else 1
+        slope = sign * steepness * heights["any" if name == "any" else "one"]
+        polynomial[:, 1] = slope
+        polynomial[:, 2] = -probits[name] * slope**2 / heights[name] / 2
+        polynomial[OTHER_NU, 1:] *= 0.9
+    return sloped

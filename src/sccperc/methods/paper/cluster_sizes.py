@@ -1,0 +1,191 @@
+"""The exponents of the sizes of strong clusters (the paper's Sec. IV C, Figs. 10 and 12, and Table III).
+
+Each sample is one lattice of N sites at a p close to p_c. It gives the size S of the largest strong cluster,
+the mean size q = sum(s^2)/N of the cluster that a random site is in, and a histogram of the sizes s. At p_c
+
+    S ~ L^d_f,    q N ~ L^(2 d_f),    p(s) ~ s^(1 - tau),
+
+where d_f is the fractal dimension. In d dimensions, beta = nu (d - d_f), gamma = nu (2 d_f - d) and
+tau = 1 + d/d_f (Eqs. 8 to 11).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sccperc.config.settings import FEWEST_SIZES
+from sccperc.lattices import AXES
+from sccperc.methods.context import UPPER_DIMENSION, WRAPPINGS, Context, Nu, Regime
+from sccperc.methods.fitting import ALL_SIZES, fit_power, universal_fit, with_flags_of
+from sccperc.methods.fixed_p import means_at
+from sccperc.sampling.size_bins import size_bin_edges
+from sccperc.statistics.bootstrap import (
+    DATA,
+    OTHER_THRESHOLD,
+    error,
+    resample_mean,
+    summarise,
+    with_more_doubt,
+)
+from sccperc.statistics.curves import BySize, Curve, straight_line
+from sccperc.statistics.estimates import Estimate, as_best, with_refits_of
+from sccperc.statistics.sums import Sums
+
+_NO_HYPERSCALING = "At and above six dimensions hyperscaling is not assumed, so it gives no nu, tau or d_f."
+_SMALLEST_FOR_TAU = 8  # below this, the lattice allows some sizes of cluster and forbids others
+_FARTHEST_FOR_TAU = 0.1  # from p_c, in widths of the transition
+
+
+@dataclass(frozen=True)
+class ClusterMeans:
+    """The means of the clusters experiment at one p. Each holds variants by size."""
+
+    largest: BySize  # S
+    mean: BySize  # q
+    wrapping: dict[str, BySize]  # the share of samples that wrap, by kind of wrapping
+    by_axis: BySize  # the share that wrap along each axis, as [variant, axis]
+
+
+def cluster_means(sums: Sequence[Sums], p: np.ndarray, regime: Regime, context: Context) -> ClusterMeans:
+    """Return the means of the clusters experiment, reweighted to p."""
+    axes = [f"wraps_{axis}" for axis in AXES[: context.model.dimension]]
+    means = means_at(p, sums, ["largest", "mean", "wraps_any", "wraps_both", *axes], regime, context)
+
+    def by_size(name: str) -> BySize:
+        return {size: by_name[name] for size, by_name in means.items()}
+
+    by_axis = {size: np.column_stack([by_name[axis] for axis in axes]) for size, by_name in means.items()}
+    along_one = {size: shares.mean(axis=1) for size, shares in by_axis.items()}
+    wrapping = dict(zip(WRAPPINGS, [by_size("wraps_any"), along_one, by_size("wraps_both")], strict=True))
+    return ClusterMeans(by_size("largest"), by_size("mean"), wrapping, by_axis)
+
+
+def exponents(clusters: ClusterMeans, nu: Nu, context: Context) -> list[Estimate]:
+    """Return d_f from the lines of S and of q (Fig. 10) and the full fit of S, with beta and gamma."""
+    if not clusters.largest:
+        return []
+    model = context.model
+    d = model.dimension
+    root_of_q = {size: np.sqrt(np.abs(q) * model.n_sites(size)) for size, q in clusters.mean.items()}
+    from_s = fit_power("d_f", [ALL_SIZES, "from_beta"], Curve.of(clusters.largest, kind="power"), context)
+    from_q = fit_power("d_f", ["from_gamma"], Curve.of(root_of_q, kind="power"), context)
+    context.log.trends["largest"] = from_s.trend
+    _log_trend_of_q(clusters, context)
+    if not (from_s.line and from_s.full and from_q.line and from_q.full):
+        return []
+    if model.topology.span < d:  # hyperscaling fails in a stack of separate strips
+        return [from_s.line, from_s.full]
+
+    if d < UPPER_DIMENSION:
+        rows = [from_s.line, from_q.line, from_s.full]
+    elif d == UPPER_DIMENSION:
+        context.log.note(f"{_NO_HYPERSCALING} The power laws carry logarithms, which the fits leave out.")
+        rows = [from_s.line, from_s.full]
+    else:
+        context.log.note(
+            f"{_NO_HYPERSCALING} On a torus the largest cluster grows as L^(2d/3) and the transition "
+            "narrows as L^(-d/3), so neither d_f nor the correlation length's nu can be measured "
+            "there. The fits take the width's exponent in place of nu."
+        )
+        rows = []
+    if nu.variants is None:
+        context.log.note("beta and gamma need nu, which could not be measured. Set nu for this lattice.")
+        return rows
+
+    beta = beta_from(from_s.line, nu.variants, d)
+    gamma = gamma_from(from_q.line, nu.variants, d)
+    rows += [beta, gamma]
+    if d < UPPER_DIMENSION:
+        # The paper's check of d nu = 2 beta + gamma. It gives back the nu that went into those two.
+        hyperscaling = summarise("nu", "hyperscaling", (2 * beta.variants + gamma.variants) / d)
+        hyperscaling = with_refits_of(hyperscaling, [beta, gamma], [2 / d, 1 / d])
+        rows.append(with_flags_of(hyperscaling, [beta, gamma]))
+    else:
+        rows.append(beta_from(as_best(from_s.full), nu.variants, d))
+        rows.append(gamma_from(as_best(replace(from_q.full, method=ALL_SIZES)), nu.variants, d))
+    return rows
+
+
+def _log_trend_of_q(clusters: ClusterMeans, context: Context) -> None:
+    """Record q/N against L, with its straight line, for Fig. 10b."""
+    shares = {size: q / context.model.n_sites(size) for size, q in clusters.mean.items()}
+    curve = Curve.of(shares, kind="power")
+    if curve.can_be_fitted:
+        _, context.log.trends["mean"] = straight_line(curve, context.fits)
+    else:
+        context.log.trends["mean"] = curve.unfitted()
+
+
+def beta_from(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
+    """Return beta = nu (d - d_f)."""
+    return _following("beta", nu * (d - d_f.variants), d_f, slope=-nu[DATA])
+
+
+def gamma_from(d_f: Estimate, nu: np.ndarray, d: int) -> Estimate:
+    """Return gamma = nu (2 d_f - d)."""
+    return _following("gamma", nu * (2 * d_f.variants - d), d_f, slope=2 * nu[DATA])
+
+
+def tau_from(d_f: Estimate, d: int) -> Estimate:
+    """Return tau = 1 + d/d_f."""
+    return _following("tau", 1 + d / d_f.variants, d_f, slope=-d / d_f.value**2)
+
+
+def _following(quantity: str, variants: np.ndarray, d_f: Estimate, slope: float) -> Estimate:
+    """Return the row of an exponent that moves by `slope` with d_f, with d_f's method, flag and refits."""
+    row = replace(summarise(quantity, d_f.method, variants), source=d_f.source)
+    return with_flags_of(with_refits_of(row, [d_f], [slope]), [d_f])
+
+
+@dataclass(frozen=True)
+class SizeDistribution:
+    """p(s) at one size (Fig. 12), in the bins that are not empty. It is taken at `p`, without reweighting."""
+
+    size: int
+    p: float
+    s: np.ndarray
+    probability: np.ndarray
+    error: np.ndarray
+
+
+def _histogram(sums: Sums, context: Context) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the bins' edges, the share of the sites in each as [variant, bin], and the samples' mean p."""
+    n_sites = context.model.n_sites(sums.size)
+    sites = resample_mean(context.bootstrap.draw(sums), sums.total("histogram").toarray(), sums.samples)
+    mean_p = sum(p * (summed["samples"].sum() / sums.n_samples) for p, summed in sums.by_p.items())
+    return size_bin_edges(n_sites), sites / n_sites, float(mean_p)
+
+
+def size_distribution(sums: Sums, context: Context) -> SizeDistribution:
+    """Return the chance p(s) that a random site is in a cluster of s sites, at one L."""
+    edges, shares, p = _histogram(sums, context)
+    density = shares / np.diff(edges)
+    is_filled = shares[DATA] > 0
+    s = np.sqrt(edges[:-1] * (edges[1:] - 1.0))
+    return SizeDistribution(sums.size, p, s[is_filled], density[DATA, is_filled], error(density)[is_filled])
+
+
+def tau_from_histogram(
+    sums: Sequence[Sums], p_c: np.ndarray, regime: Regime, context: Context
+) -> list[Estimate]:
+    """Return tau from the share of the sites in clusters of s or more, which falls as s^(2 - tau).
+
+    Each L gives one point, at s = L. That is far below the largest cluster, so the torus does not matter.
+    """
+    model = context.model
+    tails = {}
+    for of_size in sums:
+        edges, shares, p = _histogram(of_size, context)
+        s = edges[edges <= of_size.size][-1]
+        # A histogram cannot be reweighted, but it changes by under a factor e in a width of p.
+        widths_per_p = regime.widths_per_p(s) / (p if model.is_diluted and p else 1)
+        if s >= _SMALLEST_FOR_TAU and widths_per_p * abs(p_c[DATA] - p) < _FARTHEST_FOR_TAU:
+            moves = with_more_doubt(p_c - p_c[DATA], p_c[DATA] - p, OTHER_THRESHOLD)
+            tails[int(s)] = shares[:, edges[:-1] >= s].sum(axis=1) * np.exp(widths_per_p * moves)
+    has_hyperscaling = model.topology.span == model.dimension < UPPER_DIMENSION
+    if len(tails) < FEWEST_SIZES or not has_hyperscaling:
+        return []
+    curve = Curve.of(tails, kind="power", w=(0.25, 1.5))
+    tau = universal_fit("tau", ["histogram"], curve, context, lambda power: 2 - power)
+    return [tau] if tau else []

@@ -1,0 +1,334 @@
+"""The wrapping probability R_L(p), and from it nu, p_c and R at the threshold (the paper's Sec. IV A and B).
+
+Each sample occupies its M bonds in a random order, and records the number m_t at which a strong cluster first
+wraps round the torus. A histogram of m_t then gives the chance of wrapping at every p (Eq. 5):
+
+    R_L(p) = the mean over samples of P(Binomial(M, p) >= m_t).
+
+There are three kinds of wrapping: along `any` axis, along `one` given axis, and along `both`. The rise of R_L
+narrows as L^(-1/nu), and its mean position p_av tends to p_c as L^(-1/nu) too (Eq. 6, Fig. 7a and Table I).
+R_L(p_c) tends to a universal number (Fig. 8 and Table II).
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from sccperc.config.settings import FEWEST_SIZES
+from sccperc.lattices import Model
+from sccperc.methods.context import UPPER_DIMENSION, WRAPPINGS, Context, Nu, Regime, name_sizes
+from sccperc.methods.fitting import (
+    ALL_SIZES,
+    full_fit,
+    hidden_amplitude,
+    line_estimate,
+    reconciled,
+    universal_fit,
+)
+from sccperc.methods.paper.cluster_sizes import ClusterMeans
+from sccperc.sampling.terms import threshold_bins
+from sccperc.statistics import binomial
+from sccperc.statistics.bootstrap import DATA, Bootstrap, error, resample_mean
+from sccperc.statistics.curves import BySize, Curve, straight_line
+from sccperc.statistics.estimates import Estimate, as_best
+from sccperc.statistics.grids import covering_grid, falling_roots, interpolate
+from sccperc.statistics.sums import Sums
+
+_TAIL = 0.002  # the part of R_L's rise, at each end, that lies outside its window
+_LEAST_RISE = 0.3  # of R_L, for a width to be taken from it
+_LARGEST_NU = 10  # a width that falls more slowly than this gives is not scaling at all
+# The scaling variable is not linear in p, which multiplies the width by 1 + b L^(-1/nu) with b under 1.
+_BENDING = (0.3, 0.75)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The histogram of m_t for one kind of wrapping at one size, from which R_L(p) follows."""
+
+    n_units: int  # M, the number of bonds, or of sites in site percolation
+    m: np.ndarray  # the value of m_t in each bin, with M + 1 for a sample that never wraps
+    counts: np.ndarray  # [bootstrap group, bin]
+    draws: np.ndarray  # [variant, bootstrap group]: how often the group counts
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every sample starts to wrap between p = 0 and 1. If not, p_av and the width are biased."""
+        return not self.counts[:, (self.m <= 0) | (self.m > self.n_units)].any()
+
+    def _mean(self, by_bin: np.ndarray) -> np.ndarray:
+        """Return variants of the mean over samples of a function of m_t, given its value in each bin."""
+        sums = np.einsum("gk,...k->g...", self.counts, by_bin)
+        return resample_mean(self.draws, sums, self.counts.sum(axis=1))
+
+    def probability(self, p: np.ndarray) -> np.ndarray:
+        """Return R_L(p) as [variant, p] (Eq. 5)."""
+        return _continued(lambda at: self._mean(binomial.at_least(self.m, self.n_units, at)), p)
+
+    def curve(self, p: ArrayLike) -> np.ndarray:
+        """Return R_L(p) for the data alone, which is far quicker than with all its variants."""
+        total = self.counts.sum(axis=0)
+
+        def within_range(at: np.ndarray) -> np.ndarray:
+            return np.einsum("pk,k->p", binomial.at_least(self.m, self.n_units, at), total) / total.sum()
+
+        return _continued(within_range, np.atleast_1d(p))
+
+    def p_av(self) -> np.ndarray:
+        """Return variants of the mean p at which a sample first wraps, which is mean(m_t)/(M + 1)."""
+        return self._mean(self.m / (self.n_units + 1))
+
+    def width(self) -> np.ndarray:
+        """Return variants of the standard deviation of the p at which a sample first wraps.
+
+        Given m_t, that p is distributed as Beta(m_t, M + 1 - m_t).
+        """
+        mean_square = self._mean(self.m / (self.n_units + 1) * (self.m + 1) / (self.n_units + 2))
+        return np.sqrt(mean_square - self.p_av() ** 2)
+
+    def window(self) -> tuple[float, float]:
+        """Return the two values of p between which R_L makes nearly all of its rise."""
+        cumulative = self.counts.sum(axis=0).cumsum()
+        ends = self.m[np.searchsorted(cumulative, cumulative[-1] * np.array([_TAIL, 1 - _TAIL]))]
+        low, high = np.clip(ends / self.n_units + np.array([-1, 1]) / np.sqrt(self.n_units), 0, 1)
+        return float(low), float(high)
+
+    def bracket(self) -> tuple[float, float]:
+        """Return the range of p in which to seek a root: the window, and past 0 or 1 if the rise is cut."""
+        low, high = self.window()
+        margin = (high - low) / 3
+        at_zero, at_one = self.curve([0, 1])
+        if at_zero > _TAIL:
+            low -= margin
+        if at_one < 1 - _TAIL:
+            high += margin
+        return low, high
+
+
+def _continued(within_range: Callable[[np.ndarray], np.ndarray], p: np.ndarray) -> np.ndarray:
+    """Return R_L at any p, given a function for it between 0 and 1.
+
+    A root or its error bar may lie past an end of that range. There the probit of R_L, which is straight for
+    a Gaussian step, is continued by reflection through the end.
+    """
+    end = np.clip(p, 0, 1)
+    values = within_range(np.clip(2 * end - p, 0, 1))
+    is_past = p != end
+    if is_past.any():
+        at_end = _probit(within_range(end[is_past]))
+        values[..., is_past] = scipy.special.ndtr(2 * at_end - _probit(values[..., is_past]))
+    return values
+
+
+def _probit(probability: np.ndarray) -> np.ndarray:
+    return scipy.special.ndtri(np.clip(probability, 1e-12, 1 - 1e-12))
+
+
+@dataclass(frozen=True)
+class Histograms:
+    """The histograms of m_t at one size, for every kind of wrapping."""
+
+    size: int
+    distributions: dict[str, Distribution]  # any, one, both; in a box also path and h; for duality any, dual
+    axis_means: np.ndarray  # [variant, axis]: the mean m_t along each axis
+
+
+def histograms_of(sums: Sums, model: Model, bootstrap: Bootstrap) -> Histograms:
+    """Return the histograms of m_t that are in one size's sums, without their empty bins."""
+    n_units = model.n_units(sums.size)
+    draws = bootstrap.draw(sums)
+    counts = {kind: sums.total(kind) for kind in sums.names if kind not in ("samples", "m")}
+    if "both" in counts and "one" not in counts:  # two axes' thresholds are the first and the last
+        counts["one"] = counts["any"] + counts["both"]
+    distributions = {}
+    for kind, by_bin in counts.items():
+        in_use = np.unique(by_bin.nonzero()[1])
+        m = threshold_bins(n_units)[in_use]
+        distributions[kind] = Distribution(n_units, m, by_bin[:, in_use].toarray(), draws)
+    return Histograms(sums.size, distributions, resample_mean(draws, sums.total("m"), sums.samples))
+
+
+def of_kind(kind: str, histograms: Sequence[Histograms]) -> dict[int, Distribution]:
+    """Return the distribution of one kind of wrapping, by size."""
+    return {of_size.size: of_size.distributions[kind] for of_size in histograms}
+
+
+@dataclass(frozen=True)
+class WrappingCurve:
+    """R_L(p) at one size (Fig. 6), on a grid from 0 to 1 that is dense where the curve rises."""
+
+    size: int
+    p: np.ndarray
+    probability: Mapping[str, np.ndarray]  # by kind of wrapping
+
+
+def wrapping_curve(histograms: Histograms) -> WrappingCurve:
+    """Return the three curves that Fig. 6 draws for one size."""
+    low, _ = histograms.distributions["any"].window()
+    _, high = histograms.distributions["both"].window()
+    margin = (high - low) / 4
+    dense = np.linspace(max(low - margin, 0), min(high + margin, 1), 101)
+    p = np.union1d(np.linspace(0, 1, 101), dense)
+    return WrappingCurve(
+        histograms.size, p, {kind: histograms.distributions[kind].curve(p) for kind in WRAPPINGS}
+    )
+
+
+def curve_records(histograms: Histograms) -> list[dict[str, object]]:
+    """Return the rows of a table of R_L(p) and its statistical error, across the rise of each kind."""
+    records: list[dict[str, object]] = []
+    for kind, distribution in histograms.distributions.items():
+        grid = np.linspace(*distribution.window(), 41)
+        variants = distribution.probability(grid)
+        for p, value, spread in zip(grid, variants[DATA], error(variants), strict=True):
+            records.append({"L": histograms.size, "wrapping": kind, "p": p, "R": value, "error": spread})
+    return records
+
+
+def nu_from_width(histograms: Sequence[Histograms], regime: Regime, context: Context) -> Estimate | None:
+    """Return nu from width ~ L^(-1/nu), or None if the widths do not scale. It needs no p_c."""
+    along_one = of_kind("one", histograms)
+    if not (along_one and regime.has_threshold_to_find):
+        return None
+    widths = {size: rise.width() for size, rise in along_one.items() if rise.is_whole}
+    if len(widths) < min(len(along_one), FEWEST_SIZES):
+        widths = _partial_widths(along_one)
+    if not widths:
+        return None
+    curve = Curve.of(widths, kind="power", expected=_BENDING)
+    nu = universal_fit("nu", ["width"], curve, context, nu_from_power)
+    return nu if nu and nu.variants.max() < _LARGEST_NU else None
+
+
+def nu_from_power(power: np.ndarray) -> np.ndarray:
+    """Return the nu of a width that goes as L^power, held finite where the width hardly falls."""
+    return -1 / np.minimum(power, -1 / _LARGEST_NU)
+
+
+def _partial_widths(along_one: Mapping[int, Distribution]) -> dict[int, np.ndarray]:
+    """Return the width in p of that part of R_L's rise which every size makes between p = 0 and 1.
+
+    It stands in for the standard deviation when an end of the range cuts the rise short.
+    """
+    ends = np.array([rise.curve([0, 1]) for rise in along_one.values()])
+    low = ends[:, 0].max()
+    high = ends[:, 1].min()
+    if not high - low > _LEAST_RISE:
+        return {}
+    widths = {}
+    for size, rise in along_one.items():
+        grid = np.linspace(*rise.bracket(), 65)
+        probability = rise.probability(grid)
+        start = falling_roots(grid, low + 0.1 * (high - low) - probability, grid.mean())
+        finish = falling_roots(grid, low + 0.9 * (high - low) - probability, grid.mean())
+        if start and finish:
+            widths[size] = finish.variants - start.variants
+    return widths
+
+
+def first_wrapping_thresholds(
+    histograms: Sequence[Histograms], regime: Regime, nu: Nu, context: Context
+) -> list[Estimate]:
+    """Return p_c for each kind of wrapping, from the line p_av - p_c ~ L^(-1/nu) (Eq. 6).
+
+    These are precise, but biased by corrections to scaling, so none of them competes to be the best p_c.
+    """
+    if not regime.has_threshold_to_find:
+        return []
+    _note_sizes_without_p_av(histograms, context)
+    rows = []
+    for kind in WRAPPINGS:
+        p_av = {size: rise.p_av() for size, rise in of_kind(kind, histograms).items() if rise.is_whole}
+        if not p_av:
+            continue
+        method = f"p_av_{kind}"
+        curve = Curve.of(p_av)
+        power = None if nu.variants is None else 1 / nu.variants
+        # From six dimensions up, short cycles wrap the tori that fit in memory, and Eq. 6 fails.
+        if nu.value is None or len(p_av) < FEWEST_SIZES or context.model.dimension >= UPPER_DIMENSION:
+            context.log.trends[method] = curve.unfitted(power)
+            continue
+        intercept, trend = straight_line(curve, context.fits, power)
+        context.log.trends[method] = trend
+        full = full_fit("p_c", [method], replace(curve, w=(0.9 / nu.value, 1.1 / nu.value)), context)
+        if full:
+            rows.append(line_estimate(full, method, intercept, trend.line))
+    return rows
+
+
+def _note_sizes_without_p_av(histograms: Sequence[Histograms], context: Context) -> None:
+    """Tell the user of any size at which some sample's threshold lies outside the range of p."""
+    lacking = [
+        of_size.size
+        for of_size in histograms
+        if not all(rise.is_whole for rise in of_size.distributions.values())
+    ]
+    if lacking:
+        wrap = context.model.words.wrap
+        or_always = "" if context.model.is_diluted else f", or {wrap} even at p = 0"
+        context.log.note(
+            f"Some samples at {name_sizes(lacking)} never {wrap} along some axis{or_always}. There p_av "
+            "does not exist."
+        )
+
+
+def wrapping_at(p: np.ndarray, kind: str, histograms: Sequence[Histograms]) -> BySize:
+    """Return variants of R_L(p) by size, each at its own variant of p."""
+    grid = covering_grid(p)
+    return {
+        size: interpolate(grid, rise.probability(grid), p) for size, rise in of_kind(kind, histograms).items()
+    }
+
+
+def critical_probabilities(
+    histograms: Sequence[Histograms], clusters: ClusterMeans, p_c: np.ndarray, context: Context
+) -> list[Estimate]:
+    """Return the limits of R_any, R_one and R_both at p_c, by the paper's line against 1/L and the full fit.
+
+    The clusters experiment also records which samples wrap. Its shares take the place of the histograms where
+    those have too few sizes, and at p_c = 1, where they say as much.
+    """
+    if context.model.dimension >= UPPER_DIMENSION:
+        context.log.note("No R is given: in six dimensions and more they creep up to 1 at the threshold.")
+        return []
+    prefers_clusters = len(histograms) < FEWEST_SIZES or np.all(p_c == 1)
+    if prefers_clusters and len(clusters.largest) >= min(len(histograms), FEWEST_SIZES):
+        wrapping = clusters.wrapping
+    else:
+        wrapping = {kind: wrapping_at(p_c, kind, histograms) for kind in WRAPPINGS}
+    expected = (hidden_amplitude(context.model), 1.0)
+    curves = {f"R_{kind}": Curve.of(points, expected=expected) for kind, points in wrapping.items() if points}
+
+    power = context.bootstrap.constant(context.fits.correction_exponent)
+    lines = []
+    full_fits = []
+    for quantity, curve in curves.items():
+        full = universal_fit(quantity, [ALL_SIZES, "at_p_c"], curve, context)
+        if full is None or len(curve.sizes) < FEWEST_SIZES:
+            context.log.trends[quantity] = curve.unfitted(power)
+            continue
+        # With the same weights, the three lines keep R_one the mean of the other two.
+        intercept, trend = straight_line(curve, context.fits, power, weighted_as=curves["R_one"])
+        context.log.trends[quantity] = trend
+        lines.append(line_estimate(full, "at_p_c", intercept, trend.line))
+        full_fits.append(full)
+    if context.model.dimension == 2:
+        full_fits = reconciled(full_fits)
+    return lines + full_fits
+
+
+def one_axis_only(clusters: ClusterMeans, context: Context) -> list[Estimate]:
+    """Return the chance at p_c of wrapping along one axis and not the other, if the torus is oblong."""
+    both = clusters.wrapping["both"]
+    is_oblong = context.model.dimension == 2 and len(set(context.model.cell.aspect)) > 1
+    if not is_oblong or len(both) < FEWEST_SIZES:
+        return []
+    rows = []
+    for axis, quantity in enumerate(["R_h_only", "R_v_only"]):
+        only = {size: by_axis[:, axis] - both[size] for size, by_axis in clusters.by_axis.items()}
+        full = universal_fit(quantity, [ALL_SIZES], Curve.of(only), context)
+        if full and full.total_error:
+            rows += [full, as_best(full)]
+    return rows
