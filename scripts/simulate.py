@@ -1,11 +1,11 @@
-"""Makes the shards of one job, such as manhattan/winding/L8-32/0, and then their receipt."""
+"""Makes the samples of one job, such as manhattan/winding/L8-32/0, and a receipt that lists their files."""
 
-from sccperc.run.launch import Run
+from sccperc.run.launch import Run, run_script
 from sccperc.run.receipts import run_job
-from sccperc.run.script import run_script
 
 
 def main(run: Run, name: str) -> None:
+    """Run the job with this name."""
     requests = [piece.request.only(piece.blocks) for piece in run.plan.jobs[name].pieces]
     run_job(run.plan.store, requests, run.receipts[name])
 

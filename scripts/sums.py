@@ -3,13 +3,13 @@
 Each experiment's `terms` says what is summed, and store/summing.py sums it.
 """
 
-from sccperc.run.launch import Run
-from sccperc.run.script import run_script
+from sccperc.run.launch import Run, run_script
 from sccperc.run.selection import save_sums
 from sccperc.run.stages import sums_job_of
 
 
 def main(run: Run, job: str) -> None:
+    """Write the sums that belong to this job, for each lattice or network that it covers."""
     group = job.partition("/")[0]
 
     def is_ours(experiment: str, size: int) -> bool:

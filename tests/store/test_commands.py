@@ -12,7 +12,7 @@ from running import config_tree, notes_on, plan_for, simulate
 from scipy.stats import binom
 from typer.testing import CliRunner
 
-from sccperc.api.samples import load_samples, wrapping_probability
+from sccperc import load_samples, wrapping_probability
 from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.run.launch import record_start
@@ -178,7 +178,7 @@ def test_the_notebook_gives_the_binomial_convolution_of_the_samples(project):
 @pytest.mark.filterwarnings("error")
 def test_the_notebook_reads_the_last_run_and_tells_of_samples_that_it_leaves(project):
     def run(*changes):
-        record_start(simulate(plan_for(SMALL, *changes)), config_tree(SMALL, *changes), 1)
+        record_start(simulate(plan_for(SMALL, *changes)), cores=1)
 
     def sizes(**options):
         return sorted(set(load_samples("manhattan", "thresholds", **options)["L"]))
@@ -205,7 +205,7 @@ def test_bare_status_shows_the_last_run_and_counts_the_whole_store(project):
     assert "The config's plan: scale paper" in command("status")[1]
     for seed, results in ((1, "other"), (2, "results"), (3, "results")):
         tree = config_tree(SMALL, {"seed": seed, "results": results})
-        record_start(simulate(plan_for(tree, SMALL)), tree, 1)
+        record_start(simulate(plan_for(tree, SMALL)), cores=1)
     disk = decimal(sum(path.stat().st_size for path in project.store.rglob("*.parquet")))
     for _ in range(2):
         shown = command("status")[1]

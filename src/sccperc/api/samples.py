@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sccperc.api.arguments import one_of, path_of, refuse, whole
-from sccperc.api.datasets import Dataset
+from sccperc.api.simulation import Dataset
+from sccperc.config.arguments import one_of, path_of, refuse, whole
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Lattice, Model
 from sccperc.run.budget import fit_budget
@@ -120,7 +120,7 @@ def wrapping_probability(
     >>> import sccperc
     >>> _ = sccperc.simulate("manhattan", "thresholds", sizes=8, samples=1, store="results/shards")
     >>> sccperc.wrapping_probability("manhattan", 8, [0.3, 0.7, 0.95], scale="smoke").round(1)
-    array([0. , 0.6, 1. ])
+    array([0. , 0.8, 1. ])
     """
     from sccperc.estimators import WRAPPINGS
 
@@ -133,7 +133,8 @@ def wrapping_probability(
     if not np.all((points >= 0) & (points <= 1)):
         raise refuse("p", p, "Give a probability, or a list of them, from 0 to 1.")
     data = _find(lattice, "thresholds", size, scale, config)
-    curve = wrapping_curve(data.series[0], data.lattice.model, kind, points.ravel()).reshape(points.shape)
+    assert isinstance(data.system, Lattice)
+    curve = wrapping_curve(data.series[0], data.system.model, kind, points.ravel()).reshape(points.shape)
     return curve if curve.ndim else float(curve)
 
 

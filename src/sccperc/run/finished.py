@@ -18,14 +18,11 @@ from sccperc.config.settings import Config, Fits, NetworkEntry
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
 from sccperc.estimators import LatticeResult, analyse_lattice
+from sccperc.networks import ConfiguredNetwork
 from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS, RunInfo
-from sccperc.run.lattice_plan import LatticePlan, plan_lattice
-from sccperc.run.plan import read_entry
-from sccperc.run.provenance import config_text
-from sccperc.run.publishing import altered_files
-from sccperc.run.scan_plan import plan_points
+from sccperc.run.publishing import altered_files, config_text
 from sccperc.run.selection import SumsByExperiment, load_sums
-from sccperc.run.settings import validate
+from sccperc.run.settings import LatticePlan, plan_entry, validate
 from sccperc.store.files import read_record
 from sccperc.store.pool import open_file
 from sccperc.store.progress import progress_bar
@@ -74,12 +71,7 @@ def reopen(folder: Path, fits: Mapping[str, Any]) -> tuple[list[LatticeResult], 
     """Analyse the run in an output folder again. The settings in `fits` replace the run's own."""
     config = _config_of(folder)
     chosen_fits = checked_fits(config.fits.model_dump(exclude_unset=True) | dict(fits))
-    lattices: list[LatticePlan] = []
-    for name, entry in config.lattices.items():
-        if entry.scan:
-            lattices += plan_points(config, name, config.scale)
-        else:
-            lattices.append(plan_lattice(config, name, config.scale))
+    lattices = [planned for name in config.lattices for planned in plan_entry(config, name, config.scale)]
     results = []
     with progress_bar("Analysing", len(lattices)) as bar:
         for planned in lattices:
@@ -162,7 +154,7 @@ def write_archive(folder: Path, target: Path, starter_files: Mapping[str, bytes]
     files |= shards
     for network, record in provenance.get("networks", {}).items():
         entry = NetworkEntry.model_validate(settings["networks"][network])
-        if read_entry(network, entry)[1] != record["as_read"]:
+        if ConfiguredNetwork.read(network, entry).digest != record["as_read"]:
             raise UserError(
                 f"{entry.file} has changed since the network {network} was run. Run it again first."
             )

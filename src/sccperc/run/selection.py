@@ -21,7 +21,8 @@ import numpy as np
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
 from sccperc.report.files import SUMS
-from sccperc.run.plan import Plan, SystemPlan
+from sccperc.run.plan import Plan
+from sccperc.run.settings import SystemPlan
 from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.statistics.sums import Sums
 from sccperc.store.blocks import Shard, StreamKey, Totals, each_block_once, gaps

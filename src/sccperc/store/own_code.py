@@ -1,8 +1,11 @@
-"""Finds all that the user's code depends on, and makes a worker process see it as the caller holds it.
+"""Makes a worker process run the user's functions exactly as the calling process holds them.
 
-A worker imports a module from its file, which may have been edited since the caller read it, and lacks any
-value that the caller has set. So each global that the user's code can reach is then replaced by the caller's.
-Forking would do this by itself, but it is unsafe on macOS and beside threads.
+The user's own code is any Python that is not installed: a script, a notebook, or a module beside them. A
+worker would import such a module from its file, which may have been edited since the caller read it, and
+would lack any value that the caller has set. Forking avoids that, but is unsafe on macOS and beside threads.
+
+So `dependencies` finds each global variable that a function can reach, `Modules` copies the caller's values
+of those into each new worker, and `Call` gives a worker the caller's folder and environment.
 """
 
 import dis
@@ -29,21 +32,24 @@ import cloudpickle
 Global = tuple[str, str]  # the name of a module, and a name in it
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+# Code that uses one of these can look up any name in a module.
 _ANY_NAME = frozenset({"getattr", "attrgetter", "vars", "globals", "eval", "__dict__"})
 _CLASS_NOTES = ("_abc_impl", "__slotnames__", "__firstlineno__")  # what Python keeps there for itself
 
 
 def is_own(module: object) -> bool:
-    """Whether it is Python that the user wrote, and not a library that is installed."""
+    """Tell whether an object is a module that the user wrote, and not an installed library."""
     if not issubclass(type(module), ModuleType):
         return False
     # An ordinary look at an attribute would load a lazy module.
-    return _is_own(object.__getattribute__(module, "__dict__"))
+    return _are_own_globals(object.__getattribute__(module, "__dict__"))
 
 
-def _is_own(names: Mapping[str, Any]) -> bool:
-    package, file = str(names.get("__name__")).partition(".")[0], names.get("__file__")
-    if not isinstance(file, str):  # a notebook, for one
+def _are_own_globals(names: Mapping[str, Any]) -> bool:
+    """Tell whether these are the global variables of a module that the user wrote."""
+    package = str(names.get("__name__")).partition(".")[0]
+    file = names.get("__file__")
+    if not isinstance(file, str):  # as in a notebook
         return names.get("__spec__") is None and package not in sys.stdlib_module_names
     is_installed = "-packages" in file or (
         package in sys.stdlib_module_names and Path(file).is_relative_to(_STANDARD_LIBRARY)
@@ -52,25 +58,34 @@ def _is_own(names: Mapping[str, Any]) -> bool:
 
 
 def dependencies(root: object) -> dict[Global, bytes]:
-    """A digest of each global that the user's code in `root` can reach. Equal code has equal digests."""
-    survey = _Survey()
-    digests = {("", ""): survey.digest(root)}
-    while new := {key: value for key, value in survey.reached() if key not in digests}:
-        digests |= {key: survey.digest(value) for key, value in new.items()}
-    return digests
+    """Return a hash of each global variable that the user's code in `root` can reach.
+
+    The key ("", "") has the hash of `root` itself. Equal code and values have equal hashes.
+    """
+    finder = _GlobalFinder()
+    digests = {("", ""): finder.digest(root)}
+    while True:  # hashing one global may reveal others
+        new = {key: value for key, value in finder.reached() if key not in digests}
+        if not new:
+            return digests
+        digests |= {key: finder.digest(value) for key, value in new.items()}
 
 
-class _Survey(cloudpickle.Pickler):
-    """A pickler looks inside any object. What this one writes is only hashed, and cannot be loaded."""
+class _GlobalFinder(cloudpickle.Pickler):
+    """Hashes objects, and notes the global variables that any of the user's code inside them refers to.
+
+    It is a pickler because a pickler can look inside any object. What it writes cannot be loaded.
+    """
 
     def __init__(self) -> None:
         self._hash = hashlib.sha256()
         super().__init__(SimpleNamespace(write=lambda data: self._hash.update(data)))
         self._globals: dict[Global, object] = {}
         self._modules: set[str] = set()  # that the code holds or imports
-        self._words: set[str] = set()  # that it might look up in one
+        self._words: set[str] = set()  # names and strings in the code, which it might look up in a module
 
     def digest(self, value: object) -> bytes:
+        """Return a hash of a value and of all that it holds."""
         self._hash = hashlib.sha256()
         self.clear_memo()
         with suppress(RecursionError):
@@ -78,26 +93,32 @@ class _Survey(cloudpickle.Pickler):
         return self._hash.digest()
 
     def reached(self) -> Iterator[tuple[Global, object]]:
+        """Yield each global variable that the code hashed so far may use, with its value."""
         yield from self._globals.items()
-        for module, held in list(sys.modules.items()):
-            if (module in self._modules or module.rpartition(".")[2] in self._words) and is_own(held):
-                for name, value in vars(held).items():
-                    if name in self._words or (self._words & _ANY_NAME and not name.startswith("__")):
-                        yield (module, name), value
+        uses_any_name = bool(self._words & _ANY_NAME)
+        for module_name, module in list(sys.modules.items()):
+            is_mentioned = module_name in self._modules or module_name.rpartition(".")[2] in self._words
+            if is_mentioned and is_own(module):
+                for name, value in vars(module).items():
+                    if name in self._words or (uses_any_name and not name.startswith("__")):
+                        yield (module_name, name), value
 
     def reducer_override(self, value: Any) -> Any:
+        """Tell the pickler what to write for a value. If it cannot be pickled, that is its type's name."""
         if isinstance(value, type) and not is_own(sys.modules.get(value.__module__)):
             return super().reducer_override(value)
         try:
-            if (parts := self._parts(value)) is not None:
-                return list, (), None, iter(parts)  # as items, they may refer to `value` again
+            contents = self._contents(value)
+            if contents is not None:
+                return list, (), None, iter(contents)  # as items, they may refer to `value` again
             reduce = self.dispatch_table.get(type(value))
             reduced = reduce(value) if reduce else value.__reduce_ex__(cloudpickle.DEFAULT_PROTOCOL)
         except Exception:  # such as a lock or an open file
             reduced = type(value).__name__
         return (str, (reduced,)) if isinstance(reduced, str) else reduced
 
-    def _parts(self, value: Any) -> list[object] | None:
+    def _contents(self, value: Any) -> list[object] | None:
+        """Return what decides how a module, class, function or code object behaves, or else None."""
         if isinstance(value, ModuleType):
             self._modules.add(value.__name__)
             return [value.__name__]
@@ -107,10 +128,10 @@ class _Survey(cloudpickle.Pickler):
             self._note_name(value)
             return [value.__bases__, *(item for item in vars(value).items() if item[0] not in _CLASS_NOTES)]
         if isinstance(value, FunctionType):
-            if not _is_own(value.__globals__):
+            if not _are_own_globals(value.__globals__):
                 return [value.__module__, value.__qualname__, value.__closure__]
             self._note_name(value)
-            self._read(value.__code__, value.__globals__)
+            self._note_globals(value.__code__, value.__globals__)
             return [value.__code__, value.__defaults__, value.__kwdefaults__, value.__closure__, vars(value)]
         # A library's wrapper, such as numba's, also holds what it has worked out so far.
         wrapped = getattr_static(value, "__wrapped__", None)
@@ -119,12 +140,15 @@ class _Survey(cloudpickle.Pickler):
         return None
 
     def _note_name(self, value: type | FunctionType) -> None:
-        """Another process will look for it under this name."""
-        module, name = sys.modules.get(value.__module__), value.__qualname__
-        if is_own(module) and "<" not in name and (name := name.partition(".")[0]) in vars(module):
+        """Note the global variable under which another process would look for a class or a function."""
+        module = sys.modules.get(value.__module__)
+        name = value.__qualname__.partition(".")[0]
+        is_local = "<" in value.__qualname__  # as in <lambda> and <locals>
+        if is_own(module) and not is_local and name in vars(module):
             self._globals[value.__module__, name] = vars(module)[name]
 
-    def _read(self, code: CodeType, names: dict[str, Any]) -> None:
+    def _note_globals(self, code: CodeType, names: dict[str, Any]) -> None:
+        """Note which of the global variables `names` a code object loads, and the words that it holds."""
         module = str(names.get("__name__"))
         for step in dis.get_instructions(code):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in names:
@@ -133,44 +157,47 @@ class _Survey(cloudpickle.Pickler):
             self._modules.add(module)
         for word in (*code.co_names, *code.co_consts):
             if isinstance(word, CodeType):
-                self._read(word, names)
+                self._note_globals(word, names)
             elif isinstance(word, str):
                 self._words.update(word.split("."))
 
 
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
-_OF_A_FUNCTION = ("__name__", "__qualname__", "__module__", "__defaults__", "__kwdefaults__", "__dict__")
+_FUNCTION_FIELDS = ("__name__", "__qualname__", "__module__", "__defaults__", "__kwdefaults__", "__dict__")
 
-# In the caller. These only grow, so that calls with different functions can take turns on the same workers.
-_wanted: set[Global] = set()
+# The caller's state only grows, so that calls with different functions can take turns on the same workers.
+_wanted: set[Global] = set()  # the globals to copy into workers
 _imports: dict[str, list[object]] = {}  # each module's specs: a reload makes a new one
 
 
 @dataclass(frozen=True)
 class Modules:
-    """What a worker starts from. Workers that started from another are out of date."""
+    """The state of the caller's modules, which a worker starts from. Workers restart when it changes."""
 
-    path: tuple[str, ...]
+    path: tuple[str, ...]  # sys.path
     reloads: int  # of any module, since one that is installed may be edited too
-    pickled: bytes
+    pickled: bytes  # the values of the user's global variables
 
     @classmethod
     def behind(cls, work: object) -> "Modules":
+        """Return the state that a worker needs to run the user's code in `work`, and in earlier calls."""
         _wanted.update(dependencies(work))
         for name, module in list(sys.modules.items()):
             if issubclass(type(module), ModuleType):
                 spec = object.__getattribute__(module, "__dict__").get("__spec__")
-                if (specs := _imports.setdefault(name, [spec]))[-1] is not spec:
+                specs = _imports.setdefault(name, [spec])
+                if specs[-1] is not spec:
                     specs.append(spec)
         reloads = sum(len(specs) - 1 for specs in _imports.values())
         return cls(tuple(str(Path(folder).absolute()) for folder in sys.path), reloads, _pickled(_wanted))
 
     @staticmethod
     def forget() -> None:
-        """What one call could not send must not fail the next."""
+        """Forget the globals that earlier calls needed, so that one which failed cannot fail the next."""
         _wanted.clear()
 
     def install(self) -> None:
+        """Put the caller's values into this worker's modules. A failure is kept for `Call.enter` to raise."""
         sys.path[:] = self.path
         try:
             for module, name, value in pickle.loads(self.pickled):
@@ -182,13 +209,14 @@ class Modules:
 
 @dataclass(frozen=True)
 class Call:
-    """What may differ from one call to the next, with the same workers."""
+    """The caller's folder and environment, which may change between calls that share the same workers."""
 
     folder: Path = field(default_factory=Path.cwd)
     environment: dict[str, str] = field(default_factory=lambda: dict(os.environ))
     token: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def enter(self) -> None:
+        """Give this worker the call's folder and environment, unless it has them already."""
         if _worker.fault:
             raise pickle.PicklingError from _worker.fault
         if _worker.call == self:
@@ -197,9 +225,9 @@ class Call:
         os.chdir(self.folder)
         os.environ.clear()
         os.environ.update(self.environment)
-        # The caller has not imported these, so it would read their files now.
+        # Drop the user's modules that only this worker has imported: the caller would read their files anew.
         for name in sys.modules.keys() - _worker.modules:
-            if _is_mirrored(name):
+            if _is_copied(name):
                 package, _, last = name.rpartition(".")
                 getattr(sys.modules.get(package), "__dict__", {}).pop(last, None)
                 del sys.modules[name]
@@ -208,21 +236,28 @@ class Call:
 
 @dataclass
 class _Worker:
-    modules: set[str] = field(default_factory=set)
-    call: Call | None = None
-    fault: Exception | None = None
+    """What a worker process remembers between chunks of work."""
+
+    modules: set[str] = field(default_factory=set)  # that were loaded when it started
+    call: Call | None = None  # that it last worked for
+    fault: Exception | None = None  # met while it took the caller's values
 
 
 _worker = _Worker()
 
 
-def _is_mirrored(name: str) -> bool:
-    """cloudpickle sends a script's or a notebook's own globals with each function."""
-    return is_own(module := sys.modules.get(name)) and vars(module).get("__name__") == name != "__main__"
+def _is_copied(name: str) -> bool:
+    """Tell whether the module with this name is one of the user's whose globals are copied into workers.
+
+    A script or a notebook is not, since cloudpickle sends its globals with each function.
+    """
+    module = sys.modules.get(name)
+    return name != "__main__" and is_own(module) and vars(module).get("__name__") == name
 
 
 def _pickled(wanted: Iterable[Global]) -> bytes:
-    modules = {module: sys.modules[module] for module, _ in wanted if _is_mirrored(module)}
+    """Pickle the caller's values of these global variables, as a list of (module, name, value)."""
+    modules = {module: sys.modules[module] for module, _ in wanted if _is_copied(module)}
     entries = [
         (modules[module], name, vars(modules[module])[name])
         for module, name in sorted(wanted)
@@ -238,31 +273,34 @@ def _pickled(wanted: Iterable[Global]) -> bytes:
 
 
 def _dumps(value: object) -> bytes:
-    """Empty if it cannot be pickled."""
+    """Return a value pickled, or no bytes if it cannot be."""
+    file = io.BytesIO()
     with suppress(Exception):
-        _Pickler(file := io.BytesIO()).dump(value)
+        _Pickler(file).dump(value)
         return file.getvalue()
     return b""
 
 
 class _Pickler(cloudpickle.Pickler):
-    """cloudpickle would give each function a copy of its globals. Here it keeps its module's."""
+    """A pickler whose functions share their module's globals. cloudpickle would give each its own copy."""
 
     def reducer_override(self, value: Any) -> Any:
+        """Tell the pickler how to rebuild modules, the user's functions, closures, caches and locks."""
         if isinstance(value, ModuleType) and sys.modules.get(value.__name__) is value:
             return _module, (value.__name__,)
         if isinstance(value, FunctionType):
             name = str(value.__globals__.get("__name__"))
-            if _is_mirrored(name) and vars(module := sys.modules[name]) is value.__globals__:
-                attributes = {key: getattr(value, key) for key in _OF_A_FUNCTION}
-                return _function, (value.__code__, module, value.__closure__), (None, attributes)
+            if _is_copied(name) and vars(sys.modules[name]) is value.__globals__:
+                attributes = {key: getattr(value, key) for key in _FUNCTION_FIELDS}
+                return _function, (value.__code__, sys.modules[name], value.__closure__), (None, attributes)
         if isinstance(value, CellType) and value != CellType():  # filled late, as it may hold its function
             return CellType, (), (None, {"cell_contents": value.cell_contents})
-        if isinstance(value, type(lru_cache(id))) and _is_mirrored(value.__module__):
+        if isinstance(value, type(lru_cache(id))) and _is_copied(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if type(value) in _LOCKS:
             return _LOCKS[type(value)], ()
-        if isinstance(value, type) and not is_own(home := sys.modules.get(value.__module__)):
+        if isinstance(value, type) and not is_own(sys.modules.get(value.__module__)):
+            home = sys.modules.get(value.__module__)
             if getattr(home, value.__qualname__, None) is value:  # it may be compiled, in the user's package
                 return NotImplemented
             if home and "<locals>" in value.__qualname__:  # ctypes makes these, and a copy would not load
@@ -271,6 +309,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def _module(name: str) -> ModuleType:
+    """Import a module in a worker, or make an empty one with that name if the import fails."""
     try:
         return importlib.import_module(name)
     except (Exception, SystemExit):  # its file is gone, or half edited
@@ -279,8 +318,10 @@ def _module(name: str) -> ModuleType:
 
 
 def _function(code: CodeType, module: ModuleType, closure: tuple[CellType, ...] | None) -> FunctionType:
+    """Rebuild a function in a worker, with the module's own globals."""
     return FunctionType(code, vars(module), closure=closure)
 
 
 def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Callable[..., Any]:
+    """Rebuild a function that had `lru_cache`, with an empty cache."""
     return lru_cache(**settings)(function)
