@@ -6,8 +6,7 @@ from sccperc.run.receipts import run_job
 
 def main(run: Run, name: str) -> None:
     """Run the job with this name."""
-    requests = [piece.request.only(piece.blocks) for piece in run.plan.jobs[name].pieces]
-    run_job(run.plan.store, requests, run.receipts[name])
+    run_job(run.plan.store, run.plan.jobs[name].requests, run.receipts[name])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import pytest
 from known_models import mean_and_error
 from running import plan_for, samples_in, simulate
 
-from sccperc.sampling.experiments import growth
+from sccperc.sampling.experiments import out_components
 
 SETTINGS = {
     "scale": "smoke",
@@ -25,7 +25,7 @@ def means_by_block(plan):
 @pytest.mark.usefixtures("project")
 def test_both_versions_join_one_series_and_agree_within_four_errors(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(growth, "_has_tiles", lambda model: False)
+        patch.setattr(out_components, "_has_tiles", lambda model: False)
         old = simulate(plan_for(SETTINGS, {"results": "old"}))
         by_sites = means_by_block(old)
     new = simulate(plan_for(SETTINGS))
@@ -33,7 +33,9 @@ def test_both_versions_join_one_series_and_agree_within_four_errors(monkeypatch)
         "growth-v1",
         "growth-v2",
     ]
-    by_tiles, pooled = means_by_block(new), means_by_block(plan_for(SETTINGS, {"pool": ["old"]}))
+    by_tiles = means_by_block(new)
+    pooled = means_by_block(plan_for(SETTINGS, {"pool": ["old"]}))
     assert pooled.sum(axis=0) == pytest.approx(by_sites.sum(axis=0) + by_tiles.sum(axis=0))
-    (one, error), (other, its_error) = mean_and_error(by_sites), mean_and_error(by_tiles)
-    assert (np.abs(one - other) < 4 * np.hypot(error, its_error)).all()
+    site_mean, site_error = mean_and_error(by_sites)
+    tile_mean, tile_error = mean_and_error(by_tiles)
+    assert (np.abs(site_mean - tile_mean) < 4 * np.hypot(site_error, tile_error)).all()

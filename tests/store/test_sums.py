@@ -67,7 +67,7 @@ def assert_same(ours, theirs):
 
 def planned_blocks(plan):
     return sorted(
-        {(piece.blocks.start, piece.blocks.stop) for job in plan.jobs.values() for piece in job.pieces}
+        {(part.blocks.start, part.blocks.stop) for job in plan.jobs.values() for part in job.requests}
     )
 
 

@@ -18,7 +18,7 @@ from sccperc.api.simulation import Dataset
 from sccperc.config.arguments import one_of, path_of, refuse, whole
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Lattice, Model
-from sccperc.run.budget import fit_budget
+from sccperc.run.budget import fit_to_budget
 from sccperc.run.launch import last_run
 from sccperc.run.plan import Plan, check_folders, make_plan
 from sccperc.run.selection import choose_blocks
@@ -26,7 +26,7 @@ from sccperc.run.settings import lattice_of, load_tree, validate
 from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
 from sccperc.sampling.experiments.thresholds import by_wrapping, read_counts
 from sccperc.statistics.binomial import at_least
-from sccperc.store.blocks import BlockSet, Series, Shard, Totals, each_block_once
+from sccperc.store.blocks import Series, Shard, Totals, each_block_once
 from sccperc.store.pool import scan_folders
 
 if TYPE_CHECKING:
@@ -43,8 +43,9 @@ def load_samples(
 ) -> "pd.DataFrame":
     """Return the single samples of one experiment from a run in the current folder, as a table.
 
-    The samples are those that the config plans, or those of the last run if that has more. A warning tells
-    of any others that are on disk.
+    They are the samples that the run's analysis reads, pooled ones included, and all are held in memory. The
+    run is the config's plan or the folder's last run, whichever has more. A warning names the sizes at which
+    further samples are on disk.
 
     Parameters
     ----------
@@ -55,7 +56,7 @@ def load_samples(
     size : int, optional
         The size L. By default every size is read.
     scale : str, optional
-        The scale that was run, such as "quick", if it is not the config's.
+        Consider only a run at this scale, such as "quick".
     config : str or Path, optional
         A file to merge over ./config.yaml.
 
@@ -91,7 +92,8 @@ def wrapping_probability(
     """Return the probability R_L(p) that a cluster wraps round the torus, from a run in the current folder.
 
     Each sample of the experiment `thresholds` first wraps when m of its M bonds (or sites) are occupied.
-    R_L(p) is the mean over the samples of P(Binomial(M, p) >= m).
+    R_L(p) is the mean over the samples of P(Binomial(M, p) >= m). The samples are those that `load_samples`
+    returns.
 
     Parameters
     ----------
@@ -104,7 +106,7 @@ def wrapping_probability(
     kind : {"one", "any", "both"}
         Whether to wrap along a given axis, along some axis, or along every axis.
     scale : str, optional
-        The scale that was run, such as "quick", if it is not the config's.
+        Consider only a run at this scale, such as "quick".
     config : str or Path, optional
         A file to merge over ./config.yaml.
 
@@ -193,9 +195,7 @@ def _find(
             "in pool.",
             stacklevel=3,
         )
-    return Dataset(
-        planned.lattice, experiment_for(experiment, planned.model), plan.config.seed, BlockSet(shards)
-    )
+    return Dataset(planned.lattice, experiment_for(experiment, planned.model), plan.config.seed, shards)
 
 
 def _possible_plans(
@@ -215,7 +215,7 @@ def _possible_plans(
     is_run = entry.lower() in map(str.lower, settings.only or [entry])
     if not (settings.budget and is_run):
         tree = {**tree, "only": [entry], "budget": None}
-    plan = fit_budget(tree).plan
+    plan = fit_to_budget(make_plan(validate(tree)))
     check_folders(plan)
     if isinstance(lattice, Lattice) and lattice.model != plan.lattices[name].model:
         raise refuse("lattice", lattice, f"The config defines {name} otherwise. Give a name from the config.")

@@ -349,6 +349,9 @@ def read_summed(planned: SystemPlan, paths: Iterable[Path]) -> Summed:
 def gather(
     plan: Plan, system: SystemPlan, experiment: str, pool: Pool, notes: Any, require: bool = False
 ) -> Any:
-    from sccperc.store.blocks import BlockSet
+    from types import SimpleNamespace
 
-    return BlockSet(choose_blocks(plan, system, experiment, pool, require=require))
+    from sccperc.store.blocks import series_of
+
+    blocks: Any = choose_blocks(plan, system, experiment, pool, require=require)
+    return SimpleNamespace(series=lambda schema: series_of(blocks, schema))

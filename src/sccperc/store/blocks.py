@@ -288,27 +288,3 @@ def _list_values(table: pa.Table) -> int:
     """Return how many numbers the lists in a table's first row hold."""
     lists = [column for column in table.columns if pa.types.is_list(column.type) and len(column)]
     return sum(len(column[0].values) for column in lists if column[0].is_valid)
-
-
-# TEMPORARY, from here to the end
-@dataclass(frozen=True)
-class Slice:
-    part: Any
-    blocks: range
-
-
-class BlockSet(list[Any]):
-    def __init__(self, slices: Iterable[Any] = ()) -> None:
-        for piece in slices:
-            self.add(piece.part, piece.blocks) if isinstance(piece, Slice) else self.append(piece)
-
-    def add(self, part: Any, blocks: range) -> None:
-        part = part if isinstance(part, Shard | Totals) else Shard(part.header, part.tables)
-        self[:] = each_block_once([*self, part.only(blocks)])
-
-    @property
-    def slices(self) -> list[Slice]:
-        return [Slice(shard, shard.header.blocks) for shard in self]
-
-    def series(self, schema: pa.Schema) -> list[Series]:
-        return series_of(self, schema)

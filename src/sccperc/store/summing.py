@@ -19,7 +19,6 @@ from typing import Any, cast
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-import scipy  # which loads scipy.sparse only when it is used
 
 from sccperc.errors import UserError
 from sccperc.sampling.experiment import BaseExperiment, System, Task
@@ -106,9 +105,11 @@ def _group_of(blocks: np.ndarray, n_blocks: int) -> np.ndarray:
 
 def _row_adder(targets: np.ndarray, n_targets: int) -> Any:
     """Return the sparse matrix whose product with an array adds its row i into row targets[i]."""
+    from scipy.sparse import csr_array  # here, so that planning a run need not import scipy
+
     sources = np.arange(len(targets))
     ones = np.ones(len(targets), np.int64)
-    return scipy.sparse.csr_array((ones, (targets, sources)), shape=(n_targets, len(targets)))
+    return csr_array((ones, (targets, sources)), shape=(n_targets, len(targets)))
 
 
 def _add(sums: dict[str, Any], name: str, more: Any) -> None:
@@ -229,7 +230,7 @@ def write_sums(path: Path, totals: Sequence[Totals]) -> None:
         if isinstance(by_stretch[0], np.ndarray):
             values = np.vstack(by_stretch)
         else:
-            values, histograms[name] = _trimmed(scipy.sparse.vstack(by_stretch, format="csr"))
+            values, histograms[name] = _trimmed(by_stretch)
         columns[name] = _as_column(values, is_list=values.shape[1] > 1 or name in histograms)
     parts = [
         {
@@ -250,8 +251,11 @@ def write_sums(path: Path, totals: Sequence[Totals]) -> None:
     write_atomically(path, with_checksum(buffer.getvalue().to_pybytes()), replace=True)
 
 
-def _trimmed(histogram: Any) -> tuple[np.ndarray, dict[str, int]]:
-    """Return a sparse histogram from its first bin in use to its last, and where those lie among its bins."""
+def _trimmed(by_stretch: Sequence[Any]) -> tuple[np.ndarray, dict[str, int]]:
+    """Stack sparse histograms, and return the bins from the first in use to the last, and where those lie."""
+    from scipy.sparse import vstack
+
+    histogram = vstack(by_stretch, format="csr")
     used = histogram.nonzero()[1]
     first = int(used.min()) if len(used) else 0
     last = int(used.max(initial=0))
@@ -308,9 +312,11 @@ def _as_array(column: pa.ChunkedArray, histogram: Mapping[str, int] | None) -> A
     values = flat.to_numpy().reshape(len(column), -1)
     if histogram is None:
         return values
+    from scipy.sparse import csr_array
+
     rows, bins = values.nonzero()
     places = (rows, bins + histogram["first_bin"])
-    return scipy.sparse.csr_array((values[rows, bins], places), shape=(len(values), histogram["n_bins"]))
+    return csr_array((values[rows, bins], places), shape=(len(values), histogram["n_bins"]))
 
 
 def _checked_footer(path: Path) -> Mapping[bytes, bytes]:
