@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import sccperc
 from sccperc.cli import app
 from sccperc.errors import UserError
-from sccperc.run.budget import fit_budget
+from sccperc.run.budget import fit_to_budget
 from sccperc.run.launch import resume_run, start_run
 from sccperc.run.results import brief_of_network
 from sccperc.run.selection import current_sums
@@ -113,9 +113,9 @@ def test_the_page_of_lattices_leads_to_a_network_that_has_no_samples_yet(project
 
 
 def test_a_budget_counts_a_networks_samples_and_leaves_them_as_typed(project):
-    assert fit_budget(config_tree(town(), {"budget": "1m"})).plan.requests[0].samples == 1000
+    assert fit_to_budget(plan_for(town(), {"budget": "1m"})).requests[0].samples == 1000
     with pytest.raises(UserError, match="too small"):
-        fit_budget(config_tree(town(samples=10**7), {"budget": "1m"}))
+        fit_to_budget(plan_for(town(samples=10**7), {"budget": "1m"}))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ The rest of the program takes what it needs from this module alone:
     network_task, open_samples        sample its `Graph`, which is what a lattice's model is to a lattice
     analyse_network                   turn the sums of those samples into `NetworkFindings`
     draw_sample                       draw one sample on the network's map
+
+`sccperc network` also uses `check_folder` and `BLOCKS_PER_NULL`, to refuse or forecast before it samples.
 """
 
 import hashlib

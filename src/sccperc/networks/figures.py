@@ -59,6 +59,7 @@ def plot_curves(
     """Return the plot of cluster sizes against p, from the columns of curves.csv."""
 
     def draw() -> Figure:
+        """Draw each curve in its band of error, over the bands of the shuffled copies."""
         figure = _size_panels(f"$p$, the chance that each {network.percolation} is open")
         shares, means = figure.axes
         p = columns["p"]
@@ -101,6 +102,7 @@ def plot_ordered(network: Network, ordered: OrderedOpening) -> Plot:
     order = literal(one_line(network.order))
 
     def draw() -> Figure:
+        """Draw each curve as steps, and number the worst bottlenecks."""
         figure = _size_panels(f"Lowest open {order}")
         shares, _ = figure.axes
         curves = ordered.curves
@@ -141,6 +143,7 @@ def plot_map(network: Network, bow_tie: BowTie, ordered: OrderedOpening | None, 
     """Return a map of the bow-tie beside a map of the clusters in one sample at p."""
 
     def draw() -> Figure:
+        """Draw the two maps, with a key to the parts of the bow-tie."""
         figure, (whole, sampled) = style.panels(PAGE, _MARGIN_INCHES + _map_shape(network) * PAGE / 2, 1, 2)
         colours = to_rgba_array(_BOW_TIE_COLOURS)[bow_tie.parts]
         _draw_groups(whole, network, (network.tails, network.heads), bow_tie.parts, colours)
@@ -173,6 +176,7 @@ def plot_weak_points(
     """Return a map of the weak points. `marked` has the first rows of weak_points.csv, for its key."""
 
     def draw() -> Figure:
+        """Draw the weak points in red, over the whole network in grey."""
         figure, (axes,) = style.panels(PAGE, _MARGIN_INCHES + max(_map_shape(network), 0.5) * PAGE * 0.6)
         is_outside = (bow_tie.parts > 0).astype(int)
         colours = to_rgba_array([GREY, FAINT])[is_outside]
