@@ -106,6 +106,32 @@ def test_a_topped_up_store_reads_as_a_fresh_one_and_as_the_sampler_gave_it(exper
     assert lengths.tolist() == [request.block_length] * 45
 
 
+@pytest.mark.parametrize("workers", [0, 1])
+def test_the_loop_gives_just_the_blocks_asked_for_and_reports_only_new_work(workers):
+    def rows(found, request):
+        (series,) = batches.series_of(found, request.experiment.schema(request.task.model))
+        return pa.concat_tables(batch.table for batch in series.read()).drop_columns("block")
+
+    plan = small()
+    whole = plan.requests[0]
+    wanted = whole.only(range(3, 20))
+    sample_blocks([whole.only(range(8))], plan.store)
+    reports = []
+    stored, nothing = sample_blocks(
+        [wanted, whole.only(range(0))],
+        plan.store,
+        workers=workers,
+        progress=lambda *pair: reports.append(pair),
+    )
+    (in_memory,) = sample_blocks([wanted], workers=workers)
+
+    assert [shard.header.blocks for shard in stored] == [range(3, 8), range(8, 20)]
+    assert nothing == []
+    assert reports[-1] == pytest.approx((12 * whole.block_seconds,) * 2)
+    direct = pa.concat_tables(whole.task.sample(wanted.blocks)).drop_columns("block")
+    assert rows(stored, whole) == rows(in_memory, whole) == direct
+
+
 def test_two_workers_on_one_shard_leave_one_good_file(monkeypatch):
     plan, together = small(), Barrier(2, timeout=60)
     write = shards.write_atomically

@@ -11,10 +11,11 @@ import io
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -181,19 +182,11 @@ def _looks_cut(row: list[int], earlier: "array[int]") -> bool:
     return 3 * row[-1] < min([*earlier[-100:], *row[:-1]])
 
 
-@dataclass(frozen=True)
-class Imported:
-    """The outcome of importing one file."""
-
-    path: Path  # of the shard
-    n_samples: int
-    n_known: int  # samples of the same run that the folder held before
-
-
-def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> Imported:
+def import_run(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> int:
     """Write thresholds [sample, axis] as a shard under a folder, unless that holds them all already.
 
-    A run is known by its first samples, so a copy of a file counts once, and so does a file that has grown.
+    Returns how many samples of the same run the folder held before. A run is known by its first samples, so a
+    copy of a file counts once, and so does a file that has grown.
     """
     source = thresholds_digest(thresholds[:IDENTIFYING_SAMPLES])
     home = folder / model.fingerprint / "thresholds-imported" / f"L{size}"
@@ -209,7 +202,7 @@ def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) 
             n_known = max(n_known, shard.header.n_samples)
     if n_known < len(thresholds):
         _write_shard(path, thresholds, Task(model, EXPERIMENTS["thresholds"], size, seed=0), source)
-    return Imported(path, len(thresholds), n_known)
+    return n_known
 
 
 def _write_shard(path: Path, thresholds: np.ndarray, task: Task, source: str) -> None:
@@ -254,3 +247,9 @@ def _check_same_run(thresholds: np.ndarray, earlier: ShardFile, model: Model) ->
                 "if this file replaces it."
             )
         start += len(theirs)
+
+
+def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> "Any":  # TEMPORARY
+    from types import SimpleNamespace
+
+    return SimpleNamespace(n_samples=len(thresholds), n_known=import_run(thresholds, model, size, folder))
