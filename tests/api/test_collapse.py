@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import erf
+from scipy.stats import binom
 
 import sccperc
-from sccperc.api.samples import wrapping_curve
-from sccperc.estimators import SweepCollapse
 
 BONDS = {"geometry": "square", "orientation": "undirected"}
 
@@ -31,13 +30,14 @@ def scores(found, *expected):
 
 def test_wrapping_on_undirected_bonds_gives_one_half_and_four_thirds():
     """Each curve comes from one set of samples, so its points are correlated."""
-    lattice = sccperc.lattice(**BONDS)
+    data = sccperc.simulate(sccperc.lattice(**BONDS), "thresholds", sizes=[8, 16, 32], samples=4000)
     p = np.linspace(0, 1, 101)
     curves = []
-    for series in sccperc.simulate(lattice, "thresholds", sizes=[8, 16, 32], samples=4000).series:
-        wraps = wrapping_curve(series, lattice.model, "one", p).clip(0, 1)
-        errors = np.sqrt(wraps * (1 - wraps) / series.n_samples)
-        curves.append(pd.DataFrame({"L": series.size, "p": p, "R": wraps, "R_error": errors}))
+    for size, rows in data.to_frame().groupby("L"):
+        thresholds, counts = np.unique(rows[["m_h", "m_v"]].to_numpy(int), return_counts=True)
+        wraps = (binom.sf(thresholds - 1, 2 * size**2, p[:, None]) @ counts / counts.sum()).clip(0, 1)
+        errors = np.sqrt(wraps * (1 - wraps) / len(rows))
+        curves.append(pd.DataFrame({"L": size, "p": p, "R": wraps, "R_error": errors}))
     found = sccperc.collapse(pd.concat(curves), y="R")
     assert np.abs(scores(found, 0.5, 4 / 3, 0)).max() < 2
     assert (found.p_c_error < 0.003, found.nu_error < 0.1, found.flag) == (True, True, "")
@@ -48,7 +48,7 @@ def test_the_page_collapses_the_sweep():
     result = sccperc.analyse(
         sccperc.simulate(lattice, "sweep", sizes=[8, 16, 32], samples=500), fits={"replicas": 100}
     )
-    fit = result._results[0].fact(SweepCollapse).fit
+    fit = result._results[0].sweep_collapse
     for found, exact in ((fit.p_c, 0.5), (fit.nu, 4 / 3), (fit.exponent, 91 / 48)):
         assert abs(found.value - exact) < 3 * found.total_error < exact
     assert len(result.plot("fitted_collapse").axes) == 2

@@ -59,7 +59,6 @@ def faults_of(found):
     return [part for part, verdict in is_sound.items() if not verdict]
 
 
-@pytest.mark.xfail(reason="TEMPORARY")
 def test_form_of_every_public_docstring():
     faults = {name: faults_of(found) for name, found in PUBLIC.items()}
     assert {name: parts for name, parts in faults.items() if parts} == {}

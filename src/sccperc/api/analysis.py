@@ -15,13 +15,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sccperc.analysis import LatticeResult
+from sccperc.analysis import analyse as analyse_sums
 from sccperc.api.fitting import BySize
 from sccperc.api.observables import Observables
 from sccperc.api.simulation import Dataset
 from sccperc.config.arguments import folder_of, one_of, path_of, refuse
 from sccperc.config.settings import Fits
 from sccperc.errors import UserError
-from sccperc.estimators import LatticeResult, Points, analyse_lattice
 from sccperc.lattices import Lattice
 from sccperc.lattices.symmetry import odd_shape
 from sccperc.networks import Network
@@ -29,10 +30,9 @@ from sccperc.report.comparison import COLUMNS, estimate_records
 from sccperc.report.files import PAGE, RunInfo
 from sccperc.report.formatting import with_error
 from sccperc.report.subjects import AVERAGE, Subjects, shape_of
-from sccperc.run.reopening import checked_fits, reopen
+from sccperc.run.finished import checked_fits, reopen
 from sccperc.sampling.experiments import EXPERIMENTS
-from sccperc.statistics.bootstrap import FIRST_REPLICA
-from sccperc.statistics.sums import Sums
+from sccperc.statistics.bootstrap import FIRST_REPLICA, Sums
 from sccperc.store.blocks import each_block_once
 from sccperc.store.progress import progress_bar
 from sccperc.version import __version__
@@ -182,16 +182,16 @@ class Result:
         """
         results = {result.lattice.name: result for result in self._lattice_results()}
         result = results[_chosen("lattice", lattice, list(results))]
-        listed = result.every(Points)
-        if not listed:
+        if not result.curves:
             raise UserError("These samples give no curve. See the result's warnings and notes.")
-        quantities = dict.fromkeys(points.quantity for points in listed)
+        quantities = dict.fromkeys(key[0] for key in result.curves)
         quantity = one_of("quantity", quantity, quantities, "quantity with a curve")
-        listed = [points for points in listed if points.quantity == quantity]
-        if method is None and len(listed) == 1:
-            return BySize(listed[0].curve, quantity)
+        curves = {key[1]: curve for key, curve in result.curves.items() if key[0] == quantity}
+        # Methods that fit the same points hold the very same curve, so between them there is no choice.
+        first = next(iter(curves.values()))
+        if method is None and all(curve is first for curve in curves.values()):
+            return BySize(first, quantity)
 
-        curves = {name: points.curve for points in listed for name in points.methods}
         best = result.estimate(quantity)
         if best and best.source in curves:
             curves["best"] = curves[best.source]
@@ -580,7 +580,7 @@ def _analyse_lattice(lattice: Lattice, datasets: Sequence[Dataset], fits: Fits) 
         for dataset in pooled:
             series.setdefault(dataset.experiment.name, []).extend(dataset.sums)
             bar.update()
-        result = analyse_lattice(lattice, series, fits, _seed_of(datasets))
+        result = analyse_sums(lattice, series, fits, _seed_of(datasets))
         bar.update()
     return result
 

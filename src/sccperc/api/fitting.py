@@ -27,7 +27,7 @@ from sccperc.statistics.collapse import FEWEST_POINTS, FittedCollapse, fit_colla
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate, fits_poorly
 from sccperc.statistics.limits import fit_curves
-from sccperc.statistics.plain_fits import plain_fit
+from sccperc.statistics.series import plain_fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from scipy.sparse import csr_array
 
-    from sccperc.sampling.opened import Torus
+    from sccperc.sampling.configurations import Torus
 
 MOST_SITES_OR_ARCS = 2**30 - 2
 
@@ -294,7 +294,7 @@ class Configuration:
             raise UserError("The sites of a random digraph have no positions. Draw to_networkx() instead.")
 
         from sccperc.report.sketch import MOST_SITES, draw_sample
-        from sccperc.sampling.snapshot import snapshot_of
+        from sccperc.sampling.configurations import snapshot_of
 
         if self.n_sites > MOST_SITES:
             raise UserError(
@@ -391,7 +391,7 @@ def configurations(
 
 def lattice_configurations(task: Task, wanted: range) -> Iterator[Configuration]:
     """Yield the configurations behind the rows `wanted` of a clusters experiment on a torus or in a box."""
-    from sccperc.sampling.opened import Torus
+    from sccperc.sampling.configurations import Torus
 
     clusters: Any = task.experiment
     torus = Torus(task.model, task.size)
@@ -409,7 +409,7 @@ def network_configurations(network: Network, task: Task[Any], wanted: range) -> 
 
 def _digraph_configurations(task: Task) -> Iterator[Configuration]:
     """Yield without end the configurations behind the rows of a clusters experiment on a random digraph."""
-    from sccperc.sampling.digraphs import digraph_batches
+    from sccperc.sampling.experiments.random_digraph import digraph_batches
 
     p = sample_point(task)
     for block in itertools.count():
@@ -446,7 +446,7 @@ def strong_clusters(
     >>> sccperc.strong_clusters([0, 1, 1], [1, 0, 2], 3).tolist()
     [0, 0, 1]
     """
-    from sccperc.sampling.opened import cluster_labels
+    from sccperc.sampling.configurations import cluster_labels
 
     return cluster_labels(*_checked_graph(tails, heads, n_sites))
 
@@ -477,7 +477,7 @@ def merge_times(
     >>> sccperc.merge_times([0, 1, 1], [1, 0, 2], 3).tolist()
     [2, 2, 4]
     """
-    from sccperc.sampling.opened import sweep_arcs
+    from sccperc.sampling.configurations import sweep_arcs
 
     times, _, _ = sweep_arcs(*_checked_graph(tails, heads, n_sites))
     return times
@@ -512,7 +512,7 @@ def cluster_curves(
     >>> largest.tolist(), mean.tolist()
     ([1, 1, 2, 2], [1.0, 1.0, 1.5, 1.5])
     """
-    from sccperc.sampling.opened import sweep_arcs
+    from sccperc.sampling.configurations import sweep_arcs
 
     _, largest, mean = sweep_arcs(*_checked_graph(tails, heads, n_sites))
     return largest, mean

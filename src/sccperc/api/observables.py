@@ -22,7 +22,7 @@ from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.sampling.experiment import COUNTED, OBSERVABLES, PREFIX, BaseExperiment, sample_point
 from sccperc.sampling.experiments import Experiment, Task
-from sccperc.sampling.terms import Terms, with_moments
+from sccperc.sampling.summands import Terms, with_moments
 from sccperc.store.own_code import Global, dependencies
 
 if TYPE_CHECKING:

@@ -36,7 +36,7 @@ from sccperc.networks import NETWORK_EXPERIMENTS, Network, network_task
 from sccperc.run.pilots import Pilot, pilot_size_for, run_pilot
 from sccperc.sampling.experiment import BaseExperiment
 from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
-from sccperc.statistics.sums import Sums
+from sccperc.statistics.bootstrap import Sums
 from sccperc.store.blocks import Series, Shard, series_of
 from sccperc.store.progress import progress_callback
 from sccperc.store.request import Request, count_at, with_p
@@ -81,14 +81,6 @@ class Dataset:
     experiment: BaseExperiment[Any]
     seed: int
     blocks: list[Shard]
-
-    @property
-    def lattice(self) -> Any:  # TEMPORARY
-        """Return `system`.
-
-        :meta private:
-        """
-        return self.system
 
     @cached_property
     def series(self) -> list[Series]:
