@@ -13,11 +13,11 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from jobs import own_peak_mb
+from warm_up import warm_up
 
 from sccperc.run.execution import SNAKEMAKE_MB, START_MINUTES, memory_mb, runtime_minutes
 from sccperc.run.plan import Job, make_plan
 from sccperc.run.settings import load_config
-from sccperc.run.warm_up import warm_up
 from sccperc.store.request import SHARD_SECONDS
 from sccperc.store.workers import sample_blocks
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 from targets import command
+from warm_up import warm_up
 
-from sccperc.run.warm_up import warm_up
 from sccperc.statistics.estimates import Z_LIMIT
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "phase_diagram.yaml"

@@ -137,7 +137,7 @@ def test_an_edit_to_a_figure_outdates_that_figure_alone(edited, redone, project,
     assert missing() == set()
     write(package / edited, "edited")
     assert missing() == {*redone, "page", "publish"}
-    write(package / "statistics/binomial.py", "edited")
+    write(package / "statistics/reweighting.py", "edited")
     assert "wrapping_curves/manhattan" in missing()
 
 

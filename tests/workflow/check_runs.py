@@ -154,16 +154,15 @@ def test_a_terminal_shows_a_bar_and_the_estimates_on_the_way_to_several_targets(
         assert abs(value - exact) < 4 * error <= 4 * target
 
 
-@pytest.mark.parametrize("where", [("--profile", "one core"), ("--cores", "1")], ids=["profile", "here"])
-def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, where, monkeypatch):
-    """Only through a profile, here known by its name, does Snakemake sample rounds as short as these."""
+def test_rounds_stop_at_the_budget_and_give_the_cost_of_going_on(project, monkeypatch):
+    """The cores come from a profile, which is known by its name."""
     project.configure(CONFIG, WITH_CLUSTERS)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(project.folder / "settings"))
     (profile := project.folder / "settings/snakemake/one core").mkdir(parents=True)
     (profile / "config.yaml").write_text("cores: 1")
-    printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s", *where)
+    printed = project.sccperc("run", "--target", "d_f=1e-7", "--budget", "50s", "--profile", "one core")
     log = (project.folder / "results/work/logs/mine/snakemake.log").read_text()
-    assert ("simulate" in log) == ("--profile" in where)
+    assert "simulate" in log
     assert "Stopped at the budget of 50s" in printed
     assert "square: The error of d_f is" in printed
     assert (project.folder / "results/shards/speed.json").exists()

@@ -50,7 +50,7 @@ rule sums:
 rule wrapping_curves:
     """R_L(p) at each size, from the counts m_t at which the samples first wrap (Eq. 5).
 
-    The sums hold the histograms of m_t, and statistics/binomial.py convolves them.
+    The sums hold the histograms of m_t, and statistics/reweighting.py convolves them.
     """
     input:
         sums_of_lattice,

@@ -52,16 +52,16 @@ def run(
     ] = None,
 ) -> None:
     """Run the pipeline with a live display: the config's scale, a budget of time, or to a target error."""
-    from sccperc.run.budget import fit_budget
+    from sccperc.run.budget import budget_notes, fit_to_budget, measure_speed
     from sccperc.run.execution import driving, run_snakemake
     from sccperc.run.launch import banner
-    from sccperc.run.plan import check_folders
+    from sccperc.run.plan import check_folders, make_plan
     from sccperc.run.progress import Display, closing_lines
     from sccperc.run.publishing import replacement_note
-    from sccperc.run.settings import load_tree
+    from sccperc.run.settings import load_tree, validate
+    from sccperc.run.speed import available_cores, keep_speed
     from sccperc.run.stages import stage_folders
-    from sccperc.run.targets.resuming import TargetRun
-    from sccperc.run.trials import available_cores, keep_speed
+    from sccperc.run.targets import TargetRun
 
     targets = _targets(target or [])
     tree = load_tree(config, budget=budget)
@@ -82,23 +82,24 @@ def run(
             f"to {plan.outputs}."
         ]
     else:
-        fitted = fit_budget(tree, measure=True, cores=local_cores)
-        plan = fitted.plan
-        opening = [banner(plan, fitted.speed), *fitted.notes]
+        typed = make_plan(validate(tree))
+        speed = measure_speed(typed, local_cores)
+        plan = fit_to_budget(typed, speed)
+        opening = [banner(plan, speed), *budget_notes(typed, plan)]
     check_folders(plan)
     print(wrapped("\n  ".join(filter(None, [*opening, replacement_note(plan)]))), flush=True)
 
     with driving(plan), redrawing(sys.stdout) as show:
         display = Display(show, cores, list(targets))
         if not targets:
-            keep_speed(fitted.speed, plan.results)
+            keep_speed(speed, plan.results)
         has_another_round = bool(targets)
         while has_another_round:
             plan = rounds.plan
             display.follow(plan, f"Round {rounds.number}", rounds.to_end)
             run_snakemake(plan, ["shards", *options], display.tick)
-            has_another_round = rounds.advance(by_snakemake=True)
-            display.results = [review.result for review in rounds.rounds.reviews.values()]
+            has_another_round = rounds.advance()
+            display.results = rounds.results
         display.follow(plan, "Writing the outputs" if targets else "Running")
         run_snakemake(plan, options, display.tick_with_preview)
     verdict = rounds.verdict() if targets else []
@@ -138,7 +139,7 @@ def status(
     from sccperc.run.plan import check_folders
     from sccperc.run.progress import Survey
     from sccperc.run.receipts import check_store
-    from sccperc.run.trials import available_cores
+    from sccperc.run.speed import available_cores
 
     plan, heading = _chosen_plan(config, results, scale=scale, only=only, seed=seed)
     check_folders(plan)
@@ -173,10 +174,10 @@ def status(
 def _chosen_plan(config: Path | None, results: str | None, **choices: str | int | None) -> "tuple[Plan, str]":
     """Return the last run's plan, or the config's if there is none or an option is given, and a heading."""
     from sccperc.config.loading import merged_tree
-    from sccperc.run.budget import fit_budget
+    from sccperc.run.budget import fit_to_budget
     from sccperc.run.launch import last_run
     from sccperc.run.plan import make_plan
-    from sccperc.run.settings import load_tree, validate
+    from sccperc.run.settings import load_config, validate
 
     def describe(plan: "Plan") -> str:
         return f"scale {plan.scale}, seed {plan.config.seed}, on {', '.join(plan.names)}"
@@ -192,7 +193,7 @@ def _chosen_plan(config: Path | None, results: str | None, **choices: str | int 
                 f"The last run, started {last.started.astimezone():%Y-%m-%d %H:%M}: {describe(plan)}.\n"
                 "For the config's own plan, give --scale."
             )
-    plan = fit_budget(load_tree(config, results=results, **choices)).plan
+    plan = fit_to_budget(make_plan(load_config(config, results=results, **choices)))
     return plan, f"The config's plan: {describe(plan)}."
 
 

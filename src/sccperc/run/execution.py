@@ -29,8 +29,8 @@ from sccperc.run import publishing
 from sccperc.run.launch import Run, lock_outputs, record_start
 from sccperc.run.locks import holding
 from sccperc.run.plan import LOCAL_STATE, Plan, settings_of
+from sccperc.run.speed import keep_speed
 from sccperc.run.stages import digest_of
-from sccperc.run.trials import keep_speed
 from sccperc.store.files import keep_copy, write_atomically
 from sccperc.store.parents import PARENTS
 

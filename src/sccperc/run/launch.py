@@ -31,9 +31,9 @@ from sccperc.config.settings import Config
 from sccperc.config.values import user_path
 from sccperc.errors import OUT_OF_MEMORY, UserError, Wrapping, wrapped
 from sccperc.networks import ConfiguredNetwork, Graph
-from sccperc.run.budget import Work, fit_budget, network_seconds
+from sccperc.run.budget import budget_notes, fit_to_budget, measure_speed, sampling_seconds
 from sccperc.run.locks import holding
-from sccperc.run.plan import LOCAL_STATE, Plan, check_folders
+from sccperc.run.plan import LOCAL_STATE, Plan, check_folders, make_plan
 from sccperc.run.publishing import own_sums, replacement_note
 from sccperc.run.receipts import find_receipts
 from sccperc.run.settings import validate
@@ -84,8 +84,9 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
 
     `cores` is the number that its jobs will use on this machine.
     """
-    fitted = fit_budget(tree, measure=True, cores=cores)
-    plan = fitted.plan
+    typed = make_plan(validate(tree))
+    speed = measure_speed(typed, cores)
+    plan = fit_to_budget(typed, speed)
     check_folders(plan)
     pool = plan.scan_pool()
     if not plan.config.simulate and not (pool.files or own_shard_files(plan, plan.requests)):
@@ -98,13 +99,14 @@ def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
     folders = stage_folders(plan, faults)
     faults += map(str, damaged_sums(own_sums(plan.outputs)))
     snapshot = LOCAL_STATE / f"{digest_of(_as_typed(plan.config), receipts, folders)}.pickle"
-    run = Run(plan, receipts, folders, fitted.speed, snapshot)
+    run = Run(plan, receipts, folders, speed, snapshot)
     _save_snapshot(run)
 
-    notes = [*fitted.notes, *pool.notes, *(f"{cause} Its job will run again." for cause in faults)]
+    notes = [*budget_notes(typed, plan), *pool.notes]
+    notes += [f"{cause} Its job will run again." for cause in faults]
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"There are {len(notes) - _MOST_NOTES:,} more such notes."]
-    lines = [banner(plan, run.speed, cores), replacement_note(plan), *notes]
+    lines = [banner(plan, speed, cores), replacement_note(plan), *notes]
     return run, "\n  ".join(line for line in lines if line)
 
 
@@ -249,9 +251,7 @@ def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
 
 def _cost_lines(plan: Plan, speed: Speed | None) -> list[str]:
     """Return sentences on the time and the disk that a run's samples will take."""
-    seconds = plan.seconds
-    if speed and speed.slowness:
-        seconds = Work.of(plan, speed).seconds + network_seconds(plan, speed)
+    seconds = sampling_seconds(plan, speed) if speed and speed.slowness else plan.seconds
     lines = [
         f"The simulations come to about {format_hours(seconds)} core-hours, less what is done "
         "already (see `sccperc status`)."

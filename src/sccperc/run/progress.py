@@ -23,9 +23,8 @@ from sccperc.run.launch import FOOTER_BYTES, last_run
 from sccperc.run.pilots import stored_pilot
 from sccperc.run.plan import Plan
 from sccperc.run.publishing import published_receipt
-from sccperc.run.speed import NO_TIME, Forecast
+from sccperc.run.speed import NO_TIME, Forecast, stored_speed
 from sccperc.run.stages import Folders
-from sccperc.run.trials import stored_speed
 from sccperc.store.blocks import gaps
 from sccperc.store.progress import bars, can_redraw
 from sccperc.store.request import Request

@@ -27,8 +27,8 @@ from sccperc.config.reading import RESOLVED
 from sccperc.report import files
 from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS
 from sccperc.run.plan import Plan, settings_of
+from sccperc.run.speed import processor
 from sccperc.run.stages import Folders
-from sccperc.run.trials import processor
 from sccperc.store.files import read_record, write_atomically, write_record
 from sccperc.store.layout import pilot_path, set_aside, stored_pilot
 from sccperc.store.rescue import rescue_sums

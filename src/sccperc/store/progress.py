@@ -32,9 +32,6 @@ class Bar:
     def update(self, amount: float = 1) -> None:
         self.n += amount
 
-    def set_description_str(self, title: str, refresh: bool = True) -> None:  # TEMPORARY
-        self.title = title
-
     def picture(self) -> "RenderableType":
         """Return the bar as it now stands, with the time gone and the time left at the pace so far."""
         share = min(self.n / self.total, 1) if self.total else 0
@@ -139,18 +136,3 @@ def redrawing(stream: TextIO) -> Iterator[Callable[..., None]]:
     ) as live:
         console.show_cursor()  # or a kill would leave it hidden
         yield lambda *pictures: live.update(Group(*pictures), refresh=True)
-
-
-def with_progress(title: str, worker: Any) -> Any:  # TEMPORARY
-    from contextlib import closing
-    from itertools import islice
-
-    def watched(pieces: Any) -> Any:
-        costs = (piece.request.block_seconds for piece in pieces for _ in piece.blocks)
-        total = sum(piece.seconds for piece in pieces)
-        with progress_bar(title, total) as bar, closing(worker(pieces)) as parts:
-            for part in parts:
-                bar.update(sum(islice(costs, part.header.n_blocks)))
-                yield part
-
-    return watched
