@@ -69,8 +69,8 @@ rule wrapping_curves:
 rule estimates:
     """One lattice's thresholds, then its wrapping probabilities and exponents at the best of them.
 
-    p_av (Eq. 6) is in estimators/thresholds/first_wrapping.py, and the cell-to-cell roots (Eq. 7) are in
-    estimators/thresholds/cell_to_cell.py. estimators/registry.py lists the rest.
+    p_av (Eq. 6) is in methods/paper/wrapping.py, and the cell-to-cell roots (Eq. 7) are in
+    methods/paper/cell_to_cell.py. analysis/steps.py has all the steps in order.
     """
     input:
         sums_of_lattice,

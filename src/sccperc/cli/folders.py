@@ -107,9 +107,8 @@ def import_thresholds(
     config: Annotated[Path | None, typer.Option(help="A file to merge over the defaults.")] = None,
 ) -> None:
     """Turn the output of the paper's threshold programs into shards, for `pool` to name."""
-    from sccperc.api.importing import read_checked
+    from sccperc.api.importing import import_run, read_checked
     from sccperc.run.settings import lattice_of, load_config, with_warnings
-    from sccperc.store.importing import write_import
 
     chosen = with_warnings(lattice_of(load_config(config), lattice))
     name = chosen.name
@@ -118,11 +117,11 @@ def import_thresholds(
     contents = [read_checked(file, model, size) for file in files]
     for file, thresholds in zip(files, contents, strict=True):
         try:
-            imported = write_import(thresholds, model, size, user_path(into))
+            n_known = import_run(thresholds, model, size, user_path(into))
         except UserError as error:
             raise UserError(f"{file}: {error}") from None
-        new = max(0, imported.n_samples - imported.n_known)
-        earlier = f" ({imported.n_samples - new:,} were imported before)" if imported.n_known else ""
+        new = max(0, len(thresholds) - n_known)
+        earlier = f" ({len(thresholds) - new:,} were imported before)" if n_known else ""
         mean = thresholds.mean() / (model.n_units(size) + 1)
         print(f"{file}: {new:,} new samples of {name} at L = {size}{earlier}; mean threshold {mean:.4f}.")
     print(f"To analyse them with your own, add {into} to `pool` in the config.")

@@ -108,7 +108,7 @@ def run(
 
 def _targets(typed: list[str]) -> dict[str, float]:
     """Return the error that is wanted of each quantity, from texts such as "p_c=1e-6,d_f=1e-4"."""
-    from sccperc.estimators import quantity_labels
+    from sccperc.analysis import QUANTITY_LABELS
 
     targets = {}
     for text in (part for option in typed for part in option.split(",")):
@@ -119,7 +119,7 @@ def _targets(typed: list[str]) -> dict[str, float]:
             error = math.nan
         if not 0 < error < math.inf:
             raise UserError(f"--target is '{text}'. Give a quantity and a positive error, such as p_c=1e-6.")
-        targets[pick(quantity, quantity_labels(), "quantity", "--target")] = error
+        targets[pick(quantity, QUANTITY_LABELS, "quantity", "--target")] = error
     return targets
 
 

@@ -210,9 +210,8 @@ class PastRun:
     cores: int
 
 
-def record_start(plan: Plan, *temporary: Any, cores: int = 1) -> None:
+def record_start(plan: Plan, cores: int) -> None:
     """Record that a run starts, in the working folder and with the results, since either may be lost."""
-    cores = temporary[-1] if temporary else cores  # TEMPORARY
     started = datetime.now().astimezone().isoformat()
     for folder in (LOCAL_STATE, plan.work.parent):
         write_record(

@@ -377,8 +377,3 @@ def settings_of(plan: Plan) -> dict[str, Any]:
             name: scale for name, scale in owner["scales"].items() if name.lower() == plan.scale.lower()
         }
     return settings
-
-
-def read_entry(name: str, entry: Any) -> tuple[Any, str]:  # TEMPORARY
-    network = ConfiguredNetwork.read(name, entry)
-    return network.load(), network.digest

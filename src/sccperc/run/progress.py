@@ -31,7 +31,7 @@ from sccperc.store.request import Request
 from sccperc.store.shards import DamagedShard, ShardFile, listed_shards, open_own_shard
 
 if TYPE_CHECKING:
-    from sccperc.estimators import LatticeResult
+    from sccperc.analysis import LatticeResult
 
 MAIN_QUANTITIES = ("p_c", "p_strong", "R_one", "d_f", "d_h")
 MOST_LATTICES = 12  # that get a line of estimates
@@ -198,7 +198,7 @@ class Display:
 
     def _analyse(self, plan: Plan) -> None:
         """Set `results` from a quick analysis of the shards that are done."""
-        from sccperc.estimators import analyse_lattice
+        from sccperc.analysis import analyse
         from sccperc.run.selection import current_sums
 
         start = time.monotonic()
@@ -209,7 +209,7 @@ class Display:
             results = []
             for name, planned in list(plan.lattices.items())[:MOST_LATTICES]:
                 sums = current_sums(so_far, name)
-                results.append(analyse_lattice(planned.lattice, sums, fits, plan.config.seed))
+                results.append(analyse(planned.lattice, sums, fits, plan.config.seed))
             # Samples at a given p would otherwise pass for critical ones.
             self.results = [result for result in results if result.estimate("p_c")]
         self._next_preview = time.monotonic() + max(_PREVIEW_SECONDS, _IDLE * (time.monotonic() - start))

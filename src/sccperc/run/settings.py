@@ -202,7 +202,7 @@ LatticePlan = SystemPlan[Lattice]
 def plan_entry(config: Config, name: str, scale_name: str) -> list[LatticePlan]:
     """Return the plans of an entry at a scale: one for a lattice, or one for each point of a scan."""
     if config.lattices[name].scan:
-        return list(plan_points(config, name, scale_name))
+        return list(_plan_points(config, name, scale_name))
     return [plan_lattice(config, name, scale_name)]
 
 
@@ -430,7 +430,7 @@ _SIZES_LEFT_OUT = {"thresholds": 2, "clusters": 1, "winding": 1, "arms": 2}
 _CHEAP_SECONDS = 0.3  # a size that costs less stays
 
 
-def plan_points(config: Config, name: str, scale_name: str) -> Iterator[LatticePlan]:
+def _plan_points(config: Config, name: str, scale_name: str) -> Iterator[LatticePlan]:
     """Yield the plan of each point of one of the config's scans."""
     try:
         points = list(point_entries(name, config.lattices[name]))

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.run.settings import plan_points as plan_points
