@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.api.simulation import Dataset as Dataset
