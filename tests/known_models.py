@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from sccperc.config.definition import Definition
 from sccperc.lattices import build_model
-from sccperc.sampling.experiments import Task, experiment_for
+from sccperc.methods.experiments import experiment_for
+from sccperc.sampling.experiment import Task
 
 
 def model(orientation, geometry="square", percolation="bond", aspect=None):

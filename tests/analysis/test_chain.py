@@ -14,8 +14,8 @@ from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.report.comparison import conjecture_tests
 from sccperc.report.subjects import Subject
-from sccperc.statistics.binomial import efficiency
 from sccperc.statistics.estimates import find_estimate
+from sccperc.statistics.reweighting import efficiency
 
 SQUARE = model_of("square", "undirected")
 FITS = Fits(replicas=100)

@@ -16,7 +16,7 @@ from sccperc.analysis.choices import best_exponents
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.methods.context import Context
-from sccperc.sampling.experiments.pilot import find_sample_point
+from sccperc.methods.pilot import find_sample_point
 from sccperc.statistics.bootstrap import FIRST_REPLICA, OTHER_FIT, Bootstrap, check_fit, combine, summarise
 
 SQUARE = model_of("square", "undirected")

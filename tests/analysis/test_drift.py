@@ -6,10 +6,9 @@ import pytest
 from known_models import model
 
 import sccperc
-from sccperc.run.lattice_plan import plan_lattice
+from sccperc.methods.other.drift import find_level_point
 from sccperc.run.resizing import enlarged, reduced
-from sccperc.run.settings import load_config
-from sccperc.sampling.experiments.drift import find_level_point
+from sccperc.run.settings import load_config, plan_lattice
 
 FITS = {"replicas": 100}
 

@@ -18,7 +18,7 @@ from sccperc.run.results import load_result, save_result
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import find_estimate
-from sccperc.statistics.expansion import ORDER, centre_of, krawtchouk, recentred, taylor_factors
+from sccperc.statistics.reweighting import ORDER, centre_of, krawtchouk, recentred, taylor_factors
 
 SQUARE_SITES = 0.59274605
 SITES = model("undirected", percolation="site")

@@ -10,9 +10,8 @@ from synthetic import Truth
 
 from sccperc.api.samples import wrapping_curve
 from sccperc.methods.paper.cell_to_cell import find_crossing, pair_sizes
-from sccperc.methods.paper.wrapping import histograms_of
-from sccperc.sampling.experiments.thresholds import read_counts
-from sccperc.statistics import binomial
+from sccperc.methods.paper.wrapping import histograms_of, read_counts
+from sccperc.statistics import reweighting
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
 from sccperc.store.blocks import Batch, Series
 
@@ -53,7 +52,7 @@ def test_a_sample_that_never_wraps_still_counts():
 def test_convolution_gives_the_binomial_moments():
     n_units, p = 5000, np.linspace(0, 1, 70)
     m = np.arange(n_units + 1.0)
-    first, second = (binomial.convolution_matrix(n_units, p) @ np.stack([m, m * (m - 1)]).T).T
+    first, second = (reweighting.convolution_matrix(n_units, p) @ np.stack([m, m * (m - 1)]).T).T
     assert first == pytest.approx(n_units * p)
     assert second == pytest.approx(n_units * (n_units - 1) * p**2)
 

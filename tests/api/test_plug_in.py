@@ -10,8 +10,9 @@ import sccperc
 from sccperc.analysis import steps
 from sccperc.cli import app
 from sccperc.config.settings import Sampling
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.run.settings import config_shape
-from sccperc.sampling.experiments import EXPERIMENTS, Experiment
+from sccperc.sampling.experiment import Experiment
 from sccperc.statistics.bootstrap import resample_mean, summarise
 
 

@@ -10,9 +10,9 @@ from sccperc.cli import app
 from sccperc.config.loading import merged_tree, read_assignments
 from sccperc.config.settings import Config, LatticeEntry, Scale
 from sccperc.errors import UserError
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.run.plan import make_plan
 from sccperc.run.settings import config_shape, load_config, validate
-from sccperc.sampling.experiments import EXPERIMENTS
 
 CLEAN = """\
 scale: quick

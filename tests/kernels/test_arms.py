@@ -16,9 +16,9 @@ from sccperc.errors import UserError
 from sccperc.kernels.lanes import LANES
 from sccperc.lattices.cell import ALWAYS_SHIFT, repeat_tile, torus_bonds
 from sccperc.lattices.sizes import margin_of, n_counted, size_step, torus_round
-from sccperc.sampling.boxes import ArmsSampler
+from sccperc.methods.fast.arms import ArmsSampler
+from sccperc.sampling.in_lanes import Vectors
 from sccperc.sampling.samples import block_streams
-from sccperc.sampling.sliced import Vectors
 
 
 def lane_of(vectors, lane):
@@ -141,7 +141,7 @@ SUMS = """
 import numpy as np
 from known_models import MANHATTAN
 from sccperc.sampling.samples import block_streams
-from sccperc.sampling.boxes import ArmsSampler
+from sccperc.methods.fast.arms import ArmsSampler
 sampler, sums = ArmsSampler(MANHATTAN, 16, 1), np.zeros((4, 2), np.int64)
 sampler.add(next(sampler.batches(block_streams(1, 0), 0.697)), sums)
 """

@@ -19,12 +19,14 @@ from sccperc.kernels.boards.thresholds import MEAN, SCATTER, SEEN
 from sccperc.kernels.keys import LAST_KEY
 from sccperc.lattices import FORWARD, Model
 from sccperc.lattices.cell import fold, stretch, unfold
-from sccperc.sampling.board_samples import BoardSampler, as_rows
-from sccperc.sampling.boards import BoardClusters, BoardHulls, BoardThresholds
-from sccperc.sampling.opened import Torus
+from sccperc.methods.paper.cluster_sizes import BoardClusters
+from sccperc.methods.paper.hulls import BoardHulls
+from sccperc.methods.paper.wrapping import BoardThresholds
+from sccperc.sampling.by_search import GridSearch
+from sccperc.sampling.configurations import Torus
+from sccperc.sampling.on_boards import BoardSampler, as_rows
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.size_bins import size_bin_edges
-from sccperc.sampling.workspace import Workspace
+from sccperc.sampling.summands import size_bin_edges
 
 MIXED = {"rule": "random", "two_way": 0.4}
 # Each with a p near its threshold.
@@ -72,7 +74,7 @@ def thresholds_on_boards(lattice, size, arrows, salts):
 def thresholds_by_search(lattice, size, arrows, salts):
     """The ranks fit in the general search's coarse keys, so it takes the same order."""
     keys = np.array([unit_ranks(lattice, size, int(salt)) - 1 for salt in salts], np.int16)
-    return Workspace(lattice, size).thresholds(clusters.Samples(keys, salts, arrows)).tolist()
+    return GridSearch(lattice, size).thresholds(clusters.Samples(keys, salts, arrows)).tolist()
 
 
 @pytest.mark.parametrize("name", DILUTED)
@@ -180,7 +182,7 @@ def test_clusters_equal_those_of_the_general_search(name, size, count):
     size = near(size, lattice)
     batch, arrows, filled = laid_open(lattice, size, p, count)
     keys = (LAST_KEY * ~filled).astype(np.int16)
-    searched = Workspace(lattice, size).clusters(
+    searched = GridSearch(lattice, size).clusters(
         clusters.Samples(keys, np.zeros(count, np.uint64), arrows), 0.5
     )
     for ours, theirs in zip(BoardClusters(lattice, size).measure(batch), searched, strict=True):

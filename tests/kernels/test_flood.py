@@ -21,10 +21,9 @@ from sccperc.kernels.keys import LAST_KEY
 from sccperc.kernels.lanes import LANES, new_lanes
 from sccperc.lattices.cell import repeat_tile, torus_bonds
 from sccperc.lattices.topology import planar_dual
-from sccperc.sampling.arrows import against_line, straight_lines
-from sccperc.sampling.samples import block_streams
-from sccperc.sampling.sliced import Flood, SlicedSampler, Vectors
-from sccperc.sampling.workspace import Workspace
+from sccperc.sampling.by_search import GridSearch
+from sccperc.sampling.in_lanes import Flood, LaneSampler, Vectors
+from sccperc.sampling.samples import against_line, block_streams, straight_lines
 
 FOUR = [Flood(direction) for direction in DIRECTIONS]
 FOUR_DUAL = [Flood(direction, dual=True) for direction in DIRECTIONS]
@@ -43,7 +42,7 @@ def arrows_by_lane(lattice, size, arrows):
 
 
 def first_batch(lattice, size, p, n_vectors=1):
-    sampler = SlicedSampler(lattice, size, n_vectors)
+    sampler = LaneSampler(lattice, size, n_vectors)
     return sampler, next(sampler.batches(block_streams(size, 0), p))
 
 
@@ -56,7 +55,7 @@ def check(lattice, size, p, slow_lanes=6):
     flags = by_lane(winds[:, 0])
 
     keys = np.ascontiguousarray(LAST_KEY * (1 - filled.astype(np.int16)))
-    rows, _ = Workspace(lattice, size).clusters(Samples(keys, np.zeros(LANES, np.uint64), arrows), 0.5)
+    rows, _ = GridSearch(lattice, size).clusters(Samples(keys, np.zeros(LANES, np.uint64), arrows), 0.5)
     up, right, down, left = flags.T[:4]
     assert np.array_equal(rows[:, WRAPS], (right | left) + 2 * (up | down))
 
@@ -157,7 +156,7 @@ def test_random_diodes_wind_up_as_often_as_ordinary_bonds_wrap():
         Vectors(bits, ones[:1, None, :1].copy()),
     )
     for lattice, batch in ((DIODE, diodes), (model("undirected"), ordinary)):
-        winds = SlicedSampler(lattice, 3, 1).winds(batch, FOUR)
+        winds = LaneSampler(lattice, 3, 1).winds(batch, FOUR)
         assert np.bitwise_count(winds).sum(axis=(1, 2)).tolist() == [134_912] * 4
 
 
@@ -206,8 +205,9 @@ def test_each_lane_of_ice_has_a_state_of_its_own():
 SUMS = """
 from known_models import MANHATTAN
 from sccperc.sampling.samples import block_streams
-from sccperc.sampling.sliced import Flood, SlicedSampler
-sampler, floods = SlicedSampler(MANHATTAN, 4, 1), [Flood("left"), Flood("up", dual=True)]
+from sccperc.sampling.in_lanes import Flood
+from sccperc.sampling.in_lanes import LaneSampler
+sampler, floods = LaneSampler(MANHATTAN, 4, 1), [Flood("left"), Flood("up", dual=True)]
 sums, batch = sampler.new_sums(len(floods)), next(sampler.batches(block_streams(1, 0), 0.697))
 sampler.add(batch, sampler.winds(batch, floods), 22, sums)
 """

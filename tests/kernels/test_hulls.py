@@ -7,7 +7,7 @@ import pytest
 from known_models import MANHATTAN
 from twins import hulls as twin
 
-from sccperc.sampling.snapshot import hull_loops, snapshot
+from sccperc.sampling.configurations import hull_loops, snapshot
 
 L = 6
 

@@ -8,7 +8,7 @@ from twins import ice as twin
 
 from sccperc.kernels import ice
 from sccperc.lattices import FORWARD
-from sccperc.sampling import ice as chains
+from sccperc.sampling import samples as chains
 from sccperc.sampling.samples import Sampler, block_streams
 
 

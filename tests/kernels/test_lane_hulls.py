@@ -11,13 +11,13 @@ from twins.lattice import occupied_bonds, open_arcs
 from sccperc.kernels.boards.hulls import OCCUPIED, SAMPLE
 from sccperc.kernels.lanes import LANES, WORDS, set_lanes, to_lanes, to_rows
 from sccperc.lattices import BACKWARD, FORWARD
-from sccperc.sampling.hulls import SlicedHulls
+from sccperc.methods.paper.hulls import LaneHulls
 
 
 def check(lattice, size, p, n_vectors=2):
     """Returns how many clusters each sample has that qualify."""
     sampler, batch = first_batch(lattice, size, p, n_vectors)
-    rows = SlicedHulls(sampler).measure(batch)
+    rows = LaneHulls(sampler).measure(batch)
     units = np.vstack([by_lane(vector) for vector in batch.units])
     drawn = [batch.arrows[vector % len(batch.arrows)] for vector in range(n_vectors)]
     if lattice.is_diluted:
@@ -113,7 +113,7 @@ def test_shapes_that_a_filter_might_mistake(shape):
         for dx, dy in map(MOVES.get, moves):
             arcs[int(dx + dy < 0), abs(dy), min(y, y + dy) % L, min(x, x + dx) % L, 1] = 4
             x, y = x + dx, y + dy
-    assert SlicedHulls(sampler).measure(batch).tolist() == [[66, *row, 2 * L * L] for row in expected]
+    assert LaneHulls(sampler).measure(batch).tolist() == [[66, *row, 2 * L * L] for row in expected]
     arrows = (
         (arcs[0, ..., 1] // 4 * FORWARD + arcs[1, ..., 1] // 4 * BACKWARD).astype(np.uint8).reshape(1, -1)
     )

@@ -6,10 +6,10 @@ import sccperc
 from sccperc.kernels.clusters import WRAPS
 from sccperc.kernels.sweep import shuffle_ranks
 from sccperc.lattices.cell import ALWAYS_SHIFT, repeat_tile
-from sccperc.sampling.opened import OpenSample, Torus
+from sccperc.methods.other.open_box import BoxLanes, BoxSearch
+from sccperc.sampling.configurations import OpenSample, Torus
+from sccperc.sampling.in_lanes import LaneSampler
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.sliced import SlicedSampler
-from sccperc.sampling.spanning import BoxClusters, BoxLanes
 
 DIODES = {"rule": "random", "two_way": 0.3}
 FAR = {
@@ -46,7 +46,7 @@ def test_each_threshold_is_where_the_twin_first_spans(case):
     samples = next(Sampler(model, size).batches(block_streams(1, 0), 12))
     ranks = np.empty(samples.keys.shape, np.int32)
     shuffle_ranks(samples.salts, ranks)
-    for index, thresholds in enumerate(BoxClusters(model, size).thresholds(samples)):
+    for index, thresholds in enumerate(BoxSearch(model, size).thresholds(samples)):
         arrows = samples.arrows[min(index, len(samples.arrows) - 1)]
         for m in np.clip([*thresholds - 1, *thresholds], 0, model.n_units(size)):
             sample = OpenSample(torus, arrows, ranks[index] <= m)
@@ -57,7 +57,7 @@ def test_each_threshold_is_where_the_twin_first_spans(case):
 def test_the_flags_at_a_fixed_p_are_the_twins(case):
     model, size, p, torus, sides = case
     samples = next(Sampler(model, size).batches(block_streams(1, 0), 40))
-    flags = BoxClusters(model, size).clusters(samples, p)[0][:, WRAPS]
+    flags = BoxSearch(model, size).clusters(samples, p)[0][:, WRAPS]
     expected = np.array([spans(torus.open(samples, index, p).ends, sides)[:-1] for index in range(40)])
     assert flags.tolist() == (expected @ (1 << np.arange(model.dimension))).tolist()
     assert 0 < expected.mean() < 1
@@ -65,7 +65,7 @@ def test_the_flags_at_a_fixed_p_are_the_twins(case):
 
 def test_each_lane_is_the_twin(case):
     model, size, p, torus, sides = case
-    batch = next(SlicedSampler(model, size, 2).batches(block_streams(1, 0), p))
+    batch = next(LaneSampler(model, size, 2).batches(block_streams(1, 0), p))
     found = BoxLanes(model, size, 2).spans(batch)
     is_uncut, seen = ~torus.windings[::2].any(axis=1), []
     for lane in range(0, 512, 7):

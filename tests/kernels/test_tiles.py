@@ -8,8 +8,7 @@ from twins.tiles import grow
 
 from sccperc.kernels.lanes import bernoulli, new_generator
 from sccperc.kernels.tiles import POOL_WORDS
-from sccperc.sampling.experiments.growth import p_grid, weight_sums
-from sccperc.sampling.growth import GrowthBySites, GrowthByTiles
+from sccperc.methods.paper.out_components import GrowthBySites, GrowthByTiles, p_grid, weight_sums
 from sccperc.sampling.samples import Sampler, block_streams
 
 MANHATTAN_SITES = tiled(MANHATTAN_TILE, "site")

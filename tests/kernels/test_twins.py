@@ -20,11 +20,12 @@ from sccperc.errors import UserError
 from sccperc.kernels.growth import grow_clusters, new_growth, trial_limit
 from sccperc.lattices.cell import torus_bonds
 from sccperc.lattices.topology import planar_dual
-from sccperc.sampling.arrows import arc_masks
-from sccperc.sampling.experiments import EXPERIMENTS
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.paper.out_components import arc_masks
+from sccperc.methods.paper.sweeps import SweepSearch
+from sccperc.sampling.by_search import GridSearch, search_for
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.size_bins import size_bin_edges
-from sccperc.sampling.workspace import SweepWorkspace, Workspace, workspace_for
+from sccperc.sampling.summands import size_bin_edges
 
 PAPER = {"manhattan": MANHATTAN, "l_lattice": L_LATTICE, "ice": ICE, "loop": LOOP_ICE, "diode": DIODE}
 GEOMETRIES = ["square", "triangular", "honeycomb", "kagome", "cubic"]
@@ -67,7 +68,7 @@ def check_thresholds(lattice, size, samples, dual=False):
 
         by_axis = wrapping.thresholds(arcs_at, len(keys), lattice.dimension, dual)
         expected.append([max(by_axis)] if dual else by_axis)
-    assert workspace_for(lattice, size, dual).thresholds(samples).tolist() == expected
+    assert search_for(lattice, size, dual).thresholds(samples).tolist() == expected
     return np.array(expected)
 
 
@@ -80,7 +81,7 @@ def check_clusters(lattice, size, samples, p):
         wraps = sum(1 << axis for axis in wrapping.wrapping_axes(arcs))
         expected.append([*size_moments(labels.values()), wraps, filled.sum()])
         sizes += Counter(labels.values()).values()
-    workspace = workspace_for(lattice, size)
+    workspace = search_for(lattice, size)
     rows, histogram = workspace.clusters(samples._replace(keys=samples.keys.copy()), p)
     assert rows.tolist() == expected
     assert histogram.tolist() == np.histogram(sizes, size_bin_edges(n_sites), weights=sizes)[0].tolist()
@@ -88,7 +89,7 @@ def check_clusters(lattice, size, samples, p):
 
 def check_sweep(lattice, size, samples):
     curves = np.zeros((2, lattice.n_units(size) + 1))
-    all_ranks = SweepWorkspace(lattice, size).add_curves(samples, *curves)
+    all_ranks = SweepSearch(lattice, size).add_curves(samples, *curves)
     for (arrows, _), ranks in zip(each(samples), all_ranks, strict=True):
         assert sorted(ranks) == list(range(1, len(ranks) + 1))
         graphs = [set(open_arcs(lattice, size, arrows, ranks <= m)) for m in range(len(ranks) + 1)]
@@ -152,7 +153,7 @@ def test_a_lattice_of_several_chunks_with_padded_rows():
 @pytest.mark.parametrize(("lattice", "size", "dual"), [(MANHATTAN, 182, False), (ICE, 130, True)])
 def test_thresholds_where_rows_are_padded_and_states_prefetched(lattice, size, dual):
     """Wrapping is monotonic in m, so the twin need only look on either side of each threshold."""
-    samples, workspace = draw(lattice, size, 1), Workspace(lattice, size, dual)
+    samples, workspace = draw(lattice, size, 1), GridSearch(lattice, size, dual)
     assert workspace.layout.rows[1] - workspace.layout.rows[0] > size + 2
     assert dual or workspace.search.ahead
     ((arrows, keys),) = each(samples)
@@ -171,7 +172,7 @@ def test_trimming_spares_clusters_that_cross_the_edges_of_many_larger_samples(ge
         geometry, (48, 0.72)
     )
     tails, heads = torus_bonds(lattice.cell, size)
-    workspace = Workspace(lattice, size)
+    workspace = GridSearch(lattice, size)
     for samples in Sampler(lattice, size).batches(block_streams(0, 0), 100):
         opened = samples.arrows * (samples.keys < round(p * 2**15))
         for row, arrows in zip(workspace.clusters(samples, round(p * 2**15) / 2**15)[0], opened, strict=True):
@@ -198,7 +199,7 @@ def test_fine_keys_decide_occupation_where_coarse_ones_tie_with_p(p):
 
 
 def test_trial_values_do_not_change_thresholds():
-    samples, workspace = draw(MANHATTAN, 32, 20), Workspace(MANHATTAN, 32)
+    samples, workspace = draw(MANHATTAN, 32, 20), GridSearch(MANHATTAN, 32)
     expected = workspace.thresholds(samples)
     for centre in (0, 10_000, 22_800, 32_767):
         workspace.bisection.learnt[:] = 1e6, centre, 0, centre, 0

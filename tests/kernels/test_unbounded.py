@@ -6,8 +6,8 @@ from known_models import model
 from scipy.sparse import csr_array, eye_array
 from twins.unbounded import grow
 
-from sccperc.sampling.growth import UnboundedGrowth, arc_tables
-from sccperc.sampling.opened import Torus
+from sccperc.methods.other.high_dimensions import UnboundedGrowth, arc_tables
+from sccperc.sampling.configurations import Torus
 from sccperc.sampling.samples import Sampler, block_streams
 
 CASES = [

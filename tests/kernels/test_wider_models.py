@@ -14,10 +14,10 @@ from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.lattices import FORWARD, Model
 from sccperc.lattices.cell import fold, stretch
 from sccperc.lattices.topology import planar_dual
-from sccperc.sampling.opened import Torus
+from sccperc.sampling.by_search import GridSearch, SparseSearch
+from sccperc.sampling.configurations import Torus
+from sccperc.sampling.in_lanes import Flood, LaneSampler
 from sccperc.sampling.samples import Sampler, block_streams
-from sccperc.sampling.sliced import Flood, SlicedSampler
-from sccperc.sampling.workspace import SparseWorkspace, Workspace
 
 GAPPED = {"rule": "pattern", "tile": "o > o .\n^ v\no < o -\n. v"}
 JANUS = {"rule": "neighbours", "k": 1, "weights": [[3, 3], [1, 1]]}
@@ -74,7 +74,7 @@ def test_higher_dimensions_equal_their_twins(lattice, size, p):
 @pytest.mark.parametrize(("two_way", "p"), [(0, 0.5), (0.5, 0.34), (1, 0.25)])
 def test_lists_and_planes_agree_on_many_cubic_samples(percolation, two_way, p):
     lattice = model({"rule": "random", "two_way": two_way}, "cubic", percolation)
-    samples, both = draw(lattice, 8, 80), (Workspace(lattice, 8), SparseWorkspace(lattice, 8))
+    samples, both = draw(lattice, 8, 80), (GridSearch(lattice, 8), SparseSearch(lattice, 8))
     assert np.array_equal(*(each.thresholds(samples) for each in both))
     planes, lists = (each.clusters(samples._replace(keys=samples.keys.copy()), p) for each in both)
     assert all(map(np.array_equal, planes, lists))
@@ -104,7 +104,7 @@ def test_a_cycle_that_winds_a_thousand_times_along_one_axis_wraps_no_other():
     samples = Samples(
         np.zeros((1, 5 * size * cells), np.int16), np.zeros(1, np.uint64), arrows.reshape(1, -1)
     )
-    workspace = SparseWorkspace(lattice, size)
+    workspace = SparseSearch(lattice, size)
     assert workspace.clusters(samples, 0.5)[0][0, WRAPS] == 1
     assert (workspace.thresholds(samples)[0] <= lattice.n_units(size)).tolist() == [True, *[False] * 4]
 
@@ -115,7 +115,7 @@ def test_a_block_of_cells_gives_the_clusters_of_the_same_torus():
     samples = next(Sampler(whole, 12).batches(block_streams(0, 0), 60))
     keys, arrows = (fold(each.reshape(60, 2, 12, 12), (2, 2)).reshape(60, -1) for each in samples[::2])
     p, folded = 23_400 / 2**15, Samples(keys, samples.salts, arrows)
-    one, other = Workspace(whole, 12), Workspace(blocks, 6)
+    one, other = GridSearch(whole, 12), GridSearch(blocks, 6)
     assert np.array_equal(one.clusters(samples, p)[0], other.clusters(folded, p)[0])
 
 
@@ -131,7 +131,7 @@ def test_a_tile_is_the_same_drawing_on_a_longer_torus():
 def test_lanes_have_each_arrow_as_often_as_single_samples_and_wind_as_their_twin(name):
     """Within five errors of the exact shares, for both samplers."""
     lattice, size, p = PLANAR[name], 4, 0.6
-    sampler = SlicedSampler(lattice, size, 1)
+    sampler = LaneSampler(lattice, size, 1)
     batch = next(islice(sampler.batches(block_streams(0, 0), p), 1, None))
     sides, filled = by_lane(batch.arrows[0]), by_lane(batch.units[0])
     lanes = sides[:, 0] | sides[:, 1] << 1
@@ -155,7 +155,7 @@ def test_lanes_have_each_arrow_as_often_as_single_samples_and_wind_as_their_twin
 
 def test_in_each_lane_the_occupied_sites_are_those_with_one_more_neighbour():
     lattice = model(JANUS, percolation="neighbour")
-    batch = next(SlicedSampler(lattice, 4, 1).batches(block_streams(0, 0), 0.4))
+    batch = next(LaneSampler(lattice, 4, 1).batches(block_streams(0, 0), 0.4))
     sides, filled = by_lane(batch.arrows[0]), by_lane(batch.units[0])
     for lane in range(0, 512, 50):
         arcs = open_arcs(model("random"), 4, sides[lane, 0] | sides[lane, 1] << 1, [True] * 32)

@@ -3,8 +3,7 @@ import pytest
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.run.lattice_plan import plan_lattice
-from sccperc.run.settings import load_config
+from sccperc.run.settings import load_config, plan_lattice
 
 CARDY_AT_2, WATTS = 0.175647, 0.322120
 SIZES = [6, 8, 12, 16, 24]

@@ -3,7 +3,7 @@ import pytest
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.sampling.experiments.digraphs import DEGREES
+from sccperc.methods.other.random_digraph import DEGREES
 
 DIGRAPH = sccperc.lattice(geometry="complete")
 GIANT = {1.5: 0.33967, 2: 0.63491}

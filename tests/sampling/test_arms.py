@@ -7,12 +7,12 @@ from known_models import DIODE, ICE, L_LATTICE, MANHATTAN, MANHATTAN_TILE, model
 import sccperc
 from sccperc.config.settings import Fits, Scale
 from sccperc.errors import UserError
-from sccperc.estimators.base import Evidence, Regime
-from sccperc.estimators.exponents.arms import log_shares
 from sccperc.lattices import Lattice
 from sccperc.lattices.sizes import margin_divisor, size_step
+from sccperc.methods.context import Context, Regime
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.fast.arms import log_shares
 from sccperc.run.settings import load_config, plan_scale
-from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
 
 ARMS = EXPERIMENTS["arms"]
@@ -25,8 +25,8 @@ def logs(lattice, size, p, *moved_to):
     """ln of one flood's share, of both's and of Q: as sampled at p, and then moved."""
     system, bootstrap = Lattice("box", lattice), Bootstrap(1, lattice.fingerprint, 200)
     (series,) = sccperc.simulate(system, "arms", sizes=[size], samples=1, p=p).sums
-    given = Evidence(system, Fits(), bootstrap, {}, {Regime: [Regime("below_one", steepness=0.1)]}, ())
-    return [log_shares(given, [series], bootstrap.constant(at)).get(series.size) for at in (p, *moved_to)]
+    context, regime = Context(system, Fits(), bootstrap), Regime("below_one", steepness=0.1)
+    return [log_shares([series], bootstrap.constant(at), regime, context).get(size) for at in (p, *moved_to)]
 
 
 @pytest.mark.parametrize(

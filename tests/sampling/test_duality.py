@@ -11,8 +11,8 @@ from twins.lattice import open_arcs
 
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import LAST_KEY
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.sampling.by_search import GridSearch
-from sccperc.sampling.experiments import EXPERIMENTS
 
 TRIANGULAR = 2 * np.sin(np.pi / 18)
 

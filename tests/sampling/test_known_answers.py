@@ -20,9 +20,9 @@ from scipy.stats import binom
 from sccperc.kernels.clusters import WRAPS, Samples
 from sccperc.kernels.keys import LAST_KEY
 from sccperc.lattices.cell import repeat_tile
+from sccperc.methods.paper.out_components import p_grid
+from sccperc.methods.pilot import find_sample_point
 from sccperc.sampling.by_search import GridSearch
-from sccperc.sampling.experiments.out_components import p_grid
-from sccperc.sampling.experiments.pilot import find_sample_point
 
 
 def all_subsets(n):

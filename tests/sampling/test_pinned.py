@@ -10,10 +10,11 @@ from known_models import ICE, LOOP_ICE, MANHATTAN, model
 
 import sccperc
 from sccperc.lattices import Model
+from sccperc.methods.experiments import EXPERIMENTS, experiment_for
+from sccperc.methods.paper import out_components
+from sccperc.methods.pilot import find_sample_point, pilot_version
 from sccperc.sampling import samples
-from sccperc.sampling.experiment import power_of_two_below
-from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for, out_components
-from sccperc.sampling.experiments.pilot import find_sample_point, pilot_version
+from sccperc.sampling.experiment import Task, power_of_two_below
 
 MODELS = [
     MANHATTAN,

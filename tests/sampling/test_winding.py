@@ -6,7 +6,8 @@ from known_models import DIODE, ICE, LOOP_ICE, MANHATTAN, mean_and_error, model,
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.sampling.experiment import Task
 
 
 def counts(lattice, size, p):

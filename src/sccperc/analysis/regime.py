@@ -16,10 +16,9 @@ from sccperc.methods.context import Context, Regime, Transition
 from sccperc.methods.fixed_p import sampled_at
 from sccperc.methods.paper.cluster_sizes import cluster_means
 from sccperc.methods.paper.wrapping import Histograms, of_kind
-from sccperc.statistics.bootstrap import DATA, error
+from sccperc.statistics.bootstrap import DATA, Sums, error
 from sccperc.statistics.curves import BySize, Curve
 from sccperc.statistics.estimates import Z_LIMIT
-from sccperc.statistics.sums import Sums
 
 _NEARLY_ALWAYS = 0.98
 _HARDLY_EVER = 0.02

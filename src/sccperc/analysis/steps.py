@@ -16,16 +16,15 @@ from sccperc.analysis.result import LatticeResult, Usage, in_order
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.methods.context import NO_TRANSITION, UPPER_DIMENSION, Context, CriticalPoint
+from sccperc.methods.experiments import EXPERIMENTS, experiment_for
 from sccperc.methods.fast import arms, duality, winding, winding_fits
 from sccperc.methods.fitting import UNMEASURED_P_C, flagged, present
 from sccperc.methods.fixed_p import sampled_at
 from sccperc.methods.other import drift, high_dimensions, observables, open_box, random_digraph
 from sccperc.methods.paper import cell_to_cell, cluster_sizes, hulls, out_components, sweeps, wrapping
 from sccperc.sampling.experiment import OBSERVABLES
-from sccperc.sampling.experiments import EXPERIMENTS
-from sccperc.statistics.bootstrap import Bootstrap, widen
+from sccperc.statistics.bootstrap import Bootstrap, Sums, widen
 from sccperc.statistics.estimates import Estimate, as_best
-from sccperc.statistics.sums import Sums
 
 ByExperiment = Mapping[str, Sequence[Sums]]
 
@@ -58,7 +57,7 @@ def analyse(lattice: Lattice, given: ByExperiment, fits: Fits, seed: int) -> Lat
     cells = cell_to_cell.thresholds(histograms, regime, nu, context)
     has_drift = drift.applies(regime, context)
     if has_drift:
-        growth = drift.threshold(sums["growth"], regime, context)
+        growth = drift.threshold(sums["growth"], experiment_for("growth", model), regime, context)
     else:
         growth = out_components.threshold(sums["growth"], regime, nu, context)
     free_growth = high_dimensions.threshold_and_tau(sums["growth"], regime, context)

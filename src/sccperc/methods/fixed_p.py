@@ -13,11 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sccperc.methods.context import Context, Regime, name_sizes
-from sccperc.sampling.terms import HIGHEST_MOMENT, MOMENTS, SQUARED
-from sccperc.statistics.binomial import LOW_EFFICIENCY, efficiency
-from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD, resample, with_more_doubt
-from sccperc.statistics.expansion import taylor_factors
-from sccperc.statistics.sums import Sums
+from sccperc.sampling.summands import HIGHEST_MOMENT, MOMENTS, SQUARED
+from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD, Sums, resample, with_more_doubt
+from sccperc.statistics.reweighting import LOW_EFFICIENCY, efficiency, taylor_factors
 
 _FEWEST_EFFECTIVE = (
     100  # samples. With fewer, a few heavy ones decide the mean, and the bootstrap cannot tell

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sccperc.statistics.expansion import krawtchouk_values
+from sccperc.statistics.reweighting import krawtchouk_values
 
 Terms = Iterator[tuple[str, Any]]  # each with its name
 

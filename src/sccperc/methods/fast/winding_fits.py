@@ -19,8 +19,8 @@ import numpy as np
 
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.lattices import Model
-from sccperc.lattices.dual import planar_dual
 from sccperc.lattices.symmetry import has_quarter_turn
+from sccperc.lattices.topology import planar_dual
 from sccperc.methods.context import WRAPPINGS, Context, Nu, Regime, name_sizes
 from sccperc.methods.fast.winding import Polynomials, WindingCurves, excess_over
 from sccperc.methods.fitting import (
@@ -34,8 +34,8 @@ from sccperc.methods.fitting import (
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, error, weights_of, z_between
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
-from sccperc.statistics.expansion import evaluate, slope
 from sccperc.statistics.limits import fit_curves
+from sccperc.statistics.reweighting import evaluate, slope
 
 # H. T. Pinson's probability that critical percolation wraps a square torus along a given axis.
 PINSON = 0.521058290

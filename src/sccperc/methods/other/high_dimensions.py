@@ -7,22 +7,257 @@ at s = 1, 2, 4, ... as in `out_components`. The local slope of -ln P(>= s) again
 
 and is the same at every large s only at the threshold. Each octave's slope comes from the clusters that
 started that octave, so the slopes are independent.
+
+The same sampler serves models that are not *diluted*: those in which p adds arcs, and removes no bond or
+site. A cluster grows from a *seed* site until it dies or reaches the *cutoff* size. The *pilot* is a short
+run that finds the p to sample at.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from sccperc.config.definition import Neighbours
+from sccperc.lattices import BACKWARD, FORWARD, MISSING, TWO_WAY, Model
+from sccperc.lattices.rules import site_choices, slot_weights
 from sccperc.methods.context import Context, Regime
 from sccperc.methods.fitting import full_fit
-from sccperc.methods.paper.out_components import octave_roots, pooled_totals
-from sccperc.sampling.experiments.growth import checkpoints
-from sccperc.sampling.experiments.unbounded import narrow_grid
-from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD, as_input, resample_mean
+from sccperc.methods.paper.out_components import (
+    GRID_POINTS,
+    MAX_CUTOFF,
+    Growth,
+    checkpoints,
+    octave_roots,
+    p_grid,
+    pooled_totals,
+    weight_sums,
+)
+from sccperc.sampling.experiment import (
+    BASE_MEMORY,
+    BLOCK_SECONDS,
+    Columns,
+    Task,
+    list_column,
+    power_of_two_below,
+    sample_point,
+)
+from sccperc.sampling.samples import Streams, block_streams
+from sccperc.statistics.bootstrap import DATA, OTHER_THRESHOLD, Sums, as_input, resample_mean
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate, as_best
 from sccperc.statistics.limits import extrapolate
-from sccperc.statistics.sums import Sums
+
+# ----- The samples, and their sums -----
+
+# The pilot is the short run that finds the p at which to sample.
+_PILOT_SEEDS = 60_000
+_PILOT_FIRST_CUTOFF = 64
+
+
+def is_unbounded(model: Model) -> bool:
+    """Tell whether a model's clusters are grown on a lattice without edges."""
+    return model.dimension > 2 or not model.is_diluted
+
+
+class GrowthWithoutEdges(Growth):
+    """The growth experiment with no torus. L then decides nothing but the random streams."""
+
+    version = 3
+
+    def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
+        """Grow each block's clusters, and yield the sums of their weights on a grid of p."""
+        p = sample_point(task)
+        cutoff = task.settings["cutoff"]
+        growth = UnboundedGrowth(task.model, cutoff)
+        grid_around = narrow_grid if task.model.dimension > 2 else p_grid
+        for streams in blocks:
+            counts = growth.grow(streams.salts.random_raw(task.block_length), p)
+            weights, squared_weights = weight_sums(counts, p, cutoff, grid_around)
+            yield {
+                "samples": np.array([task.block_length]),
+                "wrapped": np.array([0]),
+                "weights": list_column(weights),
+                "squared_weights": list_column(squared_weights),
+            }
+
+    def skip_reason(self, model: Model) -> str | None:
+        """Return why a model's clusters cannot be grown without a torus, or None if they can."""
+        repeats = model.pattern is not None and model.period == 1
+        turned_neighbours = model.rule == "neighbours" and model.percolation == "two_way"
+        if turned_neighbours or not (repeats or model.rule in ("random", "neighbours")):
+            return "here it draws each site's arcs by themselves, and this rule ties those of different sites"
+        if model.topology.span < model.dimension:
+            return "directed paths do not spread over all its dimensions"
+        if model.spreads_at_zero:
+            return "a directed path runs on for ever even at p = 0"
+        return None
+
+    def version_for(self, model: Model) -> int:
+        return self.version
+
+    def sample_factor(self, model: Model) -> int:
+        """Return more in more dimensions, where few clusters grow large and the fit has exponents to find."""
+        return {2: 1, 3: 1, 4: 5}.get(model.dimension, 10)
+
+    def largest_size(self, model: Model) -> int:
+        return 2**20
+
+    def largest_cutoff(self, task: Task) -> int:
+        return MAX_CUTOFF
+
+    def block_length(self, task: Task) -> int:
+        visited = _sites_visited(task.model, task.settings["cutoff"])
+        return max(256, min(4096, power_of_two_below(2**22 / visited)))
+
+    def block_seconds(self, task: Task) -> float:
+        return 8 * BLOCK_SECONDS + _seconds(task.model, task.settings["cutoff"], task.block_length)
+
+    def memory_bytes(self, task: Task) -> int:
+        # Under site percolation a cluster also remembers the vacant sites round it.
+        remembered = task.model.cell.degree if task.model.percolation == "site" else 1
+        return BASE_MEMORY + task.settings["cutoff"] * (16 + 40 * remembered)
+
+
+def narrow_grid(p: float, cutoff: int) -> np.ndarray:
+    """Return the grid round p for more than two dimensions, where s sites take about s/p trials."""
+    reach = min(1.5 * p * math.sqrt((1 - p) / cutoff), p / 2, (1 - p) * 0.999)
+    return np.linspace(p - reach, p + reach, GRID_POINTS)
+
+
+def _sites_visited(model: Model, cutoff: int) -> float:
+    """Return the mean number of sites in a cluster at p_c, where P(>= s) falls as s^(2 - tau)."""
+    return 2 * cutoff ** {2: 0.9, 3: 0.78, 4: 0.68, 5: 0.6}.get(model.dimension, 0.53)
+
+
+def _seconds(model: Model, cutoff: int, n_samples: int) -> float:
+    """Return a forecast of the seconds that so many clusters take."""
+    per_site = 30 + model.cell.degree * (8 if model.percolation == "site" else 3)
+    return n_samples * (500 + _sites_visited(model, cutoff) * per_site) * 1e-9
+
+
+class UnboundedGrowth:
+    """Grows the clusters of one model on a lattice without edges."""
+
+    def __init__(self, model: Model, cutoff: int) -> None:
+        from sccperc.kernels.growth import new_unbounded
+
+        cell = model.cell
+        self.cutoff = cutoff
+        # A site is known by its address: the sum of its coordinates, each times one of these random words.
+        words = np.random.SFC64(0).random_raw(cell.dimension + len(cell.sites)) << np.uint64(1)
+        words = words.view(np.int64)
+        steps, neighbours = np.zeros((2, len(cell.sites), cell.degree), np.int64)
+        kinds = np.eye(len(cell.sites), dtype=np.int64)
+        for site, slots in enumerate(cell.slots):
+            for number, slot in enumerate(slots):
+                steps[site, number] = np.append(slot.offset, kinds[slot.neighbour] - kinds[site]) @ words
+                neighbours[site, number] = slot.neighbour
+        degrees = np.array([len(slots) for slots in cell.slots])
+        by_site = model.percolation == "site"
+        self.lattice = new_unbounded(degrees, steps, neighbours, *arc_tables(model), by_site, cutoff)
+
+    def grow(self, salts: np.ndarray, p: float) -> np.ndarray:
+        """Grow a cluster for each of these random words.
+
+        Returns the successful and failed trials [cluster, checkpoint, 2] on getting there, or -1 for never.
+        """
+        from sccperc.kernels.growth import grow_unbounded
+
+        counts = np.empty((len(salts), self.cutoff.bit_length(), 2), np.int32)
+        grow_unbounded(self.lattice, salts, round(p * 2**32), counts)
+        return counts
+
+
+def arc_tables(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return the two tables from which the kernel draws a site's arcs, with chances in parts of 2^32.
+
+    `limits` is for arcs that are drawn one by one. For each bond at a site it has the chance that the arc out
+    is always open, and the chance that there is an arc at all. `choices` is for a site that picks neighbours.
+    It has a row for each set of arcs that the site may pick.
+    """
+    from sccperc.kernels.growth import ALWAYS_OPEN, BELOW, WAITING
+
+    cell = model.cell
+    rule = model.orientation
+    limits = np.zeros((len(cell.sites), cell.degree, 2), np.int64)
+    if not isinstance(rule, Neighbours):
+        shares = model.arrow_shares()
+        for site, slots in enumerate(cell.slots):
+            for number, slot in enumerate(slots):
+                outward = shares[slot.bond, [(FORWARD, BACKWARD)[slot.side], TWO_WAY]].sum()
+                kinds = (0, outward) if model.is_diluted else (outward, 1 - shares[slot.bond, MISSING])
+                limits[site, number] = np.rint(np.multiply(kinds, 2**32))
+        return limits, np.zeros((len(cell.sites), 1, 3), np.int64)
+    by_site = [site_choices(weights, rule.k, not model.is_diluted) for weights in slot_weights(rule, cell)]
+    choices = np.full((len(by_site), max(len(site.chances) for site in by_site), 3), 2**32, np.int64)
+    columns = [WAITING, ALWAYS_OPEN] if model.is_diluted else [ALWAYS_OPEN, WAITING]
+    for rows, (chosen, extra, chances) in zip(choices, by_site, strict=True):
+        rows[: len(chosen), columns] = np.column_stack([chosen, extra])
+        rows[: len(chosen) - 1, BELOW] = np.rint(np.cumsum(chances[:-1]) * 2**32)
+    return limits, choices
+
+
+def has_unbounded_pilot(model: Model) -> bool:
+    """Tell whether the pilot grows clusters, as the tori that it can afford are too small or have a drift."""
+    wrapping_misleads = model.dimension > 3 or (model.dimension == 3 and model.has_drift)
+    return wrapping_misleads and not GrowthWithoutEdges().skip_reason(model)
+
+
+def _pilot_cutoff(model: Model, largest_size: int) -> int:
+    """Return the cutoff of a pilot whose p must serve samples of this size.
+
+    It finds p within about 0.2 p / sqrt(cutoff), and N sites can be reweighted by p / sqrt(N).
+    """
+    return min(max(power_of_two_below(model.n_sites(largest_size) / 4), 1024), 65536)
+
+
+def unbounded_pilot_seconds(model: Model, largest_size: int) -> float:
+    """Return a forecast of the seconds that `find_straight_point` takes."""
+    return 3 * _seconds(model, _pilot_cutoff(model, largest_size), _PILOT_SEEDS)
+
+
+def find_straight_point(model: Model, seed: int, largest_size: int) -> float:
+    """Return the p at which ln P(>= s) is straight in ln s, or 1 if there is none below that.
+
+    It bisects with small clusters, and then reweights ever larger ones.
+    """
+    stream = block_streams(int(model.fingerprint, 16) << 64 | seed, 0).salts
+    low = 0.0
+    high = 1.0
+    cutoff = _PILOT_FIRST_CUTOFF
+    growth = UnboundedGrowth(model, cutoff)
+    for _ in range(10):
+        p = (low + high) / 2
+        reached = (growth.grow(stream.random_raw(_PILOT_SEEDS // 10), p)[..., 0] >= 0).sum(axis=0)
+        if _bends_up(reached):
+            high = p
+        else:
+            low = p
+    if high == 1:
+        return 1.0
+    last_cutoff = _pilot_cutoff(model, largest_size)
+    while cutoff < last_cutoff:
+        cutoff = min(4 * cutoff, last_cutoff)
+        growth = UnboundedGrowth(model, cutoff)
+        for _ in range(4):  # until the point is within reach of the samples
+            sums, _ = weight_sums(growth.grow(stream.random_raw(_PILOT_SEEDS), p), p, cutoff, narrow_grid)
+            below = int(np.sum(~_bends_up(sums)))
+            grid = narrow_grid(p, cutoff)
+            p = float(grid[max(below - 1, 0) : below + 1].mean())
+            if 0 < below < GRID_POINTS:
+                break
+    return round(p, 7)
+
+
+def _bends_up(reached: np.ndarray) -> np.ndarray:
+    """Tell whether P(>= s), given by checkpoint, falls less in its last two doublings than the two before."""
+    return (reached[-1] * reached[-5] >= reached[-3] ** 2) & (reached[-1] > 0)
+
+
+# ----- The estimates -----
 
 # The leading correction to P(s) falls as s^-0.64 in three dimensions, more slowly above, and as a logarithm
 # in six. A root falls faster by sigma, which is about a half.

@@ -14,11 +14,10 @@ from sccperc.methods.context import Context, Regime, name_sizes
 from sccperc.methods.fitting import keep_curve
 from sccperc.methods.fixed_p import means_at, sampled_at
 from sccperc.sampling.experiment import COUNTED, PREFIX
-from sccperc.statistics.bootstrap import DATA, summarise
+from sccperc.statistics.bootstrap import DATA, Sums, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Estimate, Trend
 from sccperc.statistics.limits import DOES_NOT_SETTLE, fit_curves
-from sccperc.statistics.sums import Sums
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,37 @@ the chance that a directed path leads from the first face to the opposite one.
 The `spanning` experiment floods 512 boxes at once at one p, and keeps moments as `winding` does, so that each
 probability is a polynomial in p. In the plane it also winds the torus from which the box is cut, which is the
 better way to p_c.
+
+A *unit* is a bond or a site, whichever is occupied at random. m counts the occupied ones among M. A *lane*
+is one bit of a *vector* of 512, and holds one sample.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import islice, tee
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
-from sccperc.config.settings import FEWEST_SIZES
+from sccperc.config.settings import FEWEST_SIZES, Sampling, Scale
+from sccperc.lattices import Model
+from sccperc.lattices.model import Box
 from sccperc.methods.context import UPPER_DIMENSION, WRAPPINGS, Context, Nu, Regime
 from sccperc.methods.fast import winding, winding_fits
-from sccperc.methods.fast.winding import AtOneP, WindingCurves
+from sccperc.methods.fast.winding import (
+    BATCH_UNITS,
+    AtOneP,
+    InLanes,
+    Winding,
+    WindingCurves,
+    moments_of,
+    reason_against_lanes,
+    shortest_block,
+    vectors_in_block,
+)
 from sccperc.methods.fast.winding_fits import WindingFit
 from sccperc.methods.fitting import (
     ALL_SIZES,
@@ -27,12 +47,227 @@ from sccperc.methods.fitting import (
     reconciled,
     universal_fit,
 )
-from sccperc.methods.paper.wrapping import Histograms, wrapping_at
-from sccperc.sampling.experiments.boxes import SPANNING_COUNTS, has_winding
-from sccperc.statistics.bootstrap import DATA, most_precise
+from sccperc.methods.paper.cluster_sizes import Clusters
+from sccperc.methods.paper.wrapping import Histograms, Thresholds, by_wrapping, read_counts, wrapping_at
+from sccperc.sampling.experiment import Columns, Task, list_column, power_of_two_below, sample_point
+from sccperc.sampling.samples import Streams
+from sccperc.statistics.bootstrap import DATA, Sums, most_precise
 from sccperc.statistics.curves import SLOW_W, BySize, Curve
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.sums import Sums
+from sccperc.statistics.reweighting import centre_of
+
+if TYPE_CHECKING:
+    from sccperc.kernels.clusters import Samples
+    from sccperc.sampling.by_search import TorusSearch
+    from sccperc.sampling.in_lanes import Vectors
+
+
+# ----- The samples, and their sums -----
+
+# The samples with a path, and those that span the first axis, each axis, any axis and every axis.
+SPANNING_COUNTS = ("samples", "path", "h", "one", "any", "both")
+
+
+class BoxThresholds(Thresholds):
+    """A row for each sample, with the m at which it first spans each axis, and first has a path."""
+
+    spaces = ("box",)
+    nanoseconds_per_bond = 160.0
+    bytes_per_bond = 160
+    small_lattice_cost = 0.0
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return super().columns(model) | {"m_path": pa.int32()}
+
+    def searches(self, task: Task) -> list[Any]:
+        return [BoxSearch(task.model, task.size)]
+
+    def kinds(self, m: np.ndarray, table: pa.Table, n_units: int) -> dict[str, np.ndarray]:
+        return by_wrapping(m) | {"path": read_counts(table, ["path"], n_units), "h": m[:1]}
+
+    def sample_factor(self, model: Model) -> int:
+        return 1
+
+
+class BoxClusters(Clusters):
+    """The clusters experiment in a box, whose columns `wraps_<axis>` say whether a cluster spans."""
+
+    spaces = ("box",)
+    nanoseconds_per_bond = 28.0
+    bytes_per_bond = 180
+
+    def search(self, task: Task) -> Any:
+        return BoxSearch(task.model, task.size)
+
+
+class BoxSearch:
+    """Finds the thresholds and the clusters of a box, one sample at a time."""
+
+    def __init__(self, model: Model, size: int) -> None:
+        from sccperc.kernels.spanning import Arcs
+
+        self.model = model
+        self.size = size
+        self.box = Arcs(**vars(Box.of(model, size)))
+        self._keys = np.empty(len(self.box.heads), np.int32)
+        self._work = np.zeros((4, model.n_sites(size) + 1), np.int32)
+
+    @cached_property
+    def _torus(self) -> "TorusSearch":
+        """The search of the torus that the box is cut from. No arrow crosses the cut, so the sizes agree."""
+        from sccperc.sampling.by_search import search_for
+
+        return search_for(self.model, self.size)
+
+    def _first_spanning(self, ranks: np.ndarray, arrows: np.ndarray, top: int) -> np.ndarray:
+        """Return the least rank of unit that spans each axis and then gives a path, or else `top` + 1."""
+        from sccperc.kernels.spanning import find_spanning
+
+        found = np.empty((len(ranks), self.model.dimension + 1), np.int32)
+        find_spanning(self.box, ranks, arrows, top, self._keys, self._work, found)
+        return found
+
+    def thresholds(self, samples: "Samples") -> np.ndarray:
+        """Return the m at which each sample first spans each axis and then has a path, or M + 1 for never."""
+        from sccperc.kernels.sweep import shuffle_ranks
+
+        ranks = np.empty(samples.keys.shape, np.int32)
+        shuffle_ranks(samples.salts, ranks)
+        return self._first_spanning(ranks, samples.arrows, self.model.n_units(self.size))
+
+    def clusters(self, samples: "Samples", p: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return a row of `kernels.clusters` for each sample at p, and their sites by bin of cluster size."""
+        from sccperc.kernels.clusters import WRAPS
+        from sccperc.kernels.keys import mark_occupied, occupation_limit
+
+        filled = np.empty(samples.keys.shape, bool)
+        ties = np.empty(samples.keys.shape[1], np.int32)
+        for keys, salt, row in zip(samples.keys.copy(), samples.salts, filled, strict=True):
+            mark_occupied(keys, salt, occupation_limit(p), ties, row)
+        # The occupied units get rank 0, and the others rank 1.
+        spans = self._first_spanning((~filled).astype(np.int32), samples.arrows, 0)[:, :-1] == 0
+        rows, histogram = self._torus.clusters(samples, p)
+        rows[:, WRAPS] = spans @ (1 << np.arange(self.model.dimension))
+        return rows, histogram
+
+
+class Spanning(InLanes):
+    """A row for each block, with SPANNING_COUNTS at a fixed p, and the moments that move them to a p nearby.
+
+    In the plane a block also holds a block of winding, on the torus that the box is cut from. That has the
+    same p_c, and finds it to a tenth of the error.
+    """
+
+    name = "spanning"
+    version = 1
+    spaces = ("box",)
+    nanoseconds_per_bond = 0.55  # along one axis
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        own = {**dict.fromkeys(SPANNING_COUNTS, pa.int32()), "box_moments": pa.list_(pa.int32())}
+        return own | (Winding().columns(model) if has_winding(model) else {})
+
+    def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
+        """Yield each block's counts in the box, joined by those of winding where the torus has them."""
+        if not has_winding(task.model):
+            return self._in_the_box(task, blocks)
+        on_torus = replace(task, model=task.model.closed, settings={"turn_every": 16})
+        for_box, for_torus = tee(blocks)
+        pairs = zip(self._in_the_box(task, for_box), Winding().measure(on_torus, for_torus), strict=True)
+        return (spanning | winding for spanning, winding in pairs)
+
+    def _in_the_box(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
+        """Flood each block's samples in the box, and yield their counts and moments."""
+        from sccperc.sampling.in_lanes import LaneSampler
+
+        model = task.model
+        p = sample_point(task)
+        n_units = model.n_units(task.size)
+        n_vectors = vectors_in_block(task)
+        batch_vectors = math.gcd(n_vectors, 8, power_of_two_below(BATCH_UNITS / n_units))
+        sampler = LaneSampler(model, task.size, batch_vectors)
+        box = BoxLanes(model, task.size, batch_vectors)
+        # An outcome has a bit for each axis and one for the path. Each count gives each outcome a weight.
+        n_flags = model.dimension + 1
+        *axes, path = np.arange(2**n_flags) >> np.arange(n_flags)[:, None] & 1
+        weights = np.array([np.ones_like(path), path, axes[0], sum(axes), np.max(axes, 0), np.min(axes, 0)])
+        for streams in blocks:
+            sums = sampler.new_sums(n_flags)
+            for batch in islice(sampler.batches(streams, p), n_vectors // batch_vectors):
+                sampler.add(batch, box.spans(batch), centre_of(n_units, p), sums)
+            powers = (weights @ sums).T
+            yield {
+                **dict(zip(SPANNING_COUNTS, powers[0, :, None].astype(np.int32), strict=True)),
+                "box_moments": list_column(moments_of(powers, n_units, p)),
+            }
+
+    def concerns(self, model: Model) -> bool:
+        return model.space == "box"
+
+    def skip_reason(self, model: Model) -> str | None:
+        return reason_against_lanes(model)
+
+    def stand_in(self, scale: Scale) -> Sampling | None:
+        """Return the sizes of the scale's winding and some more, since a box has larger corrections."""
+        winding = scale.sampling(Winding.name)
+        if winding is None or not winding.samples:
+            return None
+        samples = winding.samples
+        counts = samples if isinstance(samples, Mapping) else dict.fromkeys(winding.sizes or (), samples)
+        sizes = sorted(winding.sizes or counts)
+        if not sizes:
+            return None
+        sizes = sorted({*sizes, *(2 * size for size in sizes[:-1]), *(3 * size for size in sizes[-2:-1])})
+        most = min(counts.values())
+        return Sampling(samples={size: max(1, most * 32**2 // max(size, 32) ** 2) for size in sizes})
+
+    def block_length(self, task: Task) -> int:
+        """Return a shorter block than winding's, since a sample costs more."""
+        return max(super().block_length(task) // 8, shortest_block(task.model))
+
+    def flood_seconds(self, task: Task) -> float:
+        slowdown = max(1, task.size / 16) ** 0.75
+        return 1e-9 * self.nanoseconds_per_bond * task.model.dimension * slowdown
+
+
+def has_winding(model: Model) -> bool:
+    """Tell whether the winding experiment applies to the torus that a box is cut from."""
+    return Winding().why_not(model.closed) is None
+
+
+class BoxLanes:
+    """Floods a box with a sample in each lane."""
+
+    def __init__(self, model: Model, size: int, n_vectors: int) -> None:
+        from sccperc.kernels.lanes import new_lanes
+        from sccperc.kernels.spanning import Arcs
+
+        self.model = model
+        self.box = Arcs(**vars(Box.of(model, size)))
+        self._open_arcs = new_lanes(n_vectors, len(self.box.heads))
+        self._work = (*new_lanes(2, model.n_sites(size)), np.empty(model.n_sites(size), np.uint8))
+
+    def spans(self, batch: "Vectors") -> np.ndarray:
+        """Return the lanes that span each axis, and then those with a path, as [which, vector, word]."""
+        from sccperc.kernels.lanes import WORDS, new_lanes
+        from sccperc.kernels.spanning import find_spanning_lanes
+
+        box = self.box
+        open_arcs = self._open_arcs
+        if batch.arrows[0].size == WORDS:  # a tile, of which the box lists only the arcs that it has
+            open_arcs[...] = batch.arrows[0, 0, 0]
+        else:
+            open_arcs[...] = batch.arrows[:, box.sides, box.bonds]
+        # Under any other percolation the arrows are already the open arcs.
+        units_per_arc = {"bond": 1, "site": 2}.get(self.model.percolation, 0)
+        for units in box.units.T[:units_per_arc]:
+            open_arcs &= batch.units.take(units, axis=1)
+        spans = new_lanes(self.model.dimension + 1, len(open_arcs))
+        find_spanning_lanes(box, open_arcs, *self._work, spans)
+        return spans
+
+
+# ----- The estimates -----
 
 
 def spanning_curves(sums: Sequence[Sums], regime: Regime, context: Context) -> list[WindingCurves]:

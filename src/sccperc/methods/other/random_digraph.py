@@ -5,20 +5,240 @@ A size is the number of sites N, and p is the mean out-degree. Near p_c the larg
     ln S = a + d_f ln N + b (p - p_c) N^(1/nu),
 
 with corrections in powers of N^(-1/3). So S gives d_f, and its slope d ln S/dp gives nu.
+
+Each of the N (N - 1) possible arcs is open with probability p/(N - 1). Only the open ones are ever drawn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
+from sccperc.errors import UserError
+from sccperc.lattices import Model
 from sccperc.methods.context import Context
 from sccperc.methods.fitting import ALL_SIZES, full_fit, present
-from sccperc.sampling.experiments.digraphs import DEGREES
-from sccperc.statistics.bootstrap import DATA, error, resample_mean, summarise
+from sccperc.sampling.experiment import (
+    BASE_MEMORY,
+    BLOCK_SECONDS,
+    Columns,
+    Experiment,
+    Task,
+    list_column,
+    power_of_two_below,
+    sample_point,
+)
+from sccperc.sampling.samples import Streams
+from sccperc.sampling.summands import Terms, column_term
+from sccperc.statistics.bootstrap import DATA, Sums, error, resample_mean, summarise
 from sccperc.statistics.curves import BySize, Curve
 from sccperc.statistics.estimates import Estimate, as_best
-from sccperc.statistics.sums import Sums
+
+# ----- The samples, and their sums -----
+
+DEGREES = np.arange(151) / 50  # the sweep's values of p
+
+_ARCS_AT_ONCE = 2**14
+_BATCH_SITES = 2**15
+
+
+class _OnDigraphs(Experiment):
+    """An experiment on the random digraph. In its limits and costs, a "bond" is a site or an open arc."""
+
+    spaces = ("complete",)
+    version = 1
+
+    def _degree(self, task: Task) -> float:
+        """Return the highest mean out-degree that a task reaches."""
+        return sample_point(task) if self.needs_p else DEGREES[-1]
+
+    def _items(self, task: Task) -> float:
+        """Return the mean number of sites and open arcs in a sample."""
+        return min(task.size, 10**12) * (1 + self._degree(task))
+
+    def check(self, task: Task) -> None:
+        least = max(task.model.smallest_size, self._degree(task) + 1)
+        if task.size < least:
+            raise UserError(f"N = {task.size} is too small at this p. Use at least {np.ceil(least):.0f}.")
+        if self._items(task) > self.max_bonds:
+            most = int(self.max_bonds / (1 + self._degree(task)))
+            raise UserError(f"N = {task.size} is past the limit for {self.name}. Use at most {most}.")
+
+    def adapt_counts(self, model: Model, counts: Mapping[int, int]) -> dict[int, int]:
+        return {size**2: count for size, count in counts.items()}
+
+    def block_length(self, task: Task) -> int:
+        return min(512, power_of_two_below(2**19 / task.size))
+
+    def block_seconds(self, task: Task) -> float:
+        slowdown = 1 + 0.5 * max(0, np.log2(task.size / 2**18))  # from cache misses
+        seconds = (self._items(task) + self.small_lattice_cost) * self.nanoseconds_per_bond * slowdown * 1e-9
+        return float(BLOCK_SECONDS + task.block_length * seconds)
+
+    def memory_bytes(self, task: Task) -> int:
+        return BASE_MEMORY + int(self.bytes_per_bond * self._items(task))
+
+
+class DigraphClusters(_OnDigraphs):
+    """A row for each sample at a fixed p, with its largest and mean cluster size, and its number of arcs."""
+
+    name = "clusters"
+    needs_p = True
+    max_bonds = 2**30
+    nanoseconds_per_bond = 25.0
+    bytes_per_bond = 20
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return {"largest": pa.int32(), "mean": pa.float64(), "occupied": pa.int32()}
+
+    def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
+        """Yield each block's rows, from the size of every site's strong cluster."""
+        for streams in blocks:
+            found = []
+            for batch in digraph_batches(streams.keys, task.size, sample_point(task), task.block_length):
+                labels = batch.labels()
+                sizes = np.bincount(labels).astype(np.int32)[labels].reshape(-1, task.size)
+                found.append([sizes.max(axis=1), sizes.mean(axis=1), np.diff(batch.starts[:: task.size])])
+            columns = (np.concatenate(column)[: task.block_length] for column in zip(*found, strict=True))
+            yield dict(zip(self.columns(task.model), columns, strict=True))
+
+    def terms(self, task: Task, table: pa.Table) -> Terms:
+        """Yield the largest size S, the score d ln(likelihood)/dp, and their product, which gives dS/dp."""
+        p = sample_point(task)
+        largest = column_term(table, "largest")
+        excess = column_term(table, "occupied") - p * task.size
+        variance_over_n = p * (1 - p / (task.size - 1))
+        score = excess / variance_over_n if variance_over_n else 0.0 * excess
+        yield "largest", largest
+        yield "score", score
+        yield "largest_by_score", largest * score
+
+    def adapt_counts(self, model: Model, counts: Mapping[int, int]) -> dict[int, int]:
+        """Return the samples by N, with a smaller N added and about the same time for each.
+
+        The largest size nears its power of N slowly, and the small N pin down the corrections.
+        """
+        counts = super().adapt_counts(model, counts)
+        sites = 4 * max(counts) * counts[max(counts)]
+        sizes = sorted({max(min(counts) // 4, 16), *counts})
+        return {size: min(sites // size, 50 * max(counts.values())) for size in sizes}
+
+
+class DigraphSweep(_OnDigraphs):
+    """A row for each block, with the largest and mean cluster size at each of DEGREES, summed."""
+
+    name = "sweep"
+    fewest_sizes = 1
+    max_bonds = 2**24
+    nanoseconds_per_bond = 110.0
+    bytes_per_bond = 200
+    small_lattice_cost = 1500.0
+
+    def columns(self, model: Model) -> dict[str, pa.DataType]:
+        return {"samples": pa.int64(), "largest": pa.list_(pa.float64()), "mean": pa.list_(pa.float64())}
+
+    def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
+        """Yield each block's sums. A sample is drawn at the highest p, and each arc opens at a random p."""
+        from sccperc.sampling.configurations import sweep_arcs
+
+        for streams in blocks:
+            rng = np.random.Generator(streams.keys)
+            sums = np.zeros((2, len(DEGREES)))
+            for _ in range(task.block_length):
+                tails, heads = OpenDigraphs.draw(rng, task.size, DEGREES[-1], 1).ends
+                opens_at = rng.uniform(0, DEGREES[-1], len(tails))
+                order = np.argsort(opens_at)
+                curves = sweep_arcs(tails[order], heads[order], task.size)[1:]
+                sums += np.array(curves)[:, np.searchsorted(opens_at[order], DEGREES)]
+            largest, mean = map(list_column, sums)
+            yield {"samples": np.array([task.block_length]), "largest": largest, "mean": mean}
+
+    def block_length(self, task: Task) -> int:
+        return min(32, super().block_length(task))
+
+    def block_rows(self, task: Task) -> int:
+        return 2 * len(DEGREES)
+
+
+@dataclass(frozen=True)
+class OpenDigraphs:
+    """The open arcs of several samples, side by side as one graph, which repays the calls if N is small."""
+
+    size: int
+    starts: np.ndarray  # by site: its first arc
+    heads: np.ndarray  # by arc
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, size: int, p: float, count: int) -> "OpenDigraphs":
+        """Return `count` new samples of `size` sites, with mean out-degree p."""
+        starts = np.zeros(count * size + 1, np.int32)
+        heads = [np.empty(0, np.int32)]
+        for pairs in filter(len, _open_pairs(rng, count * size * (size - 1), p / (size - 1))):
+            tails = pairs // (size - 1)
+            others = tails // size * size + (pairs - tails * (size - 1))
+            heads.append((others + (others >= tails)).astype(np.int32))  # no arc leads to its own tail
+            starts[tails[0] + 1 : tails[-1] + 2] += np.bincount(tails - tails[0])
+        return cls(size, np.cumsum(starts, out=starts), np.concatenate(heads))
+
+    @property
+    def count(self) -> int:
+        """The number of samples."""
+        return len(self.starts) // self.size
+
+    def sample(self, index: int) -> "OpenDigraphs":
+        """Return one of the samples by itself."""
+        starts = self.starts[index * self.size : (index + 1) * self.size + 1]
+        heads = self.heads[starts[0] : starts[-1]] - index * self.size
+        return OpenDigraphs(self.size, starts - starts[0], heads)
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The tails and heads of the open arcs."""
+        return np.arange(len(self.starts) - 1, dtype=np.int32).repeat(np.diff(self.starts)), self.heads
+
+    @property
+    def filled(self) -> np.ndarray:
+        """Whether each arc that was drawn is occupied, as they all are."""
+        return np.ones(len(self.heads), bool)
+
+    def is_vacant(self, site: int) -> bool:
+        return False
+
+    def labels(self) -> np.ndarray:
+        """Return the number of each site's strong cluster."""
+        from scipy.sparse import csr_array  # planning a run needs no scipy
+        from scipy.sparse.csgraph import connected_components
+
+        n_sites = len(self.starts) - 1
+        ones = np.broadcast_to(1.0, len(self.heads))
+        matrix = csr_array((ones, self.heads, self.starts), (n_sites, n_sites))
+        return connected_components(matrix, connection="strong")[1]
+
+
+def _open_pairs(rng: np.random.Generator, n_pairs: int, chance: float) -> Iterator[np.ndarray]:
+    """Yield the numbers of the open pairs of sites in order, many at a time. Their gaps are geometric."""
+    last = -1
+    while chance and last < n_pairs:
+        gaps = rng.standard_exponential(_ARCS_AT_ONCE) / (-np.log1p(-chance) if chance < 1 else np.inf)
+        longest = min(n_pairs, 2**62 // _ARCS_AT_ONCE)  # so that their sum cannot overflow
+        numbers = last + np.cumsum(np.minimum(gaps, longest).astype(np.int64) + 1)
+        last = numbers[-1]
+        yield numbers[: np.searchsorted(numbers, n_pairs)]
+
+
+def digraph_batches(
+    stream: np.random.BitGenerator, size: int, p: float, count: int
+) -> Iterator[OpenDigraphs]:
+    """Yield whole batches of samples, until they hold at least `count`."""
+    rng = np.random.Generator(stream)
+    batch_length = max(1, _BATCH_SITES // size)
+    for _ in range(0, count, batch_length):
+        yield OpenDigraphs.draw(rng, size, p, batch_length)
+
+
+# ----- The estimates -----
 
 _CLEAR = 5  # errors, by which a divisor must exceed zero
 _FEWEST_GROUPS = 16  # of the bootstrap, at one p. With fewer, a replica could miss them all

@@ -28,7 +28,7 @@ from sccperc.methods.paper.wrapping import Distribution, Histograms, of_kind
 from sccperc.statistics.bootstrap import DATA, with_more_doubt
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.grids import Roots, falling_roots, grid_around
+from sccperc.statistics.reweighting import Roots, falling_roots, grid_around
 
 
 class CellToCell(NamedTuple):

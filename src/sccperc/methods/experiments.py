@@ -1,0 +1,42 @@
+"""The list of experiments. The config's schema, the plan and `status` follow from EXPERIMENTS."""
+
+from sccperc.lattices import Model
+from sccperc.methods.fast import arms, duality, winding
+from sccperc.methods.other import drift, high_dimensions, open_box, random_digraph
+from sccperc.methods.paper import cluster_sizes, hulls, out_components, sweeps, wrapping
+from sccperc.sampling.experiment import Experiment
+
+EXPERIMENTS: dict[str, Experiment] = {
+    experiment.name: experiment
+    for experiment in (
+        wrapping.Thresholds(),
+        cluster_sizes.Clusters(),
+        out_components.Growth(),
+        drift.DualGrowth(),
+        sweeps.Sweep(),
+        hulls.Hulls(),
+        duality.Duality(),
+        winding.Winding(),
+        arms.Arms(),
+        open_box.Spanning(),
+    )
+}
+
+# For some models these take the place of the experiment of the same name.
+_GROWTH_WITHOUT_EDGES = high_dimensions.GrowthWithoutEdges()
+_GROWTH_WITH_DRIFT = drift.GrowthWithDrift()
+_BY_NAME_AND_SPACE: dict[tuple[str, str], Experiment] = {
+    ("thresholds", "box"): open_box.BoxThresholds(),
+    ("clusters", "box"): open_box.BoxClusters(),
+    ("clusters", "complete"): random_digraph.DigraphClusters(),
+    ("sweep", "complete"): random_digraph.DigraphSweep(),
+}
+
+
+def experiment_for(name: str, model: Model) -> Experiment:
+    """Return the experiment of this name that suits a model. Use it for any task that is to be sampled."""
+    if name == "growth" and high_dimensions.is_unbounded(model):
+        return _GROWTH_WITHOUT_EDGES
+    if name == "growth" and model.has_drift:
+        return _GROWTH_WITH_DRIFT
+    return _BY_NAME_AND_SPACE.get((name, model.space), EXPERIMENTS[name])
