@@ -60,7 +60,7 @@ lint: venv
 
 # The kernels are compiled first, or one worker would wait for the other.
 test: lint
-	$(RUN) -c "from sccperc.run.warm_up import warm_up; warm_up()"
+	$(RUN) benchmarks/warm_up.py
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 # All but test-bounds and test-slurm, from one queue, which keeps both workers busy.

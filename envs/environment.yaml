@@ -22,7 +22,6 @@ dependencies:
   - pyyaml >=6.0.3
   - rich >=13
   - scipy >=1.15
-  - tqdm >=4.66
   - typer >=0.16
   - typing-extensions >=4.12.2
   - uncertainties >=3.2

@@ -20,11 +20,10 @@ from sccperc.cli.folders import starter_files
 from sccperc.config.reading import merge, plain_tree, read_yaml
 from sccperc.run.launch import Run, start_run
 from sccperc.run.plan import Plan, make_plan
-from sccperc.run.receipts import find_receipts, write_receipt
+from sccperc.run.receipts import find_receipts, run_job
 from sccperc.run.selection import Selection, gather, left_out_of_pool, select_for_analysis
 from sccperc.run.settings import validate
 from sccperc.store.blocks import Series
-from sccperc.store.filling import fill_piece
 
 ROOT = Path(__file__).resolve().parents[1]
 SCCPERC = [sys.executable, "-c", "from sccperc.cli import main; main()"]
@@ -45,8 +44,7 @@ def plan_for(*changes: dict) -> Plan:
 def simulate(plan: Plan) -> Plan:
     """What the simulation jobs do, without the seconds that Snakemake takes to start."""
     for name, receipt in find_receipts(plan)[0].items():
-        shards = [shard for piece in plan.jobs[name].pieces for shard in fill_piece(plan.store, piece)]
-        write_receipt(receipt, plan.store, shards)
+        run_job(plan.store, plan.jobs[name].requests, receipt)
     return plan
 
 

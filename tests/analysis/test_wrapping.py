@@ -1,5 +1,7 @@
 """R_L(p), p_av and the width, against direct evaluations."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -13,7 +15,7 @@ from sccperc.methods.paper.cell_to_cell import find_crossing, pair_sizes
 from sccperc.methods.paper.wrapping import histograms_of, read_counts
 from sccperc.statistics import reweighting
 from sccperc.statistics.bootstrap import DATA, Bootstrap, error
-from sccperc.store.blocks import Batch, Series
+from sccperc.store.blocks import Batch
 
 SQUARE = model_of("square", "undirected")
 BOOTSTRAP = Bootstrap(1, "test", 400)
@@ -31,9 +33,7 @@ def curve_of(m, size, p):
     """Of samples that wrap along both axes at once. None is for never."""
     m = pa.array(np.ravel(m), pa.int32())
     batch = Batch(pa.table({"block": np.zeros(len(m), int), "m_h": m, "m_v": m}), 0, np.array([len(m)]), None)
-    return wrapping_curve(
-        Series("thresholds", size, {}, 1, len(m), 0.0, lambda: iter([batch])), SQUARE, "one", p
-    )
+    return wrapping_curve(SimpleNamespace(size=size, read=lambda: [batch]), SQUARE, "one", p)
 
 
 @pytest.mark.parametrize("size", [2, 16, 1000])
