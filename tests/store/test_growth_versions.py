@@ -5,7 +5,7 @@ import pytest
 from known_models import mean_and_error
 from running import plan_for, samples_in, simulate
 
-from sccperc.sampling.experiments import out_components
+from sccperc.methods.paper import out_components
 
 SETTINGS = {
     "scale": "smoke",

@@ -15,7 +15,6 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -247,9 +246,3 @@ def _check_same_run(thresholds: np.ndarray, earlier: ShardFile, model: Model) ->
                 "if this file replaces it."
             )
         start += len(theirs)
-
-
-def write_import(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> "Any":  # TEMPORARY
-    from types import SimpleNamespace
-
-    return SimpleNamespace(n_samples=len(thresholds), n_known=import_run(thresholds, model, size, folder))

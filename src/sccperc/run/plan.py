@@ -49,9 +49,7 @@ class Job:
 
     @property
     def pieces(self) -> list[Any]:  # TEMPORARY
-        from sccperc.store.temporary import Piece
-
-        return [Piece(request, request.blocks) for request in self.requests]
+        return self.requests
 
     @property
     def contents(self) -> list[tuple[str, int, int]]:

@@ -1,4 +1,5 @@
 """MOVED"""
 
+from sccperc.run.pilots import run_pilot  # noqa
 from sccperc.store.request import with_p  # noqa
-from sccperc.store.temporary import fill, fill_piece, run_pilot  # noqa
+from sccperc.store.temporary import fill_piece  # noqa

@@ -2,4 +2,3 @@
 
 from sccperc.run.pilots import Pilot, pilot_size_for  # noqa
 from sccperc.store.request import FEWEST_BLOCKS, SHARD_ROWS, SHARD_SECONDS, Request, count_at  # noqa
-from sccperc.store.temporary import Piece  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.api.importing import write_import  # noqa
