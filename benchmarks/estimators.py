@@ -2,11 +2,12 @@
 
 import math
 import sys
+from functools import partial
 from pathlib import Path
 
 from uncertainties import ufloat
 
-from sccperc.run.results import load_result
+from sccperc.report.tidy import load_table, read_estimates
 
 EXPERIMENT_OF = {
     "p_av_one": "thresholds",
@@ -22,14 +23,14 @@ def main(folder: str = "results/work/standard") -> None:
         "| Lattice | Method | Core-minutes | p_c | Statistical | Systematic | Statistical, at one core-hour |"
     )
     print("|---" * 7 + "|")
-    for path in sorted(Path(folder).glob("estimates/*/*/[!_]*.json")):
-        result = load_result(path)
-        for estimate in result.estimates:
+    for path in sorted(Path(folder).glob("estimates/*/*/_tables/*")):
+        usage = load_table(path, "usage")
+        for estimate in read_estimates(partial(load_table, path)):
             if estimate.quantity == "p_c" and (experiment := EXPERIMENT_OF.get(estimate.method)):
-                seconds = sum(used.cpu_seconds for used in result.usage if used.experiment == experiment)
+                seconds = usage.cpu_seconds[usage.experiment == experiment].sum()
                 errors = estimate.error, estimate.systematic, estimate.error * math.sqrt(seconds / 3600)
                 print(
-                    f"| {result.lattice.name} | `{estimate.method}` | {seconds / 60:.1f} "
+                    f"| {path.name} | `{estimate.method}` | {seconds / 60:.1f} "
                     f"| {ufloat(estimate.value, estimate.total_error):.2ufS} | "
                     + " | ".join(f"{error:.1e}" for error in errors)
                     + " |"

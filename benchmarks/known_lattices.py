@@ -30,8 +30,8 @@ from sccperc.api.simulation import collect
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice, Model
 from sccperc.methods.fast.winding_fits import PINSON
+from sccperc.report.contents import LatticeTables, printed
 from sccperc.report.published import class_values
-from sccperc.report.subjects import printed
 from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
 from sccperc.run.lattice_plan import plan_lattice
 from sccperc.run.settings import load_config, point_entries
@@ -171,7 +171,7 @@ class Trial:
             yield f"{where}: said to have no transition."
         if any(
             (each.key, each.verdict) == (self.known.true_class, DIFFERS)
-            for each in judge(self.result).classes
+            for each in judge(LatticeTables.of(self.result)).classes
         ):
             yield f"{where}: said to differ from its true class."
 
@@ -210,7 +210,7 @@ def tables(trials: Sequence[Trial]) -> Iterator[str]:
         found = [printed(best), f"`{best.source}`", f"{shown.z(best):+.1f}"] if best else ["none", "", ""]
         worst = max((abs(z) for each in own for z in each.scores() if not math.isnan(z)), default=0)
         cells = [known.heading, name, "none" if known.p_c is None else f"{known.p_c:.7g}", *found]
-        yield f"| {' | '.join(cells)} | {worst:.1f} | {judge(shown.result).answer} |"
+        yield f"| {' | '.join(cells)} | {worst:.1f} | {judge(LatticeTables.of(shown.result)).answer} |"
 
 
 def faults_of(trials: Sequence[Trial]) -> Iterator[str]:

@@ -1,22 +1,22 @@
-"""Fits the paper's lattices together, and writes estimates.csv with its points, stability and replicas."""
+"""Fit the paper's lattices together, and write estimates.csv with its points, stability and replicas."""
 
-from sccperc.report import files
 from sccperc.report.comparison import write_estimates
-from sccperc.report.points import write_points
-from sccperc.run.launch import Run
-from sccperc.run.results import AVERAGES, result_of, save_all, subjects_of
-from sccperc.run.script import run_script
-from sccperc.statistics.estimates import Estimate
+from sccperc.report.contents import AVERAGE
+from sccperc.report.files import TIDY_TABLES
+from sccperc.report.replicas import write_points
+from sccperc.report.tidy import save_tables, tabulate_estimates
+from sccperc.run.launch import Run, run_script
+from sccperc.run.results import report_of, result_of
 
 
 def main(run: Run) -> None:
     plan = run.plan
-    subjects = subjects_of(plan, run.folders, plan.lattices, averages=None)
+    report = report_of(plan, run.folders, plan.lattices).with_averages()
+    in_config_order = [result_of(plan, run.folders, name) for name in plan.lattices]
     with run.making("averages") as folder:
-        save_all(Estimate, subjects.averages, folder / AVERAGES)
-        write_estimates(subjects, folder / files.ESTIMATES)
-        with_replicas = (result_of(plan, run.folders, name) for name in plan.lattices)
-        write_points(with_replicas, subjects.listed_averages, folder)
+        save_tables(tabulate_estimates(AVERAGE, report.averages), folder / TIDY_TABLES)
+        write_estimates(report, folder)
+        write_points(in_config_order, report.listed_averages, folder)
 
 
 if __name__ == "__main__":

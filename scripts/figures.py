@@ -1,18 +1,17 @@
-"""Draws one figure, such as fig07_thresholds: as in the paper, and for each lattice that has its data."""
+"""Draw one figure, such as fig07_thresholds: as in the paper, and for each lattice that has its data."""
 
-from sccperc.report.build import write_figure
+from sccperc.report.figures import write_figure
 from sccperc.report.files import figure_named
-from sccperc.run.launch import Run
-from sccperc.run.results import load_averages, subjects_of
-from sccperc.run.script import run_script
+from sccperc.run.launch import Run, run_script
+from sccperc.run.results import report_of
 
 
 def main(run: Run, stem: str) -> None:
     figure = figure_named(stem)
     lattices = [] if figure.kind == "drawing" else run.plan.singles
-    averages = load_averages(run.folders) if figure.kind == "joint" else ()
+    report = report_of(run.plan, run.folders, lattices, averages=figure.kind == "joint")
     with run.making(f"figures/{stem}") as folder:
-        write_figure(figure, subjects_of(run.plan, run.folders, lattices, averages), folder)
+        write_figure(figure, report, folder)
 
 
 if __name__ == "__main__":

@@ -1,36 +1,35 @@
-"""Writes report.html, provenance.json and the resolved config.yaml."""
+"""Write report.html, provenance.json and the resolved config.yaml."""
 
 from dataclasses import replace
 
 from sccperc.report.page import write_index, write_page
-from sccperc.run.launch import Run
-from sccperc.run.provenance import write_provenance
-from sccperc.run.publishing import staged_files
-from sccperc.run.results import brief_of_network, load_averages, run_info, selection_of, subjects_of
-from sccperc.run.script import run_script
+from sccperc.run.launch import Run, run_script
+from sccperc.run.publishing import staged_files, write_provenance
+from sccperc.run.results import brief_of_network, report_of, run_info, selection_of
 from sccperc.run.selection import left_out_of_pool
 
 
 def main(run: Run) -> None:
-    plan, folders = run.plan, run.folders
+    """Gather the notes of the earlier stages, and write the page and the record of the run."""
+    plan = run.plan
     pool = plan.scan_pool()
     notes = list(pool.notes)
-    files = []
+    summed_files = []
     for name, system in plan.systems.items():
-        selection = selection_of(plan, folders, name)
+        selection = selection_of(plan, run.folders, name)
         notes += [*system.notes, *left_out_of_pool(system, pool), *selection.notes]
-        files += selection.files
-    info = run_info(plan, folders, plan.systems)
-    networks = tuple(brief_of_network(folders, name) for name in plan.networks)
+        summed_files += selection.files
     notes = list(dict.fromkeys(notes))
+    networks = tuple(brief_of_network(run.folders, name) for name in plan.networks)
+    info = run_info(plan, run.folders, plan.systems)
     with run.making("page") as folder:
         if plan.lattices:
-            subjects = subjects_of(plan, folders, plan.lattices, load_averages(folders))
-            subjects = replace(subjects, run=replace(subjects.run, notes=notes, networks=networks))
-            write_page(subjects, folder, staged_files(folders).__getitem__)
+            report = report_of(plan, run.folders, plan.lattices, averages=True)
+            report = replace(report, run=replace(report.run, notes=notes, networks=networks))
+            write_page(report, folder, staged_files(run.folders).__getitem__)
         else:
             write_index(replace(info, notes=notes, networks=networks), folder)
-        write_provenance(plan, files, info.partial, folder)
+        write_provenance(plan, summed_files, info.partial, folder)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,14 @@
-"""Writes a scan's table and plots."""
+"""Write a scan's table and plots."""
 
-from sccperc.report.build import write_scan
-from sccperc.run.launch import Run
-from sccperc.run.results import subjects_of
-from sccperc.run.script import run_script
+from sccperc.report.figures import write_scan
+from sccperc.run.launch import Run, run_script
+from sccperc.run.results import report_of
 
 
 def main(run: Run, name: str) -> None:
-    subjects = subjects_of(run.plan, run.folders, run.plan.scans[name], averages=())
+    report = report_of(run.plan, run.folders, run.plan.scans[name])
     with run.making(f"phase_diagram/{name}") as folder:
-        write_scan(subjects.scans[0], subjects.run, folder)
+        write_scan(report.scans[0], report.run, folder)
 
 
 if __name__ == "__main__":

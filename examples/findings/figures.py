@@ -1,4 +1,4 @@
-"""Draws the figures of docs/findings.md from the tables that are kept in results/reference.
+"""Draw the figures of docs/findings.md from the tables that are kept in results/reference.
 
 python examples/findings/figures.py
 """
@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sccperc.report.published import class_values, hypotheses, published_values
+from sccperc.report.published import class_values, hypotheses, published
 
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"
-THE_PAPER = next(one.number for one in published_values() if (one.quantity, one.method) == ("d_f", "best"))
+THE_PAPER = published("d_f", "all", "best")
 WANG_AND_LI = next(test.number for test in hypotheses() if test.claim == "Wang and Li")
 # Each quantity's symbol, and the values to compare it with.
 COMPARED = {
@@ -25,13 +25,15 @@ ORDINARY_D_F = {d: class_values("ordinary", d)["d_f"].value for d in (3, 4, 5)} 
 
 
 def best_rows(folder: Path, quantity: str) -> pd.DataFrame:
+    """Return each lattice's `best` row for a quantity, with its `total` error."""
     rows = pd.read_csv(folder / "estimates.csv").query(f"method == 'best' and quantity == '{quantity}'")
     return rows.assign(total=np.hypot(rows.error, rows.systematic)).set_index("lattice")
 
 
 def draw_stability(axes: Axes, quantity: str) -> None:
-    """The plain fits that have a degree of freedom and a fair chi-squared, round the joint value."""
-    best, (symbol, others) = best_rows(REFERENCE, quantity).loc["all"], COMPARED[quantity]
+    """Draw the plain fits that have a degree of freedom and a fair chi-squared, round the joint value."""
+    best = best_rows(REFERENCE, quantity).loc["all"]
+    symbol, others = COMPARED[quantity]
     fits = pd.read_csv(REFERENCE / "stability.csv").query(
         f"quantity == '{quantity}' and lattice == 'all' and method == 'best'"
         " and dof > 0 and chi2 < dof + 3 * (2 * dof) ** 0.5"
@@ -40,11 +42,10 @@ def draw_stability(axes: Axes, quantity: str) -> None:
     axes.axhspan(best.value - best.total, best.value + best.total, color="0.88", label="Our value")
     for (name, value), style in zip(others.items(), ("--", ":"), strict=False):
         axes.axhline(value, color="black", linestyle=style, label=name)
-    for terms in range(4):
-        if len(rows := fits[fits.terms == terms]):
-            label = f"{terms} correction{'s' * (terms != 1)}"
-            shifted = rows.smallest * 1.03 ** (terms - 1)
-            axes.errorbar(shifted, rows.value, rows.error, fmt="Dos^"[terms], color=f"C{terms}", label=label)
+    for terms, rows in fits.groupby("terms"):
+        label = "1 correction" if terms == 1 else f"{terms} corrections"
+        shifted = rows.smallest * 1.03 ** (terms - 1)
+        axes.errorbar(shifted, rows.value, rows.error, fmt="Dos^"[terms], color=f"C{terms}", label=label)
     axes.set(xscale="log", xlabel="Smallest $L$ in the fit", ylabel=symbol)
     ticks = [size for size in 2 ** np.arange(3, 10) if size <= fits.smallest.max()]
     axes.set_xticks(ticks, map(str, ticks))
@@ -53,8 +54,9 @@ def draw_stability(axes: Axes, quantity: str) -> None:
 
 
 def draw_dimensions(axes: Axes) -> None:
+    """Draw d_f of strong clusters in three to six dimensions, beside that of ordinary percolation."""
     dimensions = list(ORDINARY_D_F)
-    rows = best_rows(REFERENCE / "dimensions", "d_f").loc[[f"d{each}" for each in dimensions]]
+    rows = best_rows(REFERENCE / "dimensions", "d_f").loc[[f"d{d}" for d in dimensions]]
     axes.plot(dimensions, list(ORDINARY_D_F.values()), "s", color="0.5", label="Ordinary percolation")
     axes.errorbar(dimensions, rows.value, rows.total, fmt="o", label="Strong clusters")
     axes.plot(6, 2, "k*", markersize=10, label="$d/3$")
@@ -63,11 +65,13 @@ def draw_dimensions(axes: Axes) -> None:
 
 
 def draw_open_square(axes: Axes) -> None:
+    """Draw the chance to span an open square against 1/L for three lattices, with its limits."""
     folder = REFERENCE / "open_square"
     points = pd.read_csv(folder / "by_size.csv").query("quantity == 'R_one' and method == 'spanning'")
     names = {"manhattan": "Manhattan", "random_diode": "Random diodes", "half_two_way": "Half two-way"}
     for index, (lattice, name) in enumerate(names.items()):
-        rows, limit = points[points.lattice == lattice], best_rows(folder, "R_one").loc[lattice]
+        rows = points[points.lattice == lattice]
+        limit = best_rows(folder, "R_one").loc[lattice]
         axes.errorbar(1 / rows.L, rows.value, rows.error, fmt="o", color=f"C{index}", label=name)
         axes.errorbar(0.002 * (index - 1), limit.value, limit.total, fmt="o", color=f"C{index}", mfc="white")
     axes.set(xlabel="$1/L$ (open points are limits)", ylabel="Chance to span one axis")
@@ -75,6 +79,7 @@ def draw_open_square(axes: Axes) -> None:
 
 
 def main() -> None:
+    """Save the three figures into results/reference."""
     figure = Figure(figsize=(11, 4), layout="constrained")
     for axes, quantity in zip(figure.subplots(1, 3), COMPARED, strict=True):
         draw_stability(axes, quantity)

@@ -1,4 +1,4 @@
-"""Fits the headline numbers again from a run's replicas.parquet, and sets them beside its estimates.csv.
+"""Fit the headline numbers again from a run's replicas.parquet, and set them beside its estimates.csv.
 
     python examples/findings/refit.py results/reference
 
@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 
 from sccperc.methods.fitting import line_estimate, reconciled
 from sccperc.report.formatting import with_error
-from sccperc.report.points import read_curves
+from sccperc.report.replicas import read_curves
 from sccperc.statistics.bootstrap import FIRST_REPLICA
 from sccperc.statistics.estimates import Estimate, Line
 from sccperc.statistics.limits import fit_curves
@@ -28,22 +28,26 @@ HEADLINE = [
 
 
 def best_rows(folder: Path) -> pd.DataFrame:
+    """Return the `best` rows of a run's estimates.csv, by quantity and lattice."""
     return pd.read_csv(folder / "estimates.csv").query("method == 'best'").set_index(["quantity", "lattice"])
 
 
 def rows_behind(folder: Path) -> list[list[tuple[str, str, str]]]:
-    """Filters for the replicas of each headline's method: on its lattice, or for `all` on every one."""
+    """Return Parquet filters that keep the replicas behind each headline. `all` needs every lattice."""
     best = best_rows(folder)
-    return [
-        [("quantity", "=", quantity), ("method", "=", best.source[quantity, lattice])]
-        + [("lattice", "=", lattice)] * (lattice != "all")
-        for quantities, lattice in HEADLINE
-        for quantity in quantities
-    ]
+    filters = []
+    for quantities, lattice in HEADLINE:
+        of_lattice = [] if lattice == "all" else [("lattice", "=", lattice)]
+        for quantity in quantities:
+            method = best.source[quantity, lattice]
+            filters.append([("quantity", "=", quantity), ("method", "=", method), *of_lattice])
+    return filters
 
 
 def refit(folder: Path) -> Iterator[tuple[str, Estimate]]:
-    path, best = folder / "replicas.parquet", best_rows(folder)
+    """Yield the lattice of each headline number, and the number as it is fitted again."""
+    path = folder / "replicas.parquet"
+    best = best_rows(folder)
     curves = read_curves(path)
     for quantities, lattice in HEADLINE:
         fits = []
@@ -62,6 +66,7 @@ def refit(folder: Path) -> Iterator[tuple[str, Estimate]]:
 
 
 def main(folder: Path, copy_to: Path | None = None) -> None:
+    """Print each headline number with its refits, and copy the replicas that they take if asked to."""
     best = best_rows(folder)
     print(f"{'quantity':9}{'lattice':11}{'method':15}{'fitted again':18}in estimates.csv")
     for lattice, fit in refit(folder):

@@ -13,7 +13,7 @@ from sccperc.analysis import average_lattices
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.report.comparison import conjecture_tests
-from sccperc.report.subjects import Subject
+from sccperc.report.contents import LatticeTables
 from sccperc.statistics.estimates import find_estimate
 from sccperc.statistics.reweighting import efficiency
 
@@ -38,7 +38,9 @@ def analyse(truth, series=None, name="made up", **settings):
 
 
 def conjectures(result):
-    return {test.quantity: ours.z(test.number.value) for test, ours in conjecture_tests(Subject.of(result))}
+    return {
+        test.quantity: ours.z(test.number.value) for test, ours in conjecture_tests(LatticeTables.of(result))
+    }
 
 
 def assert_finds(result, key, expected, largest_error):

@@ -11,6 +11,7 @@ from sccperc import analysis
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.methods.paper.wrapping import histograms_of
+from sccperc.report.contents import LatticeTables
 from sccperc.report.universality import DIFFERS, judge
 from sccperc.statistics.bootstrap import Bootstrap
 
@@ -45,7 +46,7 @@ def test_the_most_precise_method_decides_between_just_under_one_and_one(two_way,
     assert best.total_error < 4e-4
     for quantity, known in (("R_one", 0.75), ("d_f", 1.8035), ("nu", 4 / 3)):
         assert abs(result.estimate(quantity).z(known)) < 4
-    assert judge(result).classes[1].verdict != DIFFERS
+    assert judge(LatticeTables.of(result)).classes[1].verdict != DIFFERS
 
 
 def test_a_root_past_one_is_no_transition():

@@ -14,7 +14,6 @@ from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
 from sccperc.lattices.symmetry import has_quarter_turn
 from sccperc.methods.fast.winding_fits import PINSON
-from sccperc.run.results import load_result, save_result
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import find_estimate
@@ -95,15 +94,14 @@ def test_runs_at_other_p_and_with_other_settings_add_up():
     assert np.all(both.error < alone.error) and np.all(np.abs(both.y - alone.y) < 4 * alone.error)
 
 
-def test_lattices_of_one_class_are_fitted_jointly(tmp_path):
+def test_lattices_of_one_class_are_fitted_jointly():
     results = [
         analyse(MANHATTAN, samples(MANHATTAN, 0.697)),
         analyse(L_LATTICE, samples(L_LATTICE, 0.74)),
         analyse(DIODE, samples(DIODE, 1.0), exact_threshold=1.0),
     ]
     assert_near(results[2].estimate("R_plus"), PINSON, 0.01)
-    save_result(results[0], tmp_path / "result.json")
-    joint = average_lattices([load_result(tmp_path / "result.json"), *results[1:]])
+    joint = average_lattices(results)
     one = next(row for row in joint if (row.quantity, row.method) == ("R_one", "winding"))
     assert one.dof == 3 * 4 - 1
     assert one.total_error < min(result.estimate("R_one").total_error for result in results)

@@ -13,10 +13,10 @@ from sccperc.methods.paper.cluster_sizes import SizeDistribution
 from sccperc.methods.paper.out_components import GrowthCurves
 from sccperc.methods.paper.sweeps import SweepCurve
 from sccperc.methods.paper.wrapping import WrappingCurve
-from sccperc.report.build import write_report
+from sccperc.report.contents import Report
 from sccperc.report.files import RunInfo
+from sccperc.report.page import write_report
 from sccperc.report.published import paper_lattices
-from sccperc.report.subjects import Subjects
 from sccperc.statistics.bootstrap import FIRST_REPLICA, summarise
 from sccperc.statistics.estimates import Line, Trend
 
@@ -65,15 +65,18 @@ def _power_law(slope):
 
 
 def _growth():
-    p, s = P_C + 1e-4 * np.arange(-4, 4), 2 ** np.arange(11)
-    x, lines = s ** (36 / 91), tuple(Line(1, 3 * (at - P_C), 1, 3) for at in p)
+    p = P_C + 1e-4 * np.arange(-4, 4)
+    s = 2 ** np.arange(11)
+    x = s ** (36 / 91)
+    lines = tuple(Line(1, 3 * (at - P_C), 1, 3) for at in p)
     y = np.array([line(x) for line in lines])
     return GrowthCurves(256, 1024, p, s, x, y, 1e-3 * y, s >= 64, lines, np.full(8, 1e-4))
 
 
 def complete(name, model, **fields):
     """A result with every experiment."""
-    p, s = np.linspace(0, 1, 101), 2.0 ** np.arange(7)
+    p = np.linspace(0, 1, 101)
+    s = 2.0 ** np.arange(7)
     steps = [1 / (1 + np.exp(-4 * size**0.75 * (p - P_C))) for size in SIZES]
     trends = {"largest": _power_law(1.8), "mean": _power_law(-0.4), "hull_by_size": _power_law(1.33)}
     trends["duality"] = _extrapolation(P_C, -0.5, 3.0, 2e-5)
@@ -124,4 +127,17 @@ def complete(name, model, **fields):
 
 
 def write_all(results, run, folder):
-    write_report(Subjects.of(results, run), folder)
+    write_report(Report.of(results, run), folder)
+
+
+def drawn(figure):
+    """Return, as text, the points, lines, error bars and words in a figure's panels and legends."""
+    parts = [text.get_text() for legend in figure.legends for text in legend.texts]
+    for axes in figure.axes:
+        parts += [axes.get_title("left"), axes.get_xlabel(), axes.get_ylabel()]
+        parts += [
+            (line.get_xydata().round(9).tolist(), line.get_marker(), line.get_markerfacecolor())
+            for line in axes.lines
+        ]
+        parts += [path.vertices.round(9).tolist() for bars in axes.collections for path in bars.get_paths()]
+    return repr(parts)

@@ -7,9 +7,9 @@ from report import made_up
 from report.made_up import bare, estimate, paper_model
 
 from sccperc.report import comparison
+from sccperc.report.contents import Report
 from sccperc.report.published import Number, published, recognise
-from sccperc.report.subjects import Subjects
-from sccperc.report.tables import exponents
+from sccperc.report.tables import all_tables
 from sccperc.run.settings import lattice_of, load_config
 from sccperc.statistics.estimates import Refit, find_estimate
 
@@ -17,7 +17,7 @@ FOUR = ("manhattan", "l_lattice", "ice", "random_diode")
 
 
 def estimates_csv(results, tmp_path):
-    comparison.write_estimates(Subjects.of(results, made_up.QUICK), tmp_path / "estimates.csv")
+    comparison.write_estimates(Report.of(results, made_up.QUICK), tmp_path)
     with (tmp_path / "estimates.csv").open() as file:
         return {(row["quantity"], row["lattice"], row["method"]): row for row in csv.DictReader(file)}
 
@@ -61,7 +61,7 @@ def test_added_lattices_and_copies_never_enter_the_averages():
     def with_beta(name, model, value):
         return bare(name, model, estimate("beta", "from_beta", value, 0.001))
 
-    study = Subjects.of(
+    study = Report.of(
         [
             with_beta("triangular", made_up.model("triangular", rule="random"), 0.9),
             with_beta("ice", paper_model("ice"), 0.2),
@@ -82,11 +82,11 @@ def test_a_joined_lattice_enters_the_averages_only_beside_one_of_the_papers():
         "other", made_up.model("triangular", rule="random"), estimate("beta", "from_beta", 0.4, 0.001)
     )
     joined = replace(other, lattice=replace(other.lattice, is_joined=True))
-    averages = Subjects.of([ice, joined], made_up.QUICK).listed_averages
+    averages = Report.of([ice, joined], made_up.QUICK).listed_averages
     assert find_estimate(averages, "beta", "from_beta").value == pytest.approx(0.3)
-    assert not Subjects.of([joined], made_up.QUICK).averages
+    assert not Report.of([joined], made_up.QUICK).averages
     apart = bare("apart", made_up.model("kagome", rule="random"), estimate("beta", "from_beta", 0.9, 0.001))
-    table = exponents(Subjects.of([apart, joined, ice], made_up.QUICK))
+    table = all_tables(Report.of([apart, joined, ice], made_up.QUICK))["table3_exponents"]
     assert [row[0] for rows in table.sections for row in rows] == ["Ice model", "other", "Average", "apart"]
 
 
@@ -136,7 +136,7 @@ def test_a_threshold_from_the_config_is_not_counted_as_agreement():
 
 
 def test_a_run_of_all_four_lattices_is_checked_against_every_published_number():
-    checks = comparison.checks(Subjects.of([bare(key, paper_model(key)) for key in FOUR], made_up.QUICK))
+    checks = comparison.checks(Report.of([bare(key, paper_model(key)) for key in FOUR], made_up.QUICK))
     sources = [check.theirs.source for check in checks]
     assert [sources.count(table) for table in ("Table I", "Table II", "Table III")] == [21, 15, 10]
     assert len(checks) == 56

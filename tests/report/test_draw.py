@@ -6,8 +6,7 @@ from typer.testing import CliRunner
 
 from sccperc.cli import app
 from sccperc.errors import UserError
-from sccperc.report import sketch
-from sccperc.report.figures import fig03_lattices
+from sccperc.report.figures import drawings
 
 CONFIG = """
 lattices:
@@ -24,7 +23,7 @@ def draw(tmp_path, monkeypatch):
 
 
 def test_figure_3_has_the_papers_order():
-    titles = [panel.get_title("left") for panel in fig03_lattices.draw().axes]
+    titles = [panel.get_title("left") for panel in drawings.DRAWINGS["lattices"].draw().axes]
     assert titles == ["(a) Manhattan", "(b) L-lattice", "(c) Random diode", "(d) Ice model"]
 
 
@@ -68,10 +67,13 @@ def test_bad_input_is_refused_and_writes_nothing(draw, tmp_path, arguments, mess
 def test_arrowheads_point_as_the_tile_is_written():
     axes = Figure().subplots()
     tile = "o > o - \n^   v\no < o .\n^   v"
-    sketch.draw_bonds(axes, sketch.take_sample(made_up.model("square", rule="pattern", tile=tile), 2, 1.0))
+    drawings.draw_bonds(
+        axes, drawings.take_sample(made_up.model("square", rule="pattern", tile=tile), 2, 1.0)
+    )
     heads = set()
     for path in (path for arrows in axes.collections[1:] for path in arrows.get_paths()):
-        tip, base = path.vertices[0], path.vertices[1:3].mean(axis=0)
+        tip = path.vertices[0]
+        base = path.vertices[1:3].mean(axis=0)
         heads.add((*(np.round(tip + base) / 2).tolist(), *np.sign(np.round(tip - base, 6)).tolist()))
     inside = {head for head in heads if min(head[:2]) >= 0 and max(head[:2]) <= 1}
     # The tile's first line is the row y = 0.

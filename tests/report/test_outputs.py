@@ -9,10 +9,10 @@ from matplotlib.image import imread
 from report import made_up
 
 from sccperc.methods.context import CriticalPoint, Nu
-from sccperc.report import files, gallery
-from sccperc.report.figures import fig13_hull_walk
+from sccperc.report import figures, files
+from sccperc.report.contents import LatticeTables, Report
+from sccperc.report.figures import drawings
 from sccperc.report.formatting import to_html
-from sccperc.report.subjects import Subject, Subjects
 
 PLOTS = [figure for figure in files.FIGURES if figure.kind != "drawing"]
 
@@ -34,7 +34,7 @@ def test_the_files_written_are_those_listed(outputs):
 
 
 def test_listing_the_files_loads_nothing_heavy():
-    code = "import sys, sccperc.report.files; print({'matplotlib', 'numba'} & set(sys.modules))"
+    code = "import sys, sccperc.report.files; print({'matplotlib', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -76,31 +76,38 @@ def test_a_run_with_nothing_measured_still_writes_every_file(results, tmp_path):
 def test_numbered_plots_fall_back_on_whichever_lattice_has_the_data():
     ice = made_up.complete("ice", made_up.paper_model("ice"), growth_curves=None)
     added = made_up.complete("added", made_up.model("kagome", rule="undirected"))
-    entries = {figure.stem[:5]: figure for figure in PLOTS}
-    both, alone = Subjects.of([added, ice], made_up.QUICK), Subjects.of([added], made_up.QUICK)
-    assert gallery.main_subject(entries["fig06"], both).name == "ice"
-    assert gallery.main_subject(entries["fig05"], both).name == "added"
-    assert [one.name for one in gallery.main_subject(entries["fig08"], both).lattices] == ["ice"]
-    assert [one.name for one in gallery.main_subject(entries["fig08"], alone).lattices] == ["added"]
+
+    def shown(stem, *results):
+        report = Report.of(results, made_up.QUICK)
+        return [lattice.name for lattice in figures.main_lattices(files.figure_named(stem), report)]
+
+    assert shown("fig06_wrapping", added, ice) == ["ice"]
+    assert shown("fig05_out_components", added, ice) == ["added"]
+    assert shown("fig08_critical_wrapping", added, ice) == ["ice"]
+    assert shown("fig08_critical_wrapping", added) == ["added"]
 
 
 @pytest.mark.parametrize("kept", [(), ("p_c",), ("beta", "gamma", "tau", "d_f", "d_h")])
 def test_plots_cope_with_missing_estimates_and_fits(kept):
     whole = made_up.complete("cubic", made_up.model("cubic", rule="undirected"))
     result = replace(
-        replace(whole, nu=Nu(), critical=CriticalPoint(transition=whole.transition)),
+        whole,
+        nu=Nu(),
+        critical=CriticalPoint(transition=whole.transition),
         estimates=tuple(row for row in whole.estimates if row.quantity in kept and row.method == "best"),
         trends={key: replace(trend, line=None) for key, trend in whole.trends.items() if "cell" not in key},
     )
-    plots = gallery.own_plots(Subject.of(result), made_up.QUICK)
-    assert len(plots) >= 7
-    for entry, subject in plots:
-        module = gallery.module_of(entry)
-        assert module.draw(subject).records
-        assert "None" not in to_html(module.caption(subject))
+    lattice = LatticeTables.of(result)
+    entries = [entry for entry in (*PLOTS, *files.LATTICE_FIGURES) if figures.has_data(entry, lattice)]
+    assert len(entries) >= 7
+    for entry in entries:
+        plot = figures.plot_of(entry)
+        table = figures.table_of(entry, [lattice])
+        assert plot.draw(table).axes
+        assert "None" not in to_html(plot.caption(table, lattice))
 
 
 def test_the_hull_walk_is_drawn_through_the_centres_of_bonds():
     round_one_site = np.array([[3, 5, direction] for direction in range(4)])
     centres = np.array([[3.5, 5], [3, 5.5], [2.5, 5], [3, 4.5]])
-    assert fig13_hull_walk.corners(round_one_site) == pytest.approx(centres, abs=fig13_hull_walk.CLEARANCE)
+    assert drawings.hull_corners(round_one_site) == pytest.approx(centres, abs=drawings.HULL_CLEARANCE)

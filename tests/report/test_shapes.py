@@ -7,16 +7,14 @@ import pytest
 from report import made_up
 
 import sccperc
-from sccperc.api.result import Result
+from sccperc.api.analysis import Result
 from sccperc.lattices.symmetry import odd_shape
-from sccperc.report import build, files, gallery
+from sccperc.report import figures, files
 from sccperc.report.comparison import conjecture_tests
+from sccperc.report.contents import Report
 from sccperc.report.files import RunInfo
-from sccperc.report.macros import write_macros
-from sccperc.report.scan_plots import draw_critical
-from sccperc.report.subjects import Subjects
-from sccperc.report.table import as_latex
-from sccperc.report.tables import all_tables, scan_table
+from sccperc.report.formatting import as_latex
+from sccperc.report.tables import all_tables, macros_text, scan_table
 from sccperc.run.progress import estimate_lines
 
 RHOMBUS = "torus not square: axes at 60 degrees"
@@ -57,7 +55,7 @@ def test_the_papers_tori_are_square(name):
 
 @pytest.mark.parametrize("study", [None, "mine"])
 def test_tables_mark_each_such_r_and_nothing_else(both, study):
-    for stem, table in all_tables(Subjects.of(both, replace(made_up.QUICK, study=study))).items():
+    for stem, table in all_tables(Report.of(both, replace(made_up.QUICK, study=study))).items():
         marked = {row[0] for rows in table.body for row in rows if "§" in "".join(row)}
         has_r = any(name.startswith("R_") for name in table.columns)
         assert marked == ({"tri"} if has_r else set())
@@ -65,9 +63,9 @@ def test_tables_mark_each_such_r_and_nothing_else(both, study):
         assert {row["lattice"] for row in table.records if row.get("shape")} == marked
 
 
-def test_macros_and_a_printed_result_say_so(both, tmp_path):
-    write_macros(Subjects.of(both, replace(made_up.QUICK, study="mine")), path := tmp_path / files.MACROS)
-    marked = [line for line in path.read_text().splitlines() if r"^\S" in line]
+def test_macros_and_a_printed_result_say_so(both):
+    macros = macros_text(Report.of(both, replace(made_up.QUICK, study="mine")))
+    marked = [line for line in macros.splitlines() if r"^\S" in line]
     assert all("/R_" in line and "/tri/" in line for line in marked if "namedef" in line)
     assert any(r"\sccROneTri" in line for line in marked)
     rows = [
@@ -79,13 +77,13 @@ def test_macros_and_a_printed_result_say_so(both, tmp_path):
 
 
 def test_figures_and_their_numbers_say_so(both, tmp_path):
-    subjects = Subjects.of(both[1:], made_up.QUICK)
-    plots = gallery.named_plots(subjects)
+    report = Report.of(both[1:], made_up.QUICK)
+    plots = figures.named_plots(report)
     assert RHOMBUS in plots["wrapping"]().get_suptitle()
     assert RHOMBUS in plots["critical_wrapping"]().legends[0].get_texts()[0].get_text()
     assert RHOMBUS not in plots["thresholds"]().get_suptitle()
-    (entry,) = (each for each in files.FIGURES if each.stem == "fig08_critical_wrapping")
-    build.write_figure(entry, subjects, tmp_path)
+    entry = files.figure_named("fig08_critical_wrapping")
+    figures.write_figure(entry, report, tmp_path)
     with (tmp_path / "figures" / f"{entry.stem}.csv").open() as file:
         assert {row["shape"] for row in csv.DictReader(file)} == {RHOMBUS}
 
@@ -95,11 +93,11 @@ def test_the_console_and_the_estimates_say_so(both):
     assert "square" not in square and f"R_one = 0.7500(12) ({RHOMBUS}), d_f" in rhombus
     frame = Result(both, RunInfo("custom", False, 1)).to_frame()
     is_odd = (frame.lattice == "tri") & frame.quantity.str.startswith("R_")
-    assert frame["shape"].tolist() == [RHOMBUS * each for each in is_odd]
+    assert frame["shape"].tolist() == [RHOMBUS if odd else "" for odd in is_odd]
 
 
 def test_a_sheared_lattice_tests_no_conjecture_about_r():
-    (lattice,) = Subjects.of(
+    (lattice,) = Report.of(
         [made_up.complete("s", made_up.model(SHEARED, rule="random"))], made_up.QUICK
     ).lattices
     assert {test.quantity for test, _ in conjecture_tests(lattice)} == {"beta", "d_h"}
@@ -107,8 +105,9 @@ def test_a_sheared_lattice_tests_no_conjecture_about_r():
 
 def test_a_scan_says_so(both):
     point = replace(both[1], lattice=replace(both[1].lattice, name="s@two_way=0", at={"two_way": 0.0}))
-    (scan,) = Subjects.of([point], made_up.QUICK).scans
+    report = Report.of([point], made_up.QUICK)
+    (scan,) = report.scans
     assert RHOMBUS in scan_table(scan).caption
     assert "".join(scan_table(scan).sections[0][0]).count("§") == 3
     assert scan.records()[0]["shape"] == RHOMBUS and "shape" in scan.columns
-    assert draw_critical(scan).axes[1].get_title("right") == RHOMBUS
+    assert figures.named_plots(report)["critical"]().axes[1].get_title("right") == RHOMBUS

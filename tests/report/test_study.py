@@ -8,9 +8,9 @@ from report import made_up
 from report.latex import compile_revtex
 
 from sccperc.report import files
-from sccperc.report.figures import fig09_collapse
+from sccperc.report.contents import Report
+from sccperc.report.figures import named_plots
 from sccperc.report.plotting import drop_blank_panels
-from sccperc.report.subjects import Subject
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +43,6 @@ def test_its_tables_and_macros_compile_in_revtex(study):
 
 def test_a_panel_with_nothing_to_show_is_left_out(results):
     no_exponents = made_up.bare("x", results[0].lattice.model, sweep_curves=results[0].sweep_curves)
-    figure = fig09_collapse.draw(Subject.of(no_exponents)).figure
+    figure = named_plots(Report.of([no_exponents], made_up.QUICK))["collapse"]()
     drop_blank_panels(figure)
     assert [bool(axes.lines) for axes in figure.axes] == [True, True]

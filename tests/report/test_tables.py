@@ -7,10 +7,9 @@ from report.latex import compile_revtex
 
 from sccperc.analysis import Usage
 from sccperc.report import files
-from sccperc.report.macros import write_macros
-from sccperc.report.subjects import Subjects
-from sccperc.report.table import as_markdown, write_table
-from sccperc.report.tables import all_tables
+from sccperc.report.contents import Report
+from sccperc.report.formatting import as_markdown
+from sccperc.report.tables import all_tables, write_tables
 
 DOCUMENT = r"""\documentclass[twocolumn,pre]{revtex4-2}
 \input{macros}
@@ -27,15 +26,8 @@ def rows_of(table):
     return {row[0]: row[1:] for rows in table.body for row in rows}
 
 
-def write_text_outputs(results, run, folder):
-    study = Subjects.of(results, run)
-    for stem, table in all_tables(study).items():
-        write_table(table, folder / stem)
-    write_macros(study, folder / files.MACROS)
-
-
 def test_rows_hold_total_errors_or_say_why_they_are_empty(results):
-    tables = all_tables(Subjects.of(results, made_up.QUICK))
+    tables = all_tables(Report.of(results, made_up.QUICK))
     first = rows_of(tables["table1_thresholds"])
     assert first["Manhattan"] == ["0.7000(5)"] * 6 + ["0.70000(10)"]
     assert first["Random diode"] == ["$p_c$ = 1 (exact)"]
@@ -53,7 +45,7 @@ def test_rows_hold_total_errors_or_say_why_they_are_empty(results):
 
 
 def test_captions_name_the_best_threshold_and_what_is_not_in_the_paper(results):
-    tables = all_tables(Subjects.of(results, made_up.QUICK))
+    tables = all_tables(Report.of(results, made_up.QUICK))
     for stem in ("table2_wrapping", "table3_exponents"):
         assert "Manhattan, $p_c$ = 0.700000(20) (duality)" in tables[stem].caption
     assert "Not in the paper" in tables["duality"].caption
@@ -73,12 +65,12 @@ def test_every_table_says_when_the_run_is_reduced_or_partial(
     results, tmp_path, run, size, samples, reduced, partial
 ):
     manhattan = replace(results[0], usage=(Usage("thresholds", size, {}, samples, 32, 1.0),))
-    write_text_outputs([manhattan, *results[1:]], run, tmp_path)
+    write_tables(Report.of([manhattan, *results[1:]], run), tmp_path)
     for stem in files.TABLES:
         for suffix in (".tex", ".md"):
-            text = (tmp_path / (stem + suffix)).read_text(encoding="utf-8")
+            text = (tmp_path / "tables" / (stem + suffix)).read_text(encoding="utf-8")
             assert ("Reduced scale" in text, "Partial run" in text) == (reduced, partial)
-        with (tmp_path / f"{stem}.csv").open() as file:
+        with (tmp_path / f"tables/{stem}.csv").open() as file:
             rows = list(csv.DictReader(file))
         assert {(row["scale"], row["partial"]) for row in rows} == {(run.scale, str(partial))}
         assert "my_cubic--3.d" in [row["lattice"] for row in rows]
@@ -90,15 +82,15 @@ def test_a_flagged_row_is_marked_and_its_reason_is_in_the_csv(results):
         replace(row, flag="poor fit") if row.quantity == "beta" else row for row in first.estimates
     )
     plain, marked = (
-        all_tables(Subjects.of([each, *others], made_up.QUICK))["table3_exponents"]
-        for each in (first, replace(first, estimates=flagged))
+        all_tables(Report.of([lattice, *others], made_up.QUICK))["table3_exponents"]
+        for lattice in (first, replace(first, estimates=flagged))
     )
     assert ("‡" in as_markdown(plain), "‡" in marked.caption) == (False, True)
     assert any("poor fit" in record["flag"] for record in marked.records)
 
 
 def test_markdown_rows_are_all_as_wide_as_the_header(results):
-    for table in all_tables(Subjects.of(results, made_up.QUICK)).values():
+    for table in all_tables(Report.of(results, made_up.QUICK)).values():
         lines = [line for line in as_markdown(table).splitlines() if line.startswith("|")]
         assert {line.count("|") for line in lines} == {len(table.header) + 1}
 
@@ -114,8 +106,10 @@ def test_tables_and_macros_compile_in_revtex_and_fit_the_page(results, tmp_path,
         )
         for result in [*results, long_name][chosen]
     ]
-    write_text_outputs(precise, made_up.QUICK, tmp_path)
-    printed = compile_revtex(tmp_path, DOCUMENT % "\n".join(rf"\input{{{stem}}}" for stem in files.TABLES))
+    write_tables(Report.of(precise, made_up.QUICK), tmp_path)
+    printed = compile_revtex(
+        tmp_path, DOCUMENT % "\n".join(rf"\input{{tables/{stem}}}" for stem in files.TABLES)
+    )
     # The added lattice's number is several times as wide as the ?? that stands for a missing one.
     width = float(printed.split("WIDTH=")[1].split("pt")[0])
     assert (width > 30) == (chosen == slice(None))

@@ -10,9 +10,11 @@ from series_sources import simulate
 from sccperc.analysis import analyse
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
+from sccperc.report import universality
 from sccperc.report.comparison import judge_conjecture
+from sccperc.report.contents import LatticeTables
 from sccperc.report.published import Number
-from sccperc.report.universality import CANNOT_TELL, CONSISTENT, DIFFERS, UNDECIDED, judge
+from sccperc.report.universality import CANNOT_TELL, CONSISTENT, DIFFERS, UNDECIDED
 from sccperc.statistics.estimates import Refit
 
 DIODES = model({"rule": "random", "two_way": 0.5})
@@ -23,8 +25,12 @@ def simulated(lattice, p_c):
     return analyse(Lattice("lattice", lattice, exact_threshold=p_c), series, Fits(replicas=100), 1)
 
 
+def judge(result):
+    return universality.judge(LatticeTables.of(result))
+
+
 def verdicts(result):
-    return [each.verdict for each in judge(result).classes]
+    return [judged.verdict for judged in judge(result).classes]
 
 
 def with_d_f(lattice, value, error=1e-3, flag=""):

@@ -123,11 +123,14 @@ def test_coming_back_to_earlier_settings_publishes_again():
 @pytest.mark.parametrize(
     ("edited", "redone"),
     [
-        ("report/figures/fig07_thresholds.py", {"figures/fig07_thresholds"}),
+        (
+            "report/figures/thresholds.py",
+            {"figures/fig05_out_components", "figures/fig07_thresholds", "figures/convergence"},
+        ),
         ("report/templates/page.html", set()),
     ],
 )
-def test_an_edit_to_a_figure_outdates_that_figure_alone(edited, redone, project, monkeypatch):
+def test_an_edit_to_a_figure_outdates_only_those_in_its_module(edited, redone, project, monkeypatch):
     package = shutil.copytree(
         ROOT / "src/sccperc", project.folder / "copy", ignore=shutil.ignore_patterns("__pyc*")
     )

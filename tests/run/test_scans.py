@@ -11,17 +11,12 @@ from running import config_tree, plan_for
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.estimators import LatticeResult
-from sccperc.estimators.base import Regime
-from sccperc.report.scan_plots import draw_diagram
-from sccperc.report.scans import gather_scans
 from sccperc.run import settings
 from sccperc.run.budget import with_counts
 from sccperc.run.plan import make_plan, settings_of
 from sccperc.run.publishing import config_text
 from sccperc.run.settings import validate
 from sccperc.run.stages import stage_folders
-from sccperc.statistics.estimates import Estimate
 
 ENTRY = {"geometry": "square", "orientation": {"rule": "random"}}
 
@@ -149,34 +144,6 @@ def test_a_function_that_takes_one_lattice_names_a_point():
     scan = sccperc.lattice("phases", **ENTRY, scan={"two_way": [0.5]})
     with pytest.raises(UserError, match=r"such as phases@two_way=0\.5"):
         sccperc.configurations(scan, 8, 0.5)
-
-
-def made_up(lattice, transition="below_one", **values):
-    rows = tuple(Estimate(name, "best", value, 0.003, 0.004) for name, value in values.items())
-    return LatticeResult(lattice, rows, facts=(Regime(transition),))
-
-
-def test_the_diagram_names_its_three_phases_and_marks_a_point_with_no_transition():
-    points = sccperc.lattice("d", **ENTRY, scan={"bias": [0.5, 0.7, 0.9, 1]}).points
-    (scan,) = gather_scans(
-        [
-            made_up(points[3], "none"),
-            made_up(points[0], p_c=0.6),
-            made_up(points[1], p_c=0.4, p_strong=0.7),
-            made_up(points[2], p_c=0.3, p_strong=0.8),
-        ]
-    )
-    first, *_, last = scan.records()
-    assert (first["p_strong"], first["p_c_error"], last["status"]) == (0.6, 0.005, "no transition")
-    figure = draw_diagram(scan)
-    heights = {text.get_text(): text.get_position()[1] for text in figure.axes[0].texts}
-    assert sorted(heights, key=heights.get) == [
-        "No percolation",
-        "Directed paths only",
-        "Giant strong cluster",
-    ]
-    assert {"No transition", "Phase not determined"} <= {text.get_text() for text in figure.legends[0].texts}
-    assert figure.axes[0].get_xlabel() == "Share of arrows that point forward"
 
 
 @pytest.mark.slow

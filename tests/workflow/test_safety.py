@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from running import ROOT, Project, plan_for, shard_states
 
+from sccperc.report.tidy import load_table, read_whole_estimates
 from sccperc.run.launch import lock_outputs
-from sccperc.run.results import load_result
 
 pytestmark = pytest.mark.slow
 
@@ -30,8 +30,8 @@ def tiny(samples=16384, sizes=(4, 6, 8)):
 
 
 def estimates(project):
-    (path,) = project.folder.glob("results/work/tiny/estimates/manhattan/[!.]*/manhattan.json")
-    found = load_result(path).estimates
+    (path,) = project.folder.glob("results/work/tiny/estimates/manhattan/[!.]*/_tables/manhattan")
+    found = read_whole_estimates(lambda name: load_table(path, name))
     assert found
     return repr(found)
 

@@ -1,10 +1,16 @@
-"""Our estimates beside the published ones: z, the verdicts, and estimates.csv."""
+"""Set our estimates beside the published ones, for the page's verdict and for estimates.csv.
+
+z is our value minus theirs, over both errors in quadrature. The more numbers are *compared*, the larger z
+must be to count as a difference. It must be so in every *refit* too, such as one without the small sizes.
+"""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from sccperc.lattices.symmetry import odd_shape
+from sccperc.report.contents import AVERAGE, LatticeTables, Report, shape_of
+from sccperc.report.files import ESTIMATES
+from sccperc.report.formatting import write_csv
 from sccperc.report.published import (
     Hypothesis,
     Number,
@@ -13,11 +19,10 @@ from sccperc.report.published import (
     published,
     published_values,
 )
-from sccperc.report.subjects import AVERAGE, Subject, Subjects, shape_of
-from sccperc.report.table import write_csv
+from sccperc.report.tidy import ESTIMATE_COLUMNS
 from sccperc.statistics.estimates import Estimate, find_estimate, is_beyond_limit
 
-PRECISION_RATIO = 3
+PRECISION_RATIO = 3  # an error over so many times the paper's is "less precise"
 
 AGREES = "agrees"
 LESS_PRECISE = "consistent but less precise"
@@ -33,7 +38,7 @@ COLUMNS = (
 
 
 def z_score(ours: Estimate | None, theirs: Number) -> float:
-    """Ours minus theirs, over our total error and theirs in quadrature. NaN if that is undefined."""
+    """Return ours minus theirs, over both errors in quadrature, or NaN if that is undefined."""
     if ours is None:
         return math.nan
     error = math.hypot(ours.total_error, theirs.error)
@@ -41,7 +46,7 @@ def z_score(ours: Estimate | None, theirs: Number) -> float:
 
 
 def trusted_z(ours: Estimate | None, theirs: Number) -> float:
-    """NaN for a flagged value, which tests no conjecture and no class."""
+    """Return z, or NaN if our value is flagged, since such a value tests no conjecture and no class."""
     return math.nan if ours is None or ours.flag else z_score(ours, theirs)
 
 
@@ -51,6 +56,7 @@ def surely_differs(ours: Estimate, theirs: Number, compared: int) -> bool:
 
 
 def judge_conjecture(ours: Estimate, theirs: Number, compared: int) -> str:
+    """Return whether a conjectured value is compatible with ours, excluded by it, or undecided."""
     z = trusted_z(ours, theirs)
     if math.isnan(z):
         return UNDECIDED
@@ -60,6 +66,7 @@ def judge_conjecture(ours: Estimate, theirs: Number, compared: int) -> str:
 
 
 def verdict(ours: Estimate | None, theirs: Number, compared: int = 1) -> str:
+    """Return the words that say whether we reproduce a published number."""
     if ours is None or not math.isfinite(ours.value + ours.total_error):
         return NOT_MEASURED
     if surely_differs(ours, theirs, compared):
@@ -73,10 +80,10 @@ def verdict(ours: Estimate | None, theirs: Number, compared: int = 1) -> str:
 
 @dataclass(frozen=True)
 class Check:
-    """One published number, and ours."""
+    """One published number, and our estimate of it."""
 
     theirs: PublishedValue
-    title: str
+    title: str  # of the lattice
     ours: Estimate | None
     compared: int  # how many published numbers the run has measured
 
@@ -89,13 +96,12 @@ class Check:
         return verdict(self.ours, self.theirs.number, self.compared)
 
 
-def checks(subjects: Subjects) -> list[Check]:
-    """Every published number of the lattices in this run."""
-    found = {
-        lattice.key: (lattice.title, lattice.result.estimates) for lattice in reversed(subjects.lattices)
-    }
-    if subjects.papers:
-        found[AVERAGE] = ("Average", subjects.averages)
+def checks(report: Report) -> list[Check]:
+    """Return a check of every number that the paper gives for the lattices in this run."""
+    # Of two lattices with one definition, the first is checked.
+    found = {lattice.paper_key: (lattice.title, lattice.estimates) for lattice in reversed(report.lattices)}
+    if report.papers:
+        found[AVERAGE] = ("Average", report.averages)
     rows = []
     for value in published_values():
         if value.lattice in found:
@@ -105,64 +111,47 @@ def checks(subjects: Subjects) -> list[Check]:
     return [Check(value, title, ours, compared) for value, title, ours in rows]
 
 
-def hypothesis_tests(subjects: Subjects) -> list[tuple[Hypothesis, Estimate]]:
-    """Each value that the paper's text tests, with our average if we have it."""
-    pairs = [(test, find_estimate(subjects.averages, test.quantity, test.method)) for test in hypotheses()]
+def hypothesis_tests(report: Report) -> list[tuple[Hypothesis, Estimate]]:
+    """Return each value that the paper's text tests and that we have an average for, with that average."""
+    pairs = [(test, find_estimate(report.averages, test.quantity, test.method)) for test in hypotheses()]
     return [(test, ours) for test, ours in pairs if ours is not None]
 
 
-def conjecture_tests(lattice: Subject) -> list[tuple[Hypothesis, Estimate]]:
-    """Each with our value. They are about the planar class, and R also depends on the shape of the torus."""
-    result = lattice.result
-    is_square_torus = result.lattice.model.space == "torus" and not lattice.shape
-    return [
-        (test, ours)
-        for test in hypotheses()
-        if test.macro
-        and result.nu.is_planar
-        and (is_square_torus or not test.quantity.startswith("R_"))
-        and (ours := result.estimate(test.quantity))
+def conjecture_tests(lattice: LatticeTables) -> list[tuple[Hypothesis, Estimate]]:
+    """Return each conjecture that a lattice can test, with its estimate.
+
+    The conjectures are about two dimensions, and those on an R hold only for a square torus.
+    """
+    is_square_torus = lattice.model.space == "torus" and not lattice.shape
+    pairs = []
+    for test in hypotheses():
+        ours = lattice.estimate(test.quantity)
+        applies = lattice.summary.nu_is_planar and (is_square_torus or not test.quantity.startswith("R_"))
+        if test.macro and applies and ours:
+            pairs.append((test, ours))
+    return pairs
+
+
+def write_estimates(report: Report, out_dir: Path) -> None:
+    write_csv(out_dir / ESTIMATES, estimate_records(report), COLUMNS)
+
+
+def estimate_records(report: Report) -> list[dict[str, object]]:
+    """Return the rows of estimates.csv."""
+    compared = max((check.compared for check in checks(report)), default=1)
+    groups = [
+        (lattice.name, lattice.paper_key, lattice.shape, lattice.estimates)
+        for lattice in report.lattices_and_points
     ]
-
-
-def write_estimates(subjects: Subjects, path: Path) -> None:
-    write_csv(path, estimate_records(subjects), COLUMNS)
-
-
-def estimate_records(subjects: Subjects) -> list[dict[str, object]]:
-    sources = [(lattice.name, lattice.key, lattice.result.estimates) for lattice in subjects.lattices]
-    sources += [
-        (point.lattice.name, None, point.estimates) for scan in subjects.scans for point in scan.points
-    ]
-    compared = max((check.compared for check in checks(subjects)), default=1)
-    shapes = {lattice.name: lattice.shape for lattice in subjects.lattices}
-    for scan in subjects.scans:
-        shapes |= {point.lattice.name: odd_shape(point.lattice.model) for point in scan.points}
     records = []
-    for name, key, estimates in [*sources, (AVERAGE, AVERAGE, subjects.listed_averages)]:
+    for name, key, shape, estimates in [*groups, (AVERAGE, AVERAGE, "", report.listed_averages)]:
         for ours in estimates:
-            record: dict[str, object] = {
-                "quantity": ours.quantity,
-                "lattice": name,
-                "method": ours.method,
-                "value": ours.value,
-                "error": ours.error,
-                "systematic": ours.systematic,
-                "chi2": ours.chi2,
-                "dof": ours.dof,
-                "source": ours.source,
-                "scale": subjects.run.scale,
-                "partial": subjects.run.partial,
-                "flag": ours.flag,
-                "shape": shape_of(ours, shapes.get(name, "")),
-            }
+            record = {column: getattr(ours, column) for column in ESTIMATE_COLUMNS}
+            record |= {"lattice": name, "shape": shape_of(ours, shape)}
+            record |= {"scale": report.run.scale, "partial": report.run.partial}
             theirs = published(ours.quantity, key, ours.method) or published(ours.quantity, key, ours.source)
             if theirs is not None:
-                record |= {
-                    "published": theirs.value,
-                    "published_error": float(f"{theirs.error:.6g}"),
-                    "z": z_score(ours, theirs),
-                    "verdict": verdict(ours, theirs, compared),
-                }
+                record |= {"published": theirs.value, "published_error": float(f"{theirs.error:.6g}")}
+                record |= {"z": z_score(ours, theirs), "verdict": verdict(ours, theirs, compared)}
             records.append(record)
     return records

@@ -1,6 +1,7 @@
-"""What the report is told of a run, and every file that it writes. Light enough for the Snakefile to import.
+"""What the report is told of a run, and the name of every file that it writes.
 
-To add a figure, write its module in figures/ and give it a line in FIGURES.
+The Snakefile imports this module, so it imports nothing heavy. A *study* is the user's own work, which is not
+set beside the paper. To add a plot, give it a line here, and one in the `PLOTS` of a module in figures/.
 """
 
 import re
@@ -22,24 +23,27 @@ class NetworkBrief:
 
     @property
     def line(self) -> str:
+        """The line that the console shows for it at the end of a run."""
         shown = (f"{key} = {self.values[key]}" for key in ("sites", "largest", "p_peak"))
         return f"{self.name}  {', '.join(shown)}"
 
 
 @dataclass(frozen=True)
 class RunInfo:
+    """What the report says of the run as a whole."""
+
     scale: str
     partial: bool  # some planned samples were not there to analyse
     seed: int
     notes: list[str] = field(default_factory=list)  # shown on the page as plain text
     version: str = ""
     falls_short: bool = False  # of the paper's sizes or counts, whatever the scale is called
-    study: str | None = None  # the user's own work, which is not set beside the paper
+    study: str | None = None  # its name, if the run is a study
     networks: tuple[NetworkBrief, ...] = ()
 
     @property
     def notice(self) -> str:
-        """Why this run must not pass for a full reproduction; empty if it may."""
+        """The sentences that say why this run must not pass for a full reproduction, if it must not."""
         sentences = []
         if self.scale != FULL_SCALE and not self.study:
             sentences.append(f"Reduced scale ({self.scale}): not the paper's sizes and sample counts.")
@@ -51,20 +55,25 @@ class RunInfo:
 
     @property
     def stamp(self) -> str:
-        """The same in a few words, for the corner of a plot."""
-        remarks = [
-            "" if self.scale == FULL_SCALE or self.study else f"{self.scale} scale",
-            "reduced scale" if self.scale == FULL_SCALE and self.falls_short else "",
-            "partial run" if self.partial else "",
-        ]
-        return "; ".join(filter(None, remarks))
+        """A few words for the corner of a plot, if the run is reduced or partial."""
+        remarks = []
+        if self.scale != FULL_SCALE and not self.study:
+            remarks.append(f"{self.scale} scale")
+        elif self.falls_short:
+            remarks.append("reduced scale")
+        if self.partial:
+            remarks.append("partial run")
+        return "; ".join(remarks)
 
 
 class FigureEntry(NamedTuple):
-    stem: str  # of the files, and the name of the module in figures/
-    label: str
+    """One figure: its files, its title, and what it needs."""
+
+    stem: str  # of its files
+    module: str  # in figures/
     title: str
     # A drawing needs no results, a single plot shows one lattice, and a joint plot shows several.
+    # A portrait is a picture of a lattice that is not the paper's.
     kind: Literal["drawing", "single", "joint", "portrait"]
     needs: str = ""  # experiments, any one of which may give its data
     beside: str = ""  # the stem of the figure that a lattice's own one follows on the page
@@ -74,16 +83,24 @@ class FigureEntry(NamedTuple):
         """The stem without the paper's number."""
         return re.sub(r"^fig\d+_", "", self.stem)
 
+    @property
+    def is_numbered(self) -> bool:
+        return self.name != self.stem
+
+    @property
+    def label(self) -> str:
+        """What stands before the title of a figure that is directly in figures/, such as Fig. 7."""
+        if self.is_numbered:
+            return f"Fig. {int(self.stem[3:5])}"
+        return "Not in the paper" if self in FIGURES else ""
+
     def stem_in(self, study: str | None) -> str:
+        """Return the stem of its files, which in a study has no number."""
         return self.name if study else self.stem
 
     @property
     def suffixes(self) -> tuple[str, ...]:
         return (".pdf", ".png") if self.kind in ("drawing", "portrait") else (".pdf", ".png", ".csv")
-
-    @property
-    def files(self) -> list[str]:
-        return [f"figures/{self.stem}{suffix}" for suffix in self.suffixes]
 
     def own_files(self, lattice: str, study: str | None) -> list[str]:
         """Return its files in a lattice's folder, which a run writes if the lattice has the data."""
@@ -92,52 +109,64 @@ class FigureEntry(NamedTuple):
         return [f"{lattice_folder(lattice)}/{self.stem_in(study)}{suffix}" for suffix in self.suffixes]
 
 
+BESIDE_EARLIER_WORK = FigureEntry(  # a study leaves it out
+    "fig11_exponents", "exponents", "Exponents beside earlier work", "joint", "clusters arms"
+)
 FIGURES = (
-    FigureEntry("fig01_clusters", "Fig. 1", "Strongly-connected clusters", "drawing"),
-    FigureEntry("fig02_random_diode", "Fig. 2", "Clusters of random diodes", "drawing"),
-    FigureEntry("fig03_lattices", "Fig. 3", "The lattices", "drawing"),
-    FigureEntry("fig04_mapping", "Fig. 4", "From bonds to sites", "drawing"),
-    FigureEntry("fig05_out_components", "Fig. 5", "Threshold from out-components", "single", "growth"),
-    FigureEntry("fig06_wrapping", "Fig. 6", "Wrapping probabilities", "single", "thresholds"),
-    FigureEntry("fig07_thresholds", "Fig. 7", "Threshold from wrapping", "single", "thresholds"),
+    FigureEntry("fig01_clusters", "drawings", "Strongly-connected clusters", "drawing"),
+    FigureEntry("fig02_random_diode", "drawings", "Clusters of random diodes", "drawing"),
+    FigureEntry("fig03_lattices", "drawings", "The lattices", "drawing"),
+    FigureEntry("fig04_mapping", "drawings", "From bonds to sites", "drawing"),
+    FigureEntry("fig05_out_components", "thresholds", "Threshold from out-components", "single", "growth"),
+    FigureEntry("fig06_wrapping", "wrapping", "Wrapping probabilities", "single", "thresholds"),
+    FigureEntry("fig07_thresholds", "thresholds", "Threshold from wrapping", "single", "thresholds"),
     FigureEntry(
-        "fig08_critical_wrapping", "Fig. 8", "Wrapping at the threshold", "joint", "thresholds clusters"
+        "fig08_critical_wrapping", "wrapping", "Wrapping at the threshold", "joint", "thresholds clusters"
     ),
-    FigureEntry("fig09_collapse", "Fig. 9", "Cluster sizes through the transition", "single", "sweep"),
-    FigureEntry("fig10_cluster_sizes", "Fig. 10", "Cluster sizes at the threshold", "joint", "clusters"),
-    FigureEntry("fig11_exponents", "Fig. 11", "Exponents beside earlier work", "joint", "clusters arms"),
-    FigureEntry("fig12_size_distribution", "Fig. 12", "Distribution of cluster sizes", "single", "clusters"),
-    FigureEntry("fig13_hull_walk", "Fig. 13", "The hull walk", "drawing"),
-    FigureEntry("fig14_hull_length", "Fig. 14", "Hull dimension", "single", "hulls"),
+    FigureEntry("fig09_collapse", "cluster_sizes", "Cluster sizes through the transition", "single", "sweep"),
+    FigureEntry(
+        "fig10_cluster_sizes", "cluster_sizes", "Cluster sizes at the threshold", "joint", "clusters"
+    ),
+    BESIDE_EARLIER_WORK,
+    FigureEntry(
+        "fig12_size_distribution", "cluster_sizes", "Distribution of cluster sizes", "single", "clusters"
+    ),
+    FigureEntry("fig13_hull_walk", "drawings", "The hull walk", "drawing"),
+    FigureEntry("fig14_hull_length", "exponents", "Hull dimension", "single", "hulls"),
     FigureEntry(
         "convergence",
-        "Not in the paper",
+        "thresholds",
         "Convergence of the threshold estimators",
         "single",
         "thresholds duality winding spanning",
     ),
 )
-BESIDE_THE_PAPER = "fig11_exponents"  # which a study leaves out
-OBSERVABLES = FigureEntry("observables", "", "Your own observables", "single", "observables")
+OBSERVABLES = FigureEntry("observables", "exponents", "Your own observables", "single", "observables")
 # These are drawn only in a lattice's own folder, and only where it has the data.
 LATTICE_FIGURES = (
     OBSERVABLES,
-    FigureEntry("effective_exponents", "", "Effective exponents", "single", "thresholds clusters hulls"),
-    FigureEntry("giant_cluster", "", "The giant cluster", "single", "sweep"),
-    FigureEntry("winding_limits", "", "Wrapping probabilities from winding", "single", "winding"),
-    FigureEntry("fitted_collapse", "", "A fitted collapse", "single", "sweep", beside="fig09_collapse"),
+    FigureEntry(
+        "effective_exponents", "exponents", "Effective exponents", "single", "thresholds clusters hulls"
+    ),
+    FigureEntry("giant_cluster", "cluster_sizes", "The giant cluster", "single", "sweep"),
+    FigureEntry("winding_limits", "wrapping", "Wrapping probabilities from winding", "single", "winding"),
+    FigureEntry("fitted_collapse", "cluster_sizes", "A fitted collapse", "single", "sweep", "fig09_collapse"),
 )
-PORTRAIT = FigureEntry("lattice", "", "The lattice", "portrait")  # of each lattice that is not the paper's
+PORTRAIT = FigureEntry("lattice", "drawings", "The lattice", "portrait")
+_ALL_FIGURES = (*FIGURES, *LATTICE_FIGURES, PORTRAIT)
 TABLES = ("table1_thresholds", "table2_wrapping", "table3_exponents", "duality", "winding", "best")
 STUDY_TABLES = ("thresholds", "wrapping", "exponents")
 TABLE_SUFFIXES = (".tex", ".md", ".csv")
 PAGE = "report.html"
 ESTIMATES = "estimates.csv"
-BY_SIZE, STABILITY, REPLICAS = "by_size.csv", "stability.csv", "replicas.parquet"
+BY_SIZE = "by_size.csv"
+STABILITY = "stability.csv"
+REPLICAS = "replicas.parquet"
 MACROS = "macros.tex"
 MANIFEST = "sccperc-manifest.json"
 PROVENANCE = "provenance.json"
 RESOLVED_CONFIG = "config.yaml"
+TIDY_TABLES = "_tables"  # in a stage's folder; a name that starts with _ stays out of the output folder
 SUMS = "sums"  # a folder, with one for each lattice or network
 # Whatever a network's folder can hold.
 NETWORK_FILES = (
@@ -149,32 +178,34 @@ NETWORK_FILES = (
 
 
 def main_figures(study: str | None) -> tuple[FigureEntry, ...]:
-    """Those directly in figures/. A study has only its lattices' own."""
+    """Return the figures that a run puts directly in figures/. A study has only its lattices' own."""
     return () if study else FIGURES
 
 
 def figures_of(study: str | None, has_lattices: bool) -> list[FigureEntry]:
-    """All that a run may draw. `has_lattices` is false if it has only scans."""
-    own = [each for each in (*FIGURES, *LATTICE_FIGURES, PORTRAIT) if each.kind != "drawing" and has_lattices]
-    own = [each for each in own if not (study and each.stem == BESIDE_THE_PAPER)]
-    return list(dict.fromkeys([*main_figures(study), *own]))
+    """Return every figure that a run may draw. `has_lattices` is false if it has only scans."""
+    if not has_lattices:
+        return list(main_figures(study))
+    if not study:
+        return list(_ALL_FIGURES)
+    return [figure for figure in _ALL_FIGURES if figure.kind != "drawing" and figure != BESIDE_EARLIER_WORK]
 
 
 def figure_named(stem: str) -> FigureEntry:
-    return next(each for each in (*FIGURES, *LATTICE_FIGURES, PORTRAIT) if each.stem == stem)
+    return next(figure for figure in _ALL_FIGURES if figure.stem == stem)
 
 
 def lattice_folder(lattice: str) -> str:
-    """What it holds depends on the lattice's results."""
     return f"figures/{lattice}"
 
 
 def scan_files(scans: Iterable[str]) -> list[str]:
-    """What every scan has. The plot of d_f and the R is there only if they are."""
+    """Return the files that each of these scans has, whatever its results."""
     return [f"scans/{name}{suffix}" for name in sorted(scans) for suffix in (".csv", ".tex", ".pdf", ".png")]
 
 
 def critical_plot_files(scan: str) -> list[str]:
+    """Return the files of a scan's plot of d_f and the R, which it has only if they were measured."""
     return [f"scans/{scan}/critical{suffix}" for suffix in (".pdf", ".png")]
 
 
@@ -183,7 +214,7 @@ def table_files(stems: Iterable[str]) -> list[str]:
 
 
 def report_files(study: str | None = None) -> list[str]:
-    """What every run of lattices writes. A study's tables depend on what it measured."""
-    plots = [name for figure in main_figures(study) for name in figure.files]
+    """Return the files that every run of lattices writes. A study's tables depend on what it measured."""
+    plots = [f"figures/{figure.stem}{suffix}" for figure in main_figures(study) for suffix in figure.suffixes]
     tables = [] if study else table_files(TABLES)
     return [PAGE, ESTIMATES, BY_SIZE, STABILITY, REPLICAS, MACROS, *tables, *plots]

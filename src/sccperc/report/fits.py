@@ -1,87 +1,92 @@
-"""The plots of one fit: a limit with its stability, and a collapse."""
+"""Plots of a single fit: a scaling collapse, and an extrapolation to infinite size with its stability."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sccperc.report.formatting import literal, with_error
 from sccperc.report.plotting import legend, mark_threshold, size_axis
 from sccperc.report.style import COLUMN, GREY, INK, PAGE, house_style, look, name_panels, panels
+from sccperc.report.tidy import collapse_table
 from sccperc.statistics.bootstrap import DATA, error
 from sccperc.statistics.collapse import FittedCollapse
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate
 
-_MARGIN = 1.5  # how far the plot reaches, over the fitted window
+_MARGIN = 1.5  # how far a collapse's plot reaches, over the window that was fitted
+_IN_VIEW = 8  # total errors each way round a limit, so that the plain fits that matter can be told apart
 
 
-def parameters(fit: FittedCollapse) -> str:
-    """Markup."""
-    p_c, nu, exponent = (with_error(each.value, each.total_error) for each in (fit.p_c, fit.nu, fit.exponent))
+def collapse_parameters(table: pd.DataFrame) -> str:
+    """Return markup that gives the three parameters of a fitted collapse, from its table."""
+    fit = table.iloc[0]
+    p_c, nu, exponent = (with_error(fit[name], fit[f"{name}_error"]) for name in ("p_c", "nu", "exponent"))
     return rf"$p_c$ = {p_c}, $\nu$ = {nu}, $a$ = {exponent.replace('-', '−')}"
 
 
-def collapse_panels(fit: FittedCollapse, x: str, y: str, size: str) -> Figure:
-    """Points outside the fitted window are hollow. The names are markup."""
+def draw_fitted_collapse(table: pd.DataFrame, x: str = "$p$", y: str = "$S$", size: str = "$L$") -> Figure:
+    """Draw a collapse above its residuals, with these names for its variables. Unfitted points are hollow."""
     figure, (top, bottom) = panels(COLUMN, 3.8, 2, sharex=True, height_ratios=(3, 1.2))
-    shown, sizes = np.abs(fit.x) <= _MARGIN * np.abs(fit.x[fit.fitted]).max(), np.unique(fit.size)
-    for index, each in enumerate(sizes):
-        for filled in (False, True):
-            own = shown & (fit.size == each) & (fit.fitted == filled)
-            top.errorbar(fit.x[own], fit.y[own], fit.error[own], lw=0.6, **look(index).points(filled, 2.8))
-        bottom.plot(fit.x[own], (fit.y - fit.curve)[own] / fit.error[own], **look(index).points(size=2.8))
-    order = np.argsort(fit.x[fit.fitted])
-    top.plot(fit.x[fit.fitted][order], fit.curve[fit.fitted][order], color=INK, linewidth=0.6, zorder=1)
+    fitted = table[table.fitted]
+    shown = table[table.x.abs() <= _MARGIN * fitted.x.abs().max()]
+    sizes = np.unique(table.L)
+    for index, length in enumerate(sizes):
+        for is_fitted, points in shown[length == shown.L].groupby("fitted"):
+            top.errorbar(points.x, points.y, points.error, lw=0.6, **look(index).points(is_fitted, 2.8))
+        points = fitted[length == fitted.L]
+        bottom.plot(points.x, (points.y - points.fit) / points.error, **look(index).points(size=2.8))
+    curve = fitted.sort_values("x")
+    top.plot(curve.x, curve.fit, color=INK, linewidth=0.6, zorder=1)
     bottom.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     mark_threshold(top, 0)
     top.set_ylabel(f"{y} / {size}$^a$")
-    top.set_title(parameters(fit), loc="left", y=1, fontsize=8)
+    top.set_title(collapse_parameters(table), loc="left", y=1, fontsize=8)
     bottom.set(xlabel=rf"({x} − $p_c$) {size}$^{{1/\nu}}$", ylabel="Residual / error")
-    legend(top, [f"{each:g}" for each in sizes], title=size, handlelength=0.8)
+    legend(top, [f"{length:g}" for length in sizes], title=size, handlelength=0.8)
     return figure
 
 
+@house_style()
 def plot_collapse(fit: FittedCollapse, *names: str) -> Figure:
-    with house_style():
-        return collapse_panels(fit, *map(literal, names))
+    """Draw a collapse of the user's own table, whose x, y and size have these names."""
+    return draw_fitted_collapse(collapse_table(fit), *map(literal, names))
 
 
-_IN_VIEW = 8  # total errors each way, so that the fits that matter can be told apart
+def _draw_plain_fits(axes: Axes, fit: Estimate) -> None:
+    """Draw each plain fit's result against its smallest size, over a band for the full fit's."""
+    trials = pd.DataFrame(fit.stability)
+    for terms, rows in trials.groupby("terms") if fit.stability else ():
+        shifted = rows.smallest * 1.03**terms  # so that the error bars do not hide each other
+        axes.errorbar(shifted, rows.value, rows.error, lw=0.7, label=str(terms), **look(terms).points())
+    axes.axhspan(fit.value - fit.total_error, fit.value + fit.total_error, color=GREY, alpha=0.25, lw=0)
+    size_axis(axes, (trial.smallest for trial in fit.stability))
+    if fit.total_error:
+        axes.set_ylim(fit.value - _IN_VIEW * fit.total_error, fit.value + _IN_VIEW * fit.total_error)
 
 
+@house_style()
 def plot_extrapolation(fit: Estimate, curves: Sequence[Curve]) -> Figure:
+    """Draw the curves against the fitted L^-w with their limit, and beside them the plain fits."""
     assert fit.w is not None
-    is_power, w = curves[0].kind == "power", fit.w[0]
-    with house_style():
-        figure, (approach, trials) = panels(PAGE, 3.0, 1, 2)
-        for index, curve in enumerate(each.local_slopes() if is_power else each for each in curves):
-            approach.errorbar(
-                curve.sizes**-w, curve.variants[DATA], error(curve.variants), lw=0.7, **look(index).points()
-            )
-        approach.errorbar(
-            0, fit.value, fit.total_error, color="black", marker="*", lw=0.9, clip_on=False, zorder=5
+    w = fit.w[0]
+    is_power = curves[0].kind == "power"
+    figure, (left, right) = panels(PAGE, 3.0, 1, 2)
+    for index, curve in enumerate(curves):
+        shown = curve.local_slopes() if is_power else curve
+        left.errorbar(
+            shown.sizes**-w, shown.variants[DATA], error(shown.variants), lw=0.7, **look(index).points()
         )
-        approach.set(xlabel=f"$L^{{-{w:.2f}}}$", ylabel="Slope between two sizes" if is_power else "Value")
-        approach.set_xlim(left=0)
-        for terms in sorted({each.terms for each in fit.stability}):
-            x, y, errors = np.transpose(
-                [(t.smallest, t.value, t.error) for t in fit.stability if t.terms == terms]
-            )
-            trials.errorbar(x * 1.03**terms, y, errors, lw=0.7, label=str(terms), **look(terms).points())
-        trials.axhspan(fit.value - fit.total_error, fit.value + fit.total_error, color=GREY, alpha=0.25, lw=0)
-        size_axis(trials, (each.smallest for each in fit.stability))
-        trials.set(xlabel="Smallest $L$ in the fit", ylabel="Power" if is_power else "Limit")
-        if fit.total_error:
-            trials.set_ylim(fit.value - _IN_VIEW * fit.total_error, fit.value + _IN_VIEW * fit.total_error)
-        figure.legend(
-            *trials.get_legend_handles_labels(),
-            title="Corrections in a plain fit",
-            loc="outside lower right",
-            ncols=4,
-        )
-        name_panels(
-            [approach, trials],
-            [f"Full fit: {with_error(fit.value, fit.total_error)}", "Plain fits beside it"],
-        )
+    left.errorbar(0, fit.value, fit.total_error, color="black", marker="*", lw=0.9, clip_on=False, zorder=5)
+    left.set(xlabel=f"$L^{{-{w:.2f}}}$", ylabel="Slope between two sizes" if is_power else "Value")
+    left.set_xlim(left=0)
+    _draw_plain_fits(right, fit)
+    right.set(xlabel="Smallest $L$ in the fit", ylabel="Power" if is_power else "Limit")
+    handles, labels = right.get_legend_handles_labels()
+    figure.legend(handles, labels, title="Corrections in a plain fit", loc="outside lower right", ncols=4)
+    name_panels(
+        [left, right], [f"Full fit: {with_error(fit.value, fit.total_error)}", "Plain fits beside it"]
+    )
     return figure

@@ -1,13 +1,16 @@
-"""Numbers, lists and text as they appear in print: written once, for LaTeX, Markdown, HTML and matplotlib.
+"""Numbers, text and tables as they appear in print: written once, for LaTeX, Markdown, HTML and matplotlib.
 
-Markup is plain text with a little TeX between dollar signs. Pass anything a user wrote through `literal`.
+*Markup* is plain text with a little TeX between dollar signs. Pass what a user wrote through `literal`.
 """
 
+import csv
 import html
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
+from pathlib import Path
 
 from uncertainties import ufloat
 
@@ -15,17 +18,18 @@ MISSING = "—"
 
 
 def with_error(value: float, error: float, digits: int | None = None) -> str:
-    """0.697160(4), by default in the Particle Data Group's digits. A number with no error stands alone."""
+    """Return a number such as 0.697160(4). By default the error has the Particle Data Group's digits."""
     if not math.isfinite(value):
         return MISSING
     if not math.isfinite(error):
         return f"{value:.4g}(?)"
     if error == 0:
         return f"{value:.10g}"
-    return f"{ufloat(value, error):{f'.{digits}u' if digits else ''}fS}"
+    return format(ufloat(value, error), f".{digits}ufS" if digits else "fS")
 
 
 def signed(z: float) -> str:
+    """Return a z-score with its sign, such as +2.3."""
     if not math.isfinite(z):
         return MISSING
     text = f"{z:+.1f}" if abs(z) < 100 else f"{z:+.0f}"
@@ -33,19 +37,19 @@ def signed(z: float) -> str:
 
 
 def exponent(value: float) -> str:
-    """4/3 where that is what it is, and otherwise three significant digits."""
+    """Return an exponent as a fraction such as 4/3 if it is one, and otherwise to three digits."""
     fraction = Fraction(value).limit_denominator(100)
     return str(fraction) if abs(fraction - value) < 1e-9 and fraction.denominator % 5 else f"{value:.3g}"
 
 
 def listing(items: Iterable[object]) -> str:
-    """a, b and c."""
+    """Return the items as words in a sentence: a, b and c."""
     words = [str(item) for item in items]
     return " and ".join(words) if len(words) < 3 else f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def span(sizes: Iterable[float]) -> str:
-    """16 to 128."""
+    """Return the range of some sizes in words, such as 16 to 128."""
     ordered = sorted(int(size) for size in sizes)
     return str(ordered[0]) if ordered[0] == ordered[-1] else f"{ordered[0]} to {ordered[-1]}"
 
@@ -56,6 +60,7 @@ def sentence(text: str) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Return a time in words, in the largest unit of which it has at least two."""
     for unit, length in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.1f} {unit}"
@@ -96,48 +101,57 @@ _LATEX = str.maketrans(
 
 
 def literal(text: str) -> str:
+    """Return markup that prints this text as it is."""
     return text.replace("$", r"\$")
 
 
-def _pieces(markup: str) -> list[tuple[bool, str]]:
-    """Runs of text and of mathematics, each with whether it is mathematics."""
+def _runs(markup: str) -> list[tuple[bool, str]]:
+    """Split markup into runs of text and of mathematics, each with whether it is mathematics."""
     return [
-        (True, piece) if index % 2 else (False, piece.replace(r"\$", "$"))
-        for index, piece in enumerate(_MATH.split(markup))
+        (True, run) if index % 2 else (False, run.replace(r"\$", "$"))
+        for index, run in enumerate(_MATH.split(markup))
     ]
 
 
 def to_latex(markup: str) -> str:
-    def text(piece: str) -> str:
-        unligated = re.sub("-(?=-)", "-{}", piece.translate(_LATEX))
+    """Return markup as LaTeX, with the special characters of its text escaped."""
+
+    def text(run: str) -> str:
+        unligated = re.sub("-(?=-)", "-{}", run.translate(_LATEX))
         return unligated.replace("—", "---").replace(" = ", "~=~")
 
-    return "".join(f"${piece}$" if is_math else text(piece) for is_math, piece in _pieces(markup))
+    return "".join(f"${run}$" if is_math else text(run) for is_math, run in _runs(markup))
 
 
 def to_markdown(markup: str) -> str:
+    """Return markup as Markdown, with the special characters of its text escaped."""
     return "".join(
-        f"${piece}$" if is_math else re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", piece)
-        for is_math, piece in _pieces(markup)
+        f"${run}$" if is_math else re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", run)
+        for is_math, run in _runs(markup)
     )
 
 
 def to_html(markup: str) -> str:
+    """Return markup as HTML that needs no script to show its mathematics."""
     return "".join(
-        f'<span class="math">{_math_to_html(_TOKEN.findall(piece))}</span>' if is_math else html.escape(piece)
-        for is_math, piece in _pieces(markup)
+        f'<span class="math">{_math_to_html(_TOKEN.findall(run))}</span>' if is_math else html.escape(run)
+        for is_math, run in _runs(markup)
     )
 
 
 def _math_to_html(tokens: list[str]) -> str:
-    """Consume tokens up to the end, or up to the brace that closes the current group."""
+    """Remove TeX tokens from the list up to the end of the current group, and return them as HTML."""
     parts = []
-    while tokens and (token := tokens.pop(0)) != "}":
+    while tokens:
+        token = tokens.pop(0)
+        if token == "}":
+            break
         parts.append(_atom(token, tokens))
     return "".join(parts)
 
 
 def _atom(token: str, rest: list[str]) -> str:
+    """Return one TeX token as HTML, taking any argument that it has from the tokens in `rest`."""
     if token == "{":
         return _math_to_html(rest)
     if token in ("_", "^"):
@@ -148,3 +162,81 @@ def _atom(token: str, rest: list[str]) -> str:
     if token in _SYMBOLS or token.startswith("\\"):
         return _SYMBOLS[token]
     return f"<i>{token}</i>" if token.isalpha() else html.escape(token)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table for print, with the numbers behind it for a CSV file.
+
+    Every printed string is markup. The first cell names a row, and the last cell of a short row fills it.
+    """
+
+    label: str
+    caption: str
+    header: list[str]
+    sections: list[list[list[str]]]  # runs of rows, with a rule between them
+    columns: list[str]  # of the CSV file
+    records: list[dict[str, object]]  # the rows of the CSV file
+    groups: list[tuple[str, int]] = field(default_factory=list)  # a header above the header: text and width
+    wide: bool = False  # spans both columns of a journal page
+
+    @property
+    def body(self) -> list[list[list[str]]]:
+        """The sections that have rows, or one row of dashes if none has."""
+        return [rows for rows in self.sections if rows] or [[[MISSING] * len(self.header)]]
+
+
+def as_latex(table: Table, name: str) -> str:
+    """Return a table as a RevTeX float, labelled tab:<name>."""
+    longest_name = (
+        16 if table.wide else 14
+    )  # characters beside a row of numbers; a longer one gets its own line
+
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def filled(row: list[str]) -> list[str]:
+        *cells, last = map(to_latex, row)
+        if len(row[0]) > longest_name:
+            cells[0] = line([rf"\multicolumn{{{len(table.header)}}}{{l}}{{{cells[0]}}}"])
+        width = len(table.header) - len(cells)
+        return [*cells, last if width == 1 else rf"\multicolumn{{{width}}}{{l}}{{{last}}}"]
+
+    environment = "table*" if table.wide else "table"
+    lines = [
+        rf"\begin{{{environment}}}",
+        rf"\caption{{{to_latex(table.caption)}}}",
+        rf"\label{{tab:{name}}}",
+        r"\begin{ruledtabular}",
+        rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
+    ]
+    if table.groups:
+        groups = [rf"\multicolumn{{{width}}}{{c}}{{{to_latex(text)}}}" for text, width in table.groups]
+        lines.append(line(groups))
+    lines.append(line(map(to_latex, table.header)))
+    for rows in table.body:
+        lines += [r"\colrule", *(line(filled(row)) for row in rows)]
+    return "\n".join([*lines, r"\end{tabular}", r"\end{ruledtabular}", rf"\end{{{environment}}}", ""])
+
+
+def as_markdown(table: Table) -> str:
+    """Return a table as Markdown, under its caption."""
+    above = [text for text, width in table.groups for _ in range(width)] or [""] * len(table.header)
+    header = [f"{group}: {text}" if group else text for group, text in zip(above, table.header, strict=True)]
+    body = [row + [""] * (len(header) - len(row)) for rows in table.body for row in rows]
+    rows = [[to_markdown(cell) for cell in row] for row in [header, *body]]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
+    return "\n".join([f"**{table.label}.** {to_markdown(table.caption)}", "", *lines, ""])
+
+
+def write_csv(path: Path, records: Sequence[Mapping[str, object]], columns: Sequence[str] = ()) -> None:
+    """Write rows as a CSV file, with numbers in full and an empty field for NaN."""
+    columns = columns or list(dict.fromkeys(key for record in records for key in record))
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        for record in records:
+            # Only NaN differs from itself.
+            writer.writerow({key: value for key, value in record.items() if value == value})

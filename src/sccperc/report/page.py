@@ -1,112 +1,135 @@
-"""report.html: one file that holds the verdict, the tables, the figures and what was run."""
+"""Write report.html: one file that holds the verdict, the tables, the figures and what was run.
+
+Its text is in templates/. `write_report` also writes every other file of a report, for use from Python.
+"""
 
 import base64
 import struct
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from sccperc.analysis import Usage
-from sccperc.report import comparison, files, formatting, gallery, sketch, universality
-from sccperc.report.files import RunInfo
-from sccperc.report.formatting import to_html
-from sccperc.report.scan_plots import scan_plots
-from sccperc.report.scans import status
-from sccperc.report.subjects import FLAG_NOTE, Subject, Subjects, method_name, printed, quantity_name
-from sccperc.report.tables import agreement, all_tables, scan_table
+from sccperc.report import comparison, contents, figures, files, formatting, replicas, tables, universality
+from sccperc.report.contents import LatticeTables, Report
+from sccperc.report.figures import drawings, phase_diagram
+from sccperc.report.files import FigureEntry, RunInfo
+from sccperc.report.published import paper_lattices
 from sccperc.statistics.estimates import Z_LIMIT, fits_poorly, z_limit
 
-WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
+_WIDE_PIXELS = 1000  # a figure with more than this was drawn for two columns
 
 Find = Callable[[str], Path]  # from the name of a picture in the output folder to where it is now
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure as the page shows it."""
+
     label: str
     title: str
     caption: str  # markup
-    path: str = ""  # empty if there is nothing to show
-    data: str = ""
+    path: str = ""  # of its PDF file; empty if there is nothing to show
+    data: str = ""  # its PNG file, in base64
     width: int = 0
     height: int = 0
 
     @property
     def wide(self) -> bool:
-        return self.width > WIDE_PIXELS
+        return self.width > _WIDE_PIXELS
 
 
 def picture_of(find: Find, stem: str, label: str, title: str, caption: str) -> Picture:
+    """Return the picture of a figure that has been saved under this stem."""
     png = find(f"{stem}.png").read_bytes()
     width, height = struct.unpack(">II", png[16:24])
     return Picture(label, title, caption, f"{stem}.pdf", base64.b64encode(png).decode(), width, height)
 
 
-def _main_pictures(subjects: Subjects, find: Find) -> list[Picture]:
+def _caption(entry: FigureEntry, lattices: Sequence[LatticeTables]) -> str:
+    return figures.plot_of(entry).caption(figures.table_of(entry, lattices), lattices[0])
+
+
+def _followers(entry: FigureEntry) -> list[FigureEntry]:
+    """Return the plots from a lattice's own folder that the page puts straight after this one."""
+    return [follower for follower in files.LATTICE_FIGURES if follower.beside == entry.stem]
+
+
+def _main_pictures(report: Report, find: Find) -> list[Picture]:
+    """Return the pictures of the page's section Figures."""
     pictures = []
-    for entry in files.main_figures(subjects.run.study):
-        module, title = gallery.module_of(entry), entry.title
+    for entry in files.main_figures(report.run.study):
+        stem = f"figures/{entry.stem}"
+        label = entry.label if entry.is_numbered else ""
         if entry.kind == "drawing":
-            caption = module.CAPTION
-        elif (subject := gallery.main_subject(entry, subjects)) is None:
-            pictures.append(Picture(entry.label, title, f"Not drawn. {gallery.reason_for_absence(entry)}"))
+            pictures.append(picture_of(find, stem, label, entry.title, drawings.DRAWINGS[entry.name].caption))
             continue
-        else:
-            caption = module.caption(subject)
-            title += f" ({subject.title})" if isinstance(subject, Subject) else ""
-        label = entry.label if entry.stem.startswith("fig") else ""
-        pictures.append(picture_of(find, f"figures/{entry.stem}", label, title, caption))
-        for follower in gallery.followers(entry):
-            if isinstance(subject, Subject) and (own := gallery.module_of(follower)).shows(subject.result):
-                stem = f"{files.lattice_folder(subject.name)}/{follower.stem}"
-                pictures.append(
-                    picture_of(find, stem, "", f"{follower.title} ({subject.title})", own.caption(subject))
-                )
+        shown = figures.main_lattices(entry, report)
+        if not shown:
+            pictures.append(
+                Picture(entry.label, entry.title, f"Not drawn. {figures.reason_for_absence(entry)}")
+            )
+            continue
+        whose = f" ({shown[0].title})" if entry.kind == "single" else ""
+        pictures.append(picture_of(find, stem, label, entry.title + whose, _caption(entry, shown)))
+        for follower in _followers(entry):
+            if figures.has_data(follower, shown[0]):
+                stem = f"{files.lattice_folder(shown[0].name)}/{follower.stem}"
+                pictures.append(picture_of(find, stem, "", follower.title + whose, _caption(follower, shown)))
     return pictures
 
 
-def _own_pictures(lattice: Subject, subjects: Subjects, find: Find) -> list[Picture]:
-    """Those that the page does not already show among the numbered figures."""
-    folder, pictures = files.lattice_folder(lattice.name), []
-    if lattice.has_portrait:
-        caption = sketch.portrait_caption(lattice.result.lattice.model, gallery.portrait_p(lattice))
+def _own_pictures(lattice: LatticeTables, report: Report, find: Find) -> list[Picture]:
+    """Return the pictures in a lattice's folder, except those that the section Figures already shows."""
+    folder = files.lattice_folder(lattice.name)
+    study = report.run.study
+    pictures = []
+    if figures.has_portrait(lattice):
+        caption = drawings.portrait_caption(lattice.model, figures.portrait_p(lattice))
         pictures.append(
             picture_of(find, f"{folder}/{files.PORTRAIT.stem}", "", files.PORTRAIT.title, caption)
         )
-    for entry, subject in gallery.own_plots(lattice, subjects.run):
-        leader = next((each for each in files.FIGURES if each.stem == entry.beside), entry)
-        main = gallery.main_subject(leader, subjects)
-        shown = main.lattices if isinstance(main, Subjects) else (main,)
-        if leader not in files.main_figures(subjects.run.study) or len(shown) > 1 or shown[0] is not lattice:
-            worded = lattice.result.lattice.model.worded
-            caption = worded(gallery.module_of(entry).caption(subject))
-            pictures.append(
-                picture_of(
-                    find, f"{folder}/{entry.stem_in(subjects.run.study)}", "", worded(entry.title), caption
-                )
-            )
+    verb = lattice.model.words.wrapping  # "spanning" in an open box
+    for leader in (*(entry for entry in files.LATTICE_FIGURES if not entry.beside), *files.FIGURES):
+        entries = [
+            entry
+            for entry in (leader, *_followers(leader))
+            if figures.has_own_plot(entry, lattice, report.run)
+        ]
+        if (
+            entries
+            and leader in files.main_figures(study)
+            and figures.main_lattices(leader, report) == [lattice]
+        ):
+            continue
+        for entry in entries:
+            title = entry.title.replace("wrapping", verb).replace("Wrapping", verb.capitalize())
+            stem = f"{folder}/{entry.stem_in(study)}"
+            pictures.append(picture_of(find, stem, "", title, _caption(entry, [lattice])))
     return pictures
 
 
-def _by_experiment(lattice: Subject) -> dict[str, list[Usage]]:
-    groups = defaultdict(list)
-    for usage in lattice.result.usage:
-        groups[usage.experiment].append(usage)
-    return groups
+def _usage(lattices: Iterable[LatticeTables]) -> list[Any]:
+    """Return a row for the samples of each experiment at each size, over all these lattices."""
+    return [row for lattice in lattices for row in lattice.rows("usage")]
 
 
-def _core_hours(usage: list[Usage]) -> str:
-    hours = sum(one.cpu_seconds for one in usage) / 3600
+def _core_hours(usage: Iterable[Any]) -> str:
+    """Return the total `cpu_seconds` of some rows, in hours and ready to print."""
+    hours = sum(row.cpu_seconds for row in usage) / 3600
     if 0 < hours < 0.001:
         return "< 0.001"
-    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 0.1 else f"{hours:.3f}"
+    if hours < 0.1:
+        return f"{hours:.3f}"
+    return f"{hours:.3g}" if hours < 100 else f"{hours:,.0f}"
 
 
 def templates() -> Environment:
+    """Return the page's templates, with the filters and functions that they call."""
     environment = Environment(
         loader=PackageLoader("sccperc.report"),
         autoescape=True,
@@ -115,20 +138,21 @@ def templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "markup": lambda text: Markup(to_html(text)),
-        "printed": printed,
+        "markup": lambda text: Markup(formatting.to_html(text)),
+        "printed": contents.printed,
         "signed": formatting.signed,
         "listing": formatting.listing,
         "sentence": formatting.sentence,
-        "method": method_name,
-        "quantity": quantity_name,
+        "method": contents.method_name,
+        "quantity": contents.quantity_name,
+        "usage": _usage,
         "core_hours": _core_hours,
-        "by_experiment": _by_experiment,
-        "agreement": agreement,
-        "status": status,
-        "scan_table": scan_table,
+        "scan_table": tables.scan_table,
     }
     environment.globals |= {
+        "comparison": comparison,
+        "universality": universality,
+        "flag_note": contents.FLAG_NOTE,
         "with_error": formatting.with_error,
         "fits_poorly": fits_poorly,
         "Z_LIMIT": Z_LIMIT,
@@ -138,37 +162,54 @@ def templates() -> Environment:
 
 
 def write_index(run: RunInfo, out_dir: Path) -> None:
-    """The page of a run that has only networks."""
-    (out_dir / files.PAGE).write_text(
-        templates().get_template("index.html").render(run=run), encoding="utf-8"
-    )
+    """Write the page of a run that has only networks."""
+    page = templates().get_template("index.html").render(run=run)
+    (out_dir / files.PAGE).write_text(page, encoding="utf-8")
 
 
-def write_page(subjects: Subjects, out_dir: Path, find: Find) -> None:
-    environment, checks = templates(), comparison.checks(subjects)
+def write_page(report: Report, out_dir: Path, find: Find) -> None:
+    """Write the page of a run of lattices, whose figures have been saved."""
+    checks = comparison.checks(report)
     groups = defaultdict(list)
     for check in checks:
         groups[check.theirs.quantity, check.theirs.method, check.theirs.source].append(check)
-    page = environment.get_template("study.html" if subjects.run.study else "page.html").render(
-        subjects=subjects,
-        run=subjects.run,
-        flag_note=FLAG_NOTE,
-        comparison=comparison,
-        universality=universality,
+    present = {lattice.paper_key for lattice in report.papers}
+    estimates = [*report.averages, *(row for lattice in report.lattices for row in lattice.estimates)]
+    scan_pictures = {}
+    for scan in report.scans:
+        plots = phase_diagram.scan_plots(scan)
+        scan_pictures[scan.name] = [
+            picture_of(find, plot.stem, "", plot.title, plot.caption) for plot in plots
+        ]
+    template = templates().get_template("study.html" if report.run.study else "page.html")
+    page = template.render(
+        report=report,
+        run=report.run,
         checks=checks,
         groups=groups,
         counts=Counter(check.verdict for check in checks),
-        tests=comparison.hypothesis_tests(subjects),
-        tables=all_tables(subjects),
-        pictures=_main_pictures(subjects, find),
-        own_pictures=[_own_pictures(lattice, subjects, find) for lattice in subjects.lattices],
-        usage=[usage for lattice in subjects.lattices for usage in lattice.result.usage]
-        + [usage for scan in subjects.scans for usage in scan.usage],
-        scan_pictures={
-            scan.name: [
-                picture_of(find, plot.stem, "", plot.title, plot.caption) for plot in scan_plots(scan)
-            ]
-            for scan in subjects.scans
-        },
+        absent=[
+            known.title for key, known in paper_lattices().items() if known.simulated and key not in present
+        ],
+        has_flags=any(row.flag for row in estimates),
+        tables=tables.all_tables(report),
+        pictures=_main_pictures(report, find),
+        own_pictures=[_own_pictures(lattice, report, find) for lattice in report.lattices],
+        scan_pictures=scan_pictures,
+        usage=_usage(report.lattices_and_points),
     )
     (out_dir / files.PAGE).write_text(page, encoding="utf-8")
+
+
+def write_report(report: Report, out_dir: Path, tick: Callable[[], object] = lambda: None) -> None:
+    """Write all that the workflow's last rules write, in one call. `tick` is called after each figure."""
+    out_dir.mkdir(parents=True, exist_ok=True)
+    comparison.write_estimates(report, out_dir)
+    replicas.write_points(report.lattices_and_points, report.listed_averages, out_dir)
+    tables.write_tables(report, out_dir)
+    for figure in report.figures:
+        figures.write_figure(figure, report, out_dir)
+        tick()
+    for scan in report.scans:
+        figures.write_scan(scan, report.run, out_dir)
+    write_page(report, out_dir, out_dir.joinpath)

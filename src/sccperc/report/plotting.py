@@ -1,113 +1,128 @@
-"""Pieces that several plots share."""
+"""What the plots share: how one is described, and how trends, curves, legends and axes are drawn.
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+A *trend* is a table of one quantity at each size L, with a straight line through the points marked `fitted`.
+It has the columns L, x, y, error, fitted, fit, power and limit, which report/tidy.py explains.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
-from sccperc.analysis import LatticeResult
 from sccperc.report.formatting import exponent, span
-from sccperc.report.published import paper_lattices
 from sccperc.report.style import COLUMN, GREY, PAGE, Look, look
-from sccperc.report.subjects import Subject
-from sccperc.statistics.estimates import Trend
 
-Records = list[dict[str, Any]]
-_BLANK = "blank"
-AXIS_LENGTH = 3  # of an extrapolation's axis, over that of its fit
+if TYPE_CHECKING:
+    from sccperc.report.contents import LatticeTables
+
+_BLANK = "blank"  # the id of a panel with nothing to show
+_AXIS_LENGTH = 3  # of an extrapolation's axis, over the range of x that is fitted
 
 
 class Plot(NamedTuple):
-    figure: Figure
-    records: Records  # the plotted numbers, for the CSV file
+    """A plot of results. It is drawn from its table alone, and that table is its CSV file."""
+
+    table: Callable[["LatticeTables"], pd.DataFrame]  # returns a lattice's rows: none if it lacks the data
+    draw: Callable[[pd.DataFrame], Figure]
+    caption: Callable[[pd.DataFrame, "LatticeTables"], str]  # of a table, and the first lattice in it
+    has_wrapping: bool = False  # whether it shows an R, and so must say if the torus is not square
 
 
-def records(**columns: Any) -> Records:
-    """Rows from columns. A single value is repeated down its column."""
-    arrays = np.broadcast_arrays(*(np.atleast_1d(column) for column in columns.values()))
-    return [
-        dict(zip(columns, row, strict=True))
-        for row in zip(*(array.tolist() for array in arrays), strict=True)
-    ]
+def wrapping_names(dimension: int) -> list[str]:
+    return ["Any direction", "One direction", "Both directions" if dimension == 2 else "All directions"]
 
 
-def trends(result: LatticeResult, keys: Iterable[str]) -> dict[str, Trend]:
-    """Those of the named trends that have a point to draw."""
-    return {
-        key: result.trends[key]
-        for key in keys
-        if key in result.trends and np.isfinite(result.trends[key].y).any()
-    }
+def _in_view(trend: pd.DataFrame) -> pd.DataFrame:
+    """Return a trend without the sizes so small that they would squeeze its extrapolation into a corner."""
+    if trend.limit.isna().all():
+        return trend
+    return trend[trend.x <= _AXIS_LENGTH * trend.x[trend.fitted].max()]
 
 
-def lattice_looks(lattices: Sequence[Subject]) -> list[Look]:
-    """Each of the paper's lattices has the look that the paper gives it."""
-    order = list(paper_lattices())
-    if all(lattice.is_simulated_in_paper for lattice in lattices):
-        return [look(order.index(str(lattice.key))) for lattice in lattices]
-    return [look(index) for index in range(len(lattices))]
+def draw_trend(axes: Axes, trend: pd.DataFrame, style: Look, marker_size: float = 4) -> None:
+    """Draw a trend's points and line. Outside the fit, the points are hollow and the line is dotted."""
+    shown = _in_view(trend)
+    for is_fitted, points in shown.groupby("fitted"):
+        axes.errorbar(points.x, points.y, points.error, lw=0.7, **style.points(is_fitted, marker_size))
+    if not trend.fitted.any():
+        return
+    limit = trend.limit.iloc[0]
+    for points, dashes in ((shown, ":"), (trend[trend.fitted], "-")):
+        ends = points.sort_values("x")[["x", "fit"]].to_numpy()[[0, -1]]
+        if not math.isnan(limit):
+            ends[0] = (0, limit)
+        axes.plot(*ends.T, dashes, color=style.colour, linewidth=0.7, zorder=1)
 
 
-def _in_view(trend: Trend) -> np.ndarray:
-    """Sizes far below those that were fitted would squeeze an extrapolation into a corner."""
-    if trend.line is None or trend.line.logarithmic:
-        return np.ones(len(trend.x), bool)
-    return trend.x <= AXIS_LENGTH * trend.x[trend.fitted].max()
+def fit_sentence(table: pd.DataFrame, *trend_columns: str) -> str:
+    """Return a caption's sentence on which points the lines go through. These columns tell trends apart."""
+    if table.empty or not table.fitted.any():
+        return "There are too few sizes to fit a line."
+    shown = pd.concat(_in_view(trend) for _, trend in table.groupby(list(trend_columns)))
+    clauses = [f"Lines are fitted to $L$ = {span(table.L[table.fitted])}"]
+    if not shown.fitted.all():
+        clauses.append("hollow points are left out")
+    if len(shown) < len(table):
+        clauses.append("the smallest sizes are off the scale")
+    return "; ".join(clauses) + "."
 
 
-def draw_trend(axes: Axes, trend: Trend, style: Look, size: float = 4, **labels: str) -> Records:
-    """Points with their errors, and the line. Outside the fit, points are hollow and the line is dotted."""
-    fitted, shown = trend.fitted if trend.line else np.zeros(len(trend.x), bool), _in_view(trend)
-    for filled in (False, True):
-        if (chosen := shown & (fitted == filled)).any():
-            points = style.points(filled, size)
-            axes.errorbar(trend.x[chosen], trend.y[chosen], trend.error[chosen], lw=0.7, **points)
-    fit = np.full(len(trend.x), np.nan)
-    if trend.line:
-        fit = trend.line(trend.x)
-        for spanned, dashes in ((shown, ":"), (fitted, "-")):
-            ends = np.array([trend.x[spanned].min() if trend.line.logarithmic else 0, trend.x[spanned].max()])
-            axes.plot(ends, trend.line(ends), dashes, color=style.colour, linewidth=0.7, zorder=1)
-    return records(**labels, L=trend.sizes, x=trend.x, y=trend.y, error=trend.error, fitted=fitted, fit=fit)
+def power_label(trend: pd.DataFrame) -> str:
+    """Return the label of the axis along which a trend is extrapolated, such as L^-3/4."""
+    power = trend.power.fillna(0).iloc[0]
+    return "$1/L$" if power == 1 else f"$L^{{-{exponent(power)}}}$"
 
 
-def draw_curve(axes: Axes, x: np.ndarray, y: np.ndarray, index: int) -> None:
-    """A smooth curve, with a few markers along it to tell it from its neighbours."""
-    style = look(index).points(size=3.2, joined=True)
-    axes.plot(x, y, markevery=(0.037 * (index + 1) % 0.2, 0.2), **style)
+def draw_curve(axes: Axes, x: pd.Series, y: pd.Series, index: int) -> None:
+    """Draw one of several smooth curves, with a few markers along it to tell it from its neighbours."""
+    first_marker = 0.037 * (index + 1) % 0.2  # so that the markers of two curves seldom meet
+    axes.plot(x, y, markevery=(first_marker, 0.2), **look(index).points(size=3.2, joined=True))
 
 
-def mark_threshold(axes: Axes, p: float | None) -> None:
-    if p is not None:
+def mark_threshold(axes: Axes, p: float) -> None:
+    """Draw a dashed vertical line at p, unless p is NaN."""
+    if not math.isnan(p):
         axes.axvline(p, color=GREY, linestyle="--", linewidth=0.6, zorder=0)
 
 
-def legend(owner: Axes | Figure, labels: Sequence[str], looks: Sequence[Look] = (), **options: Any) -> None:
-    looks = looks or [look(index) for index in range(len(labels))]
-    owner.legend([Line2D([], [], **style.points()) for style in looks], labels, **options)
+def legend(
+    owner: Axes | Figure, labels: Iterable[object], looks: Sequence[Look] = (), **options: Any
+) -> None:
+    """Add a legend of markers. By default they have the looks of the first, second, third... series."""
+    texts = [str(label) for label in labels]
+    looks = looks or [look(index) for index in range(len(texts))]
+    owner.legend([Line2D([], [], **style.points()) for style in looks], texts, **options)
 
 
 def legend_below(figure: Figure, labels: Sequence[str], looks: Sequence[Look] = ()) -> None:
-    """In as many columns as fit."""
+    """Add a legend of markers under the panels, in as many columns as fit."""
     column_inches = 0.33 + 0.055 * max(map(len, labels))
-    fitting = max(1, int(figure.get_figwidth() / column_inches))
-    rows = -(-len(labels) // fitting)
-    legend(figure, labels, looks, loc="outside lower center", ncols=-(-len(labels) // rows))
+    most_columns = max(1, int(figure.get_figwidth() / column_inches))
+    rows = math.ceil(len(labels) / most_columns)
+    legend(figure, labels, looks, loc="outside lower center", ncols=math.ceil(len(labels) / rows))
+
+
+def lattice_legend(figure: Figure, table: pd.DataFrame) -> None:
+    """Name the lattices of a joint plot under its panels, from the columns `label` and `look`."""
+    lattices = table.drop_duplicates("lattice")
+    legend_below(figure, [str(label) for label in lattices.label], [look(index) for index in lattices.look])
 
 
 def size_axis(axes: Axes, sizes: Iterable[float]) -> None:
-    """A logarithmic axis of L, with ticks at sizes that were run."""
+    """Make the horizontal axis a logarithmic one of L, with ticks at sizes that were run."""
     ticks: list[int] = []
     for size in sorted({int(size) for size in sizes}):
         if not ticks or size >= 1.45 * ticks[-1]:
             ticks.append(size)
     if sum(len(str(size)) for size in ticks) > 21:  # the labels would touch
-        ticks = ticks[::-2][::-1]
+        ticks = sorted(ticks[::-2])
     axes.set_xscale("log")
     axes.set_xticks(ticks, [str(size) for size in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
@@ -115,13 +130,12 @@ def size_axis(axes: Axes, sizes: Iterable[float]) -> None:
 
 
 def log_ordinate(axes: Axes) -> None:
-    """Call after plotting. Where powers of ten would leave too few labels, use plain numbers."""
+    """Make the vertical axis of a finished plot logarithmic, with plain numbers if it spans few decades."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     if high / low < 100:
-        ticks = [
-            m * 10.0**e for e in range(int(np.log10(low)) - 1, int(np.log10(high)) + 1) for m in (1, 2, 5)
-        ]
+        decades = range(int(np.log10(low)) - 1, int(np.log10(high)) + 1)
+        ticks = [digit * 10.0**decade for decade in decades for digit in (1, 2, 5)]
         if high / low < 8:
             ticks = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
         ticks = [tick for tick in ticks if low <= tick <= high]
@@ -130,21 +144,18 @@ def log_ordinate(axes: Axes) -> None:
 
 
 def few_ticks(axis: Axis) -> None:
-    """Three or four, for labels with many digits."""
+    """Give an axis only three or four ticks, since its labels have many digits."""
     axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 3, 4, 5, 10], min_n_ticks=3))
 
 
-def power_label(trend: Trend) -> str:
-    return "$1/L$" if trend.power == 1 else f"$L^{{-{exponent(trend.power or 0)}}}$"
-
-
 def leave_blank(axes: Axes, reason: str) -> None:
+    """Write in a panel why it has nothing to show."""
     axes.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, fontsize=8, transform=axes.transAxes)
     axes.set(xticks=[], yticks=[], gid=_BLANK)
 
 
 def drop_blank_panels(figure: Figure) -> None:
-    """The others close up, and keep the letters that the caption gives them."""
+    """Remove the panels that were left blank. The others close up, and keep their letters."""
     kept = [axes for axes in figure.axes if axes.get_gid() != _BLANK]
     if len(kept) in (0, len(figure.axes)):
         return
@@ -154,18 +165,3 @@ def drop_blank_panels(figure: Figure) -> None:
     for index, axes in enumerate(kept):
         axes.set_subplotspec(grid[index])
     figure.set_size_inches(COLUMN if len(kept) == 1 else PAGE, 3.0)
-
-
-def fit_sentence(fits: Iterable[Trend]) -> str:
-    """For a caption: which points the lines go through."""
-    fits = list(fits)
-    sizes = [size for trend in fits if trend.line for size in trend.sizes[trend.fitted]]
-    if not sizes:
-        return "There are too few sizes to fit a line."
-    hollow = any(trend.line is None or not trend.fitted[_in_view(trend)].all() for trend in fits)
-    hidden = not all(_in_view(trend).all() for trend in fits)
-    return (
-        f"Lines are fitted to $L$ = {span(sizes)}"
-        + ("; hollow points are left out" if hollow else "")
-        + ("; the smallest sizes are off the scale." if hidden else ".")
-    )

@@ -14,11 +14,11 @@ from sccperc.config.definition import Definition
 from sccperc.lattices import Model, build_model
 from sccperc.report.formatting import with_error
 
-Key = tuple[str, str, str]  # quantity, lattice, method
-
 
 @dataclass(frozen=True)
 class Number:
+    """A number as its source prints it, with the value and error that are read from that."""
+
     printed: str
     value: float
     error: float
@@ -35,13 +35,15 @@ class Number:
 
     @property
     def shown(self) -> str:
-        """With the error that z takes, which is starred if the source prints none."""
+        """The number as the page shows it. An error that the source does not print is added, with a star."""
         is_inferred = self.error > 0 and "(" not in self.printed
         return f"{with_error(self.value, self.error)}*" if is_inferred else self.printed
 
 
 @dataclass(frozen=True)
 class PaperLattice:
+    """A lattice for which the paper gives numbers."""
+
     key: str
     title: str
     model: Model
@@ -50,22 +52,26 @@ class PaperLattice:
 
 @dataclass(frozen=True)
 class PublishedValue:
+    """One of the paper's results, with the estimate of ours that it is compared with."""
+
     quantity: str
     lattice: str  # the key of a PaperLattice, or "all"
     method: str
-    also: tuple[str, ...]
-    source: str
+    also: tuple[str, ...]  # other methods of ours that are set beside the same number
+    source: str  # the table or section
     number: Number
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    quantity: str
-    method: str
-    claim: str
-    paper: str
-    macro: str
+    """A value, such as a conjecture, that the paper's text tests its results against."""
+
     number: Number
+    quantity: str
+    claim: str  # where the value comes from
+    method: str = "best"
+    paper: str = ""  # what the paper concludes
+    macro: str = ""  # names the test's z in macros.tex; only the conjectures have one
 
 
 @cache
@@ -75,25 +81,22 @@ def _data() -> dict[str, Any]:
 
 @cache
 def paper_lattices() -> dict[str, PaperLattice]:
-    return {
-        key: PaperLattice(
-            key,
-            entry["title"],
-            build_model(Definition.model_validate(entry["definition"])),
-            entry.get("simulated", True),
-        )
-        for key, entry in _data()["lattices"].items()
-    }
+    """Return the paper's lattices by their keys, in the order of its tables."""
+    lattices = {}
+    for key, entry in _data()["lattices"].items():
+        model = build_model(Definition.model_validate(entry["definition"]))
+        lattices[key] = PaperLattice(key, entry["title"], model, entry.get("simulated", True))
+    return lattices
 
 
 def recognise(fingerprint: str) -> PaperLattice | None:
-    return next(
-        (known for known in paper_lattices().values() if known.model.fingerprint == fingerprint), None
-    )
+    """Return the paper's lattice whose model has this fingerprint, if there is one."""
+    return {known.model.fingerprint: known for known in paper_lattices().values()}.get(fingerprint)
 
 
 @cache
 def published_values() -> tuple[PublishedValue, ...]:
+    """Return every result that the paper prints."""
     return tuple(
         PublishedValue(
             entry["quantity"],
@@ -109,7 +112,7 @@ def published_values() -> tuple[PublishedValue, ...]:
 
 
 @cache
-def _by_key() -> dict[Key, Number]:
+def _by_key() -> dict[tuple[str, str | None, str], Number]:
     return {
         (value.quantity, value.lattice, method): value.number
         for value in published_values()
@@ -118,34 +121,28 @@ def _by_key() -> dict[Key, Number]:
 
 
 def published(quantity: str, lattice: str | None, method: str) -> Number | None:
-    return None if lattice is None else _by_key().get((quantity, lattice, method))
+    """Return the paper's number for an estimate of the lattice with this key, if it has one."""
+    return _by_key().get((quantity, lattice, method))
 
 
 def largest_sampling() -> dict[str, tuple[int, int]]:
-    """By experiment: the paper's largest L, and its samples there or 0 if it does not say."""
+    """Return for each experiment the paper's largest L, and its samples there or 0 if it does not say."""
     return {name: (entry["size"], entry.get("samples", 0)) for name, entry in _data()["sampling"].items()}
 
 
 def hypotheses() -> list[Hypothesis]:
-    return [
-        Hypothesis(
-            entry["quantity"],
-            entry.get("method", "best"),
-            entry["claim"],
-            entry.get("paper", ""),
-            entry.get("macro", ""),
-            Number.parse(entry["printed"]),
-        )
-        for entry in _data()["hypotheses"]
-    ]
+    """Return every value that the paper's text tests its results against."""
+    entries = [dict(entry) for entry in _data()["hypotheses"]]
+    return [Hypothesis(Number.parse(entry.pop("printed")), **entry) for entry in entries]
 
 
 def ordinary_wrapping(quantity: str) -> Number:
+    """Return Pinson's exact value of an R, for ordinary percolation on a square torus."""
     return Number.parse(_data()["ordinary_wrapping"][quantity], error=0.0)
 
 
 def class_values(key: str, dimension: int) -> dict[str, Number]:
-    """By quantity; empty where we have none."""
+    """Return the known values, by quantity, of the "ordinary" or the "strong" universality class."""
     listed = _data()["classes"][key].get(dimension, {})
     values = {quantity: Number.parse(printed) for quantity, printed in listed.items()}
     if dimension == 2 and key == "ordinary":
@@ -154,7 +151,7 @@ def class_values(key: str, dimension: int) -> dict[str, Number]:
 
 
 def earlier_fractal_dimensions() -> list[tuple[str, Number, bool]]:
-    """Authors, d_f, and whether its error is the half-width of a range."""
+    """Return the authors of each earlier d_f, its value, and whether its error is half of a range."""
     return [
         (entry["authors"], Number.parse(entry["printed"]), entry.get("is_range", False))
         for entry in _data()["earlier_d_f"]

@@ -1,256 +1,286 @@
-"""The paper's Tables I to III and those of duality, winding and the best values, or the tables of a study."""
+r"""Write the numbers that a manuscript inputs: the tables, and the LaTeX macros for its running text.
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+A reproduction has the paper's Tables I to III, and those of duality, winding and the best values. A study,
+which is the user's own work, has three tables of best values. Each table is written as LaTeX, Markdown and
+CSV. macros.tex defines \sccvalue, which gives any estimate, and shorter names for the main ones.
+"""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from sccperc.analysis import QUANTITY_LABELS
 from sccperc.methods.context import WRAPPINGS
-from sccperc.report.files import TABLES
-from sccperc.report.formatting import MISSING, listing, literal, span, with_error
-from sccperc.report.published import ordinary_wrapping
-from sccperc.report.scans import ScanResult, status
-from sccperc.report.subjects import (
+from sccperc.report import files
+from sccperc.report.comparison import trusted_z
+from sccperc.report.contents import (
     AVERAGE,
     FLAG_MARK,
     FLAG_NOTE,
+    NO_TRANSITION,
+    NOT_MEASURED,
     SHAPE_MARK,
-    Subject,
-    Subjects,
+    LatticeTables,
+    Report,
+    ScanTables,
     method_name,
     printed,
     quantity_name,
     resolved_w,
-    shape_note,
+    shape_of,
 )
-from sccperc.report.table import Table
+from sccperc.report.formatting import (
+    MISSING,
+    Table,
+    as_latex,
+    as_markdown,
+    listing,
+    literal,
+    span,
+    to_latex,
+    with_error,
+    write_csv,
+)
+from sccperc.report.published import hypotheses, ordinary_wrapping, paper_lattices, published_values
 from sccperc.statistics.estimates import Z_LIMIT, Estimate, find_estimate
 
-Columns = dict[str, tuple[str, str]]  # name in the CSV file -> quantity and method
+# A table's columns of estimates. Each name in the CSV file leads to a quantity and a method.
+Columns = dict[str, tuple[str, str]]
 
-WRAPPING_HEADER = ["Any direction", "One direction", "Both"]
-ERRORS = "Parentheses hold the statistical and systematic errors in quadrature."
-ANISOTROPIC = "†"
-ROUTES = {"dual": "Dual", "pinson": "Pinson", "crossing": "Crossing"}
+_WRAPPING_HEADER = ["Any direction", "One direction", "Both"]
+_ANISOTROPIC_MARK = "†"
+_SHOWN_OF_A_SCAN = ("p_c", "p_strong", "out_degree", "d_f", "R_any", "R_one", "R_both")
 
 
-def _title(lattice: Subject) -> str:
-    return lattice.title + (ANISOTROPIC if lattice.result.anisotropy else "")
+def write_tables(report: Report, out_dir: Path) -> None:
+    """Write macros.tex, and each table in its three formats under tables/."""
+    (out_dir / files.MACROS).write_text(macros_text(report), encoding="utf-8")
+    folder = out_dir / "tables"
+    for stem, table in all_tables(report).items():
+        folder.mkdir(exist_ok=True)
+        (folder / f"{stem}.tex").write_text(as_latex(table, stem), encoding="utf-8")
+        (folder / f"{stem}.md").write_text(as_markdown(table), encoding="utf-8")
+        write_csv(folder / f"{stem}.csv", table.records, table.columns)
+
+
+def all_tables(report: Report) -> dict[str, Table]:
+    """Return a run's tables, by the stems of their files."""
+    if report.run.study:
+        tables = _study_tables(report)
+    else:
+        makers = (_thresholds, _wrapping, _exponents, _duality, _winding, _best_values)
+        tables = {stem: make(report) for stem, make in zip(files.TABLES, makers, strict=True)}
+    return {stem: _with_footnotes(table, report) for stem, table in tables.items()}
 
 
 def _cells(estimates: Sequence[Estimate], columns: Columns, shape: str = "") -> list[str]:
     return [printed(find_estimate(estimates, *key), shape=shape) for key in columns.values()]
 
 
-def _row(lattice: Subject, columns: Columns) -> list[str]:
-    """The lattice's numbers, or why it has none."""
-    result, cells = lattice.result, _cells(lattice.result.estimates, columns, lattice.shape)
-    if set(cells) != {MISSING}:
-        return [_title(lattice), *cells]
-    if result.transition == "none":
-        return [_title(lattice), "no transition"]
-    known = result.lattice.exact_threshold is not None or result.transition == "at_one"
+def _has_any(estimates: Sequence[Estimate], columns: Columns) -> bool:
+    """Return whether these estimates give a number for any of the columns."""
+    return set(_cells(estimates, columns)) != {MISSING}
+
+
+def _row(lattice: LatticeTables, columns: Columns) -> list[str]:
+    """Return a lattice's printed row: its title, and then its numbers or one cell on why it has none."""
+    title = lattice.title + _ANISOTROPIC_MARK if lattice.summary.anisotropy else lattice.title
+    if _has_any(lattice.estimates, columns):
+        return [title, *_cells(lattice.estimates, columns, lattice.shape)]
+    if lattice.transition == "none":
+        return [title, NO_TRANSITION]
+    is_known = lattice.lattice.exact_threshold is not None or lattice.transition == "at_one"
     is_threshold_table = all(quantity == "p_c" for quantity, _ in columns.values())
-    return [_title(lattice), lattice.threshold if known and is_threshold_table else "not measured"]
+    return [title, lattice.threshold if is_known and is_threshold_table else NOT_MEASURED]
 
 
-def _record(
-    subjects: Subjects, name: str, estimates: Sequence[Estimate], columns: Columns
-) -> dict[str, object]:
-    record: dict[str, object] = {
-        "lattice": name,
-        "scale": subjects.run.scale,
-        "partial": subjects.run.partial,
-    }
-    flags: list[str] = []
+def _record(report: Report, lattice: LatticeTables | None, columns: Columns) -> dict[str, object]:
+    """Return a lattice's row of the CSV file, or with None for the lattice the row of the averages."""
+    record: dict[str, object] = {"scale": report.run.scale, "partial": report.run.partial}
+    flags = []
     for column, key in columns.items():
-        if (estimate := find_estimate(estimates, *key)) is not None:
+        estimate = find_estimate(lattice.estimates if lattice else report.averages, *key)
+        if estimate:
             record |= {column: estimate.value, f"{column}_error": estimate.total_error}
-            flags += [f"{column}: {estimate.flag}"] if estimate.flag else []
-    return record | {"flag": ". ".join(flags)}
+        if estimate and estimate.flag:
+            flags.append(f"{column}: {estimate.flag}")
+    return record | {"lattice": lattice.name if lattice else AVERAGE, "flag": ". ".join(flags)}
 
 
-def _csv_columns(names: Iterable[str], *more: str) -> list[str]:
-    return [
-        "lattice",
-        *(name + end for name in names for end in ("", "_error")),
-        *more,
-        "scale",
-        "partial",
-        "flag",
-    ]
+def _csv_columns(numbers: Iterable[str], *more: str) -> list[str]:
+    """Return the columns of a CSV file that has these numbers, each beside its error."""
+    with_errors = [column for name in numbers for column in (name, f"{name}_error")]
+    return ["lattice", *with_errors, *more, "scale", "partial", "flag"]
 
 
-def _caption(subjects: Subjects, *sentences: str) -> str:
-    flagged = any(lattice.result.anisotropy for lattice in subjects.lattices)
-    footnote = f"{ANISOTROPIC}Flagged as anisotropic." if flagged else ""
-    return " ".join(filter(None, [literal(subjects.run.notice), *sentences, ERRORS, footnote]))
+def _caption(report: Report, *sentences: str) -> str:
+    """Return a caption of these sentences, with those that every table has before and after them."""
+    closing = ["Parentheses hold the statistical and systematic errors in quadrature."]
+    if any(lattice.summary.anisotropy for lattice in report.lattices):
+        closing.append(f"{_ANISOTROPIC_MARK}Flagged as anisotropic.")
+    return " ".join(filter(None, [literal(report.run.notice), *sentences, *closing]))
 
 
-def _nu_sentence(lattices: Iterable[Subject]) -> str:
+def _nu_sentence(report: Report, columns: Columns) -> str:
+    """Return the sentence that says which nu the fits behind these columns use, if any uses one."""
     users = defaultdict(list)
-    for lattice in lattices:
-        if lattice.result.nu.value is not None:
+    for lattice in report.lattices:
+        if lattice.summary.nu is not None and _has_any(lattice.estimates, columns):
             users[lattice.nu_used].append(lattice.title)
     if len(users) < 2:
         return "".join(f"The fits use {nu}." for nu in users)
     return f"The fits use {'; '.join(f'{nu} for {listing(titles)}' for nu, titles in users.items())}."
 
 
-def _meaning_of_both(subjects: Subjects) -> str:
-    return (
-        "In three dimensions, both means all three."
-        if subjects.dimension == 3
-        else "Above two dimensions, both means every axis."
-        if subjects.dimension > 3
-        else ""
+def _meaning_of_both(report: Report) -> str:
+    """Return a sentence on the heading "Both", if some lattice has more than two dimensions."""
+    dimension = max((lattice.model.dimension for lattice in report.lattices), default=2)
+    if dimension == 3:
+        return "In three dimensions, both means all three."
+    return "Above two dimensions, both means every axis." if dimension > 3 else ""
+
+
+def _shape_note(shapes: Mapping[str, str]) -> str:
+    """Return the footnote for an R on a torus that is not square, given each lattice's title and shape."""
+    listed = "; ".join(f"{title} ({shape})" for title, shape in shapes.items() if shape)
+    return f"{SHAPE_MARK}$R$ depends on the shape, so this need not be the square's value: {listed}."
+
+
+def _with_footnotes(table: Table, report: Report) -> Table:
+    """Return a table whose caption explains its marks, and whose CSV file has the shape of any marked R."""
+    text = "".join([table.caption, *(cell for rows in table.sections for row in rows for cell in row)])
+    if FLAG_MARK in text:
+        table = replace(table, caption=f"{table.caption} {FLAG_NOTE}")
+    if SHAPE_MARK not in text:
+        return table
+    note = _shape_note({lattice.title: lattice.shape for lattice in report.lattices})
+    shapes = {lattice.name: lattice.shape for lattice in report.lattices}
+    records = [record | {"shape": shapes.get(str(record["lattice"]), "")} for record in table.records]
+    return replace(
+        table, caption=f"{table.caption} {note}", columns=[*table.columns, "shape"], records=records
     )
 
 
-def _measured(subjects: Subjects, columns: Columns) -> list[Subject]:
-    return [one for one in subjects.lattices if set(_cells(one.result.estimates, columns)) != {MISSING}]
-
-
-def thresholds(subjects: Subjects) -> Table:
+def _thresholds(report: Report) -> Table:
+    """Return the paper's Table I."""
     methods = [f"{kind}_{wrapping}" for kind in ("p_av", "cell") for wrapping in WRAPPINGS] + ["cell"]
     columns = {method: ("p_c", method) for method in methods}
     return Table(
         label="Table I",
         caption=_caption(
-            subjects,
+            report,
             r"The threshold $p_c$, extrapolated to $L = \infty$ from the mean point of first wrapping and "
             "from the crossings of $R_L(p)$ at two sizes. The last column is the weighted mean of the three "
             "before it.",
-            _nu_sentence(_measured(subjects, columns)),
-            _meaning_of_both(subjects),
+            _nu_sentence(report, columns),
+            _meaning_of_both(report),
         ),
         groups=[("", 1), (r"First wrapping, $p_\mathrm{av}$", 3), ("Cell-to-cell", 4)],
-        header=["Lattice", *WRAPPING_HEADER, *WRAPPING_HEADER, "Average"],
-        sections=[[_row(one, columns) for one in group] for group in (subjects.papers, subjects.added)],
+        header=["Lattice", *_WRAPPING_HEADER, *_WRAPPING_HEADER, "Average"],
+        sections=[[_row(lattice, columns) for lattice in group] for group in (report.papers, report.added)],
         columns=_csv_columns(columns),
-        records=[_record(subjects, one.name, one.result.estimates, columns) for one in subjects.lattices],
+        records=[_record(report, lattice, columns) for lattice in report.lattices],
         wide=True,
     )
 
 
 def _at_threshold(
-    subjects: Subjects, label: str, header: list[str], columns: Columns, mean: str, *text: str
+    report: Report, label: str, header: list[str], columns: Columns, mean: str, *text: str
 ) -> Table:
-    """A row for each lattice that is averaged, their average, and then the other lattices."""
-    points = "; ".join(f"{one.title}, {one.threshold}" for one in _measured(subjects, columns))
-    averaged = [
-        one.title for one in _measured(subjects, columns) if any(one is own for own in subjects.averaged)
+    """Return a table of values at p_c: the lattices that are averaged, their `mean`, and then the others."""
+    measured = [lattice for lattice in report.lattices if _has_any(lattice.estimates, columns)]
+    sentences = list(text)
+    if measured:
+        points = "; ".join(f"{lattice.title}, {lattice.threshold}" for lattice in measured)
+        sentences.append(f"Each row is taken at its lattice's best threshold: {points}.")
+    records = []
+    for lattice in report.lattices:
+        best = lattice.estimate("p_c")
+        threshold = {"p_c": lattice.summary.critical_p, "p_c_source": best.source if best else ""}
+        records.append(_record(report, lattice, columns) | threshold)
+    sections = [
+        [_row(lattice, columns) for lattice in group] for group in (report.averaged, report.not_averaged)
     ]
-    records = [
-        _record(subjects, one.name, one.result.estimates, columns)
-        | {
-            "p_c": one.result.critical_p,
-            "p_c_source": best.source if (best := one.result.estimate("p_c")) else "",
-        }
-        for one in subjects.lattices
-    ]
-    if len(averaged) < 2:  # it would only repeat the one row
-        averaged = []
-    else:
-        records.insert(len(subjects.averaged), _record(subjects, AVERAGE, subjects.averages, columns))
-    return Table(
-        label=label,
-        caption=_caption(
-            subjects,
-            *text,
-            f"Each row is taken at its lattice's best threshold: {points}." if points else "",
-            f"The average is the {mean} over {listing(averaged)}." if averaged else "",
-        ),
-        header=["Lattice", *header],
-        sections=[
-            [_row(one, columns) for one in subjects.averaged],
-            [["Average", *_cells(subjects.averages, columns)]] if averaged else [],
-            [_row(one, columns) for one in subjects.apart],
-        ],
-        columns=_csv_columns(columns, "p_c", "p_c_source"),
-        records=records,
-    )
+    averaged = [lattice.title for lattice in measured if lattice in report.averaged]
+    if len(averaged) > 1:  # the average of one would only repeat its row
+        sentences.append(f"The average is the {mean} over {listing(averaged)}.")
+        sections.insert(1, [["Average", *_cells(report.averages, columns)]])
+        records.insert(len(report.averaged), _record(report, None, columns))
+    csv_columns = _csv_columns(columns, "p_c", "p_c_source")
+    return Table(label, _caption(report, *sentences), ["Lattice", *header], sections, csv_columns, records)
 
 
-def wrapping(subjects: Subjects) -> Table:
+def _wrapping(report: Report) -> Table:
+    """Return the paper's Table II."""
     columns = {f"R_{wrapping}": (f"R_{wrapping}", "at_p_c") for wrapping in WRAPPINGS}
-    table = _at_threshold(
-        subjects,
-        "Table II",
-        WRAPPING_HEADER,
-        columns,
-        "weighted mean",
+    sentences = (
         r"The wrapping probability $R_L(p_c)$, extrapolated to $L = \infty$ by a straight line.",
         "The last row is exact for ordinary percolation on a square torus.",
-        _meaning_of_both(subjects),
+        _meaning_of_both(report),
     )
+    table = _at_threshold(report, "Table II", _WRAPPING_HEADER, columns, "weighted mean", *sentences)
     table.sections.append([["Ordinary perc.", *(ordinary_wrapping(name).printed for name in columns)]])
     return table
 
 
-def exponents(subjects: Subjects) -> Table:
+def _exponents(report: Report) -> Table:
+    """Return the paper's Table III."""
     columns = {name: (name, f"from_{name}") for name in ("beta", "gamma")}
-    return _at_threshold(
-        subjects,
-        "Table III",
-        [r"$\beta$", r"$\gamma$"],
-        columns,
-        "plain mean",
+    sentences = (
         r"The exponents $\beta$ and $\gamma$, from straight lines through the largest and the mean cluster.",
-        _nu_sentence(_measured(subjects, columns)),
+        _nu_sentence(report, columns),
     )
+    return _at_threshold(report, "Table III", [r"$\beta$", r"$\gamma$"], columns, "plain mean", *sentences)
 
 
-def best_values(subjects: Subjects) -> Table:
-    columns = {
-        name: (name, "best") for name in ("R_any", "R_one", "R_both", "d_f", "beta", "gamma", "tau", "d_h")
-    }
-    table = _at_threshold(
-        subjects,
-        "Best values",
-        list(map(quantity_name, columns)),
-        columns,
-        "joint fit",
+def _best_values(report: Report) -> Table:
+    """Return the table of each lattice's most precise R and exponents."""
+    quantities = ("R_any", "R_one", "R_both", "d_f", "beta", "gamma", "tau", "d_h")
+    columns = {name: (name, "best") for name in quantities}
+    sentences = (
         "Not in the paper. Each value is the most precise fit of all the sizes.",
         r"$\beta$, $\gamma$ and $\tau$ follow from $d_f$.",
-        _nu_sentence(_measured(subjects, columns)),
+        _nu_sentence(report, columns),
     )
-    return replace(table, wide=True)
+    header = [quantity_name(name) for name in quantities]
+    return replace(_at_threshold(report, "Best values", header, columns, "joint fit", *sentences), wide=True)
 
 
-def agreement(lattice: Subject) -> bool | None:
-    """Whether all its methods give one p_c; None if there are not two to compare."""
-    pairs = lattice.comparisons
-    return all(pair.agree for pair in pairs) if pairs else None
+def _exponent_of_roots(lattice: LatticeTables, method: str) -> tuple[str, dict[str, float]]:
+    """Return the w with which a method's roots approach p_c as L^-w, as a cell and as CSV fields."""
+    w = resolved_w(lattice.estimate("p_c", method))
+    return (with_error(*w), {"w": w[0], "w_error": w[1]}) if w else (MISSING, {})
 
 
-def duality(subjects: Subjects) -> Table:
+def _duality(report: Report) -> Table:
+    """Return the table of the roots from duality, with p_c by each method beside them."""
     columns = {method: ("p_c", method) for method in ("duality", "cell", "out_component", "winding")}
-    rows, records = [], []
-    for lattice in subjects.lattices:
-        result, agree = lattice.result, agreement(lattice)
-        record = _record(subjects, lattice.name, result.estimates, columns) | {"methods_agree": agree}
-        roots = ["skipped" if "duality" in result.skipped else MISSING, MISSING, MISSING]
-        if (trend := result.trends.get("duality")) is not None and len(trend.sizes):
-            roots[:2] = span(trend.sizes), with_error(trend.y[-1], trend.error[-1])
-            record |= {
-                "largest_size": int(trend.sizes[-1]),
-                "root": trend.y[-1],
-                "root_error": trend.error[-1],
-            }
-        if w := resolved_w(result.estimate("p_c", "duality")):
-            roots[2] = with_error(*w)
-            record |= {"w": w[0], "w_error": w[1]}
+    rows = []
+    records = []
+    for lattice in report.lattices:
+        w_cell, w_fields = _exponent_of_roots(lattice, "duality")
+        record = _record(report, lattice, columns) | w_fields | {"methods_agree": lattice.methods_agree}
+        is_skipped = any(row.experiment == "duality" for row in lattice.remarks("skipped"))
+        root_cells = ["skipped" if is_skipped else MISSING, MISSING]
+        roots = lattice.trends("duality")
+        if len(roots):
+            last = roots.iloc[-1]
+            root_cells = [span(roots.L), with_error(last.y, last.error)]
+            record |= {"largest_size": int(last.L), "root": last.y, "root_error": last.error}
         row = _row(lattice, columns)
-        if len(row) > 2 or roots[1] != MISSING:
-            verdict = MISSING if agree is None else "yes" if agree else "widened"
-            row = [row[0], *roots, *_cells(result.estimates, columns), verdict]
+        if len(roots) or _has_any(lattice.estimates, columns):
+            agree = {True: "yes", False: "widened", None: MISSING}[lattice.methods_agree]
+            row = [row[0], *root_cells, w_cell, *_cells(lattice.estimates, columns), agree]
         rows.append(row)
         records.append(record)
+    numbers = ["duality", "cell", "out_component", "root", "w"]
     return Table(
         label="Duality table",
         caption=_caption(
-            subjects,
+            report,
             r"Not in the paper. The root $p^\ast(L)$ is where the lattice and its planar dual are equally "
             "likely to wrap; it is shown at the largest size. It approaches $p_c$ as $L^{-w}$, and $w$ is "
             f"given where the roots resolve it. The methods agree if no two differ by more than {Z_LIMIT} "
@@ -268,40 +298,37 @@ def duality(subjects: Subjects) -> Table:
             "Winding",
             "Agree",
         ],
-        sections=[rows[: len(subjects.papers)], rows[len(subjects.papers) :]],
-        columns=[
-            *_csv_columns([*list(columns)[:-1], "root", "w"], "largest_size", "methods_agree"),
-            *("winding", "winding_error"),
-        ],
+        sections=[rows[: len(report.papers)], rows[len(report.papers) :]],
+        columns=[*_csv_columns(numbers, "largest_size", "methods_agree"), "winding", "winding_error"],
         records=records,
         wide=True,
     )
 
 
-def winding(subjects: Subjects) -> Table:
+def _winding(report: Report) -> Table:
+    """Return the table of p_c and the four R from winding, with their joint fit."""
     names = ["p_c", "R_plus", *(f"R_{wrapping}" for wrapping in WRAPPINGS)]
     columns = {name: (name, "winding") for name in names}
-    rows, records = [], []
-    for lattice in subjects.lattices:
-        result, roots = lattice.result, [MISSING, MISSING]
-        record = _record(subjects, lattice.name, result.estimates, columns)
-        if result.winding_route:
-            roots[0] = ROUTES[result.winding_route]
-            record |= {"route": result.winding_route}
-        if w := resolved_w(result.estimate("p_c", "winding")):
-            roots[1] = with_error(*w)
-            record |= {"w": w[0], "w_error": w[1]}
+    rows = []
+    records = []
+    for lattice in report.lattices:
+        route = lattice.summary.winding_route
+        w_cell, w_fields = _exponent_of_roots(lattice, "winding")
         row = _row(lattice, columns)
-        rows.append([row[0], *roots, *row[1:]] if len(row) > 2 else row)
-        records.append(record)
-    joint, n_above = _cells(subjects.averages, columns), len(subjects.averaged)
-    is_joint = bool(subjects.listed_averages) and set(joint) != {MISSING}
+        if _has_any(lattice.estimates, columns):
+            row = [row[0], route.capitalize() if route else MISSING, w_cell, *row[1:]]
+        rows.append(row)
+        records.append(_record(report, lattice, columns) | w_fields | {"route": route})
+    n_averaged = len(report.averaged)
+    sections = [rows[:n_averaged], rows[n_averaged:]]
+    is_joint = _has_any(report.listed_averages, columns)
     if is_joint:
-        records.insert(n_above, _record(subjects, AVERAGE, subjects.averages, columns))
+        sections.insert(1, [["Joint fit", MISSING, MISSING, *_cells(report.averages, columns)]])
+        records.insert(n_averaged, _record(report, None, columns))
     return Table(
         label="Winding table",
         caption=_caption(
-            subjects,
+            report,
             r"Not in the paper. $R_\mathrm{plus}$ is the probability that a cycle winds upward. Its roots "
             "approach $p_c$ as $L^{-w}$, and $w$ is given where they resolve it. Where symmetry makes the "
             r"torus square, the other $R$ are taken where $R_\mathrm{plus}$ has Pinson's exact value, "
@@ -309,96 +336,135 @@ def winding(subjects: Subjects) -> Table:
             "The joint fit gives its lattices one limit and one exponent." if is_joint else "",
         ),
         groups=[("", 1), ("Threshold", 3), ("Wrapping", 4)],
-        header=["Lattice", "Root", "$w$", "$p_c$", *(rf"$R_\mathrm{{{name[2:]}}}$" for name in names[1:])],
-        sections=[rows[:n_above], [["Joint fit", MISSING, MISSING, *joint]] * is_joint, rows[n_above:]],
+        header=["Lattice", "Root", "$w$", *map(quantity_name, names)],
+        sections=sections,
         columns=_csv_columns([*columns, "w"], "route"),
         records=records,
         wide=True,
     )
 
 
-def _with_notes(table: Table, subjects: Subjects) -> Table:
-    """Explains the marks in its caption, and gives its CSV file the shapes behind any marked R."""
-    cells = "".join([table.caption, *(cell for rows in table.sections for row in rows for cell in row)])
-    if FLAG_MARK in cells:
-        table = replace(table, caption=f"{table.caption} {FLAG_NOTE}")
-    if SHAPE_MARK not in cells:
-        return table
-    shapes = {one.name: one.shape for one in subjects.lattices}
-    return replace(
-        table,
-        caption=f"{table.caption} {shape_note({one.title: one.shape for one in subjects.lattices})}",
-        columns=[*table.columns, "shape"],
-        records=[record | {"shape": shapes.get(str(record["lattice"]), "")} for record in table.records],
-    )
-
-
-def _of_study(subjects: Subjects, label: str, caption: str, quantities: Sequence[str]) -> Table | None:
-    """The best value of each quantity that some lattice has."""
-    columns = {name: (name, "best") for name in quantities if _measured(subjects, {name: (name, "best")})}
-    if not columns:
-        return None
-    uses_nu = _nu_sentence(_measured(subjects, columns)) if "beta" in columns else ""
-    return Table(
-        label=label,
-        caption=_caption(subjects, caption, uses_nu),
-        header=["Lattice", *map(quantity_name, columns)],
-        sections=[[_row(one, columns) for one in subjects.lattices]],
-        columns=_csv_columns(columns),
-        records=[_record(subjects, one.name, one.result.estimates, columns) for one in subjects.lattices],
-        wide=len(columns) > 3,
-    )
-
-
-def _study_tables(subjects: Subjects) -> dict[str, Table]:
-    known = list(QUANTITY_LABELS)
-    thresholds, wrappings = ([name for name in known if name.startswith(start)] for start in ("p_", "R_"))
-    methods = "; ".join(
-        f"{one.title}, {method_name(best.source)}"
-        for one in subjects.lattices
-        if (best := one.result.estimate("p_c"))
-    )
-    listed = {
-        "thresholds": (
-            f"Thresholds, each by the method with the smallest total error: {methods}.",
-            thresholds,
-        ),
-        "wrapping": (r"Wrapping probabilities at the threshold, extrapolated to $L = \infty$.", wrappings),
-        "exponents": ("Critical exponents.", [name for name in known if name not in thresholds + wrappings]),
+def _study_tables(report: Report) -> dict[str, Table]:
+    """Return a study's tables, which hold the best value of each quantity that some lattice has."""
+    thresholds = [(lattice.title, lattice.estimate("p_c")) for lattice in report.lattices]
+    methods = "; ".join(f"{title}, {method_name(best.source)}" for title, best in thresholds if best)
+    captions = {
+        "thresholds": f"Thresholds, each by the method with the smallest total error: {methods}.",
+        "wrapping": r"Wrapping probabilities at the threshold, extrapolated to $L = \infty$.",
+        "exponents": "Critical exponents.",
     }
-    made = {stem: _of_study(subjects, stem.capitalize(), *parts) for stem, parts in listed.items()}
-    return {stem: _with_notes(table, subjects) for stem, table in made.items() if table}
-
-
-def all_tables(subjects: Subjects) -> dict[str, Table]:
-    """By the stem of their files."""
-    if subjects.run.study:
-        return _study_tables(subjects)
+    columns_of: dict[str, Columns] = {stem: {} for stem in captions}
+    for name in QUANTITY_LABELS:
+        if any(_has_any(lattice.estimates, {name: (name, "best")}) for lattice in report.lattices):
+            stem = {"p_": "thresholds", "R_": "wrapping"}.get(name[:2], "exponents")
+            columns_of[stem][name] = (name, "best")
     return {
-        stem: _with_notes(make(subjects), subjects)
-        for stem, make in zip(
-            TABLES, (thresholds, wrapping, exponents, duality, winding, best_values), strict=True
+        stem: Table(
+            label=stem.capitalize(),
+            caption=_caption(
+                report, captions[stem], _nu_sentence(report, columns) if "beta" in columns else ""
+            ),
+            header=["Lattice", *map(quantity_name, columns)],
+            sections=[[_row(lattice, columns) for lattice in report.lattices]],
+            columns=_csv_columns(columns),
+            records=[_record(report, lattice, columns) for lattice in report.lattices],
+            wide=len(columns) > 3,
         )
+        for stem, columns in columns_of.items()
+        if columns
     }
 
 
-_SHOWN_OF_A_SCAN = ("p_c", "p_strong", "out_degree", "d_f", "R_any", "R_one", "R_both")
-
-
-def scan_table(scan: ScanResult) -> Table:
+def scan_table(scan: ScanTables) -> Table:
+    """Return the printed table of a scan: a row to a point, with its settings and its main quantities."""
     names = [name for name in scan.quantities if name in _SHOWN_OF_A_SCAN]
-    rows = [
-        [f"{value:.6g}" for value in point.lattice.at.values()]
-        + [
-            (name == "p_c" and status(point)) or printed(scan.estimate(point, name), shape=shape)
-            for name in names
-        ]
-        for point, shape in zip(scan.points, scan.shapes, strict=True)
-    ]
+    rows = []
+    for point in scan.points:
+        cells = {name: printed(scan.estimate(point, name), shape=point.shape) for name in names}
+        cells["p_c"] = point.status or cells["p_c"]
+        rows.append([*(f"{value:.6g}" for value in point.lattice.at.values()), *cells.values()])
     caption = f"The points of {literal(scan.name)}, with total errors."
     if any(map(scan.flags, scan.points)):
         caption += f" {FLAG_NOTE}"
     if scan.shape:
-        caption += f" {shape_note({literal(scan.name): scan.shape})}"
+        caption += f" {_shape_note({literal(scan.name): scan.shape})}"
     header = [*map(literal, scan.keys), *map(quantity_name, names)]
     return Table(scan.name, caption, header, [rows], [], [], wide=len(header) > 3)
+
+
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9_. -]+")  # TeX would act on other characters in an observable's name
+_DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_UNKNOWN = r"\textbf{??}"
+_HEADER = r"""% Written by sccperc. Parentheses hold the total error; ?? marks a number that this run lacks.
+% A double dagger marks a row that estimates.csv flags.
+% A section sign marks an R on a torus or box that is not square, which need not have the square's value.
+% \sccvalue{quantity}{lattice}{method} gives any row of estimates.csv.
+\makeatletter
+\DeclareRobustCommand{\sccvalue}[3]{\@ifundefined{scc/#1/#2/#3}{\textbf{??}}{\@nameuse{scc/#1/#2/#3}}}"""
+
+
+def macros_text(report: Report) -> str:
+    """Return the contents of macros.tex."""
+    lines = [_HEADER]
+    groups = [(lattice.name, lattice.estimates, lattice.shape) for lattice in report.lattices_and_points]
+    for name, estimates, shape in [*groups, (AVERAGE, report.averages, "")]:
+        for row in estimates:
+            if _PLAIN_NAME.fullmatch(row.quantity):
+                lines.append(
+                    rf"\@namedef{{scc/{row.quantity}/{name}/{row.method}}}{{{_tex_number(row, shape)}}}"
+                )
+    lines.append(r"\makeatother")
+    macros = {"Scale": to_latex(literal(report.run.scale)), "Notice": to_latex(literal(report.run.notice))}
+    macros |= _study_macros(report) if report.run.study else _paper_macros(report)
+    lines += [rf"\newcommand{{\scc{name}}}{{{text}}}" for name, text in macros.items()]
+    return "\n".join([*lines, ""])
+
+
+def _camel_case(*words: str) -> str:
+    return "".join(part.capitalize() for word in words for part in word.split("_"))
+
+
+def _tex_number(estimate: Estimate | None, shape: str = "") -> str:
+    """Return an estimate in LaTeX with its total error and marks, or ?? if there is none."""
+    if estimate is None or not math.isfinite(estimate.value):
+        return _UNKNOWN
+    flag_mark = r"^\ddagger" if estimate.flag else ""
+    shape_mark = r"{}^\S" if shape_of(estimate, shape) else ""
+    return rf"\ensuremath{{{with_error(estimate.value, estimate.total_error)}{flag_mark}{shape_mark}}}"
+
+
+def _paper_macros(report: Report) -> dict[str, str]:
+    """Return the macros of a reproduction. Every run has the same ones, so a manuscript compiles."""
+    named = [
+        (value.quantity, value.lattice, method)
+        for value in published_values()
+        for method in (value.method, *value.also)
+        if value.lattice == AVERAGE or paper_lattices()[value.lattice].simulated
+    ]
+    named += [(quantity, AVERAGE, "best") for quantity in QUANTITY_LABELS if not quantity.startswith("p_")]
+    named.append(("nu", AVERAGE, "width"))
+    estimates = {lattice.paper_key: lattice.estimates for lattice in report.papers}
+    estimates[AVERAGE] = report.averages
+    macros = {}
+    for quantity, key, method in named:
+        name = _camel_case(quantity, "" if method == "best" else method, "" if key == AVERAGE else key)
+        macros[name] = _tex_number(find_estimate(estimates.get(key, ()), quantity, method))
+    for test in hypotheses():
+        if test.macro:
+            z = trusted_z(find_estimate(report.averages, test.quantity, test.method), test.number)
+            name = _camel_case("z", test.quantity) + test.macro
+            macros[name] = rf"\ensuremath{{{z:.1f}}}" if math.isfinite(z) else _UNKNOWN
+    return macros
+
+
+def _study_macros(report: Report) -> dict[str, str]:
+    """Return a macro for each best value. Names have only letters, so two that would clash are left out."""
+    named = []
+    for lattice in report.lattices:
+        spelt = re.sub("[0-9]", lambda digit: f"_{_DIGITS[int(digit[0])]}_", lattice.name)
+        words = re.sub("[^A-Za-z]", "_", spelt)
+        for row in lattice.estimates:
+            if row.method == "best":
+                named.append((_camel_case(row.quantity, words), _tex_number(row, lattice.shape)))
+    uses = Counter(name for name, _ in named)
+    return {name: number for name, number in named if uses[name] == 1}

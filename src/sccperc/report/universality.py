@@ -1,25 +1,32 @@
-"""Which universality class a lattice is in, as far as its sizes can tell. Class values feed no estimate."""
+"""Judge which universality class a lattice is in, as far as its sizes can tell.
+
+Its best d_f, nu, R and d_h are each tested against the known values of two classes: ordinary percolation, and
+the paper's strongly-connected class. Those values feed no estimate.
+"""
 
 import math
 from dataclasses import dataclass
 
-from sccperc.analysis import LatticeResult
 from sccperc.lattices import Model
 from sccperc.lattices.symmetry import has_quarter_turn
 from sccperc.report.comparison import surely_differs, trusted_z
+from sccperc.report.contents import LatticeTables
 from sccperc.report.published import Number, class_values
+from sccperc.report.tidy import CLASS_QUANTITIES
 from sccperc.statistics.estimates import Estimate, is_beyond_limit
 
-CONSISTENT, DIFFERS, UNDECIDED = "consistent with", "differs from", "undecided at these sizes"
+CONSISTENT = "consistent with"
+DIFFERS = "differs from"
+UNDECIDED = "undecided at these sizes"
 CANNOT_TELL = "undecided"  # and larger sizes would not decide
-ORDINARY, STRONG = "ordinary", "strong"
+ORDINARY = "ordinary"
+STRONG = "strong"
 TITLES = {ORDINARY: "ordinary percolation", STRONG: "the strongly-connected class"}
-QUANTITIES = ("d_f", "nu", "R_any", "R_one", "R_both", "d_h")
 
 
 @dataclass(frozen=True)
 class Test:
-    """One of our values against one class's."""
+    """The outcome of comparing one of our values with a class's."""
 
     theirs: Number
     z: float
@@ -28,12 +35,15 @@ class Test:
 
 @dataclass(frozen=True)
 class ClassVerdict:
-    key: str
+    """The verdict on one class, from all the quantities together."""
+
+    key: str  # ORDINARY or STRONG
     verdict: str
     tests: dict[str, Test]  # by quantity
 
     @property
     def words(self) -> str:
+        """The verdict with the name of the class, such as "differs from ordinary percolation"."""
         title = TITLES[self.key]
         is_open = self.verdict in (UNDECIDED, CANNOT_TELL)
         return f"{self.verdict} on {title}" if is_open else f"{self.verdict} {title}"
@@ -41,23 +51,27 @@ class ClassVerdict:
 
 @dataclass(frozen=True)
 class Judgement:
+    """What the page says of a lattice's class."""
+
     answer: str  # a few words
     reason: str = ""
     classes: tuple[ClassVerdict, ...] = ()
 
     @property
     def quantities(self) -> list[str]:
-        return [name for name in QUANTITIES if any(name in each.tests for each in self.classes)]
+        """The quantities that were tested against either class."""
+        return [name for name in CLASS_QUANTITIES if any(name in judged.tests for judged in self.classes)]
 
 
 def comparable_values(model: Model, key: str) -> dict[str, Number]:
-    """The R hold only for one piece on a torus that is square at large scales."""
+    """Return a class's values that apply to a model. Its R need a connected lattice on a square torus."""
     is_square = model.space == "torus" and model.topology.is_one_piece and has_quarter_turn(model)
     values = class_values(key, model.dimension)
     return {name: value for name, value in values.items() if is_square or not name.startswith("R_")}
 
 
 def _test(ours: Estimate, theirs: Number, compared: int) -> Test:
+    """Compare one of our values with a class's, allowing for how many are compared."""
     z = trusted_z(ours, theirs)
     if math.isnan(z):
         return Test(theirs, z, UNDECIDED)
@@ -66,34 +80,35 @@ def _test(ours: Estimate, theirs: Number, compared: int) -> Test:
     return Test(theirs, z, UNDECIDED if is_beyond_limit(z, compared) else CONSISTENT)
 
 
-def _tests(result: LatticeResult, key: str) -> dict[str, Test]:
-    values = comparable_values(result.lattice.model, key)
-    measured = [row for row in map(result.estimate, values) if row]
+def _tests(lattice: LatticeTables, key: str) -> dict[str, Test]:
+    """Return the test of each quantity that both the lattice and the class have."""
+    values = comparable_values(lattice.model, key)
+    measured = [row for row in map(lattice.estimate, values) if row]
     return {ours.quantity: _test(ours, values[ours.quantity], len(measured)) for ours in measured}
 
 
-def _sizes_would_decide(result: LatticeResult, key: str, tests: dict[str, Test]) -> bool:
+def _sizes_would_decide(lattice: LatticeTables, key: str, tests: dict[str, Test]) -> bool:
     """Return whether larger sizes alone would give a verdict on this class."""
-    threshold = result.estimate("p_c")
-    dimension = result.lattice.model.dimension
+    threshold = lattice.estimate("p_c")
+    dimension = lattice.model.dimension
     if not class_values(key, dimension) or (threshold and threshold.flag):
         return False
     # In the plane both classes have the same nu.
     telling = tests.keys() - {"nu"} if dimension == 2 else tests.keys()
-    return bool(telling or result.is_crossing_over)
+    return bool(telling or lattice.summary.is_crossing_over)
 
 
-def _from_definition(result: LatticeResult) -> Judgement | None:
-    topology, point = result.lattice.model.topology, result.critical
+def _from_definition(lattice: LatticeTables) -> Judgement | None:
+    """Return the judgement if it needs no comparison of values, as when the definition settles the class."""
+    topology = lattice.model.topology
     neither = tuple(ClassVerdict(key, DIFFERS, {}) for key in TITLES)
-    if result.lattice.model.space == "complete":
+    if lattice.model.space == "complete":
         return Judgement("mean field", "Any site may point at any other, so there is no space to matter.")
-    if result.transition == "none":
+    if lattice.transition == "none":
         return Judgement("none", "It has no transition.")
     if topology.span == 1:
-        return Judgement(
-            "one-dimensional", "Its paths are confined to strips, so it differs from both classes.", neither
-        )
+        reason = "Its paths are confined to strips, so it differs from both classes."
+        return Judgement("one-dimensional", reason, neither)
     if topology.span < topology.dimension:
         return Judgement(CANNOT_TELL, "Its separate layers are not measured.")
     if topology.has_drift:
@@ -103,44 +118,49 @@ def _from_definition(result: LatticeResult) -> Judgement | None:
             "not universal."
         )
         return Judgement("directed percolation", reason, neither)
-    if point.variants is None or not point.is_threshold:
+    if not lattice.summary.is_at_threshold:
         return Judgement(CANNOT_TELL, "No threshold was measured.")
     return None
 
 
-def _judge_classes(result: LatticeResult) -> tuple[ClassVerdict, ...]:
-    tests = {key: _tests(result, key) for key in TITLES}
+def _judge_classes(lattice: LatticeTables) -> tuple[ClassVerdict, ...]:
+    """Return the verdicts on ordinary percolation and on the strongly-connected class."""
+    tests = {key: _tests(lattice, key) for key in TITLES}
     found = {key: {test.verdict for test in tests[key].values()} for key in TITLES}
     classes = []
     for key, rival in ((ORDINARY, STRONG), (STRONG, ORDINARY)):
         # With one-way bonds, agreement counts only if the same values could have told the classes apart.
-        is_telling = DIFFERS in found[rival] or (key == ORDINARY and result.lattice.model.is_undirected)
+        is_telling = DIFFERS in found[rival] or (key == ORDINARY and lattice.model.is_undirected)
         if DIFFERS in found[key]:
             verdict = DIFFERS
         elif found[key] == {CONSISTENT} and is_telling:
             verdict = CONSISTENT
         else:
-            verdict = UNDECIDED if _sizes_would_decide(result, key, tests[key]) else CANNOT_TELL
+            verdict = UNDECIDED if _sizes_would_decide(lattice, key, tests[key]) else CANNOT_TELL
         classes.append(ClassVerdict(key, verdict, tests[key]))
     return tuple(classes)
 
 
-def judge(result: LatticeResult) -> Judgement:
-    if decided := _from_definition(result):
+def judge(lattice: LatticeTables) -> Judgement:
+    """Return which class a lattice is in, or why that cannot be told."""
+    decided = _from_definition(lattice)
+    if decided:
         return decided
-    classes = _judge_classes(result)
-    verdicts = {each.verdict for each in classes}
-    if fitting := [each.words for each in classes if each.verdict == CONSISTENT]:
-        return Judgement(fitting[0], "", classes)
-    if verdicts == {DIFFERS}:
+    classes = _judge_classes(lattice)
+    # For each verdict, the words on the first class that has it.
+    verdicts = {judged.verdict: judged.words for judged in reversed(classes)}
+    if CONSISTENT in verdicts:
+        return Judgement(verdicts[CONSISTENT], "", classes)
+    if set(verdicts) == {DIFFERS}:
         return Judgement("differs from both classes", "", classes)
     answer = CANNOT_TELL if CANNOT_TELL in verdicts else UNDECIDED
-    dimension = result.lattice.model.dimension
-    tests = [test for each in classes for test in each.tests.values()]
-    if lacking := [TITLES[key] for key in TITLES if not class_values(key, dimension)]:
-        answer = next((each.words for each in classes if each.verdict == DIFFERS), answer)
+    dimension = lattice.model.dimension
+    tests = [test for judged in classes for test in judged.tests.values()]
+    lacking = [TITLES[key] for key in TITLES if not class_values(key, dimension)]
+    if lacking:
+        answer = verdicts.get(DIFFERS, answer)
         reason = f"No values are at hand for {' or '.join(lacking)} in {dimension} dimensions."
-    elif result.is_crossing_over:
+    elif lattice.summary.is_crossing_over:
         reason = "It is still crossing over from ordinary percolation. Larger sizes will tell."
     elif any(math.isnan(test.z) for test in tests):
         reason = "Some values are flagged, and test no class. The warnings say why."

@@ -78,7 +78,7 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
             add(f"wrapping_curves/{group}", sums, config.fits.replicas, config.seed)
         lattices = [vars(planned.lattice) | {"model": planned.model.fingerprint} for planned in members]
         skipped = [planned.skipped for planned in members]
-        estimates[group] = add(f"estimates/{group}", sums, lattices, skipped, fits)
+        estimates[group] = add(f"estimates/{group}", sums, lattices, skipped, fits, code=["tidy.py"])
     if plan.lattices:
         averages = add("averages", estimates, heading, code=["report"])
         add("tables", averages)
@@ -89,10 +89,12 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
             if lacks_data and figure not in files.main_figures(config.study):
                 continue
             shown = None if figure.kind == "drawing" else (singles, heading)
-            add(f"figures/{figure.stem}", shown, code=["report", f"figures/{figure.stem}.py"])
+            code = ["report", "figures/__init__.py", f"figures/{figure.module}.py"]
+            add(f"figures/{figure.stem}", shown, code=code)
     for scan in plan.scans:
         points = [estimates[group] for group in plan.groups_of(scan)]
-        add(f"phase_diagram/{scan}", points, heading, code=["report"])
+        code = ["report", "figures/__init__.py", "figures/phase_diagram.py"]
+        add(f"phase_diagram/{scan}", points, heading, code=code)
     notes = [system.notes for system in plan.systems.values()]
     made = [folder.name for folder in folders.values()]
     add("page", made, settings_of(plan), notes, code=["report", "templates"])
