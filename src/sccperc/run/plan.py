@@ -48,10 +48,6 @@ class Job:
     requests: tuple[Request, ...]  # each for only the blocks that this job makes
 
     @property
-    def pieces(self) -> list[Any]:  # TEMPORARY
-        return self.requests
-
-    @property
     def contents(self) -> list[tuple[str, int, int]]:
         """The address of each of its requests, with the start and the stop of the blocks that it makes."""
         return [(request.address, request.blocks.start, request.blocks.stop) for request in self.requests]

@@ -184,7 +184,3 @@ def _withdraw_receipts(plan: Plan, shards: Iterable[Path]) -> None:
                 text = receipt.read_text()
                 if any(name in text for name in names):
                     receipt.unlink()
-
-
-def write_receipt(path: Path, store: Path, shards: Iterable[ShardFile]) -> None:  # TEMPORARY
-    write_record(path, {shard.path.relative_to(store).as_posix(): shard.checksum for shard in shards})

@@ -2,4 +2,3 @@
 
 from sccperc.run.pilots import run_pilot  # noqa
 from sccperc.store.request import with_p  # noqa
-from sccperc.store.temporary import fill_piece  # noqa
