@@ -216,7 +216,3 @@ def _checksum_of(path: Path) -> str:
     if isinstance(file, ShardFile):  # a file of sums is checked as it is opened
         verify(file)
     return file.checksum
-
-
-def analyse_summed(planned: LatticePlan, summed: Any, fits: Fits, seed: int) -> LatticeResult:  # TEMPORARY
-    return analyse_planned(planned, summed.series, fits, seed)

@@ -1,4 +1,3 @@
 """MOVED"""
 
-from sccperc.run.finished import analyse_summed, checked_fits, reopen  # noqa
-from sccperc.run.selection import read_summed  # noqa
+from sccperc.run.finished import checked_fits, reopen  # noqa

@@ -342,10 +342,6 @@ def select_for_analysis(plan: Plan, name: str, selection: SumsRecord | None = No
     return Summed(current_sums(plan, name, selection))
 
 
-def read_summed(planned: SystemPlan, paths: Iterable[Path]) -> Summed:
-    return Summed(load_sums(planned, paths))
-
-
 def gather(
     plan: Plan, system: SystemPlan, experiment: str, pool: Pool, notes: Any, require: bool = False
 ) -> Any:
