@@ -38,7 +38,7 @@ def shown_in(wildcards):
 
 
 rule figures:
-    """One figure, for each lattice that has its data. Fig. 7 is report/figures/fig07_thresholds.py, and so on."""
+    """One figure, for each lattice that has its data. report/files.py names the module that draws each."""
     input:
         shown_in,
     output:

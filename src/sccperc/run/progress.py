@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Thread
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sccperc.errors import UserError
 from sccperc.lattices.symmetry import odd_shape
@@ -23,8 +23,9 @@ from sccperc.run.launch import FOOTER_BYTES, last_run
 from sccperc.run.pilots import stored_pilot
 from sccperc.run.plan import Plan
 from sccperc.run.publishing import published_receipt
+from sccperc.run.selection import current_sums
 from sccperc.run.speed import NO_TIME, Forecast, stored_speed
-from sccperc.run.stages import Folders
+from sccperc.run.stages import Folders, brief_of_network, result_of
 from sccperc.store.blocks import gaps
 from sccperc.store.progress import bars, can_redraw
 from sccperc.store.request import Request
@@ -32,6 +33,8 @@ from sccperc.store.shards import DamagedShard, ShardFile, listed_shards, open_ow
 
 if TYPE_CHECKING:
     from sccperc.analysis import LatticeResult
+    from sccperc.report.contents import LatticeTables
+    from sccperc.statistics.estimates import Estimate
 
 MAIN_QUANTITIES = ("p_c", "p_strong", "R_one", "d_f", "d_h")
 MOST_LATTICES = 12  # that get a line of estimates
@@ -199,7 +202,6 @@ class Display:
     def _analyse(self, plan: Plan) -> None:
         """Set `results` from a quick analysis of the shards that are done."""
         from sccperc.analysis import analyse
-        from sccperc.run.selection import current_sums
 
         start = time.monotonic()
         self._next_preview = start + _PREVIEW_SECONDS  # should this one fail
@@ -217,8 +219,6 @@ class Display:
 
 def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> list[str]:
     """Return the last lines of a run: its main estimates and those in `also`, its warnings, and its page."""
-    from sccperc.run.results import brief_of_network, result_of
-
     analysed = [name for name in plan.lattices if folders[f"estimates/{plan.group_of[name]}"].exists()]
     results = [result_of(plan, folders, name) for name in analysed]
     analysed = [name for name in plan.networks if folders[f"network/{name}"].exists()]
@@ -235,7 +235,7 @@ def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> lis
     return lines
 
 
-def estimate_lines(results: Sequence["LatticeResult"], also: Iterable[str] = ()) -> list[str]:
+def estimate_lines(results: Sequence["LatticeResult | LatticeTables"], also: Iterable[str] = ()) -> list[str]:
     """Return a line for each lattice with its main estimates and those in `also`, and their total errors."""
     quantities = dict.fromkeys([*MAIN_QUANTITIES, *also])
     width = max((len(result.lattice.name) for result in results), default=0)
@@ -249,7 +249,7 @@ def estimate_lines(results: Sequence["LatticeResult"], also: Iterable[str] = ())
     return _at_most(MOST_LATTICES, lines, "lattices")
 
 
-def _estimate_text(estimate: Any, shape: str) -> str:
+def _estimate_text(estimate: "Estimate", shape: str) -> str:
     """Return text such as "d_f = 1.803(2)". A wrapping probability also gets the torus's `shape`, if any."""
     text = f"{estimate.quantity} = {with_error(estimate.value, estimate.total_error)}"
     if estimate.flag:

@@ -1,4 +1,4 @@
-"""Names the folder in which each stage of a run keeps its files.
+"""Names the folder in which each stage of a run keeps its files, and finds those files again.
 
 A *stage* is a job after the simulations, named by its rule and its wildcard, as in estimates/manhattan. Its
 folder is named by a digest of its settings, its inputs' folders and its own code. So whatever changes them
@@ -10,18 +10,25 @@ network, or a few points of a scan.
 
 import hashlib
 import json
-from collections.abc import Container, Iterable, Sequence
-from functools import cache
+from collections.abc import Collection, Container, Iterable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sccperc.config.loading import workflow_folder
 from sccperc.report import files
+from sccperc.report.files import TIDY_TABLES, NetworkBrief, RunInfo
 from sccperc.run.plan import Plan, settings_of
+from sccperc.run.selection import SumsRecord
 from sccperc.store.files import read_record
 from sccperc.store.pool import parquet_files
 from sccperc.store.requests import Request
 from sccperc.store.sums_file import damaged_sums
+from sccperc.version import __version__
+
+if TYPE_CHECKING:
+    from sccperc.report.contents import LatticeTables, Report
 
 CURVE_EXPERIMENTS = ("thresholds", "duality")
 # A series that takes longer than this to sample is summed by a job of its own. A group's others share one.
@@ -184,3 +191,46 @@ def _code(part: str) -> str:
         top = report if part == "report" else report / part
         paths = [path for path in (top, *top.glob("[!.]*")) if path.is_file()]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
+
+
+# Reading what the stages have written. The report is imported only on use, since it loads pandas.
+
+BRIEF = "_brief.json"  # a name that starts with _ stays out of the output folder
+
+
+def result_of(plan: Plan, folders: Folders, name: str) -> "LatticeTables":
+    """Return the tables that the stage `estimates` wrote for a lattice. Each is read when it is asked for."""
+    from sccperc.report.contents import LatticeTables
+    from sccperc.report.tidy import load_table
+
+    folder = folders[f"estimates/{plan.group_of[name]}"] / TIDY_TABLES / name
+    return LatticeTables(plan.lattices[name].lattice, partial(load_table, folder))
+
+
+def brief_of_network(folders: Folders, name: str) -> NetworkBrief:
+    """Return the main numbers and warnings that the stage `network` noted for the run's page."""
+    return NetworkBrief(**read_record(folders[f"network/{name}"] / BRIEF))
+
+
+def selection_of(plan: Plan, folders: Folders, name: str) -> SumsRecord:
+    """Return what the stage `sums` has noted of a lattice or a network."""
+    return SumsRecord.load(sums_folders(folders, plan.group_of[name]), name)
+
+
+def run_info(plan: Plan, folders: Folders, names: Iterable[str]) -> RunInfo:
+    """Return what the report is told of a run, where it shows these lattices or networks."""
+    is_partial = any(selection_of(plan, folders, name).is_partial for name in names)
+    return RunInfo(plan.scale, is_partial, plan.config.seed, version=__version__, study=plan.config.study)
+
+
+def report_of(plan: Plan, folders: Folders, names: Collection[str], *, averages: bool = False) -> "Report":
+    """Return the report on these lattices, with what the stage `averages` wrote if that is asked for."""
+    from sccperc.report.contents import Report
+    from sccperc.report.tidy import load_table, read_whole_estimates
+
+    lattices = [result_of(plan, folders, name) for name in names]
+    report = Report.of_tables(lattices, run_info(plan, folders, names))
+    if not averages:
+        return report
+    source = partial(load_table, folders["averages"] / TIDY_TABLES)
+    return replace(report, averages=read_whole_estimates(source))
