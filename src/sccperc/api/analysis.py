@@ -27,9 +27,9 @@ from sccperc.lattices import Lattice
 from sccperc.lattices.symmetry import odd_shape
 from sccperc.networks import Network
 from sccperc.report.comparison import COLUMNS, estimate_records
+from sccperc.report.contents import AVERAGE, Report, shape_of
 from sccperc.report.files import PAGE, RunInfo
 from sccperc.report.formatting import with_error
-from sccperc.report.subjects import AVERAGE, Subjects, shape_of
 from sccperc.run.finished import checked_fits, reopen
 from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import FIRST_REPLICA, Sums
@@ -286,7 +286,7 @@ class Result:
         >>> sccperc.analyse(data).plot("value").axes[0].get_ylabel()
         'value'
         """
-        from sccperc.report.gallery import named_plots
+        from sccperc.report.figures import named_plots
 
         if lattice is not None:
             plots = named_plots(self._report_of(lattice))
@@ -326,7 +326,7 @@ class Result:
         >>> print(result.report("ring"))
         ring/report.html
         """
-        from sccperc.report.build import write_report
+        from sccperc.report.page import write_report
 
         folder = folder_of("folder", folder)
         try:
@@ -370,12 +370,12 @@ class Result:
         return self._results
 
     @cached_property
-    def _report(self) -> Subjects:
+    def _report(self) -> Report:
         """Return all the lattices together, in the form that the tables and figures read."""
         assert self._run is not None
-        return Subjects.of(self._results, self._run)
+        return Report.of(self._results, self._run)
 
-    def _report_of(self, name: str) -> Subjects:
+    def _report_of(self, name: str) -> Report:
         """Return one lattice or scan alone, in the form that the tables and figures read."""
         # Without its place in the scan, a point is drawn as an ordinary lattice.
         choices = {
@@ -385,7 +385,7 @@ class Result:
         for scan in self._report.scans:
             choices[scan.name] = [result for result in self._results if result.lattice.scan == scan.name]
         assert self._run is not None
-        return Subjects.of(choices[one_of("lattice", name, choices)], self._run)
+        return Report.of(choices[one_of("lattice", name, choices)], self._run)
 
     def _prefix(self, result: LatticeResult) -> str:
         """Return the start of a lattice's warnings and notes: its name, if there are several lattices."""

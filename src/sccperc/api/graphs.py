@@ -293,7 +293,7 @@ class Configuration:
         if self._torus is None:
             raise UserError("The sites of a random digraph have no positions. Draw to_networkx() instead.")
 
-        from sccperc.report.sketch import MOST_SITES, draw_sample
+        from sccperc.report.figures.drawings import MOST_SITES, draw_sample
         from sccperc.sampling.configurations import snapshot_of
 
         if self.n_sites > MOST_SITES:
