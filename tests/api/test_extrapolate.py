@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sccperc
-from sccperc.report.points import read_curves
+from sccperc.report.replicas import read_curves
 
 L = np.array([8, 12, 16, 24, 32, 48])
 TABLE = pd.DataFrame({"L": L, "S": 0.5 * L**1.8 * (1 + 0.3 / L), "S_error": 1e-4 * L**1.8})

@@ -25,13 +25,13 @@ from sccperc.config.settings import Fits
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice
 from sccperc.lattices.symmetry import odd_shape
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.networks import Network
 from sccperc.report.comparison import COLUMNS, estimate_records
 from sccperc.report.contents import AVERAGE, Report, shape_of
 from sccperc.report.files import PAGE, RunInfo
 from sccperc.report.formatting import with_error
 from sccperc.run.finished import checked_fits, reopen
-from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.statistics.bootstrap import FIRST_REPLICA, Sums
 from sccperc.store.blocks import each_block_once
 from sccperc.store.progress import progress_bar

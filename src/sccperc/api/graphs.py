@@ -17,10 +17,10 @@ from sccperc.config.arguments import integer, is_whole, probability, refuse, see
 from sccperc.config.values import MOST_SAMPLES, Size
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice
+from sccperc.methods.experiments import experiment_for
 from sccperc.networks import Network, network_task, open_samples
 from sccperc.run.settings import one_lattice
-from sccperc.sampling.experiment import sample_point
-from sccperc.sampling.experiments import Task, experiment_for
+from sccperc.sampling.experiment import Task, sample_point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -409,7 +409,7 @@ def network_configurations(network: Network, task: Task[Any], wanted: range) -> 
 
 def _digraph_configurations(task: Task) -> Iterator[Configuration]:
     """Yield without end the configurations behind the rows of a clusters experiment on a random digraph."""
-    from sccperc.sampling.experiments.random_digraph import digraph_batches
+    from sccperc.methods.other.random_digraph import digraph_batches
 
     p = sample_point(task)
     for block in itertools.count():

@@ -20,8 +20,15 @@ import pyarrow as pa
 from sccperc.config.arguments import refuse
 from sccperc.errors import UserError
 from sccperc.lattices import Model
-from sccperc.sampling.experiment import COUNTED, OBSERVABLES, PREFIX, BaseExperiment, sample_point
-from sccperc.sampling.experiments import Experiment, Task
+from sccperc.sampling.experiment import (
+    COUNTED,
+    OBSERVABLES,
+    PREFIX,
+    BaseExperiment,
+    Experiment,
+    Task,
+    sample_point,
+)
 from sccperc.sampling.summands import Terms, with_moments
 from sccperc.store.own_code import Global, dependencies
 

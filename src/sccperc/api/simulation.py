@@ -32,10 +32,10 @@ from sccperc.config.values import MOST_NETWORK_SAMPLES, Count, Size, suggest
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice, Model
 from sccperc.lattices.lattice import Scan
+from sccperc.methods.experiments import EXPERIMENTS, experiment_for
 from sccperc.networks import NETWORK_EXPERIMENTS, Network, network_task
 from sccperc.run.pilots import Pilot, pilot_size_for, run_pilot
-from sccperc.sampling.experiment import BaseExperiment
-from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
+from sccperc.sampling.experiment import BaseExperiment, Experiment, Task
 from sccperc.statistics.bootstrap import Sums
 from sccperc.store.blocks import Series, Shard, series_of
 from sccperc.store.progress import progress_callback
