@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.api.analysis import Result as Result
