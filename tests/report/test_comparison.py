@@ -127,12 +127,12 @@ def test_a_difference_must_hold_in_every_refit_and_among_all_the_numbers_compare
 
 
 def test_a_threshold_from_the_config_is_not_counted_as_agreement():
-    one = published("p_c", "random_diode", "best")
+    theirs = published("p_c", "random_diode", "best")
     given = estimate("p_c", "best", 1.0, 0.0, source="exact")
-    assert comparison.verdict(given, one) == comparison.GIVEN
-    assert math.isnan(comparison.z_score(given, one))
-    assert comparison.verdict(estimate("p_c", "best", 0.9, 0.0, source="exact"), one) == comparison.DIFFERS
-    assert comparison.verdict(None, one) == comparison.NOT_MEASURED
+    assert comparison.verdict(given, theirs) == comparison.GIVEN
+    assert math.isnan(comparison.z_score(given, theirs))
+    assert comparison.verdict(estimate("p_c", "best", 0.9, 0.0, source="exact"), theirs) == comparison.DIFFERS
+    assert comparison.verdict(None, theirs) == comparison.NOT_MEASURED
 
 
 def test_a_run_of_all_four_lattices_is_checked_against_every_published_number():

@@ -22,7 +22,8 @@ def browser():
 
 def load(browser, path, width=1280):
     """The page with everything unfolded, and whatever went wrong in loading it."""
-    page, faults = browser.new_page(viewport={"width": width, "height": 800}), []
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    faults = []
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on(
