@@ -243,7 +243,13 @@ def _step_towards(
     growth = max(1, min(growth, largest_factor(cost, most_seconds)))
     requests = list(sampled.requests)
     for (source, _), seconds in zip(shares, extra_seconds(growth), strict=True):
-        more = _grown(sampled, source, seconds, may_add_size=best.total_error > target)
+        # The further the systematic error leads, the more time a new size may take. In a sound fit it leads
+        # by about 1.5, and the size gets half the round, so that the others are not starved.
+        lead = source.estimate.systematic / source.estimate.error
+        for_size = 0.0
+        if lead > 1 and best.total_error > target:
+            for_size = min(seconds * lead / 3, seconds + most_seconds - cost(growth))
+        more = _grown(sampled, source, seconds, for_size)
         requests = _merged(requests, more, sampled.requests)
 
     # The time may be half or twice as long. It may also grow faster, as better points show more corrections.
@@ -277,16 +283,13 @@ def _shares_of_variance(sampled: Sampled, method: _Method, best: Estimate) -> li
     return [(method, 1 - sum(share for _, share in shares)), *shares]
 
 
-def _grown(sampled: Sampled, method: _Method, seconds: float, may_add_size: bool) -> list[Request]:
+def _grown(sampled: Sampled, method: _Method, seconds: float, for_size: float) -> list[Request]:
     """Return all of a lattice's requests, with so much more time spent on those of one method.
 
-    Its sizes keep their proportions. A larger size joins them if the systematic error leads and time allows.
+    Its sizes keep their proportions. A larger size joins them if it takes at most `for_size` seconds.
     """
-    own = method.requests
-    if may_add_size and method.estimate.systematic > method.estimate.error:
-        larger = _with_larger_sizes(own)
-        if sampled.seconds_to_reach(larger) <= seconds:
-            own = larger
+    larger = _with_larger_sizes(method.requests)
+    own = larger if sampled.seconds_to_reach(larger) <= for_size else method.requests
 
     def scaled(factor: float) -> list[Request]:
         return [with_blocks(request, factor * request.n_blocks) if factor > 1 else request for request in own]
