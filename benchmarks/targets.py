@@ -22,10 +22,10 @@ from statistics import geometric_mean
 import numpy as np
 import pandas as pd
 import psutil
+from warm_up import warm_up
 
 import sccperc
 from sccperc.config.values import core_seconds
-from sccperc.run.warm_up import warm_up
 
 TRIANGULAR_DIODES = 4 * math.sin(math.pi / 18)
 TARGET = 2.5e-5  # the first round leaves about twice this, so the rule for stopping is put to work

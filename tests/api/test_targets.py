@@ -182,6 +182,14 @@ def test_a_leading_systematic_error_adds_a_larger_size():
     assert list(p_by_size(requests, "hulls")) == [16, 32, 64]
 
 
+def test_a_larger_size_waits_if_there_is_no_time_for_it():
+    samples = made_up(Biased(SQUARE), slowness=100)
+    seconds = samples.seconds(samples.requests[2:3])  # a quarter of the least that the next size takes
+    requests, _ = step(samples, 1e-4, seconds=seconds)
+    assert list(p_by_size(requests, "clusters")) == [16, 32, 64]
+    assert 0 < samples.seconds_to_reach(requests) <= seconds
+
+
 @pytest.mark.parametrize(("sizes", "then"), [([8, 10, 12, 16], 24), ([8, 10, 12, 16, 24], 32), ([6, 12], 18)])
 def test_winding_grows_by_a_third_or_a_half(sizes, then):
     assert EXPERIMENTS["winding"].larger(sizes, {})[0] == [*sizes, then]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sccperc.config.settings import Fits
-from sccperc.estimators.thresholds.cell_to_cell import ratio_factor
+from sccperc.methods.paper.cell_to_cell import ratio_factor
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_THRESHOLD, as_input, error
 from sccperc.statistics.curves import Curve, straight_line
 from sccperc.statistics.limits import fit_curves

@@ -308,27 +308,3 @@ def _time_a_block(blocks: Iterator[object]) -> float:
         next(blocks)
         count += 1
     return (time.thread_time() - start) / count
-
-
-# TEMPORARY: all that follows.
-def fit_budget(tree: Mapping[str, Any], *, measure: bool = False, cores: int = 1) -> Any:
-    from types import SimpleNamespace
-
-    plan = make_plan(validate(tree))
-    speed = measure_speed(plan, cores) if measure else stored_speed(plan.results)
-    fitted = fit_to_budget(plan, speed)
-    tree = tree if fitted is plan else fitted.config.model_dump(mode="json", exclude_unset=True)
-    return SimpleNamespace(tree=tree, plan=fitted, speed=speed, notes=budget_notes(plan, fitted))
-
-
-class Work:
-    seconds: float
-
-    @classmethod
-    def of(cls, plan: Plan, speed: Speed) -> "Work":
-        work = cls()
-        work.seconds = _seconds(_counts_of(plan), speed)
-        return work
-
-
-network_seconds = _network_seconds

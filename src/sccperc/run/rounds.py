@@ -19,11 +19,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sccperc.analysis import LatticeResult, analyse, experiments_behind
 from sccperc.config.settings import Fits
-from sccperc.estimators import LatticeResult, analyse_lattice, experiments_behind
-from sccperc.estimators.exponents.arms import is_within_reach
-from sccperc.estimators.fixed_p import sampled_at
 from sccperc.lattices import Lattice
+from sccperc.methods.fast.arms import is_within_reach
+from sccperc.methods.fixed_p import sampled_at
 from sccperc.run.budget import enlarged, largest_factor, with_blocks
 from sccperc.run.speed import NO_TIME, UNKNOWN, Forecast, Speed
 from sccperc.statistics import bootstrap
@@ -78,7 +78,7 @@ class Sampled:
 
     @cached_property
     def result(self) -> LatticeResult:
-        return analyse_lattice(self.lattice, self.series, self.fits, self.seed)
+        return analyse(self.lattice, self.series, self.fits, self.seed)
 
     @cached_property
     def with_sums(self) -> list[tuple[Request, Sums]]:

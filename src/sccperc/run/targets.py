@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sccperc.analysis import LatticeResult, experiments_behind
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
-from sccperc.estimators import LatticeResult, experiments_behind
 from sccperc.run.budget import counts_within, fit_to_budget, measure_speed, overhead, with_counts
 from sccperc.run.plan import Plan, make_plan, settings_of
 from sccperc.run.rounds import Sampled, Standing, next_round
@@ -90,7 +90,7 @@ class TargetRun:
         forecast = sum(map(self._to_go, self.standings), NO_TIME)
         return forecast.within(0, self.seconds_left) if forecast.seconds else None
 
-    def advance(self, *, by_snakemake: bool = True) -> bool:  # TEMPORARY: by_snakemake
+    def advance(self) -> bool:
         """Analyse the round that has been sampled, and move on to the next. Return False if there is none."""
         start = time.thread_time()
         plan = self.plan
