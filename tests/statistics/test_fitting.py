@@ -59,7 +59,8 @@ def test_an_input_keeps_its_systematic_error():
 
 
 def test_the_abscissa_of_a_crossing_follows_its_ratio_of_sizes():
-    ratios, nu = np.array([1.25, 2, 3]), 0.9
+    ratios = np.array([1.25, 2, 3])
+    nu = 0.9
     # R_L = (p - p_c) L^(1/nu) + 1/L at L = 1 and at L = ratio.
     offsets = (1 - 1 / ratios) / (ratios ** (1 / nu) - 1)
     assert ratio_factor(ratios, np.array([nu]), 1.0)[0] == pytest.approx(offsets / offsets[1])
@@ -67,7 +68,8 @@ def test_the_abscissa_of_a_crossing_follows_its_ratio_of_sizes():
 
 @pytest.mark.parametrize(("beyond", "found"), [(3, True), (30, False)])
 def test_replicas_without_a_root_are_counted(beyond, found):
-    grid, true_roots = np.linspace(0, 1, 5), np.append(np.full(100 - beyond, 0.4), np.full(beyond, 1.5))
+    grid = np.linspace(0, 1, 5)
+    true_roots = np.append(np.full(100 - beyond, 0.4), np.full(beyond, 1.5))
     roots = falling_roots(grid, true_roots[:, None] - grid, 0.4)
     assert (roots is not None) == found
     if found:
@@ -102,8 +104,9 @@ def test_the_fit_of_roots_finds_their_exponent(exponent):
     ],
 )
 def test_two_total_errors_cover_the_limit_of_roots(sizes, terms, noise, largest_error):
-    rng, offsets = np.random.default_rng(7), sum(a * sizes ** -float(w) for w, a in terms.items())
+    rng = np.random.default_rng(7)
+    offsets = sum(a * sizes ** -float(w) for w, a in terms.items())
     estimates = [fit_roots(sizes, offsets, noise, rng) for _ in range(24)]
     # At a true rate of 95%, five misses in 24 come six times in a thousand.
-    assert sum(abs(each.z(0.7)) > 2 for each in estimates) < 5
-    assert np.median([each.total_error for each in estimates]) < largest_error
+    assert sum(abs(found.z(0.7)) > 2 for found in estimates) < 5
+    assert np.median([found.total_error for found in estimates]) < largest_error

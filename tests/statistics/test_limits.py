@@ -36,23 +36,24 @@ def fit(*curves):
 def test_two_total_errors_cover_curves_of_every_shape(kind):
     rng = np.random.default_rng(1)
     fits = [fit(curve(shape(rng), 2e-6 * L, rng, kind)) for shape in SHAPES.values() for _ in range(12)]
-    z = np.abs([each.z(0) for each in fits])
+    z = np.abs([found.z(0) for found in fits])
     # At a true rate of 95%, ten misses in 84 come once in a hundred.
     assert np.sum(z > 2) < 10
     assert np.mean(z > 1) > 0.04
-    assert min(each.systematic for each in fits) > 0
+    assert min(found.systematic for found in fits) > 0
 
 
 def test_the_statistical_error_is_the_scatter_between_samples():
     rng = np.random.default_rng(2)
     fits = [fit(curve(0.05 / L, 2e-6 * L, rng, common=1e-4)) for _ in range(60)]
-    ratio = np.std([each.value for each in fits]) / np.sqrt(np.mean([each.error**2 for each in fits]))
+    ratio = np.std([found.value for found in fits]) / np.sqrt(np.mean([found.error**2 for found in fits]))
     assert ratio == pytest.approx(1, abs=0.3)  # three standard errors
 
 
 @pytest.mark.parametrize("kind", ["limit", "power"])
 def test_a_larger_size_or_more_samples_do_not_raise_the_error(kind):
-    rng, ratios = np.random.default_rng(3), []
+    rng = np.random.default_rng(3)
+    ratios = []
     for shape in SHAPES.values():
         values = shape(rng)
         short, long, precise = (
@@ -74,7 +75,9 @@ def test_curves_share_their_limit_and_w():
 
 
 def test_a_rough_curve_of_small_sizes_does_not_spoil_a_precise_one_of_large_sizes():
-    rng, small, large = np.random.default_rng(4), L[:5], 4 * L[:7]
+    rng = np.random.default_rng(4)
+    small = L[:5]
+    large = 4 * L[:7]
     rough = curve(0.05 / small + 3 / small**2, 1e-4, rng, sizes=small)
     precise = curve(0.05 / large, 1e-5, rng, sizes=large)
     joint = fit(rough, precise)
@@ -95,15 +98,17 @@ def test_the_error_that_all_sizes_share_is_kept_whole():
     shared = curve(0.05 / L, 1e-6, rng, common=1e-2)
     assert fit(shared).error == pytest.approx(1e-2, rel=0.2)
     shifted = [curve(0.05 / L, 1e-6, rng) for _ in range(2)]
-    for each, sign in zip(shifted, (1, -1), strict=True):
-        each.variants[OTHER_THRESHOLD] += sign * 1e-3
+    for points, sign in zip(shifted, (1, -1), strict=True):
+        points.variants[OTHER_THRESHOLD] += sign * 1e-3
     assert fit(*shifted).systematic == pytest.approx(1e-3, rel=0.1)
 
 
 def test_a_flat_curve_keeps_the_correction_that_is_expected_of_it():
     rng = np.random.default_rng(6)
     flat = [curve(0.0, 1e-4, rng, sizes=L[:4]) for _ in range(5)]
-    ratios = [fit(replace(each, expected=(0.3, 1))).total_error / fit(each).total_error for each in flat]
+    ratios = [
+        fit(replace(points, expected=(0.3, 1))).total_error / fit(points).total_error for points in flat
+    ]
     assert np.median(ratios) > 3
 
 
@@ -143,7 +148,7 @@ def test_a_shared_error_that_dwarfs_the_noise_is_kept_whole():
 def test_a_joint_fit_is_refitted_with_a_w_for_each_curve():
     rng = np.random.default_rng(4)
     curves = [curve(0.1 * L**-w, 1e-5, rng) for w in (0.8, 1.2)]
-    alone = [fit(each) for each in curves]
-    mean = np.average([each.value for each in alone], weights=[each.total_error**-2 for each in alone])
+    alone = [fit(points) for points in curves]
+    mean = np.average([found.value for found in alone], weights=[found.total_error**-2 for found in alone])
     last = fit(*curves).refits[-1]
     assert (last.smallest, last.value) == (None, pytest.approx(mean, abs=1e-9))

@@ -18,7 +18,7 @@ import scipy
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.errors import UserError
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA, OTHER_FIT, check_fit, summarise
-from sccperc.statistics.estimates import Array, Estimate, fits_poorly
+from sccperc.statistics.estimates import Estimate, fits_poorly
 
 FEWEST_POINTS = 4  # at each of three sizes, inside the window
 _INVERSE_NU = (0.05, 5.0)
@@ -57,12 +57,12 @@ class FittedCollapse:
     nu: Estimate
     exponent: Estimate
     quality: float  # chi^2 for each degree of freedom
-    size: Array
-    x: Array  # scaled, as are y and the error
-    y: Array
-    error: Array
-    fitted: Array  # whether each point is inside the window
-    curve: Array  # f at each point
+    size: np.ndarray
+    x: np.ndarray  # scaled, as are y and the error
+    y: np.ndarray
+    error: np.ndarray
+    fitted: np.ndarray  # whether each point is inside the window
+    curve: np.ndarray  # f at each point
 
 
 def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sccperc.config.settings import FEWEST_SIZES, Fits
 from sccperc.statistics.bootstrap import DATA, ROUNDING, covariance, error, weights_of, whitening
-from sccperc.statistics.estimates import Z_LIMIT, Array, Line, Trend
+from sccperc.statistics.estimates import Z_LIMIT, Line, Trend
 
 BySize = Mapping[int, np.ndarray]  # L, ascending -> variants
 Meaning = Callable[[np.ndarray], np.ndarray]  # from the limit or power of a curve to a quantity, such as nu
@@ -25,12 +25,12 @@ SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that t
 class Curve:
     """A quantity's variants at each size, with what a fit may assume about its corrections."""
 
-    sizes: Array  # ascending
-    variants: Array  # [variant, size]
+    sizes: np.ndarray  # ascending
+    variants: np.ndarray  # [variant, size]
     kind: Literal["limit", "power"] = "limit"  # what is wanted of it: its limit, or its power of L
     w: tuple[float, float] = USUAL_W  # the range of the leading correction's exponent
-    term: Array | None = None  # by size: a further term of known shape and any amplitude
-    lengths: Array | None = None  # by size: what stands for L in the corrections, if L itself does not
+    term: np.ndarray | None = None  # by size: a further term of known shape and any amplitude
+    lengths: np.ndarray | None = None  # by size: what stands for L in the corrections, if L itself does not
     expected: tuple[float, float] = (0.0, 1.0)  # a and w of a correction a L^-w that a flat curve may hide
     slowest_w: float = 0.06  # how far the range of w is widened if the points ask for it
     may_diverge: bool = False  # whether nothing is known that gives it a limit, or a power

@@ -6,15 +6,12 @@ under each systematic error and in each bootstrap replica (see `bootstrap`).
 """
 
 import math
-from base64 import b64decode, b64encode
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainSerializer, PlainValidator
 
 Z_LIMIT = 3  # errors by which two values may differ and still agree, or a chi^2 exceed its mean
 
@@ -36,14 +33,6 @@ def fits_poorly(chi2: float, dof: int) -> bool:
     About one sound fit in fifty fails this test by chance.
     """
     return dof > 0 and chi2 > dof + Z_LIMIT * math.sqrt(2 * dof)
-
-
-# An array that is saved in JSON as its type, shape and bytes, which is exact and far faster than digits.
-Array = Annotated[
-    np.ndarray,
-    PlainValidator(lambda saved: np.frombuffer(bytearray(b64decode(saved[2])), saved[0]).reshape(saved[1])),
-    PlainSerializer(lambda array: (array.dtype.str, array.shape, b64encode(array.tobytes()).decode())),
-]
 
 
 @dataclass(frozen=True)
@@ -80,7 +69,7 @@ class Estimate:
     dof: int | None = None
     source: str = ""  # the method that a `best` row repeats; for p_c also how it is known without a fit
     flag: str = ""  # why not to trust it; its systematic error has then been widened
-    variants: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)  # see bootstrap
+    variants: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
     w: tuple[float, float] | None = None  # of a full fit: the leading correction's exponent, and its error
     stability: tuple[Trial, ...] = field(default=(), repr=False)
     refits: tuple[Refit, ...] = field(default=(), repr=False)  # a verdict must hold in each of them
@@ -133,11 +122,11 @@ class Line:
 class Trend:
     """A quantity at each size, with the line through the points marked `fitted`."""
 
-    sizes: Array  # ascending; for a cell-to-cell root, the smaller of its two sizes
-    x: Array  # L^-power for an extrapolation, and L for a power law
-    y: Array
-    error: Array
-    fitted: Array
+    sizes: np.ndarray  # ascending; for a cell-to-cell root, the smaller of its two sizes
+    x: np.ndarray  # L^-power for an extrapolation, and L for a power law
+    y: np.ndarray
+    error: np.ndarray
+    fitted: np.ndarray
     line: Line | None  # None if there were too few points
     power: float | None = None  # None for a power law
 
