@@ -57,6 +57,7 @@ lint: venv
 	$(RUN) -m mypy
 	$(RUN) -c "from importlinter.cli import lint_imports_command as lint; lint()" --no-logo
 	$(RUN) -m snakefmt --check Snakefile workflow
+	$(RUN) -m pytest --quiet tests/api/test_help.py -k test_form
 
 # The kernels are compiled first, or one worker would wait for the other.
 test: lint

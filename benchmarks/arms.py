@@ -14,7 +14,8 @@ import numpy as np
 from timing import CRITICAL_P, MANHATTAN, Timer, model_of, repeated
 
 import sccperc
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.sampling.experiment import Task
 
 ARMS = EXPERIMENTS["arms"]
 ROUNDS = 7
@@ -38,7 +39,8 @@ LATTICES = {
 # getrusage would give the peak of the parent, which a child inherits.
 MEMORY_JOB = """
 import sys, sccperc
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.sampling.experiment import Task
 lattice = sccperc.lattice(sys.argv[1])
 task = Task(lattice.model, EXPERIMENTS["arms"], 256, 1, lattice.sample_point)
 next(task.sample(range(1)))

@@ -29,8 +29,9 @@ from timing import (
 )
 
 from sccperc.lattices import Model
-from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.experiments.wrapping import BoardThresholds
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.paper.wrapping import BoardThresholds
+from sccperc.sampling.experiment import Task
 from sccperc.sampling.on_boards import ice_reuse
 from sccperc.sampling.samples import block_streams
 

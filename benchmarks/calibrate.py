@@ -20,17 +20,18 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 from rich.table import Table
+from warm_up import warm_up
 
 import sccperc
 from sccperc.analysis import analyse
 from sccperc.api.simulation import collect
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
-from sccperc.run.warm_up import warm_up
-from sccperc.sampling.experiments import EXPERIMENTS, Task, experiment_for
+from sccperc.methods.experiments import EXPERIMENTS, experiment_for
+from sccperc.sampling.experiment import Task
+from sccperc.statistics.bootstrap import Sums
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.sums import Sums
-from sccperc.store.requests import FEWEST_BLOCKS, Request
+from sccperc.store.request import FEWEST_BLOCKS, Request
 
 RATIO_BOUNDS = (0.8, 1.25)
 LEAST_COVERAGE = 0.9

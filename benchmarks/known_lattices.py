@@ -33,11 +33,11 @@ from sccperc.methods.fast.winding_fits import PINSON
 from sccperc.report.contents import LatticeTables, printed
 from sccperc.report.published import class_values
 from sccperc.report.universality import DIFFERS, ORDINARY, TITLES, comparable_values, judge
-from sccperc.run.lattice_plan import plan_lattice
-from sccperc.run.settings import load_config, point_entries
+from sccperc.run.pilots import run_pilot
+from sccperc.run.settings import load_config, plan_lattice, point_entries
+from sccperc.statistics.bootstrap import Sums
 from sccperc.statistics.estimates import Z_LIMIT, Estimate
-from sccperc.statistics.sums import Sums
-from sccperc.store.filling import run_pilot, with_p
+from sccperc.store.request import with_p
 
 LEAST_COVERAGE, FARTHEST, MOST_UNTRUSTED = 0.9, 4.5, 0.15
 FITS = Fits(replicas=200)

@@ -27,10 +27,10 @@ from timing import (
     searched,
     whole_blocks,
 )
+from warm_up import warm_up
 
 import sccperc
-from sccperc.run.warm_up import warm_up
-from sccperc.sampling.experiments.out_components import GrowthBySites, GrowthByTiles
+from sccperc.methods.paper.out_components import GrowthBySites, GrowthByTiles
 
 ROUNDS = 7
 SIZES = (16, 32, 64, 128, 256, 512, 1024, 2048, 4096)

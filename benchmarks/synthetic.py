@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sccperc.lattices import AXES, Model
-from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.size_bins import size_bin_edges
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.sampling.experiment import Task
+from sccperc.sampling.summands import size_bin_edges
 from sccperc.statistics.bootstrap import Sums
 from sccperc.store.blocks import Header, Shard
 from sccperc.store.summing import sum_blocks

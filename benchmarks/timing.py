@@ -13,17 +13,18 @@ from scipy.sparse.csgraph import connected_components
 
 import sccperc
 from sccperc.lattices import FORWARD, Model
-from sccperc.sampling.by_search import GridSearch
-from sccperc.sampling.configurations import snapshot
-from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.experiments.out_components import (
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.paper.out_components import (
     GRID_POINTS,
     GrowthBySites,
     GrowthByTiles,
     checkpoints,
     weight_sums,
 )
-from sccperc.sampling.experiments.sweeps import SweepSearch
+from sccperc.methods.paper.sweeps import SweepSearch
+from sccperc.sampling.by_search import GridSearch
+from sccperc.sampling.configurations import snapshot
+from sccperc.sampling.experiment import Task
 from sccperc.sampling.samples import SWEEPS_BETWEEN_SAMPLES, Sampler, block_streams
 
 # Each call runs for a moment, and returns the seconds that one sample took.

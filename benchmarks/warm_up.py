@@ -4,11 +4,12 @@ import numpy as np
 
 from sccperc.config.definition import Definition
 from sccperc.lattices import build_model
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.paper.hulls import LARGEST_IN_LANES
+from sccperc.methods.paper.out_components import SMALLEST_TILED_CUTOFF
 from sccperc.networks import Graph, network_task
-from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.sampling.experiments.growth import SMALLEST_TILED_CUTOFF
-from sccperc.sampling.experiments.hulls import LARGEST_IN_LANES
-from sccperc.sampling.snapshot import snapshot
+from sccperc.sampling.configurations import snapshot
+from sccperc.sampling.experiment import Task
 
 
 def warm_up() -> None:

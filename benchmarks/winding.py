@@ -21,7 +21,8 @@ import sccperc
 from sccperc.analysis import LatticeResult, analyse
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.sampling.experiment import Task
 
 UPWARD_ONLY = 10**6  # as turn_every: one batch of each block is still turned
 ROUNDS = 7
@@ -39,8 +40,9 @@ EXACT = {
 # getrusage would give the peak of the parent, which a child inherits.
 MEMORY_JOB = """
 import sys, sccperc
-from sccperc.sampling.experiments import EXPERIMENTS, Task
-from sccperc.store.shard import ShardWriter
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.sampling.experiment import Task
+from sccperc.store.shards import ShardWriter
 lattice = sccperc.lattice(sys.argv[1])
 task = Task(lattice.model, EXPERIMENTS["winding"], 128, 1, lattice.sample_point, {"turn_every": 1})
 ShardWriter(task.experiment.schema(task.model)).add(task.sample(range(1)))

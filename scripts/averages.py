@@ -6,7 +6,7 @@ from sccperc.report.files import TIDY_TABLES
 from sccperc.report.replicas import write_points
 from sccperc.report.tidy import save_tables, tabulate_estimates
 from sccperc.run.launch import Run, run_script
-from sccperc.run.results import report_of, result_of
+from sccperc.run.stages import report_of, result_of
 
 
 def main(run: Run) -> None:

@@ -7,8 +7,8 @@ from sccperc.report.formatting import write_csv
 from sccperc.report.tidy import ESTIMATE_COLUMNS, save_tables, tabulate
 from sccperc.run.finished import analyse_planned
 from sccperc.run.launch import Run, run_script
-from sccperc.run.results import selection_of
 from sccperc.run.selection import load_sums
+from sccperc.run.stages import selection_of
 
 
 def main(run: Run, group: str) -> None:

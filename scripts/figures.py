@@ -3,7 +3,7 @@
 from sccperc.report.figures import write_figure
 from sccperc.report.files import figure_named
 from sccperc.run.launch import Run, run_script
-from sccperc.run.results import report_of
+from sccperc.run.stages import report_of
 
 
 def main(run: Run, stem: str) -> None:

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from sccperc.networks import analyse_network
 from sccperc.report.files import NetworkBrief
 from sccperc.run.launch import Run, run_script
-from sccperc.run.results import BRIEF, selection_of
 from sccperc.run.selection import load_sums
+from sccperc.run.stages import BRIEF, selection_of
 from sccperc.store.files import write_record
 
 PARTIAL = "Partial run: only the samples that were on disk have been analysed."

@@ -5,8 +5,8 @@ from dataclasses import replace
 from sccperc.report.page import write_index, write_page
 from sccperc.run.launch import Run, run_script
 from sccperc.run.publishing import staged_files, write_provenance
-from sccperc.run.results import brief_of_network, report_of, run_info, selection_of
 from sccperc.run.selection import left_out_of_pool
+from sccperc.run.stages import brief_of_network, report_of, run_info, selection_of
 
 
 def main(run: Run) -> None:

@@ -2,7 +2,7 @@
 
 from sccperc.report.tables import write_tables
 from sccperc.run.launch import Run, run_script
-from sccperc.run.results import report_of
+from sccperc.run.stages import report_of
 
 
 def main(run: Run) -> None:

@@ -3,9 +3,8 @@
 from sccperc.methods.paper.wrapping import curve_records, histograms_of
 from sccperc.report.formatting import write_csv
 from sccperc.run.launch import Run, run_script
-from sccperc.run.results import selection_of
 from sccperc.run.selection import load_sums
-from sccperc.run.stages import CURVE_EXPERIMENTS
+from sccperc.run.stages import CURVE_EXPERIMENTS, selection_of
 from sccperc.statistics.bootstrap import Bootstrap
 
 COLUMNS = ["experiment", "L", "wrapping", "p", "R", "error"]

@@ -17,13 +17,13 @@ import psutil
 import yaml
 
 from sccperc.cli.folders import starter_files
-from sccperc.config.reading import merge, plain_tree, read_yaml
+from sccperc.config.loading import merge, plain_tree, read_yaml
 from sccperc.run.launch import Run, start_run
 from sccperc.run.plan import Plan, make_plan
 from sccperc.run.receipts import find_receipts, run_job
-from sccperc.run.selection import Selection, gather, left_out_of_pool, select_for_analysis
+from sccperc.run.selection import SumsRecord, choose_blocks, current_sums, left_out_of_pool
 from sccperc.run.settings import validate
-from sccperc.store.blocks import Series
+from sccperc.store.blocks import Series, series_of
 
 ROOT = Path(__file__).resolve().parents[1]
 SCCPERC = [sys.executable, "-c", "from sccperc.cli import main; main()"]
@@ -175,11 +175,12 @@ class Project:
 def samples_in(plan: Plan, name: str, experiment: str) -> list[Series]:
     """The rows that the rule `sums` would add up."""
     system = plan.systems[name]
-    blocks = gather(plan, system, experiment, plan.scan_pool(), notes=[], require=plan.config.simulate)
-    return blocks.series(system.requests_for(experiment)[0].experiment.schema(system.model))
+    blocks = choose_blocks(plan, system, experiment, plan.scan_pool(), require=plan.config.simulate)
+    return series_of(blocks, system.requests_for(experiment)[0].experiment.schema(system.model))
 
 
 def notes_on(plan: Plan, name: str) -> list[str]:
     """What the page would say of a lattice's samples."""
-    select_for_analysis(plan, name, selection := Selection())
-    return left_out_of_pool(plan.systems[name], plan.scan_pool()) + selection.notes
+    record = SumsRecord()
+    current_sums(plan, name, record)
+    return left_out_of_pool(plan.systems[name], plan.scan_pool()) + record.notes

@@ -12,8 +12,8 @@ import sccperc
 from sccperc import analysis
 from sccperc.config.settings import Fits
 from sccperc.report.comparison import judge_conjecture
-from sccperc.report.points import read_curves
 from sccperc.report.published import Number
+from sccperc.report.replicas import read_curves
 from sccperc.statistics.limits import fit_curves
 
 REFERENCE = Path(__file__).parents[2] / "results" / "reference"

@@ -7,7 +7,7 @@ from known_models import model
 
 import sccperc
 from sccperc.methods.other.drift import find_level_point
-from sccperc.run.resizing import enlarged, reduced
+from sccperc.run.budget import enlarged, reduced
 from sccperc.run.settings import load_config, plan_lattice
 
 FITS = {"replicas": 100}

@@ -8,7 +8,7 @@ from series_sources import model_of, pool, simulate
 from sccperc import analysis
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
-from sccperc.report.subjects import resolved_w
+from sccperc.report.contents import resolved_w
 
 FITS = Fits(replicas=100)
 ORDINARY = model_of("square", "undirected")

@@ -14,9 +14,10 @@ import sccperc
 from sccperc.cli import app
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.run.rounds import Sampled, next_round
 from sccperc.run.speed import Forecast, Speed, kind_of
-from sccperc.sampling.experiments import EXPERIMENTS, Task
+from sccperc.sampling.experiment import Task
 from sccperc.store.request import Request
 from sccperc.store.summing import sum_blocks
 from sccperc.store.workers import sample_blocks

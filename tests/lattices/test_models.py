@@ -8,7 +8,7 @@ from sccperc import strong_clusters
 from sccperc.errors import UserError
 from sccperc.lattices import BACKWARD, FORWARD, TWO_WAY
 from sccperc.lattices.cell import GEOMETRIES, repeat_tile, torus_bonds
-from sccperc.report.figures.fig04_mapping import covering_lattice
+from sccperc.report.figures.drawings import covering_lattice
 from sccperc.sampling.samples import independent_arrows, straight_lines
 
 SQUARE_CELL = {"vectors": [[1, 0], [0, 1]], "sites": [[0, 0]], "bonds": [[0, 0, [1, 0]], [0, 0, [0, 1]]]}

@@ -11,10 +11,10 @@ from running import ROOT, plan_for, simulate
 
 import sccperc
 from sccperc.analysis import analyse
-from sccperc.config.reading import read_yaml
+from sccperc.config.loading import read_yaml
 from sccperc.report.formatting import with_error
-from sccperc.run.selection import select_for_analysis
-from sccperc.store.filling import run_pilot
+from sccperc.run.pilots import run_pilot
+from sccperc.run.selection import current_sums
 
 # Thresholds that are known exactly or to many digits, or None where there is no transition.
 KNOWN = {
@@ -41,7 +41,7 @@ def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path
         run_pilot(plan.store, pilot)
     simulate(plan)
     for name, planned in plan.lattices.items():
-        result = analyse(planned.lattice, select_for_analysis(plan, name).series, plan.config.fits, 1)
+        result = analyse(planned.lattice, current_sums(plan, name), plan.config.fits, 1)
         assert {usage.experiment for usage in result.usage} == set(planned.experiments)
         threshold = result.estimate("p_c")
         if KNOWN.get(name):

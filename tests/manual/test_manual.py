@@ -7,7 +7,7 @@ import yaml
 from pages import PAGES, blocks, check_python
 from running import ROOT, plan_for
 
-from sccperc.config.reading import read_yaml
+from sccperc.config.loading import read_yaml
 
 REFERENCE = ROOT / "results" / "reference"
 CONFIGS = sorted((ROOT / "examples").glob("*.yaml"))

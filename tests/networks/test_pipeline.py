@@ -14,10 +14,9 @@ from sccperc.cli import app
 from sccperc.errors import UserError
 from sccperc.run.budget import fit_to_budget
 from sccperc.run.launch import resume_run, start_run
-from sccperc.run.results import brief_of_network
 from sccperc.run.selection import current_sums
 from sccperc.run.settings import validate
-from sccperc.run.stages import stage_folders
+from sccperc.run.stages import brief_of_network, stage_folders
 
 STREETS = ROOT / "examples" / "streets.graphml"
 

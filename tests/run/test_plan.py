@@ -4,7 +4,7 @@ import sys
 import pytest
 from running import ROOT, config_tree, plan_for
 
-from sccperc.config.reading import read_yaml
+from sccperc.config.loading import read_yaml
 from sccperc.errors import UserError
 from sccperc.lattices.topology import describe
 from sccperc.run.execution import memory_mb, runtime_minutes
@@ -213,7 +213,10 @@ def test_planning_and_help_import_nothing_heavy():
         "import sys, sccperc.cli, sccperc.run.launch, sccperc.run.receipts;"
         "import sccperc.run.settings as c, sccperc.run.plan as r;"
         "r.make_plan(c.load_config()).jobs;"
-        "print(sorted({'numba', 'pandas', 'scipy', 'matplotlib', 'snakemake'} & set(sys.modules)))"
+        "heavy = {'numba', 'pandas', 'matplotlib', 'snakemake'};"
+        # scipy itself is light, and loads each of its parts on first use.
+        "heavy |= {'scipy.' + part for part in __import__('scipy').submodules};"
+        "print(sorted(heavy & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 

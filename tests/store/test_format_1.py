@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from sccperc.config.reading import read_yaml
+from sccperc.config.loading import read_yaml
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.run.plan import make_plan
 from sccperc.run.receipts import check_store
 from sccperc.run.selection import choose_blocks
 from sccperc.run.settings import validate
-from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store.blocks import series_of
 
 FOLDER = Path(__file__).with_name("format_1")

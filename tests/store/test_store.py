@@ -15,9 +15,9 @@ from running import notes_on, plan_for, samples_in, shard_states, simulate
 from scipy.sparse import csr_array
 
 from sccperc.errors import UserError
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.run.receipts import check_store, find_receipts
 from sccperc.run.selection import current_sums
-from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store import blocks as batches
 from sccperc.store import shards
 from sccperc.store.shards import DamagedShard, open_shard, verify

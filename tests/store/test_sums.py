@@ -15,12 +15,12 @@ from scipy.stats import binom
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.estimators.fixed_p import _tally
-from sccperc.estimators.sweeps import _between_points
+from sccperc.methods.fixed_p import weighted_totals
+from sccperc.methods.paper.sweeps import between_points
 from sccperc.run.launch import start_run
 from sccperc.run.progress import Survey
 from sccperc.run.selection import current_sums
-from sccperc.statistics.binomial import convolution_matrix, efficiency
+from sccperc.statistics.reweighting import convolution_matrix, efficiency
 from sccperc.store import summing
 
 pytestmark = pytest.mark.usefixtures("project")
@@ -252,7 +252,7 @@ def test_moments_move_a_mean_as_the_exact_weights_do_within_a_fifth_of_its_error
     weights = np.exp(
         binom.logpmf(rows.occupied, n_units, p0 + shift) - binom.logpmf(rows.occupied, n_units, p0)
     )
-    entries, largest = _tally(data.sums[0], ["largest"], n_units, p0 + shift)[None][:, 0].sum(axis=0)
+    entries, largest = weighted_totals(data.sums[0], ["largest"], n_units, p0 + shift)[None][:, 0].sum(axis=0)
     error = rows.largest.std() / np.sqrt(len(rows) * efficiency(p0, p0 + shift, n_units))
     assert largest / entries == pytest.approx(np.average(rows.largest, weights=weights), abs=error / 5)
     assert abs(largest / entries - rows.largest.mean()) > 5 * error
@@ -265,5 +265,5 @@ def test_a_sweeps_grid_gives_the_convolution_at_any_p_to_a_part_in_ten_thousand_
     p = np.linspace(0, 1, 333)
     for name in ("largest", "mean"):
         exact = convolution_matrix(MANHATTAN.n_units(size), p) @ np.sum(table[name].to_pylist(), axis=0)
-        gridded = _between_points(data.sums[0].total(name).sum(axis=0), p)
+        gridded = between_points(data.sums[0].total(name).sum(axis=0), p)
         assert gridded == pytest.approx(exact, abs=1e-4 * exact.max())

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from sccperc.config.reading import read_yaml
+from sccperc.config.loading import read_yaml
+from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.run.plan import make_plan
 from sccperc.run.selection import choose_blocks
 from sccperc.run.settings import validate
-from sccperc.sampling.experiments import EXPERIMENTS
 from sccperc.store.summing import sum_blocks
 
 FOLDER = Path(__file__).with_name("sums_1")

@@ -67,6 +67,7 @@ def test_a_run_to_a_target_is_killed_and_resumes_and_meets_it(project):
     arguments = ["run", "--target", "p_c=7e-4", "--cores", "1"]
     kill_when(project, arguments, "results/work/mine/rounds/state.json")
     kept = shard_states(project.store)
+    shutil.rmtree(project.folder / "results/work/logs")  # those of the first round
     kill_when(project, arguments, A_JOBS_LOG)
 
     printed = project.sccperc(*arguments)

@@ -12,14 +12,14 @@ import pytest
 from running import ROOT, plan_for
 
 import sccperc
-from sccperc.config.reading import merge, read_yaml
+from sccperc.config.loading import merge, read_yaml
 from sccperc.report import files
 from sccperc.report.files import MANIFEST
 from sccperc.run.plan import make_plan
 from sccperc.run.publishing import certain_files, possible_files
 from sccperc.run.settings import validate
 from sccperc.run.stages import stage_folders
-from sccperc.store.shard import open_shard
+from sccperc.store.shards import open_shard
 
 
 def job_counts(transcript):

@@ -4,11 +4,13 @@ import os
 import shlex
 
 from sccperc.config.loading import merged_tree
-from sccperc.config.reading import read_assignments
+from sccperc.config.loading import read_assignments
 from sccperc.errors import UserError, wrap_warnings, wrapped
 from sccperc.run import execution, launch
 from sccperc.run.settings import config_shape
-from sccperc.store.parents import PARENTS, end_with, listed_parents
+from sccperc.store.workers import PARENTS
+from sccperc.store.workers import end_with
+from sccperc.store.workers import listed_parents
 
 wrap_warnings()
 

@@ -146,18 +146,6 @@ class LatticeResult:
         """Return the row of a quantity by a method, or None if there is none."""
         return find_estimate(self.estimates, quantity, method)
 
-    def every(self, kind: object) -> list:  # TEMPORARY
-        from types import SimpleNamespace
-
-        if kind is Comparison:
-            return list(self.comparisons)
-        found: dict[int, SimpleNamespace] = {}
-        for (quantity, method), curve in self.curves.items():
-            found.setdefault(
-                id(curve), SimpleNamespace(quantity=quantity, methods=[], curve=curve)
-            ).methods.append(method)
-        return list(found.values())
-
     def curve(self, quantity: str, method: str) -> Curve | None:
         """Return the points that were fitted for a quantity by a method, or None if there are none."""
         return self.curves.get((quantity, method))

@@ -21,10 +21,10 @@ import pyarrow as pa
 
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.paper.wrapping import read_counts
 from sccperc.run.selection import IDENTIFYING_SAMPLES, thresholds_digest, thresholds_in
 from sccperc.sampling.experiment import Task
-from sccperc.sampling.experiments import EXPERIMENTS
-from sccperc.sampling.experiments.thresholds import read_counts
 from sccperc.store.blocks import Header
 from sccperc.store.files import set_aside
 from sccperc.store.request import FEWEST_BLOCKS

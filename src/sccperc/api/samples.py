@@ -18,14 +18,14 @@ from sccperc.api.simulation import Dataset
 from sccperc.config.arguments import one_of, path_of, refuse, whole
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Lattice, Model
+from sccperc.methods.experiments import EXPERIMENTS, experiment_for
+from sccperc.methods.paper.wrapping import by_wrapping, read_counts
 from sccperc.run.budget import fit_to_budget
 from sccperc.run.launch import last_run
 from sccperc.run.plan import Plan, check_folders, make_plan
 from sccperc.run.selection import choose_blocks
 from sccperc.run.settings import lattice_of, load_tree, validate
-from sccperc.sampling.experiments import EXPERIMENTS, experiment_for
-from sccperc.sampling.experiments.thresholds import by_wrapping, read_counts
-from sccperc.statistics.binomial import at_least
+from sccperc.statistics.reweighting import at_least
 from sccperc.store.blocks import Series, Shard, Totals, each_block_once
 from sccperc.store.pool import scan_folders
 
@@ -124,7 +124,7 @@ def wrapping_probability(
     >>> sccperc.wrapping_probability("manhattan", 8, [0.3, 0.7, 0.95], scale="smoke").round(1)
     array([0. , 0.8, 1. ])
     """
-    from sccperc.estimators import WRAPPINGS
+    from sccperc.methods.context import WRAPPINGS
 
     kind = one_of("kind", kind, WRAPPINGS, "kind of wrapping")
     size = whole("size", size, 1)

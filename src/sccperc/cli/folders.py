@@ -91,7 +91,7 @@ def archive(
     ] = None,
 ) -> None:
     """Pack a run's outputs with their shards, config and provenance, for a data repository."""
-    from sccperc.run.archive import write_archive
+    from sccperc.run.finished import write_archive
 
     folder = user_path(folder)
     target = user_path(output or f"{folder.resolve().name}.zip")

@@ -19,7 +19,7 @@ from sccperc.lattices.topology import describe
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from sccperc.sampling.experiments import Task
+    from sccperc.sampling.experiment import Task
 
 FORMATS = (".png", ".pdf", ".svg")
 
@@ -67,9 +67,9 @@ def draw(
         _check_size(model, size)
 
     # These load numba and matplotlib, which --help and a refusal should not wait for.
+    from sccperc.methods.pilot import find_sample_point
     from sccperc.report import style
-    from sccperc.report.sketch import CLUSTER_SITES, draw_portrait, size_for
-    from sccperc.sampling.experiments.pilot import find_sample_point
+    from sccperc.report.figures.drawings import CLUSTER_SITES, draw_portrait, size_for
 
     if p is None:
         small = size_for(model, CLUSTER_SITES[model.dimension])
@@ -87,7 +87,7 @@ def draw(
 
 def _check_size(model: Model, size: int) -> None:
     """Refuse an L that does not fit the lattice, or that has too many sites to draw."""
-    from sccperc.report.sketch import MOST_SITES
+    from sccperc.report.figures.drawings import MOST_SITES
 
     if size < model.smallest_size or size % model.period:
         multiple = f" and a multiple of {model.period}" if model.period > 1 else ""
@@ -131,7 +131,7 @@ def binary(
     lattice: LatticeName, size: Size, count: Count, seed: Seed = None, config: ConfigFile = None
 ) -> None:
     """Print how many bonds (or sites) are occupied when each axis first wraps; M + 1 if it never does."""
-    from sccperc.sampling.experiments.thresholds import read_counts
+    from sccperc.methods.paper.wrapping import read_counts
 
     task = _task("thresholds", lattice, size, seed, config)
     for table in _blocks(task, sample_count(count)):
@@ -188,8 +188,9 @@ def _task(
     experiment: str, lattice: str, size: str, seed: int | None, path: Path | None, p: float | None = None
 ) -> "Task":
     """Return what one of the paper's programs is to sample, or refuse arguments that do not suit it."""
+    from sccperc.methods.experiments import EXPERIMENTS
     from sccperc.run.settings import lattice_of, load_config, with_warnings
-    from sccperc.sampling.experiments import EXPERIMENTS, Task
+    from sccperc.sampling.experiment import Task
 
     config = load_config(path)
     model = with_warnings(lattice_of(config, lattice)).model
@@ -203,8 +204,8 @@ def _task(
 
 def _blocks(task: "Task", n_samples: int) -> Iterator["pa.Table"]:
     """Yield a task's first samples, a table at a time, and show a bar meanwhile."""
-    from sccperc.store.pools import first_samples
     from sccperc.store.progress import progress_bar
+    from sccperc.store.workers import first_samples
 
     with progress_bar("Sampling", n_samples) as bar:
         for table in first_samples(task, n_samples):

@@ -99,7 +99,7 @@ def _plan_samples(chosen: "Network", count: int | None, n_nulls: int, cores: int
     A block is timed, since streets cost more than the random graphs that a run's forecast assumes.
     """
     from sccperc.networks import BLOCKS_PER_NULL, network_task
-    from sccperc.store.requests import Request
+    from sccperc.store.request import Request
 
     task = network_task(chosen.model, seed=1)
     blocks = task.sample(range(2))

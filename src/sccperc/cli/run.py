@@ -16,8 +16,7 @@ from rich.console import RenderableType
 from rich.filesize import decimal
 from rich.table import Table
 
-from sccperc.config.messages import pick
-from sccperc.config.values import user_path
+from sccperc.config.values import pick, user_path
 from sccperc.errors import UserError, wrapped
 from sccperc.report.formatting import duration
 from sccperc.store.progress import bars, plain_console, redrawing

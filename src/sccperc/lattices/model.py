@@ -8,7 +8,6 @@ array of arrows that repeats. The functions at the end list a model's bonds and 
 import hashlib
 import json
 import math
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -71,12 +70,6 @@ class Model:
         if self.space == "box":
             return Words("span", "spans", "spanning")
         return Words("wrap", "wraps", "wrapping")
-
-    def worded(self, text: str) -> str:  # TEMPORARY
-        """In a box, spanning takes the place of wrapping."""
-        words = {"wrap": "span", "wraps": "spans", "wrapping": "spanning"}
-        words |= {old.title(): new.title() for old, new in words.items()}
-        return re.sub(r"\w+", lambda word: words.get(word[0], word[0]), text) if self.space == "box" else text
 
     @property
     def canonical(self) -> dict[str, Any]:

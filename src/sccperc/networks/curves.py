@@ -23,12 +23,12 @@ from sccperc.statistics.bootstrap import (
     FIRST_REPLICA,
     OTHER_FIT,
     Bootstrap,
+    Sums,
     error,
     resample_mean,
     summarise,
 )
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.sums import Sums
 
 # The fit takes the top of the peak, down to this many errors, so it narrows as the samples grow.
 _DEPTH_IN_ERRORS = 8

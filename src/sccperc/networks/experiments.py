@@ -130,7 +130,7 @@ class OpenGraph:
 
     def labels(self) -> np.ndarray:
         """Return the number of each site's strong cluster, or -1 for a vacant site."""
-        from sccperc.sampling.opened import cluster_labels, without_vacant
+        from sccperc.sampling.configurations import cluster_labels, without_vacant
 
         labels = cluster_labels(*self.ends, self.graph.n_sites)
         return without_vacant(labels, self.filled) if self.graph.percolation == "site" else labels
@@ -193,13 +193,12 @@ class Sweeper:
     """Sweeps one list of bonds any number of times, with the same work arrays.
 
     Its methods take `steps`, as [sample, unit]: the step, from 1 to `n_steps`, at which each unit opens.
-    `kernels/steps.py` explains the algorithm, and the well-connected site, or hub, that it starts from.
+    `kernels/sweep.py` explains the algorithm, and the well-connected site, or hub, that it starts from.
     """
 
     def __init__(self, bonds: Bonds, n_sites: int, n_steps: int, sites_are_units: bool = False) -> None:
         from sccperc.kernels.search import new_search
-        from sccperc.kernels.steps import Exits, Stepper, new_buckets
-        from sccperc.kernels.sweep import new_sweep
+        from sccperc.kernels.sweep import Exits, Stepper, new_buckets, new_sweep
 
         forward = Exits(*_exits(bonds.tails, bonds.heads, bonds.two_way, n_sites, sites_are_units))
         backward = Exits(*_exits(bonds.heads, bonds.tails, bonds.two_way, n_sites, sites_are_units))
@@ -224,7 +223,7 @@ class Sweeper:
 
     def records(self, steps: np.ndarray) -> np.ndarray:
         """Return what the kernel records, as [sample, step from 0, record]. It counts vacant sites too."""
-        from sccperc.kernels.steps import N_RECORDS, record_steps
+        from sccperc.kernels.sweep import N_RECORDS, record_steps
 
         records = np.empty((len(steps), self._n_steps + 1, N_RECORDS), np.int64)
         record_steps(self._stepper, steps, records)
@@ -232,7 +231,7 @@ class Sweeper:
 
     def sizes(self, steps: np.ndarray) -> SweptSizes:
         """Return the sizes of the clusters at each step from 0, without the vacant sites."""
-        from sccperc.kernels.steps import GAIN, LARGEST, PAIRS, SECOND
+        from sccperc.kernels.sweep import GAIN, LARGEST, PAIRS, SECOND
 
         records = self.records(steps)
         occupied: np.ndarray | int = self._n_sites

@@ -26,12 +26,10 @@ from sccperc.networks.experiments import CURVES
 from sccperc.networks.network import SHUFFLES, Network, one_line, weak_point_columns
 from sccperc.networks.structure import BowTie, WeakPoints, find_bow_tie, find_weak_points
 from sccperc.report import files
-from sccperc.report.formatting import MISSING, literal, with_error
-from sccperc.report.table import Table, as_latex
+from sccperc.report.formatting import MISSING, Table, as_latex, literal, with_error
 from sccperc.sampling.experiment import COUNTED, PREFIX
-from sccperc.statistics.bootstrap import Bootstrap, resample, summarise
+from sccperc.statistics.bootstrap import Bootstrap, Sums, resample, summarise
 from sccperc.statistics.estimates import Estimate
-from sccperc.statistics.sums import Sums
 from sccperc.version import __version__
 
 if TYPE_CHECKING:

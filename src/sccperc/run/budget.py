@@ -16,12 +16,12 @@ from typing import Any
 
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
+from sccperc.methods.pilot import find_sample_point
 from sccperc.run.pilots import pilot_size_for
 from sccperc.run.plan import Plan, make_plan
 from sccperc.run.settings import validate
 from sccperc.run.speed import TRIAL_SECONDS, Speed, available_cores, kind_of, processor, stored_speed
 from sccperc.sampling.experiment import Extent
-from sccperc.sampling.experiments.pilot import find_sample_point
 from sccperc.store.request import FEWEST_BLOCKS, Request, by_experiment
 from sccperc.version import __version__
 

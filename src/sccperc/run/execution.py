@@ -32,7 +32,7 @@ from sccperc.run.plan import LOCAL_STATE, Plan, settings_of
 from sccperc.run.speed import keep_speed
 from sccperc.run.stages import digest_of
 from sccperc.store.files import keep_copy, write_atomically
-from sccperc.store.parents import PARENTS
+from sccperc.store.workers import PARENTS
 
 # Starting Snakemake from `sccperc run`
 

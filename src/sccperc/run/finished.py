@@ -12,12 +12,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sccperc.config.loading import validated
-from sccperc.config.reading import read_yaml
+from sccperc.analysis import LatticeResult
+from sccperc.analysis import analyse
+from sccperc.config.loading import read_yaml, validated
 from sccperc.config.settings import Config, Fits, NetworkEntry
 from sccperc.config.values import user_path
 from sccperc.errors import UserError
-from sccperc.estimators import LatticeResult, analyse_lattice
 from sccperc.networks import ConfiguredNetwork
 from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS, RunInfo
 from sccperc.run.publishing import altered_files, config_text
@@ -56,7 +56,7 @@ def analyse_planned(planned: LatticePlan, sums: SumsByExperiment, fits: Fits, se
     for experiment in planned.experiments:
         if experiment not in sums:
             skipped[experiment] = "none of its sizes has been simulated yet"
-    return replace(analyse_lattice(planned.lattice, sums, fits, seed), skipped=skipped)
+    return replace(analyse(planned.lattice, sums, fits, seed), skipped=skipped)
 
 
 def checked_fits(fits: Mapping[str, Any]) -> Fits:

@@ -40,8 +40,8 @@ from sccperc.run.settings import validate
 from sccperc.run.speed import Speed
 from sccperc.run.stages import Folders, digest_of, own_shard_files, stage_folders
 from sccperc.store.files import read_record, sync_tree, write_atomically, write_record
-from sccperc.store.parents import end_with, listed_parents
-from sccperc.store.sums_file import damaged_sums
+from sccperc.store.summing import damaged_sums
+from sccperc.store.workers import end_with, listed_parents
 
 SNAPSHOT = "SCCPERC_RUN"  # the environment variable that holds the snapshot's path
 FOOTER_BYTES = 3000  # of a shard, besides its samples

@@ -14,9 +14,9 @@ import pyarrow as pa
 
 from sccperc.lattices import Model
 from sccperc.lattices.sizes import adapt_size
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.pilot import find_sample_point, pilot_seconds, pilot_version
 from sccperc.sampling.experiment import Task
-from sccperc.sampling.experiments import EXPERIMENTS
-from sccperc.sampling.experiments.pilot import find_sample_point, pilot_seconds, pilot_version
 from sccperc.store.files import read_record, write_atomically
 from sccperc.store.request import Request
 from sccperc.store.workers import Progress, sample_blocks

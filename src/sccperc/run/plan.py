@@ -16,15 +16,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sccperc.config.messages import pick
 from sccperc.config.settings import Config
-from sccperc.config.values import user_path
+from sccperc.config.values import pick, user_path
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.networks import ConfiguredNetwork, network_task
 from sccperc.run.pilots import Pilot
 from sccperc.run.settings import LatticePlan, SystemPlan, plan_entry
-from sccperc.sampling.experiments import Task
+from sccperc.sampling.experiment import Task
 from sccperc.store.blocks import gaps
 from sccperc.store.pool import Pool, scan_folders
 from sccperc.store.request import SHARD_SECONDS, Request, by_experiment

@@ -22,17 +22,16 @@ from typing import Any
 
 import yaml
 
-from sccperc.config.loading import workflow_folder
-from sccperc.config.reading import RESOLVED
+from sccperc.config.loading import RESOLVED, workflow_folder
 from sccperc.report import files
 from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS
+from sccperc.run.pilots import pilot_path, stored_pilot
 from sccperc.run.plan import Plan, settings_of
 from sccperc.run.speed import processor
 from sccperc.run.stages import Folders
-from sccperc.store.files import read_record, write_atomically, write_record
-from sccperc.store.layout import pilot_path, set_aside, stored_pilot
-from sccperc.store.rescue import rescue_sums
-from sccperc.store.sums_file import damaged_sums, file_name
+from sccperc.store.files import read_record, set_aside, write_atomically, write_record
+from sccperc.store.pool import rescue_sums
+from sccperc.store.summing import damaged_sums, file_name
 from sccperc.version import __version__
 
 _PUBLISHED = ("sums", "averages", "tables", "figures", "phase_diagram", "network", "page")  # the stages

@@ -20,11 +20,11 @@ import numpy as np
 
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
+from sccperc.methods.paper.wrapping import read_counts
 from sccperc.report.files import SUMS
 from sccperc.run.plan import Plan
 from sccperc.run.settings import SystemPlan
-from sccperc.sampling.experiments.thresholds import read_counts
-from sccperc.statistics.sums import Sums
+from sccperc.statistics.bootstrap import Sums
 from sccperc.store.blocks import Shard, StreamKey, Totals, each_block_once, gaps
 from sccperc.store.files import set_aside, write_record
 from sccperc.store.pool import Pool, count_files, largest_first
@@ -327,27 +327,3 @@ def _label(system: SystemPlan, experiment: str, size: int) -> str:
     """Return the words for one series, such as "manhattan thresholds at L = 64"."""
     at_size = f" at L = {size}" if isinstance(system.model, Model) else ""
     return f"{system.name} {experiment}{at_size}"
-
-
-Selection = SumsRecord  # RENAMED
-
-
-# TEMPORARY, from here to the end
-@dataclass
-class Summed:
-    series: SumsByExperiment
-
-
-def select_for_analysis(plan: Plan, name: str, selection: SumsRecord | None = None) -> Summed:
-    return Summed(current_sums(plan, name, selection))
-
-
-def gather(
-    plan: Plan, system: SystemPlan, experiment: str, pool: Pool, notes: Any, require: bool = False
-) -> Any:
-    from types import SimpleNamespace
-
-    from sccperc.store.blocks import series_of
-
-    blocks: Any = choose_blocks(plan, system, experiment, pool, require=require)
-    return SimpleNamespace(series=lambda schema: series_of(blocks, schema))

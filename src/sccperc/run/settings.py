@@ -15,9 +15,7 @@ from typing import Any, Generic
 
 from typing_extensions import TypeVar
 
-from sccperc.config.loading import merged_tree, validated, workflow_folder
-from sccperc.config.messages import pick, suggest
-from sccperc.config.reading import read_yaml
+from sccperc.config.loading import merged_tree, read_yaml, validated, workflow_folder
 from sccperc.config.settings import (
     Config,
     LatticeEntry,
@@ -28,15 +26,16 @@ from sccperc.config.settings import (
     point_label,
     scan_points,
 )
-from sccperc.config.values import user_path
+from sccperc.config.values import pick, suggest, user_path
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice, Model, build_model
 from sccperc.lattices.cell import GEOMETRIES, make_cell
 from sccperc.lattices.lattice import Scan, rule_at
 from sccperc.lattices.sizes import adapt_size
 from sccperc.lattices.topology import describe, is_unusual
+from sccperc.methods.experiments import EXPERIMENTS, experiment_for
 from sccperc.run.pilots import Pilot, pilot_size_for
-from sccperc.sampling.experiments import EXPERIMENTS, Experiment, Task, experiment_for
+from sccperc.sampling.experiment import Experiment, Task
 from sccperc.store.request import Request, count_at
 
 LARGEST_TYPED_SIZE = 10**9  # only keeps the arithmetic finite; each experiment has its own limit

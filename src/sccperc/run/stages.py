@@ -23,8 +23,8 @@ from sccperc.run.plan import Plan, settings_of
 from sccperc.run.selection import SumsRecord
 from sccperc.store.files import read_record
 from sccperc.store.pool import parquet_files
-from sccperc.store.requests import Request
-from sccperc.store.sums_file import damaged_sums
+from sccperc.store.request import Request
+from sccperc.store.summing import damaged_sums
 from sccperc.version import __version__
 
 if TYPE_CHECKING:

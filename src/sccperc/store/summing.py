@@ -22,8 +22,7 @@ import pyarrow.parquet as pq
 
 from sccperc.errors import UserError
 from sccperc.sampling.experiment import BaseExperiment, System, Task
-from sccperc.statistics.bootstrap import MOST_GROUPS
-from sccperc.statistics.sums import Sums
+from sccperc.statistics.bootstrap import MOST_GROUPS, Sums
 from sccperc.store.blocks import Header, Shard, Totals, batches_of, by_series
 from sccperc.store.files import (
     BLANK_CHECKSUM,

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sccperc.config.messages import suggest
+from sccperc.config.values import suggest
 from sccperc.errors import UserError
 from sccperc.networks.network import counted
 

@@ -32,7 +32,7 @@ from sccperc.report.style import (
 )
 
 if TYPE_CHECKING:
-    from sccperc.sampling.snapshot import Snapshot
+    from sccperc.sampling.configurations import Snapshot
 
 # The third axis recedes up and to the right, at a slope that keeps the sites of a small cube apart.
 OBLIQUE = np.array([[1.0, 0.0], [0.0, 1.0], [0.42, 0.29]])
@@ -47,7 +47,7 @@ MOST_SITES = 2**16  # more would be smaller than a pixel
 
 def take_sample(model: Model, size: int, p: float, seed: int = 1) -> "Snapshot":
     """Return one sample of a model, with its arrows and clusters."""
-    from sccperc.sampling.snapshot import snapshot  # here, so that only the jobs that draw one load numba
+    from sccperc.sampling.configurations import snapshot
 
     return snapshot(model, size, p, seed)
 
@@ -356,7 +356,7 @@ def hull_corners(loop: np.ndarray) -> np.ndarray:
 
 def _draw_hull_walk() -> Figure:
     """Draw Fig. 13: the hull walk round one small cluster, as the simulator traces it."""
-    from sccperc.sampling.snapshot import hull_loops  # here, so that the caption can be had without numba
+    from sccperc.sampling.configurations import hull_loops
 
     samples = (paper_sample("manhattan", 10, 0.62, seed) for seed in range(100))
     sample = max(samples, key=lambda sample: _interior_sizes(sample).max())

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.cli.lattice import sample_count as sample_count

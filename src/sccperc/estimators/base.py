@@ -1,4 +1,0 @@
-"""MOVED"""
-
-from sccperc.methods.context import Regime as Regime
-from sccperc.methods.context import Context as Evidence

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.methods.paper.sweeps import between_points as _between_points

@@ -1,4 +1,0 @@
-"""MOVED"""
-
-from sccperc.lattices.model import Box as Box
-from sccperc.lattices.model import crossings as crossings

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.lattices.model import build_model as build_model

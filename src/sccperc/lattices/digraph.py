@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.lattices.model import Digraph as Digraph

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.run.plan import Job as Job

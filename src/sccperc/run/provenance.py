@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.run.publishing import config_text, write_provenance  # noqa

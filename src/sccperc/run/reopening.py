@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.run.finished import checked_fits, reopen  # noqa

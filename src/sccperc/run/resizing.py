@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.run.budget import enlarged, reduced  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from warm_up import warm_up  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.sampling.experiments.arms import ArmsSampler  # noqa

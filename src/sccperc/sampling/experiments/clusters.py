@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.sampling.experiments.cluster_sizes import Clusters  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.sampling.on_boards import OnBoards  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.sampling.experiments.sweeps import Sweep  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.sampling.experiments.hulls import LaneHulls as SlicedHulls  # noqa

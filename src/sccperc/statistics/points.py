@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.statistics.series import CurvePoints, Limit, Points  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.statistics.bootstrap import ByName, Sums  # noqa

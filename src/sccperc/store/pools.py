@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.store.workers import first_samples  # noqa

@@ -1,3 +1,0 @@
-"""MOVED"""
-
-from sccperc.store.pool import rescue_sums  # noqa
