@@ -73,7 +73,7 @@ test-slow: venv
 	$(RUN) -m pytest --numprocesses 2 --dist worksteal -m slow
 
 test-bounds: venv
-	NUMBA_BOUNDSCHECK=1 $(RUN) -m pytest tests/kernels tests/sampling/test_pinned.py
+	NUMBA_BOUNDSCHECK=1 $(RUN) -m pytest tests/kernels tests/methods/test_pinned.py
 
 test-examples: venv
 	$(RUN) -m pytest --numprocesses 2 tests/manual/check_examples.py

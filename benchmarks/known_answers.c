@@ -2,7 +2,7 @@
  * plain methods: Kosaraju's algorithm, and a flood for each Potts cluster.
  *
  *   cc -O2 -o known_answers benchmarks/known_answers.c -lm
- *   ./known_answers > tests/sampling/known_answers.json        (about three minutes)
+ *   ./known_answers > tests/methods/known_answers.json        (about three minutes)
  *
  * A Monte Carlo result is [value, standard error], from the scatter of 100 batches.
  */

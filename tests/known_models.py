@@ -30,7 +30,7 @@ LOOP_ICE = model({"rule": "ice", "sampler": "loop"})
 DIODE = model("random")
 
 # The output of benchmarks/known_answers.c.
-KNOWN_ANSWERS = json.loads((Path(__file__).parent / "sampling" / "known_answers.json").read_text())
+KNOWN_ANSWERS = json.loads((Path(__file__).parent / "methods" / "known_answers.json").read_text())
 
 
 def task_of(lattice, experiment, size, seed=1, p=None, **settings):

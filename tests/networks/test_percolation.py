@@ -12,7 +12,7 @@ from twins.steps import step_records
 
 import sccperc
 from sccperc.errors import UserError
-from sccperc.methods.log import Log
+from sccperc.methods.context import Log
 from sccperc.networks.curves import check_peak, find_peak
 from sccperc.networks.experiments import GRID, PARTS, Sweeper, draw_steps
 from sccperc.networks.network import Bonds

@@ -95,8 +95,8 @@ def test_an_edited_clone_that_is_not_installed_touches_no_shard(copy, tmp_path):
     rules.write_text(rules.read_text().replace("{params.job:q}", "{params.job:q} "))
     for path in (clone / "Snakefile", clone / "scripts/simulate.py", copy.folder / "config.yaml"):
         path.write_text(f"{path.read_text()}\n# A comment\n")
-    filling = clone / "src/sccperc/store/filling.py"
-    filling.write_text(filling.read_text().replace("Kept ", "The clone kept "))
+    workers = clone / "src/sccperc/store/workers.py"
+    workers.write_text(workers.read_text().replace("Kept ", "The clone kept "))
 
     # -S hides the installed package, and the path gives the dependencies back.
     states, copy.snakefile = shard_states(copy.store), clone / "Snakefile"

@@ -18,7 +18,6 @@ import numpy as np
 from sccperc.analysis import LatticeResult
 from sccperc.analysis import analyse as analyse_sums
 from sccperc.api.fitting import BySize
-from sccperc.api.observables import Observables
 from sccperc.api.simulation import Dataset
 from sccperc.config.arguments import folder_of, one_of, path_of, refuse
 from sccperc.config.settings import Fits
@@ -26,6 +25,7 @@ from sccperc.errors import UserError
 from sccperc.lattices import Lattice
 from sccperc.lattices.symmetry import odd_shape
 from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.other.observables import Observables
 from sccperc.networks import Network
 from sccperc.report.comparison import COLUMNS, estimate_records
 from sccperc.report.contents import AVERAGE, Report, shape_of

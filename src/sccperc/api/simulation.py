@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING, Any, overload
 
 from sccperc.api.graphs import lattice_configurations, network_configurations
 from sccperc.api.lattices import as_system
-from sccperc.api.observables import Function, Observables
 from sccperc.config.arguments import (
     folder_of,
     integer,
@@ -33,6 +32,7 @@ from sccperc.errors import UserError
 from sccperc.lattices import Lattice, Model
 from sccperc.lattices.lattice import Scan
 from sccperc.methods.experiments import EXPERIMENTS, experiment_for
+from sccperc.methods.other.observables import Function, Observables
 from sccperc.networks import NETWORK_EXPERIMENTS, Network, network_task
 from sccperc.run.pilots import Pilot, pilot_size_for, run_pilot
 from sccperc.sampling.experiment import BaseExperiment, Experiment, Task

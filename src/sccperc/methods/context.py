@@ -13,8 +13,9 @@ import numpy as np
 
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice, Model
-from sccperc.methods.log import Log
 from sccperc.statistics.bootstrap import DATA, Bootstrap
+from sccperc.statistics.curves import Curve
+from sccperc.statistics.estimates import Trend
 
 # The paper's three ways to wrap: along any axis, along one given axis, and along both.
 WRAPPINGS = ("any", "one", "both")
@@ -25,6 +26,26 @@ UPPER_DIMENSION = 6  # the upper critical dimension
 # p. "unknown": no experiment that was run can tell.
 Transition = Literal["below_one", "at_one", "at_zero", "below_zero", "none", "unknown"]
 NO_TRANSITION = ("below_zero", "none")
+
+
+@dataclass
+class Log:
+    """Sentences for the user, and the points behind each fit, which the tables and figures show."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    curves: dict[tuple[str, str], Curve] = field(default_factory=dict)  # by quantity and method
+    trends: dict[str, Trend] = field(default_factory=dict)  # by the name that a figure asks for
+    is_crossing_over: bool = False  # an estimate was withheld, since its sizes still look undirected
+
+    def note(self, text: str) -> None:
+        """Record a sentence on what was found, left out or assumed."""
+        self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Record a sentence that the user should act on, unless it is there already."""
+        if text not in self.warnings:
+            self.warnings.append(text)
 
 
 @dataclass(frozen=True)

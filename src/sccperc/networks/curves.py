@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sccperc.methods.log import Log
+from sccperc.methods.context import Log
 from sccperc.networks.experiments import CURVES, GRID, Sweeper, network_task
 from sccperc.networks.network import SHUFFLES, Bonds, Network, site_names
 from sccperc.statistics.bootstrap import (

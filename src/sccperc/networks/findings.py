@@ -14,7 +14,7 @@ import numpy as np
 
 from sccperc.config.settings import Fits
 from sccperc.errors import UserError
-from sccperc.methods.log import Log
+from sccperc.methods.context import Log
 from sccperc.networks.curves import (
     NullModel,
     OrderedOpening,

@@ -12,8 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sccperc.analysis import LatticeResult
-from sccperc.analysis import analyse
+from sccperc.analysis import LatticeResult, analyse
 from sccperc.config.loading import read_yaml, validated
 from sccperc.config.settings import Config, Fits, NetworkEntry
 from sccperc.config.values import user_path

@@ -4,6 +4,7 @@
     summands        What the rows of samples add to the stored sums.
     samples         Random streams, and the arrows and keys that are drawn from them.
     configurations  One sample at a fixed p, as a plain list of its open arcs.
+    own_code        What the user's own functions depend on, and how they reach other processes.
 
 There are three ways to measure a sample:
 

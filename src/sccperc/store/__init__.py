@@ -10,5 +10,4 @@ A store is a folder of shard files, such as results/shards. docs/shards.md and d
     summing    sums by bootstrap group, and their files
     pool       other people's folders of shards and sums
     files      whole writes, and checksums
-    own_code   how the user's functions reach other processes
 """

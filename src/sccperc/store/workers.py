@@ -26,9 +26,9 @@ import pyarrow as pa
 
 from sccperc.errors import UserError
 from sccperc.sampling.experiment import Task
+from sccperc.sampling.own_code import Call, Modules
 from sccperc.store.blocks import Header, Shard, each_block_once, gaps
 from sccperc.store.files import remove_abandoned
-from sccperc.store.own_code import Call, Modules
 from sccperc.store.request import SHARD_SECONDS, Request
 from sccperc.store.shards import ShardFile, ShardWriter, open_own_shard, shard_path, sound_shards, verify
 

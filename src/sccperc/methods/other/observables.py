@@ -1,23 +1,244 @@
 """The user's own observables: the mean at each size, and its power of L or its limit.
 
-The user's function returns named numbers for each sample. Nothing is known of how their means scale, so both
-fits are tried: mean ~ L^a, and mean -> a limit. Either is withheld if the points do not allow it.
+A *configuration* is one sample of a lattice or a network at a fixed p. An *observable* is one named number
+that the user's function returns for it. The configurations are those of the clusters experiment, so row i
+here and row i there are the same sample.
+
+Nothing is known of how an observable scales, so two fits are tried: mean ~ L^a, and mean -> a limit. Either
+is withheld if the points do not allow it.
 """
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from itertools import islice
+from numbers import Real
+from types import FunctionType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 
+from sccperc.config.arguments import refuse
 from sccperc.config.settings import FEWEST_SIZES
+from sccperc.errors import UserError
+from sccperc.lattices import Model
 from sccperc.methods.context import Context, Regime, name_sizes
 from sccperc.methods.fitting import keep_curve
 from sccperc.methods.fixed_p import means_at, sampled_at
-from sccperc.sampling.experiment import COUNTED, PREFIX
+from sccperc.sampling.experiment import (
+    COUNTED,
+    OBSERVABLES,
+    PREFIX,
+    BaseExperiment,
+    Experiment,
+    Task,
+    sample_point,
+)
+from sccperc.sampling.own_code import Global, dependencies
+from sccperc.sampling.summands import Terms, with_moments
 from sccperc.statistics.bootstrap import DATA, Sums, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
 from sccperc.statistics.estimates import Estimate, Trend
 from sccperc.statistics.limits import DOES_NOT_SETTLE, fit_curves
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+# ----- The samples, and their sums -----
+
+Function = Callable[[Any], Mapping[str, float] | float]  # of a configuration
+
+MOST_OBSERVABLES = 100
+# A spreadsheet would run a name that starts with = + - or @ as a formula.
+_ALLOWED_NAME = re.compile(r"[^\s=+\-@][^\x00-\x1f]{0,39}")
+_OUR_COLUMNS = ("L", "p", "block")
+_BLOCK_LENGTH = 8  # a call in Python is slow, so a count of samples should not round up far
+_CALL_SECONDS = 3e-4
+
+# A function may change a global by itself, such as a table of past answers, and is still the same function.
+# So this maps a global, with its digest after a simulation, to its digest before.
+_DIGESTS_BEFORE: dict[tuple[Global, bytes], bytes] = {}
+
+
+class Observables(Experiment):
+    """The experiment that calls `function` on each configuration, and keeps a row of what it returns.
+
+    `clusters` is the clusters experiment of the lattice or network. `configurations(task, rows)` yields the
+    configurations behind some rows of a task of that experiment.
+    """
+
+    name = OBSERVABLES
+    version = 1
+    needs_p = True
+    spaces = ("torus", "box")
+    nanoseconds_per_bond = 30.0
+    bytes_per_bond = 80
+
+    def __init__(
+        self,
+        function: Function,
+        clusters: BaseExperiment[Any],
+        configurations: Callable[[Task[Any], range], Iterator[Any]],
+    ) -> None:
+        self.function = function
+        self.clusters = clusters
+        self.configurations = configurations
+        self.names: tuple[str, ...] = ()  # of the observables; see `with_names`
+        # The globals that the function reads are noted now, since the user may change them later.
+        self.digests = {
+            key: _DIGESTS_BEFORE.get((key, digest), digest) for key, digest in dependencies(function).items()
+        }
+
+    def sample(self, task: Task[Any], blocks: range) -> Iterator[pa.Table]:
+        """Yield a table for each block, with each sample's count of occupied bonds and its observables."""
+        length = task.block_length
+        wanted = range(blocks.start * length, blocks.stop * length)
+        configurations = self.configurations(replace(task, experiment=self.clusters), wanted)
+        names: list[str] = []
+        for block in blocks:
+            occupied = []
+            rows = []
+            for configuration in islice(configurations, length):
+                occupied.append(configuration.n_occupied)
+                row = self._call(configuration)
+                if not names:
+                    names = _checked_names(row)
+                _check_same_names(names, row)
+                rows.append(row)
+            columns = {"block": np.full(length, block, np.int64), "occupied": np.array(occupied, np.int32)}
+            yield pa.table(columns | {PREFIX + name: np.array([row[name] for row in rows]) for name in names})
+
+    def _call(self, configuration: Any) -> dict[str, float]:
+        """Return the observables of one configuration by name. A lone number takes the function's name."""
+        try:
+            found = self.function(configuration)
+        except Exception as error:
+            error.add_note(f"This came from your function, on {configuration!r}.")
+            raise
+        if not isinstance(found, Mapping):
+            name = getattr(self.function, "__name__", "")
+            if not name.isidentifier() or name in _OUR_COLUMNS:
+                name = "value"
+            found = {name: found}
+        return {name: _checked_number(name, value) for name, value in found.items()}
+
+    def with_names(self, tables: Iterable[pa.Table]) -> "Observables":
+        """Return a copy that knows the names of its observables, from all the tables that it has sampled.
+
+        The names are known only once the function has run, which may have been in several other processes.
+        """
+        first, *others = ([name.removeprefix(PREFIX) for name in table.column_names[2:]] for table in tables)
+        for names in others:
+            _check_same_names(first, names)
+        for key, digest in dependencies(self.function).items():
+            _DIGESTS_BEFORE[key, digest] = self.digests.get(key, digest)
+        named = copy(self)
+        named.names = tuple(first)
+        return named
+
+    def is_same_as(self, other: "Observables") -> bool:
+        """Tell whether two experiments have the same function, so that their samples may be pooled.
+
+        Running a notebook's cell again makes a new function that still counts as the same.
+        """
+        if any(other.digests.get(key, digest) != digest for key, digest in self.digests.items()):
+            return False
+        if set(self.names) != set(other.names):
+            return False
+        return self.function == other.function or _identity(self.function) == _identity(other.function)
+
+    def columns(self, model: Any) -> dict[str, pa.DataType]:
+        """Return the type of each column after `block`."""
+        return {"occupied": pa.int32(), **{PREFIX + name: pa.float64() for name in self.names}}
+
+    def to_frame(self, table: pa.Table) -> "pd.DataFrame":
+        """Return the rows as the user sees them: `block`, and each observable under its own name."""
+        return super().to_frame(table.drop_columns("occupied").rename_columns(["block", *self.names]))
+
+    def terms(self, task: Task[Any], table: pa.Table) -> Terms:
+        """Return what each row adds to the sums: each observable, and 1 if it is not NaN."""
+        values = {}
+        for name in self.names:
+            column = table[PREFIX + name].to_numpy()
+            values[PREFIX + name] = np.nan_to_num(column)
+            values[COUNTED + name] = ~np.isnan(column)
+        if not isinstance(task.model, Model):  # a network's means stay at the p that was sampled
+            return ((name, column.astype(float)[:, None]) for name, column in values.items())
+        # Moments in the count of occupied bonds let the means be reweighted to p_c. An observable's noise is
+        # not known, so all its digits are kept.
+        return with_moments(values, table, task.model.n_units(task.size), sample_point(task), np.float64)
+
+    def block_length(self, task: Task[Any]) -> int:
+        """Return the number of samples in a block.
+
+        A Markov chain of arrows stays in one block, or the bootstrap would part samples that are correlated.
+        A network's own blocks are short already.
+        """
+        if isinstance(task.model, Model) and not task.model.has_chained_arrows:
+            return _BLOCK_LENGTH
+        return self.clusters.block_length(task)
+
+    def block_seconds(self, task: Task[Any]) -> float:
+        """Return the CPU time that a block is expected to take, for a function that is quick."""
+        calls = _CALL_SECONDS * task.block_length
+        if isinstance(task.model, Model):
+            return calls + super().block_seconds(task)
+        return calls + self.clusters.block_seconds(task)
+
+
+def _identity(function: Any) -> object:
+    """Return what is equal for two functions with the same code, defaults and enclosed variables."""
+    if not isinstance(function, FunctionType):
+        return id(function)
+    held = [
+        *(function.__defaults__ or ()),
+        *(function.__kwdefaults__ or {}).values(),
+        *(cell.cell_contents for cell in function.__closure__ or ()),
+    ]
+    return function.__code__, [value if isinstance(value, Real | str) else id(value) for value in held]
+
+
+def _checked_number(name: Any, value: Any) -> float:
+    """Return the value of an observable as a float, which is finite or NaN."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, Real | np.bool_) or np.isinf(float(value)):
+        cure = "Return a finite number, or a dict of them; math.nan leaves a sample out of the mean."
+        raise refuse(f"experiment: the function's {name!r}", value, cure)
+    return float(value)
+
+
+def _checked_names(row: Mapping[Any, float]) -> list[str]:
+    """Return the names of one sample's observables, if they can head the columns of a table."""
+    if not 1 <= len(row) <= MOST_OBSERVABLES:
+        raise UserError(
+            f"experiment: the function returned {len(row)} values. Return 1 to {MOST_OBSERVABLES}."
+        )
+    for name in row:
+        if not isinstance(name, str) or not _ALLOWED_NAME.fullmatch(name) or name in _OUR_COLUMNS:
+            raise refuse(
+                "experiment: one of the function's keys",
+                name,
+                "Use text of up to 40 characters that does not start with = + - or @, other than "
+                f"{', '.join(_OUR_COLUMNS)}.",
+            )
+    return list(row)
+
+
+def _check_same_names(names: Iterable[str], others: Iterable[str]) -> None:
+    """Refuse a function that returns different observables for different samples."""
+    unmatched = set(names) ^ set(others)
+    if unmatched:
+        raise UserError(
+            f"experiment: the function returned {min(unmatched, key=str)!r} for some samples and not for "
+            "others. Return the same keys each time, with math.nan where there is no value."
+        )
+
+
+# ----- The estimates -----
 
 
 @dataclass(frozen=True)
