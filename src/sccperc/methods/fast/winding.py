@@ -167,7 +167,7 @@ class Winding(InLanes):
 
     def skip_reason(self, model: Model) -> str | None:
         if model.dimension != 2:
-            return "its floods and its estimators are for two dimensions"
+            return "its floods and its fits are for two dimensions"
         if reason := reason_against_lanes(model):
             return reason
         if 8 * model.period > self.largest_size(model):
