@@ -45,7 +45,7 @@ rule pilot:
 rule simulate:
     """Sample one experiment of one lattice: a chunk of one size (L256), or several small sizes (L8-32).
 
-    The experiments are in sampling/experiments/. Only the blocks that the store lacks are made.
+    The experiments are in methods/. Only the blocks that the store lacks are made.
     """
     input:
         pilot_receipts,
