@@ -1,4 +1,4 @@
-"""A run of the pipeline: one config, from its samples to its page.
+"""A run of the Snakemake pipeline, which takes one config from its simulations to an HTML page of results.
 
 `settings` and `plan` say what is to be sampled, `stages` names the folder of each later step, and `launch`
 saves all that for the jobs. `execution` deals with Snakemake and SLURM, `publishing` fills the output folder,

@@ -1,8 +1,14 @@
-"""Fitting a run to a budget of core-hours.
+"""Changes a run's sizes and numbers of samples, so that the run takes a given budget of core-hours.
 
-Each kind of work is first timed in a short *trial*. All the counts of the scale are then multiplied by one
-factor. A request cannot have fewer than 32 blocks, and the time of those is its *floor*. While the floors
-take over half the budget, the dearest experiment gives up its largest size.
+A run's *plan* lists *requests*. Each asks for a *count* of samples from one *experiment* (a kind of
+simulation) on one lattice at one size L. Samples are made in *blocks* of a fixed length. The counts start
+from the config's *scale*, a named set of sizes and counts such as "quick". A request may need a *pilot*: a
+short simulation that finds the p at which to sample.
+
+Each *kind of work*, which is one experiment on one sort of lattice, has a built-in estimate of its time. A
+short *trial* corrects that for this machine, and a `Speed` holds the corrections. All the counts are then
+multiplied by one factor. A request cannot have fewer than 32 blocks, and the time of those is its *floor*.
+While the floors take over half the budget, the most costly experiment gives up its largest size.
 """
 
 import math
@@ -31,16 +37,16 @@ Counts = Mapping[str, Sequence[Request]]  # by the name of a lattice
 _RUN_SECONDS = 8.0
 _LATTICE_SECONDS = 7.0
 _FLOOR_SHARE = 0.5  # of the budget: the most that the floors may take
-_TIMING_MARGIN = 1.3  # a refusal keeps no timing, and the next may come out slower
+_TIMING_MARGIN = 1.3  # on the least budget that we suggest: the next run's trials may come out slower
 _ROUGH_PILOT_SIZE = 8
-_MOST_THREADS = 32  # they take turns at the interpreter, so more would only lengthen the wait
+_MOST_THREADS = 32  # in a trial; they take turns at the interpreter, so more would only lengthen the wait
 
 
 def fit_to_budget(plan: Plan, speed: Speed | None = None) -> Plan:
     """Return the plan that spends the config's budget, or the same plan if there is no budget.
 
     The new plan's config lists each lattice's sizes and counts in place of the budget. `speed` is by default
-    the one that is stored with the results.
+    the one that an earlier run stored in the results folder.
     """
     budget = plan.config.budget
     if budget is None:
@@ -78,7 +84,10 @@ def budget_notes(plan: Plan, fitted: Plan) -> list[str]:
 
 
 def overhead(plan: Plan, speed: Speed) -> float:
-    """Return the seconds that a budget cannot change: those of the analysis, the figures and the networks."""
+    """Return the seconds of a run that fitting to a budget cannot change.
+
+    They are those of the analysis and the figures, and of sampling any networks (graphs with no size L).
+    """
     analysis = _RUN_SECONDS + _LATTICE_SECONDS * len(plan.systems)
     return speed.typical * analysis + _network_seconds(plan, speed)
 
@@ -97,7 +106,10 @@ def _counts_of(plan: Plan) -> dict[str, list[Request]]:
 
 
 def _seconds(counts: Counts, speed: Speed) -> float:
-    """Return the time of these requests and their pilots. Lattices that are one model share their samples."""
+    """Return the CPU time of these requests and their pilots.
+
+    Two lattices with the same definition share their samples, so those are counted once.
+    """
     requests = {request.address: request for listed in counts.values() for request in listed}
     pilots = {request.pilot.address: request.pilot for request in requests.values() if request.pilot}
     pilot_seconds = sum(pilot.seconds for pilot in pilots.values())
@@ -113,7 +125,11 @@ def _scaled(counts: Counts, factor: float) -> Counts:
 
 
 def counts_within(plan: Plan, speed: Speed, seconds: float, *, may_grow: bool = True) -> Counts:
-    """Return a plan's requests, cut or grown to take so long, or else the least that they can be."""
+    """Return a plan's requests by lattice, with their sizes and counts changed so that they take `seconds`.
+
+    If they cannot be made that cheap, they are as cheap as they can be. Without `may_grow`, requests that
+    already take less time are returned unchanged.
+    """
     counts = _counts_of(plan)
     if not may_grow and _seconds(counts, speed) < seconds:
         return counts
@@ -142,7 +158,10 @@ def counts_within(plan: Plan, speed: Speed, seconds: float, *, may_grow: bool = 
 
 
 def _floor(group: Sequence[Request], speed: Speed) -> float:
-    """Return the least that one experiment's sizes can cost, with any pilot that the largest alone needs."""
+    """Return the sum of the floors of one experiment's requests, which are in order of size.
+
+    The pilot's time is added if the largest of these sizes is what makes the pilot as large as it is.
+    """
     seconds = sum(speed.seconds(with_blocks(request, 0)) for request in group)
     largest = group[-1]
     if largest.pilot and largest.experiment.narrows_with_size and largest.task.size >= largest.pilot.size:
@@ -151,7 +170,7 @@ def _floor(group: Sequence[Request], speed: Speed) -> float:
 
 
 def _with_smaller_pilot(requests: list[Request]) -> list[Request]:
-    """Return one lattice's requests, with a pilot that is no larger than their sizes need."""
+    """Return one lattice's requests, with their pilot's L cut to what the sizes that are left need."""
     piloted = [request for request in requests if request.pilot]
     if not piloted:
         return requests
@@ -165,7 +184,10 @@ def _with_smaller_pilot(requests: list[Request]) -> list[Request]:
 
 
 def largest_factor(cost: Callable[[float], float], most: float) -> float:
-    """Return the largest factor whose cost is at most `most`. The cost rises in steps, so this bisects."""
+    """Return the largest factor for which `cost(factor)` is at most `most`.
+
+    The cost must never fall as the factor grows. It rises in steps, so the factor is found by bisection.
+    """
     low = -30.0  # ln of the factor
     high = 90.0
     for _ in range(40):
@@ -186,7 +208,7 @@ def with_blocks(request: Request, blocks: float) -> Request:
 def enlarged(requests: Sequence[Request]) -> list[Request] | None:
     """Return one experiment's requests with its next larger size, or None if that cannot be run.
 
-    The requests are in order of size. The new one costs as much as the last of them.
+    The requests are in order of size. The new one gets as many samples as take the time of the last of them.
     """
     last = requests[-1]
     extent = last.experiment.larger([request.task.size for request in requests], last.task.settings)
@@ -207,15 +229,16 @@ def reduced(requests: Sequence[Request]) -> list[Request] | None:
         sizes, settings = extent
         if settings != task.settings or sizes[-1] >= task.experiment.least_size(task.model, settings):
             return _at_sizes(requests, extent)
-        # A torus that is as small as its settings allow shrinks only with them.
+        # These settings allow no smaller torus, so step down again until the settings shrink too.
         extent = task.experiment.smaller(sizes, settings)
     return None
 
 
 def _at_sizes(requests: Sequence[Request], extent: Extent) -> list[Request] | None:
-    """Return one experiment's requests at other sizes and settings, or None if the lattice refuses one.
+    """Return one experiment's requests at other sizes, or None if the lattice cannot be sampled at one.
 
-    Each size takes the count of the nearest among the given requests.
+    `extent` holds the new sizes and the experiment's new settings, such as a cutoff. Each size takes the
+    count of the given request whose size is nearest.
     """
     sizes, settings = extent
     least = requests[0].experiment.least_size(requests[0].task.model, settings)
@@ -232,7 +255,10 @@ def _at_sizes(requests: Sequence[Request], extent: Extent) -> list[Request] | No
 
 
 def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str, Any]:
-    """Return a copy of a config in which each lattice has its own scale, which plans just these requests."""
+    """Return a copy of the config `tree`, changed so that planning it gives just the requests in `counts`.
+
+    Each lattice gets sizes and counts of its own, which override those of the plan's scale.
+    """
     entries = deepcopy(tree.get("lattices", {}))
     for name, requests in counts.items():
         entry, _, point = name.partition("@")  # a point of a scan has its settings under `at`
@@ -247,7 +273,10 @@ def with_counts(tree: Mapping[str, Any], plan: Plan, counts: Counts) -> dict[str
 
 
 def _as_scale(requests: Sequence[Request], usual_p: float | None) -> dict[str, Any]:
-    """Return one lattice's requests in the form that a config gives to a scale."""
+    """Return one lattice's requests as a scale is written in a config: sizes and counts by experiment.
+
+    A request's p is written too, unless a pilot finds it or it is `usual_p`, the lattice's default.
+    """
     scale: dict[str, Any] = {}
     for experiment, group in by_experiment(requests).items():
         samples = {str(request.task.size): request.samples for request in group}
@@ -261,10 +290,11 @@ def _as_scale(requests: Sequence[Request], usual_p: float | None) -> dict[str, A
 
 
 def measure_speed(plan: Plan, cores: int = 1) -> Speed:
-    """Return the speed to fit a plan's budget to. Without a budget, that is just the stored speed.
+    """Time the plan's kinds of work on this machine, and return the speed with which to fit its budget.
 
-    Each kind of work gets a trial, unless this version has timed it on this processor before. A trial runs
-    on all the `cores` at once, since cores slow each other through what they share.
+    Without a budget nothing is timed, and the speed stored in the results folder is returned. Nor is a kind
+    of work timed again if this version of sccperc has timed it on this processor before. A trial runs on all
+    the `cores` at once, since cores slow each other through the hardware that they share.
     """
     stored = stored_speed(plan.results)
     if plan.config.budget is None or not plan.config.simulate:
@@ -282,9 +312,10 @@ def measure_speed(plan: Plan, cores: int = 1) -> Speed:
 
 
 def _trial(requests: list[Request], cores: int) -> float:
-    """Return the time that one kind of work takes here, over its built-in cost.
+    """Time one kind of work, and return the ratio of the measured time to the built-in estimate.
 
-    It is timed at the largest size whose blocks are short, since the large sizes take most of a run.
+    It is timed at the largest size whose blocks are still quick to make, since large sizes take most of a
+    run.
     """
     short = [request for request in requests if request.block_seconds < TRIAL_SECONDS]
     request = min(short or requests, key=lambda request: abs(request.block_seconds - TRIAL_SECONDS))
@@ -301,7 +332,7 @@ def _trial(requests: list[Request], cores: int) -> float:
 
 
 def _time_a_block(blocks: Iterator[object]) -> float:
-    """Return the mean CPU time of the next few blocks."""
+    """Make a few blocks by advancing this iterator, and return the mean CPU time of one."""
     start = time.thread_time()
     count = 0
     while count == 0 or time.thread_time() - start < TRIAL_SECONDS:

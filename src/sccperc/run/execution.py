@@ -1,6 +1,7 @@
 """Adapts Snakemake to a run: starts it, guards what it writes, and fits its jobs to a machine or a cluster.
 
-The Snakefile calls `guard`, and `sccperc run` calls `driving`. Nothing here imports Snakemake.
+To guard is to hold a lock on the run's output folder while Snakemake changes it. The Snakefile calls `guard`,
+and the command `sccperc run` calls `driving`. Nothing here imports Snakemake.
 """
 
 import math
@@ -42,7 +43,10 @@ _MOST_LINES = 20  # of Snakemake's output, in the message that it has failed
 
 @contextmanager
 def driving(plan: Plan) -> Iterator[None]:
-    """Let one `sccperc run` at a time use this working folder, and empty the log of its Snakemake."""
+    """Hold a lock that lets only one `sccperc run` at a time use this working folder.
+
+    On entry, this also empties the file in which Snakemake's output will be logged.
+    """
     lock = LOCAL_STATE / "command.lock"
     # A command that was killed leaves its lock behind, and its Snakemake takes a few seconds to follow it.
     follows_a_kill = lock.exists()
@@ -54,7 +58,7 @@ def driving(plan: Plan) -> Iterator[None]:
 
 
 def run_snakemake(plan: Plan, arguments: list[str], tick: Callable[[], None]) -> None:
-    """Run Snakemake on a plan with these arguments, and call `tick` twice a second until it ends."""
+    """Run Snakemake on a planned run with these arguments, and call `tick` twice a second until it ends."""
     config = LOCAL_STATE / f"run-{plan.outputs.name}.yaml"
     settings = settings_of(plan) | {"results": plan.config.results}
     write_atomically(config, publishing.config_text(settings).encode(), replace=True)
@@ -86,7 +90,7 @@ def run_snakemake(plan: Plan, arguments: list[str], tick: Callable[[], None]) ->
 
 
 def _interrupt(pid: int) -> None:
-    """Send Ctrl-C to Snakemake and to its jobs, for which it would otherwise wait."""
+    """Send Ctrl-C to Snakemake, and also to its jobs, since Snakemake would wait for them to finish."""
     with suppress(psutil.NoSuchProcess):
         snakemake = psutil.Process(pid)
         for process in [snakemake, *snakemake.children(recursive=True)]:
@@ -100,15 +104,20 @@ def _interrupt(pid: int) -> None:
 def guard(workflow: Any, run: Run) -> None:
     """Make the Snakefile's `workflow` lock the output folder whenever it is about to change it.
 
-    `onstart` cannot do this. A user's own handler replaces it, --no-hooks and --delete-all-output skip it,
-    and it comes after Snakemake has decided what to run. So we wrap the two methods that write.
+    Snakemake's `onstart` hook cannot do this. A user's own handler would replace ours, --no-hooks and
+    --delete-all-output skip it, and it comes after Snakemake has decided what to run. So we wrap the two
+    methods of `workflow` that write: `execute` and `delete_output`.
     """
     workflow.execute = partial(_execute, workflow, run, workflow.execute)
     workflow.delete_output = partial(_delete_output, workflow, run, workflow.delete_output)
 
 
 def _execute(workflow: Any, run: Run, execute: Callable[..., Any], executor_plugin: Any, **rest: Any) -> Any:
-    """Run the jobs under the lock, within this machine's memory or the cluster's limit on jobs."""
+    """Call Snakemake's own `execute`, which runs the jobs, while holding the output folder's lock.
+
+    Local jobs are kept within this machine's memory. On SLURM, jobs wait while the queue is full. A dry run
+    takes no lock.
+    """
     is_local = executor_plugin.common_settings.local_exec
     if is_local and "mem_mb" not in workflow.global_resources:
         workflow.register_resource("mem_mb", local_memory_mb())
@@ -127,7 +136,7 @@ def _execute(workflow: Any, run: Run, execute: Callable[..., Any], executor_plug
 def _delete_output(
     workflow: Any, run: Run, delete_output: Callable[..., None], only_temp: bool = False, dryrun: bool = False
 ) -> None:
-    """Carry out --delete-all-output under the lock, and keep what the user has edited."""
+    """Carry out --delete-all-output under the output folder's lock, keeping a copy of any edited output."""
     if dryrun:
         delete_output(only_temp=only_temp, dryrun=True)
         return
@@ -146,7 +155,7 @@ def _delete_output(
 
 @contextmanager
 def _alone_with_the_outputs(run: Run) -> Iterator[None]:
-    """Hold the output folder's lock, and end with a plain message if that or a write is refused."""
+    """Hold the output folder's lock. Exit with a plain message if it is taken, or a write is refused."""
     try:
         with lock_outputs(run.plan):
             yield
@@ -163,12 +172,12 @@ GROUPS = Path("/sys/fs/cgroup")
 
 
 def memory_mb(working_bytes: float, attempt: int) -> int:
-    """Return the memory that a job asks for: what it works in, with a margin, and doubled at each retry."""
+    """Return the megabytes that a job asks for: `working_bytes` with a margin, doubled at each retry."""
     return (SNAKEMAKE_MB + math.ceil(1.3 * working_bytes / 1e6)) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(seconds: float, attempt: int) -> int:
-    """Return the time that a job asks for: what it should take, with a margin, and doubled at each retry."""
+    """Return the minutes that a job asks for: its expected `seconds` with a margin, doubled at each retry."""
     return math.ceil(START_MINUTES + 1.5 * seconds / 60) * 2 ** (attempt - 1)
 
 
@@ -179,9 +188,10 @@ def local_memory_mb() -> int:
 
 
 def _group_limits() -> Iterator[int]:
-    """Yield the limit in bytes of each control group that holds this process.
+    """Yield the memory limit, in bytes, of each Linux control group (cgroup) that holds this process.
 
-    Containers and batch systems use these. A job's limit is often on a group above the process's own.
+    Containers and batch systems limit memory with these. The groups are nested, and a job's limit is often
+    set on a group above the process's own, so those are read too.
     """
     lines = OWN_GROUPS.read_text().splitlines() if OWN_GROUPS.exists() else []
     for line in lines:
@@ -203,7 +213,10 @@ def _group_limits() -> Iterator[int]:
 
 
 def _slurm_limits() -> Iterator[int]:
-    """Yield what SLURM has granted on this node, in bytes. Some sites enforce it without a control group."""
+    """Yield the bytes of memory that SLURM has granted on this node, as its environment variables give them.
+
+    Some clusters enforce this limit without a control group, so `_group_limits` would miss it.
+    """
     per_node = _setting("SLURM_MEM_PER_NODE")
     by_cores = _setting("SLURM_MEM_PER_CPU") * _setting("SLURM_CPUS_ON_NODE")
     for mebibytes in (per_node, by_cores):
@@ -256,14 +269,19 @@ _PASSING_FAULT = re.compile(
 
 
 def plain_names(assignments: Iterable[str]) -> dict[str, str]:
-    """Return the default resources that are plain names, such as `all`, which Snakemake takes for Python."""
+    """Return the SLURM settings, among assignments like "slurm_partition=all", whose values are bare names.
+
+    The assignments are Snakemake's default resources. Snakemake evaluates each value as Python, so it would
+    take `all` for the built-in function. The result has each such value as plain text, by its key.
+    """
     return {found[1]: found[2] for found in map(_NAME.fullmatch, assignments) if found}
 
 
 def plain_job_states() -> None:
-    """Put a `sacct` and a `squeue` first on PATH that say `CANCELLED` of a job that will never finish.
+    """Put wrappers of SLURM's `sacct` and `squeue` first on PATH, which report a dead job as `CANCELLED`.
 
-    The plugin would wait for ever for one that is `CANCELLED by 1000`, or `PREEMPTED` and not requeued.
+    Snakemake's SLURM plugin reads the states of jobs from those commands. It would wait for ever for a job
+    that is `CANCELLED by 1000` (a user's id), or that is `PREEMPTED` and not requeued.
     """
     paths = {name: shutil.which(name) for name in ("sacct", "squeue")}
     found = {name: shlex.quote(path) for name, path in paths.items() if path}
@@ -278,27 +296,32 @@ def plain_job_states() -> None:
 
 
 def refusal_of(message: str) -> str:
-    """Return what `sbatch` printed, on one line, if this is the plugin's message that it refused a job."""
+    """Return the reason that `sbatch` gave for refusing a job, from an error message of the SLURM plugin.
+
+    The reason is put on one line. It is "" if the message is about anything else.
+    """
     found = _SBATCH_ERROR.search(message)
     return " ".join(found[1].replace("sbatch: error:", "").split()) if found else ""
 
 
 def will_pass(refusal: str) -> bool:
-    """Tell whether `sbatch` may take the same job later: the queue is full, or the controller is busy."""
-    # One sentence covers the limits on the number, size and time of jobs, so a limit's name counts first.
+    """Tell whether a refusal by `sbatch` is temporary, because the queue is full or SLURM is busy."""
+    # SLURM prints the same sentence for its limits on the number, size and time of jobs. Only the limit on
+    # the number is temporary, so the limit's name decides if it is given.
     if limit := _LIMIT_NAME.search(refusal):
         return "Submit" in limit[0]
     return bool(_PASSING_FAULT.search(refusal))
 
 
 def _made_patient(executor: type) -> type:
-    """Return a form of the plugin's executor that holds a job back while SLURM cannot take it.
+    """Return a subclass of the SLURM plugin's executor that holds a job back while SLURM cannot take it.
 
-    The plugin would count each refusal as one of the job's tries, and use them all up within a second.
+    The executor is the object that submits jobs. The plugin's own would count each refusal as one of the
+    job's tries, and use them all up within a second.
     """
 
     class PatientExecutor(executor):
-        """An executor that submits a refused job again after a pause, if the refusal will pass."""
+        """An executor that submits a refused job again after a pause, if the refusal is temporary."""
 
         def __init__(self, workflow: Any, logger: Any) -> None:
             self.pause_seconds = workflow.remote_execution_settings.seconds_between_status_checks

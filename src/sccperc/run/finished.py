@@ -1,7 +1,8 @@
-"""The output folder of a finished run: analysing it again from its sums, and packing it as an archive.
+"""Analyses a finished run again from its output folder, or packs that folder as a zip archive.
 
-The folder, such as results/quick, holds the run's settings, the sums of its samples, provenance.json, which
-lists the shards (files of samples) behind the sums, and a manifest with the checksum of each output.
+The folder, such as results/quick, holds the run's settings and its *sums*: the samples added up, which is all
+that the analysis reads. It also holds provenance.json, which lists the *shards* (files of samples) behind the
+sums, and a *manifest*, which lists each output file with its checksum.
 """
 
 import hashlib
@@ -50,7 +51,10 @@ To analyse the samples again, install that version of sccperc and run this here.
 
 
 def analyse_planned(planned: LatticePlan, sums: SumsByExperiment, fits: Fits, seed: int) -> LatticeResult:
-    """Analyse the sums of one lattice of a run. The result also lists the skipped experiments."""
+    """Return the analysis of one lattice's sums, with the reason for each kind of simulation that it lacks.
+
+    Those reasons are in the result's `skipped`. `planned` is what the run meant to sample on the lattice.
+    """
     skipped = dict(planned.skipped)
     for experiment in planned.experiments:
         if experiment not in sums:
@@ -59,7 +63,7 @@ def analyse_planned(planned: LatticePlan, sums: SumsByExperiment, fits: Fits, se
 
 
 def checked_fits(fits: Mapping[str, Any]) -> Fits:
-    """Return the settings of the fits, or raise an error that says which key is wrong."""
+    """Return the settings for curve fitting as a `Fits`, or raise an error that says which key is wrong."""
     try:
         return validated(Fits, fits)
     except UserError as error:
@@ -67,7 +71,10 @@ def checked_fits(fits: Mapping[str, Any]) -> Fits:
 
 
 def reopen(folder: Path, fits: Mapping[str, Any]) -> tuple[list[LatticeResult], RunInfo]:
-    """Analyse the run in an output folder again. The settings in `fits` replace the run's own."""
+    """Analyse the run in an output folder again. Return each lattice's result, and a description of the run.
+
+    `fits` holds settings for the curve fitting, which replace the run's own.
+    """
     config = _config_of(folder)
     chosen_fits = checked_fits(config.fits.model_dump(exclude_unset=True) | dict(fits))
     lattices = [planned for name in config.lattices for planned in plan_entry(config, name, config.scale)]
@@ -129,8 +136,9 @@ def _written_sums(folder: Path, lattice: str) -> list[Path]:
 def write_archive(folder: Path, target: Path, starter_files: Mapping[str, bytes]) -> int:
     """Pack an output folder and the shards that it used as a zip file, and return the number of shards.
 
-    Unpacked, it is a working folder: `starter_files` are the Snakefile and the others that one needs, by
-    name. Only the run's own outputs are packed, and none of the user's files.
+    Once unpacked, the archive is a folder in which Snakemake can be run. `starter_files` has the contents, by
+    name, of the Snakefile and the other files needed for that. Only the run's own outputs are packed, and no
+    file that the user has put beside them.
     """
     manifest = read_record(folder / MANIFEST)
     provenance = read_record(folder / PROVENANCE)
@@ -191,7 +199,11 @@ def write_archive(folder: Path, target: Path, starter_files: Mapping[str, bytes]
 
 
 def _used_shards(folder: Path, store: Path, provenance: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
-    """Check each shard and pooled file that a run used, and yield its path in the archive and on disk."""
+    """Check each file of samples that a run used, and yield its path in the archive and its path on disk.
+
+    The files are the run's own shards, in the folder `store`, and any shards or sums borrowed from other
+    runs.
+    """
     for record in provenance["shards"]:
         if "shard" in record:
             packed_as = f"results/shards/{record['shard']}"
@@ -199,7 +211,7 @@ def _used_shards(folder: Path, store: Path, provenance: Mapping[str, Any]) -> It
         else:
             packed_as = f"pool/{record['checksum'].removeprefix('sha256:')[:16]}.parquet"
             source = Path(record["pooled"])
-        # A run that pools its own sums has since replaced them, with sums that hold them.
+        # A run that borrowed its own earlier sums has since overwritten them, with sums that include them.
         is_own_output = source.resolve().is_relative_to(folder.resolve())
         if not source.is_file() or (_checksum_of(source) != record["checksum"] and not is_own_output):
             raise UserError(

@@ -1,11 +1,13 @@
 """Starts a run, and hands it to its jobs.
 
-A run is planned once, and saved as a *snapshot*: a pickle in `.snakemake/sccperc/`. Each job loads that and
+A *run* is the Snakemake pipeline at work on one config. Its *plan* says what to sample and by which jobs. The
+run is planned once, and saved as a *snapshot*: a pickle in `.snakemake/sccperc/`. Each job loads that and
 never reads the config, so an edit cannot reach a job that waits in a queue. A job's command is
 
     python scripts/RULE.py SNAPSHOT [WILDCARD] [--log FILE]
 
-`snakemake --printshellcmds` shows it, and it also runs by hand or under a debugger.
+Here RULE is the job's Snakemake rule, and WILDCARD says which of that rule's jobs it is, such as a lattice's
+name. `snakemake --printshellcmds` shows the command, and it also runs by hand or under a debugger.
 
 Starting a run writes only to `.snakemake/`. So a dry run changes nothing, and is safe beside a live one.
 """
@@ -57,7 +59,11 @@ logger = logging.getLogger("sccperc")
 
 @dataclass(frozen=True)
 class Run:
-    """A plan, with the path of what each of its jobs makes."""
+    """A plan, with the path of what each of its jobs makes.
+
+    A job that samples writes files of samples (shards), and a *receipt* that lists them. Each later job is a
+    *stage*, such as estimates/manhattan, and fills a folder.
+    """
 
     plan: Plan
     receipts: dict[str, Path]  # for each job that samples, the file in which it lists its shards
@@ -67,7 +73,11 @@ class Run:
 
     @contextmanager
     def making(self, stage: str) -> Iterator[Path]:
-        """Yield a new folder to fill, which replaces the stage's older ones only once it is whole."""
+        """Yield an empty folder in which a stage's job writes its files.
+
+        If the job succeeds, the folder gets the stage's proper path, and the stage's older folders are
+        deleted.
+        """
         folder = self.folders[stage]
         draft = folder.with_name(f".{uuid.uuid4().hex}")
         draft.mkdir(parents=True)
@@ -80,9 +90,9 @@ class Run:
 
 
 def start_run(tree: Mapping[str, Any], cores: int = 1) -> tuple[Run, str]:
-    """Plan the run of a config's settings and save its snapshot. Return it with its opening lines.
+    """Plan the run of the config `tree`, and save its snapshot. Return the run, and the text to print first.
 
-    `cores` is the number that its jobs will use on this machine.
+    `cores` is the number of cores that its jobs will use on this machine.
     """
     typed = make_plan(validate(tree))
     speed = measure_speed(typed, cores)
@@ -171,7 +181,10 @@ def run_script(main: Callable[..., None]) -> None:
 
 
 def _start_log(path: str | None) -> None:
-    """Log everything to the file and warnings to the terminal, or with no file, everything there."""
+    """Send all log messages to the file at `path`, and only warnings and errors to the terminal.
+
+    If there is no path, all the messages go to the terminal.
+    """
     terminal = logging.StreamHandler()
     terminal.setFormatter(Wrapping())
     terminal.setLevel(logging.WARNING if path else logging.INFO)
@@ -196,7 +209,11 @@ def import_path() -> str:
 
 
 def lock_outputs(plan: Plan, *, wait: bool = False) -> AbstractContextManager[None]:
-    """Let one run at a time make an output folder. Unlike Snakemake's, this lock ends with its process."""
+    """Return a context manager that locks the plan's output folder, so that one run at a time writes it.
+
+    Unlike Snakemake's own lock, this one is freed if its process dies. With `wait`, another run that holds it
+    is given a short time to leave before this one is refused.
+    """
     refusal = f"Another run is making {plan.outputs}. Let it finish, stop it, or give this one other results."
     return holding(plan.work / "run.lock", refusal, wait=wait)
 
@@ -211,7 +228,10 @@ class PastRun:
 
 
 def record_start(plan: Plan, cores: int) -> None:
-    """Record that a run starts, in the working folder and with the results, since either may be lost."""
+    """Record the time, config and cores of a run that is starting, for `sccperc status` to read.
+
+    The record is written both in the working folder and in the results folder, since either may be lost.
+    """
     started = datetime.now().astimezone().isoformat()
     for folder in (LOCAL_STATE, plan.work.parent):
         write_record(
@@ -220,7 +240,11 @@ def record_start(plan: Plan, cores: int) -> None:
 
 
 def last_run(results: Path, *, or_elsewhere: bool) -> PastRun | None:
-    """Return the last run in a results folder, or with `or_elsewhere` a later one started from here."""
+    """Return the record of the last run that started in a results folder, or None if there is none.
+
+    With `or_elsewhere`, the last run that was started from this working folder is returned if it is later,
+    wherever its results are.
+    """
     record = read_record(results / "work" / _LAST_RUN)
     if record:
         record["config"]["results"] = str(results)  # the folder may have been moved
@@ -234,7 +258,7 @@ def last_run(results: Path, *, or_elsewhere: bool) -> PastRun | None:
 
 
 def banner(plan: Plan, speed: Speed | None = None, cores: int = 1) -> str:
-    """Return the first lines of a run: what it is, and what it will cost."""
+    """Return the text that a run prints first: what it will simulate, and what that will cost."""
     names = [
         f"{name} ({len(plan.scans[name]):,} points)" if name in plan.scans else name for name in plan.names
     ]
@@ -269,7 +293,7 @@ def _cost_lines(plan: Plan, speed: Speed | None) -> list[str]:
 
 
 def memory_forecast(plan: Plan, cores: int) -> str:
-    """Return a sentence on the memory that the largest jobs take, alone and side by side."""
+    """Return a sentence on the memory that the largest job takes, and that `cores` jobs at once may take."""
     analyses = [_ANALYSIS_BYTES] * len(plan.systems)
     needs = sorted([*(job.memory_bytes for job in plan.jobs.values()), *analyses], reverse=True)
     alone = f"The largest job takes about {decimal(needs[0])} of memory"
@@ -279,7 +303,7 @@ def memory_forecast(plan: Plan, cores: int) -> str:
 
 
 def format_hours(seconds: float) -> str:
-    """Return a time in hours, to two figures or to the whole hour."""
+    """Return a time in hours: to two significant figures, or from ten hours up to the whole hour."""
     hours = seconds / 3600
     if hours >= 10:
         return f"{hours:,.0f}"

@@ -1,10 +1,12 @@
 """Locks that let one run at a time use a folder, on any file system and from any machine.
 
 Many clusters' file systems have no `flock`, or one that other nodes do not see. So a lock is a file that
-names its holder, who touches it every second. If the holder was on this machine and has died, the lock is
-free at once. Any other is free once it has been left untouched for `LEASE_SECONDS`.
+names its *holder*, the process that has it, which updates the file's time stamp (touches it) every second. If
+the holder was on this machine and has died, the lock is free at once. Any other lock is free once it has been
+left untouched for `LEASE_SECONDS`.
 
-The package filelock has such leases, but it frees one only by swapping two names, which NFS cannot do.
+The package filelock also has locks that expire, but it frees one only by swapping two files' names, which the
+network file system NFS cannot do.
 """
 
 import json
@@ -59,7 +61,7 @@ def holding(path: Path, refusal: str, *, wait: bool = False) -> Iterator[None]:
 
 
 def _claim(path: Path, us: Holder) -> Holder:
-    """Write our name unless there is a file already, and return the holder that it then names."""
+    """Write the lock's file with `us` as holder unless it exists, and return the holder that it names."""
     if not path.exists():
         write_atomically(path, json.dumps(us).encode(), replace=False)
     return read_record(path)
@@ -75,7 +77,10 @@ def _remove(path: Path, holder: Holder) -> None:
 
 
 def _stays(path: Path, holder: Holder, wait: bool) -> bool:
-    """Tell whether the lock's holder is still at work, by watching the file for as long as that takes."""
+    """Tell whether the lock's holder is still at work, by watching its process and its file's time stamp.
+
+    That can take up to `LEASE_SECONDS`. With `wait`, a holder that is alive is given that long to leave.
+    """
     start = time.monotonic()
     first_touch = _last_touch(path)
     has_warned = False
@@ -119,7 +124,11 @@ def _status_here(holder: Holder) -> str | None:
 
 
 def _this_machine() -> str:
-    """Name the machine. A container may share its host's name, but number its processes otherwise."""
+    """Return a name that two processes share only if they are on one machine and see the same process ids.
+
+    A container may have its host's name but process ids of its own, so on Linux the namespace of ids is
+    added.
+    """
     numbering = Path("/proc/self/ns/pid")
     if numbering.is_symlink():
         return f"{socket.gethostname()} {numbering.readlink()}"
@@ -127,7 +136,10 @@ def _this_machine() -> str:
 
 
 def _keep_touching(path: Path, us: Holder, is_released: Event) -> None:
-    """Show that we are alive, and end this run if another has taken the lock while it was held up."""
+    """Touch the lock's file every second until `is_released` is set, to show that this process is alive.
+
+    If this process was held up for so long that another has taken the lock, this one is terminated.
+    """
     while not is_released.wait(HEARTBEAT_SECONDS):
         with suppress(OSError, UserError):  # the file system may be back by the next beat
             holder = _claim(path, us)

@@ -1,7 +1,8 @@
-"""Pilots in a run: what one costs, how it is run, and where its answer is kept.
+"""Pilots, the short simulations that find a p near the threshold: their cost, and how to run one.
 
-A pilot is a short simulation that finds a p near the threshold, at which the experiments that need a fixed p
-are then sampled. Its answer is kept in the store, the run's folder of samples, so that it is found only once.
+Some kinds of simulation need a fixed p, and are sampled at the p that a pilot finds. A *request* asks for
+samples of one kind at one size L. The pilot's answer is kept in the *store*, the run's folder of samples, so
+that it is found only once.
 """
 
 import json
@@ -34,7 +35,7 @@ class Pilot:
 
     @property
     def label(self) -> str:
-        """The word that stands for its p in the paths of samples."""
+        """The text that names this pilot. The paths of samples taken at its p have this in place of the p."""
         return f"pilot{pilot_version(self.model)}-{self.size}"
 
     @property
@@ -49,13 +50,17 @@ class Pilot:
 
     @property
     def memory_bytes(self) -> int:
-        """The memory to allow it, which is that of the experiment `thresholds` at its size."""
+        """The memory to allow it: as much as finding when each sample first wraps takes at its size."""
         task = Task(self.model, EXPERIMENTS["thresholds"], self.size, self.seed)
         return task.experiment.memory_bytes(task)
 
 
 def pilot_size_for(model: Model, requests: Iterable[Request]) -> int:
-    """Return the size of the pilot that these requests need: the largest L at which a precise p matters."""
+    """Return the L of the pilot that these requests need.
+
+    It is the largest L among the requests whose p must lie closer to the threshold as L grows. If there are
+    none, it is 64, adapted to the lattice.
+    """
     sizes = [request.task.size for request in requests if request.experiment.narrows_with_size]
     return max(sizes, default=adapt_size(model, 64))
 
@@ -66,7 +71,7 @@ def pilot_path(store: Path, pilot: Pilot) -> Path:
 
 
 def stored_pilot(store: Path, pilot: Pilot) -> tuple[float, float] | None:
-    """Return a pilot's p and the CPU seconds that it took, or None if the store has no sound answer."""
+    """Return a pilot's p and the CPU seconds that it took, or None if its file is missing or damaged."""
     record = read_record(pilot_path(store, pilot))
     try:
         p = float(record["p"])
@@ -79,7 +84,8 @@ def stored_pilot(store: Path, pilot: Pilot) -> tuple[float, float] | None:
 def run_pilot(store: Path | None, pilot: Pilot, workers: int = 0, progress: Progress | None = None) -> float:
     """Return a pilot's p: from the store if that has it, or else found now and kept there.
 
-    `workers` and `progress` are passed to `sample_blocks`.
+    `workers` is the number of cores to sample on, with 0 for this thread. `progress` is told of the work
+    done.
     """
     if store and (stored := stored_pilot(store, pilot)):
         return stored[0]

@@ -1,9 +1,17 @@
 """The plan of a whole run: what it samples on each lattice and network, and the jobs that do so.
 
-A *request* asks for samples of one experiment at one size. They come in numbered *blocks*, each with its own
-random numbers, and are kept in files called *shards*. A request's *address* is its folder among the shards.
-A *pilot* is a short run that finds the p at which some requests are sampled. The *pool* is the shards and
-sums that the config borrows from other runs.
+A run is the Snakemake pipeline at work on one config. These words describe it:
+
+- A *system* is a lattice, or a *network*: a graph that has no size L.
+- A *scan* is one lattice at several settings of the rule that directs its bonds. Each setting is a *point*,
+  and is planned as a lattice.
+- A *scale*, such as quick or paper, is a named set of sizes and numbers of samples in the config.
+- A *request* asks for samples of one *experiment* (a kind of simulation) on one system at one size.
+- Samples come in numbered *blocks*, each with its own random numbers, and are kept in files called *shards*.
+  A request's *address* is the path of its folder of shards.
+- A *pilot* is a short simulation that finds the p at which some requests are sampled.
+- The *pool* is the samples that the config borrows from other runs, as shards or as *sums* (samples that have
+  been added up).
 
 The plan follows from the config, its networks and its pool. It does not depend on which shards exist.
 """
@@ -41,14 +49,17 @@ _USUAL_SCALES = ("smoke", "quick", "standard", "precise", "paper")  # for networ
 
 @dataclass(frozen=True)
 class Job:
-    """One job of the rule `simulate`: some blocks of one size, or several small sizes of one experiment."""
+    """One job of the Snakemake rule `simulate`.
+
+    It makes some of the blocks of one request, or those of several cheap requests of one experiment.
+    """
 
     name: str  # its wildcards, as in manhattan/winding/L8-32/0
     requests: tuple[Request, ...]  # each for only the blocks that this job makes
 
     @property
     def contents(self) -> list[tuple[str, int, int]]:
-        """The address of each of its requests, with the start and the stop of the blocks that it makes."""
+        """For each of its requests: the address, the first block that it makes, and one past the last."""
         return [(request.address, request.blocks.start, request.blocks.stop) for request in self.requests]
 
     @property
@@ -80,12 +91,12 @@ class Plan:
 
     @property
     def store(self) -> Path:
-        """The folder of the shards, which all runs with these `results` share."""
+        """The folder of the shards. All the runs that have the same results folder share it."""
         return self.results / "shards"
 
     @property
     def outputs(self) -> Path:
-        """The folder of the tables, figures and page."""
+        """The folder of the tables, the figures and the HTML report."""
         return self.results / (self.config.study or self.scale)
 
     @cached_property
@@ -102,7 +113,7 @@ class Plan:
         return [user_path(folder) for folder in self.config.pool]
 
     def scan_pool(self) -> Pool:
-        """Return the shards and sums in the pool's folders that are of this run's models."""
+        """Search the pool's folders, and return the shards and sums there that are of this run's systems."""
         return scan_folders(self.pool, {system.model.fingerprint for system in self.systems.values()})
 
     # Lattices, scans and networks
@@ -114,7 +125,7 @@ class Plan:
 
     @cached_property
     def entries(self) -> dict[str, list[str]]:
-        """The systems that each name in the config stands for: a scan's points, or else just that name."""
+        """For each name in the config, the names of its systems: a scan's points, or else just that name."""
         entries: dict[str, list[str]] = {}
         for name in self.systems:
             entries.setdefault(name.partition("@")[0], []).append(name)
@@ -122,7 +133,7 @@ class Plan:
 
     @property
     def names(self) -> list[str]:
-        """The names of all that is run, as the config's `only` would list them."""
+        """The names of the lattices, scans and networks that are run, as the config's `only` lists them."""
         return list(self.entries)
 
     @cached_property
@@ -136,7 +147,11 @@ class Plan:
         return {name: points for name, points in self.entries.items() if name not in self.systems}
 
     def groups_of(self, entry: str) -> dict[str, list[str]]:
-        """Return the members of each group of a name in the config. A scan's are named as in diagram@1-8."""
+        """Return the groups into which a name in the config is split, each with its systems' names.
+
+        A lattice or a network is one group, under its own name. A scan is split into groups of points:
+        diagram@1-8 is the first eight points of the scan called diagram.
+        """
         names = self.entries[entry]
         if entry not in self.scans:
             return {entry: names}
@@ -148,7 +163,10 @@ class Plan:
 
     @cached_property
     def groups(self) -> dict[str, list[str]]:
-        """The names of the members of every group. A group's name is the wildcard `lattice` of its jobs."""
+        """The names of the systems in each group, by the group's name.
+
+        Snakemake knows a group's jobs by that name, which is the value of their wildcard `lattice`.
+        """
         return {group: names for entry in self.entries for group, names in self.groups_of(entry).items()}
 
     @cached_property
@@ -163,7 +181,7 @@ class Plan:
 
     @cached_property
     def requests(self) -> list[Request]:
-        """The requests of all the systems. Of two with one address, only the larger is listed."""
+        """The requests of all the systems. Of two with one address, only the one with more blocks is kept."""
         largest: dict[str, Request] = {}
         for system in self.systems.values():
             for request in system.requests:
@@ -173,7 +191,10 @@ class Plan:
 
     @cached_property
     def blocks_to_make(self) -> dict[str, list[range]]:
-        """The blocks of each request that no pooled sums hold, by the request's address."""
+        """The ranges of blocks that the jobs must provide for each request, by the request's address.
+
+        They are all its blocks except those that sums in the pool already include.
+        """
         pool = self.scan_pool()
         return {
             request.address: gaps(request.blocks, pool.summed_blocks(request)) for request in self.requests
@@ -190,13 +211,13 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        """The CPU time of all the requests and pilots, from the experiments' built-in costs."""
+        """The CPU time of all the requests and pilots, from built-in estimates rather than from timings."""
         sampling = sum(request.seconds for request in self.requests)
         return sampling + sum(pilot.seconds for pilot in self.pilots.values())
 
     @cached_property
     def _group_making(self) -> dict[str, str]:
-        """The group whose jobs make each request and pilot, by address. It is the first that needs it."""
+        """The group whose jobs make each request or pilot, by address: the first group that needs it."""
         groups: dict[str, str] = {}
         for name, system in self.systems.items():
             for request in system.requests:
@@ -270,7 +291,10 @@ def make_plan(config: Config) -> Plan:
 
 
 def _runs_at(config: Config, name: str, scale: str) -> bool:
-    """Tell whether a lattice runs at a scale. One that has the key `joins` runs only at those listed."""
+    """Tell whether a lattice of the config is run at this scale by default.
+
+    It is, unless its key `joins` lists some scales and this is not among them.
+    """
     key = f"lattices.{name}.joins"
     joins = [pick(typed, config.scales, "scale", key) for typed in config.lattices[name].joins]
     return not joins or scale in joins
@@ -334,7 +358,10 @@ def _make_jobs(group: str, requests: Sequence[Request], wanted: Mapping[str, lis
 
 
 def _sizes_wildcard(first: Task, last: Task) -> str:
-    """Return the part of a job's name that gives its sizes: L256, L8-32, or `whole` for a network."""
+    """Return the part of a job's name that gives the sizes from its first request's to its last's.
+
+    Examples are L256 and L8-32. For a network, which has no size, it is `whole`.
+    """
     if not isinstance(first.model, Model):
         return "whole"
     return f"L{first.size}-{last.size}" if last.size > first.size else f"L{first.size}"
@@ -356,9 +383,10 @@ def check_folders(plan: Plan) -> None:
 
 
 def settings_of(plan: Plan) -> dict[str, Any]:
-    """Return the config as plain data, less what cannot affect the outputs.
+    """Return a plan's config as plain data, without the settings that cannot affect the outputs.
 
-    That is the place of the results, and the scales, lattices and networks that are not run.
+    What is left out is the path of the results folder, and the scales, lattices and networks that are not
+    run.
     """
     settings = plan.config.model_dump(mode="json", exclude={"results"})
     settings |= {"scale": plan.scale, "only": plan.names}

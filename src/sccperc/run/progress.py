@@ -1,8 +1,9 @@
 """Tells the user how far a run has got, and what it has found.
 
-A run's samples come in *blocks*, which are kept in files called *shards*. A `Survey` counts the blocks on
-disk, and it is the one source of every share done and time left: for `sccperc run`, for `sccperc status`
-and for Snakemake's console.
+A run's *plan* lists *requests*, each for samples of one kind of simulation at one lattice size. The samples
+come in numbered *blocks*, which are kept in files called *shards*. A `Survey` counts the blocks on disk.
+Every fraction done and time left that the user sees comes from one: in `sccperc run`, in `sccperc status` and
+on Snakemake's console.
 """
 
 import sys
@@ -40,7 +41,7 @@ MAIN_QUANTITIES = ("p_c", "p_strong", "R_one", "d_f", "d_h")
 MOST_LATTICES = 12  # that get a line of estimates
 _MOST_WARNINGS = 10
 
-_TELLING_BYTES = 30 * FOOTER_BYTES  # from here on, a request's shards say best how large the rest will be
+_TELLING_BYTES = 30 * FOOTER_BYTES  # shards of this many bytes predict the rest better than the plan
 
 _LOG_SECONDS = 60.0  # between lines, where the output is a file
 _SURVEY_SECONDS = 0.4  # at least, between surveys
@@ -50,10 +51,10 @@ _IDLE = 25  # a survey or a preview is followed by this many times its length of
 
 @dataclass(frozen=True)
 class Progress:
-    """How much is done of one request, which is for the samples of one experiment at one size."""
+    """How much of one request has been sampled, and the time and disk space that this has taken."""
 
     request: Request
-    done_blocks: int  # with those that another run's pooled sums hold
+    done_blocks: int  # including those whose totals are borrowed from another run
     stored_blocks: int  # in our own shards
     seconds_spent: float
     disk_bytes: int
@@ -83,7 +84,7 @@ class Survey:
         return self
 
     def _look_at(self, request: Request) -> Progress:
-        """Return the progress of a request, from its shards' headers."""
+        """Return the progress of a request, reading only its shards' metadata and not their samples."""
         planned = request.blocks
         headers = []
         disk_bytes = 0
@@ -118,7 +119,7 @@ class Survey:
         return (row.request.n_blocks - row.done_blocks) * self.speed.block_seconds(row.request)
 
     def totals(self) -> tuple[float, float]:
-        """Return the CPU seconds spent and those left, with the short pilot runs that choose p."""
+        """Return the CPU seconds spent and those still needed. Both include the short runs that find p."""
         spent = sum(row.seconds_spent for row in self.progress.values())
         left = sum(self.seconds_left(row) for row in self.progress.values())
         for pilot in self.plan.pilots.values():
@@ -130,7 +131,10 @@ class Survey:
         return spent, left
 
     def wall_seconds(self, cores: int) -> float:
-        """Return how long the rest of the sampling will take on so many cores, which cannot share a block."""
+        """Return the seconds on the clock that the rest of the sampling will take on this many cores.
+
+        A block is made on a single core, so the answer is never less than the time of the slowest block left.
+        """
         _, left = self.totals()
         blocks = [self.speed.block_seconds(row.request) for row in self.progress.values() if not row.is_done]
         return max([left / cores, *blocks])
@@ -139,8 +143,8 @@ class Survey:
 class Display:
     """The display of `sccperc run`: a bar, the time left, and the estimates so far.
 
-    `show` redraws it on a terminal. If the output is a file, it is printed once a minute instead. `cores` is
-    None if a Snakemake profile sets them.
+    On a terminal, the function `show` is called to redraw it. If the output is a file, it is printed once a
+    minute instead. `cores` is the number of cores in use, or None if a Snakemake profile sets that number.
     """
 
     def __init__(self, show: Callable[..., None], cores: int | None, quantities: Sequence[str]) -> None:
@@ -154,8 +158,8 @@ class Display:
     def follow(self, plan: Plan, title: str, to_end: Forecast | None = NO_TIME) -> None:
         """Show the progress of this plan from now on.
 
-        A run to a target error samples one plan after another. `to_end` is then the work of this and all
-        later ones, or None if that is not known yet.
+        A run that aims at a target error samples in rounds, each with its own plan. `to_end` is then the
+        forecast of the CPU time of this round and all later ones, or None if that is not known yet.
         """
         self._survey = Survey(plan).refresh()
         self._title = title
@@ -200,7 +204,7 @@ class Display:
         self.tick()
 
     def _analyse(self, plan: Plan) -> None:
-        """Set `results` from a quick analysis of the shards that are done."""
+        """Analyse the shards that exist so far, with a short bootstrap, and set `self.results`."""
         from sccperc.analysis import analyse
 
         start = time.monotonic()
@@ -212,13 +216,17 @@ class Display:
             for name, planned in list(plan.lattices.items())[:MOST_LATTICES]:
                 sums = current_sums(so_far, name)
                 results.append(analyse(planned.lattice, sums, fits, plan.config.seed))
-            # Samples at a given p would otherwise pass for critical ones.
+            # Until there is a p_c, values measured at a fixed p could be mistaken for critical ones.
             self.results = [result for result in results if result.estimate("p_c")]
         self._next_preview = time.monotonic() + max(_PREVIEW_SECONDS, _IDLE * (time.monotonic() - start))
 
 
 def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> list[str]:
-    """Return the last lines of a run: its main estimates and those in `also`, its warnings, and its page."""
+    """Return the lines that a run prints last: its estimates, its warnings, and the path of its HTML report.
+
+    The estimates are those of `MAIN_QUANTITIES` and of the quantities named in `also`. `folders` says where
+    each job of the analysis has written its results.
+    """
     analysed = [name for name in plan.lattices if folders[f"estimates/{plan.group_of[name]}"].exists()]
     results = [result_of(plan, folders, name) for name in analysed]
     analysed = [name for name in plan.networks if folders[f"network/{name}"].exists()]
@@ -236,7 +244,11 @@ def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> lis
 
 
 def estimate_lines(results: Sequence["LatticeResult | LatticeTables"], also: Iterable[str] = ()) -> list[str]:
-    """Return a line for each lattice with its main estimates and those in `also`, and their total errors."""
+    """Return a line of text for each lattice, with its estimates and their total errors.
+
+    The estimates are those of `MAIN_QUANTITIES` and of the quantities named in `also`. A total error includes
+    both the statistical and the systematic error.
+    """
     quantities = dict.fromkeys([*MAIN_QUANTITIES, *also])
     width = max((len(result.lattice.name) for result in results), default=0)
     lines = []
@@ -250,7 +262,11 @@ def estimate_lines(results: Sequence["LatticeResult | LatticeTables"], also: Ite
 
 
 def _estimate_text(estimate: "Estimate", shape: str) -> str:
-    """Return text such as "d_f = 1.803(2)". A wrapping probability also gets the torus's `shape`, if any."""
+    """Return text such as "d_f = 1.803(2)", followed by "(flagged)" if the estimate has failed a check.
+
+    A wrapping probability depends on the shape of the torus. So it is followed by `shape`, which describes a
+    torus that is not square or cubic, and is otherwise empty.
+    """
     text = f"{estimate.quantity} = {with_error(estimate.value, estimate.total_error)}"
     if estimate.flag:
         text += " (flagged)"

@@ -1,8 +1,12 @@
 """Fills the output folder, which holds one run's files and whatever the user has put beside them.
 
-Each job after the simulations, or *stage*, writes into a folder of its own. To *publish* a run is to copy
-those files into the output folder. The *manifest* there says which run that was, and lists its files with
-their checksums. Only a file that is listed, and still has that checksum, is ever removed.
+Each job after the simulations, or *stage*, writes into a folder of its own, and an argument `folders` has
+those folders by stage. To *publish* a run is to copy their files into the output folder. The *manifest*, a
+file there, says which run that was, and lists its files with their checksums. Only a file that is listed, and
+still has that checksum, is ever removed.
+
+Among the published files are the *sums*: the samples added up, which is all that the analysis reads. The
+samples themselves stay outside the output folder, in files called *shards*. A *plan* describes the run.
 """
 
 import hashlib
@@ -42,7 +46,10 @@ logger = logging.getLogger(__name__)
 
 
 def staged_files(folders: Folders) -> dict[str, Path]:
-    """Return the stages' files by their names in the output folder. Those that start with _ stay out."""
+    """Return the path of each file that is to be published, by its name in the output folder.
+
+    A stage's files whose names start with _ or a dot are not published.
+    """
     staged = {}
     for stage, folder in folders.items():
         if stage.startswith(_PUBLISHED):
@@ -54,7 +61,7 @@ def staged_files(folders: Folders) -> dict[str, Path]:
 
 
 def published_receipt(plan: Plan, folders: Folders) -> Path:
-    """Return the empty file whose presence in the output folder says that this run is the one published."""
+    """Return the path of the *receipt*: an empty file in the output folder that marks this run published."""
     return plan.outputs / f"{_RECEIPT}{folders['page'].name}"
 
 
@@ -66,13 +73,16 @@ def is_published(plan: Plan, folders: Folders) -> bool:
 
 
 def certain_files(plan: Plan) -> list[str]:
-    """Return the names of the files that the run writes whatever its results."""
+    """Return the names of the output files that the run is certain to write, whatever it finds."""
     names = files.report_files(plan.config.study) if plan.lattices else [files.PAGE]
     return [*names, PROVENANCE, RESOLVED_CONFIG, *files.scan_files(plan.scans)]
 
 
 def possible_files(plan: Plan, folders: Folders) -> list[str]:
-    """Return the names of all the files that the run may write, or remove as an earlier run's."""
+    """Return the names of all the output files that the run may write, and of those it may remove.
+
+    The latter are the files that the manifest lists from an earlier run.
+    """
     study = plan.config.study
     names = [MANIFEST, *certain_files(plan), *_owned(plan.outputs)]
     if study and plan.lattices:
@@ -98,13 +108,16 @@ def file_pattern(plan: Plan, folders: Folders) -> str:
 
 
 def folder_pattern(plan: Plan, folders: Folders) -> str:
-    """Return a regular expression for the paths of the output folder, and of those that it may hold."""
+    """Return a regular expression for the path of the output folder, or of any subfolder that it may hold."""
     inner = [str(parent) for name in possible_files(plan, folders) for parent in Path(name).parents[:-1]]
     return f"{_top_pattern(plan)}(?:/+{_any_of(inner)})?/*"
 
 
 def _top_pattern(plan: Plan) -> str:
-    """Return a pattern for the usual spellings of the output folder's path, which Snakemake takes as text."""
+    """Return a regular expression for the output folder's path, whether written as relative or absolute.
+
+    Snakemake compares paths as text, so each usual way to write the path must be matched.
+    """
     folder = plan.outputs
     relative = os.path.relpath(folder)
     return _any_of([str(folder), relative, f"./{relative}", str(folder.absolute()), str(folder.resolve())])
@@ -174,9 +187,10 @@ def own_sums(folder: Path) -> list[Path]:
 
 
 def keep_last_samples(plan: Plan, staying: Mapping[str, str]) -> None:
-    """Before the output folder's sums go, copy into the store any that hold samples with no shard.
+    """Rescue any published sums that are about to be removed and are the last trace of their samples.
 
-    `staying` has the checksums of the files that will be there afterwards, by name.
+    Such a file includes samples for which the run has no shard, so it is copied into the folder of shards.
+    `staying` has the checksums, by name, of the files that the output folder will hold afterwards.
     """
     for name, checksum in _owned(plan.outputs).items():
         if name.startswith(f"{SUMS}/") and staying.get(name) != checksum:
@@ -184,7 +198,10 @@ def keep_last_samples(plan: Plan, staying: Mapping[str, str]) -> None:
 
 
 def remove_own_files(folder: Path) -> None:
-    """Remove a run's receipt, those of its files that are as it wrote them, and the folders left empty."""
+    """Remove a published run from its output folder, except for files that have been changed since.
+
+    The empty file that marks the run as published goes too, as do any subfolders that are left empty.
+    """
     for receipt in folder.glob(f"{_RECEIPT}*"):
         receipt.unlink()
     for name, checksum in _owned(folder).items():
@@ -197,7 +214,10 @@ def remove_own_files(folder: Path) -> None:
 
 
 def _owned(folder: Path) -> dict[str, str]:
-    """Return the checksums of the files that a folder's manifest lists, less any that lie outside it."""
+    """Return the checksum of each file that a folder's manifest lists, by name.
+
+    A name that would lead outside the folder is ignored.
+    """
     listed = read_record(folder / MANIFEST).get("files", {})
     return {
         name: listed[name] for name in listed if not Path(name).is_absolute() and ".." not in Path(name).parts
@@ -205,7 +225,7 @@ def _owned(folder: Path) -> dict[str, str]:
 
 
 def copy_users_files_aside(plan: Plan, folders: Folders) -> None:
-    """Keep a copy of each file that Snakemake may delete as an output, unless a run wrote it as it is."""
+    """Copy each output file that the user has made or edited to a new name, before Snakemake deletes it."""
     ours = _owned(plan.outputs)
     for name in possible_files(plan, folders):
         path = plan.outputs / name
@@ -244,7 +264,11 @@ def _checksum(path: Path) -> str:
 
 
 def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], is_partial: bool, folder: Path) -> None:
-    """Write the two records of a run into a folder. `shards` describes each file of samples that it used."""
+    """Write two files in `folder`: provenance.json, on what made the outputs, and a config to repeat them.
+
+    `shards` describes each file of samples that the run used. `is_partial` says whether some planned samples
+    were missing.
+    """
     distinct = list({json.dumps(shard): shard for shard in shards}.values())
     seconds = sum({shard["checksum"]: shard["cpu_seconds"] for shard in distinct}.values())
     pilot_seconds = {}
@@ -272,7 +296,11 @@ def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], is_partial
 
 
 def config_text(settings: Mapping[str, Any]) -> str:
-    """Return the YAML of a config that repeats a run, with tiles as they look and each list on one line."""
+    """Return a run's settings as the YAML of a config that repeats the run.
+
+    Each list is on one line. Text of several lines, such as a drawing of a lattice's arrows, keeps its
+    layout.
+    """
 
     class Dumper(yaml.SafeDumper):
         pass
@@ -290,7 +318,11 @@ def config_text(settings: Mapping[str, Any]) -> str:
 
 
 def _commit() -> str | None:
-    """Return the git commit of a clone, with `-dirty` after edits, or of the URL that pip installed from."""
+    """Return the git commit of this copy of sccperc, or None if it is not known.
+
+    For a clone it is the commit that is checked out, followed by `-dirty` if files have been edited. For a
+    package that pip installed from a git URL, it is the commit that pip recorded.
+    """
     if (workflow_folder() / ".git").exists():
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         with suppress(OSError, subprocess.CalledProcessError):

@@ -1,8 +1,12 @@
-"""Receipts: the jobs that write them, and the checks that a store's shards still match them.
+"""Runs the jobs that make samples, and checks later that the files which they wrote are still intact.
 
-A store is a run's folder of shards, which are files of samples. Snakemake deletes the outputs of a job that
-fails or must run again, so shards cannot be a job's outputs. Its output is a receipt in their place: a small
-JSON file with the path and checksum of each of its shards.
+Samples are made in numbered *blocks*, and kept in files called *shards*. The *store* is the run's folder of
+shards. Snakemake deletes the outputs of a job that fails or must run again, so shards cannot be a job's
+outputs. Its output is a *receipt* in their place: a small JSON file with the path and checksum of each of its
+shards. A receipt *holds* while those shards exist and have those checksums.
+
+The run's *plan* lists its jobs. Each job has *requests*, which ask for blocks of one kind of simulation at
+one lattice size.
 """
 
 import json
@@ -42,7 +46,8 @@ def run_job(
 ) -> None:
     """Make the blocks of a job's requests that the store lacks, and then write the job's receipt.
 
-    `workers` and `progress` are passed to `sample_blocks`.
+    `workers` is the number of cores to sample on, with 0 for this thread. `progress` is told of the work
+    done.
     """
     checksums = {}
     for planned in requests:
@@ -59,16 +64,20 @@ def run_job(
 
 
 def pilot_receipt(plan: Plan, group: str) -> Path:
-    """Return the output of the job that runs the pilots, which choose p, for a group of lattices."""
+    """Return the path of the output of the job that runs a group's pilots.
+
+    A pilot is a short simulation that chooses the p to sample at. `group` names the lattices that share the
+    job.
+    """
     digest = digest_of([pilot.address for pilot in plan.pilots_by_group[group]])
     return plan.work / "pilot" / group / f"{digest}.json"
 
 
 def find_receipts(plan: Plan) -> tuple[dict[str, Path], list[str]]:
-    """Return the path of each job's receipt by the job's name, and the fault of each that no longer holds.
+    """Return the path of each job's receipt by the job's name, and a message for each that no longer holds.
 
-    A job whose receipt no longer holds is given a new path. That file is missing, so the job runs again.
-    Nothing in the results folder is changed.
+    A job whose receipt no longer holds is given a new path. That file is missing, so Snakemake runs the job
+    again. Nothing in the results folder is changed.
     """
     known = read_record(_CHECKED)
     checked = dict(known)
@@ -90,7 +99,8 @@ def find_receipts(plan: Plan) -> tuple[dict[str, Path], list[str]]:
 def _receipt_paths(plan: Plan, job: Job) -> list[Path]:
     """Return the receipts that a job has written so far, followed by the path that its next would have.
 
-    The names hash the job's contents, so a receipt vouches only for its own work.
+    Each name includes a hash of the blocks that the job is to make. So a job whose work has changed does not
+    take an old receipt for its own.
     """
     paths: list[Path] = []
     while not paths or paths[-1].exists():
@@ -101,8 +111,9 @@ def _receipt_paths(plan: Plan, job: Job) -> list[Path]:
 def _fault(store: Path, receipt: Path, checked: dict[str, str]) -> str | None:
     """Return what is wrong with a receipt or its shards, or None if it still holds.
 
-    `checked` has the time stamp and checksum with which each shard was last found sound, and is updated. So a
-    store that was copied, and whose time stamps have all changed, is read through only once.
+    `checked` has the time stamp and checksum with which each shard was last found intact, and is updated. A
+    shard that has changed since the receipt was written is read in full, unless `checked` already covers it.
+    So after a store is copied, which changes all its time stamps, each shard is read only once.
     """
     checksums = read_record(receipt)
     if not checksums:
@@ -130,9 +141,10 @@ def _fault(store: Path, receipt: Path, checked: dict[str, str]) -> str | None:
 
 
 def check_store(plan: Plan) -> tuple[int, list[str]]:
-    """Read through every file in the store and the pool, and return their number and what is wrong with them.
+    """Read every file of samples in full, and return the number of files and a message for each faulty one.
 
-    The receipts of damaged shards that the plan needs are deleted, so that the next run makes them again.
+    The files are those in the store, and those that the config borrows from other runs. If a shard that the
+    plan needs is damaged, the receipts that list it are deleted, so that the next run makes it again.
     """
     planned = {
         path: (request, blocks)
@@ -160,7 +172,7 @@ def check_store(plan: Plan) -> tuple[int, list[str]]:
 
 
 def _check_rows(shard: ShardFile) -> None:
-    """Raise DamagedShard unless a shard's rows have the blocks and the number of samples in its header."""
+    """Raise DamagedShard unless a shard's table agrees with its metadata on its blocks and sample count."""
     header = shard.header
     n_samples = 0
     for table in shard.tables():
@@ -176,7 +188,7 @@ def _check_rows(shard: ShardFile) -> None:
 
 
 def _withdraw_receipts(plan: Plan, shards: Iterable[Path]) -> None:
-    """Delete the receipts that list these shards, so that the next run looks at them again."""
+    """Delete the receipts that list these shards, so that their jobs run again and check the shards."""
     names = [json.dumps(path.relative_to(plan.store).as_posix()) for path in shards]
     for job in plan.jobs.values():
         for receipt in _receipt_paths(plan, job)[:-1]:

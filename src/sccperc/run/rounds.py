@@ -1,7 +1,12 @@
-"""Sampling to a target error: what to sample next, and when to stop (see docs/targets.md).
+"""Decides what to sample next so that estimates reach target errors, and when to stop (see docs/targets.md).
 
-Samples are taken in *rounds*, and each round is analysed. For a quantity that is short of its target, the
-next round follows this rule:
+A *request* asks for samples from one *experiment* (a kind of simulation) at one lattice size. Samples come in
+*blocks*, and the analysis reads only their *sums*. A *quantity*, such as p_c or d_f, may be estimated by
+several *methods*, and the analysis picks one estimate as the *best*. A *target* is the total error,
+statistical and systematic together, that is wanted for that estimate. Times are in seconds of one core.
+
+Samples are taken in *rounds*, and each round is analysed. For a quantity whose error is still above its
+target, the next round follows this rule:
 
 1. It takes the method with the least error^2 x seconds.
 2. It doubles that method's samples. It takes fewer if they should do, and four times if the target is far.
@@ -38,7 +43,7 @@ _MOST_GROWTH = 4.0
 _PATIENCE_SECONDS = 30.0  # the dearest round that is sampled for a quantity that has no estimate yet
 _EFFICIENCY_FOR_ROOTS = 0.9  # samples that find p_c must reach their own roots, which lie around it
 
-# The methods that can give a `best` row, each with the experiments that it reads.
+# The methods that can give a best estimate, each with the experiments that it reads.
 _EXPERIMENTS_OF = {
     "all_sizes": {"thresholds", "clusters", "hulls"},
     "arms": {"arms"},
@@ -58,7 +63,8 @@ _DERIVED_FROM = {
     "out_degree": "p_c",
     "out_degree_strong": "p_strong",
 }
-# The estimates that others rest on, each with the rows of a bootstrap that its systematic error moves.
+# The estimates that others rest on. An estimate's `variants` is an array of its values under several changes
+# to the data, and these are the indices at which the change is to move this input by its systematic error.
 _INPUTS = {
     "p_c": [bootstrap.OTHER_THRESHOLD, bootstrap.FLAGGED_THRESHOLD],
     "nu": [bootstrap.OTHER_NU, bootstrap.FLAGGED_NU],
@@ -74,7 +80,7 @@ class Sampled:
     series: Mapping[str, Sequence[Sums]]  # by experiment
     fits: Fits
     seed: int
-    trials: Speed = field(default_factory=lambda: Speed({}))  # what was known before these samples
+    trials: Speed = field(default_factory=lambda: Speed({}))  # the speed known before these samples
 
     @cached_property
     def result(self) -> LatticeResult:
@@ -96,7 +102,7 @@ class Sampled:
         return self.trials.having_timed(timed)
 
     def seconds(self, requests: Sequence[Request]) -> float:
-        """Return the time that these requests take from nothing."""
+        """Return the time that these requests take in all, including any blocks that are already sampled."""
         return sum(map(self.speed.seconds, requests))
 
     def seconds_to_reach(self, requests: Sequence[Request]) -> float:
@@ -110,7 +116,7 @@ class Sampled:
 
 @dataclass(frozen=True)
 class Standing:
-    """Where one quantity of one lattice stands against its target."""
+    """How near one quantity of one lattice is to its target, and how long it should take to get there."""
 
     quantity: str
     target: float
@@ -138,11 +144,11 @@ def next_round(
     most_seconds: float,
     round_seconds: float = 0.0,
 ) -> tuple[list[Request], list[Standing]]:
-    """Return a lattice's requests for the next round, and where each of its quantities stands.
+    """Return a lattice's requests for the next round, and a `Standing` for each quantity in `targets`.
 
-    The requests are those in hand if the run should stop. `targets` and `expected` are errors by quantity,
-    and `expected` is what the round that has just ended should have left. The new samples take at most
-    `most_seconds`, and `round_seconds` is what any round costs besides its samples.
+    The requests include the samples already taken, so they equal `sampled.requests` if the run should stop.
+    `expected` has the error that the round just ended should have left, by quantity. The new samples take at
+    most `most_seconds`, and `round_seconds` is what any round costs besides its samples.
     """
     result = sampled.result
     standings = []
@@ -150,7 +156,7 @@ def next_round(
     for quantity, target in targets.items():
         best = result.estimate(quantity)
         hoped = expected.get(quantity, math.inf)
-        # No dip takes an error to half of what it should be, so that needs no confirming.
+        # Chance does not halve an error bar, so an error under half the target needs no confirming.
         if best and (best.total_error <= target / 2 or max(best.total_error, hoped) <= target):
             standings.append(Standing(quantity, target, best, True, NO_TIME, hoped))
         elif result.transition == "none":
@@ -180,7 +186,7 @@ def next_round(
 
 @dataclass(frozen=True)
 class _Method:
-    """One method's estimate of a quantity, with the requests that it reads and the time that they took."""
+    """One method's estimate of a quantity, with the requests whose samples it uses, and their time."""
 
     estimate: Estimate
     requests: list[Request]
@@ -188,7 +194,10 @@ class _Method:
 
 
 def _cheapest_method(sampled: Sampled, quantity: str, target: float) -> _Method | None:
-    """Return the method with the least error^2 x seconds, or None if none has a statistical error."""
+    """Return the method for a quantity with the least error^2 x seconds, or None if none has an error bar.
+
+    If the best estimate already meets the target, and only needs confirming, only its method is considered.
+    """
     best = sampled.result.estimate(quantity)
     if best is None:
         return None
@@ -198,7 +207,7 @@ def _cheapest_method(sampled: Sampled, quantity: str, target: float) -> _Method 
         estimate = sampled.result.estimate(quantity, name)
         if estimate is None or not estimate.error:
             continue
-        # One that is this precise and still not the best has a flag, which more samples did not cure.
+        # One that is this precise and still not the best has failed a check, despite its many samples.
         if name != best.source and estimate.total_error < min(target / 2, best.total_error):
             continue
         reads = set(experiments_behind(quantity))
@@ -213,7 +222,7 @@ def _cheapest_method(sampled: Sampled, quantity: str, target: float) -> _Method 
 def _step_towards(
     sampled: Sampled, quantity: str, target: float, most_seconds: float, round_seconds: float
 ) -> tuple[list[Request], Standing]:
-    """Return all of a lattice's requests after one more round for one quantity, and where that stands."""
+    """Plan one more round for a quantity. Return all the lattice's requests, and the quantity's standing."""
     best = sampled.result.estimate(quantity)
     measured = sampled.result.estimate(_DERIVED_FROM.get(quantity, quantity))
     method = None
@@ -227,7 +236,11 @@ def _step_towards(
     shares = _shares_of_variance(sampled, method, best)
 
     def extra_seconds(growth: float) -> list[float]:
-        """Return the time to add to each method: enough to keep it under a third of the new variance."""
+        """Return the time to add to each method in `shares`, if the variance is to fall by `growth`.
+
+        Each method gets enough to keep its part under a third of the new variance, but its time grows by no
+        more than that same factor.
+        """
         return [source.seconds * (min(max(3 * share * growth, 1), growth) - 1) for source, share in shares]
 
     def cost(growth: float) -> float:
@@ -259,10 +272,11 @@ def _step_towards(
 
 
 def _shares_of_variance(sampled: Sampled, method: _Method, best: Estimate) -> list[tuple[_Method, float]]:
-    """Return the methods behind an estimate, each with its share of the variance.
+    """Return the methods on which the estimate `best` depends, each with its share of the variance.
 
-    They are its own method, and those for p_c and for a measured nu if it rests on them. A fit hides a poor
-    p_c among its corrections, so the mean share in the fit's points counts if it is the larger.
+    They are its own `method`, and the methods for p_c and for a measured nu if it uses those values. The
+    estimate is fitted to values at several sizes, and the fit's finite-size corrections can absorb the effect
+    of a poor p_c. So an input's share is also averaged over those values, and the larger share is taken.
     """
     own = method.estimate
     curve = sampled.result.curve(own.quantity, own.method)
@@ -276,7 +290,7 @@ def _shares_of_variance(sampled: Sampled, method: _Method, best: Estimate) -> li
         source = _cheapest_method(sampled, quantity, given.total_error / 2)
         if source is None or source.requests == method.requests:
             continue
-        # The rows hold only the input's systematic error, and its whole error acts in proportion.
+        # These variants show the effect of the input's systematic error. Scale that up to its total error.
         moves = (variants[rows] - variants[bootstrap.DATA]) * given.total_error / given.systematic
         in_estimate, *in_points = np.sum(moves**2, axis=0) / np.where(variance > 0, variance, np.inf)
         shares.append((source, float(min(max(in_estimate, np.mean(in_points)), 1))))
@@ -284,9 +298,10 @@ def _shares_of_variance(sampled: Sampled, method: _Method, best: Estimate) -> li
 
 
 def _grown(sampled: Sampled, method: _Method, seconds: float, for_size: float) -> list[Request]:
-    """Return all of a lattice's requests, with so much more time spent on those of one method.
+    """Return all of a lattice's requests, with those of one method grown to take `seconds` more.
 
-    Its sizes keep their proportions. A larger size joins them if it takes at most `for_size` seconds.
+    The numbers of samples at its sizes are all multiplied by one factor. A larger size is added if sampling
+    it takes at most `for_size` seconds.
     """
     larger = _with_larger_sizes(method.requests)
     own = larger if sampled.seconds_to_reach(larger) <= for_size else method.requests
@@ -305,9 +320,10 @@ def _with_larger_sizes(requests: Sequence[Request]) -> list[Request]:
 
 
 def _more_of_everything(sampled: Sampled, estimate: Estimate | None, most_seconds: float) -> list[Request]:
-    """Return the requests doubled, for a quantity that has no statistical error to go by.
+    """Return all the requests with twice the samples, for a quantity with no statistical error to guide us.
 
-    If it has an estimate at all, they also get larger sizes. If all that takes too long, nothing changes.
+    If the quantity has an `estimate` at all, each experiment also gets a larger size. If all that would take
+    too long, the requests are returned unchanged.
     """
     requests = _with_larger_sizes(sampled.requests) if estimate else sampled.requests
     doubled = [with_blocks(request, 2 * request.n_blocks) for request in requests]
@@ -316,9 +332,10 @@ def _more_of_everything(sampled: Sampled, estimate: Estimate | None, most_second
 
 
 def _merged(first: list[Request], second: list[Request], before: Sequence[Request]) -> list[Request]:
-    """Return two changes to the requests `before` as one: the larger of each count, and all that is new.
+    """Combine two lists of requests, each a changed form of `before`, into one that has the changes of both.
 
-    A request that either has dropped stays out, as when a larger size replaces it.
+    A request in both lists gets the larger number of samples, and a new request in either is kept. One that
+    either list has dropped from `before` stays out, as when a larger size replaces it.
     """
     merged = {request.address: request for request in first}
     in_both = merged.keys() & {request.address for request in second}
@@ -332,10 +349,12 @@ def _merged(first: list[Request], second: list[Request], before: Sequence[Reques
 def _near_threshold(
     sampled: Sampled, requests: list[Request], movable: Collection[str], most_seconds: float
 ) -> list[Request]:
-    """Return the requests, with each new size placed at the p_c that has been measured.
+    """Return the requests, with the p of those that sample at a fixed p brought near the measured p_c.
 
-    A size of a `movable` experiment that lies too far from p_c is sampled afresh there. If `most_seconds`
-    cannot replace all its samples then fewer do, provided that they are worth more than the old ones.
+    A new size is sampled at p_c, or at the p of its experiment's largest size if that is close enough. An old
+    size whose p is too far from p_c is sampled afresh at p_c, if its experiment is named in `movable`. If
+    `most_seconds` is too short to replace all its samples, fewer are taken, provided that they are still
+    worth more than the old ones reweighted to p_c.
     """
     best = sampled.result.estimate("p_c")
     if best is None or not 0 < best.value <= 1:
@@ -377,7 +396,10 @@ def _at_p(request: Request, p: float) -> Request:
 
 
 def _worth(result: LatticeResult, request: Request, p: float, p_c: float) -> float:
-    """Return the share of a request's samples that count at p_c, if they are taken at p."""
+    """Return what a sample of a request taken at p is worth, from 0 to 1, beside one taken at p_c.
+
+    Samples from p are reweighted to stand for p_c, and this is the fraction that then still counts.
+    """
     task = request.task
     n_units = task.model.n_units(task.size)
     if request.experiment.name == "arms":

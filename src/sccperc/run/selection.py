@@ -1,10 +1,17 @@
-"""Which blocks of samples reach a run's estimates, and the sums that are made of them.
+"""Chooses the samples that go into a run's estimates, and adds them up into the *sums* that are analysed.
 
-The blocks are those that the plan asks for, from the run's own store of shards (files of samples), and any
-others in the pool, which is the folders that the config names under `pool`. Each block counts once.
+Samples come in numbered *blocks*, which are kept in files called *shards*. A run uses the blocks that its
+*plan* asks for, from its own shards, and any others in the *pool*: the shards and sums of other runs, in the
+folders that the config names under `pool`. Each block counts once. Other words used here:
 
-A system is a lattice or a network. A series is all its blocks of one experiment at one size, and a stream is
-those with one seed, sampler and p. An import is a stream that another program made.
+- A *system* is a lattice or a network, and its *model* is all that decides its samples.
+- An *experiment* is a kind of simulation. In the one called `thresholds`, a sample's *thresholds* are the
+  numbers of occupied bonds or sites at which it first wraps along each axis.
+- A *series* is all of a system's blocks of one experiment at one size, and a *request* is the plan's order
+  for some of them. A *stream* is the blocks of a series that have one seed, version of the sampler and p.
+- `Totals` are the sums of some consecutive blocks of one stream.
+- An *import* is a stream of thresholds that another program made. Its *source* identifies it, and is a hash
+  of its first few samples.
 """
 
 import hashlib
@@ -32,7 +39,7 @@ from sccperc.store.request import FEWEST_BLOCKS, Request
 from sccperc.store.shards import DamagedShard, ShardFile, holds_samples_of, sound_shards, verify
 from sccperc.store.summing import DamagedSums, by_group, file_name, read_sums, total_blocks, write_sums
 
-IDENTIFYING_SAMPLES = 16  # a run of thresholds is known by a digest of its first samples, called its `source`
+IDENTIFYING_SAMPLES = 16  # an import's source is a hash of this many samples
 
 Stored = ShardFile | Totals  # blocks as they come from a file: a shard, or the totals in a file of sums
 SumsByExperiment = dict[str, list[Sums]]  # each list in order of size
@@ -42,7 +49,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class SumsRecord:
-    """What the rule `sums` writes down about one system, for the later rules to read."""
+    """A record of which samples went into one system's sums, which the later jobs of a run read."""
 
     notes: list[str] = field(default_factory=list)  # for the report: what was added, lacking or left out
     files: list[dict[str, Any]] = field(default_factory=list)  # for provenance.json: each file that was used
@@ -51,7 +58,10 @@ class SumsRecord:
 
     @classmethod
     def load(cls, folders: Iterable[Path], name: str) -> "SumsRecord":
-        """Return a system's records from the folders of several jobs as one, with full paths to its sums."""
+        """Read the records of the system `name` from the folders of several jobs, and return them joined.
+
+        The paths in the result's `sums` start with those folders.
+        """
         whole = cls()
         for folder in folders:
             saved = json.loads((folder / f"_{name}.selection.json").read_bytes())
@@ -101,7 +111,10 @@ def current_sums(plan: Plan, name: str, record: SumsRecord | None = None) -> Sum
 
 
 def _with_enough_blocks(system: SystemPlan, all_sums: Sequence[Sums]) -> SumsByExperiment:
-    """Group the series that can carry a bootstrap by experiment. An experiment with none is left out."""
+    """Return, by experiment, the sums of each series that has enough blocks for a bootstrap error bar.
+
+    An experiment with no such series is left out.
+    """
     usable = [sums for sums in all_sums if sums.n_blocks >= FEWEST_BLOCKS]
     groups = {name: [sums for sums in usable if sums.experiment == name] for name in system.experiments}
     return {name: group for name, group in groups.items() if group}
@@ -139,10 +152,11 @@ def choose_blocks(
     *,
     require: bool = False,
 ) -> list[Stored]:
-    """Return the planned and pooled blocks of one experiment, each once, at these `sizes` or at all.
+    """Return the planned and pooled blocks of one experiment on a system, with no block twice.
 
-    With `require`, a planned block that is missing is an error, and a damaged shard of ours is set aside to
-    be made again. Without it, both are only noted in `record`.
+    Only the `sizes` given are taken, or every size if that is None. With `require`, a planned block that is
+    missing is an error, and a damaged shard of the run's own is renamed so that it will be made again.
+    Without `require`, both are only noted in `record`.
     """
     record = record or SumsRecord()
 
@@ -171,7 +185,7 @@ def choose_blocks(
     on_damage = set_aside if require else leave_out
     own_shards = [shard for request in requests for shard in sound_shards(plan.store, request, on_damage)]
 
-    # Totals come first. They cannot be cut between any two blocks, and shards can.
+    # Totals come first, because a shard can be trimmed to just the blocks still lacking, and totals cannot.
     offered = [*pooled_totals, *own_shards, *largest_first(pooled_shards)]
     blocks = each_block_once(stored for stored in offered if stored.header.source is None)
     imports = largest_first(stored for stored in offered if stored.header.source is not None)
@@ -188,7 +202,10 @@ def _compare_with_plan(
     record: SumsRecord,
     require: bool,
 ) -> None:
-    """Note which planned samples are lacking (an error with `require`), and what the pool has added."""
+    """Note in `record` which planned samples are missing from `blocks`, and how many the pool has added.
+
+    With `require`, a missing sample raises UserError instead.
+    """
     n_added: Counter[tuple[str, int]] = Counter()  # by experiment and size
     for stored in blocks:
         n_added[stored.header.experiment, stored.header.size] += stored.header.n_samples
@@ -242,7 +259,11 @@ def _reason_to_leave_out(pooled: Stored, system: SystemPlan) -> str | None:
 def _new_imports(
     imports: Sequence[Stored], simulated: Sequence[Stored], system: SystemPlan, record: SumsRecord
 ) -> list[Stored]:
-    """Return the first import of each run, unless the run is `sccperc binary` repeating simulated blocks."""
+    """Return the imports whose samples are new, taking only the first of any that are the same stream.
+
+    The command `sccperc binary` prints the same thresholds that a run with its seed simulates. So an import
+    that starts with the same samples as some `simulated` blocks is left out, with a note in `record`.
+    """
     seeds = {(stored.header.size, _opening(stored, system)): stored.header.seed for stored in simulated}
     by_stream: dict[StreamKey, Stored] = {}
     for imported in imports:
@@ -257,7 +278,7 @@ def _new_imports(
 
 
 def _opening(stored: Stored, system: SystemPlan) -> str | None:
-    """Return the `source` that an import would have if it began with the same thresholds as these blocks.
+    """Return the hash of the first few thresholds in these blocks, to compare with an import's source.
 
     It is None for another experiment, and for a shard that does not start at block 0.
     """
@@ -270,7 +291,11 @@ def _opening(stored: Stored, system: SystemPlan) -> str | None:
 
 
 def thresholds_in(shard: Shard, model: Model) -> Iterator[np.ndarray]:
-    """Yield a shard's thresholds as the paper's programs print them, in arrays [sample, axis]."""
+    """Yield a shard's thresholds, in arrays indexed [sample, axis].
+
+    A sample that never wraps has one more than the number of bonds or sites, as the paper's programs print
+    it.
+    """
     for table in shard.tables():
         yield read_counts(table, AXES[: model.dimension], model.n_units(shard.header.size)).T
 
@@ -281,9 +306,11 @@ def thresholds_digest(thresholds: np.ndarray) -> str:
 
 
 def _origins(plan: Plan, system: SystemPlan, blocks: Sequence[Stored]) -> dict[StreamKey, dict[str, Any]]:
-    """Return, for each stream, the fields `pilot` and `opening` of its `Totals`, which no header holds.
+    """Return two facts about each stream, to be saved with its sums as `pilot` and `opening`.
 
-    A later run that pools the sums needs them to tell which of its own blocks and imports the sums replace.
+    `pilot` names the short simulation that chose the stream's p, and `opening` is the hash of its first
+    thresholds. Either may be None. A later run that pools the sums needs them, to tell which of its own
+    blocks and imports the sums already include.
     """
     pilots = {
         plan.store / request.address: request.pilot.label for request in system.requests if request.pilot
@@ -301,9 +328,10 @@ def _origins(plan: Plan, system: SystemPlan, blocks: Sequence[Stored]) -> dict[S
 def _file_records(
     plan: Plan, system: SystemPlan, blocks: Sequence[Stored], pool: Pool
 ) -> list[dict[str, Any]]:
-    """Return what provenance.json says of each file that these blocks come from.
+    """Return an entry for provenance.json for each file that these blocks come from.
 
-    A shard of ours is named by its place in the store, and a pooled file by its path. A shard may be both.
+    An entry has the file's path, checksum and CPU time. The path of a run's own shard is relative to its
+    folder of shards. A shard that is both the run's own and in the pool gets two entries.
     """
     own_folders = {plan.store / request.address for request in system.requests}
     pooled_shards = {shard.checksum: shard.path for shard in reversed(pool.shards)}

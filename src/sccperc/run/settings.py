@@ -1,10 +1,12 @@
-"""Reads the config, and works out what it asks of each lattice.
+"""Reads the config, and works out what it asks to be sampled on each lattice.
 
-An *entry* is what the config lists under a name in `lattices`: one lattice, or a scan, whose *points* are
-one lattice at several settings of its rule. A *scale*, such as quick or paper, gives each experiment its
-sizes and sample counts. An entry may replace any of these with settings of its own. The result is a list of
-*requests*, each for a number of samples of one experiment at one size. Where an experiment runs at a fixed p
-and the config gives none, its requests wait for a *pilot*: a short run that finds p_c roughly.
+- An *entry* is what the config lists under a name in `lattices`: one lattice, or a scan. A *scan* is one
+  lattice at several settings of the rule that directs its bonds, and each setting is a *point*.
+- An *experiment* is a kind of simulation. A *scale*, such as quick or paper, gives each experiment its sizes
+  and its *counts* (numbers of samples). An entry may replace any of these with settings of its *own*.
+- A lattice's *plan* is a list of *requests*, each for a count of samples of one experiment at one size.
+- Where an experiment runs at a fixed p and the config gives none, its requests wait for a *pilot*: a short
+  simulation that finds p_c roughly.
 """
 
 import logging
@@ -47,7 +49,7 @@ logger = logging.getLogger(__name__)
 
 
 def config_shape() -> type[Config]:
-    """Return the class of the config, in which a scale has a key for each experiment that exists."""
+    """Return the pydantic class that checks a config. Each scale in it has a key for every experiment."""
     return config_class(tuple((name, experiment.sampling) for name, experiment in EXPERIMENTS.items()))
 
 
@@ -84,7 +86,10 @@ def build_lattice(name: str, entry: LatticeEntry) -> Lattice:
 
 
 def build_scan(name: str, entry: LatticeEntry) -> Scan:
-    """Return the scan of an entry that has one. An error's text starts with the key at fault."""
+    """Return the scan that an entry with the key `scan` describes.
+
+    An error's text starts with the config's key that is at fault.
+    """
     return Scan(name, tuple(lattice for lattice, _ in point_entries(name, entry)))
 
 
@@ -130,7 +135,10 @@ def lattice_of(config: Config, typed: str) -> Lattice:
 
 
 def one_lattice(found: Lattice | Scan, typed: str) -> Lattice:
-    """Return the lattice itself, or the point of a scan that the typed name gives after its @."""
+    """Return the one lattice that the user's text `typed` names, given the lattice or scan `found` for it.
+
+    A lattice is returned as it is. For a scan, the text after the @ in `typed` chooses the point.
+    """
     label = typed.strip().partition("@")[2]
     if isinstance(found, Lattice):
         if label:
@@ -144,7 +152,10 @@ def one_lattice(found: Lattice | Scan, typed: str) -> Lattice:
 
 
 def with_warnings(lattice: Lattice) -> Lattice:
-    """Log any warning about a lattice's definition, for a command that prints no plan, and return it."""
+    """Log any warning about a lattice's definition, and return the lattice unchanged.
+
+    This is for commands that print no plan, since a plan would show such warnings among its notes.
+    """
     for note in _doubled_bond_notes(lattice):
         logger.warning("Warning: %s", note)
     return lattice
@@ -231,7 +242,8 @@ def plan_scale(
 ) -> LatticePlan:
     """Return the plan of a lattice, with the settings of `own_scale` where it has them, else of `scale`.
 
-    If `experiments` is None, every experiment is run that suits the lattice and has settings.
+    `experiments` names those to run. If it is None, every experiment is run that suits the lattice and has
+    settings in either scale.
     """
     name = lattice.name
     model = lattice.model
@@ -289,9 +301,10 @@ def plan_scale(
 def _pilot_size(
     model: Model, lacking_p: list[Request], chosen: "list[_ExperimentSettings]", scale: Scale, own: Scale
 ) -> tuple[int, bool]:
-    """Return the L of the pilot for these requests, and whether its p may be too rough for the largest.
+    """Return the L of the pilot for the requests `lacking_p`, and whether its p may be too rough for them.
 
-    A size that the config gives is preferred to the largest in use, so that adding a size keeps the p.
+    A `pilot_size` in the config is preferred to the largest L requested. Adding a size then leaves the
+    pilot's p unchanged, so the samples already taken at that p can still be used.
     """
     needed = pilot_size_for(model, lacking_p)
     if not own.pilot_size and not scale.pilot_size:
@@ -301,7 +314,8 @@ def _pilot_size(
     names = {request.experiment.name for request in lacking_p if request.experiment.narrows_with_size}
     if needed <= 2 * size or not names:
         return size, False
-    # If the scale's pilot suits the scale's sizes, it was we who made them larger, so the pilot follows.
+    # If the scale's pilot suits its sizes as typed, they grew only by being adapted to this lattice. The user
+    # is then not at fault, so the pilot grows with them.
     typed = [settings.typed_sizes() for settings in chosen if settings.experiment.name in names]
     suits_scale = all(not are_own and sizes[-1] <= 2 * (scale.pilot_size or 0) for sizes, are_own in typed)
     if suits_scale and not own.pilot_size:
@@ -348,7 +362,11 @@ class _ExperimentSettings:
         return requests
 
     def notes(self) -> list[str]:
-        """Return a note if the sizes are not those typed, and one if a count is for an unused size."""
+        """Return notes for the user on anything surprising in the sizes.
+
+        There is one if the sizes that will run differ from those in the config, and one if the config has a
+        count for a size larger than any that is listed.
+        """
         typed_sizes, _ = self.typed_sizes()
         sizes = list(self.counts())
         notes = []
@@ -367,7 +385,11 @@ class _ExperimentSettings:
         return notes
 
     def counts(self) -> dict[int, int]:
-        """Return the number of samples by size. The scale's, made for the square lattice, are adapted."""
+        """Return the number of samples at each size that will be run.
+
+        A scale's sizes and counts are written for the square lattice, so they are adapted to this lattice.
+        Those that the lattice's own entry gives are not.
+        """
         model = self.lattice.model
         sizes, are_own = self.typed_sizes()
         samples = self.typed("samples")
@@ -414,7 +436,7 @@ class _ExperimentSettings:
         raise UserError(f"{self.key(name)}: this is required. Add it, as in '{name}: {example}'.")
 
     def key(self, setting: str) -> str:
-        """Return the place in the config where the user would find or put a setting."""
+        """Return the config's key, such as scales.quick.hulls.sizes, where a setting is or would go."""
         key = f"scales.{self.scale}.{self.experiment.name}.{setting}"
         is_own = self.shared is None or getattr(self.own, setting, None) is not None
         return f"lattices.{self.lattice.name}.{key}" if is_own else key
@@ -448,7 +470,10 @@ def _plan_points(config: Config, name: str, scale_name: str) -> Iterator[Lattice
 
 
 def _cheapest_experiments(model: Model, scale: Scale, own_scale: Scale) -> list[str]:
-    """Return the experiments that give a point's thresholds, d_f and wrapping probabilities most cheaply."""
+    """Return the experiments to run on a point of a scan whose entry lists none.
+
+    They are those that give its thresholds, fractal dimension and wrapping probabilities most cheaply.
+    """
     suitable = [name for name in EXPERIMENTS if not experiment_for(name, model).why_not(model)]
     left_out = list(_UNUSED_BY_SCANS)
     if model.has_drift:
@@ -459,9 +484,10 @@ def _cheapest_experiments(model: Model, scale: Scale, own_scale: Scale) -> list[
 
 
 def _without_largest_sizes(planned: LatticePlan, own_scale: Scale) -> LatticePlan:
-    """Return a point's plan less its dearest sizes, for the experiments whose settings are the scale's.
+    """Return the plan of a scan's point without the largest sizes of its experiments, to save time.
 
-    The pilot stays, so the samples that are left are those that the same lattice would have outside a scan.
+    An experiment that has settings in `own_scale` keeps all its sizes. The pilot is not made smaller, so it
+    finds the same p, and the samples that are left are those that the same lattice would have outside a scan.
     """
     left_out = set()
     for name in planned.experiments:

@@ -1,8 +1,12 @@
 """How long sampling takes on this machine, and how a forecast of a time is worded.
 
-Every experiment has a built-in cost for a block of samples. The *slowness* of some work is the time that it
-really takes, over that cost. It is measured apart for each *kind* of work, which is one experiment on one
-sort of lattice. It comes from the samples in hand, and from the short trials that a run with a budget makes.
+Samples are made in *blocks*, and a *request* asks for some blocks of one *experiment* (a kind of simulation)
+at one size. Every experiment has a built-in estimate of a block's time. The *slowness* of some work is the
+time that it really takes, divided by that estimate. It is measured separately for each *kind* of work, which
+is one experiment on one sort of lattice.
+
+The measurements come from the samples already made, and from *trials*: short timings that a run makes before
+it starts, if it must fit a budget of CPU time.
 """
 
 import math
@@ -37,7 +41,10 @@ class Speed:
     machine: str = ""  # that the trials were made on
 
     def having_timed(self, samples: Iterable[tuple[Request, int, float]]) -> "Speed":
-        """Return this speed with new timings. Each is a request, a count of its blocks, and their seconds."""
+        """Return a copy whose `timings` come from these samples.
+
+        Each item of `samples` is a request, the number of its blocks that were made, and their CPU seconds.
+        """
         timings: dict[str, dict[int, tuple[float, float]]] = {}
         for request, blocks, seconds in samples:
             if blocks and seconds > 0:
@@ -48,7 +55,7 @@ class Speed:
 
     @cached_property
     def typical(self) -> float:
-        """The median slowness of the kinds of work that have been timed, which stands in for the others."""
+        """The median slowness of the kinds of work that have been timed. It is used for any that have not."""
         sampled = {
             kind: _weighted_median(_slowness_near(by_size, max(by_size)))
             for kind, by_size in self.timings.items()
@@ -68,7 +75,10 @@ class Speed:
 
 
 def kind_of(request: Request) -> str:
-    """Return the name of a request's kind of work. All the points of a scan share one."""
+    """Return the name of a request's kind of work.
+
+    Lattices that differ only in the numerical settings of their rule for directing bonds have the same kind.
+    """
     model = request.task.model
     if not isinstance(model, Model):
         return f"{request.experiment.name} on {model.fingerprint}"
@@ -76,9 +86,10 @@ def kind_of(request: Request) -> str:
 
 
 def _slowness_near(by_size: Mapping[int, tuple[float, float]], size: int) -> list[tuple[float, float]]:
-    """Return the slowness at each size that was timed, with the weight that it has as a guide to `size`.
+    """Return a pair (slowness, weight) for each size that was timed, from which to predict that at `size`.
 
-    A short timing has little weight, since it may be mostly the loading of kernels.
+    `by_size` has the built-in and the measured seconds at each size. Sizes near to `size` weigh most. A short
+    timing has little weight, since it may be mostly the time to load compiled code.
     """
     slowest = _MOST_APART * min((spent / planned for planned, spent in by_size.values()), default=0.0)
     return [
@@ -106,7 +117,10 @@ def stored_speed(results: Path) -> Speed:
 
 
 def keep_speed(speed: Speed, results: Path) -> None:
-    """Store the results of the trials with the shards, so that a resumed run plans the same blocks."""
+    """Save the slowness found by the trials in the results folder.
+
+    A resumed run then fits its budget with the same timings, and so asks for the same blocks.
+    """
     if speed.slowness and speed != stored_speed(results):
         write_record(results / _RECORD, {"machine": speed.machine, **speed.slowness})
 

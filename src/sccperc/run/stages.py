@@ -1,11 +1,14 @@
 """Names the folder in which each stage of a run keeps its files, and finds those files again.
 
-A *stage* is a job after the simulations, named by its rule and its wildcard, as in estimates/manhattan. Its
-folder is named by a digest of its settings, its inputs' folders and its own code. So whatever changes them
-changes the path, and Snakemake makes the folder because it is missing.
+A *stage* is a Snakemake job that comes after the simulations. It is named by its rule and by what it works
+on, as in estimates/manhattan. Its folder is named by a *digest* (a short hash) of its settings, its inputs'
+folders and its own code. So whatever changes them changes the path, and Snakemake makes the folder because it
+is missing.
 
-A *series* is the samples of one experiment at one size. A *group* is what shares a job: one lattice, one
-network, or a few points of a scan.
+The run's *plan* lists *requests*, each for the samples of one *experiment* (a kind of simulation) at one
+size. Those samples are a *series*. The stages of the rule `sums` add each series up, and later stages read
+only these *sums*. A *group* is what shares a job: one lattice, one network (a graph with no size L), or a few
+variations of one lattice that differ in a setting.
 """
 
 import hashlib
@@ -41,7 +44,11 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
-    """Return the folder of each stage. What is wrong with any sums that are there is added to `faults`."""
+    """Return the folder of each stage of a plan, by the stage's name.
+
+    If an existing file of sums is damaged, its stage gets a new folder, and a message is appended to
+    `faults`.
+    """
     folders: Folders = {}
     faults = [] if faults is None else faults
     config = plan.config
@@ -50,7 +57,7 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
     heading = plan.scale, config.study, config.simulate, config.seed  # what the report says of the run
 
     def add(stage: str, *facts: Any, code: Iterable[str] = ()) -> str:
-        """Name a stage's folder after these facts and its code, and return that name."""
+        """Record a stage's folder, named by a digest of these facts and its code, and return the digest."""
         script = workflow_folder() / "scripts" / f"{stage.partition('/')[0]}.py"
         digest = digest_of(stage, facts, script.read_text(encoding="utf-8"), *map(_code, ("core", *code)))
         folders[stage] = plan.work / stage / digest
@@ -114,14 +121,17 @@ def digest_of(*facts: Any) -> str:
 
 
 def _long_series_jobs(plan: Plan, group: str) -> list[str]:
-    """Return the jobs of the rule `sums` that each take one long series of a lattice."""
+    """Return the names of a group's jobs of the rule `sums` that each add up just one series.
+
+    A series gets its own job if it takes long to sample, and the group is a single lattice.
+    """
     requests = plan.lattices[group].requests if group in plan.singles else ()
     long_ones = (request for request in requests if request.seconds > _LONG_SERIES_SECONDS)
     return [f"{group}/{request.experiment.name}/L{request.task.size}" for request in long_ones]
 
 
 def requests_of(plan: Plan, stages: Container[str], job: str) -> list[Request]:
-    """Return the requests whose samples a job of the rule `sums` adds up."""
+    """Return the requests whose samples a job of the rule `sums` adds up. `stages` has the stages' names."""
     group = job.partition("/")[0]
     return [
         request
@@ -132,7 +142,11 @@ def requests_of(plan: Plan, stages: Container[str], job: str) -> list[Request]:
 
 
 def sums_job_of(stages: Container[str], group: str, experiment: str, size: int) -> str:
-    """Return the job that sums a series: its own if `stages` has that, else the group's shared one."""
+    """Return the name of the job that adds up a series.
+
+    That is a job for this series alone if `stages` names one, and otherwise the job that takes the rest of
+    the group's series.
+    """
     own_job = f"{group}/{experiment}/L{size}"
     return own_job if f"sums/{own_job}" in stages else f"{group}/{_THE_REST}"
 
@@ -143,21 +157,22 @@ def sums_folders(folders: Folders, group: str) -> list[Path]:
 
 
 def own_shard_files(plan: Plan, requests: Iterable[Request]) -> list[Path]:
-    """Return the files in our own store that belong to these requests."""
+    """Return the files of samples that these requests have in the run's own folder, and not borrowed ones."""
     return parquet_files(plan.store / request.address for request in requests)
 
 
 def _sample_states(plan: Plan, requests: Sequence[Request]) -> Any:
-    """Return what decides the samples of these requests.
+    """Return values that change whenever the samples of these requests would, to go into a digest.
 
-    A request's address and its number of blocks do, unless nothing is simulated: then it is what is on disk.
+    Each request's folder and amount of samples usually decide them. If the run simulates nothing, it uses
+    whatever is on disk, so the sizes and times of those files are included.
     """
     on_disk = None if plan.config.simulate else _file_states(own_shard_files(plan, requests))
     return [(request.address, request.n_blocks) for request in requests], on_disk, plan.config.pool
 
 
 def _written_sums(folder: Path) -> list[Path]:
-    """Return the files that a job of the rule `sums` says that it wrote, if it has run."""
+    """Return the files of sums that a stage's record in this folder lists, or none if it has not run."""
     records = map(read_record, folder.glob("_*.selection.json"))
     return [folder / name for record in records for name in record.get("sums", ())]
 
@@ -165,7 +180,8 @@ def _written_sums(folder: Path) -> list[Path]:
 def _pool_states(plan: Plan) -> list[Any]:
     """Return values that change with any file of the pool, which is the samples borrowed from other runs.
 
-    Sums go by their checksums, since a run that pools its own writes them again.
+    Most files are known by their size and time of writing. A file of sums is known by its checksum instead: a
+    run may borrow its own earlier sums, and it then writes them again with a new time.
     """
     checksums = {file.path: file.checksum for file in plan.scan_pool().sums}
     others = [path for path in parquet_files(plan.pool) if path not in checksums]
@@ -182,7 +198,8 @@ def _file_states(paths: list[Path]) -> list[tuple[Path, int, int]]:
 def _code(part: str) -> str:
     """Return a digest of some of this package's files.
 
-    `part` is "core" for all but report/, "report" for the files directly in report/, or else a path in there.
+    `part` is "core" for all the Python files outside the folder report/, and "report" for the files directly
+    in that folder. Anything else is the path of a file or a folder within report/.
     """
     report = _PACKAGE / "report"
     if part == "core":
@@ -199,7 +216,7 @@ BRIEF = "_brief.json"  # a name that starts with _ stays out of the output folde
 
 
 def result_of(plan: Plan, folders: Folders, name: str) -> "LatticeTables":
-    """Return the tables that the stage `estimates` wrote for a lattice. Each is read when it is asked for."""
+    """Return a lattice's tables of results, from its stage `estimates`. Each is read when it is asked for."""
     from sccperc.report.contents import LatticeTables
     from sccperc.report.tidy import load_table
 
@@ -208,23 +225,32 @@ def result_of(plan: Plan, folders: Folders, name: str) -> "LatticeTables":
 
 
 def brief_of_network(folders: Folders, name: str) -> NetworkBrief:
-    """Return the main numbers and warnings that the stage `network` noted for the run's page."""
+    """Return a network's main numbers and warnings, which its stage saved for the run's HTML report."""
     return NetworkBrief(**read_record(folders[f"network/{name}"] / BRIEF))
 
 
 def selection_of(plan: Plan, folders: Folders, name: str) -> SumsRecord:
-    """Return what the stage `sums` has noted of a lattice or a network."""
+    """Return the record of which samples went into the sums of the lattice or network of this name.
+
+    It has the files that were used and written, notes for the report, and whether any samples were missing.
+    """
     return SumsRecord.load(sums_folders(folders, plan.group_of[name]), name)
 
 
 def run_info(plan: Plan, folders: Folders, names: Iterable[str]) -> RunInfo:
-    """Return what the report is told of a run, where it shows these lattices or networks."""
+    """Return the facts about a run that a report on these lattices or networks states, such as its seed.
+
+    The run counts as partial if any of those named lacks some of its planned samples.
+    """
     is_partial = any(selection_of(plan, folders, name).is_partial for name in names)
     return RunInfo(plan.scale, is_partial, plan.config.seed, version=__version__, study=plan.config.study)
 
 
 def report_of(plan: Plan, folders: Folders, names: Collection[str], *, averages: bool = False) -> "Report":
-    """Return the report on these lattices, with what the stage `averages` wrote if that is asked for."""
+    """Return the results of these lattices as a `Report`, from which tables and figures are made.
+
+    With `averages`, it also has the estimates that combine several lattices, from the stage of that name.
+    """
     from sccperc.report.contents import Report
     from sccperc.report.tidy import load_table, read_whole_estimates
 

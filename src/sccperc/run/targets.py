@@ -1,7 +1,11 @@
-"""`sccperc run --target`: a whole run's rounds of sampling, kept on disk so that a killed run carries on.
+"""Drives `sccperc run --target`, which samples in *rounds* until estimates have the errors asked for.
 
-A round is an ordinary config, in which each lattice's sizes and counts are written out. Snakemake samples
-it, and `rounds.next_round` then chooses the counts of the next.
+A *target* is the total error that is wanted for one quantity, such as p_c. Each round is an ordinary config,
+in which each lattice's sizes and numbers of samples are written out. Snakemake samples it, and it is then
+analysed to choose the next round's. The state is kept on disk, so that a killed run carries on.
+
+A round's *plan* lists its *requests*, each for a number of samples from one *experiment* (a kind of
+simulation) at one size. The *budget* is the most CPU time that the whole run may take.
 """
 
 import hashlib
@@ -33,7 +37,10 @@ Errors = dict[str, dict[str, float]]  # by lattice and quantity
 
 @dataclass
 class TargetRun:
-    """A run to target errors. Sample its `plan` and call `advance`, until that returns False."""
+    """The state of a run that aims at target errors.
+
+    To use it, sample its `plan` and then call `advance`. Repeat both until `advance` returns False.
+    """
 
     targets: Errors
     budget: float  # in seconds of one core; it may be infinite
@@ -50,9 +57,10 @@ class TargetRun:
 
     @classmethod
     def start(cls, typed: Mapping[str, Any], targets: Mapping[str, float], cores: int) -> "TargetRun":
-        """Return the run at the round where this config last stopped, whatever its targets were then.
+        """Return the run of the config `typed`, resumed at the round where it last stopped, if it has run.
 
-        A new run starts with a few seconds of every experiment.
+        It resumes even if its targets were different then. A new run's first round is a few seconds of every
+        experiment.
         """
         plan = make_plan(validate(typed))
         by_lattice = _targets_by_lattice(plan, targets)
@@ -86,7 +94,7 @@ class TargetRun:
 
     @property
     def to_end(self) -> Forecast | None:
-        """The time of one core for the present round and all later ones, or None if that is not known."""
+        """A forecast of the CPU time of the present round and all later ones, or None if it is not known."""
         forecast = sum(map(self._to_go, self.standings), NO_TIME)
         return forecast.within(0, self.seconds_left) if forecast.seconds else None
 
@@ -120,10 +128,10 @@ class TargetRun:
         return True
 
     def _next_counts(self) -> dict[str, list[Request]]:
-        """Return each lattice's requests in the next round, and note where its targets stand.
+        """Return each lattice's requests in the next round, and note in `standings` how near its targets are.
 
-        The lattices share what is left of the budget. Those that needed least last time go first, and leave
-        the rest of their share to the others.
+        The lattices share what is left of the budget. Those that were last forecast to need least time go
+        first, and leave the rest of their share to the others.
         """
         counts: dict[str, list[Request]] = {}
         seconds = self.seconds_left
@@ -140,7 +148,7 @@ class TargetRun:
         return counts
 
     def _to_go(self, lattice: str) -> Forecast:
-        """Return the time of one core that a lattice still needs, as far as that is known."""
+        """Return the CPU time that a lattice still needs, leaving out targets whose cost is not known."""
         forecasts = [standing.to_go for standing in self.standings.get(lattice, [])]
         return sum((forecast for forecast in forecasts if math.isfinite(forecast.seconds)), NO_TIME)
 
@@ -165,7 +173,7 @@ class TargetRun:
         return lines
 
     def _to_halve(self, lattice: str) -> Forecast:
-        """Return the time that it would take to halve the errors of a lattice's targets."""
+        """Return the CPU time that it would take to halve the errors of a lattice's targeted quantities."""
         estimates = [standing.estimate for standing in self.standings[lattice]]
         halves = {row.quantity: row.total_error / 2 for row in estimates if row and row.total_error}
         _, standings = next_round(self.sampled[lattice], halves, {}, 0.0)
@@ -173,7 +181,10 @@ class TargetRun:
 
 
 def _targets_by_lattice(plan: Plan, targets: Mapping[str, float]) -> Errors:
-    """Return the targets that each lattice can measure, and refuse one that no lattice can."""
+    """Return, for each lattice, the targets whose quantities its experiments can measure.
+
+    Raise UserError if no lattice can measure one of the quantities.
+    """
     if not plan.config.simulate:
         raise UserError("--target needs samples, but the config has simulate: false. Take one of them out.")
     by_lattice: Errors = {name: {} for name in plan.lattices}
