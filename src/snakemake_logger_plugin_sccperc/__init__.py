@@ -1,4 +1,7 @@
-"""`snakemake --logger sccperc`: a line for each job, the time left, a failure's cause, and the result.
+"""A plugin that shortens what Snakemake prints, chosen by `snakemake --logger sccperc`.
+
+It prints a line for each job that starts, the time left, the cause of any failure, and at the end the run's
+estimates.
 
 Snakemake imports every plugin at every start, so sccperc itself is imported only once it is needed.
 """
@@ -19,19 +22,21 @@ if TYPE_CHECKING:
     from sccperc.run.launch import Run
     from sccperc.run.progress import Survey
 
-_SURVEY_SECONDS = 2.0  # between counts of the samples on disk, or a hundred times what one takes
-_JOB_SECONDS = 2.0  # of a job, besides any sampling
+# The least time between two counts of the samples on disk. After a slow count, the wait is 100 times as long
+# as that count took.
+_SURVEY_SECONDS = 2.0
+_JOB_SECONDS = 2.0  # what a job takes, besides any sampling
 # Messages that are not printed.
 _CHATTER = re.compile(
     r"Select jobs to|Execute \d+ jobs|Assuming unrestricted|RuleException:\nCalledProcessError"
     r"|Warning: the following output files of rule published"  # `publish` has just written them
 )
-# A file that the run has no data for. Snakemake would blame a slow file system.
+# Snakemake's message when a file is asked for that the run has no data for. It blames a slow file system.
 _ABSENT_FILE = re.compile(r"MissingOutputException in rule published_file (?s:.*)\n(.*) \(missing locally")
 
 
 class LogHandler(LogHandlerBase):
-    """Prints Snakemake's messages in short. With --verbose it prints them as they are."""
+    """Prints Snakemake's messages in a shorter form. With --verbose it prints them as they are."""
 
     writes_to_stream = True
     writes_to_file = has_filter = has_formatter = needs_rulegraph = False
@@ -48,7 +53,7 @@ class LogHandler(LogHandlerBase):
             text = self.format(record) if self.common_settings.verbose else self._shortened(record)
             if text:
                 print(text, file=sys.stdout if self.common_settings.stdout else sys.stderr, flush=True)
-        except Exception:  # or Snakemake would print nothing more
+        except Exception:  # if one escaped, Snakemake would print nothing more
             self.handleError(record)
 
     def close(self) -> None:
@@ -100,7 +105,7 @@ class LogHandler(LogHandlerBase):
         return Survey(self._run.plan)
 
     def _time_left(self, n_jobs: int) -> str:
-        """Return in words how long the rest of the sampling will take, with so many jobs still to run."""
+        """Return in words how long the rest of the run will take, with `n_jobs` jobs still to finish."""
         from sccperc.report.formatting import duration
 
         now = time.monotonic()
@@ -120,7 +125,10 @@ def _job_line(fields: dict[str, Any]) -> str:
 
 
 def _failure(fields: dict[str, Any]) -> str:
-    """Return the message for a job that has failed: the cause, from its log or from SLURM, and its log."""
+    """Return the message for a job that has failed, with the cause and the path of the job's log.
+
+    The cause is read from that log, or from what the cluster's scheduler, SLURM, said in refusing the job.
+    """
     from sccperc.run.execution import refusal_of
 
     refusal = refusal_of(str(fields.get("rule_msg")))

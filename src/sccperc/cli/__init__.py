@@ -30,7 +30,7 @@ app.command()(init)
 
 
 def main() -> None:
-    """Run the command line's command. Bad input ends in a message, and not in a traceback."""
+    """Run the subcommand that the user typed. Bad input ends in a message, and not in a traceback."""
     wrap_warnings()
     try:
         app()

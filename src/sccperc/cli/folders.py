@@ -1,4 +1,8 @@
-"""The commands that set up, pack and add to a working folder: `init`, `archive` and `import`."""
+"""The commands that set up, pack and add to a working folder: `init`, `archive` and `import`.
+
+The *pipeline* is the Snakemake workflow that samples the lattices and makes every table and figure. It stores
+its samples in files called *shards*.
+"""
 
 import shlex
 from pathlib import Path
@@ -44,7 +48,10 @@ def starter_files() -> dict[str, bytes]:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to work. It is made if need be.")],
 ) -> None:
-    """Set up a folder to run the pipeline in: a config, a Snakefile and profiles. No file is replaced."""
+    """Set up a folder to run the pipeline in: a config, a Snakefile and Snakemake's profiles.
+
+    No file is replaced.
+    """
     folder = user_path(folder)
     contents = starter_files()
     try:
@@ -90,7 +97,10 @@ def archive(
         Path | None, typer.Option(help="The zip file to write. By default, NAME.zip here.")
     ] = None,
 ) -> None:
-    """Pack a run's outputs with their shards, config and provenance, for a data repository."""
+    """Pack a run's outputs into a zip file, for a data repository.
+
+    It also holds the shards (the files of samples), the config, and the record of how the outputs were made.
+    """
     from sccperc.run.finished import write_archive
 
     folder = user_path(folder)
@@ -106,7 +116,10 @@ def import_thresholds(
     into: Annotated[Path, typer.Option(help="The folder to write shards to.")] = Path("imported"),
     config: Annotated[Path | None, typer.Option(help="A file to merge over the defaults.")] = None,
 ) -> None:
-    """Turn the output of the paper's threshold programs into shards, for `pool` to name."""
+    """Turn the text that the paper's threshold programs print into shards (files of samples).
+
+    To analyse them with your own samples, add their folder to the config's list `pool`.
+    """
     from sccperc.api.importing import import_run, read_checked
     from sccperc.run.settings import lattice_of, load_config, with_warnings
 

@@ -1,4 +1,8 @@
-"""The commands on one lattice: `draw`, `threshold`, and the paper's three programs (its Appendix A).
+"""The commands that work on one lattice, and need no run of the whole workflow.
+
+`draw` pictures the lattice, and `threshold` finds its p_c. `binary`, `clusters` and `incremental` do the jobs
+of the three programs in Appendix A of the paper that sccperc reproduces. Each of those three runs one
+*experiment*, which is a kind of measurement that is made on every sample.
 
 Each command imports what it needs when it runs, so that `--help` is quick.
 """
@@ -47,7 +51,7 @@ def draw(
         Path | None, typer.Option(help="A .png, .pdf or .svg file. By default, LATTICE.png.")
     ] = None,
 ) -> None:
-    """Draw a lattice's arrows, and the clusters of one sample."""
+    """Draw a lattice's directed bonds as arrows, and the strong clusters of one sample."""
     from sccperc.run.settings import lattice_of, load_config, with_warnings
 
     settings = load_config(config, seed=seed)
@@ -110,7 +114,7 @@ def threshold(
     seed: Annotated[int | None, typer.Option(help="By default, the config's.")] = None,
     config: Annotated[Path | None, typer.Option(help="A file to merge over the config.")] = None,
 ) -> None:
-    """Find one lattice's threshold to a given error, or in a given time. Nothing is written."""
+    """Estimate one lattice's p_c, sampling until a given error or time is reached. No file is written."""
     from sccperc.api.thresholds import threshold as find_threshold
     from sccperc.report.formatting import with_error
     from sccperc.run.settings import lattice_of, load_config
@@ -130,7 +134,10 @@ def threshold(
 def binary(
     lattice: LatticeName, size: Size, count: Count, seed: Seed = None, config: ConfigFile = None
 ) -> None:
-    """Print how many bonds (or sites) are occupied when each axis first wraps; M + 1 if it never does."""
+    """Print for each sample how many bonds (or sites) are occupied when a cluster first wraps each axis.
+
+    If the lattice has M of them in all, M + 1 means that no cluster ever wraps that axis.
+    """
     from sccperc.methods.paper.wrapping import read_counts
 
     task = _task("thresholds", lattice, size, seed, config)
@@ -147,7 +154,10 @@ def clusters(
     seed: Seed = None,
     config: ConfigFile = None,
 ) -> None:
-    """Print the largest and mean cluster size at P, and 1 or 0 for whether each axis wraps."""
+    """Print for each sample at P the largest and the mean cluster size, and which axes a cluster wraps.
+
+    Each axis has a column, with 1 if it is wrapped and 0 if not.
+    """
     if not 0 <= p <= 1:
         raise UserError(f"P is {p}, which is not a probability. Give a number from 0 to 1.")
     task = _task("clusters", lattice, size, seed, config, p)
@@ -161,7 +171,10 @@ def clusters(
 def incremental(
     lattice: LatticeName, size: Size, count: Count, seed: Seed = None, config: ConfigFile = None
 ) -> None:
-    """Print the largest cluster's mean share of the sites, with m = 0 to M bonds (or sites) occupied."""
+    """Print the largest cluster's mean share of the sites, as bonds (or sites) are occupied one by one.
+
+    There is a line for each number that are occupied, from none to all.
+    """
     task = _task("sweep", lattice, size, seed, config)
     n_samples = sample_count(count)
     largest = sum(np.array(table["largest"][0].as_py()) for table in _blocks(task, n_samples))
@@ -169,7 +182,7 @@ def incremental(
 
 
 def _whole(name: str, text: str) -> int:
-    """Return the whole number in an argument's text, such as 1e4, or refuse it under the argument's name."""
+    """Return the whole number in an argument's text, such as 1e4. An error calls the argument `name`."""
     try:
         return whole_number(text)
     except ValueError as error:
@@ -177,7 +190,7 @@ def _whole(name: str, text: str) -> int:
 
 
 def sample_count(text: str, name: str = "N") -> int:
-    """Return the number of samples in an argument's text, or refuse it under the argument's name."""
+    """Return the number of samples in an argument's text. An error calls the argument `name`."""
     count = _whole(name, text)
     if not 1 <= count <= MOST_SAMPLES:
         raise UserError(f"{name} is {count}. Ask for 1 to {MOST_SAMPLES:,} samples.")
@@ -187,7 +200,10 @@ def sample_count(text: str, name: str = "N") -> int:
 def _task(
     experiment: str, lattice: str, size: str, seed: int | None, path: Path | None, p: float | None = None
 ) -> "Task":
-    """Return what one of the paper's programs is to sample, or refuse arguments that do not suit it."""
+    """Return a command's arguments as a `Task`: the lattice, experiment, L, seed and p to sample with.
+
+    Refuse a lattice or an L that the experiment cannot take.
+    """
     from sccperc.methods.experiments import EXPERIMENTS
     from sccperc.run.settings import lattice_of, load_config, with_warnings
     from sccperc.sampling.experiment import Task
@@ -203,7 +219,7 @@ def _task(
 
 
 def _blocks(task: "Task", n_samples: int) -> Iterator["pa.Table"]:
-    """Yield a task's first samples, a table at a time, and show a bar meanwhile."""
+    """Yield the first `n_samples` samples that a `Task` describes, in batches, and show a progress bar."""
     from sccperc.store.progress import progress_bar
     from sccperc.store.workers import first_samples
 

@@ -1,4 +1,7 @@
-"""`sccperc network`: from a file to its page, with no config."""
+"""The command `sccperc network`, which reads a directed graph from a file and writes a report on it.
+
+It needs no config.
+"""
 
 import time
 from pathlib import Path
@@ -49,7 +52,7 @@ def network(
     seed: Annotated[int, typer.Option(min=0, help="Decides every random number.")] = 1,
     cores: Annotated[int, typer.Option(min=1, help="The number of processes. It changes no sample.")] = 1,
 ) -> None:
-    """Percolate a directed network: print its summary, and write its page, curves and figures."""
+    """Study percolation on a directed network: print a summary, and write a report, tables and figures."""
     from sccperc.api.simulation import simulate
     from sccperc.cli.lattice import sample_count
     from sccperc.config.arguments import folder_of, whole
@@ -94,9 +97,11 @@ def network(
 
 
 def _plan_samples(chosen: "Network", count: int | None, n_nulls: int, cores: int) -> tuple[int, float]:
-    """Return how many samples to take, and the seconds that they and the null models will need.
+    """Return how many samples to take, and the seconds that they and the shuffled copies will need.
 
-    A block is timed, since streets cost more than the random graphs that a run's forecast assumes.
+    `count` is the number that the user asked for, if any. Samples are made in batches, called blocks, and one
+    block is timed here. The usual formula for its cost was measured on random graphs, and street networks
+    take longer.
     """
     from sccperc.networks import BLOCKS_PER_NULL, network_task
     from sccperc.store.request import Request

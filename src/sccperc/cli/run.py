@@ -1,4 +1,8 @@
-"""The commands that start a run and that report on one: `run` and `status`.
+"""The commands `run`, which starts the Snakemake workflow, and `status`, which reports on its progress.
+
+A *plan* lists all that a run is to sample. The config's *scale* is a named choice of lattice sizes and
+numbers of samples, such as `quick`. An *experiment* is a kind of measurement, and a *shard* is a file of
+samples. A `Survey` counts how much of a plan is on disk so far.
 
 Each command imports what it needs when it runs, so that `--help` is quick.
 """
@@ -50,7 +54,11 @@ def run(
         str | None, typer.Option(metavar="NAME", help="Any Snakemake profile: a name, a folder or a file.")
     ] = None,
 ) -> None:
-    """Run the pipeline with a live display: the config's scale, a budget of time, or to a target error."""
+    """Sample, analyse, and write every table and figure, with a live display of the progress.
+
+    By default it takes the sizes and samples that the config asks for. --budget fits them to a given time,
+    and --target samples until an error is small enough.
+    """
     from sccperc.run.budget import budget_notes, fit_to_budget, measure_speed
     from sccperc.run.execution import driving, run_snakemake
     from sccperc.run.launch import banner
@@ -134,7 +142,10 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Show live progress until all is done.")] = False,
     verify: Annotated[bool, typer.Option("--verify", help="Check every shard, pooled ones too.")] = False,
 ) -> None:
-    """Show the samples done and planned, and the time left: of the last run, unless you name another."""
+    """Show the samples that are done and planned, and the time left.
+
+    It describes the last run, unless the options choose another.
+    """
     from sccperc.run.plan import check_folders
     from sccperc.run.progress import Survey
     from sccperc.run.receipts import check_store
@@ -171,7 +182,10 @@ def status(
 
 
 def _chosen_plan(config: Path | None, results: str | None, **choices: str | int | None) -> "tuple[Plan, str]":
-    """Return the last run's plan, or the config's if there is none or an option is given, and a heading."""
+    """Return the plan that `status` is to report on, and a heading that says which it is.
+
+    That is the last run's plan. If there has been no run, or an option chooses another, it is the config's.
+    """
     from sccperc.config.loading import merged_tree
     from sccperc.run.budget import fit_to_budget
     from sccperc.run.launch import last_run
@@ -197,7 +211,7 @@ def _chosen_plan(config: Path | None, results: str | None, **choices: str | int 
 
 
 def _table(survey: "Survey") -> Table:
-    """Return a table of the samples, time and disk of each experiment at each size."""
+    """Return a table of the samples, hours and disk space that each experiment takes at each size."""
     from sccperc.run.launch import format_hours
 
     table = Table("lattice", "experiment", box=None, pad_edge=False)
@@ -224,7 +238,11 @@ def _table(survey: "Survey") -> Table:
 
 
 def _bars(survey: "Survey") -> "RenderableType":
-    """Return a bar for each experiment of each lattice, scan or network, so that all fit on one screen."""
+    """Return a progress bar for each experiment of each lattice or network in the config.
+
+    The sizes share a bar, so that all fit on one screen. So do the lattices of a scan, which is one entry of
+    the config that is sampled at several values of a parameter.
+    """
     plan = survey.plan
     width = max(map(len, plan.entries))
     shown = []

@@ -1,13 +1,15 @@
-"""Percolation on a network: one finite directed graph, which has no size L and no torus.
+"""Percolation on a network: one finite directed graph, which has no size L and no periodic boundaries.
 
 The rest of the program takes what it needs from this module alone:
 
     load_network, ConfiguredNetwork   read a `Network`, from data or from an entry of the config
-    network_task, open_samples        sample its `Graph`, which is what a lattice's model is to a lattice
-    analyse_network                   turn the sums of those samples into `NetworkFindings`
+    network_task, open_samples        sample its `Graph`, which is just its arcs and its kind of percolation
+    analyse_network                   turn the totals over those samples into results, as `NetworkFindings`
     draw_sample                       draw one sample on the network's map
 
-`sccperc network` also uses `check_folder` and `BLOCKS_PER_NULL`, to refuse or forecast before it samples.
+Before it samples, the command `sccperc network` also calls `check_folder`, which refuses an output folder
+where a user's file would be replaced. It forecasts its time with `BLOCKS_PER_NULL`, the number of batches of
+samples that one shuffled copy of each kind takes.
 """
 
 import hashlib
@@ -69,7 +71,7 @@ def __getattr__(name: str) -> Any:
 
 @dataclass(frozen=True)
 class ConfiguredNetwork:
-    """A network from the config, with as much known of it as a plan needs.
+    """A network that the config lists: its name and size, and a function that loads all of it.
 
     A run calls `read` and `keep` as it starts, and its jobs call `restore`. So the jobs work from a copy,
     which they open only if they need the arcs, and a later change to the user's file cannot reach them.
@@ -77,8 +79,8 @@ class ConfiguredNetwork:
 
     name: str
     model: Graph
-    digest: str  # unlike the model's fingerprint, it also changes with the names, coordinates and values
-    notes: tuple[str, ...]  # what the reader took, and what it doubted
+    digest: str  # a hash of the whole network: its arcs, and also its names, coordinates and values
+    notes: tuple[str, ...]  # how the file was understood, and what in it is doubtful
     load: Callable[[], Network]
 
     @staticmethod
@@ -91,7 +93,10 @@ class ConfiguredNetwork:
         return _read_entry(name, entry.model_dump_json(), file_state)
 
     def keep(self, folder: Path) -> dict[str, Any]:
-        """Save a copy of the network in a folder, and return a record for `restore`, in JSON's types."""
+        """Save a copy of the network in a folder, and return the dict that `restore` needs to find it.
+
+        The dict can be written as JSON.
+        """
         path = folder / f"{self.digest[:16]}.npz"
         packed = io.BytesIO()
         np.savez(packed, **_as_arrays(self.load()))  # type: ignore[arg-type]
@@ -114,7 +119,10 @@ def _arcs_of(load: Callable[[], Network]) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=32)
 def _read_entry(name: str, entry_json: str, _file_state: object) -> ConfiguredNetwork:
-    """Read the network of a config's entry. The file's state serves only as part of the cache's key."""
+    """Read the network that an entry of the config describes, and cache it.
+
+    `_file_state` holds the file's size and times. It is there only so that a changed file misses the cache.
+    """
     from sccperc.networks.readers import load_network
 
     entry = NetworkEntry.model_validate_json(entry_json)
@@ -132,7 +140,10 @@ def _read_entry(name: str, entry_json: str, _file_state: object) -> ConfiguredNe
 
 
 def _as_arrays(network: Network) -> dict[str, np.ndarray]:
-    """Return a network's fields as arrays of numbers. Those that are no such array go in `rest`, as JSON."""
+    """Return a network's fields as arrays of numbers, by name.
+
+    Any field that is not such an array goes into one more, called `rest`, which holds the bytes of JSON text.
+    """
     arrays = {}
     rest = {}
     for field in fields(network):

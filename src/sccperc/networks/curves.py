@@ -1,11 +1,14 @@
-"""A network's curves: against p, for shuffled copies of it, and as its arcs open in order of their values.
+"""How a network's cluster sizes change with p, in the network itself and in shuffled copies of it.
 
-The three curves are the sizes of the `largest` and `second` largest strong clusters, as shares of the sites,
-and the `mean` size of a site's cluster outside the largest. A finite network has no sharp threshold, and its
-usual stand-in is `p_peak`, where `mean` is greatest.
+The module also follows the sizes as the arcs (directed links) open in order of a value, such as their speed.
 
-As in `statistics/bootstrap.py`, the *variants* of a quantity are its values from the data, from the data
-moved by each systematic error, and from each bootstrap replica.
+There are three *curves*. `largest` and `second` are the sizes of the two largest strong clusters, as shares
+of the sites. `mean` is the size of a site's cluster, averaged over the sites outside the largest. A finite
+network has no sharp threshold, and its usual stand-in is `p_peak`, the p at which `mean` is greatest.
+
+A *sweep* is a sample that gives the curves at every p of `GRID`. Sweeps are made in batches called *blocks*.
+The *variants* of a quantity are an array of its values: from the data, from the data moved by each systematic
+error, and from each bootstrap resampling, or *replica*. "[variant, p]" names an array's axes.
 """
 
 from collections.abc import Mapping
@@ -34,7 +37,7 @@ from sccperc.statistics.estimates import Estimate
 _DEPTH_IN_ERRORS = 8
 _MOST_DEPTH = 0.6  # as a share of the peak's height above 1
 _FEWEST_POINTS = 3  # on each side of the peak
-_MOST_WITHOUT_PEAK = 0.025  # the share of the replicas that may lack one
+_MOST_WITHOUT_PEAK = 0.025  # the share of the replicas that may have no peak
 # Another peak counts if it stands out by this many errors, and by this share of the highest one's rise.
 _RIVAL_ERRORS = 3
 _RIVAL_HEIGHT = 0.1
@@ -50,7 +53,10 @@ MOST_ORDERED_ROWS = 100_000
 def estimate_curves(
     network: Network, sweep: Sums, bootstrap: Bootstrap, log: Log
 ) -> tuple[dict[str, np.ndarray], Estimate | None]:
-    """Return the columns of curves.csv, which are p and each curve with its error, and p_peak or None."""
+    """Return the curves with their errors, and the estimate of p_peak or None, from the sweeps' totals.
+
+    The first is a table, saved as curves.csv, with the columns p, largest, largest_error and so on.
+    """
     sums = np.stack([sweep.total(name) for name in CURVES], axis=1)
     variants = resample_mean(bootstrap.draw(sweep), sums, sweep.samples)
     columns = {"p": GRID}
@@ -67,9 +73,10 @@ def estimate_curves(
 
 
 def find_peak(mean: np.ndarray, log: Log) -> Estimate | None:
-    """Return p_peak from the curve `mean`, given as [variant, p], or log why there is none and return None.
+    """Return the estimate of p_peak from the curve `mean`, which is given as [variant, p].
 
-    Each variant finds its own summit, so two rival peaks give a large error.
+    If there is no clear peak, log why and return None. The maximum is located afresh in each variant. So if
+    two peaks are of nearly the same height, the replicas jump between them and the error is large.
     """
     heights = mean.max(axis=1) - np.maximum(1, mean[:, -1])
     if heights[DATA] <= _ROUNDING:
@@ -89,9 +96,10 @@ def find_peak(mean: np.ndarray, log: Log) -> Estimate | None:
 
 
 def check_peak(peak: float, columns: Mapping[str, np.ndarray], log: Log) -> None:
-    """Warn if p_peak is a poor stand-in for a threshold, given the columns of curves.csv.
+    """Warn if p_peak is a poor stand-in for a threshold. `columns` has each curve and its error.
 
-    A network of several communities has several peaks, and the highest need not be where it percolates.
+    It is poor if `mean` has another peak, or if the largest cluster is nearly full-grown by p_peak. A network
+    of several communities has several peaks, and the highest need not be where it percolates.
     """
     from scipy.signal import find_peaks
 
@@ -112,12 +120,15 @@ def check_peak(peak: float, columns: Mapping[str, np.ndarray], log: Log) -> None
 
 
 def _fit_depth(mean: np.ndarray, noise: float) -> float:
-    """Return how far below its maximum the curve `mean` is fitted, given its error there."""
+    """Return how far down from its maximum the peak of `mean` is fitted. `noise` is the maximum's error."""
     return min(_DEPTH_IN_ERRORS * noise, _MOST_DEPTH * (mean.max() - 1))
 
 
 def _summit(curve: np.ndarray, depth: float) -> float:
-    """Return the p at the top of a cubic through the run of points within `depth` of a curve's maximum."""
+    """Return the p at which a curve peaks, from a cubic fitted round its highest point.
+
+    The fit takes the consecutive points that lie no more than `depth` below that point.
+    """
     top = int(np.argmax(curve))
     too_low = np.r_[-1, np.flatnonzero(curve < curve[top] - depth), len(GRID)]
     after = np.searchsorted(too_low, top)
@@ -130,15 +141,18 @@ def _summit(curve: np.ndarray, depth: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class NullModel:
-    """What some shuffled copies of a network give, to set beside the network's own curves."""
+    """The curves and peaks of some randomly shuffled copies of a network, to compare with its own."""
 
-    shuffle: str  # the kind, as in `Network.shuffled`
-    bands: dict[str, np.ndarray]  # each curve's range over the copies, as largest_ends_low and so on
+    shuffle: str  # what was redrawn: the one-way arcs' "directions", or the "ends" that arcs lead to
+    bands: dict[str, np.ndarray]  # each curve's range over the copies, by names like largest_ends_low
     peaks: np.ndarray  # each copy's p_peak, or NaN where it has none
 
 
 def measure_null_model(network: Network, shuffle: str, n_copies: int, seed: int, log: Log) -> NullModel:
-    """Sweep shuffled copies of a network, of which copy i is `network.shuffled(shuffle, seed + i)`."""
+    """Sample `n_copies` shuffled copies of a network, and return their p_peak and their curves' range.
+
+    Copy i is `network.shuffled(shuffle, seed + i)`.
+    """
     curves: dict[str, list[np.ndarray]] = {name: [] for name in CURVES}
     peaks = []
     for own_seed in range(seed, seed + n_copies):
@@ -175,8 +189,9 @@ def _rough_peak(by_block: np.ndarray) -> float:
 class OrderedOpening:
     """What happens as a network's arcs open one by one, from the largest value down.
 
-    The *bottlenecks* are the arcs whose opening joins the most sites. An arc has `joined` the size of the
-    cluster that it forms, less that of the largest part of it. Its `ties` are other arcs of the same value.
+    The *bottlenecks* are the arcs whose opening joins the most sites. In their table, `joined` is the size of
+    the cluster that the arc forms, minus the size of the largest cluster that went into it. `ties` counts the
+    other arcs that have the same value.
     """
 
     curves: dict[str, np.ndarray]  # the columns of ordered.csv; every arc of at least a row's value is open
@@ -186,7 +201,10 @@ class OrderedOpening:
 
 
 def open_in_order(network: Network, arc_values: np.ndarray) -> OrderedOpening:
-    """Open the arcs from the largest value down. Ties keep their order, and a NaN never opens."""
+    """Open the arcs from the largest value down, and return the curves and the bottlenecks.
+
+    Arcs of equal value open in the order in which they are listed. An arc whose value is NaN never opens.
+    """
     arcs = np.argsort(-arc_values, kind="stable")[: np.count_nonzero(~np.isnan(arc_values))]
     values = arc_values[arcs]
     bonds = Bonds(network.tails[arcs], network.heads[arcs], np.zeros(len(arcs), bool))

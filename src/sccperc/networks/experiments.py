@@ -1,10 +1,15 @@
-"""The samples of a network: at one p, or swept through every p at once.
+"""The samples of a network, which is one finite directed graph: at one p, or at every p at once.
 
-A *unit* is what is open with chance p: an arc, a bond or a site. A sample measures three *curves*, which are
-the sizes of the largest strong cluster and of the second largest, and the mean size of a site's cluster over
-the sites outside the largest. A *sweep* opens the units in numbered steps, and records the curves after each.
+A *unit* is what is open with chance p: an arc (a directed link), a bond (an arc with its reverse, if it has
+one) or a site. A sample measures three *curves*: the size of the largest strong cluster, that of the second
+largest, and the mean size of a site's cluster over the sites outside the largest. A *sweep* opens the units
+in numbered steps, and records the curves after each.
 
-The kernels are imported only when they run, so that planning needs no numba.
+An *experiment* is a kind of sample. There are two: `sweep`, and `clusters`, which is at one p. A *task* holds
+a graph, an experiment, a seed and any p. Its samples are made in *blocks*, which are batches with random
+numbers of their own, and are stored as the rows of a table. "[sample, unit]" names the axes of an array.
+
+The compiled kernels are imported only when they run, so that planning a run needs no numba.
 """
 
 import math
@@ -39,7 +44,7 @@ GRID = _GRID_IN_PARTS / PARTS
 
 
 class NetworkExperiment(BaseExperiment[Graph]):
-    """An experiment on a network, whose cost goes with the number of sites and arcs together."""
+    """The base of both experiments. It forecasts their time and memory from the count of sites and arcs."""
 
     fewest_sizes = 1
     # For each site or arc, as measured on random graphs with four arcs to a site.
@@ -59,7 +64,11 @@ class NetworkExperiment(BaseExperiment[Graph]):
 
 
 class NetworkSweep(NetworkExperiment):
-    """The experiment `sweep`. A block has one row, with each curve's sum at every p of `GRID`."""
+    """The experiment `sweep`, which measures the curves at every p of `GRID`.
+
+    A whole block is stored as one row. That has the number of samples, and for each curve a list of its
+    totals over those samples, one for each p.
+    """
 
     name = "sweep"
     version = 1
@@ -68,7 +77,10 @@ class NetworkSweep(NetworkExperiment):
         return {"samples": pa.int64(), **dict.fromkeys(CURVES, pa.list_(pa.float64()))}
 
     def block_rows(self, task: Task[Graph]) -> int:
-        """Return how many rows of one number would take as much room as a block's one row does."""
+        """Return the room that a block takes in a file, counted in ordinary rows of single numbers.
+
+        A block is only one row, but that row holds long lists, so each number in them counts as a row.
+        """
         return len(CURVES) * len(GRID)
 
     def measure(self, task: Task[Graph], blocks: Iterable["Streams"]) -> Iterator[dict[str, Any]]:
@@ -81,7 +93,7 @@ class NetworkSweep(NetworkExperiment):
 
 
 class NetworkClusters(NetworkExperiment):
-    """The experiment `clusters`. Each sample has a row, with the curves' values at one p."""
+    """The experiment `clusters`, which stores a row for each sample with the curves' values at one p."""
 
     name = "clusters"
     version = 1
@@ -104,7 +116,7 @@ NETWORK_EXPERIMENTS: dict[str, NetworkExperiment] = {"sweep": NetworkSweep(), "c
 def network_task(
     graph: Graph, seed: int, experiment: str | BaseExperiment[Graph] = "sweep", p: float | None = None
 ) -> Task[Graph]:
-    """Return the task of sampling a graph. A graph has no L, so its tasks and shards all have size 1."""
+    """Return the task of sampling a graph. A `Task` needs a size L, and a graph has none, so it gets 1."""
     chosen = NETWORK_EXPERIMENTS[experiment] if isinstance(experiment, str) else experiment
     return Task(graph, chosen, 1, seed, p)
 
@@ -136,7 +148,7 @@ class OpenGraph:
         return without_vacant(labels, self.filled) if self.graph.percolation == "site" else labels
 
     def sizes(self) -> dict[str, float]:
-        """Return this sample's value of each of the `CURVES`, in sites."""
+        """Return this sample's `largest`, `second` and `mean` cluster sizes, as numbers of sites."""
         labels = self.labels()
         sizes = np.sort(np.bincount(labels[labels >= 0], minlength=2))
         others = sizes[:-1]
@@ -153,7 +165,10 @@ def _draw_block(task: Task[Graph], bonds: Bonds, streams: "Streams") -> Iterator
 
 
 def open_samples(graph: Graph, p: float, seed: int, wanted: range) -> Iterator[OpenGraph]:
-    """Yield the samples behind the `wanted` rows of the experiment `clusters`, which count from 0."""
+    """Yield samples of a graph at p. `wanted` says which, counting from 0.
+
+    Sample i is the very one that the experiment `clusters` measures in its row i, given the same seed.
+    """
     task = network_task(graph, seed, "clusters", p)
     bonds = graph.bonds()
     length = task.block_length
@@ -163,9 +178,9 @@ def open_samples(graph: Graph, p: float, seed: int, wanted: range) -> Iterator[O
 
 
 def draw_steps(stream: np.random.BitGenerator, n_samples: int, n_units: int) -> np.ndarray:
-    """Return the step of `GRID` at which each unit opens, as [sample, unit].
+    """Draw at random the step at which each unit opens in each sweep, as [sample, unit].
 
-    A unit draws a uniform number, and opens at the first p that is above it.
+    Step k has p = GRID[k]. A unit draws a uniform number, and opens at the first p that is above it.
     """
     parts = stream.random_raw((n_samples, n_units))
     # In place, since there may be 10^8 units: the top 32 bits become a whole number below PARTS.
@@ -186,14 +201,15 @@ class SweptSizes(NamedTuple):
     largest: np.ndarray
     second: np.ndarray
     mean: np.ndarray  # 0 if no site is outside the largest cluster
-    gain: np.ndarray  # the largest cluster that the step forms, less the largest that went into one
+    gain: np.ndarray  # size of the step's largest new cluster, minus that of the largest one that it merged
 
 
 class Sweeper:
-    """Sweeps one list of bonds any number of times, with the same work arrays.
+    """Runs any number of sweeps on one list of bonds, and reuses its work arrays between them.
 
-    Its methods take `steps`, as [sample, unit]: the step, from 1 to `n_steps`, at which each unit opens.
-    `kernels/sweep.py` explains the algorithm, and the well-connected site, or hub, that it starts from.
+    Its methods take `steps`, as [sample, unit]: the step, from 1 to `n_steps`, at which each unit opens. Most
+    sites end up in one cluster, which is quick to follow from a site with many arcs in and out, the *hub*.
+    `kernels/sweep.py` explains the algorithm.
     """
 
     def __init__(self, bonds: Bonds, n_sites: int, n_steps: int, sites_are_units: bool = False) -> None:
@@ -222,7 +238,11 @@ class Sweeper:
         self.n_units = n_sites if sites_are_units else len(bonds.tails)
 
     def records(self, steps: np.ndarray) -> np.ndarray:
-        """Return what the kernel records, as [sample, step from 0, record]. It counts vacant sites too."""
+        """Run the sweeps, and return four numbers for each, as [sample, step from 0, number].
+
+        They are the sizes of the two largest clusters, the sum of s (s - 1) over the cluster sizes s, and the
+        `gain` of `SweptSizes`. Here a vacant site counts as a cluster of one.
+        """
         from sccperc.kernels.sweep import N_RECORDS, record_steps
 
         records = np.empty((len(steps), self._n_steps + 1, N_RECORDS), np.int64)
@@ -230,7 +250,7 @@ class Sweeper:
         return records
 
     def sizes(self, steps: np.ndarray) -> SweptSizes:
-        """Return the sizes of the clusters at each step from 0, without the vacant sites."""
+        """Run the sweeps, and return the cluster sizes at each step from 0. Vacant sites are left out."""
         from sccperc.kernels.sweep import GAIN, LARGEST, PAIRS, SECOND
 
         records = self.records(steps)
@@ -247,9 +267,10 @@ class Sweeper:
 def _exits(
     tails: np.ndarray, heads: np.ndarray, two_way: np.ndarray, n_sites: int, sites_are_units: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the arcs grouped by the site that they leave: where each site's rows start, and the rows.
+    """Return `starts` and a table of the arcs, sorted by the site that they leave.
 
-    A row has the arc's far end, and the unit that must be open to get there.
+    The arcs that leave site s are the rows from starts[s] up to starts[s + 1]. Each row has the arc's far
+    end, and the unit that must be open to get there.
     """
     back = np.flatnonzero(two_way)
     near = np.r_[tails, heads[back]]

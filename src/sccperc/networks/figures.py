@@ -1,4 +1,13 @@
-"""The figures of a network: its curves, and its maps if its sites have coordinates."""
+"""The figures of a network: plots of its cluster sizes, and maps if its sites have coordinates.
+
+Three *curves* are plotted: the sizes of the `largest` and `second` largest strong clusters, and the `mean`
+size of a site's cluster outside the largest. The maps and plots also show these:
+
+- The *bow-tie* sorts the sites into five parts: the largest cluster, the sites that reach it, those that it
+  reaches, those that are joined to it in some other way, and the rest.
+- A *weak point* is an arc (a directed link) whose closure alone breaks the largest cluster.
+- A *bottleneck* is one of the arcs that join the most sites, as arcs open in order of a value such as speed.
+"""
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
@@ -38,7 +47,7 @@ _PANELS_CAPTION = (
 
 
 class Plot(NamedTuple):
-    """A figure that is yet to be drawn, with its title and caption in the report's markup."""
+    """A figure that is yet to be drawn, with its title and caption. Those may hold TeX between $ signs."""
 
     network: Network
     title: str
@@ -56,7 +65,11 @@ class Plot(NamedTuple):
 def plot_curves(
     network: Network, columns: Mapping[str, np.ndarray], peak: float | None, nulls: Sequence[NullModel]
 ) -> Plot:
-    """Return the plot of cluster sizes against p, from the columns of curves.csv."""
+    """Return the plot of the curves against p. `columns` has p, and each curve with its error.
+
+    A dashed line marks `peak`, the p at which `mean` is greatest. Each of the `nulls` is drawn as a band,
+    which covers the curves of some randomly shuffled copies of the network.
+    """
 
     def draw() -> Figure:
         """Draw each curve in its band of error, over the bands of the shuffled copies."""
@@ -143,7 +156,7 @@ def plot_map(network: Network, bow_tie: BowTie, ordered: OrderedOpening | None, 
     """Return a map of the bow-tie beside a map of the clusters in one sample at p."""
 
     def draw() -> Figure:
-        """Draw the two maps, with a key to the parts of the bow-tie."""
+        """Draw the two maps, with a legend for the parts of the bow-tie."""
         figure, (whole, sampled) = style.panels(PAGE, _MARGIN_INCHES + _map_shape(network) * PAGE / 2, 1, 2)
         colours = to_rgba_array(_BOW_TIE_COLOURS)[bow_tie.parts]
         _draw_groups(whole, network, (network.tails, network.heads), bow_tie.parts, colours)
@@ -173,7 +186,11 @@ def plot_map(network: Network, bow_tie: BowTie, ordered: OrderedOpening | None, 
 def plot_weak_points(
     network: Network, bow_tie: BowTie, weak_points: WeakPoints, marked: Sequence[tuple[str, str, str, int]]
 ) -> Plot:
-    """Return a map of the weak points. `marked` has the first rows of weak_points.csv, for its key."""
+    """Return a map of the weak points.
+
+    `marked` lists those to number in the legend: each one's source, target and name, and the number of sites
+    that the largest cluster loses if it closes.
+    """
 
     def draw() -> Figure:
         """Draw the weak points in red, over the whole network in grey."""
@@ -213,7 +230,10 @@ def draw_sample(network: Network, ends: Ends, labels: np.ndarray, p: float) -> F
 
 
 def _draw_clusters(axes: Axes, network: Network, ends: Ends, labels: np.ndarray) -> None:
-    """Draw a sample. Only its largest cluster has the first colour, and a site with label -1 is hidden."""
+    """Draw a sample, coloured by cluster. `labels` has each site's cluster, or -1 to hide a vacant site.
+
+    The first colour of the palette is kept for the largest cluster.
+    """
     sizes = np.bincount(labels + 1)
     sizes[0] = 0  # the vacant sites
     ranks = np.argsort(np.argsort(-sizes, kind="stable"))[labels + 1]
@@ -224,7 +244,11 @@ def _draw_clusters(axes: Axes, network: Network, ends: Ends, labels: np.ndarray)
 
 
 def _draw_groups(axes: Axes, network: Network, ends: Ends, groups: np.ndarray, colours: np.ndarray) -> None:
-    """Draw the sites in their colours. An arc within a group has its colour, and any other is faint."""
+    """Draw the sites in their `colours`, and the arcs that have these `ends`.
+
+    `groups` gives each site a number, such as that of its cluster. An arc between two sites of one group
+    takes their colour, and any other arc is faint.
+    """
     positions = _positions(network)
     tails, heads = (sites[:: len(sites) // MOST_DRAWN + 1] for sites in ends)
     is_inside = groups[tails] == groups[heads]
@@ -247,7 +271,10 @@ def _positions(network: Network) -> np.ndarray:
 
 
 def _aspect(network: Network) -> float:
-    """Return the length of a unit of y in units of x. A degree of longitude shrinks toward the poles."""
+    """Return how many times longer a unit of y should be drawn than a unit of x.
+
+    It is 1 unless they are latitude and longitude, since a degree of longitude shrinks toward the poles.
+    """
     if not network.in_degrees:
         return 1
     latitude = np.radians(np.nanmean(_positions(network)[:, 1]))

@@ -1,4 +1,14 @@
-"""The analysis of one network, and what it finds as tables, as a printed summary and as a page."""
+"""The analysis of one network, and its results as CSV tables, a printed summary and an HTML page.
+
+A network is one finite directed graph, whose links are called arcs. The analysis finds these:
+
+- The *bow-tie*, which sorts the sites by whether they are in the largest strong cluster, reach it, are
+  reached from it, or none of those.
+- The *weak points*, which are the arcs whose closure alone breaks that cluster.
+- The *curves* of cluster size against p. They come from *sweeps*, which are samples that cover every p.
+- The *bottlenecks*, which are the arcs that join the most sites as arcs open in order of a value, such as
+  their speed.
+"""
 
 import csv
 import math
@@ -66,10 +76,11 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 def analyse_network(
     network: Network, sums: Iterable[Sums], fits: Fits, seed: int, n_nulls: int = 0
 ) -> "NetworkFindings":
-    """Measure a network's structure, and estimate what the sums of its samples give.
+    """Find a network's bow-tie, weak points and bottlenecks, and make estimates from its samples.
 
-    Each of the `sums` is the sweep, or an experiment at one p. `n_nulls` shuffled copies of each kind are
-    swept too.
+    Each item of `sums` holds totals over one set of samples: either sweeps, or samples at one p. For
+    comparison, `n_nulls` copies of the network with their arcs' directions shuffled are sampled here, and as
+    many with their arcs' ends shuffled.
     """
     log = Log()
     for text in network.warnings:
@@ -95,7 +106,10 @@ def analyse_network(
 
 
 def _estimate_means(series: Sums, bootstrap: Bootstrap, log: Log) -> tuple[Estimate, ...]:
-    """Return the mean of each column of an experiment at one p, over the samples in which it is not NaN."""
+    """Return an estimate of the mean of each quantity that was measured in some samples at one p.
+
+    `series` holds the totals over those samples. A sample in which a quantity is NaN is left out of its mean.
+    """
     (p,) = series.by_p
     draws = bootstrap.draw(series)
     means = []
@@ -145,10 +159,10 @@ class NetworkFindings:
     curves: dict[str, np.ndarray] | None = None  # the columns of curves.csv; None without a sweep
     peak: Estimate | None = None  # p_peak
     n_sweeps: int = 0
-    means: tuple[Estimate, ...] = ()  # of the experiments at a fixed p
+    means: tuple[Estimate, ...] = ()  # of the quantities that were measured at a fixed p
 
     def tables(self) -> dict[str, Columns]:
-        """Return each table that there are data for, by the stem of its file."""
+        """Return each table that there are data for. The key is its file's name without .csv."""
         summary = dict(zip(SummaryRow._fields, zip(*self._summary_rows(), strict=True), strict=True))
         tables: dict[str, Columns] = {"summary": summary}
         tables["weak_points"] = weak_point_columns(self.network, self.weak_points)
@@ -161,7 +175,10 @@ class NetworkFindings:
         return tables
 
     def plots(self) -> dict[str, Callable[[], "Figure"]]:
-        """Return a function that draws each figure that there are data for, by the stem of its files."""
+        """Return a function for each figure that there are data for, which draws it when called.
+
+        The key is the figure's file name without its suffix.
+        """
         return {stem: plot.draw for stem, plot in self._plots().items()}
 
     def summary(self) -> str:
@@ -191,7 +208,7 @@ class NetworkFindings:
         return "\n".join(map(one_line, lines))
 
     def main_values(self) -> dict[str, str]:
-        """Return the few quantities that a whole run's page shows of a network, as they are printed."""
+        """Return the network's main numbers as text, for the page that sums up a run of the workflow."""
         printed = {row.quantity: row.printed for row in self._summary_rows()}
         values = {name: printed.get(name, MISSING) for name in _MAIN_QUANTITIES}
         return values | {"samples": f"{self.n_sweeps:,}"}
@@ -261,7 +278,10 @@ class NetworkFindings:
         return f"{self.network.percolation.capitalize()} percolation{swept}; seed {self.seed}."
 
     def _worst_weak_points(self, most: int) -> list[tuple[str, str, str, int]]:
-        """Return the first rows of weak_points.csv, with names that are safe to show."""
+        """Return the source, target, name and sites lost for each of the `most` worst weak points.
+
+        Control characters are taken out of the names, so that they are safe to print.
+        """
         worst = WeakPoints(self.weak_points.arcs[:most], self.weak_points.lost[:most])
         return [
             (one_line(source), one_line(target), one_line(name), int(lost))
@@ -269,7 +289,7 @@ class NetworkFindings:
         ]
 
     def _plots(self) -> dict[str, "Plot"]:
-        """Return each figure that there are data for, with its title and caption, by its files' stem."""
+        """Return each figure that there are data for, not yet drawn, by its file name without a suffix."""
         from sccperc.networks import figures
 
         network = self.network
@@ -293,7 +313,11 @@ def _rows(columns: Columns) -> list[tuple[Any, ...]]:
 
 
 def _bottleneck_table(ordered: OrderedOpening, order: str) -> Table:
-    """Return the bottlenecks as a table for the page and for LaTeX. `order` names the values, in markup."""
+    """Return the bottlenecks as a table for the page and for LaTeX.
+
+    `order` is the name of the value that the arcs open by, such as speed, with its special characters
+    escaped.
+    """
     rows = []
     for rank, (source, target, value, *counts) in enumerate(_rows(ordered.bottlenecks), 1):
         ends = [literal(one_line(source)), literal(one_line(target))]
@@ -309,7 +333,10 @@ def _bottleneck_table(ordered: OrderedOpening, order: str) -> Table:
 
 
 def _write_csv(path: Path, columns: Columns) -> None:
-    """Write a table, with numbers in full and NaN left out, so that no name can run as a formula."""
+    """Write a table as CSV, with every digit of its numbers and an empty cell for NaN.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it.
+    """
 
     def cell(value: Any) -> Any:
         if isinstance(value, Real):
@@ -338,7 +365,10 @@ def check_folder(folder: Path) -> None:
 
 
 def _remove_earlier_outputs(folder: Path) -> None:
-    """Delete the files that an earlier page lists, so that none can pass for the new network's."""
+    """Delete the outputs that an earlier network's page in this folder lists.
+
+    Otherwise one that the new network does not write would be left there, and be mistaken for its own.
+    """
     page = _earlier_page(folder)
     for name in files.NETWORK_FILES:
         if f"<code>{Path(name).stem}.".encode() in page:

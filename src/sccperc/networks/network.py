@@ -1,7 +1,9 @@
-"""A network as the user knows it, and the graph that decides its samples.
+"""The classes that hold a network, which is one finite directed graph.
 
-A `Network` has names, coordinates and values beside its arcs. Its `Graph` has only the arcs and the kind of
-percolation, so two networks that differ in nothing else share their samples.
+An *arc* is a directed link, from the site called its *tail* to the site called its *head*. A `Network` has
+the arcs, with the names, coordinates and values that were read with them. Its `Graph` has only what random
+samples depend on: the arcs, and the kind of percolation, which says whether arcs, bonds or sites open at
+random. So two networks with the same `Graph` can share their samples.
 """
 
 import hashlib
@@ -37,7 +39,7 @@ class Graph:
 
     n_sites: int
     n_arcs: int
-    digest: str  # of the arcs in sorted order, so that neither a file's format nor its order of rows counts
+    digest: str  # a hash of the sorted arcs, so that neither a file's format nor its order of rows counts
     percolation: str
     # Returns the tails and the heads. Planning needs only the counts, so these are fetched on demand.
     arcs: Callable[[], tuple[np.ndarray, np.ndarray]] = field(compare=False, repr=False)
@@ -50,13 +52,13 @@ class Graph:
 
     @property
     def canonical(self) -> dict[str, Any]:
-        """The graph's description in JSON's types, which every shard carries."""
+        """The graph's description as a dict that can be written as JSON. Each file of samples stores it."""
         network = {"sites": self.n_sites, "arcs": self.n_arcs, "sha256": self.digest}
         return {"network": network, "percolation": self.percolation}
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest that two graphs share exactly when their samples may be pooled."""
+        """A short hash of the graph. Two graphs' samples may be combined exactly when it is the same."""
         return hashlib.sha256(json.dumps(self.canonical, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -64,9 +66,10 @@ class Graph:
         return f"{self.n_sites:,} sites, {self.n_arcs:,} arcs, {self.percolation} percolation"
 
     def bonds(self) -> Bonds:
-        """Return the bonds in sorted order.
+        """Return the bonds, sorted by tail and then by head.
 
-        Each arc is a bond, except that bond percolation pairs it with one reverse arc while any is left.
+        Under bond percolation, an arc and its reverse make one two-way bond, and no arc is in two such pairs.
+        Every other arc is a one-way bond.
         """
         pairs = sorted_pairs(*self.arcs())
         tails, heads = _ends_of(pairs)
@@ -91,7 +94,11 @@ def _ends_of(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_paired(pairs: np.ndarray) -> np.ndarray:
-    """Return whether each arc in `sorted_pairs` has a reverse arc that no earlier repeat of it has taken."""
+    """Return whether each arc can be paired with a reverse arc. `pairs` comes from `sorted_pairs`.
+
+    Each reverse is used once. So with three arcs from a to b and two from b to a, the third from a to b is
+    not paired. Nor is a loop.
+    """
     tails, heads = _ends_of(pairs)
     reverses = sorted_pairs(heads, tails)
     n_reverses = np.searchsorted(reverses, pairs, "right") - np.searchsorted(reverses, pairs)
@@ -100,7 +107,11 @@ def _is_paired(pairs: np.ndarray) -> np.ndarray:
 
 
 def frozen(sites: np.ndarray) -> np.ndarray:
-    """Return a read-only copy, since the kernels trust these indices and the fingerprint stands for them."""
+    """Return a read-only copy of an array of site numbers.
+
+    A network's arcs must not change: compiled code uses them as indices without checking them, and their hash
+    names the stored samples.
+    """
     sites = np.array(sites, np.int32)
     sites.flags.writeable = False
     return sites
@@ -108,7 +119,7 @@ def frozen(sites: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Network:
-    """A directed network, as `read_network` returns it. Print it to see what the reader took.
+    """A directed network, as `read_network` returns it. Print it to see how its source was understood.
 
     Attributes
     ----------
@@ -124,7 +135,8 @@ class Network:
     in_degrees : bool
         Whether the positions are longitude and latitude.
     order : str or None
-        The column in whose order the arcs are also opened.
+        The name of a column of the source, such as speed. If there is one, the analysis also opens the arcs
+        one by one, from its largest value down.
     values : numpy.ndarray or None
         Each arc's number in that column, with NaN for an arc that has none.
     arc_names : numpy.ndarray or None
@@ -134,7 +146,8 @@ class Network:
     notes, warnings : tuple of str
         How the source was understood, and what in it is doubtful.
     ids, ids_are_text : numpy.ndarray, bool
-        The names as they are stored, where whole numbers stay integers; and whether those stand for text.
+        The sites' names as they are stored, where a name such as "7" may be held as an integer; and whether
+        `names` turns such integers back into text.
 
     Examples
     --------
@@ -235,7 +248,7 @@ class Network:
 
     @cached_property
     def model(self) -> Graph:
-        """The graph that decides the network's samples.
+        """The network's `Graph`: its arcs and kind of percolation, which are all that samples depend on.
 
         :meta private:
         """
@@ -243,7 +256,7 @@ class Network:
 
     @property
     def account(self) -> list[str]:
-        """Sentences that say what the reader took.
+        """Sentences that give the source's format, the numbers of sites and arcs, and how it was understood.
 
         :meta private:
         """
@@ -263,7 +276,7 @@ class Network:
         -------
         pandas.DataFrame
             A row for each such arc, the worst first. `source` and `target` name its ends, and `name` is its
-            own, if it has one. `lost` is the cluster's size, less that of its largest part that is left.
+            own, if it has one. `lost` is the cluster's size, minus that of the largest piece that is left.
 
         Examples
         --------
@@ -288,7 +301,7 @@ class Network:
             "directions" redraws which way each one-way arc points. "ends" deals the heads out again among
             the arcs, which keeps every site's in- and out-degree.
         seed : int, default 1
-            Decides the copy. The order of the arcs does not.
+            The seed of the shuffle. It gives the same copy in whatever order the arcs are listed.
 
         Returns
         -------
@@ -335,13 +348,16 @@ class Network:
 
 
 def site_names(network: Network, sites: np.ndarray | slice) -> np.ndarray:
-    """Return the names of some sites, without turning all the others' numbers into text."""
+    """Return the names of the sites with these numbers. It is quicker than `Network.names` for a few."""
     ids = network.ids[sites]
     return np.fromiter(map(str, ids.tolist()), object, len(ids)) if network.ids_are_text else ids
 
 
 def weak_point_columns(network: Network, found: WeakPoints) -> dict[str, np.ndarray]:
-    """Return the columns of weak_points.csv."""
+    """Return a table of the weak points, the arcs whose closure alone breaks the largest cluster.
+
+    Its columns are each arc's source, target and name, and the number of sites that the cluster has `lost`.
+    """
     names = network.arc_names
     return {
         "source": site_names(network, network.tails[found.arcs]),

@@ -1,8 +1,11 @@
-"""The structure of a network with every arc open: its bow-tie, and its weak points.
+"""The structure of a directed graph with every arc open: its bow-tie, and its weak points.
 
-The *bow-tie* sorts the sites by how they stand to the largest strong cluster. A *weak point* is an arc whose
-closure alone breaks that cluster. Weak points are found from dominators: site d *dominates* site s if every
-path from site 0 to s passes through d. `kernels/dominators.py` explains those algorithms.
+An arc is a directed link, from its tail to its head. The *bow-tie* sorts the sites into five parts: the
+largest strong cluster, the sites that reach it, those that it reaches, those that are joined to it in some
+other way, and the rest. A *weak point* is an arc whose closure alone breaks that cluster.
+
+Weak points are found from dominators. Take the cluster's first site as site 0. Then site d *dominates* site s
+if every path from site 0 to s passes through d. `kernels/dominators.py` explains those algorithms.
 """
 
 from dataclasses import dataclass
@@ -33,7 +36,7 @@ class BowTie:
 
 
 def find_bow_tie(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> BowTie:
-    """Return a graph's bow-tie. If several clusters are largest, it is built on that with the first site."""
+    """Return a graph's bow-tie. If clusters tie for largest, the one with the lowest site is taken."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
@@ -51,16 +54,17 @@ def find_bow_tie(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> BowTie:
 
 
 class WeakPoints(NamedTuple):
-    """The weak points of a cluster, with the worst first, and those that tie in the order of the arcs."""
+    """The weak points of a cluster, from the most sites lost down. Ties are in the order of the arcs."""
 
     arcs: np.ndarray  # the index of each
     lost: np.ndarray  # the cluster's size, less that of its largest part once the arc is closed
 
 
 class _CutOff(NamedTuple):
-    """For each arc, the sites that site 0 reaches only through it.
+    """For each arc, the sites that site 0 reaches only through it, and that its closure would cut off.
 
-    Each site has a `place`, in an order that puts an arc's cut-off sites together, from `start` up to `stop`.
+    The sites are lined up so that each such set is consecutive, and `place` is each site's position in the
+    line. Arc i cuts off the sites with start[i] <= place < stop[i].
     """
 
     start: np.ndarray
@@ -72,9 +76,11 @@ class _CutOff(NamedTuple):
 def find_weak_points(tails: np.ndarray, heads: np.ndarray, inside: np.ndarray, by_bond: bool) -> WeakPoints:
     """Return the weak points of the strong cluster whose sites are marked in `inside`.
 
-    With `by_bond`, an arc and its reverse close together and are listed once. Once an arc is closed, the
-    sites that still reach site 0 and are reached from it are one cluster. Every other cluster lies among the
-    sites that are cut off one way or the other.
+    With `by_bond`, an arc and its reverse close together and are listed once.
+
+    The loss follows from the largest piece that is left once an arc is closed. The sites that still reach
+    site 0 and are reached from it make one piece. Every other piece lies among the sites that site 0 no
+    longer reaches, or among those that no longer reach it.
     """
     arcs = np.flatnonzero(inside[tails] & inside[heads] & (tails != heads))
     n_sites = int(inside.sum())
@@ -96,7 +102,10 @@ def find_weak_points(tails: np.ndarray, heads: np.ndarray, inside: np.ndarray, b
 
 
 def _grouped(sites: np.ndarray, n_sites: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the order that sorts the arcs by a site of each, and where in it each site's arcs start."""
+    """Sort the arcs by `sites`, which has one site for each arc, such as its tail.
+
+    Return the indices that sort them, and the position in that order at which each site's arcs start.
+    """
     return np.argsort(sites).astype(np.int32), np.r_[0, np.cumsum(np.bincount(sites, minlength=n_sites))]
 
 
@@ -131,10 +140,12 @@ def _cut_off(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> _CutOff:
 
 
 def _count_in_both(there: _CutOff, back: _CutOff, arcs: np.ndarray) -> np.ndarray:
-    """Return how many sites each of these arcs cuts off in both directions.
+    """Return how many sites each of these arcs cuts off both from site 0 and from reaching site 0.
 
-    With a site's two places as its x and y, they are the points in a rectangle. That count follows from the
-    counts of the points below and to the left of its four corners.
+    `there` describes the first kind of cut, and `back` the second. Draw each site as a point, with its
+    `place` in `there` as x and its `place` in `back` as y. The sites that an arc cuts off both ways then lie
+    in a rectangle. Their number follows from the counts of the points below and to the left of its four
+    corners.
     """
     from sccperc.kernels.dominators import count_below
 

@@ -1,7 +1,9 @@
 """Reading a network from a file, which is recognised by its content, or from an object in memory.
 
-`load_network` finds out what it has been given, and hands that to a reader. Every reader returns a `Listing`,
-which has the source's rows or edges as they stand, and `_as_network` turns a listing into arcs.
+`load_network` finds out what it has been given, and hands that to the reader for its format. Every reader
+returns a *listing*, which is the network just as the source lists it, with an *entry* for each row or edge.
+`_as_network` then turns each entry into arcs (directed links): one, two if it is two-way, or none if it is
+closed. `choices` holds the user's options for reading.
 """
 
 import bz2
@@ -62,7 +64,11 @@ def load_network(
     order: str | int | None = None,
     name: str | None = None,
 ) -> Network:
-    """Return the network in a file or an object, as `read_network` does, but without issuing its warnings."""
+    """Return the network in a file, a DataFrame, a scipy sparse matrix, or a networkx or igraph graph.
+
+    The arguments are those of `sccperc.read_network`. Unlike that function, this one issues no warnings, and
+    only keeps their text in the network's `warnings`.
+    """
     percolation = one_of("percolation", percolation, ("arc", "bond", "site"), "kind of percolation")
     if directed not in (None, True, False):
         raise refuse("directed", directed, "Give True or False, or leave it to the file.")
@@ -94,7 +100,10 @@ def _column_argument(option: str, typed: Any) -> str | int | None:
 
 
 def _name_of(path: Path) -> str:
-    """Return a file's name without its suffixes. KONECT calls its files out.NAME."""
+    """Return a network's name from its file's, without the suffixes.
+
+    The collection KONECT calls its files out.NAME, and those give NAME.
+    """
     name = re.sub(r"\.(gz|bz2|xz)$", "", os.fsencode(path.name).decode(errors="replace"))
     return name.removeprefix("out.") if name.startswith("out.") else Path(name).stem
 
@@ -114,10 +123,10 @@ _SIGNS = {
     "tntp": r"<(NUMBER OF|END OF|FIRST THRU|ORIGINAL HEADER|TOTAL OD)",
     "graphml": r"(<!--.*)?<(\?xml|!DOCTYPE graphml|(\w+:)?graphml|gexf)",
     "pajek": r"\*(network|vertices|arcs|edges|partition|vector)(list)?\s",
-    # Groups are atomic, and not possessive, since Python 3.11.2 repeats those wrongly.
+    # Groups are atomic, and not possessive, since Python 3.11.2 matches possessive groups wrongly.
     "gml": r'(?>(?:(?!graph\b)\w++ ++(?:"[^"\n]*+"|[^\s\["]++) ++)*)graph\s*\[',
 }
-# The signs of formats that are refused by name.
+# Patterns that recognise formats which cannot be read, so that the refusal can name the format.
 _UNREAD = {
     "JSON": r'\A\s*(\{\s*"|\[\s*[\[{])',
     "Graphviz": r"^ *(strict\s+)?(di)?graph\b[^\n,;']*\s*\{(?!['}])",
@@ -172,7 +181,10 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _read_within_limit(stream: Any, verb: str) -> bytes:
-    """Return all of a stream whose length is not known, but stop as soon as it passes the limit."""
+    """Return all the bytes of a stream, or refuse it once it passes `MOST_BYTES`.
+
+    `verb` starts the message, as in "it unpacks to".
+    """
     data = io.BytesIO()
     while chunk := stream.read(_CHUNK):
         _check_length(data.tell() + len(chunk), verb)
@@ -212,7 +224,10 @@ def _as_utf8(data: bytes) -> tuple[bytes, list[str]]:
 
 
 def _recognise(text: bytes, chosen: str | None) -> tuple[str, int]:
-    """Return a text's format, which is the `chosen` one if any, and the number of lines above its start."""
+    """Return a text's format, and the number of lines of titles or comments before that format starts.
+
+    `chosen` is the format that the user gave, if any, and it is never overruled.
+    """
     head = text[:_SIGN_BYTES].decode(errors="ignore")
     starts = {}
     for name, sign in _SIGNS.items():
@@ -235,7 +250,7 @@ _QUOTED_OR_TUPLE = re.compile(rb'"[^"\n]*"|(?<![^\s,;|])(' + _TUPLE + rb")(?=[\s
 
 
 def _read_text_table(text: bytes, choices: Choices) -> Listing:
-    """Return the listing of rows of text, as an adjacency matrix, an adjacency list or else an edge list."""
+    """Return the listing of a table in text: an adjacency matrix, an adjacency list or an edge list."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.decode()).replace("\N{NO-BREAK SPACE}", " ").encode()
     if hint := re.match(rb'"?sep=."?(?=\n)', text):  # for Excel
@@ -342,8 +357,8 @@ def _read_object(source: Any, choices: Choices) -> Listing:
 
 # From any listing to a network.
 
-# A spreadsheet's 4.81E+14, C's 1.23457e+06, and what is too long for a float. R's 1e+05 and numpy's 18
-# decimals are exact.
+# Matches a number that has been rounded: a spreadsheet's 4.81E+14, C's 1.23457e+06, or one too long for a
+# float. It does not match R's 1e+05 or numpy's 18 decimals, which are exact.
 _ROUNDED = r"(^| )(\d[.,]\d{1,5}E\+|\d\.\d{3,5}e\+(0[6-9]|1)|\d[.,\d]*[eE]\+(1[6-9]|[2-9]\d)|\d{17,}[.,]0)"
 
 
@@ -385,7 +400,10 @@ def _as_network(listing: Listing, name: str, choices: Choices, percolation: str)
 
 
 def _merge_spellings(listing: Listing) -> None:
-    """Make one site of names that differ only in whether an accent is part of its letter or follows it."""
+    """Merge sites whose names differ only in how Unicode encodes them.
+
+    An accented letter may be one character, or a plain letter followed by an accent.
+    """
     names = listing.ids.tolist()
     spelled = [unicodedata.normalize("NFC", name) if isinstance(name, str) else name for name in names]
     if spelled == names:
@@ -402,7 +420,10 @@ def _merge_spellings(listing: Listing) -> None:
 
 
 def _check_names(listing: Listing) -> None:
-    """Refuse ids that have lost their last digits, and warn of names that differ only in letter case."""
+    """Refuse sites whose long numeric names were rounded, as by a spreadsheet.
+
+    Also warn of names that differ only in letter case.
+    """
     texts = [name for name in listing.ids if isinstance(name, str)] if listing.ids.dtype == object else []
     names = pa.array(texts, pa.large_string())
     rounded = names.filter(pc.match_substring_regex(names, _ROUNDED))[:1].to_pylist()
@@ -435,7 +456,10 @@ def _entry_names(listing: Listing) -> np.ndarray | None:
 
 
 def _tidy_name(written: str) -> str:
-    """Return a street's name as it is shown. OSMnx's list for the stretches that it merged becomes X / Y."""
+    """Return a street's name as it is to be shown.
+
+    Where the library OSMnx has merged stretches of street, it writes a list ['X', 'Y']. That becomes X / Y.
+    """
     if re.fullmatch(r"""\[['"].*['"]\]""", written):
         return " / ".join(re.split(r"""['"], ['"]""", written[2:-2]))
     return "" if written == "nan" else written.strip()

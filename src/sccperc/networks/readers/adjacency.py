@@ -1,7 +1,12 @@
-"""Adjacency matrices, in full or sparse, and adjacency lists.
+"""Reading a network from an adjacency matrix, full or sparse, or from an adjacency list.
 
-In a full matrix, a cell that is not zero or empty is an arc from its row to its column. In a sparse one,
-every stored entry is. A line of an adjacency list has a site, and then the sites that it points at.
+In a full matrix, a cell that is not zero or empty is an arc (a directed link) from its row to its column. In
+a sparse matrix, every stored entry is an arc. A line of an adjacency list has a site, and then the sites that
+it points at.
+
+Each reader returns a *listing*: the sites and links just as the source lists them. A `Row` is a line of text,
+as its number and its fields. `has_gaps` says that the separator, unlike a space, allows an empty field.
+`choices` holds the user's options for reading.
 """
 
 import re
@@ -36,7 +41,7 @@ from sccperc.networks.readers.rows import Dialect, Preamble, Row, read_columns, 
 
 _WORD_CELLS = dict.fromkeys([*MISSING, "false", "inf"], "0") | {"true": "1", "x": "1"}
 _MOST_ROWS_ABOVE = 20
-_MOST_ARC_COLUMNS = 4  # a wider square of numbers is doubted whatever it holds
+_MOST_ARC_COLUMNS = 4  # a wider square of numbers is never assumed to be an edge list
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 _FROM_ROWS = "Arcs lead from rows to columns."
 
@@ -44,9 +49,10 @@ _FROM_ROWS = "Arcs lead from rows to columns."
 def read_matrix(
     first_rows: Sequence[Row], rows: Iterable[Row], has_gaps: bool, choices: Choices, names_ends: bool
 ) -> Listing | None:
-    """Return the listing of a full matrix, or None if the `rows` are not one.
+    """Return the listing of a full matrix, or None if the `rows` are not a matrix.
 
-    Cells may be empty if `has_gaps`. `names_ends` says that a header has the names of an edge list's ends.
+    `first_rows` repeats the first of them, from which the layout is guessed. `names_ends` says that the
+    header has names such as source and target, which suggest an edge list.
     """
     margin = min(next(index for index, field in enumerate(row) if field) for _, row in first_rows)
     first = [row[margin:] for _, row in first_rows]
@@ -65,7 +71,10 @@ def read_matrix(
 
 
 def read_matrix_frame(frame: Any, choices: Choices) -> Listing | None:
-    """Return the listing of a DataFrame that is a matrix by the rules for text, or else None."""
+    """Return the listing of a DataFrame that holds a full matrix, or None if it does not.
+
+    The frame is written out as CSV, so that `read_matrix` can judge it as it would a file.
+    """
     is_guess = choices.leaves_format and 1 < len(frame) <= 2 * frame.shape[1] and frame.index.nlevels == 1
     if not (is_guess or choices.format == "matrix") or frame.empty:
         return None
@@ -95,7 +104,10 @@ def _counts_up(labels: Sequence[str]) -> bool:
 
 
 def _column_labels(header: list[str], body: Sequence[list[str]], has_gaps: bool) -> list[str] | None:
-    """Return a header's labels if the rows below are a matrix with mostly the same ones, or else None."""
+    """Return the columns' labels if `header` heads a matrix that is labelled on both sides, or else None.
+
+    The rows of `body` must each start with a label, and rows and columns must mostly share their labels.
+    """
     width = max(map(len, body))
     row_labels = {row[0] for row in body}
     has_corner = width <= len(header)  # a cell above the rows' labels
@@ -117,7 +129,10 @@ def _column_labels(header: list[str], body: Sequence[list[str]], has_gaps: bool)
 
 
 def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing | None:
-    """Return the listing of a matrix with labels on one side or none, or None if the rows are not one."""
+    """Return the listing of a square matrix that has labels on its rows only, its columns only or neither.
+
+    Return None if the rows are not such a matrix. Refuse them if they could as well be an edge list.
+    """
     top = len(rows)
     while top and len(rows[top - 1][1]) > 1 and _are_cells(rows[top - 1][1][1:]):
         top -= 1
@@ -148,7 +163,8 @@ def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing |
         is_likely = has_only_ones or not is_arc.diagonal().any()
         if not (is_likely or size > _MOST_ARC_COLUMNS or np.count_nonzero(~is_arc) > size):
             return None
-        # It needs words on one side exactly. Words on both that differ could be two kinds of site.
+        # To be sure, exactly one side must have words as labels. Different words on the two sides could name
+        # two kinds of site.
         if not is_likely or in_words == bool(columns and not any(map(is_number, columns))):
             raise at_line(
                 rows[top][0],
@@ -166,7 +182,10 @@ def _read_square(rows: list[Row], has_gaps: bool, choices: Choices) -> Listing |
 
 
 def _matrix_listing(rows: Sequence[Row], columns: Sequence[str], has_gaps: bool, choices: Choices) -> Listing:
-    """Return the listing of rows that each start with their label. The rows' sites come before any others."""
+    """Return the listing of a matrix whose `rows` each start with a label. `columns` has the other labels.
+
+    Sites are numbered in the order of the rows. Any that label only a column come after those.
+    """
     if len(set(columns)) < len(columns) or "" in columns:
         raise at_line(rows[0][0] - 1, "a label of this matrix is repeated or empty. Give each site its own.")
     width = len(columns) + 1
@@ -228,7 +247,8 @@ _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 def read_matrix_market(text: bytes, choices: Choices) -> Listing:
     """Return the listing of a sparse matrix in Matrix Market's coordinate format.
 
-    scipy's reader is not used, since it takes the entry "1 2.5 3" or the value "0,5" in silence.
+    scipy's reader is not used, since it accepts faulty text, such as the entry "1 2.5 3" or the value "0,5",
+    with no error.
     """
     n_values, symmetry = _read_banner(text)
     size_line, sizes = next(rows_of(text, Dialect()), (0, None))
@@ -260,7 +280,10 @@ def read_matrix_market(text: bytes, choices: Choices) -> Listing:
 
 
 def _read_banner(text: bytes) -> tuple[int, str]:
-    """Return how many values an entry of a Matrix Market file has, and the matrix's symmetry."""
+    """Return how many values an entry of a Matrix Market file has, and the matrix's symmetry.
+
+    Both are stated in the banner, the line that starts with %%MatrixMarket.
+    """
     banner = re.match(rb"\s*%+ ?(MatrixMarket.*)", text, re.IGNORECASE)
     if not banner:  # then the first entry shows whether there are values
         has_values = any(len(row) > 2 for _, row in islice(rows_of(text, Dialect()), 1, 2))
@@ -295,9 +318,11 @@ _NETWORKX = re.compile(r"GMT \w{3} \w{3} ")  # the second comment of its write_a
 
 
 def read_adjacency_list(preamble: Preamble, rows: Iterable[Row], choices: Choices) -> Listing | None:
-    """Return the listing of an adjacency list, or None if the `rows` are not one.
+    """Return the listing of an adjacency list, or None if the `rows` are not such a list.
 
-    They are one if the user or the file says so, or if they differ in length and each site starts just one.
+    They are taken as a list if the user says so, or the file does: by a colon after each site, a column
+    called neighbours, or networkx's comment. They are also if they differ in length and every site starts
+    exactly one row. `preamble` has what was found in the file's first lines.
     """
     first = [row for _, row in preamble.first_rows]
     colon = r"([^:]+):" if choices.format else r"([^:{]+):(\s|$)"

@@ -1,7 +1,11 @@
-"""A table with an arc in each row: which of its columns hold the arcs' ends, and the listing that they give.
+"""Reading a table that has an arc (a directed link) in each row: finding which columns hold its two sites.
 
-The *ends* are the source and the target. They are found by their columns' names, or else by position. A
-wrong guess would give a wrong network in silence, so wherever there are two readings the table is refused.
+An arc's *ends* are its source, or tail, and its target, or head. Their columns are found by name, or else by
+position. A wrong guess would give a wrong network with no error, so a table that could be read in two ways is
+refused.
+
+The result is a *listing*: the sites and links just as the table lists them. `choices` holds the user's
+options for reading, such as the columns `source` and `target`.
 """
 
 import re
@@ -31,7 +35,7 @@ from sccperc.networks.readers.listing import (
     shown,
 )
 
-_LETTERS = (("f", "t"), ("a", "b"), ("i", "j"), ("1", "2"))  # they mark an end in node1, but not alone
+_LETTERS = (("f", "t"), ("a", "b"), ("i", "j"), ("1", "2"))  # these mark an end only beside a word like node
 # Words for a tail and for a head, the surest first.
 _END_WORDS = (
     ("source", "target"),
@@ -73,7 +77,11 @@ def _words_of(name: str) -> set[str]:
 
 
 def _end_pairs(names: Sequence[str], sure_only: bool = True) -> list[tuple[int, int]]:
-    """Return the pairs of columns whose names differ only in the word for an end, the surest first."""
+    """Return the indices of each pair of columns that are named like the ends, the surest pair first.
+
+    Their names must differ only in a word for the end, as from_stop and to_stop do. With `sure_only`, a pair
+    that may well mean something else, such as start_km and end_km, is left out.
+    """
     words = list(map(_words_of, names))
     found = []
     for rank, sides in enumerate(_END_WORDS):
@@ -94,7 +102,7 @@ def _end_pairs(names: Sequence[str], sure_only: bool = True) -> list[tuple[int, 
 
 
 def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """Return the columns that are named as the source and the target, or None if none surely are."""
+    """Return the indices of the source's and the target's columns, or None if no names clearly mark them."""
     return next(iter(_end_pairs(names)), None)
 
 
@@ -106,7 +114,10 @@ def _could_lead(names: Sequence[str], ends: Sequence[int], doubt: str) -> UserEr
 
 
 def _refuse_rival_ends(names: Sequence[str], ends: tuple[int, int]) -> None:
-    """Refuse a table in which earlier columns could be the ends, as in node1, node2, start, end."""
+    """Refuse a table in which the columns `ends` are not the only likely choice for the ends.
+
+    Under the header node1, node2, start, end, for example, either pair could hold the sites.
+    """
     words = _words_of(names[ends[0]]) - _FILLERS
     if words == {"tail"} and ends[1] < ends[0]:
         raise _could_lead(names, ends, "or the other way")
@@ -117,7 +128,11 @@ def _refuse_rival_ends(names: Sequence[str], ends: tuple[int, int]) -> None:
 
 
 def _ends_by_position(names: Sequence[str], filled: Sequence[int]) -> Sequence[int]:
-    """Return the first two columns as the ends. Refuse if a name says that one is not, or that another is."""
+    """Guess the columns of the ends from their position, among the `filled` columns that hold anything.
+
+    They are the first two, or the next two if those are named like ends and the first only numbers the rows.
+    Refuse the table if a column's name suggests that the guess is wrong.
+    """
     named = tuple(index for index in filled if index < len(names) and names[index])
     if len(named) < 2:
         return filled[:2]
@@ -139,7 +154,10 @@ def _ends_by_position(names: Sequence[str], filled: Sequence[int]) -> Sequence[i
 
 
 def needed_names(names: Sequence[str]) -> set[str]:
-    """Return the columns that may bear on the arcs' directions or names, or on what their sites are."""
+    """Return the names of the columns that must be read besides the ends.
+
+    They are those that may give an arc's direction or its name, declare a site, or say what kind a site is.
+    """
     others = {name for name in names if name.lower() == "_id" or plain_name(name) in ARC_NAMES}
     return direction_columns(names) | others | set(filter(_KIND_OF_END.fullmatch, names))
 
@@ -149,7 +167,7 @@ class Layout(NamedTuple):
 
     names: list[str]  # of every column
     wanted: list[int]  # the source, the target, and then any others
-    order: int | None  # the column in whose order the arcs are to open
+    order: int | None  # the column, such as speed, from whose largest value down the arcs are to open
 
     @property
     def end_names(self) -> list[str]:
@@ -159,10 +177,10 @@ class Layout(NamedTuple):
 def choose_columns(
     names: Sequence[str], filled: Sequence[int], choices: Choices, extra: Sequence[int] = ()
 ) -> Layout:
-    """Choose the ends of a table, and the other columns that are needed.
+    """Return which columns of a table to read: the two ends, and any others that are needed.
 
-    `names` is empty if there is no header. `filled` lists the columns that hold anything, and `extra` those
-    that the format itself needs.
+    `names` is empty if there is no header. `filled` has the indices of the columns that hold anything, and
+    `extra` those of any that the file's format needs too.
     """
     width = max(len(names), max(filled, default=0) + 1)
     source, target, order = (
@@ -194,7 +212,11 @@ def choose_columns(
 
 
 def table_listing(origin: str, layout: Layout, fields: Sequence[pa.ChunkedArray], place: Place) -> Listing:
-    """Return the listing of a table, from the layout's wanted columns. The ends are both text or integers."""
+    """Return the listing of a table. `fields` has the contents of the columns in `layout.wanted`.
+
+    The two columns of the ends must both be text, or both be integers. `origin` names the format, and `place`
+    gives a row's location, for messages.
+    """
     tails, heads, *others = fields
     columns = {layout.names[index]: column for index, column in zip(layout.wanted[2:], others, strict=True)}
     ways: np.ndarray | int = FORWARD
@@ -272,7 +294,10 @@ def _as_site_names(column: pa.ChunkedArray, name: str) -> pa.ChunkedArray:
 
 
 def check_guessed_ends(listing: Listing, choices: Choices) -> None:
-    """Refuse or warn of a table whose guessed ends do not hold what the ends of arcs would."""
+    """Refuse or warn of a table if the columns that were guessed to be the ends do not seem to hold sites.
+
+    One sign is that no site is both a source and a target. Another is that the sources just count the rows.
+    """
     tails = listing.tails
     heads = listing.heads
     cure = "For an edge list, name the columns of the ends with source and target."
@@ -309,9 +334,10 @@ def _form_of(name: str) -> str:
 
 
 def _may_be_two_kinds(listing: Listing, is_by_position: bool) -> bool:
-    """Tell whether one number could mean different sites at the two ends.
+    """Tell whether one number could mean one site as a source, and a different site as a target.
 
-    It could if source_type and target_type give it two types, or with ends such as bee_id and flower_id.
+    It could if the columns source_type and target_type give the number two types. It also could if the ends
+    have names such as bee_id and flower_id, since bee 1 is not flower 1.
     """
     kinds = [as_text(column) for name, column in listing.columns.items() if _KIND_OF_END.fullmatch(name)]
     if len(kinds) == 2:

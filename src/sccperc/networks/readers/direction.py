@@ -1,11 +1,12 @@
-"""From the entries that a source lists to arcs: which ways each entry leads.
+"""Deciding which ways each link of a network leads, and turning the links into directed arcs.
 
-An entry is a row of a table or an edge of a graph. It leads forward, backward, both ways or neither. Its
-columns may say which in three ways, and the first that is there decides:
+A *listing* is a network just as its file or table lists it. Each of its *entries* is a row of a table or an
+edge of a graph. An entry's *ways* say whether it leads forward (from source to target), backward, both ways
+or neither. Its other columns may tell this in three forms, and the first that is there decides:
 
-1. by *costs*, as in pgRouting, where a way with a negative cost does not exist;
-2. by *words*, such as yes and no under `oneway`;
-3. by *twins*, which are two columns that say one thing of the two ways, such as `lanes_ab` and `lanes_ba`.
+1. *costs*, as in the routing software pgRouting, where a way with a negative cost does not exist;
+2. *words*, such as yes and no in a column called `oneway`;
+3. *twins*, which are two columns that give one quantity for the two ways, such as `lanes_ab` and `lanes_ba`.
 
 A column that is about direction, but whose meaning is not sure, is refused. docs/networks.md has the rules.
 """
@@ -34,7 +35,7 @@ from sccperc.networks.readers.listing import (
     shown,
 )
 
-_UNSAID = -1  # in place of an entry's ways
+_UNSAID = -1  # stands for an entry's ways where a column does not give them
 _YES = "yes y true t 1 "
 _NO = "no n false f 0 "
 _WORDS = {
@@ -42,8 +43,9 @@ _WORDS = {
     BACKWARD: "backward reverse reversed tf ba <- ",
     BOTH: "both b twoway undirected bidirectional mutual reversible alternating <-> ",
 }
-# Patterns for the names of columns, with what their own words mean beside those above. The first that says
-# anything decides. One with no words of its own may be about something else, such as a point of the compass.
+# Patterns for the names of columns, each with the further words that such a column may use. The first column
+# that gives directions decides. One whose pattern has no words here may be about something else, such as a
+# point of the compass.
 _WORD_COLUMNS = {
     "oneway": {FORWARD: _YES, BACKWARD: "-1", BOTH: _NO + "unknown missing"},
     "directed": {FORWARD: _YES, BOTH: _NO},
@@ -62,7 +64,8 @@ _TWIN_MARKS = {
     "against|return|(in|south|west)bound": ("with", "forward", "outbound", "northbound", "eastbound"),
     "^r(?=cost)": ("",),
 }
-# What twins are about. A way with no passage is closed. One with a measure is open, but one without may be.
+# The topics of twins. A way with no lanes, capacity or access is closed. A way with a positive speed or other
+# measure is open, but a way with none may be open too.
 _PASSAGE = re.compile(r"(n|num)?lanes|cap(acity)?|(car|auto|bike|foot)?(access|allowed|open)?")
 _MEASURE = re.compile(r"speed|time|minutes|length|dist|weight|flow|volume")
 _CLOSED_WORDS = (*_NO.split(), "-1", "forbidden", "closed")
@@ -74,7 +77,10 @@ Said = tuple[str, np.ndarray]  # the name of a column, and the ways that it give
 
 
 class Twins(NamedTuple):
-    """Two columns that say one thing of the two ways, as speed_ab and speed_ba do of the `topic` speed."""
+    """The names of two columns that give one quantity, for the way `there` and for the way `back`.
+
+    The `topic` is what the names share: for speed_ab and speed_ba it is speed.
+    """
 
     there: str
     back: str
@@ -82,7 +88,7 @@ class Twins(NamedTuple):
 
 
 def find_twins(names: Collection[str]) -> Iterator[Twins]:
-    """Yield the pairs of columns whose names differ only in a mark of the way."""
+    """Yield the pairs of columns whose names differ only in a mark of direction, such as ab and ba."""
     by_plain_name = {plain_name(name): name for name in names}
     for (plain, name), (back_mark, there_marks) in product(by_plain_name.items(), _TWIN_MARKS.items()):
         for found, there_mark in product(re.finditer(back_mark, plain), there_marks):
@@ -94,7 +100,10 @@ def find_twins(names: Collection[str]) -> Iterator[Twins]:
 
 
 def _word_columns(names: Collection[str]) -> list[tuple[str, str]]:
-    """Return the columns whose words may be directions, each as its key in `_WORD_COLUMNS` and its name."""
+    """Return the columns whose names suggest that they hold words for directions.
+
+    Each is a pair: the pattern in `_WORD_COLUMNS` that its name matches, and the name.
+    """
     return [(kind, name) for kind in _WORD_COLUMNS for name in names if re.fullmatch(kind, plain_name(name))]
 
 
@@ -142,7 +151,11 @@ def set_ways(listing: Listing, directed: bool | None) -> None:
 
 
 def _by_costs(listing: Listing) -> Said | None:
-    """Return the ways that the costs give, or None. Outside pgRouting a negative cost may be a gain."""
+    """Return the name of a column of costs and the ways that it gives each entry, or None if none decides.
+
+    A lone `cost` with negative values is refused unless the table has pgRouting's columns. Elsewhere a
+    negative cost might mean a gain, and not a missing arc.
+    """
 
     def is_open(name: str) -> np.ndarray:
         costs = listing.numbers(name)
@@ -174,7 +187,10 @@ def _by_costs(listing: Listing) -> Said | None:
 
 
 def _words_in(listing: Listing, name: str) -> tuple[list[str], list[str | None], np.ndarray]:
-    """Return a column's distinct cells as plain words and as written, and the index of each entry's cell."""
+    """Return a column's distinct values in two lists, and each entry's index into those lists.
+
+    The first list has them in a standard spelling, so that "One-Way" is "oneway". The second is as written.
+    """
     encoded = pc.dictionary_encode(as_text(listing.columns[name]).combine_chunks(), null_encoding="encode")
     cells = encoded.dictionary.to_pylist()
     words = [re.sub(r"(?<=\w)[ _-]|[.,]0+$|\+", "", (cell or "").strip().lower()) for cell in cells]
@@ -182,7 +198,10 @@ def _words_in(listing: Listing, name: str) -> tuple[list[str], list[str | None],
 
 
 def _by_words(listing: Listing) -> Said | None:
-    """Return the first column whose words are directions, with the ways that it gives."""
+    """Return the name of the first column that holds words for directions, and each entry's ways by it.
+
+    Return None if there is no such column.
+    """
     for kind, name in _word_columns(listing.columns):
         words, cells, indices = _words_in(listing, name)
         meanings = _meanings(listing, kind, name, set(words) - {"missing"})
@@ -209,9 +228,10 @@ def _by_words(listing: Listing) -> Said | None:
 
 
 def _meanings(listing: Listing, kind: str, name: str, used: set[str]) -> dict[str, int] | None:
-    """Return the ways that words surely mean in a column, or None if it is not about direction.
+    """Return the ways that each word means in this column, or None if the column is not about direction.
 
-    `kind` is the column's pattern in `_WORD_COLUMNS`. The words that are `used` in it tell who wrote it.
+    `kind` is the pattern in `_WORD_COLUMNS` that its name matches. Programs differ: T is true in one, and
+    backward in another. So the set of words that are `used` in the column is taken to show whose it is.
     """
     tables = (_WORDS, _WORD_COLUMNS[kind])
     meanings = {word: way for table in tables for way, words in table.items() for word in words.split()}
@@ -241,7 +261,11 @@ def _meanings(listing: Listing, kind: str, name: str, used: set[str]) -> dict[st
 
 
 def _by_twins(listing: Listing, has_costs: bool) -> Said | None:
-    """Return the ways that the twins agree on, if there are any. Those about passage outrank the others."""
+    """Return the name of a twin column and the ways that the twins give each entry, or None if none count.
+
+    If some twins say whether one can pass, as those about lanes, capacity or access do, only they count. The
+    others, such as speeds, count only if the table has no costs. Twins that disagree are refused.
+    """
     pairs = [twins for twins in find_twins(listing.columns) if "cost" not in twins.topic]
     passages = [twins for twins in pairs if _PASSAGE.fullmatch(twins.topic)]
     if not passages and (has_costs or not pairs):
@@ -258,9 +282,12 @@ def _by_twins(listing: Listing, has_costs: bool) -> Said | None:
 
 
 def _is_open(listing: Listing, name: str, topic: str) -> np.ndarray:
-    """Return for each entry 1 if this twin says that its way is open, 0 if closed, or else `_UNSAID`."""
+    """Return what one column of a pair of twins says of its way, for each entry.
+
+    That is 1 if the way is open, 0 if it is closed, and `_UNSAID` if the column does not settle it.
+    """
     words, _, indices = _words_in(listing, name)
-    is_passage = bool(_PASSAGE.fullmatch(topic)) and "bound" not in name.lower()  # north is no known way
+    is_passage = bool(_PASSAGE.fullmatch(topic)) and "bound" not in name.lower()  # north could be either way
     is_open = [bool(_OPEN_WORD.fullmatch(word) and (is_passage or _MEASURE.search(topic))) for word in words]
     return np.select([is_open, np.isin(words, _CLOSED_WORDS) & is_passage], [1, 0], _UNSAID)[indices]
 
@@ -273,7 +300,11 @@ def count_listed_twice(listing: Listing, chosen: np.ndarray) -> int:
 
 
 def _listed_twice(listing: Listing, is_two_way: np.ndarray) -> np.ndarray:
-    """Return which two-way entries are listed from both ends, if most are. A few may be parallel streets."""
+    """Return which two-way entries stand for just one direction of a street that is listed from both ends.
+
+    Unless most two-way entries have their reverse listed too, none is marked, since a few such pairs may be
+    separate streets between the same two sites.
+    """
     streets = is_two_way & (listing.tails != listing.heads)
     n_paired = count_listed_twice(listing, streets)
     if 2 * n_paired <= streets.sum():
@@ -285,7 +316,7 @@ def _listed_twice(listing: Listing, is_two_way: np.ndarray) -> np.ndarray:
 
 
 class Arcs(NamedTuple):
-    """The arcs of a listing, with the entry that each comes from, and whether it leads back along that."""
+    """The arcs of a listing, with the entry that each comes from, and whether it runs against that entry."""
 
     tails: np.ndarray
     heads: np.ndarray
@@ -311,7 +342,10 @@ def find_arcs(listing: Listing) -> Arcs:
 
 
 def arc_values(listing: Listing, column: str, arcs: Arcs) -> np.ndarray:
-    """Return each arc's number in a column. If the column has a twin, an arc takes that for its own way."""
+    """Return each arc's number in a column, such as its speed, with NaN where it has none.
+
+    If the column is one of twins, a forward arc takes speed_ab, say, and a backward arc takes speed_ba.
+    """
     values = listing.numbers(column)[arcs.entries]
     for twins in find_twins(listing.columns):
         if column in (twins.there, twins.back) and np.any(arcs.is_back):

@@ -1,7 +1,12 @@
-"""Text with an arc on each line: CSV and its kin, the collections SNAP and KONECT, and TNTP's road networks.
+"""Reading a network from an edge list: text with an arc (a directed link) on each line.
+
+That covers CSV and its kin, the files of the network collections SNAP and KONECT, and TNTP, a format for road
+networks. Each reader returns a *listing*: the sites and links just as the file lists them. An arc's *ends*
+are its source and its target. The *preamble* is what the file's first lines show: its separator, comments,
+titles, header and first rows. `choices` holds the user's options for reading.
 
 Much of this module looks for signs that a file is not the edge list that it seems to be. A file that could be
-read in two ways is refused, with the options that would choose between them.
+read in two ways is refused, and the message names the options that would choose between them.
 """
 
 import re
@@ -76,7 +81,10 @@ def read_edge_list(text: bytes, preamble: Preamble, choices: Choices) -> Listing
 
 
 def _read_rows(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
-    """Return a listing of the rows below the preamble, without repeated headers or a row of totals."""
+    """Return a listing of the rows below any titles and header.
+
+    A repeat of the header is left out, and so is a last row of totals.
+    """
     separator = preamble.dialect.separator
     filled = preamble.filled
     is_guess = choices.leaves_format and not known_ends(preamble.names)
@@ -118,7 +126,7 @@ def _read_rows(text: bytes, preamble: Preamble, choices: Choices) -> Listing:
 
 
 def _ends_in_a_total(text: bytes, table: TextColumns, preamble: Preamble, layout: Layout) -> bool:
-    """Tell whether the last row is one of totals, and not an arc from a site that is called Total."""
+    """Tell whether the last row holds totals, and is not an arc from a site that is called Total."""
     if len(table.lines) < 2 or not _TOTAL.search(text[-2000:]):
         return False
     first_target = table.fields[1][0].as_py()
@@ -146,7 +154,11 @@ def _refuse_third_column_of_sites(preamble: Preamble) -> None:
 
 
 def _refuse_row_of_sizes(listing: Listing, preamble: Preamble) -> None:
-    """Refuse a first row that could be the counts of the rest, as `sites sites arcs` or `sites arcs`."""
+    """Refuse a first row that could be an arc, but could also state the size of the network.
+
+    It could give the numbers of sites and arcs, as `5 8`, or a matrix's rows, columns and entries, as `5 5
+    8`.
+    """
     line, first = preamble.body[0]
     n_others = len(listing.tails) - 1
     fits = first[1:] == [first[0], str(n_others)] or (n_others > 2 and first[1:] == [str(n_others)])
@@ -161,7 +173,10 @@ def _refuse_row_of_sizes(listing: Listing, preamble: Preamble) -> None:
 
 
 def _refuse_lists_of_neighbours(listing: Listing, preamble: Preamble) -> None:
-    """Refuse a table in which each site starts exactly one row, and the further fields could be sites too."""
+    """Refuse a table that could be an adjacency list, where a row has a site and all that it points at.
+
+    It could if each site starts exactly one row, and the fields after the second are names of sites too.
+    """
     rows = [row for _, row in preamble.body]
     further = {field for row in rows for field in row[2:]}
     if not further or not 3 <= len(listing.tails) == len(listing.ids) == len(np.unique(listing.tails)):
@@ -174,7 +189,10 @@ def _refuse_lists_of_neighbours(listing: Listing, preamble: Preamble) -> None:
 
 
 def _check_widths(table: TextColumns, preamble: Preamble, choices: Choices) -> None:
-    """Refuse a row with an odd number of fields, which may have a separator in a name, or several targets."""
+    """Refuse a row that has more fields than the header or, with no header, another number than most rows.
+
+    Such a row may have a separator inside a name, or several targets.
+    """
     names = preamble.names
     if _GEOMETRY.search(names[-1]) if names else choices.names_both_ends:
         return
@@ -191,7 +209,11 @@ def _check_widths(table: TextColumns, preamble: Preamble, choices: Choices) -> N
 
 
 def _find_arc_like_comment(text: bytes, preamble: Preamble, ids: np.ndarray, top: int) -> int | None:
-    """Return the line of the first comment that could be an arc. Above line `top` it must point at a site."""
+    """Return the line of the first comment that could be an arc, such as `#paris rome`, or None.
+
+    Real comments are common at the start of a file. So one above line `top` counts only if its second field
+    is among `ids`, the names of the sites.
+    """
     if b"#" not in text and b"%" not in text:
         return None
     width = len(preamble.body[0][1])
@@ -207,7 +229,10 @@ def _find_arc_like_comment(text: bytes, preamble: Preamble, ids: np.ndarray, top
 
 
 def _check_first_row(listing: Listing, preamble: Preamble, choices: Choices) -> None:
-    """Refuse or warn of a first arc whose sites have no other, since it may be a header in unknown words."""
+    """Refuse or warn of a first row whose two names appear in no other row.
+
+    It has been read as an arc, but it may be a header whose column names were not recognised.
+    """
     if preamble.names or choices.source is not None or len(listing.tails) < 2:
         return
     degrees = np.bincount(np.concatenate([listing.tails, listing.heads]))
@@ -239,7 +264,10 @@ def _warn_of_odd_name(listing: Listing) -> None:
 
 
 def _apply_comments(listing: Listing, preamble: Preamble) -> None:
-    """Follow what SNAP's or KONECT's comments state: whether edges are undirected, and how many there are."""
+    """Apply to the listing what SNAP's or KONECT's opening comments state.
+
+    They may say that the edges are undirected, and how many edges there should be.
+    """
     comments = preamble.comments
     if kind := konect_kind(comments):
         _apply_konect(listing, kind[1], comments)
@@ -247,7 +275,7 @@ def _apply_comments(listing: Listing, preamble: Preamble) -> None:
             _apply_removals(listing, is_symmetric=kind[1] == "sym")
     elif any(_UNDIRECTED.fullmatch(comment.lower()) for comment in comments):
         is_link = listing.tails != listing.heads
-        is_balanced = listing.tails.sum() == listing.heads.sum()  # a quick test of what the next line asks
+        is_balanced = listing.tails.sum() == listing.heads.sum()  # a quick first test that all are paired
         if is_balanced and 0 < count_listed_twice(listing, is_link) == is_link.sum():
             listing.notes.append("It lists each undirected edge from both ends, so each line is one arc.")
         else:
@@ -261,7 +289,11 @@ def _apply_comments(listing: Listing, preamble: Preamble) -> None:
 
 
 def _apply_konect(listing: Listing, kind: str, comments: list[str]) -> None:
-    """Follow KONECT's kind of edge, and its second comment, which counts the edges and the sites."""
+    """Apply to the listing what the two opening comments of a KONECT file state.
+
+    The first gives the `kind`: asym is directed, sym is undirected, and bip is undirected between two
+    separate sets of sites. The second counts the edges and the sites.
+    """
     stated = re.fullmatch(r"(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})", "".join(comments[1:2]))
     n_edges, *n_sites = map(int, stated.groups()) if stated else (len(listing.tails), 0, 0)
     check_counts(n_sites=sum(n_sites) if kind == "bip" else max(n_sites))
@@ -275,14 +307,21 @@ def _apply_konect(listing: Listing, kind: str, comments: list[str]) -> None:
 
 
 def _event_columns(preamble: Preamble) -> list[int]:
-    """Return KONECT's columns of weight and time, if a weight of -1 could only mean that an edge goes."""
+    """Return the indices of a KONECT file's columns of weight and time, if its lines may remove edges.
+
+    They may if the file's kind of weight leaves -1 no other meaning. Otherwise the list is empty.
+    """
     kind = konect_kind(preamble.comments)
     may_remove = kind and kind[2] in ("dynamic", "unweighted", "positive") and "weight" in preamble.names
     return preamble.filled[2:4] if may_remove else []
 
 
 def _apply_removals(listing: Listing, is_symmetric: bool) -> None:
-    """Take each of KONECT's lines as adding or removing an edge, and keep the last for each pair."""
+    """Keep only the edges that remain at the end of a KONECT file whose lines add and remove them.
+
+    A line of weight -1 removes its edge, and any other adds it. The latest line for each pair of sites
+    decides.
+    """
     is_removal = listing.numbers("weight") == -1
     if not is_removal.any():
         return
@@ -342,9 +381,10 @@ def _read_tntp_head(text: bytes) -> tuple[dict[str, int], list[str], int]:
 
 
 def _tntp_header(row: str) -> list[str] | None:
-    """Return the names in a row if it is a header, or else None.
+    """Return the columns' names if this line of a TNTP file is a header, or else None.
 
-    If single spaces both part the names and lie inside them, as in `Init node`, the usual ones are taken.
+    In a header such as `Init node Term node`, a single space may either separate two names or lie inside one.
+    The format's standard names are then returned.
     """
     for gap in (r"\t|  +", r"\s"):
         words = [word.strip() for word in re.split(gap, row) if word.strip()]
@@ -354,7 +394,11 @@ def _tntp_header(row: str) -> list[str] | None:
 
 
 def _split_zones(listing: Listing, first_thru: int) -> None:
-    """Make two sites of each node below `first_thru`, where a path may start or end but not pass through."""
+    """Split in two each node whose number is below `first_thru`, so that no path can pass through it.
+
+    TNTP calls those nodes zones: a trip may start or end at one, but not cross it. The links into a zone are
+    moved to a new site, which has no way out.
+    """
     ids = list(map(str, listing.ids))
     arrives = np.array([float(id_) < first_thru for id_ in ids])[listing.heads]
     zones, arrivals = np.unique(listing.heads[arrives], return_inverse=True)

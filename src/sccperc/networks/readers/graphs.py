@@ -1,7 +1,11 @@
-"""Sources that declare each site and edge with its attributes: GML, GraphML, Pajek, networkx and igraph.
+"""Reading a network from GML, GraphML or Pajek files, or from networkx or igraph graphs.
 
-The files are parsed here because networkx's and igraph's readers lose the directions in a mixed graph. No XML
-entity is expanded or fetched.
+All these declare each site and edge with its attributes. Each reader returns a *listing*: the sites and edges
+just as the source lists them, with the edges' attributes as its columns. `choices` holds the user's options
+for reading.
+
+The files are parsed here because networkx's and igraph's readers lose the directions in a graph that has both
+directed and undirected edges. No XML entity (a macro such as `&name;`) is expanded or fetched.
 """
 
 import html
@@ -48,7 +52,10 @@ def _set_names(listing: Listing, labels: Sequence[str | None], ids: Sequence[str
 
 
 def _set_positions(listing: Listing, sites: Iterable[Attributes], crs: Any = None) -> None:
-    """Take the sites' coordinates from their attributes. A graph's `crs` may say that they are degrees."""
+    """Set the listing's coordinates from the sites' attributes, such as x and y, if they have any.
+
+    `crs` is the graph's coordinate reference system, which may say that x and y are longitude and latitude.
+    """
     lowered = [{str(key).lower(): value for key, value in site.items()} for site in sites]
     for site in lowered:
         if isinstance(site.get("pos"), tuple | list | np.ndarray):  # as networkx keeps them
@@ -76,7 +83,11 @@ def _coordinate(value: Any) -> float:
 def _with_attributes(
     listing: Listing, graph: Attributes, edges: Sequence[Attributes], choices: Choices
 ) -> Listing:
-    """Return the listing with its edges' attributes as columns. Only the needed ones are filled."""
+    """Return the listing with its edges' attributes as columns.
+
+    All their names are recorded. Values are kept only for those that are used later, such as an edge's
+    direction, its name, and the value by which the user wants the edges opened.
+    """
     is_from_osmnx = "osmnx" in str(graph.get("created_with")).lower()
     listing.is_osmnx = is_from_osmnx and bool(np.all(listing.ways == FORWARD))
     keys = {str(key): key for key in dict.fromkeys(chain.from_iterable(edges))}
@@ -109,7 +120,10 @@ def read_igraph(graph: Any, choices: Choices) -> Listing:
 
 
 def _object_listing(origin: str, ends: list[tuple[int, int]], ids: np.ndarray, is_directed: bool) -> Listing:
-    """Return the listing of a graph in memory, whose messages point at an edge by its ends."""
+    """Return the listing of a networkx or igraph graph, from the two sites of each edge.
+
+    There are no line numbers, so an error message names an edge by its two sites.
+    """
     tails, heads = np.array(ends, np.int32).reshape(-1, 2).T
 
     def place(edge: int) -> str:
@@ -196,7 +210,10 @@ def read_gml(text: bytes, choices: Choices) -> Listing:
 
 
 def _gml_lists(text: str) -> Iterator[GmlList]:
-    """Yield each list as it closes. What lies under `graphics`, such as x and y, is also its owner's."""
+    """Yield each bracketed list of a GML text as it closes: the keys that lead to it, its line and values.
+
+    The values in a `graphics` list, such as x and y, are also copied to the node or edge that holds it.
+    """
     lists: list[GmlList] = [((), 1, {})]  # those that are open
     key = None  # one that awaits its value
     for line, token in _gml_tokens(text):
@@ -274,7 +291,7 @@ def read_graphml(text: bytes, choices: Choices) -> Listing:
 
 
 class _GraphmlReader:
-    """Parses one GraphML file with expat, which calls it at each tag."""
+    """Parses one GraphML file. Python's XML parser, expat, calls its methods at each tag."""
 
     def __init__(self, text: bytes) -> None:
         self._text = text.lstrip()  # blank lines before the declaration are not XML, but do no harm
@@ -309,12 +326,15 @@ class _GraphmlReader:
         raise at_line(self._parser.CurrentLineNumber + self._n_skipped, _NO_ENTITIES)
 
     def _check_doctype(self, *_: Any) -> None:
-        """Refuse any entity in a file with a DTD, where expat would drop it from an attribute in silence."""
+        """Refuse a file that has a <!DOCTYPE> and uses an entity other than XML's own.
+
+        In such a file, expat would drop an unknown entity from an attribute's value with no error.
+        """
         if found := _ENTITY.search(self._text):
             raise at_line(self._text.count(b"\n", 0, found.start()) + 1 + self._n_skipped, _NO_ENTITIES)
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        """Open an element, and refuse one that is out of place."""
+        """Handle a start tag: note that its element is open, or refuse it if it is out of place."""
         tag = name.rpartition(":")[2]
         line = self._parser.CurrentLineNumber + self._n_skipped
         if not self._open and tag != "graphml":
@@ -337,7 +357,7 @@ class _GraphmlReader:
         self._characters.clear()
 
     def _end(self, _name: str) -> None:
-        """Close an element, and record the node, the edge or the value that it declares."""
+        """Handle an end tag: record the node, the edge or the value that its element declares."""
         element = self._open.pop()
         tag, line, attributes, data = element
         if tag == "data":
@@ -395,7 +415,7 @@ class _PajekReader:
         self._weights: list[str] = []
 
     def start_section(self, line: int, words: list[str]) -> None:
-        """Take a line that starts with a star."""
+        """Start the section that a line such as `*Vertices 5` or `*Arcs` opens."""
         self._check_matrix_is_whole()
         section = words[0].lower()
         if section == "*vertices" and self._section in _PAJEK_OTHERS:
@@ -423,7 +443,7 @@ class _PajekReader:
             )
 
     def take_row(self, line: int, words: list[str]) -> None:
-        """Take a line of the present section."""
+        """Record the vertex or the links on one line, according to the section that it is in."""
         if self._section in _PAJEK_LINKS and len(words) > 1 and re.fullmatch(r"\d+:", words[0]):
             words = words[1:]  # the number of its relation is dropped, since all relations are taken
         if self._section == "*vertices":

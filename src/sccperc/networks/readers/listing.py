@@ -1,8 +1,9 @@
-"""What every reader returns, and the tools for filling it in.
+"""The class `Listing`, which the reader of every network format returns, and the tools for filling it in.
 
-A `Listing` is a network as its source lists it. It has an *entry* for each line or edge of the source, which
-may later become one arc, two or none. Its sites are numbered from 0, and `ids` has the source's name for
-each. Its *columns* are whatever else the source says of each entry, such as a speed.
+A *listing* is a network just as its source (a file or an object) lists it. It has an *entry* for each line or
+edge of the source. An entry may later become one arc (a directed link), two if it is two-way, or none if it
+is closed. The sites are numbered from 0, and `ids` has the source's name for each. The *columns* are whatever
+else the source says of each entry, such as a speed. They are often arrays of the library Arrow (pyarrow).
 """
 
 import re
@@ -22,7 +23,7 @@ from sccperc.networks.network import counted
 
 MOST_SITES = 10**8
 MOST_ARCS = 10**8
-CLOSED, FORWARD, BACKWARD, BOTH = range(4)  # the ways that an entry can lead, as two bits
+CLOSED, FORWARD, BACKWARD, BOTH = range(4)  # the directions that an entry can lead in, as two bits
 MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null", "-", "<na>")  # what stands for no value
 
 Place = Callable[[int], str]  # tells a message where an entry is, as in "line 12"
@@ -40,7 +41,10 @@ class Choices:
 
     @property
     def leaves_format(self) -> bool:
-        """Whether the format is left to be guessed. To name an end's column is to choose an edge list."""
+        """Whether the format is left to be guessed.
+
+        It is not if the user gave a format, or gave `source` or `target`, which only an edge list has.
+        """
         return self.format is None and self.source is None and self.target is None
 
     @property
@@ -57,10 +61,10 @@ class Listing:
     heads: np.ndarray
     ids: np.ndarray
     place: Place
-    ways: np.ndarray | int = FORWARD  # of each entry, or of all
+    ways: np.ndarray | int = FORWARD  # the directions of each entry, or one value for all
     ids_are_text: bool = True  # even if they are stored as integers
     end_names: Sequence[str] = ()  # of a table's columns of sources and of targets; empty for other formats
-    comma_is_likely: bool = False  # as the decimal mark
+    comma_is_likely: bool = False  # whether the decimal mark is likely to be a comma
     is_osmnx: bool = False  # whether it is a directed graph of streets from the library OSMnx
     positions: np.ndarray | None = None
     in_degrees: bool = False  # whether the positions are longitude and latitude
@@ -71,7 +75,10 @@ class Listing:
     warnings: list[str] = field(default_factory=list)
 
     def with_columns(self, columns: dict[str, Any], choices: Choices) -> "Listing":
-        """Give the listing its columns, find the user's `order` among them, and return the listing."""
+        """Give the listing its columns, and return it.
+
+        If the user's option `order` names a column by which to open the arcs, find that one among them.
+        """
         self.columns = columns
         self.column_names = list(columns)
         if choices.order is not None:
@@ -85,7 +92,7 @@ class Listing:
             self.warnings.append(f"It states {counts}. Check that it is whole.")
 
     def place_of_first(self, is_chosen: np.ndarray) -> str:
-        """Return where the source has the first of the chosen entries."""
+        """Return where the first of the chosen entries is in the source, in words such as "line 12"."""
         return self.place(int(np.argmax(is_chosen)))
 
     def numbers(self, column: str) -> np.ndarray:
@@ -93,11 +100,18 @@ class Listing:
         return read_numbers(self.columns[column], column, self.place, self.comma_is_likely)
 
     def fill_sites(self, n_stated: int) -> None:
-        """Add the sites that have no entry, if the source states their count and numbers them from 1."""
+        """Add the sites that no entry mentions, given that the source says there are `n_stated` in all.
+
+        They are added only if the known sites are named by numbers from 1 to `n_stated`.
+        """
         (self.tails, self.heads), self.ids = self._renumber(np.stack([self.tails, self.heads]), n_stated)
 
     def separate_ends(self, kinds: Sequence[str], n_stated: Sequence[int] = (0, 0)) -> None:
-        """Make the sources and the targets different sites, and start each name with its end's kind."""
+        """Treat the entries' tails and their heads as two separate sets of sites, even where names match.
+
+        `kinds` has a word for each set, which goes before its names, as in "bee 1" and "flower 1". `n_stated`
+        has the size of each set, or 0 if the source does not state it.
+        """
         self.tails, left = self._renumber(self.tails, n_stated[0])
         heads, right = self._renumber(self.heads, n_stated[1])
         self.heads = heads + len(left)
@@ -107,9 +121,10 @@ class Listing:
         self.notes.append(f"The two columns number different sites: {' and '.join(kinds)}.")
 
     def _renumber(self, sites: np.ndarray, n_stated: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return new numbers for some sites, and the ids that those numbers stand for.
+        """Number the given sites afresh from 0. Return their new numbers, and the name that each number has.
 
-        The ids are 1 to `n_stated` if the sites' own lie in that range, and otherwise just the sites' own.
+        If all their names are integers from 1 to `n_stated`, every integer in that range becomes a site.
+        Otherwise only the given sites are numbered.
         """
         ids = self.ids
         used = np.flatnonzero(np.bincount(sites.ravel()))
@@ -159,16 +174,17 @@ def check_counts(n_sites: int = 0, n_arcs: int = 0) -> None:
 
 
 def read_count(text: str, line: int, what: str) -> int:
-    """Return the whole number in a field, or else refuse its line, calling the field `what`."""
+    """Return the whole number in `text`. If it is none, raise an error that names `what` and the line."""
     if not (text.isascii() and text.isdigit() and len(text) <= 30):
         raise at_line(line, f"{what} is {shown(text)}. Write a whole number there.")
     return int(text)
 
 
 def find_column(option: str, typed: str | int, names: Sequence[str], width: int | None = None) -> int:
-    """Return the index of the column that the user has given for an option.
+    """Return the index of the column that the user has `typed` as the value of an option.
 
-    An exact name is tried first, and then any letter case. A table with a `width` also takes a position.
+    An exact name is tried first, and then any letter case. If `width`, the number of columns, is given, a
+    position from 1 is accepted too.
     """
     for spell in (str, str.casefold):
         found = [index for index, name in enumerate(names) if spell(name) == spell(str(typed).strip())]
@@ -190,7 +206,10 @@ def find_column(option: str, typed: str | int, names: Sequence[str], width: int 
 
 
 def plain_name(name: str) -> str:
-    """Return a column's name in small letters and digits, without an `is` before it or Neo4j's type after."""
+    """Return a column's name in small letters and digits alone, so that names can be compared.
+
+    A leading `is` is dropped, and so is a type such as the `:int` that the database Neo4j appends.
+    """
     return re.sub(r"^is|:(int|long|float|double|boolean|string)$|[\W_]", "", name.lower())
 
 
@@ -209,7 +228,10 @@ def number_sites(tails: pa.ChunkedArray, heads: pa.ChunkedArray) -> tuple[np.nda
 
 
 def as_integers(names: pa.ChunkedArray) -> np.ndarray | None:
-    """Return names as integers, or None unless each is written in the one plain way, unlike 007 or +7."""
+    """Return the names as integers, or None if any is not a plainly written whole number.
+
+    007 and +7 are not, since as integers they would become the same site as 7.
+    """
     integers = np.empty(len(names), np.int64)
     n_done = 0
     for chunk in names.chunks:
@@ -234,7 +256,7 @@ def _are_plain_digits(names: pa.Array) -> bool:
 
 
 def _number_integers(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each integer's rank among the distinct ones, and those in order."""
+    """Return each integer's index in the sorted array of the distinct ones, and that array."""
     if len(integers) and integers.min() >= 0:
         top = int(integers.max())
         if top < 4 * len(integers):  # then marking them is quicker than hashing them
@@ -248,7 +270,7 @@ def _number_integers(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _number_texts(names: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each name's rank among the distinct ones, and those in order."""
+    """Return each name's index in the sorted array of the distinct ones, and that array."""
     encoded = names.dictionary_encode()
     distinct = encoded.chunks[-1].dictionary
     order = pc.sort_indices(distinct).to_numpy()
@@ -299,7 +321,11 @@ def as_text(column: Any) -> pa.ChunkedArray:
 
 
 def read_numbers(column: Any, name: str, place: Place, comma_is_likely: bool = False) -> np.ndarray:
-    """Return the numbers in a column, with NaN where there is none. They may all have one unit."""
+    """Return the numbers in a column, with NaN for a cell that has none.
+
+    The cells may carry a unit, such as km/h, if it is the same in all. A cell that lists several numbers
+    gives the least. `name` and `place` are for error messages.
+    """
     column = as_arrow(column)
     if not is_numeric(column):
         column = as_text(column)

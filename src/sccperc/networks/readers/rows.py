@@ -1,7 +1,9 @@
-"""Text as a table: how its lines split into fields, and where its titles and its header end.
+"""Splitting a text file into rows and fields, and finding where its titles and header end.
 
+The file lists a network, usually with one arc (a directed link) to a row. An arc's *ends* are its source and
+its target. `read_preamble` guesses the file's layout, by trying each separator on the first lines.
 `split_rows` splits one line at a time, and can follow any quoting. `read_columns` gives the same fields for a
-whole file, through Arrow where it can. `read_preamble` tries each separator on the first lines.
+whole file, and is faster, since it uses the library Arrow (pyarrow) where it can.
 """
 
 import csv
@@ -53,7 +55,10 @@ def rows_of(text: bytes, dialect: Dialect) -> Iterator[Row]:
 
 
 def first_rows(lines: Sequence[str], dialect: Dialect) -> list[Row]:
-    """Return the first rows, up to any broken quote, since the wrong separator makes quotes look broken."""
+    """Return the first rows of these lines, and stop with no error at a quote that is not closed.
+
+    This is used to try separators, and under a wrong one even sound quotes look broken.
+    """
     rows: list[Row] = []
     with suppress(UserError):
         rows.extend(islice(split_rows(lines, dialect), _FIRST_ROWS))
@@ -106,7 +111,7 @@ def _trimmed(row: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class TextColumns:
-    """Some columns of the rows that are not empty. A field past the end of its row is empty."""
+    """Some columns of a table, with its empty rows left out. A row too short for a column has "" there."""
 
     fields: list[pa.ChunkedArray]
     widths: np.ndarray  # how many fields each row has
@@ -148,7 +153,11 @@ def _columns_of(rows: Sequence[Row], wanted: Sequence[int]) -> TextColumns:
 def _split_in_bulk(
     text: bytes, start: int, line: int, dialect: Dialect, wanted: Sequence[int]
 ) -> list[TextColumns] | None:
-    """Return the columns of each megabyte from `start`, or None if a quote does more than wrap a field."""
+    """Split the text from byte `start`, which begins this `line`, a megabyte at a time.
+
+    Return the wanted columns of each piece. Return None if any quotes do more than enclose a whole field, as
+    when they hold a separator. The caller must then use `split_rows`.
+    """
     chunks = []
     n_rows = 0
     while start < len(text):
@@ -174,9 +183,10 @@ def _split_in_bulk(
 def _split_even_chunk(
     chunk: bytes, numbers: np.ndarray, dialect: Dialect, wanted: Sequence[int]
 ) -> TextColumns | None:
-    """Split the lines with these numbers by Arrow's CSV reader, which is twice as fast as `_split_chunk`.
+    """Return the wanted columns of a piece of text, split by Arrow's CSV reader.
 
-    Return None unless every line has as many fields, and none of them is empty, quoted or padded.
+    `numbers` has its lines' numbers. This is twice as fast as `_split_chunk`, but returns None unless all the
+    lines have the same number of fields, and no field is empty, quoted or padded with spaces.
     """
     separator = "\t" if dialect.separator == SPACES and b" " not in chunk else dialect.separator
     if any(mark.encode() in chunk for mark in ' \t\v\f"#%~{' if mark != separator):
@@ -204,7 +214,10 @@ def _split_even_chunk(
 def _split_chunk(
     chunk: bytes, line_starts: np.ndarray, numbers: np.ndarray, dialect: Dialect, wanted: Sequence[int]
 ) -> TextColumns | None:
-    """Split the lines with these numbers, or return None if a quote does more than wrap a whole field."""
+    """Return the wanted columns of a piece of text, whose lines may differ in length or be comments.
+
+    `numbers` has its lines' numbers. Return None if any quotes do more than enclose a whole field.
+    """
     lines = pa.StringArray.from_buffers(len(numbers), pa.py_buffer(line_starts), pa.py_buffer(chunk))
     if any(mark in chunk for mark in b"#%~{"):
         kept = pc.invert(pc.match_substring_regex(lines, rf"^[ \t\v\f]*(?:{dialect.comment})"))
@@ -259,12 +272,15 @@ class Preamble:
 
     @property
     def filled(self) -> list[int]:
-        """The columns that hold anything in the first arcs."""
+        """The indices of the columns that hold anything in the first rows of arcs."""
         return sorted({index for _, row in self.body for index, field in enumerate(row) if field})
 
 
 def konect_kind(comments: Sequence[str]) -> re.Match[str] | None:
-    """Match the first comment of a file from KONECT, whose groups are its kinds of edge and of weight."""
+    """Return a match if the first comment is that of a file from the network collection KONECT, or None.
+
+    In a comment such as `asym unweighted`, group 1 is the kind of edge and group 2 is the kind of weight.
+    """
     pattern = r"(a?sym|bip)(?:\s+(\w*weighted|\w*signed|positive|dynamic)\b|$)"
     return re.match(pattern, comments[0]) if comments else None
 
@@ -304,7 +320,10 @@ def read_preamble(text: bytes, choices: Choices, comment: str = "[#%]") -> Pream
 
 
 def _lacks_first_name(above: Row, first_arc: Row, lines: Sequence[str], has_header: bool) -> bool:
-    """Tell whether a row is a header from R, which numbers the rows in a column that has no name."""
+    """Tell whether the row `above` is a header that lacks a name for the first column.
+
+    The language R writes tables so: its first column numbers the rows, and has no name.
+    """
     line, names = above
     first_line, first = first_arc
     is_quoted = lines[line - 1].startswith('"') and re.match(r'"\d+"', lines[first_line - 1]) is not None
@@ -315,7 +334,8 @@ def _lacks_first_name(above: Row, first_arc: Row, lines: Sequence[str], has_head
 def _choose_separator(rows_by: dict[str, list[Row]]) -> str:
     """Return the separator that makes the first rows most like arcs, given the rows that each would make.
 
-    Names may hold spaces, so spaces are chosen only if no other separator will do, or on a sure sign.
+    Names may hold spaces. So spaces are chosen only if no other separator will do, or on a sure sign, such as
+    that they alone split most rows into two whole numbers.
     """
     n_split = {}
     is_linked = {}  # whether some site is both a source and a target
@@ -353,9 +373,10 @@ def _find_first_arc(rows: Sequence[list[str]], choices: Choices) -> tuple[int, b
 
 
 def _is_no_arc(row: list[str], below: Sequence[list[str]], width: int) -> bool:
-    """Tell whether a row is a title or a header, above rows that mostly have `width` fields.
+    """Tell whether a row is a title or a header. The rows `below` it mostly have `width` fields.
 
-    It is if it names no site from further down, and either has another shape or has words above numbers.
+    It must name no site that is named below. It must also either have another number of fields than those
+    rows, or have words where they have numbers.
     """
     ends = _first_two(row)
     if _recurs(row, below) or all(map(is_number, ends)):
@@ -376,13 +397,16 @@ def _first_two(row: Sequence[str]) -> list[str]:
 
 
 def _recurs(row: Sequence[str], others: Sequence[list[str]]) -> bool:
-    """Tell whether a row shares one of its first two names with another that is not a copy of it."""
+    """Tell whether either of a row's first two fields is among the first two of another, different row."""
     names = set(_first_two(row))
     return any(names.intersection(_first_two(other)) for other in others if other != row)
 
 
 def _names_the_ends(row: list[str], others: Sequence[list[str]], choices: Choices) -> bool:
-    """Tell whether a row names the columns of the ends, in the user's words or in ones that we know."""
+    """Tell whether a row is a header that names the source's and the target's columns.
+
+    The names may be those that the user gave, or usual ones such as from and to.
+    """
     typed = [end for end in (choices.source, choices.target) if isinstance(end, str) and not end.isdigit()]
     if typed and {name.strip().casefold() for name in typed} <= {field.casefold() for field in row}:
         return True
