@@ -1,9 +1,15 @@
-"""Thresholds and clusters of any lattice, by a search from site to site, with the memory that it needs.
+"""Measure when samples first wrap, and their cluster sizes, on any lattice by a search from site to site.
 
-A *unit* is a bond or a site, whichever is occupied at random, and m counts the occupied ones among M. The
-kernels let a bond wait for one pair of units. Under `percolation: neighbour` each of its two arcs waits for
-its own tail instead, so there every bond is *split*: all the forward arcs are listed as bonds, and then all
-the backward ones.
+The searches are compiled functions, or *kernels*. The classes here hold their work arrays and call them.
+
+A *unit* is a bond or a site, whichever is occupied at random, and m counts the occupied ones among M. An
+*arc* is one direction of a bond, and a bond's *arrows* are a byte that says which arcs it has. A *cell* lists
+the sites and bonds that repeat to make the lattice. The *dual* of a planar lattice has a site in each face,
+and an arc across each bond that is open when the lattice's matching arc is closed.
+
+The kernels take one pair of units for each bond, and open the bond when both are occupied. That cannot
+describe `percolation: neighbour`, where each arc opens when the site that it leaves is occupied. So there
+every bond is *split* in two: all the forward arcs are listed as bonds, and then all the backward ones.
 """
 
 from collections.abc import Callable
@@ -27,7 +33,7 @@ _EITHER_KIND = 1 | 1 << ALWAYS_SHIFT  # an arc that waits for its unit, or one t
 
 
 def split_cell(model: Model, cell: Cell) -> Cell:
-    """Return the model's cell, or its dual's, with every bond listed twice if the model splits them."""
+    """Return `cell`, of the lattice or of its dual, with every bond listed twice if bonds must be split."""
     if model.percolation != "neighbour":
         return cell
     tail_offsets = cell.tail_offsets * 2 if cell.tail_offsets else cell.tail_offsets
@@ -35,13 +41,19 @@ def split_cell(model: Model, cell: Cell) -> Cell:
 
 
 def split_units(model: Model, size: int) -> np.ndarray:
-    """Return the pair of units that each bond waits for, once the bonds are split."""
+    """Return, as [bond, 2], the two units that must be occupied to open each bond, after any splitting.
+
+    The array is empty if bond b is simply unit b.
+    """
     units = bond_units(model, size)
     return np.repeat(units.T.reshape(-1, 1), 2, axis=1) if model.percolation == "neighbour" else units
 
 
 def split_arrows(model: Model, arrows: np.ndarray, dual: bool = False) -> np.ndarray:
-    """Return the arrows [sample, bond] of the lattice or of its dual, once the bonds are split."""
+    """Turn the lattice's arrows [sample, bond] into those that the kernels take.
+
+    They become the dual's arrows if `dual` is set. Then the bonds are split, if the model needs that.
+    """
     if dual:
         arrows = DUAL_ARROWS.take(arrows)
     if model.percolation != "neighbour":
@@ -52,7 +64,7 @@ def split_arrows(model: Model, arrows: np.ndarray, dual: bool = False) -> np.nda
 
 
 class TorusSearch:
-    """Searches the samples of one model at one size. A subclass holds the memory, and names the kernels."""
+    """Measures the samples of one model at one size. A subclass supplies the kernels and work arrays."""
 
     _find_thresholds: Callable[..., None]
     _measure_clusters: Callable[..., None]
@@ -72,14 +84,20 @@ class TorusSearch:
     def thresholds(self, samples: Samples) -> np.ndarray:
         """Return the m at which each sample first wraps, as [sample, axis], or M + 1 if it never does.
 
-        A dual has one column: the m at which its wrapping along any axis ends.
+        A dual loses arcs as m rises. So for a dual there is a single column instead: the m from which it no
+        longer wraps along any axis.
         """
         ranks = np.empty((len(samples.salts), self.model.dimension), np.int32)
         self._find_thresholds(self._split(samples), ranks)
         return self.model.n_units(self.size) + 1 - ranks[:, :1] if self.dual else ranks
 
     def clusters(self, samples: Samples, p: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return a row of `kernels.clusters` for each sample at p, and their sites by bin of cluster size."""
+        """Return four numbers about each sample at p, as [sample, 4], and a histogram of cluster sizes.
+
+        The numbers are the size of the largest cluster, the sum of the squared sizes, a bit for each axis
+        along which a cluster wraps, and m. The histogram counts the sites of all the samples, binned by the
+        size of their cluster.
+        """
         rows = np.empty((len(samples.salts), 4), np.int64)
         bins = self._size_bins
         histogram = np.zeros(bins[-1] + 1, np.int64)
@@ -104,7 +122,7 @@ class GridSearch(TorusSearch):
 
     @cached_property
     def bisection(self) -> Bisection:
-        """The memory that only thresholds need."""
+        """The work arrays for finding by bisection the m at which a sample wraps. `clusters` needs none."""
         n_bonds = max(self.model.n_bonds(self.size), len(self.planes.units))
         return new_bisection(self.layout, n_bonds, self.dual)
 
@@ -113,7 +131,10 @@ class GridSearch(TorusSearch):
 
 
 class SparseSearch(TorusSearch):
-    """The search in any dimension, which lists a sample's open arcs. Above three, those are few."""
+    """The search in any dimension, which first makes a list of a sample's open arcs.
+
+    That suits more than three dimensions, where only a small share of the arcs is open near the threshold.
+    """
 
     def __init__(self, model: Model, size: int) -> None:
         super().__init__(model, size, dual=False)
@@ -122,7 +143,8 @@ class SparseSearch(TorusSearch):
         ends = np.stack(torus_bonds(cell, size), axis=1)
         n_bonds = len(ends)
         sparse = new_sparse(ends, _bond_windings(cell, size), n_sites, model.dimension)
-        # The bisection finds a bond from its place in a layout. In a single row, those numbers are the same.
+        # The bisection works out a bond's number from its place in a grid, or layout. There is no grid here,
+        # so it is given one with a single row, in which a bond's place is its number.
         layout = make_layout(GEOMETRIES["cubic"], 2)
         layout = layout._replace(size=n_bonds, plane=n_bonds, rows=np.zeros(1, np.int32))
         planes = new_planes(layout, 1, model.n_units(size), split_units(model, size))
@@ -133,7 +155,10 @@ class SparseSearch(TorusSearch):
 
 
 def _bond_windings(cell: Cell, size: int) -> np.ndarray:
-    """Return how often each bond crosses the edges of the torus, as [word, bond], with three axes a word."""
+    """Return how often each bond crosses the edge of the torus along each axis, with its sign.
+
+    The counts of three axes are packed into each 64-bit integer, so the result is [group of axes, bond].
+    """
     n_words = -(-cell.dimension // AXES_PER_WORD)
     windings = np.zeros((n_words, len(cell.bonds), *(size,) * cell.dimension), np.int64)
     for bond, (*_, offset) in enumerate(cell.bonds):
@@ -145,5 +170,5 @@ def _bond_windings(cell: Cell, size: int) -> np.ndarray:
 
 
 def search_for(model: Model, size: int, dual: bool = False) -> TorusSearch:
-    """Return the search that suits a model's dimension, of the lattice or of its planar dual."""
+    """Return the search that suits a model's dimension. With `dual`, it measures the lattice's dual."""
     return GridSearch(model, size, dual) if model.dimension <= 3 else SparseSearch(model, size)

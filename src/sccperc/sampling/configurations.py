@@ -1,7 +1,10 @@
 """One sample at a fixed p, as a plain list of its open arcs, for a user's functions and for drawings.
 
-An *arc* is one direction of a bond, from its tail to its head. A *unit* is a bond or a site, whichever is
-occupied at random. The kernels that are called here check no index.
+An *arc* is one direction of a bond, from its tail to its head. A bond's *arrows* are a byte that says which
+of its two arcs it has: FORWARD, BACKWARD or both. A *unit* is a bond or a site, whichever is occupied at
+random. A *cluster* is a strongly-connected one: each of its sites can reach every other along open arcs.
+
+The compiled functions that are called here do not check their indices, so every site number must be in range.
 """
 
 from dataclasses import dataclass
@@ -23,14 +26,20 @@ _STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # east, north, west and south
 
 
 def cluster_labels(tails: np.ndarray, heads: np.ndarray, n_sites: int) -> np.ndarray:
-    """Return each site's strong cluster in the graph of these arcs, counted from 0 in order of appearance."""
+    """Return the number of each site's cluster in the graph of these arcs.
+
+    The clusters are numbered from 0, in the order of their first sites.
+    """
     labels = np.empty(n_sites, np.int64)
     label_clusters(new_search(n_sites), arc_list(tails, heads), labels)
     return labels
 
 
 def without_vacant(labels: np.ndarray, filled: np.ndarray) -> np.ndarray:
-    """Set the labels of the vacant sites to -1, count the others from 0 again, and return them."""
+    """Change `labels`, each site's cluster number, so that the sites not in `filled` have -1, and return it.
+
+    The clusters that remain are numbered again from 0, with no gaps.
+    """
     labels[filled] = np.unique(labels[filled], return_inverse=True)[1]
     labels[~filled] = -1
     return labels
@@ -39,10 +48,11 @@ def without_vacant(labels: np.ndarray, filled: np.ndarray) -> np.ndarray:
 def sweep_arcs(
     tails: np.ndarray, heads: np.ndarray, n_sites: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add these arcs to an empty graph in order, and follow its strong clusters.
+    """Add these arcs to an empty graph one at a time, in order, and follow how its clusters grow.
 
-    Returns the number of arcs at which each arc's ends first share a cluster. Then come the largest size and
-    the mean size of a site's cluster, at each number of arcs from 0 up.
+    Returns three arrays. The first gives, for each arc, how many arcs have been added when its two ends first
+    share a cluster. The second is the size of the largest cluster after 0, 1, 2, ... arcs. The third is,
+    after the same numbers of arcs, the size of a site's cluster averaged over the sites.
     """
     n_arcs = len(tails)
     sweep = new_sweep(tails, heads, n_sites, n_arcs, np.empty((0, 2), np.int32), sites_are_units=False)
@@ -54,13 +64,16 @@ def sweep_arcs(
 
 
 class Torus:
-    """The sites and arcs of a model at one size. Arc 2b follows bond b as listed, and 2b + 1 opposes it."""
+    """The sites and arcs of a model at one size.
+
+    Arc 2b runs from the first end of bond b to its second, and arc 2b + 1 runs back.
+    """
 
     def __init__(self, model: Model, size: int) -> None:
         self.model = model
         self.size = size
         self.bonds = torus_bonds(model.cell, size)
-        self.units = bond_units(model, size)  # [bond, 2]: what each waits for; empty if each is its own unit
+        self.units = bond_units(model, size)  # [bond, 2]: the units that open it; empty if bond b is unit b
         self.tails = np.column_stack(self.bonds).ravel()
         self.heads = np.column_stack(self.bonds[::-1]).ravel()
 
@@ -78,7 +91,11 @@ class Torus:
         return np.stack([turns, -turns], axis=1).reshape(-1, self.model.dimension)
 
     def open(self, samples: Samples, index: int, p: float) -> "OpenSample":
-        """Return one sample of a batch, with the units occupied whose keys fall below p."""
+        """Return sample number `index` of `samples`, at p.
+
+        `samples` holds a random number, or key, for each unit. The units with keys under a limit are
+        occupied, and the limit is set so that this has probability p.
+        """
         keys = samples.keys[index].copy()
         filled = np.empty(len(keys), bool)
         mark_occupied(keys, samples.salts[index], occupation_limit(p), np.empty(len(keys), np.int32), filled)
@@ -95,7 +112,12 @@ class OpenSample:
 
     @cached_property
     def arrows(self) -> np.ndarray:
-        """Each bond's arrows. Where units add arcs, and remove no bond or site, these are the open arcs."""
+        """Each bond's arrows.
+
+        Under bond or site percolation these are the arrows as drawn, whether the bond is occupied or not.
+        Under the other kinds, an occupied unit adds an arc to some that are always open, and these are the
+        open arcs.
+        """
         if self.torus.model.is_diluted:
             return self.drawn
         units = self.torus.units
@@ -128,7 +150,10 @@ class OpenSample:
         return self.torus.model.percolation == "site" and not self.filled[site]
 
     def labels(self) -> np.ndarray:
-        """Return each site's strong cluster, counted from 0 in order of appearance, or -1 if it is vacant."""
+        """Return the number of each site's cluster, or -1 if the site is vacant.
+
+        The clusters are numbered from 0, in the order of their first sites.
+        """
         torus = self.torus
         labels = cluster_labels(*self.ends, torus.model.n_sites(torus.size))
         return without_vacant(labels, self.filled) if torus.model.percolation == "site" else labels
@@ -167,10 +192,12 @@ def snapshot_of(sample: OpenSample) -> Snapshot:
 
 
 def hull_loops(picture: Snapshot, label: int) -> list[np.ndarray]:
-    """Return every loop round a cluster on the square geometry, as rows of x, y (not wrapped) and direction.
+    """Return the boundaries, outer and inner, of cluster number `label` on a square lattice.
 
-    The walker follows the bond that it faces and turns right, if the cluster has that bond, and otherwise
-    turns left. The kernels of the hulls experiment take the same walk, but keep only its length.
+    Each is the closed path of a walker. If the cluster has the bond that the walker faces, it follows the
+    bond and turns right. Otherwise it stays and turns left. A path is an array with x, y and the direction
+    for each step. x and y run on past the edges of the torus, and directions 0 to 3 are east, north, west and
+    south. The compiled code that measures the lengths of such boundaries takes the same walk.
     """
     size = picture.size
     is_member = picture.labels == label

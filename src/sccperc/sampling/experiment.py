@@ -1,12 +1,30 @@
-"""The class that every sampler subclasses, and the task that it is given.
+"""The class to subclass in order to take a new kind of sample, and the task that it is given.
 
-An *experiment* says how to take one kind of sample, and what that costs. It samples in *blocks*: runs of
-samples whose random numbers follow from the task and the block's index alone, so that any job can make any
-block. A block is a table, which is stored in a *shard*. A *scale* is the part of a config that lists each
-experiment's sizes and numbers of samples.
+An *experiment* says how to take one kind of sample, and what that costs. A *model* is a lattice with the rule
+for its arrows and its kind of percolation. A *task* is an experiment with a model, a size L, a seed and
+perhaps a p. A task is sampled in *blocks*: runs of samples whose random numbers follow from the task and the
+block's index alone, so that any job can make any block. A block's results are a table, most often with a row
+for each sample. The tables are stored in files called *shards*. The analysis reads only their *sums*: the
+rows added up over groups of blocks.
+
+A *scale* is the part of a config that lists each experiment's sizes and counts of samples, and a *plan* is
+the list of jobs that a run makes from it. A count is rounded up to whole blocks, and to at least 32 of them,
+since the bootstrap that gives the error bars resamples blocks.
 
 To add a method, subclass `Experiment`. Set `name`, `version`, `nanoseconds_per_bond` and `bytes_per_bond`,
-and write `columns` and `measure`. Everything else has a default.
+and write `columns` and `measure`. Everything else has a default. A config must give at least `fewest_sizes`
+sizes, by default three, so set `fewest_sizes = 1` if the method makes no fit against L.
+
+`measure` is handed each block's *streams*, and must take all its random numbers from them. They are three
+independent numpy bit generators, which the built-in experiments use as follows:
+
+    streams.keys    decides which bonds or sites are occupied, or in what order
+    streams.salts   gives each sample one number, from which compiled code derives any more that it needs
+    streams.arrows  decides which way the bonds point
+
+`streams.keys.random_raw(n)` draws n random 64-bit unsigned integers, and `(raw >> 11) * 2.0**-53` makes such
+integers uniform in [0, 1). Draw only with `random_raw`, whose output numpy keeps the same in every release.
+For whole samples of the lattice, pass the streams to `Sampler.batches` in `sampling.samples`.
 """
 
 import hashlib
@@ -34,11 +52,12 @@ if TYPE_CHECKING:
 
 OBSERVABLES = "observables"  # the name of the experiment that calls a user's own function
 PREFIX = "own:"  # keeps the user's names apart from the built-in columns
-COUNTED = "counted:"  # before such a name in the sums: the samples in which it is not NaN
+COUNTED = "counted:"  # before a user's name in the sums: the count of samples in which it is not NaN
 
 BASE_MEMORY = 300_000_000  # bytes for Python, numba, Arrow and the shard that is being written
 BLOCK_SECONDS = 2e-4  # to start a block
-# A path through all N sites winds N x reach / L times at most. This keeps that inside a winding's 21 bits.
+# A path through all N sites goes round the torus at most N x reach / L times, where no bond spans more than
+# `reach` cells. The search counts those turns in 21 bits, so L is limited to keep them under this number.
 _MOST_TURNS = 2**19
 
 _SPACES = {"torus": "a torus", "box": "an open box", "complete": "a random digraph"}
@@ -88,7 +107,7 @@ class Task(Generic[M]):
         self.experiment.check(self)
 
     def check_count(self, samples: int) -> None:
-        """Raise a UserError if this is more samples than the experiment allows."""
+        """Raise a UserError if `samples` is more than the experiment allows for this task."""
         most = self.experiment.most_samples(self)
         if samples > most:
             raise UserError(
@@ -97,7 +116,7 @@ class Task(Generic[M]):
             )
 
     def sample(self, blocks: range) -> Iterator[pa.Table]:
-        """Yield a table for each of these blocks. Every sample of a run, a command or a call is made here."""
+        """Yield a table for each of these blocks. All sampling in the package goes through this method."""
         return self.experiment.sample(self, blocks)
 
 
@@ -108,11 +127,12 @@ class BaseExperiment(ABC, Generic[M]):
     # Raise it with any change to the samples or the block length: it is part of every shard's path.
     version: ClassVar[int]
     needs_p: ClassVar[bool] = False  # whether it samples at one fixed p
-    # Its keys in a scale. Those beyond `sizes` and `samples` reach the sampler as `task.settings`.
+    # The class of its config keys. Those beyond `sizes` and `samples` reach the sampler as `task.settings`.
     sampling: ClassVar[type[Sampling]] = Sampling
     default_settings: ClassVar[Mapping[str, int]] = {}
-    fewest_sizes: ClassVar[int] = FEWEST_SIZES  # that its fits need
-    # Whether the range of p that it can be reweighted over shrinks with L, so that p must be nearer to p_c.
+    fewest_sizes: ClassVar[int] = FEWEST_SIZES  # the sizes that its fits need; 1 if it has no fit against L
+    # Samples at one p can be reweighted to a range of p around it. This says whether that range shrinks as L
+    # grows, so that larger sizes must be sampled nearer to p_c.
     narrows_with_size: ClassVar[bool] = True
     stored_bytes_per_row: ClassVar[float] = 8  # in a shard, for each of `block_rows`
 
@@ -123,30 +143,32 @@ class BaseExperiment(ABC, Generic[M]):
         """Return the name and the type of each column that `measure` fills."""
 
     def measure(self, task: Task[M], blocks: Iterable[Streams]) -> Iterator[Columns]:
-        """Yield the columns of each block, taking random numbers only from that block's streams.
+        """Yield, for each block's streams, a dict with an array for each name in `columns`.
 
-        Import kernels in here, so that planning needs no numba. Every experiment must define this method,
-        unless it replaces `sample`.
+        Take `task.block_length` samples, with random numbers only from those streams. Import any numba code
+        inside this method, so that planning a run need not load numba. Every experiment must define this
+        method, unless it replaces `sample`.
         """
         raise NotImplementedError
 
     def terms(self, task: Task[M], table: pa.Table) -> Terms:
-        """Yield what each row adds to the sums that the analysis reads. By default that is each column.
+        """Yield what to add up for the analysis, as pairs of a name and an array [row of `table`, value].
 
-        The names and their meanings are part of the format of sums. `samples` is always counted.
+        Each array is summed over its rows. By default there is one for each column. The sums are stored under
+        these names, so a name must keep its meaning. The number of samples is always stored, as `samples`.
         """
         for name in table.column_names:
             if name not in ("block", "samples"):
                 yield name, column_term(table, name)
 
     def point_of(self, task: Task[M], table: pa.Table) -> float | None:
-        """Return the p at which these rows were sampled, if the experiment has one."""
+        """Return the p at which the samples in `table` were taken, or None if they have no fixed p."""
         return task.p
 
     def version_for(self, model: M) -> int:
-        """Return the version of the sampler that serves this model.
+        """Return the version number of the code that samples this model. By default it is `version`.
 
-        Override it where a new sampler serves only some models, so that the others keep their shards.
+        Override it where new code samples only some models, so that the others' stored shards stay in use.
         """
         return self.version
 
@@ -165,7 +187,10 @@ class BaseExperiment(ABC, Generic[M]):
         """Return a forecast of the memory that one job needs."""
 
     def block_rows(self, task: Task[M]) -> int:
-        """Return the room that a block takes in a shard, in rows. A row of long lists counts as many."""
+        """Return the size of a stored block, in rows of `stored_bytes_per_row` bytes each.
+
+        By default each sample is one row. If a row holds long lists, count it as many rows.
+        """
         return task.block_length
 
     # What a plan may ask of it.
@@ -178,19 +203,28 @@ class BaseExperiment(ABC, Generic[M]):
         return MOST_SAMPLES
 
     def least_size(self, model: M, settings: Mapping[str, int]) -> int:
-        """Return the size to which a plan raises any smaller one."""
+        """Return the least L to sample at. A plan replaces any smaller L in the config by this one."""
         return 0
 
     def pools(self, size: int, settings: Mapping[str, int], planned: Sequence[Task[M]]) -> bool:
-        """Tell whether someone else's samples with this size and these settings can join the planned ones."""
+        """Tell whether another run's samples, with this L and these settings, may join this run's analysis.
+
+        `planned` holds this run's own tasks.
+        """
         return True
 
     def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Extent:
-        """Return the sizes and settings one step nearer to infinite size, to lessen a systematic error."""
+        """Return the sizes with a larger one added, and the settings to go with them.
+
+        A run asks for this when it needs to lessen the systematic error that comes from finite L.
+        """
         return [*sizes, min(2 * size for size in sizes if 2 * size > sizes[-1])], settings
 
     def smaller(self, sizes: list[int], settings: Mapping[str, int]) -> Extent | None:
-        """Return the sizes and settings one step cheaper, for a tight budget, or None if there are none."""
+        """Return cheaper sizes and settings, for a run that is short of time, or None if there are none.
+
+        By default the largest size is dropped. If that leaves too few to fit, half of the smallest is added.
+        """
         if len(sizes) > max(self.fewest_sizes, FEWEST_SIZES):
             return sizes[:-1], settings
         if sizes[0] >= 16 and sizes[0] % 2 == 0:
@@ -204,7 +238,7 @@ class BaseExperiment(ABC, Generic[M]):
         return pa.schema({"block": pa.int64(), **self.columns(model)})
 
     def streams(self, task: Task[M], block: int) -> Streams:
-        """Return a block's random streams, which depend only on the task, the version and the index."""
+        """Return a block's random streams. They depend only on its index, the task and the version."""
         # This recipe must never change, or stored shards could not be made again.
         recipe = [task.seed, task.model.fingerprint, self.name, self.version_for(task.model), task.size]
         recipe += [sample_point(task).hex() if self.needs_p else None]
@@ -238,11 +272,19 @@ class Experiment(BaseExperiment[Model]):
     small_lattice_cost: ClassVar[float] = 10.0  # a bond costs twice as much where sqrt(bonds) is this
 
     def skip_reason(self, model: Model) -> str | None:
-        """Return why the experiment does not apply to a model in one of its spaces, or None if it does."""
+        """Return why the experiment cannot run on this model, or None if it can.
+
+        Override it to rule out some models. `why_not` has already checked that the model is in one of
+        `spaces`.
+        """
         return None
 
     def why_not(self, model: Model) -> str | None:
-        """Return why the experiment does not apply to a model, whatever its space, or None if it does."""
+        """Return why the experiment cannot run on this model, or None if it can.
+
+        It checks that the model's space (a torus, say, or an open box) is in `spaces`, and then
+        `skip_reason`.
+        """
         if model.space in self.spaces:
             return self.skip_reason(model)
         return f"it needs {_SPACES[self.spaces[0]]}, and this is {_SPACES[model.space]}"
@@ -252,15 +294,21 @@ class Experiment(BaseExperiment[Model]):
         return True
 
     def stand_in(self, scale: Scale) -> Sampling | None:
-        """Return the sizes and samples to take at a scale that does not list it, or None to take none."""
+        """Return the sizes and counts of samples to use if `scale` leaves this experiment out.
+
+        None, the default, means that the experiment then takes no samples.
+        """
         return None
 
     def adapt_counts(self, model: Model, counts: Mapping[int, int]) -> dict[int, int]:
-        """Return the samples by size for this model, from those that a scale gives for the square lattice."""
+        """Return the sizes to use for this model, each with its count of samples.
+
+        `counts` is the same mapping as a scale gives it, where the sizes are meant for the square lattice.
+        """
         return adapt_counts(model, counts, for_fits=self.fewest_sizes > 1)
 
     def sample_factor(self, model: Model) -> int:
-        """Return the factor by which this model multiplies a scale's numbers of samples."""
+        """Return the number by which a scale's counts of samples are multiplied for this model."""
         return 1
 
     def check(self, task: Task) -> None:
@@ -278,7 +326,10 @@ class Experiment(BaseExperiment[Model]):
             )
 
     def largest_size(self, model: Model) -> int:
-        """Return the largest L that fits the model's period and has at most `max_bonds` bonds or sites."""
+        """Return the largest L that the model allows and that has at most `max_bonds` bonds or sites.
+
+        L must be a multiple of `model.period`, so that a repeating pattern of arrows fits round the torus.
+        """
         most_cells = self.max_bonds / max(model.n_bonds(1), model.n_sites(1))
         size = int(most_cells ** (1 / model.dimension) + 1e-9)
         if model.dimension > 3:
@@ -287,7 +338,12 @@ class Experiment(BaseExperiment[Model]):
         return size - size % model.period
 
     def block_length(self, task: Task) -> int:
-        """Return enough samples to repay starting a block, and for ice the burn-in of its Markov chain."""
+        """Return the number of samples in a block: 16 to 512, and more on small lattices than on large ones.
+
+        Starting a block takes time, which its samples must be worth. Ice (two arrows in and two out at each
+        site) takes at least 128, since each block must first equilibrate the Markov chain that draws its
+        arrows.
+        """
         shortest = 128 if task.model.has_chained_arrows else 16
         return max(shortest, min(512, power_of_two_below(2**18 / task.model.n_sites(task.size))))
 
@@ -321,9 +377,10 @@ class Experiment(BaseExperiment[Model]):
 
 
 def with_a_nearby_size(sizes: list[int]) -> list[int]:
-    """Return the sizes and one more, a third or a half above the last, for a cost that rises steeply with L.
+    """Return the sizes with one more added, typically a third or a half above the last.
 
-    A shorter step would add little to a fit. The new size is a multiple of one in use, so it fits the model.
+    It is for experiments whose cost rises too steeply with L to double the size. A shorter step would add
+    little to a fit. The new size is twice or three times one in use, so the model allows it too.
     """
     multiples = (factor * size for size in sizes for factor in (2, 3))
     return [*sizes, min(size for size in multiples if size >= 1.3 * sizes[-1])]
@@ -342,7 +399,10 @@ def sample_point(task: Task[Any]) -> float:
 
 
 def list_column(values: np.ndarray, n_rows: int = 1) -> pa.Array:
-    """Return a column of lists with `values` in its first row, and null in the others."""
+    """Return a column of `n_rows` rows, whose first holds the list `values` and whose others are null.
+
+    It stores something that belongs to a whole block, such as a histogram, in a table of the block's samples.
+    """
     ends = np.full(n_rows + 1, values.size, np.int32)
     ends[0] = 0
     is_null = np.arange(n_rows) > 0
@@ -350,7 +410,10 @@ def list_column(values: np.ndarray, n_rows: int = 1) -> pa.Array:
 
 
 def _to_arrow(values: Any) -> pa.Array:
-    """Return an array as Arrow's. `pyarrow.array` would import pandas, a third of a job's start-up."""
+    """Convert a numpy array to an Arrow array.
+
+    `pyarrow.array` would do the same, but it imports pandas, which takes a third of a job's start-up time.
+    """
     if isinstance(values, pa.Array):
         return values
     valid = pa.py_buffer(np.packbits(~values.mask, bitorder="little")) if hasattr(values, "mask") else None

@@ -1,9 +1,16 @@
-"""The tables that `kernels.flood` follows to find whether a cycle winds in one direction.
+"""Prepare the instructions for a fast test of whether a directed cycle goes round the torus in one direction.
 
-The lattice, or its dual, is turned so that this direction is up, and is cut into *rows* of cells. A *place*
-counts the sites along a row. The flood sweeps the rows upward and downward in turn. In each it runs a list of
-*steps*, each of which wets one site from others. A *gate* holds the samples in which an arc is open, and its
-*key* names the two units (bonds or sites) and the arrow that open it.
+The test, in `kernels.flood`, is a *flood*: water runs along the open *arcs*, each of which is one direction
+of a bond, from its tail to its head. It treats 512 samples at once, so it visits the sites in a fixed order.
+This module works out that order, for a planar lattice or for its *dual*, which has a site in each face.
+
+The lattice is turned so that the direction to test is up, and is cut into *rows* of unit cells. A site's
+*place* is its index along its row. The flood makes *sweeps*, or passes over the rows, upward and downward in
+turn. In each row it runs a list of *steps*, each of which wets one site from others. A *gate* has a bit for
+each sample, set if a certain arc is open there. The gate's *key* says what opens it: two *units* (bonds or
+sites) that must be occupied, and the arrow that the bond must have.
+
+A *tile* is a fixed pattern of arrows that repeats over the lattice. Random arrows have no tile.
 """
 
 from typing import NamedTuple
@@ -45,7 +52,10 @@ class _Row(NamedTuple):
 
 
 def flood_tables(model: Model, cell: Cell, size: int, direction: str, dual: bool) -> Course:
-    """Return the tables for a flood in one direction. `cell` is the model's own, or its dual's if `dual`."""
+    """Return the steps of each row's two sweeps, and the keys of its gates, for a flood in one direction.
+
+    `cell` is the unit cell of the model's lattice, or that of its dual if `dual` is set.
+    """
     frame = np.array(FRAMES[direction])
     period = 1 if model.tile is None else model.period
     rows = [_arcs_into_row(cell, model.tile, size, frame, row, dual) for row in range(period)]
@@ -60,9 +70,11 @@ def flood_tables(model: Model, cell: Cell, size: int, direction: str, dual: bool
 
 
 def _keys(model: Model, size: int, frame: np.ndarray, rows: list[_Row]) -> np.ndarray:
-    """Return the key of each gate of the torus, as [row, gate, 3], from the rows of one period.
+    """Return the key of each gate of the torus, as [row, gate, 3]: two units and an arrow.
 
-    Arrows are numbered by side and bond. Those of a fixed tile are all number 0.
+    `rows` holds only the first rows, after which the pattern repeats. A bond's forward arrow has the bond's
+    number, and its backward arrow has that plus the number of bonds. With a tile, only arcs that exist have
+    gates, so every key names arrow 0, which is always set.
     """
     units = bond_units(model, size)
     period = len(rows)
@@ -115,7 +127,10 @@ def _arcs_into_row(
 
 
 def _steps_of_sweep(arcs: list[_Arc], width: int, way: int) -> list[_Step]:
-    """Return the steps that bring water into a row from the rows just swept, and then along it each way."""
+    """Return one row's steps in a sweep upward or downward (`way`), given the arcs into that row.
+
+    They bring the water in from the rows just swept, and carry it along the row in both directions.
+    """
     rising = way == RISING
     entering = [arc for arc in arcs if arc.rise and (arc.rise > 0) == rising]
     along = [arc for arc in arcs if not arc.rise]
@@ -152,9 +167,10 @@ def _by_head(arcs: list[_Arc]) -> dict[int, list[_Arc]]:
 
 
 def _add_steps(steps: list[_Step], arcs: list[_Arc], width: int) -> None:
-    """Append the steps that follow these arcs, which all have one head.
+    """Append the steps that wet one site through `arcs`, which are arcs into that site.
 
-    A step follows one arc from anywhere, and one from the site of the step before.
+    A step can follow two arcs at once: one from any site, and one from the site that the step before it
+    wetted.
     """
     head = arcs[0].head
     previous = steps[-1][0] if steps else None

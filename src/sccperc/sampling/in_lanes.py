@@ -1,8 +1,17 @@
-"""Drawing, flooding and counting 512 samples at once, with a sample in each bit.
+"""Draw 512 samples at once, with a sample in each bit, and find those in which a cycle goes round the torus.
 
-A *vector* is 512 bits in eight words, and a *lane* is one bit's place in it. Each bond and site has a vector,
-so one logical operation acts on it in every sample. A *unit* is a bond or a site, whichever is occupied at
-random. Arrows are held as [vector, side, bond, word], where side 0 is forward and side 1 backward.
+A *vector* is 512 bits in eight 64-bit *words*, and a *lane* is one bit's position in it, which belongs to one
+sample. Each bond and site has a vector, so one logical operation acts on it in all 512 samples. A *batch* is
+one or more such sets of 512 samples, and an array's index `vector` says which set. A *block* is a run of
+batches that has its own random generators, or *streams*.
+
+A *unit* is a bond or a site, whichever is occupied at random. A bond's *arrows* say which ways it can be
+crossed. They are held as [vector, side, bond, word], where side 0 is forward and side 1 backward. A model's
+*rule* decides them, and a *source* is a function that takes a block's stream and yields each batch's arrows.
+Under the rule *ice* each site has two arrows in and two out, and a Markov chain draws such arrangements.
+
+A directed cycle *winds* if it goes round the torus. A *flood* tests for that, by letting water run along the
+open arrows. It runs on the lattice or on its planar *dual*, which has a site in each face.
 """
 
 import math
@@ -63,16 +72,18 @@ class Vectors(NamedTuple):
     """A batch of samples, 512 to a vector."""
 
     units: np.ndarray  # [vector, unit, word]: the occupied ones
-    # [vector, side, bond, word], with one row if the vectors share their arrows. A fixed tile of arrows under
-    # bond or site percolation is a single arrow that is set. Under other percolation they are the open arcs.
+    # [vector, side, bond, word]. The first axis has length 1 if the vectors share their arrows. Under bond or
+    # site percolation a fixed pattern is built into the flood, and this is then one vector with all bits set.
+    # Under other kinds of percolation it holds only the arrows that are open.
     arrows: np.ndarray
 
 
 class LaneSampler:
-    """Draws and floods the samples of one model at one size, `n_vectors` at a time.
+    """Draws and floods the samples of one model at one size, in batches of 512 x `n_vectors`.
 
-    That number is part of what decides the samples. `ice_by_word` suits short blocks, which could not repay a
-    state of ice for every lane.
+    A different `n_vectors` gives different samples from the same streams. Arrangements of ice are slow to
+    draw. By default each lane has its own, which it keeps for many batches. With `ice_by_word` the 64 lanes
+    of a word share one, which suits blocks that are too short to be worth 512 arrangements.
     """
 
     def __init__(self, model: Model, size: int, n_vectors: int, ice_by_word: bool = False) -> None:
@@ -92,14 +103,17 @@ class LaneSampler:
         self._basins: dict[tuple[int, int, int], Basin] = {}
 
     def batches(self, streams: Streams, p: float) -> Iterator[Vectors]:
-        """Yield a block's batches at p without end. Each overwrites the last."""
+        """Yield a block's batches without end, with each unit occupied with probability p.
+
+        Each batch overwrites the arrays of the one before.
+        """
         generator = new_generator(streams.keys)
         arrows = self._arrows(streams.arrows)
         while True:
             yield Vectors(bernoulli(generator, p, self._units), next(arrows))
 
     def course(self, flood: Flood) -> tuple[Course, Basin]:
-        """Return the tables that a flood follows, and the memory that it fills."""
+        """Return the order in which a flood visits the sites, and its work arrays. Both are made once."""
         if flood not in self._courses:
             cell = planar_dual(self.model.cell) if flood.dual else self.model.cell
             assert cell is not None
@@ -121,25 +135,30 @@ class LaneSampler:
         return winds
 
     def new_sums(self, n_flags: int) -> np.ndarray:
-        """Return empty sums for `add`, with a row for each combination of so many flags."""
+        """Return an array of zeros for `add`, with a row for each set of answers to `n_flags` questions."""
         return np.zeros((2**n_flags, POWERS), np.int64)
 
     def add(self, batch: Vectors, flags: np.ndarray, centre: int, sums: np.ndarray) -> None:
-        """Add each sample's (m - centre)^k to sums[row, k], where m counts its occupied units.
+        """Add each sample's (m - centre)^k to sums[row, k], for k = 0 to 4. m counts its occupied units.
 
-        The binary digits of a sample's row are its lane in each of flags[digit, vector].
+        `flags` holds each sample's answers to some yes-or-no questions, as [question, vector, word], such as
+        `winds` returns. They choose the sample's row: its answer to question j is bit j of the row's index.
         """
         add_power_sums(batch.units, flags, centre, self._records, sums)
 
 
 def pattern_in_lanes(pattern: np.ndarray, size: int) -> np.ndarray:
-    """Return a fixed tile of arrows, repeated over the torus and in every lane, as [side, bond, 1]."""
+    """Repeat a fixed pattern of arrows over the torus, the same in every lane, as words [side, bond, 1]."""
     sides = repeat_tile(pattern, size) >> np.arange(2)[:, None] & 1
     return (sides.astype(np.uint64) * ALL_LANES)[..., None]
 
 
 def _arrow_source(model: Model, size: int, units: np.ndarray, ice_by_word: bool) -> _Source:
-    """Return the source of a model's arrows. Those that a unit opens follow what `units` holds just then."""
+    """Return the source of a model's arrows: those of its rule, with some bonds then made two-way.
+
+    Under `percolation: two_way` or `neighbour`, an occupied unit adds an arrow. The source reads those from
+    `units` as it draws, so fill `units` before asking for a batch's arrows.
+    """
     if model.tile is not None and model.is_diluted:
         return lambda _stream: repeat(np.full((1, 1, 1, WORDS), ALL_LANES))
     by_rule = _rule_source(model, size, units, ice_by_word)
@@ -192,7 +211,10 @@ def _rule_source(model: Model, size: int, units: np.ndarray, ice_by_word: bool) 
 
 
 def _coins_by_bond(generator: np.ndarray, chances: np.ndarray, coins: np.ndarray) -> np.ndarray:
-    """Fill coins[vector, bond] with random bits and return it. Each bond of the cell has its own chance."""
+    """Fill coins[vector, bond] with random bits, and return it.
+
+    `chances` gives the probability of a 1 for each bond of the lattice's unit cell.
+    """
     if len(set(chances)) == 1:
         return bernoulli(generator, float(chances[0]), coins)
     planes = coins.reshape(len(coins), len(chances), -1, WORDS)
@@ -202,7 +224,7 @@ def _coins_by_bond(generator: np.ndarray, chances: np.ndarray, coins: np.ndarray
 
 
 def _random_bonds(model: Model, coins: np.ndarray) -> _Fill:
-    """Return a function that makes each bond forward, backward or two-way, by itself."""
+    """Return a function that makes each bond forward, backward or two-way, independently of the others."""
     bias = model.by_bond("bias")
     two_way = model.by_bond("two_way")
 
@@ -231,9 +253,10 @@ def _random_lines(cell: Cell, size: int) -> _Fill:
 def _random_neighbours(model: Model, rule: Neighbours, size: int, units: np.ndarray) -> _Fill:
     """Return a function that points each site to k of its neighbours.
 
-    It goes through a site's *slots*, the bond ends there, and takes or leaves each by a coin. The coin's
-    chance depends on a lane's *state*: how many slots it still wants and, if they have weights, which it has
-    taken. Under `percolation: neighbour`, the sites that are set in `units` want one more.
+    It goes through a site's *slots*, the ends of the bonds that meet there, and takes or leaves each at
+    random. The chance of taking one depends on the lane's *state*: how many more slots the site wants and, if
+    slots have unequal weights, which it has taken. Under `percolation: neighbour`, the sites that are set in
+    `units` want k + 1.
     """
     cell = model.cell
     n_vectors = len(units)
@@ -244,7 +267,7 @@ def _random_neighbours(model: Model, rule: Neighbours, size: int, units: np.ndar
     weights_by_site = slot_weights(rule, cell)
 
     def first_states(generator: np.ndarray, site: int) -> dict[tuple[int, int], np.ndarray]:
-        """Return the lanes in each state, before a site of the cell has taken any slot."""
+        """Return a dict from each starting state to the lanes in it, for one site of the unit cell."""
         if model.percolation == "neighbour":
             more = units.reshape(n_vectors, -1, *cells, WORDS)[:, site]
         elif rule.k % 1:
@@ -280,9 +303,9 @@ def _random_neighbours(model: Model, rule: Neighbours, size: int, units: np.ndar
 
 @cache
 def _chance_to_take(weights: Weights, done: int, wanted: int, taken: int) -> float:
-    """Return the chance that a site takes its next slot.
+    """Return the chance that a site which is choosing neighbours points along the next of its bonds.
 
-    It has passed `done` slots, has taken those whose bits are set in `taken`, and wants `wanted` more.
+    It has decided on `done` bonds, has taken those whose bits are set in `taken`, and wants `wanted` more.
     """
     if len(set(weights)) == 1:
         return wanted / (len(weights) - done)
@@ -293,17 +316,17 @@ def _chance_to_take(weights: Weights, done: int, wanted: int, taken: int) -> flo
 
 
 def _join(states: dict[tuple[int, int], np.ndarray], state: tuple[int, int], lanes: np.ndarray) -> None:
-    """Add these lanes to those that are in a state."""
+    """Add the bits of `lanes` to states[state], making that entry if it is missing."""
     states[state] = states[state] | lanes if state in states else lanes
 
 
 def _ice_by_lane(model: Model, rule: Ice, size: int, n_vectors: int) -> _Source:
-    """Return a source that gives each lane its own state of the block's chain of ice, for many vectors."""
+    """Return a source that gives each lane its own arrangement of ice, and reuses it for many vectors."""
     arrows = new_lanes(1, 2, model.n_bonds(size))
     bit_values = (1 << np.arange(8, dtype=np.uint8))[:, None]
 
     def batches(stream: np.random.BitGenerator) -> Iterator[np.ndarray]:
-        """Yield the arrows of a block's batches, packing 64 states into each word."""
+        """Yield the arrows of a block's batches, packing 64 arrangements into each word."""
         advance = ice_chain(rule, size, stream, model.cell.aspect)
         while True:
             for word in range(WORDS):
@@ -317,7 +340,7 @@ def _ice_by_lane(model: Model, rule: Ice, size: int, n_vectors: int) -> _Source:
 
 
 def _ice_by_word(model: Model, rule: Ice, size: int, n_vectors: int) -> _Source:
-    """Return a source that gives all 64 lanes of a word the same state of ice, for a few vectors."""
+    """Return a source that gives all 64 lanes of a word one arrangement of ice, reused for a few vectors."""
     arrows = new_lanes(n_vectors, 2, model.n_bonds(size))
     groups = arrows.reshape(-1, math.gcd(n_vectors, WORD_ICE_VECTORS), *arrows.shape[1:])
 

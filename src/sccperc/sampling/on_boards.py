@@ -1,8 +1,14 @@
-"""Samples of a square torus drawn as boards, and the costs of the experiments that flood them.
+"""Draw samples of a square torus with one bit for each site, and forecast the cost of measuring them.
 
-A *board* is a patch of 32 x 16 sites with a bit for each, which `kernels.boards` floods all at once. Arrows
-are held as [row, board, direction, word]. A batch has a row for each sample, or one for them all. A *unit* is
-a bond or a site, whichever is occupied at random.
+A *board* is a patch of 32 x 16 sites, held as 512 bits in eight 64-bit *words*. The compiled code in
+`kernels.boards` follows the bonds of a whole board at once, which is faster than going from site to site.
+
+A *unit* is a bond or a site, whichever is occupied at random. A bond's *arrows* say which ways it can be
+crossed, and a model's *rule* decides them. Under the rule *ice* each site has two arrows in and two out, and
+a Markov chain draws such arrangements, or *states*. Arrows are held as [sample, board, direction, word], with
+the directions east, north, west and south. The first axis has length 1 if all the samples share their arrows.
+
+A *block* is a run of samples with its own random generators, or *streams*. It is drawn a *batch* at a time.
 """
 
 import math
@@ -22,7 +28,8 @@ if TYPE_CHECKING:
     from sccperc.kernels.boards.peeling import Samples
     from sccperc.sampling.configurations import OpenSample, Torus
 
-# A batch repays the call of a kernel, and still fits in the cache. The samples depend on this number.
+# Boards in a batch: enough to be worth a call of compiled code, and few enough to fit in the cache. Changing
+# this number changes the samples.
 _BATCH_BOARDS = 2**11
 # Nanoseconds and bytes for each site, where arrows are drawn bond by bond and then packed.
 _DRAWING_NANOSECONDS = 6.0
@@ -32,22 +39,26 @@ _Draw = Callable[[int], np.ndarray]  # from a count to the boards of a block's n
 
 
 class OnBoards(Experiment):
-    """An experiment that floods boards where it can, and otherwise searches from site to site."""
+    """A kind of measurement that is made on boards if the lattice allows, and otherwise site by site."""
 
-    board_version: ClassVar[int]
+    board_version: ClassVar[int]  # takes the place of `version` for models that are measured on boards
     # A site costs nanoseconds_on_boards x (1 + size_of_double_cost / L), times `slowdown_on_boards`.
     nanoseconds_on_boards: ClassVar[float]
     size_of_double_cost: ClassVar[float]
     bytes_on_boards: ClassVar[int]  # for each site
-    # A large torus of ice takes blocks of up to this many samples, which must repay its chain's burn-in.
+    # A large torus of ice takes blocks of up to this many samples, since each block must first
+    # equilibrate its Markov chain.
     longest_chain: ClassVar[int]
 
     def uses_boards(self, model: Model) -> bool:
-        """Tell whether this model's samples are flooded on boards."""
+        """Tell whether this model's samples are measured on boards."""
         return model.has_boards
 
     def slowdown_on_boards(self, model: Model) -> float:
-        """Return a model's cost over Manhattan's. Two-way bonds make more clusters, and longer hulls."""
+        """Return how many times longer a site of this model takes than one of the Manhattan lattice.
+
+        It grows with the share of two-way bonds, which make more clusters, and longer boundaries round them.
+        """
         return 1 + float(model.arrow_shares()[:, TWO_WAY].mean())
 
     def version_for(self, model: Model) -> int:
@@ -60,7 +71,7 @@ class OnBoards(Experiment):
         return length
 
     def block_seconds(self, task: Task) -> float:
-        """Return a forecast of the seconds that one block takes, on boards or by the search."""
+        """Return a forecast of the seconds that one block takes, whether on boards or site by site."""
         model = task.model
         if not self.uses_boards(model):
             return super().block_seconds(task)
@@ -74,7 +85,7 @@ class OnBoards(Experiment):
         return BLOCK_SECONDS + sampling + ice_seconds(model, task.size, n_states)
 
     def memory_bytes(self, task: Task) -> int:
-        """Return a forecast of the memory that one job needs, on boards or by the search."""
+        """Return a forecast of the memory that one job needs, whether on boards or site by site."""
         model = task.model
         if not self.uses_boards(model):
             return super().memory_bytes(task)
@@ -87,17 +98,22 @@ class OnBoards(Experiment):
 
 
 def _is_drawn_by_bond(model: Model) -> bool:
-    """Tell whether each sample's arrows cost a pass over its bonds. Most rules draw a board at a time."""
+    """Tell whether each sample's arrows are drawn bond by bond, and must then be packed into boards.
+
+    That is slower than drawing a whole board at a time, as most rules do.
+    """
     if not model.is_diluted:
         return model.tile is None
     return model.has_straight_lines or model.rule == "neighbours"
 
 
 def ice_reuse(model: Model, size: int) -> int:
-    """Return how many samples in a row share a state of ice on boards.
+    """Return how many consecutive samples share one state of ice, or 1 if the model shares none.
 
-    The arrows carry 4% of the variance of a sample's thresholds at L = 4, 1% at L = 8 and 0.2% from L = 64.
-    They carry less of its clusters'. So L/2 samples to a state, up to 32, add under a tenth to the variance.
+    A state is slow to draw, and matters little beside the choice of occupied units. The arrows cause 4% of
+    the variance of the p at which a sample first wraps at L = 4, 1% at L = 8 and 0.2% from L = 64. They cause
+    still less of the variance of its cluster sizes. So sharing a state among L/2 samples, up to 32, adds
+    under a tenth to the variance of a mean.
     """
     if not (model.has_chained_arrows and model.is_diluted):
         return 1
@@ -120,7 +136,7 @@ class BoardSampler:
 
     @cached_property
     def units(self) -> np.ndarray:
-        """The units as [board, kind, word]: one kind if they are sites, and one for each axis if bonds."""
+        """A bit for every unit: [board, 1, word] if the units are sites, and [board, axis, word] if bonds."""
         if self.sites_are_units:
             return self._sites
         if self.model.tile is None:
@@ -133,7 +149,7 @@ class BoardSampler:
         return [min(length, n_samples - done) for done in range(0, n_samples, length)]
 
     def batches(self, streams: Streams, n_samples: int, p: float) -> Iterator["Samples"]:
-        """Yield the first samples of a block, with each unit occupied with probability p."""
+        """Yield a block's first `n_samples` samples in batches, each unit occupied with probability p."""
         from sccperc.kernels.boards.peeling import Samples
         from sccperc.kernels.lanes import bernoulli, new_generator, new_lanes
 
@@ -155,7 +171,7 @@ class BoardSampler:
             )
 
     def lay_open(self, batch: "Samples", index: int, torus: "Torus") -> "OpenSample":
-        """Return one sample of a batch as a byte for each bond and a flag for each unit."""
+        """Unpack sample `index` of a batch: a byte of arrows for each bond, and a boolean for each unit."""
         from sccperc.sampling.configurations import OpenSample
 
         drawn = self._unpack_arrows(batch.arrows, index)
@@ -167,7 +183,10 @@ class BoardSampler:
         return OpenSample(torus, drawn, filled)
 
     def arrows(self, streams: Streams) -> _Draw:
-        """Start a block under bond or site percolation, and return a function that draws its next arrows."""
+        """Start a block, and return a function that draws the arrows of its next `count` samples.
+
+        It serves only bond and site percolation, where the arrows do not depend on which units are occupied.
+        """
         by_rule = self._by_rule(streams.arrows)
         if not self.model.by_bond("two_way").any():
             return by_rule
@@ -193,7 +212,7 @@ class BoardSampler:
         return lambda count: self.pack(self._draw_by_bond(stream, count))
 
     def _ice(self, rule: Ice, stream: np.random.BitGenerator) -> _Draw:
-        """Return a function that draws from a chain of ice, each of whose states serves several samples."""
+        """Return a function that draws the next samples' arrows under ice. Several share each state."""
         advance = ice_chain(rule, self.size, stream, self.model.cell.aspect)
         reuse = ice_reuse(self.model, self.size)
         states = np.empty(0)
@@ -209,9 +228,10 @@ class BoardSampler:
         return draw
 
     def _coins(self, stream: np.random.BitGenerator, setting: str) -> _Draw:
-        """Return a function that tosses a coin for each bond, as [sample, board, axis, word].
+        """Return a function that draws a random bit for each bond, as [sample, board, axis, word].
 
-        The chance along each axis is the rule's `setting`, which is `bias` or `two_way`.
+        `setting` names the parameter of the rule that gives the chance of a 1 along each axis. It is `bias`,
+        the chance of pointing forward, or `two_way`, the chance of pointing both ways.
         """
         from sccperc.kernels.lanes import bernoulli, new_generator, new_lanes
 
@@ -228,7 +248,7 @@ class BoardSampler:
         return draw
 
     def _one_way(self, forward: np.ndarray) -> np.ndarray:
-        """Return the arrows of one-way bonds, from those that point forward."""
+        """Return one-way arrows: east or north where `forward` is set, and west or south elsewhere."""
         arrows = np.concatenate([forward, ~forward], axis=2)
         arrows &= self._sites
         return arrows
@@ -239,12 +259,12 @@ class BoardSampler:
 
     @cached_property
     def _pattern(self) -> np.ndarray:
-        """The boards of a model whose arrows are fixed."""
+        """The arrows, as boards, of a model whose rule is a fixed pattern."""
         assert self.model.pattern is not None
         return self.pack(repeat_tile(self.model.pattern, self.size)[None])
 
     def pack(self, arrows: np.ndarray) -> np.ndarray:
-        """Turn arrows [sample, bond] into boards."""
+        """Turn arrows with a byte for each bond, [sample, bond], into [sample, board, direction, word]."""
         from sccperc.kernels.boards.grid import to_boards
 
         planes = unfold(arrows.reshape(len(arrows), -1, self.size, self.size), self.model.cell.aspect)
@@ -252,7 +272,7 @@ class BoardSampler:
         return np.concatenate(sides, axis=1).swapaxes(1, 2).copy()
 
     def _unpack(self, row: np.ndarray) -> np.ndarray:
-        """Turn a sample's boards into a flag for each of its bonds or sites."""
+        """Turn one sample's boards into a flat array with 0 or 1 for each of its sites, bonds or arrows."""
         from sccperc.kernels.boards.grid import from_boards
 
         boards = row.reshape(self.n_boards, -1, self._sites.shape[-1])
@@ -266,10 +286,10 @@ class BoardSampler:
 
 
 def as_rows(boards: np.ndarray) -> np.ndarray:
-    """Return a flat row of words for each sample, as the kernels take them."""
+    """Flatten an array [sample, ...] of boards to [sample, word], the shape that the compiled code takes."""
     return boards.reshape(len(boards), np.prod(boards.shape[1:]))
 
 
 def _bonds_of(arrows: np.ndarray) -> np.ndarray:
-    """Return the bonds that have an arrow either way, as [row, board, axis, word]."""
+    """Return the bonds that have an arrow either way, as [sample, board, axis, word]."""
     return arrows[:, :, :2] | arrows[:, :, 2:]

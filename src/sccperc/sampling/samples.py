@@ -1,11 +1,15 @@
-"""Drawing samples: a block's random streams, and the arrows and keys that come from them.
+"""Draw the random part of a sample: which way its bonds point, and the order in which they are occupied.
 
-A bond's *arrows* are a byte, with a bit for each way that it can be crossed. A model's *rule* decides them: a
-fixed pattern, coins for bonds or for straight lines, each site's choice of neighbours, or ice. A *unit* is a
-bond or a site, whichever is occupied at random, and its *key* says how early it is occupied as p rises. A
-*slot* is one of the bond ends at a site.
+Samples are drawn in *blocks*: runs of samples that have their own random generators, or *streams*. Only raw
+64-bit integers (*words*) are taken from a stream, since numpy keeps those the same in every release.
 
-Only raw words are taken from a stream, since numpy keeps those the same in every release.
+A bond's *arrows* are a byte, with a bit for each way that it can be crossed. A model's *rule* decides them.
+It may be a fixed pattern, a coin toss for each bond or for each straight line of bonds, each site's choice of
+neighbours, a user's function, or *ice*: two arrows in and two out at each site, drawn by a Markov chain.
+
+A *unit* is a bond or a site, whichever is occupied at random. Its *key* is a random integer, and the units
+with lower keys are occupied first as p rises. The *cell* is the set of sites and bonds that repeats to make
+the lattice. A site's *slots* are the ends of the bonds that meet there.
 """
 
 import math
@@ -35,16 +39,17 @@ from sccperc.lattices.rules import Weights, is_plain, own_arrows, site_choices, 
 if TYPE_CHECKING:
     from sccperc.kernels.clusters import Samples
 
-# Samples go to a kernel in batches that repay the call, and still fit in the cache.
+# Bonds drawn at a time: enough to be worth a call of compiled code, and few enough to fit in the cache.
 _BATCH_BONDS = 2**17
 _MOST_BONDS_AT_ONCE = 2**20  # whose random bits are held while a large sample is drawn
 
 SWEEPS_BETWEEN_SAMPLES = 4  # of the Markov chain of ice
-# Where 512 samples fill the bits of a vector, a state of ice costs as much as a hundred of them. So it keeps
-# its bit for this many vectors. Its arrows carry 0.2% of a sample's variance in the Potts ensemble, and up to
-# 8% in the other, whose net flux varies more.
+# `in_lanes` measures 512 samples at once, one in each bit of a vector. There a state of ice costs as much as
+# a hundred samples, so each bit reuses its state for this many vectors. The arrows cause 0.2% of a sample's
+# variance with the sampler `potts`, and up to 8% with `loop`, whose net flux of arrows varies more.
 LANE_ICE_VECTORS = {"potts": 128, "loop": 32}
-# For `arms`, whose ratio the arrows hardly move, a state fills 64 bits in each of this many vectors.
+# The ratio that the method `arms` measures hardly depends on the arrows. So there 64 samples share a state,
+# in each of this many vectors.
 WORD_ICE_VECTORS = 4
 
 # Under `percolation: two_way` a bond's own arrows are always open, and its unit opens the other.
@@ -57,7 +62,10 @@ _PickSlots = Callable[[np.ndarray], list[tuple[np.ndarray, int]]]
 
 
 class Streams(NamedTuple):
-    """A block's three random streams. They are separate, so that batching changes no sample."""
+    """A block's three random streams: for the units' keys, for a seed for each sample, and for the arrows.
+
+    With a stream for each purpose, the samples are the same however many of them are drawn at a time.
+    """
 
     keys: np.random.BitGenerator
     salts: np.random.BitGenerator  # a word for each sample, from which a kernel derives any others
@@ -98,9 +106,9 @@ class Sampler:
         return np.count_nonzero(crossings(self.model, self.size), axis=1) == 0
 
     def arrows(self, streams: Streams) -> Callable[[int], np.ndarray]:
-        """Start a block, and return a function that draws the arrows of its next so many samples.
+        """Start a block, and return a function that draws the arrows of its next `count` samples.
 
-        They are [sample, bond], or a single row if they never change.
+        It returns them as [sample, bond], with a single row if all samples have the same arrows.
         """
         model = self.model
         two_way_shares = model.two_way_on_top
@@ -121,7 +129,7 @@ class Sampler:
         return draw
 
     def batches(self, streams: Streams, n_samples: int) -> Iterator["Samples"]:
-        """Yield the first samples of a block, a few at a time."""
+        """Yield the keys, seeds (`salts`) and arrows of a block's first `n_samples` samples, in batches."""
         from sccperc.kernels.clusters import Samples
         from sccperc.kernels.keys import LAST_KEY
 
@@ -138,7 +146,10 @@ class Sampler:
 def _add_two_way(
     shares: np.ndarray, stream: np.random.BitGenerator, count: int, arrows: np.ndarray
 ) -> np.ndarray:
-    """Return the arrows of `count` samples with bonds made two-way, by a chance for each bond of the cell."""
+    """Return the arrows of `count` samples, with some bonds made two-way at random.
+
+    `shares` gives the chance of that for each bond of the cell.
+    """
     bits = _random_integers(stream, count, arrows.shape[1], np.uint32).reshape(count, len(shares), -1)
     turned = (bits < np.rint(shares * 2**32).astype(np.int64)[:, None]).reshape(count, -1)
     return arrows | (turned & (arrows != MISSING)) * np.uint8(TWO_WAY)
@@ -162,7 +173,7 @@ def independent_arrows(model: Model, size: int) -> DrawArrows:
 
 
 def _random_bonds(model: Model, size: int) -> DrawArrows:
-    """Return a function that makes each bond forward, backward or two-way, by itself."""
+    """Return a function that makes each bond forward, backward or two-way, independently of the others."""
     n_bonds = model.n_bonds(size)
     # Bonds that are all alike are drawn as one run, and otherwise a run for each bond of the cell.
     n_runs = 1 if is_plain(model.orientation) else len(model.cell.bonds)
@@ -223,9 +234,10 @@ def _pick_evenly(degree: int, k: int) -> _PickSlots:
 
 
 def _pick_by_chance(weights: Weights, k: float, with_extra: bool) -> _PickSlots:
-    """Return a function that picks k of a site's slots by their weights.
+    """Return a function that picks k of a site's slots at random, according to their weights.
 
-    With `with_extra` their arcs are always open, and it picks one more that opens when the site is occupied.
+    `with_extra` is for `percolation: neighbour`. The k bonds can then be followed from the site at any p, and
+    one more slot is picked, whose bond can be followed only once the site is occupied.
     """
     chosen, extra, chances = site_choices(weights, k, with_extra)
     limits = np.rint(np.cumsum(chances[:-1]) * 2**32).astype(np.int64)
@@ -250,13 +262,20 @@ def _random_lines(cell: Cell, size: int) -> DrawArrows:
 
 
 def against_line(cell: Cell, size: int) -> np.ndarray:
-    """Return whether each bond is listed against its line: those of one line may be listed opposite ways."""
+    """Return, for each bond, whether its forward direction is opposite to that of its straight line.
+
+    The cell may list the bonds of one line with their ends in either order. To point the whole line one way,
+    these bonds need the opposite arrow to the rest.
+    """
     against = [next((x < 0 for x in vector if abs(x) > 1e-3), False) for vector in _unit_vectors(cell)]
     return np.repeat(against, size**cell.dimension)
 
 
 def straight_lines(cell: Cell, size: int) -> tuple[int, np.ndarray]:
-    """Return the number of straight lines, and each bond's. A line is a run of parallel bonds that touch."""
+    """Return the number of straight lines, and for each bond the index of the line that it lies on.
+
+    A line is a run of parallel bonds that touch end to end.
+    """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -282,7 +301,10 @@ def _unit_vectors(cell: Cell) -> np.ndarray:
 def ice_chain(
     rule: Ice, size: int, stream: np.random.BitGenerator, aspect: tuple[int, ...] = (1, 1)
 ) -> Callable[[int], np.ndarray]:
-    """Start a Markov chain of ice and burn it in. Return a function that draws its next so many states."""
+    """Start a Markov chain of ice, and run it until it has forgotten its start.
+
+    Returns a function that draws the chain's next `count` states, as arrows [sample, bond].
+    """
     from sccperc.kernels.ice import new_loop_state, new_potts, run_defect_walks, run_potts
 
     width, height = (size * n for n in aspect)
@@ -294,7 +316,8 @@ def ice_chain(
     else:
         state = new_loop_state(width, height)
         run = run_defect_walks
-        # A walk reverses about L^(5/3) arrows. Their number is fixed: stopping on length would be a bias.
+        # A walk reverses about L^(5/3) arrows. A sweep is a fixed number of walks, since stopping after a
+        # fixed number of reversed arrows would bias the states.
         elongation = math.ceil(max(aspect) / min(aspect))
         moves_per_sweep = math.ceil(min(width, height) ** (1 / 3) - 1e-9) * elongation
 
@@ -308,18 +331,19 @@ def ice_chain(
 
 
 def burn_in_sweeps(size: int) -> int:
-    """Return the sweeps in which a chain of ice forgets its start.
+    """Return how many sweeps (updates of the whole lattice) the chain of ice needs to forget its start.
 
-    It starts from the L-lattice, whose order takes about 50 sweeps to fade at L = 32.
+    It starts from the L-lattice, a regular pattern of arrows in which every path turns at every site. That
+    order takes about 50 sweeps to fade at L = 32.
     """
     return 20 * (size - 1).bit_length()
 
 
 def ice_seconds(model: Model, size: int, n_states: int) -> float:
-    """Return a forecast of the seconds that a chain takes to give so many states of ice, or 0 without ice."""
+    """Return a forecast of the seconds to draw `n_states` arrangements of ice, or 0 for other rules."""
     if not isinstance(model.orientation, Ice):
         return 0.0
     sweeps = burn_in_sweeps(size) + SWEEPS_BETWEEN_SAMPLES * n_states
-    # A Potts row fills only part of its last word.
+    # `potts` packs each row of the lattice into words. The last is partly empty, so small L costs more.
     nanoseconds_per_site = 2.8 * (1 + 12 / size) if model.orientation.sampler == "potts" else 10.0
     return sweeps * model.n_sites(size) * nanoseconds_per_site * 1e-9

@@ -1,8 +1,9 @@
-"""What the rows of samples add to the stored sums.
+"""Turn a table of samples into the arrays that are added up and stored for the analysis.
 
-The analysis never reads a sample. It reads sums over groups of samples, and an experiment says what to sum by
-yielding *terms*. A term is an array [row, value], whose rows are added up. Its type is that of the stored
-sums: whole numbers stay exact, and float32 marks sums whose noise is far above its rounding.
+The analysis never reads a sample. It reads only sums over groups of samples. Each kind of measurement says
+what to sum by yielding *terms*. A term is an array [row, value], with a row for each row of the table, which
+is most often one sample. Its rows are added up. The sums are stored in the term's own dtype: integers stay
+exact, and float32 is used where the statistical noise is far above the rounding error.
 """
 
 from collections.abc import Iterator, Mapping
@@ -21,7 +22,7 @@ SQUARED = "squared:"
 
 
 def column_term(table: pa.Table, name: str) -> Any:
-    """Return a column of numbers, or of lists of one length, as a term."""
+    """Return a column of the table as a term. Each entry is a number, or a list of a fixed length."""
     column = table[name].combine_chunks()
     if not pa.types.is_list(column.type):
         return _widened(column.to_numpy(zero_copy_only=False))[:, None]
@@ -29,7 +30,11 @@ def column_term(table: pa.Table, name: str) -> Any:
 
 
 def histogram_term(table: pa.Table, name: str) -> Any:
-    """Return a column of lists as a sparse term. Only the first row of each block has a list."""
+    """Return a column of histograms as a term, in a sparse array.
+
+    A histogram covers a whole run of samples. It is a list in the run's first row, and the other rows are
+    null.
+    """
     column = table[name].combine_chunks()
     rows = np.flatnonzero(column.is_valid().to_numpy(zero_copy_only=False))
     lists = column.flatten().to_numpy().reshape(len(rows), -1)
@@ -38,7 +43,7 @@ def histogram_term(table: pa.Table, name: str) -> Any:
 
 
 def sparse_term(values: np.ndarray, rows: np.ndarray, bins: np.ndarray, shape: tuple[int, int]) -> Any:
-    """Return a term [row, bin] that is zero but for these values."""
+    """Return a term as a sparse array of this shape, with `values` at [rows, bins] and zero elsewhere."""
     from scipy.sparse import csr_array  # here, so that planning a run need not import it
 
     return csr_array((values, (rows, bins)), shape=shape)
@@ -52,10 +57,18 @@ def _widened(values: np.ndarray) -> np.ndarray:
 def with_moments(
     values: Mapping[str, np.ndarray], table: pa.Table, n_units: int, p: float, precision: type = np.float32
 ) -> Terms:
-    """Yield the terms from which the mean of each f in `values` can be moved to a p nearby.
+    """Yield the terms that let the analysis reweight averages from the sampled p to a p nearby.
 
-    They are f itself, f K_k(m) from k = 1 up under `moments:<name>`, and f^2 under `squared:<name>`. K_k is
-    Krawtchouk's polynomial, and m is the column `occupied`. The name `entries` is for f = 1.
+    `values` maps names to quantities f, each with a value for every row of the table. Let m be a sample's
+    number of occupied bonds or sites, out of `n_units`; it is the table's column `occupied`. Let K_k(m) be
+    Krawtchouk's polynomials, which are orthonormal under the binomial distribution of m. Each f gives three
+    terms:
+
+        <name>          f
+        moments:<name>  f K_k(m), for k = 1 to HIGHEST_MOMENT
+        squared:<name>  f^2
+
+    The same three are yielded for f = 1, under the name `entries`.
     """
     polynomials = krawtchouk_values(table["occupied"].to_numpy(), n_units, p, HIGHEST_MOMENT)[:, 1:]
     for name, f in {"entries": np.ones(len(table), np.int64), **values}.items():
@@ -68,7 +81,7 @@ def with_moments(
 
 
 def size_bin_edges(n_sites: int) -> np.ndarray:
-    """Return the edges of a histogram of cluster sizes, up to the first edge past N.
+    """Return the edges of a histogram of cluster sizes, up to the first edge past `n_sites`.
 
     They are 1, 2, ..., 8, 10, 12, 14, 16, 20, ...: four bins to each doubling.
     """

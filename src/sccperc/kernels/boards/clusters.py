@@ -1,8 +1,9 @@
-"""The sizes of all the strong clusters of a sample at a fixed p, and whether any wraps.
+"""The sizes of all the strongly-connected clusters of a square torus at a fixed p, and whether any wraps.
 
-Most sites are clusters by themselves, since they have no way in or no way out. Those are *trimmed* from a
-whole *board*, a patch of 32 x 16 sites in one vector, at once. The other clusters are found and removed one
-at a time (see `peeling`). A site is *alive* until it has been trimmed or removed.
+An *arc* is one direction of a bond. Most sites are clusters by themselves, since they have no open arc in or
+none out. Those are *trimmed* away from a whole *board* at once: a patch of 32 x 16 sites, held as 512 bits.
+The other clusters are found and removed one at a time. Each is the set of sites that a chosen site can both
+reach and be reached from. A site is *alive* until it has been trimmed or removed.
 """
 
 import numpy as np
@@ -57,7 +58,12 @@ def measure_clusters(
     bins: np.ndarray,
     histogram: np.ndarray,
 ) -> None:
-    """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
+    """Find the clusters of each sample, and write four numbers about them to result[sample].
+
+    They are the largest size, the sum of the squared sizes, a bit for each axis along which some cluster
+    wraps, and the number of occupied bonds or sites. Each cluster also adds its size to
+    histogram[bins[size]]. `peeling` and `walks` are work arrays.
+    """
     n_boards = len(grid.boards)
     for sample in range(len(result)):
         n_occupied = load_sample(grid, samples, sample, peeling)
@@ -68,7 +74,8 @@ def measure_clusters(
         largest = min(n_unpeeled, 1)
         squares = 0
         wraps = 0
-        # One site from each board, taken all over the torus, cuts it up quickly. Then each board is emptied.
+        # Removing a cluster also cuts arcs, which keeps later searches small. So the first pass removes one
+        # cluster from each board, in an order that leaps about the torus. The second removes all the rest.
         for turn in range(2 * n_boards):
             is_first_pass = turn < n_boards
             board = peeling.shuffled[turn] if is_first_pass else turn - n_boards
@@ -96,7 +103,10 @@ def measure_clusters(
 
 @inlined
 def _linked_from_outside(grid: Grid, peeling: Peeling, board: int, way: int) -> Lanes:
-    """Return the sites of a board with an arc from a living site of another board, or if BACKWARD to one."""
+    """Return the sites of a board that have an arc from a living site of another board.
+
+    If `way` is BACKWARD, return instead those that have an arc to such a site.
+    """
     arcs, alive = peeling.arcs, peeling.alive
     east = get(alive, neighbour(grid, board, EAST))
     linked = onto_east_edge(grid, board, east) & get(arcs, 4 * board + (WEST ^ way))
@@ -110,7 +120,10 @@ def _linked_from_outside(grid: Grid, peeling: Peeling, board: int, way: int) -> 
 
 @inlined
 def _trim(grid: Grid, peeling: Peeling, board: int, rounds: int) -> Lanes:
-    """Kill a board's sites that have no arc from a living site, or none to one. Returns the rest."""
+    """Trim a board's sites that have no arc from a living site, or no arc to one, and return those left.
+
+    Trimming a site may leave its neighbour with no way in or out, so this is done `rounds` times.
+    """
     in_from_outside = _linked_from_outside(grid, peeling, board, int64(FORWARD))
     out_to_outside = _linked_from_outside(grid, peeling, board, int64(BACKWARD))
     east = get(peeling.arcs, 4 * board + EAST)

@@ -1,11 +1,14 @@
-"""The flood: water runs along open arcs until it can wet nothing more.
+"""Find all the sites of a square torus that can be reached from some given sites, 512 sites at a time.
 
-A *board* is a patch of 32 x 16 sites, with a bit for each in one vector. The water on a board is spread by
-shifts of that vector. What runs over its four edges is poured on its neighbours, and those that gain by it
-wait their turn in a queue.
+The picture is a *flood*: water is poured on the given sites and runs along the open *arcs*, each of which is
+one direction of a bond. The sites that it has reached are *wet*.
 
-The water may lie on several copies of the torus, laid end to end. A *place* is one board of one copy, and a
-table says which place is next in each direction. So the flood itself knows nothing of copies.
+A *board* is a patch of 32 x 16 sites, with a bit for each in one 512-bit *vector*. The water on a board is
+spread by shifts of that vector. What runs over its four edges is poured on its neighbours, and those that
+gain a wet site wait their turn in a queue.
+
+The water may lie on several copies of the torus, laid end to end. A *place* is one board of one copy, and
+`Water.steps` says which place is next in each direction. So the flood itself knows nothing of copies.
 """
 
 from typing import NamedTuple
@@ -36,7 +39,7 @@ from sccperc.kernels.boards.grid import (
 from sccperc.kernels.jit import at, inlined
 from sccperc.kernels.lanes import Lanes, any_set, spread
 
-# Water runs with the arrows, or against them. The number turns a direction into its opposite, by `^`.
+# Water runs along the arcs, or against them. `direction ^ BACKWARD` is the opposite direction.
 FORWARD, BACKWARD = 0, 2
 
 
@@ -53,7 +56,7 @@ class Water(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """The conditions that cut a flood short: a certain site is wet, or water leaves a range of places."""
+    """When to cut a flood short: once the site `goal` is wet, or water leaves this range of places."""
 
     goal: int  # the index of a bit of Water.wet
     first_place: int
@@ -100,14 +103,17 @@ def flood(
     n_listed: int,
     stop: Stop | None,
 ) -> tuple[bool, int]:
-    """Spread the water from the places that have been poured on, over the sites `within` or else over all.
+    """Spread the water as far as it goes, from the `n_queued` places that `pour` has put in the queue.
 
-    `water.listed` has `n_listed` places so far. Returns whether the flood was cut short, and the new count.
+    It runs along the arcs if `way` is FORWARD, and against them if BACKWARD. It enters only the sites in
+    `within`, unless that is None. Each place that it reaches is added to `water.listed`, which has `n_listed`
+    entries so far. Returns whether `stop` cut the flood short, and the new number of entries.
     """
     n_done = int64(0)
     is_cut_short = False
     while n_done < n_queued:
-        # Each shift must wait for the last, so a second board is settled at almost no cost.
+        # Take two places at once. Each shift of a board must wait for the one before, and the processor
+        # can shift a second board in that time at almost no cost.
         place, n_listed = _take(water, n_done, n_listed)
         n_done = min(n_done + 2, n_queued)
         other, n_listed = _take(water, n_done - 1, n_listed)
@@ -123,7 +129,7 @@ def flood(
 
 @inlined
 def _take(water: Water, index: int, n_listed: int) -> tuple[int, int]:
-    """Take a place from the queue, and list it if it is new. Returns it, and the count of places listed."""
+    """Take a place from the queue, and add it to `water.listed` if new. Returns it and the new `n_listed`."""
     place = at(water.queue[at(index & (len(water.queue) - 1))])
     water.is_waiting[place] = 0
     water.listed[at(n_listed)] = place
@@ -150,7 +156,7 @@ def _allowed(within: np.ndarray | None, board: int) -> Lanes:
 def _settle(
     arcs: np.ndarray, way: int, within: np.ndarray | None, water: Water, place: int, other: int
 ) -> None:
-    """Wet all the sites of two places that the arcs inside their boards reach."""
+    """Spread the water inside each of two places until it stops, without crossing their boards' edges."""
     gates = _gates(arcs, way, within, place & (water.copy_length - 1))
     other_gates = _gates(arcs, way, within, other & (water.copy_length - 1))
     wet = get(water.wet, place)
@@ -168,7 +174,7 @@ def _settle(
 
 @inlined
 def _gates(arcs: np.ndarray, way: int, within: np.ndarray | None, board: int) -> tuple[Lanes, ...]:
-    """Return, for each direction, the sites of a board that water can enter while it runs that way."""
+    """Return, for each direction, the sites of a board that water can enter by a step in that direction."""
     allowed = _allowed(within, board)
     return (
         moved_east(get(arcs, 4 * board + (EAST ^ way)), int64(1)) & allowed,

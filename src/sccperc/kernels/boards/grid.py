@@ -1,14 +1,19 @@
-"""A torus of any width and height, covered with boards, and the operations on one board.
+"""A square lattice on a torus, stored with one bit for each site, and the basic operations on those bits.
 
-A *board* is a patch of 32 x 16 sites, held in a 512-bit vector as 16 rows with column x at bit x. A site's
-number is the index of its bit. The *arcs* have four vectors for each board, one for each direction, and a
-bond's two arcs are both kept at its west or south end.
+A *word* is a 64-bit integer, and a *vector* is eight words, or 512 bits. The torus may have any width and
+height. It is covered with *boards*: patches 32 sites wide and 16 high, each held in one vector as 16 rows
+with column x at bit x. So a vector is a set of a board's sites. A site's number is the index of its bit: 512
+x its board + 32 x its row + its column.
+
+An *arc* is one direction of a bond. An array of arcs has four vectors for each board: the arcs that run east,
+north, west and south. A bond's two arcs are both kept at the bit of its west or south end.
 
 The boards of the last column and the last row may be only partly used. The bonds that lead from those round
 to the first column or row are the two *seams*. A path makes a *lap* each time that it crosses one.
 
-Each of the first operations has a Python form, which says what it does and runs under NUMBA_DISABLE_JIT=1.
-Its machine form follows it, and is one or two instructions.
+The functions from `moved_east` to `count_sites` are each written twice. The Python form says what it does,
+and runs under NUMBA_DISABLE_JIT=1. The form after it tells numba which one or two machine instructions to
+use.
 """
 
 from typing import Any, NamedTuple
@@ -173,15 +178,16 @@ def flip_bit(array: np.ndarray, index: int) -> None:
 
 @inlined
 def only(site: int) -> Lanes:
-    """Return the site's board with that site alone on it."""
+    """Return a vector for the site's board, in which only that site's bit is set."""
     return in_row(1 << (site & (COLUMNS - 1)), (site & (LANES - 1)) // COLUMNS)
 
 
 @inlined
 def any_site_of(board: int, sites: Lanes, turn: int) -> int:
-    """Return one of a board's sites, picked at random by `turn`.
+    """Return the number of one of `sites`, on `board`. A hash of the integer `turn` decides which.
 
-    Searches from sites taken in a fixed order would cover the same sites again and again.
+    The sites serve as starts of searches for clusters. If they were taken in a fixed order, those searches
+    would cover the same sites again and again.
     """
     chance = int64(mix(turn)) & (LANES - 1)
     rows = rows_with_sites(sites)
@@ -232,7 +238,7 @@ def new_vectors(count: int) -> np.ndarray:
 
 
 def to_boards(flags: np.ndarray) -> np.ndarray:
-    """Pack flags [..., y, x] into vectors [..., board, word]."""
+    """Pack an array [..., y, x] of true or false, one for each site, into vectors [..., board, word]."""
     *others, height, width = flags.shape
     n_rows = -(-height // ROWS)
     n_columns = -(-width // COLUMNS)
@@ -245,7 +251,7 @@ def to_boards(flags: np.ndarray) -> np.ndarray:
 
 
 def from_boards(grid: Grid, vectors: np.ndarray) -> np.ndarray:
-    """Unpack vectors [..., board, word] into flags [..., y, x], each 0 or 1."""
+    """Unpack vectors [..., board, word] into an array [..., y, x] with 0 or 1 for each site."""
     others = vectors.shape[:-2]
     rows = np.ascontiguousarray(vectors).view("<u4").reshape(*others, -1, grid.columns, ROWS)
     lines = np.ascontiguousarray(rows.swapaxes(-1, -2)).reshape(*others, -1, grid.columns)
@@ -279,25 +285,25 @@ def next_site(grid: Grid, site: int, direction: int) -> tuple[int, int]:
 
 @inlined
 def over_east_edge(grid: Grid, board: int, sites: Lanes) -> Lanes:
-    """Return the sites of the next board east that are one step from these, on `board`."""
+    """Step east from `sites`, which are on `board`, and return those that land on the next board."""
     return moved_west(sites, grid.boards[at(board), LAST_COLUMN]) & spread(FIRST_COLUMN)
 
 
 @inlined
 def over_north_edge(grid: Grid, board: int, sites: Lanes) -> Lanes:
-    """Return the sites of the next board north that are one step from these, on `board`."""
+    """Step north from `sites`, which are on `board`, and return those that land on the next board."""
     return in_row(row_of(sites, grid.boards[at(board), LAST_ROW]), int64(0))
 
 
 @inlined
 def onto_east_edge(grid: Grid, board: int, sites: Lanes) -> Lanes:
-    """Return the sites of `board` that are one step from these, on the next board east."""
+    """Step west from `sites`, which are on the board east of `board`, and return those that land on it."""
     return moved_east(sites & spread(FIRST_COLUMN), grid.boards[at(board), LAST_COLUMN])
 
 
 @inlined
 def onto_north_edge(grid: Grid, board: int, sites: Lanes) -> Lanes:
-    """Return the sites of `board` that are one step from these, on the next board north."""
+    """Step south from `sites`, which are on the board north of `board`, and return those that land on it."""
     return in_row(row_of(sites, int64(0)), grid.boards[at(board), LAST_ROW])
 
 
@@ -318,7 +324,11 @@ def on_seam(grid: Grid, board: int, direction: int) -> Lanes:
 
 @inlined
 def at_far_ends(grid: Grid, board: int, sites: np.ndarray) -> tuple[Lanes, Lanes]:
-    """Return the board's bonds along each axis whose east or north end is one of `sites`."""
+    """Return two vectors: the board's sites whose east neighbour is in `sites`, and the same for north.
+
+    `sites` has a vector for every board. A bond is kept at its west or south end, so the two are also the
+    board's bonds whose other end is in `sites`.
+    """
     own = get(sites, board)
     east = onto_east_edge(grid, board, get(sites, neighbour(grid, board, EAST)))
     north = onto_north_edge(grid, board, get(sites, neighbour(grid, board, NORTH)))
@@ -329,10 +339,12 @@ def at_far_ends(grid: Grid, board: int, sites: np.ndarray) -> tuple[Lanes, Lanes
 def open_arcs(
     grid: Grid, arrows: np.ndarray, occupied: np.ndarray, sites_are_units: bool, arcs: np.ndarray
 ) -> None:
-    """Set `arcs` to those `arrows` whose unit is occupied.
+    """Fill `arcs` with a sample's open arcs. `arrows` holds the arcs that would be open at p = 1.
 
-    `occupied` has a vector for each board if the units are sites, and otherwise one for each of its axes. An
-    arc waits only for the site that it leaves. That is enough, since a cycle leaves each of its sites.
+    If bonds are occupied at random, `occupied` has two vectors for each board, one for each axis, and an arc
+    is open if its bond is occupied. If sites are (`sites_are_units`), it has one vector for each board, and
+    an arc is open if the site that it leaves is occupied. The site that it enters need not be checked: no
+    open arc leaves a vacant site, so no cycle can pass through one.
     """
     for board in range(len(grid.boards)):
         if sites_are_units:
@@ -350,11 +362,11 @@ def open_arcs(
 
 @inlined
 def arc_bit(site: int, direction: int) -> int:
-    """Return the index of a bit among the arcs, for the bond that leads east or north from a site."""
+    """Return the index, in an array of arcs, of the bit of the arc in `direction` that is kept at `site`."""
     return site + (3 * (site // LANES) + direction) * LANES
 
 
 @inlined
 def row_for(rows: np.ndarray, sample: int) -> int:
-    """Return the number of a sample's row in an array that has one for each sample, or one for them all."""
+    """Return the index of a sample's data in `rows`: `sample` itself, or 0 if all samples share one entry."""
     return min(sample, len(rows) - 1)

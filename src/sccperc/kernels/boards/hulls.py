@@ -1,19 +1,21 @@
-"""The hull walk (the paper's Sec. IV D), which tells how a cluster wraps and measures its hulls.
+"""Walk round a cluster's boundaries, or *hulls*, to tell how it wraps and how long they are (Sec. IV D).
 
-A bond is *present* if it is open and both its ends are in the cluster. A *state* is a site and a direction.
-If that bond is present, the walk moves along it and turns right. If not, it stays and turns left. So it goes
-round in a loop, which is of one of three kinds:
+The clusters are the strongly-connected ones of a square torus. A bond is *present* if it is open and both its
+ends are in the cluster. The walker's *state* is its site and the direction that it faces. If the bond that it
+faces is present, it moves along it and turns right. If not, it stays and turns left. So it goes round in a
+*loop*, whose length is its number of turns. A loop is of one of three kinds:
 
     outer     It turns left four times more than right. The cluster lies inside it, and does not wrap.
     hole      It turns right four times more than left.
-    wrapping  It goes round the torus. The cluster is a band between two of these, and winds as they do.
+    wrapping  It goes round the torus. The cluster is a band between two of these, and wraps as they do.
 
-The two *seams* are the bonds across the edges of the torus. A cluster that crosses a seam, and whose loops
-there are all holes, wraps along both axes. A *board* is a patch of 32 x 16 sites in one vector.
+The two *seams* are the sets of bonds that join the last column to the first, and the last row to the first.
+If a cluster crosses a seam, and all its loops that do so are holes, it wraps along both axes. Sites are
+stored by *boards*: patches of 32 x 16 sites, with a bit for each in one 512-bit *vector*.
 
 `measure_hulls` wants the clusters that wrap along one axis only, so it looks only at those on the seams. Two
-clusters cannot cross, so all those of a sample that wrap do so along the same axes, and the first one found
-tells which seam matters.
+clusters cannot cross each other, so all those of a sample that wrap do so along the same axes. The first one
+found therefore tells which seam the others cross.
 """
 
 from typing import NamedTuple
@@ -80,9 +82,10 @@ def may_wrap(grid: Grid, size: int, n_boards: int) -> bool:
 def wrapping_loops(
     grid: Grid, peeling: Peeling, n_in_cluster: int, walks: Walks, wants_lengths: bool
 ) -> tuple[int, int, int]:
-    """Return how the cluster just found wraps: a bit for each axis, and the lengths of its wrapping loops.
+    """Return how the cluster in `peeling.cluster` wraps, which lies on `n_in_cluster` boards.
 
-    The two lengths are 0 unless they are wanted, and it wraps along one axis only.
+    The first number has a bit for each axis that it wraps along. The other two are the lengths of its two
+    wrapping loops, if `wants_lengths` is set and it wraps along one axis only. Otherwise they are 0.
     """
     boards = peeling.cluster.listed[:n_in_cluster]
     for board in boards:
@@ -109,7 +112,7 @@ def wrapping_loops(
 
 @inlined
 def _find_bonds(grid: Grid, arcs: np.ndarray, cluster: np.ndarray, board: int, walks: Walks) -> None:
-    """Mark which states of one of the cluster's boards are present, and which of those cross a seam."""
+    """Fill in `walks` for one board: the states that face a present bond, and those that face a seam too."""
     here = get(cluster, board)
     beyond_east, beyond_north = at_far_ends(grid, board, cluster)
     across = _open_from(arcs, cluster, board, int64(EAST))
@@ -135,7 +138,10 @@ def _open_from(arcs: np.ndarray, cluster: np.ndarray, board: int, axis: int) -> 
 
 @inlined
 def _walk(grid: Grid, walks: Walks, start: int, start_direction: int) -> tuple[int, int, bool]:
-    """Return the length of a present state's loop, the axes that it winds along, and if it is outer."""
+    """Walk once round a loop, from a state that faces a present bond.
+
+    Returns the loop's length, a bit for each axis along which it wraps, and whether it is an outer loop.
+    """
     site = start
     direction = start_direction
     right_turns = left_turns = laps_across = laps_up = 0
@@ -166,7 +172,11 @@ SAMPLE, SHORTER, LONGER, SIZE, AXIS, OCCUPIED = range(6)
 
 @kernel
 def measure_hulls(grid: Grid, peeling: Peeling, walks: Walks, samples: Samples, result: np.ndarray) -> int:
-    """Fill a row of `result` for each cluster that wraps along one axis only, and return their number."""
+    """Fill a row of `result` for each cluster that wraps along one axis only, and return their number.
+
+    A row holds the sample's index, the lengths of the shorter and the longer wrapping loop, the cluster's
+    size, the axis, and the sample's number of occupied bonds or sites.
+    """
     n_rows = 0
     for sample in range(len(samples.occupied)):
         n_occupied = load_sample(grid, samples, sample, peeling)
@@ -185,9 +195,10 @@ def measure_hulls(grid: Grid, peeling: Peeling, walks: Walks, samples: Samples, 
 def _peel_seam(
     grid: Grid, peeling: Peeling, walks: Walks, axis: int, result: np.ndarray, n_rows: int
 ) -> tuple[int, int]:
-    """Measure the clusters at the seam of one axis, unless one turns out to wrap along the other.
+    """Find and remove each cluster at the seam of `axis`, and record those that wrap along one axis only.
 
-    Returns the axes that they wrap along, and the new count of rows.
+    They go in `result`, from row `n_rows` on. It stops early if a cluster wraps along the other axis. Returns
+    a bit for each axis along which a cluster was found to wrap, and the new count of rows.
     """
     wraps = 0
     turn = int64(0)
@@ -221,7 +232,7 @@ def _peel_seam(
 
 @inlined
 def _sites_at_seam(grid: Grid, peeling: Peeling, board: int, axis: int) -> Lanes:
-    """Return a board's sites that have an open bond across the seam, with neither end yet removed."""
+    """Return a board's sites with an open bond across the seam, whose ends are in no cluster found so far."""
     bonds = get(peeling.arcs, 4 * board + axis) | get(peeling.arcs, 4 * board + axis + 2)
     far_ends = at_far_ends(grid, board, peeling.alive)[axis]
     return on_seam(grid, board, axis) & bonds & get(peeling.alive, board) & far_ends

@@ -1,9 +1,12 @@
-"""Take the strong clusters out of a sample, one at a time.
+"""Find the strongly-connected clusters of a sample on a square torus, and remove them one at a time.
 
-A *flood* wets all the sites that open arcs lead to. Flood forward from a site, and then backward within what
-got wet: that is the site's cluster. No cluster lies across the edge of the forward flood, so the arcs there
-are cut, and later floods stay small. A site is *alive* until its cluster is known. A *board* is a patch of
-32 x 16 sites, with a bit for each in one vector.
+An *arc* is one direction of a bond. A *flood* from a site marks as *wet* all the sites that open arcs lead
+to. Flood forward from a site, and then backward (against the arcs) within what got wet: the second flood wets
+exactly the site's cluster. Every cluster lies wholly inside the forward flood or wholly outside it. So the
+arcs across its edge can be cut without changing any cluster, and later floods then stay small.
+
+A site is *alive* until its cluster is known. Sites are stored by *boards*: patches of 32 x 16 sites, with a
+bit for each in one *vector* of eight 64-bit words.
 """
 
 from typing import NamedTuple
@@ -36,12 +39,15 @@ from sccperc.kernels.lanes import LANES, Lanes
 
 
 class Samples(NamedTuple):
-    """A batch of samples at a fixed p. An array has a row for each sample, or one for them all."""
+    """Several samples at a fixed p, as bits: what is occupied, and which way the bonds point.
 
-    occupied: np.ndarray  # [sample, word]: the units, as `open_arcs` takes them
-    sites_are_units: bool
-    arrows: np.ndarray  # [row, word]: the arcs that wait for their unit
-    always_open: np.ndarray  # [row, word]: the arcs that do not. It has no rows if there are none
+    `occupied` has a row for each sample. Each other array has the same, or a single row that all share.
+    """
+
+    occupied: np.ndarray  # [sample, word]: the occupied sites, or the occupied bonds along each axis
+    sites_are_units: bool  # whether it is sites that are occupied at random, and not bonds
+    arrows: np.ndarray  # [row, word]: the arcs that open when their bond or site is occupied
+    always_open: np.ndarray  # [row, word]: the arcs that are open at any p. It has no rows if there are none
     sites: np.ndarray  # [row, word]: those that are not vacant
 
 
@@ -63,7 +69,7 @@ def new_peeling(grid: Grid) -> Peeling:
         alive=new_vectors(n_boards),
         reached=new_water(grid),
         cluster=new_water(grid),
-        shuffled=np.random.default_rng(0).permutation(n_boards),  # it changes only the time
+        shuffled=np.random.default_rng(0).permutation(n_boards),  # any order gives the same clusters
     )
 
 
@@ -85,7 +91,10 @@ def load_sample(grid: Grid, samples: Samples, sample: int, peeling: Peeling) -> 
 
 @inlined
 def find_cluster(grid: Grid, peeling: Peeling, site: int) -> tuple[int, int]:
-    """Wet a living site's cluster. Returns how many boards the forward and the backward flood have listed."""
+    """Find the cluster of a living site, and leave it as the wet sites of `peeling.cluster`.
+
+    Returns the number of boards that the forward flood reached, and the number that the cluster lies on.
+    """
     arcs, alive, reached, cluster, _ = peeling
     none = int64(0)
     n_queued = pour(reached, site // LANES, only(site), none)
@@ -97,7 +106,7 @@ def find_cluster(grid: Grid, peeling: Peeling, site: int) -> tuple[int, int]:
 
 @inlined
 def cluster_size(peeling: Peeling, n_in_cluster: int) -> int:
-    """Return the number of sites in the cluster that has been found."""
+    """Return the number of sites in the cluster last found, which lies on `n_in_cluster` boards."""
     size = 0
     for board in peeling.cluster.listed[:n_in_cluster]:
         size += count_sites(get(peeling.cluster.wet, board))
@@ -106,7 +115,7 @@ def cluster_size(peeling: Peeling, n_in_cluster: int) -> int:
 
 @inlined
 def remove_cluster(grid: Grid, peeling: Peeling, n_reached: int, n_in_cluster: int) -> None:
-    """Take out the cluster that has been found, and cut the arcs round the forward flood."""
+    """Mark the cluster last found as not alive, cut the arcs into its forward flood, and reset the floods."""
     arcs, alive, reached, cluster, _ = peeling
     for board in reached.listed[:n_reached]:
         put(alive, board, get(alive, board) & ~get(cluster.wet, board))
@@ -122,7 +131,10 @@ def _close(arcs: np.ndarray, board: int, direction: int, bonds: Lanes) -> None:
 
 @inlined
 def _cut_round(grid: Grid, arcs: np.ndarray, wet: np.ndarray, board: int) -> None:
-    """Close the arcs that lead from dry sites to the wet ones of a board. None leads the other way."""
+    """Close the arcs that lead from dry sites to the wet ones of a board.
+
+    No arc from a wet site to a dry one needs closing, since the flood would have followed it.
+    """
     here = get(wet, board)
     wet_to_east, wet_to_north = at_far_ends(grid, board, wet)
     _close(arcs, board, EAST, wet_to_east & ~here)

@@ -1,19 +1,25 @@
-"""The number of occupied units m_t at which a cluster first wraps along each axis (the paper's Sec. III C).
+"""Find when a strongly-connected cluster first wraps along each axis of a square torus (Sec. III C).
 
-A *unit* is a bond or a site. Unroll the torus along an axis into a *strip* of copies, wet the whole of its
-middle copy, and let the water *flood* along the open arcs. A site is then wet k copies on if some path makes
-k *laps* of the torus on its way there. The water runs on for ever exactly when a cycle winds. A *place* is
-one board, of 32 x 16 sites, in one copy.
+A *unit* is a bond or a site, whichever is occupied at random. A sample's M units are occupied in a random
+order, and its *threshold* m_t is the number that are occupied when a cluster first wraps. An *arc* is one
+direction of a bond, from its tail to its head, and `arrows` holds the arcs that would be open at p = 1.
+
+Unroll the torus along an axis into a *strip* of copies, wet the whole of its middle copy, and let the water
+*flood* along the open arcs. A site is then wet k copies on if some path makes k *laps* of the torus on its
+way there. The water runs on for ever exactly when a cycle *winds*, that is, goes round the torus. Sites are
+stored by *boards*: patches of 32 x 16 sites, each in one 512-bit *vector*. A *place* is one board in one
+copy.
 
 The search floods the strip once, a little under the threshold. It then adds units one at a time, as Newman
 and Ziff do. A new arc need only carry the water on from its head, so all the new arcs together cost about one
 flood. The arc closes a winding cycle exactly when its water comes back to its own tail, one copy further out
-than before. Where to start is learnt from earlier samples, and changes only the time.
+than before. The m to start at is learnt from earlier samples. It affects the running time, but not m_t.
 
-Only the part of the units' order near the threshold is ever written out. Each unit falls in one of 2^digits
-*bands*, by that many random bits. The bands come in turn, and the units of a band in a random order. So every
-order is equally likely, and it follows from the sample's random word, its *salt*, whichever bands are looked
-at. One pass over the random bits finds a band, 512 units at a time.
+Only the part of the units' order near the threshold is ever written out. Each unit draws a random number of
+`digits` bits, which puts it in one of 2^digits *bands*. The bands come in turn, and the units of a band in a
+random order. So every order is equally likely. All these random numbers follow from one 64-bit seed, the
+sample's *salt*, so the order is the same whichever bands are looked at. To find a band's units, every unit's
+number is drawn again, 512 units at a time.
 """
 
 from typing import NamedTuple
@@ -47,7 +53,7 @@ from sccperc.kernels.boards.grid import (
 from sccperc.kernels.jit import at, choose, helper, inlined, kernel, lowest_bit, random_word
 from sccperc.kernels.lanes import LANES, WORDS, next_random, spread
 
-# In Order.marks: the bands from FIRST_BAND to LAST_BAND are listed, and hold the ranks from LOW up to HIGH.
+# In Order.marks: the bands from FIRST_BAND to LAST_BAND are written out, in listed[LOW:HIGH].
 # The first OCCUPIED units of the order are occupied.
 FIRST_BAND, LAST_BAND, LOW, HIGH, OCCUPIED = range(5)
 
@@ -65,12 +71,16 @@ class Order(NamedTuple):
 
 
 def band_digits(n_units: int) -> int:
-    """Return the digits that make a band about twice as wide as the scatter of thresholds, M^(-3/8)."""
+    """Return how many random bits choose a unit's band.
+
+    The fraction m_t / M varies between samples by about M^(-3/8). A band holds about twice that fraction of
+    the units.
+    """
     return max(1, 3 * n_units.bit_length() // 8)
 
 
 def new_order(units: np.ndarray) -> Order:
-    """Return room for the order of the units, which are the set bits of these vectors."""
+    """Return the empty arrays of an Order. `units` is an array of vectors with a bit set for each unit."""
     n_units = int(np.bitwise_count(units).sum())
     n_vectors = len(units) // WORDS
     return Order(
@@ -86,7 +96,7 @@ def new_order(units: np.ndarray) -> Order:
 
 @helper
 def _list_band(order: Order, salt: int, band: int, below: np.ndarray | None) -> tuple[int, int]:
-    """Write a band's units into the order, and return the range that they take there.
+    """Write a band's units into `order.listed`, shuffled, and return where they start and stop there.
 
     `below`, if given, is set to the units of all the earlier bands.
     """
@@ -139,7 +149,7 @@ def begin(order: Order, salt: int, near: int) -> None:
 
 @helper
 def list_through(order: Order, salt: int, count: int) -> None:
-    """Write out more bands, until the range of the order that is written out includes `count`."""
+    """Write out more bands, until the written part of the order reaches position `count`."""
     marks = order.marks
     while count < marks[LOW]:
         marks[FIRST_BAND] -= 1
@@ -182,20 +192,23 @@ def _middle(strip: Water) -> int:
 
 @inlined
 def most_laps(strip: Water) -> int:
-    """Return how far from the middle water may flow. It spills on one copy more, and the first stays dry."""
+    """Return how many copies from the middle the water may flow, before the strip is too short for it.
+
+    Two copies are held back: the water at the limit spills on one more, and the strip's first must stay dry.
+    """
     return _middle(strip) // strip.copy_length - 2
 
 
 @inlined
 def _stop_at(strip: Water, goal: int, laps: int) -> Stop:
-    """Return the conditions that stop a flood: a wet goal, or water over `laps` copies from the middle."""
+    """Return when to stop a flood: when bit `goal` is wet, or water is over `laps` copies from the middle."""
     reach = laps * strip.copy_length
     return Stop(goal, _middle(strip) - reach, _middle(strip) + strip.copy_length + reach - 1)
 
 
 @helper
 def flood_strip(grid: Grid, arcs: np.ndarray, strip: Water, axis: int, laps: int) -> tuple[bool, int]:
-    """Flood a dry strip, and give up if a path makes more than so many laps.
+    """Flood a strip that is dry but for its middle copy, and give up if a path makes more than `laps` laps.
 
     Returns whether it gave up, and the count of places that are wet.
     """
@@ -219,7 +232,11 @@ def flood_strip(grid: Grid, arcs: np.ndarray, strip: Water, axis: int, laps: int
 def follow_arc(
     grid: Grid, arcs: np.ndarray, strip: Water, tail: int, head: int, laps: int, n_listed: int
 ) -> tuple[int, int]:
-    """Carry the water along an arc that has just opened. Returns the outcome, and the count of places wet."""
+    """Carry the water along an arc that has just opened, and tell whether the arc closes a winding cycle.
+
+    `laps` is 1 or -1 if the arc leads into the next or the previous copy, and otherwise 0. Returns CYCLE,
+    NO_CYCLE, or TOO_SHORT if the water ran out of strip, and then the new count of wet places, `n_listed`.
+    """
     middle = _middle(strip) * LANES
     length = strip.copy_length * LANES
     # Most arcs change nothing. One test without branches tells which halves of the strip may need a look.
@@ -254,19 +271,25 @@ def follow_arc(
 
 @inlined
 def _is_beyond(copy: int, middle: int, outward: int) -> bool:
-    """Tell whether a copy lies on the `outward` side of the middle. Each is given by its first bit."""
+    """Tell whether a copy lies on the side of the middle copy that the sign of `outward` gives.
+
+    `copy` and `middle` are the indices of those copies' first bits in the strip.
+    """
     return (copy > middle) == (outward > 0)
 
 
 @inlined
 def _may_gain(strip: Water, first_copy: int, outward: int, tail: int, head: int) -> int:
-    """Return 0 if an arc that makes no lap surely wets nothing in one half of the strip, or else 1."""
+    """Return 1 if a new arc within one copy may wet something in one half of the strip, and 0 if it cannot.
+
+    It may if its tail is wet and its head dry in that half's first copy, or if its tail is wet in the second.
+    """
     gains_there = bit_at(strip.wet, first_copy + tail) & ~bit_at(strip.wet, first_copy + head)
     return gains_there | bit_at(strip.wet, first_copy + outward + tail)
 
 
 # What is learnt of each axis: the mean of its thresholds, their mean distance from it, and how many have been
-# seen. A start at which a path makes over LAPS laps is taken to be too late.
+# seen. If a path makes over LAPS laps in the first flood, that m is taken to be past the threshold.
 MEAN, SCATTER, SEEN, LAPS = range(4)
 _FEWEST_LAPS = 2
 _HEAD_START = 1.4  # in units of the scatter. About one start in eight is then too late
@@ -306,7 +329,8 @@ def find_thresholds(
 ) -> int:
     """Fill result[sample, axis], from sample `first` on, with m_t, or with M + 1 if it never wraps.
 
-    Returns the number of samples that are done. If it is not all of them, the next needs longer strips.
+    Returns the number of samples that are done. It stops early at a sample whose water runs out of strip. The
+    caller must then make longer strips, and call again from that sample.
     """
     for sample in range(first, len(salts)):
         own_arrows = arrows[row_for(arrows, sample)]
@@ -360,7 +384,7 @@ def _threshold(search: Search, strip: Water, axis: int, arrows: np.ndarray, salt
     threshold = count if outcome == CYCLE else n_units + 1
     _learn(learnt, threshold)
     if given_up_at != _UNKNOWN:
-        # Under a drift, a path may make many laps long before any cycle does.
+        # If the arrows favour one direction, a path may make many laps long before any cycle winds.
         was_false_alarm = threshold > given_up_at
         learnt[LAPS] = 2 * laps if was_false_alarm else max(laps - 1, _FEWEST_LAPS)
     return threshold
@@ -368,7 +392,7 @@ def _threshold(search: Search, strip: Water, axis: int, arrows: np.ndarray, salt
 
 @inlined
 def _learn(learnt: np.ndarray, threshold: int) -> None:
-    """Add a threshold to the running mean and scatter."""
+    """Update the running mean of an axis's thresholds, and their mean distance from it, with a new one."""
     learnt[SEEN] += 1
     weight = 1 / min(learnt[SEEN], _MEMORY)
     if learnt[SEEN] > 1:
@@ -380,9 +404,9 @@ def _learn(learnt: np.ndarray, threshold: int) -> None:
 def _add_units(
     search: Search, strip: Water, axis: int, arrows: np.ndarray, units: np.ndarray, n_listed: int
 ) -> tuple[int, int, int]:
-    """Occupy the units in turn, until one closes a winding cycle.
+    """Occupy the units in turn, until one closes a winding cycle or the water runs out of strip.
 
-    Returns the outcome, how many were occupied, and the count of places that are wet.
+    Returns CYCLE, TOO_SHORT or NO_CYCLE, then how many were occupied, and the count of places that are wet.
     """
     grid = search.grid
     for index in range(len(units)):
