@@ -1,8 +1,10 @@
-"""d_f from two floods of an open box, with no search for clusters.
+"""Measure the fractal dimension d_f of strong clusters by flooding an open box, without finding any cluster.
 
-Each sample floods a box from its border, once along the arrows and once against them. In the middle of the
-box it counts the sites with a path *in* from the border, those with a path *out* to it, and those with
-*both*. A site with both looks like a site of the giant strong cluster, as far as the box can tell. So at p_c
+To *flood* a box is to mark every site that can be reached from its border along open arcs. Each sample is
+flooded twice: once along the arrows, and once against them. In the middle of the box we count the sites with
+a path *in* from the border, those with a path *out* to it, and those with *both*. A site with both looks like
+a site of the giant strong cluster, as far as the box can tell. So at p_c, in a box of side L in d dimensions,
+the shares of the sites obey
 
     both ~ L^(d_f - d),    in ~ out ~ L^-x,    Q = both/(in out) ~ L^(d_f - d + 2x).
 
@@ -11,7 +13,11 @@ percolation, whose x = beta/nu is known. Where the samples bear that out, d_f is
 
 The box is cut from a slightly larger torus, whose other sites are its border. Only the sites beyond a
 *margin* from the border are counted. Samples are flooded 512 at a time, one in each bit or *lane* of a
-*vector*, and in *patches* of up to 64 sites. A *unit* is a bond or a site, whichever is occupied at random.
+512-bit *vector*. The flood works through the box in compact *patches* of up to 64 sites.
+
+A *unit* is a bond or a site, whichever is occupied at random, and m is the number of occupied units. Samples
+are drawn in *blocks*, each with its own random numbers. An uncertain number is an array of *variants*: its
+value in the data, under each systematic error, and in each bootstrap resampling.
 """
 
 import math
@@ -72,13 +78,19 @@ if TYPE_CHECKING:
 
 # ----- The samples, and their sums -----
 
-# Sums over a block, each with a column `<name>_moment` for the same sum weighted by m - centre.
+# Totals over a block. Each has a column `<name>_moment` for the same total weighted by m - centre, where
+# centre is the whole number nearest to the mean of m.
 COUNTS = ("samples", "in", "out", "both")
 MOMENTS = tuple(f"{name}_moment" for name in COUNTS)
 
 
 class Arms(Experiment):
-    """A row for each block, with the number of counted sites that have each kind of path, and its moment."""
+    """The experiment that counts the sites with a path in, a path out and both, at a fixed p.
+
+    Its table has a row for each block. `sites` is the number of counted sites in one box, and the columns in
+    COUNTS are totals over the block's samples. Each `<name>_moment` is the same total with every sample
+    weighted by how far its m is from the mean. It tells how that count changes with p.
+    """
 
     name = "arms"
     version = 1
@@ -110,7 +122,10 @@ class Arms(Experiment):
             yield dict(zip(self.columns(model), row[:, None], strict=True))
 
     def skip_reason(self, model: Model) -> str | None:
-        """Return why a model cannot be flooded in lanes, or cannot have enough boxes, or else None."""
+        """Return why the experiment cannot run on a model, or None if it can.
+
+        Either its samples cannot be flooded 512 at a time, or the fit would need a box that is too large.
+        """
         if reason := reason_against_lanes(model):
             return reason
         size = FEWEST_BOXES * size_step(model)
@@ -122,7 +137,7 @@ class Arms(Experiment):
         return None
 
     def check(self, task: Task) -> None:
-        """Refuse a size whose margin is not a whole number of the lattice's periods, or that is too large."""
+        """Refuse an L that is too large, or whose margin does not fit the lattice's repeating pattern."""
         step = size_step(task.model)
         if task.size < step or task.size % step:
             below = max(step, task.size - task.size % step)
@@ -145,23 +160,27 @@ class Arms(Experiment):
         return with_a_nearby_size(sizes), settings
 
     def most_samples(self, task: Task) -> int:
-        """Return the samples that have as many sites as 10^12 at L = 32."""
+        """Return the most samples that one may ask for: 10^12, or fewer if a box has over 32^2 sites."""
         return min(MOST_COUNTED, MOST_COUNTED * 32**2 // task.model.n_sites(task.size))
 
     def block_length(self, task: Task) -> int:
-        """Return a few milliseconds of samples, but at least a vector, or all those that share their ice."""
+        """Return the number of samples in a block, which is a few milliseconds' worth.
+
+        A block fills at least one vector. On the ice lattice several vectors share their random arrows, and a
+        block holds at least that many.
+        """
         shortest = LANES * (WORD_ICE_VECTORS if task.model.has_chained_arrows else 1)
         return max(shortest, power_of_two_below(2**24 / task.model.n_bonds(task.size)))
 
     def block_rows(self, task: Task) -> int:
-        return 4  # one row of several numbers
+        return 4  # a block is one row, but takes the room of about four plain ones
 
     def block_seconds(self, task: Task) -> float:
         """Return a forecast of the seconds that a block takes to draw the torus and flood the box."""
         model = task.model
         torus = torus_round(model, task.size)
         n_arcs = 2 * model.n_bonds(task.size) * float(np.mean(model.arc_chances > 0))
-        # A large box takes more sweeps, and then leaves the cache. More dimensions make its paths shorter.
+        # A large box takes more passes to flood, and outgrows the cache. More dimensions shorten its paths.
         sweeps = math.sqrt(n_arcs) * 2 / model.dimension * (1 + 3 * model.turning)
         floods = n_arcs * (0.065 + 0.0012 * sweeps)
         draws = model.n_bonds(torus) * self.nanoseconds_per_bond * _drawing_cost(model)
@@ -177,7 +196,7 @@ class Arms(Experiment):
 
 
 def _drawing_cost(model: Model) -> int:
-    """Return the work of drawing a sample with its arrows, over that of drawing its units alone."""
+    """Return how many times more work it is to draw a whole sample, arrows included, than only its units."""
     cost = 1
     if model.tile is None or not model.is_diluted:
         cost += 1
@@ -189,7 +208,10 @@ def _drawing_cost(model: Model) -> int:
 
 
 class ArmsSampler:
-    """Draws the torus round a box, in its `batches`, and floods the box."""
+    """Draws samples of the torus that holds a box, and floods the box.
+
+    `batches(streams, p)` yields the samples, `n_vectors` vectors at a time, and `add` floods one such batch.
+    """
 
     def __init__(self, model: Model, size: int, n_vectors: int) -> None:
         from sccperc.kernels.arms import new_water
@@ -199,11 +221,16 @@ class ArmsSampler:
         self.batches = LaneSampler(model, torus_round(model, size), n_vectors, ice_by_word=True).batches
         self._box = _box_tables(model, size)
         self._water = new_water(self._box)
-        # Where units add arcs and remove nothing, the arrows are the open arcs, and every bond is there.
+        # In a model where p adds arcs and removes nothing, the arrows alone say which arcs are open. So every
+        # bond counts as occupied.
         self._every_bond = None if model.is_diluted else np.full((1, 1, WORDS), ALL_LANES)
 
     def add(self, batch: "Vectors", sums: np.ndarray) -> None:
-        """Add a batch to the sums, which have a row for each of COUNTS: the count, and the count times m."""
+        """Flood a batch of samples, and add its counts to `sums`.
+
+        `sums` has a row for each name in COUNTS. Its first column totals that count, and its second totals
+        the count times the sample's m.
+        """
         from sccperc.kernels.arms import add_arms
 
         bonds = batch.units if self._every_bond is None else self._every_bond
@@ -211,7 +238,10 @@ class ArmsSampler:
 
 
 def _box_tables(model: Model, size: int) -> "Box":
-    """Return the tables that the two floods of a box follow, with its sites numbered patch by patch."""
+    """Return a box's arcs, arranged for the forward and the backward flood, and the sites that are counted.
+
+    The sites are numbered patch by patch.
+    """
     from sccperc.kernels.arms import BORDER, PATCH_SITES, Box
     from sccperc.kernels.lanes import WORDS
 
@@ -241,7 +271,7 @@ def _box_tables(model: Model, size: int) -> "Box":
 
 
 def _patch_shape(model: Model, size: int, most_sites: int) -> np.ndarray:
-    """Return a patch's length in cells along each axis: the largest and squarest that divides the box."""
+    """Return the sides of a patch, in unit cells: the largest, squarest shape that tiles the box."""
     shape = [1] * model.dimension
     while 2 * math.prod(shape) * len(model.cell.sites) <= most_sites and size % (2 * min(shape)) == 0:
         shape[shape.index(min(shape))] *= 2
@@ -249,16 +279,20 @@ def _patch_shape(model: Model, size: int, most_sites: int) -> np.ndarray:
 
 
 def _z_order(shape: np.ndarray) -> np.ndarray:
-    """Number the points of a grid by their interleaved binary digits, so that any run of them is compact."""
+    """Number the points of a grid so that points with close numbers tend to lie close together.
+
+    This is the Z-order: points are sorted by the interleaved binary digits of their coordinates.
+    """
     grid = np.indices(tuple(shape)).reshape(len(shape), -1)
     digits = [along >> place & 1 for place in range(int(shape.max()).bit_length()) for along in grid]
     return np.lexsort(digits).argsort().reshape(shape)
 
 
 def _numbers_in_patch(model: Model, shape: np.ndarray) -> np.ndarray:
-    """Return each site's number within its patch, as [site of the cell, cell of the patch].
+    """Return each site's number within its patch, as [site of the unit cell, unit cell of the patch].
 
-    They go by diagonals, whose sites seldom wait for each other, so that the processor overlaps their work.
+    The sites are numbered one diagonal after another, and the flood updates them in that order. Sites on one
+    diagonal are seldom neighbours, so the processor can start on one before it has finished the last.
     """
     cells = np.unravel_index(np.arange(shape.prod()), shape, order="F")
     diagonals = np.add.outer(np.sum(model.cell.sites, axis=1), np.sum(cells, axis=0))
@@ -266,14 +300,17 @@ def _numbers_in_patch(model: Model, shape: np.ndarray) -> np.ndarray:
 
 
 def _arcs(model: Model, torus: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the tail, the head and the keys of every arc of the torus that can be open.
+    """Return the tail site, the head site and three keys for every arc of the torus that can be open.
 
-    Its three keys are the numbers of the two units and of the arrow that open it.
+    The keys say where to look up whether the arc is open in a sample. Two are the indices of the units that
+    must be occupied: its two sites, or its bond twice. The third is the index of its arrow, which must point
+    this way.
     """
     ends = np.array(torus_bonds(model.cell, torus))
     sides, bonds = np.nonzero([repeat_tile(chances > 0, torus) for chances in model.arc_chances])
     keys = np.zeros((len(bonds), 3), np.uint32)
-    # Without dilution the arrows are the open arcs, and with a tile the units alone decide.
+    # A key that is not needed stays 0. Units matter only if p removes bonds or sites, and in that case arrows
+    # matter only if they are random.
     if model.is_diluted:
         units = bond_units(model, torus)
         keys[:, :2] = units[bonds] if len(units) else bonds[:, None]
@@ -283,7 +320,11 @@ def _arcs(model: Model, torus: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _channels(tails: np.ndarray, heads: np.ndarray, keys: np.ndarray, n_sites: int, patch: int) -> "Channels":
-    """Return the tables of a flood that runs from tails to heads, in a box with `patch` sites to a patch."""
+    """Return the look-up tables for a flood that follows these arcs from their tails to their heads.
+
+    For each site they list the arcs that lead into it, with their `keys` from `_arcs`. For each patch, of
+    `patch` sites, they list the patches that its arcs lead to.
+    """
     from sccperc.kernels.arms import NOWHERE, Channels
     from sccperc.kernels.lanes import WORDS
 
@@ -322,16 +363,20 @@ def _repeats_before(rising: np.ndarray) -> np.ndarray:
 
 # x = beta/nu of ordinary percolation by dimension, with its error.
 ORDINARY_X = {2: (5 / 48, 0.0), 3: (0.47705, 0.00015), 4: (0.9554, 0.0007)}
-_FEWEST_GROUPS = 16  # of the bootstrap, at one p. With fewer, a replica could miss them all
-_FARTHEST = 0.1  # in widths of the transition: as far as a first-order step in p is taken
-# Times the logarithms of in, out and both, this gives those of one flood (their geometric mean), both and Q.
+# The bootstrap resamples groups of blocks. If fewer groups have samples at a p, it could miss them all.
+_FEWEST_GROUPS = 16
+_FARTHEST = 0.1  # the longest extrapolation in p, in widths of the transition
+# The logarithms of (in, out, both), times this matrix, are those of (sqrt(in out), both, Q).
 _TO_FLOOD_BOTH_Q = np.array([[0.5, 0, -1], [0.5, 0, -1], [0, 1, 1]])
 
 
 def fractal_dimension(
     sums: Sequence[Sums], p_c: np.ndarray, regime: Regime, nu: Nu, context: Context
 ) -> list[Estimate]:
-    """Return d_f from the sites that both floods reach, and the exponent x_flood of one flood."""
+    """Return the estimates of d_f and of x, which is named `x_flood`, from the totals at each size.
+
+    The list is empty if too few sizes were sampled near p_c, or if paths cannot spread in all d dimensions.
+    """
     model = context.model
     d = model.dimension
     if model.topology.span < d:
@@ -369,12 +414,12 @@ def fractal_dimension(
 
 
 def is_within_reach(regime: Regime, n_units: int, sampled_p: float, p: float) -> bool:
-    """Return whether samples that were taken at one p can be moved to another by a first-order step."""
+    """Tell whether p is so near to `sampled_p` that a mean can be extrapolated there along its slope in p."""
     return regime.widths_per_p(n_units) * abs(p - sampled_p) <= _FARTHEST
 
 
 class _Counts(NamedTuple):
-    """The counts of one size at one p, as [variant, count] in the order of COUNTS."""
+    """The totals of one size's samples at one p. `counts` and `moments` are [variant, name in COUNTS]."""
 
     size: int
     p: float
@@ -399,11 +444,16 @@ def _counts_by_p(sums: Sums, context: Context) -> list[_Counts]:
 def log_shares(
     sums: Sequence[Sums], p: np.ndarray, regime: Regime, context: Context
 ) -> dict[int, np.ndarray]:
-    """Return ln of one flood's share, of both's and of Q at p, as [variant, 3], by size if within reach."""
+    """Return, for each size, three logarithms at p as an array [variant, 3].
+
+    They are those of sqrt(in out), of both and of Q, where in, out and both are shares of the counted sites.
+    Each is extrapolated from the p that was sampled. A size that was sampled too far from p is left out.
+    """
     runs = [run for of_size in sums for run in _counts_by_p(of_size, context)]
     if not runs:
         return {}
-    # One scatter serves all sizes. A fit would take the noise of each size's own for the shape of the shift.
+    # The scatter of a single sample, for use at p = 0 or 1 below. All sizes share one value. If each had its
+    # own, the fit would mistake the noise in those values for a real dependence on L.
     scatter = np.max([error(run.logs) * np.sqrt(run.counts[DATA, 0]) for run in runs], axis=0)
     moved: dict[int, list[np.ndarray]] = {}
     n_samples: dict[int, list[float]] = {}

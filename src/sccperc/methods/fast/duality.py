@@ -1,20 +1,36 @@
-"""p_c from a planar lattice and its dual, which percolate on opposite sides of the threshold.
+"""Find p_c by comparing a planar lattice with its dual, which percolates on the other side of the threshold.
 
-Each sample gives the m at which the lattice first wraps, and the m at which its dual ceases to. D_L(p) is the
-chance that the dual wraps. The root p*(L) of
+The *dual* has a site in each face of the lattice, and a bond across each bond. An *arc* is one direction of a
+bond. An arc of the dual is open unless it would cross an open arc of the lattice from that arc's left to its
+right. So the dual crosses a vacant bond both ways, an occupied one-way bond one way, and an occupied two-way
+bond not at all.
 
-    R_any(p) = D_L(p)
+A graph on the L x L torus *wraps* if a directed cycle of its open arcs goes round the torus, along either
+axis. Let R_any(p) be the chance that the lattice wraps, and D_L(p) the chance that its dual does. The
+estimate of p_c at size L is the root p*(L) of
 
-tends to p_c quickly, with an exponent that is not known and is fitted.
+    R_any(p) = D_L(p).
 
-The dual fails to wrap exactly when the windings w of the lattice's cycles lie in no half-plane. A dual cycle
-of winding u crosses open arcs from one side only, so every w has w x u >= 0. Conversely, let every w have
-w x u >= 0, with u a vector of integers. Weigh each arc by its step in winding x u. No cycle is negative, so
-shortest paths give a height on the unwrapped plane that has a slope and never falls along an arc. Its
-contours cross arcs from one side only. So they are dual cycles, and one wraps.
+The reason is that paths on the dual get through where those on the lattice are blocked. So as L grows, R_any
+becomes a step up from 0 to 1 at p_c, while D_L should become a step down at the same p. The two curves then
+meet within the step. On a lattice that is its own dual they meet exactly at p_c. On others the roots are
+observed to tend to p_c quickly, as L^-w with an exponent w that is not known and is fitted.
 
-An arc of the dual is open unless the arc of the lattice that it crosses is.
-A *unit* is a bond or a site, whichever is occupied at random. m counts the occupied ones.
+To get both curves, a sample occupies its *units* one at a time in a random order. These are its bonds, or its
+sites under site percolation. It records the number m of occupied units at which the lattice first wraps, and
+the m at which the dual ceases to.
+
+The dual's wrapping has an exact meaning for the lattice. Let the *winding* of a cycle be the vector of its
+net turns round the two axes. Then the dual fails to wrap exactly when the windings of the lattice's cycles
+point all round the plane, so that no half-plane holds them all. In the proof, v x u is the cross product.
+
+    1. Let a dual cycle have winding u. Open arcs of the lattice cross it in one direction only. So the
+       winding v of every cycle of the lattice has v x u >= 0, which is a half-plane.
+    2. Conversely, let every v have v x u >= 0, for some vector u of integers. Unroll the torus into a plane,
+       and give each arc the length (its step in winding) x u. No cycle has a negative length, so shortest
+       paths exist. They give each site a height, which has an overall slope and never falls along an open
+       arc. Open arcs therefore cross the height's contours in one direction only. So the contours are
+       cycles of the dual, and because of the slope one of them wraps.
 """
 
 from collections.abc import Sequence
@@ -40,7 +56,11 @@ from sccperc.statistics.reweighting import falling_roots, grid_around
 
 
 class Duality(Thresholds):
-    """The rows of `thresholds`, and in `m_dual` the number of units at which the dual ceases to wrap."""
+    """The experiment that finds the m at which the lattice starts to wrap, and that at which its dual stops.
+
+    Its table has a row for each sample. The column `m_<axis>` is the number of occupied units at which the
+    lattice first wraps along that axis. `m_dual` is the number at which the dual ceases to wrap.
+    """
 
     name = "duality"
     version = 1
@@ -52,7 +72,7 @@ class Duality(Thresholds):
         return {**super().columns(model), "m_dual": pa.int32()}
 
     def searches(self, task: Task) -> list[Any]:
-        """Return a search of the lattice, and one of its dual."""
+        """Return two objects that find each sample's m: one for the lattice, and one for its dual."""
         from sccperc.sampling.by_search import search_for
 
         return [search_for(task.model, task.size, dual) for dual in (False, True)]
@@ -61,7 +81,11 @@ class Duality(Thresholds):
         return {"any": by_wrapping(m)["any"], "dual": read_counts(table, ["dual"], n_units)}
 
     def uses_boards(self, model: Model) -> bool:
-        """Return False: only the search can give the lattice and its dual the same order of units."""
+        """Tell whether the faster sampler that packs sites into bits ("boards") can be used. Here it cannot.
+
+        The lattice and its dual must see the units occupied in the same order, and only the ordinary search
+        for clusters can give them that.
+        """
         return False
 
     def skip_reason(self, model: Model) -> str | None:
@@ -73,7 +97,7 @@ class Duality(Thresholds):
 
 
 def dual_obstacle(model: Model) -> str | None:
-    """Return why the kernels cannot work on a model's planar dual, or None if they can."""
+    """Return why a model has no dual that the compiled code can handle, or None if it has one."""
     if model.dimension != 2:
         return "only a two-dimensional lattice has a planar dual"
     dual = planar_dual(model.cell)
@@ -93,7 +117,11 @@ _MOST_WRAPPING = 0.95
 
 
 def threshold(histograms: Sequence[Histograms], regime: Regime, nu: Nu, context: Context) -> Estimate | None:
-    """Return p_c as the limit of the roots p*(L), or None if too few sizes have one."""
+    """Return p_c as the limit of the roots p*(L) at large L, or None if too few sizes have a root.
+
+    `histograms` holds, for each size, the distributions of the m at which the lattice first wraps and at
+    which its dual ceases to.
+    """
     if not (histograms and regime.has_threshold_to_find):
         return None
     found = {of_size.size: _root(of_size) for of_size in histograms}
@@ -118,9 +146,12 @@ def threshold(histograms: Sequence[Histograms], regime: Regime, nu: Nu, context:
 
 
 def _root(histograms: Histograms) -> np.ndarray | None:
-    """Return variants of p*(L), or None if there is no root at which R_any is well between 0 and 1."""
+    """Return one size's root p*(L), or None if there is no root at which R_any is well between 0 and 1.
+
+    The result is an array, with the root of the data first and those of the bootstrap's resamplings last.
+    """
     wraps = histograms.distributions["any"]
-    dual_stops = histograms.distributions["dual"]  # its curve is 1 - D_L
+    dual_stops = histograms.distributions["dual"]  # its curve is the chance of having ceased, 1 - D_L
 
     def excess(p: float) -> float:
         return float(1 - dual_stops.curve(p)[0] - wraps.curve(p)[0])

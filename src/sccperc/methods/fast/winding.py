@@ -1,15 +1,22 @@
-"""The chance R_plus that some cycle winds upward round the torus, as a function of p.
+"""Measure R_plus(p), the chance that some directed cycle winds upward round the torus.
 
-Asking for one direction makes the question a flood, which 512 samples can share, one to a bit of a vector.
-Every sample is flooded upward, and so is its dual if it has one. One sample in `turn_every` is *turned*: it
-is flooded in all four directions, which gives the paper's R_any, R_one and R_both as well.
+A *flood* answers that question: wet some sites, and let water follow the open arcs. It needs only AND and OR,
+so 512 samples are flooded at once, one in each bit or *lane* of a 512-bit *vector*. Every sample is flooded
+upward. So is its *dual*, if the lattice is planar: that has a site in each face, and its arcs are open where
+the lattice's do not block them. One sample in `turn_every` is *turned*, which means flooded in all four
+directions. That also gives the chances of wrapping along either axis (R_any), along a given one (R_one) and
+along both (R_both).
 
-The samples are taken at one p0. With each count go its first few moments in the number m of open bonds, which
-give every probability as a polynomial in p - p0 (see `statistics.expansion`). `winding_fits` turns those
-polynomials into p_c and the limits of the R.
+A *unit* is a bond or a site, whichever is occupied at random, and m is the number of occupied units. The
+samples are taken at one p, called p0. With each count of samples go its *moments*: the same count with each
+sample weighted by K_k(m), for the *orders* k = 1 to 4. The K_k are Krawtchouk's polynomials, which are
+orthogonal under the binomial distribution of m. The moment of order k gives the k-th derivative in p, so
+every probability becomes a polynomial in p - p0 (see `statistics.reweighting`). `winding_fits` turns those
+polynomials into p_c and the limits of the probabilities at large L.
 
-The bit that holds one sample is its *lane*. A count's *moments* are the count weighted by Krawtchouk's
-polynomials K_k(m). A *unit* is a bond or a site, whichever is occupied at random.
+Samples are drawn in *blocks*, each with its own random numbers. A *run* is all the samples of one size at one
+p0. An uncertain number is an array of *variants*: its value in the data, under each systematic error, and in
+each bootstrap resampling.
 """
 
 import math
@@ -57,7 +64,7 @@ from sccperc.statistics.reweighting import (
 
 DIRECTIONS = ("up", "right", "down", "left")
 
-# What the column `moments` holds for each order from 1 up, and the counts that add up to its order 0.
+# The counts whose moments are stored in the column `moments`, each with the columns that add up to it.
 # Those that start with `turned` cover only the samples that were flooded in all four directions.
 MOMENTS = {
     "samples": ("samples",),
@@ -75,7 +82,7 @@ _MOST_WEIGHTED = 6  # neighbours with weights at a site; the work doubles with e
 
 
 class InLanes(Experiment):
-    """An experiment that floods a sample in each lane, and whose block is one row of counts and moments."""
+    """The base of experiments that flood 512 samples at once, and store one row of totals for each block."""
 
     needs_p = True
     max_bonds = 2**21  # keeps a block's sum of (m - centre)^4 within 64 bits
@@ -86,7 +93,11 @@ class InLanes(Experiment):
         """Return a forecast of the seconds that the floods take, for each bond of each sample."""
 
     def block_length(self, task: Task) -> int:
-        """Return a long block, since each is a row of the shard, but one that a small run can afford."""
+        """Return the number of samples in a block.
+
+        Each block takes a row on disk, so long blocks save room. But even a small job must draw a whole
+        block, which limits their length.
+        """
         longest = min(2**18, power_of_two_below(2**28 / task.model.n_bonds(task.size)))
         return max(shortest_block(task.model), longest)
 
@@ -102,10 +113,10 @@ class InLanes(Experiment):
         return BASE_MEMORY + self.bytes_per_bond * n_items
 
     def block_rows(self, task: Task) -> int:
-        return 16  # one row of many numbers
+        return 16  # a block is one row, but takes the room of about 16 plain ones
 
     def most_samples(self, task: Task) -> int:
-        """Return the samples that take as much work as 10^12 at L = 128."""
+        """Return the most samples that one may ask for: 10^12, or fewer if a sample has over 128^2 sites."""
         return min(MOST_COUNTED, MOST_COUNTED * 128**2 // task.model.n_sites(task.size))
 
     def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Extent:
@@ -121,7 +132,10 @@ class WindingSampling(Sampling):
 
 
 class Winding(InLanes):
-    """A row for each block, with the number of samples that wind in each direction, and their moments."""
+    """The experiment that counts the samples that wind in each direction, at a fixed p.
+
+    Its table has a row for each block, with those counts and their moments.
+    """
 
     name = "winding"
     version = 1
@@ -178,14 +192,14 @@ class Winding(InLanes):
         model = task.model
         n_bonds = model.n_bonds(task.size)
         floods = 1 + (1.3 if _has_dual(model) else 0) + 3 / task.settings["turn_every"]
-        # Large lattices take more sweeps, and then leave the cache.
+        # Large lattices take more passes to flood, and outgrow the cache.
         slowdown = max(1, (n_bonds / 2**11) ** 0.25) * (1 + min(1, n_bonds / 2**15))
-        # Two-way rows take a pass each way.
+        # With random arrows, water can run both ways along a row of sites, which takes a pass each way.
         return 1e-9 * self.nanoseconds_per_bond * floods * slowdown * (1 if model.tile is not None else 1.5)
 
 
 def reason_against_lanes(model: Model) -> str | None:
-    """Return why no experiment with a sample in each lane applies to a model, or None if they may."""
+    """Return why a model's samples cannot be flooded 512 at a time, or None if they can."""
     if model.has_drift:
         return "the arrows have a net drift, so the directions do not share a threshold"
     if model.rule == "function":
@@ -196,12 +210,15 @@ def reason_against_lanes(model: Model) -> str | None:
 
 
 def shortest_block(model: Model) -> int:
-    """Return the fewest samples in a block. Ice takes more, to repay a state for each lane."""
+    """Return the fewest samples in a block.
+
+    The ice lattice needs more. Its arrows are slow to draw, so each lane's arrows must serve many samples.
+    """
     return LANES * (32 if model.has_chained_arrows else 4)
 
 
 def vectors_in_block(task: Task) -> int:
-    """Return the number of vectors that a task's block fills."""
+    """Return the number of vectors, of 512 samples each, in one of the task's blocks."""
     n_vectors, rest = divmod(task.block_length, LANES)
     if rest:
         raise ValueError(f"a block of {task.experiment.name} samples must be a multiple of {LANES}")
@@ -213,14 +230,16 @@ def _has_dual(model: Model) -> bool:
 
 
 def moment_names(model: Model) -> list[str]:
-    """Return the names in MOMENTS that this model's blocks hold, in order."""
+    """Return the names of the counts whose moments are stored for this model, in the order of storage."""
     return [name for name in MOMENTS if name != "dual_up" or _has_dual(model)]
 
 
 def _samples_counted(model: Model) -> dict[str, np.ndarray]:
-    """Return which samples each count includes, as 0 or 1 by [turned or not, outcome of the floods].
+    """Return, for each count that is stored, a table of which samples it includes.
 
-    An outcome has a bit for each flood: up, the dual's up if there is a dual, right, down and left.
+    A table holds 0 or 1, and is indexed by [whether the sample was turned, its outcome]. An outcome is a
+    number with a bit for each flood, which is set if that flood found a winding cycle. From the lowest bit,
+    the floods are: up, up on the dual if there is one, right, down and left.
     """
     n_upward = 2 if _has_dual(model) else 1
     turned, outcomes = np.indices((2, 2 ** (n_upward + 3)))
@@ -236,20 +255,26 @@ def _samples_counted(model: Model) -> dict[str, np.ndarray]:
 
 
 def moments_of(powers: np.ndarray, n_units: int, p: float) -> np.ndarray:
-    """Return the sums of K_k from k = 1 up, as [count, k], from those of (m - centre)^j as [j, count]."""
+    """Return the moments of some counts as [count, k], from order k = 1 up, rounded to whole numbers.
+
+    powers[j, count] is the sum of (m - centre)^j over the samples in that count, where centre is the whole
+    number nearest to the mean of m.
+    """
     polynomials = krawtchouk(n_units, p)[1:]
-    # Term by term, so that every processor rounds alike. The noise of such a sum is in the hundreds.
+    # Add term by term, so that every processor rounds alike. Rounding to whole numbers loses nothing, since
+    # the noise of such a sum is in the hundreds.
     moments = sum(np.outer(power, column) for power, column in zip(powers, polynomials.T, strict=True))
     return np.rint(moments).astype(np.int32)
 
 
 # ----- The estimates -----
 
-# Outside this range of R_plus the samples lie in a tail of the curve, which a short series cannot leave.
+# Outside this range R_plus is in a tail of its curve, from which a short Taylor series cannot extrapolate.
 _LEAST_WINDING = 0.05
 _MOST_WINDING = 0.95
-_FEWEST_GROUPS = 16  # of the bootstrap, at one p. With fewer, a replica could miss them all
-_MOST_BIAS = 0.3  # of the statistical error, from cutting the series short
+# The bootstrap resamples groups of blocks. If fewer groups have samples at a p, it could miss them all.
+_FEWEST_GROUPS = 16
+_MOST_BIAS = 0.3  # the bias allowed from cutting the Taylor series short, in statistical errors
 
 # By name, [variant, k]: the coefficients of (p - p0)^k. `up` and `dual_up` cover all samples. `plus` (the
 # mean of the four directions), `one`, `any` and `both` cover those that were turned.
@@ -258,7 +283,7 @@ Polynomials = Mapping[str, np.ndarray]
 
 @dataclass(frozen=True)
 class AtOneP:
-    """The probabilities from the samples of one size that were taken at one p."""
+    """The probabilities that one run gives, as polynomials in the distance from the run's own p."""
 
     p: float
     n_samples: int
@@ -267,7 +292,7 @@ class AtOneP:
     directions: np.ndarray  # [variant, direction]: the chance of winding that way, at p
 
     def weight_at(self, p: float) -> float:
-        """Return what these samples are worth at another p, or 0 if their series does not reach so far."""
+        """Return the run's effective number of samples at p, or 0 if p is too far for its polynomials."""
         if p == self.p:
             return self.n_samples
         up = self.polynomials["up"]
@@ -278,7 +303,8 @@ class AtOneP:
         widths = abs(p - self.p) * max(abs(up[DATA, 1]) / 0.4, np.sqrt(abs(up[DATA, 2]) / 0.2))
         if widths**5 / 40 > _MOST_BIAS * error(up[:, 0]):
             return 0.0
-        # The variance of the weight grows as the exponential of this, whose series is cut where ours is.
+        # Reweighting to p divides the effective number of samples by exp(spread). Our polynomials stop at the
+        # fourth order, so the series of that exponential does too.
         spread = self.n_units * (p - self.p) ** 2 / (self.p * (1 - self.p)) if 0 < self.p < 1 else 0
         return float(self.n_samples / np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], spread))
 
@@ -292,11 +318,17 @@ class WindingCurves:
 
     @property
     def is_movable(self) -> bool:
-        """Whether the probabilities have a slope in p. Samples at p = 0 or 1 have none of their own."""
+        """Whether the probabilities have a known slope in p, so that they can be evaluated at another p.
+
+        Samples at p = 0 or 1 give no slope, unless another experiment has supplied one.
+        """
         return any(0 < run.p < 1 or run.polynomials["up"][DATA, 1] for run in self.runs)
 
     def around(self, p: float) -> Polynomials | None:
-        """Return polynomials in the distance from p, averaged over the runs that reach it, if any do."""
+        """Return the probabilities as polynomials in the distance from p, or None if no run is near enough.
+
+        They are a weighted mean over the runs that are near enough.
+        """
         runs = [run for run in self.runs if run.weight_at(p) > 0]
         if not runs:
             return None
@@ -307,14 +339,21 @@ class WindingCurves:
         }
 
     def at(self, p: np.ndarray) -> dict[str, np.ndarray] | None:
-        """Return variants of the probabilities by name, each at its own variant of p, if p is in reach."""
+        """Return each probability at p, by name, or None if no run is near enough to p.
+
+        `p` is an array of variants, and so is each probability.
+        """
         near = self.around(float(p[DATA]))
         if near is None:
             return None
         return {name: evaluate(polynomial, p - p[DATA]) for name, polynomial in near.items()}
 
     def root(self, excess: Callable[[Polynomials], np.ndarray]) -> np.ndarray | None:
-        """Return variants of the p at which the polynomial `excess` rises through zero, if it is in reach."""
+        """Return variants of the p at which a function of the probabilities rises through zero.
+
+        `excess` is given the polynomials of the probabilities, and returns that of the function. The result
+        is None if there is no root near enough to a run, or if R_plus is close to 0 or 1 there.
+        """
         for run in self.runs:
             first_step = rising_root(excess(run.polynomials)[:1])
             if first_step is None:
@@ -330,7 +369,7 @@ class WindingCurves:
 
 
 def excess_over(name: str, level: float) -> Callable[[Polynomials], np.ndarray]:
-    """Return a function that gives the polynomial of one named probability, less a constant level."""
+    """Return an `excess` for `WindingCurves.root` that is zero where the named probability equals `level`."""
     return lambda polynomials: polynomials[name] - level * np.eye(1, ORDER + 1)
 
 
@@ -343,7 +382,7 @@ def winding_curves(sums: Sequence[Sums], regime: Regime, context: Context) -> li
 
 
 def curves_of(runs: Mapping[int, Sequence[AtOneP]]) -> list[WindingCurves]:
-    """Return the curves of each size that has some run."""
+    """Gather the runs of each size into a WindingCurves, leaving out the sizes that have no run."""
     return [
         WindingCurves(size, sorted(of_size, key=lambda run: -run.n_samples))
         for size, of_size in runs.items()
@@ -352,7 +391,7 @@ def curves_of(runs: Mapping[int, Sequence[AtOneP]]) -> list[WindingCurves]:
 
 
 def _runs(sums: Sums, regime: Regime, context: Context) -> list[AtOneP]:
-    """Return the probabilities from one size's sums, for each p that was sampled."""
+    """Return the probabilities of one size as polynomials, with one AtOneP for each p that was sampled."""
     n_units = context.model.n_units(sums.size)
     counts = {name: MOMENTS[name] for name in moment_names(context.model)}
     by_direction = [f"turned_{direction}" for direction in DIRECTIONS]
@@ -377,17 +416,18 @@ class Moments(NamedTuple):
     """The totals of the samples that were taken at one p."""
 
     p: float
-    moments: dict[str, np.ndarray]  # by name, [variant, k]: the sum of f K_k, with Krawtchouk's K_k(m)
-    others: np.ndarray  # [variant, column]: the sums of some plain columns
+    moments: dict[str, np.ndarray]  # for each count, its moments as [variant, k], from order 0
+    others: np.ndarray  # [variant, column]: the totals of columns that have no moments
 
 
 def moments_by_p(
     sums: Sums, counts: Mapping[str, Sequence[str]], column: str, others: Sequence[str], context: Context
 ) -> list[Moments]:
-    """Return the moments in the sums of one size, for each p that has enough samples.
+    """Return the totals of one size's samples, with one Moments for each p that has enough of them.
 
-    `counts` names each quantity, with the columns that add up to its moment of order 0. Its higher orders lie
-    side by side in `column`. `others` names further columns to total.
+    `counts` maps the name of each count to the stored columns that add up to it. That total is its moment of
+    order 0. The higher moments of all the counts are stored one after another, in the column named by
+    `column`. `others` names further columns, which have no moments and are only totalled.
     """
     draws = context.bootstrap.draw(sums)
     n_groups = len(sums.samples)
@@ -406,9 +446,11 @@ def moments_by_p(
 
 
 def mean_moments(of_f: np.ndarray, of_all: np.ndarray) -> np.ndarray:
-    """Return the means of f K_k as [variant, k], from the sums of f K_k and of K_k over the same samples.
+    """Return the means of f K_k(m) as [variant, k], where f is what one sample adds to some count.
 
-    The true mean of each K_k alone is 0. How far the samples miss that is used to take out some noise.
+    `of_f` holds the sums of f K_k, and `of_all` the sums of K_k over the same samples. For k > 0 the true
+    mean of K_k is 0, so its mean in the samples is pure noise. The part of the result that follows that noise
+    is subtracted.
     """
     means = of_f / of_all[:, :1]
     luck = of_all / of_all[:, :1]
@@ -420,7 +462,7 @@ def mean_moments(of_f: np.ndarray, of_all: np.ndarray) -> np.ndarray:
 def as_polynomials(
     means: Polynomials, n_units: int, p: float, regime: Regime, context: Context
 ) -> Polynomials:
-    """Return the Taylor series about p of each probability, from its mean moments."""
+    """Return the Taylor series about p of each probability, from the results of `mean_moments` for it."""
     polynomials = {name: mean * taylor_factors(n_units, p) for name, mean in means.items()}
     if p == 1 and regime.steepness and not regime.is_settled:
         polynomials = _with_borrowed_slopes(polynomials, regime.widths_per_p(n_units))
@@ -430,10 +472,12 @@ def as_polynomials(
 
 
 def _with_borrowed_slopes(polynomials: Polynomials, steepness: float) -> dict[str, np.ndarray]:
-    """Give samples at p = 1 the slopes that they lack, as Gaussian steps with R_one's measured steepness.
+    """Return the polynomials of a run at p = 1, with a slope and a curvature in p filled in.
 
-    R_plus rises exactly as fast as R_one in ordinary percolation, and within 3% of it on Manhattan. A tenth
-    of each slope is kept as a systematic error.
+    At p = 1 every sample has the same m, so the moments give no derivatives. Instead each probability is
+    taken to be a Gaussian step in p. `steepness` is one over the width of R_one's step, as another experiment
+    measured it. That serves for R_plus too, which rises exactly as fast as R_one in ordinary percolation, and
+    within 3% of it on the Manhattan lattice. A tenth of each slope is kept as a systematic error.
     """
     sloped = {name: polynomial.copy() for name, polynomial in polynomials.items()}
     probits = {

@@ -1,14 +1,22 @@
-"""p_c and the limits of the wrapping probabilities, from the curves of `winding`.
+"""Find p_c and the critical wrapping probabilities from the samples of the `winding` experiment.
 
-R_plus is the chance that some cycle winds upward. Each size gives a root in p, and the roots tend to p_c.
-There are three *routes* to a root, the best first:
+That experiment gives *curves*: at each size L, several probabilities as polynomials in p. R_plus is the
+chance that some directed cycle winds upward round the torus. R_any, R_one and R_both are the chances that
+cycles wind along either axis, along a given one, and along both.
 
-    dual        R_plus equals that of the dual lattice;
-    pinson      R_plus has the exact value of ordinary percolation on a square torus;
-    crossing    R_plus has whatever value the sizes cross at.
+At each size we solve an equation for p, and these *roots* tend to p_c as L grows. There are three equations,
+or *routes*, the best first:
 
-R_any, R_one and R_both are taken at the p where R_plus has Pinson's value, size by size, if that may be
-assumed. This cancels most of their noise, and needs no p_c.
+    dual        R_plus equals that of the dual lattice, which percolates on the other side of p_c;
+    pinson      R_plus equals Pinson's value, which is exact for ordinary percolation on a square torus;
+    crossing    R_plus equals the level at which the curves of different sizes cross.
+
+If R_plus may be assumed to tend to Pinson's value, then R_any, R_one and R_both are taken, size by size, at
+the p where it has that value. This cancels most of their noise, and needs no p_c.
+
+Limits at large L come from the *full fit*, which fits all the sizes with a series of corrections that starts
+at L^-w. An uncertain number is an array of *variants*: its value in the data, under each systematic error,
+and in each bootstrap resampling.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -44,11 +52,15 @@ Route = Literal["dual", "pinson", "crossing"]
 Probabilities = dict[int, dict[str, np.ndarray]]  # variants by size, and then by a name of `Polynomials`
 
 _CLEAR_DRIFT = 5.0  # standard errors between opposite directions; a false alarm would withhold p_c
-_SLOWEST_SETTLING = 0.1  # a curve that slows down less than L to minus this power has no limit
+_SLOWEST_SETTLING = 0.1  # values that settle more slowly than L^-0.1 are taken to have no limit
 
 
 class WindingFit(NamedTuple):
-    """The threshold from winding and its route, or else the drift that rules a threshold out."""
+    """The estimate of p_c and the route that gave it, both None if there is no estimate.
+
+    `drift` is set if there is none because cycles wind more readily in one direction than in the opposite
+    one.
+    """
 
     threshold: Estimate | None = None
     route: Route | None = None
@@ -92,13 +104,17 @@ def _half_the_largest(curves: Sequence[WindingCurves]) -> WindingCurves:
 
 
 def _asymmetry(curves: WindingCurves) -> np.ndarray:
-    """Return the chances of winding up less down, and right less left, as [variant, axis]."""
+    """Return P(winds up) - P(winds down) and P(winds right) - P(winds left), as [variant, axis]."""
     directions = curves.runs[0].directions
     return directions[:, :2] - directions[:, 2:]
 
 
 def _has_hidden_drift(curves: Sequence[WindingCurves]) -> bool:
-    """Return whether opposite directions clearly differ, and by no less at the largest size than at half."""
+    """Tell whether cycles favour one direction over its opposite, in a way that does not fade as L grows.
+
+    The difference must be clear at the largest size, and no smaller there, within errors, than at half that
+    size.
+    """
     large = _asymmetry(curves[-1])
     small = _asymmetry(_half_the_largest(curves))
     least = np.maximum(_CLEAR_DRIFT * error(large), np.abs(small[DATA]) - 2 * error(large))
@@ -106,7 +122,7 @@ def _has_hidden_drift(curves: Sequence[WindingCurves]) -> bool:
 
 
 def _drift_in_p(curves: WindingCurves) -> float:
-    """Return how far apart in p two opposite directions reach the same probability, and at most 1."""
+    """Return the gap in p between the winding curves of two opposite directions, capped at 1."""
     gap = np.abs(_asymmetry(curves)[DATA]).max()
     return float(gap / max(curves.runs[0].polynomials["plus"][DATA, 1], gap))
 
@@ -123,7 +139,7 @@ def _why_not_pinson(model: Model, nu: Nu) -> str | None:
 def _roots_by_best_route(
     curves: Sequence[WindingCurves], nu: Nu, context: Context
 ) -> tuple[Route, Curve | None]:
-    """Return the first route that the lattice allows, and its roots if enough sizes have one."""
+    """Return the best route that the lattice allows, with its roots by size, or None if too few have one."""
     if planar_dual(context.model.cell) is not None:
         return "dual", _find_roots(curves, _excess_over_dual, FEWEST_SIZES, context)
     reason = _why_not_pinson(context.model, nu)
@@ -153,7 +169,11 @@ def _find_roots(
     fewest: int,
     context: Context,
 ) -> Curve | None:
-    """Return the p at which `excess` vanishes at each size, or None if under `fewest` sizes have a root."""
+    """Return the root at each size of the polynomial that `excess` makes from that size's probabilities.
+
+    The result is None, and the log says why, if the largest size has no root or under `fewest` sizes have
+    one.
+    """
     found = {of_size.size: of_size.root(excess) for of_size in curves}
     roots = {size: root for size, root in found.items() if root is not None}
     lost = [size for size in found if size not in roots]
@@ -180,10 +200,12 @@ def _find_roots(
 
 
 def crossing_roots(curves: Sequence[WindingCurves], context: Context) -> Curve | None:
-    """Return the p at which each size's R_plus has one common level, when its true limit is not known.
+    """Return the p at which R_plus reaches one common level at each size, or None if too few sizes reach it.
 
-    A wrong level moves each root by its error over that size's slope, so the curve carries 1/slope as a term
-    for the fit. Any level would do. The one at which the largest size meets its half leaves that term small.
+    This serves when the true limit of R_plus at p_c is not known. A level that misses it by e moves each root
+    by e/slope, where slope is dR_plus/dp at that size. So the result carries 1/slope as an extra term, whose
+    coefficient the fit finds. Any level would then do. We take the one at which the curves of the largest
+    size and of half that size cross, which keeps the term small.
     """
     largest = curves[-1].runs[0]
     up = largest.polynomials["up"][:1]
@@ -206,15 +228,16 @@ def crossing_roots(curves: Sequence[WindingCurves], context: Context) -> Curve |
 def critical_probabilities(
     curves: Sequence[WindingCurves], p_c: np.ndarray, assumes_pinson: bool, nu: Nu, context: Context
 ) -> list[Estimate]:
-    """Return the limits of R_plus, R_any, R_one and R_both at the threshold.
+    """Return estimates of R_plus, R_any, R_one and R_both at p_c, in the limit of large L.
 
-    `assumes_pinson` says that p_c itself was found from Pinson's value, which R_plus would only give back.
+    `assumes_pinson` says that p_c itself was found by setting R_plus to Pinson's value. R_plus is then left
+    out, since its estimate would only repeat that assumption.
     """
     if not curves or not context.model.topology.is_one_piece or _has_hidden_drift(curves):
         return []
     log = context.log
     at_p_c = _probabilities_at({of_size.size: p_c for of_size in curves}, curves)
-    # Samples that cannot be moved would drop the error of p_c, unless that is exactly 0 or 1.
+    # Probabilities with no slope in p cannot carry the error of p_c, so they need a p_c of exactly 0 or 1.
     carries_error = curves[-1].is_movable or np.isin(p_c, (0, 1)).all()
     if len(at_p_c) < FEWEST_SIZES or not carries_error:
         log.note(f"Winding gives no R: that takes {FEWEST_SIZES} sizes that were sampled close to p_c.")
@@ -229,7 +252,8 @@ def critical_probabilities(
 
     reason = _why_not_pinson(context.model, nu)
     if reason is None and not _asymmetry(curves[0])[DATA].any():
-        # Undirected, with like axes, R_one is R_plus, and would only give back what was assumed.
+        # The lattice is undirected and its axes are alike, so R_one equals R_plus. Setting R_plus to Pinson's
+        # value would then fix R_one rather than measure it.
         reason = "its R_one is R_plus"
         if plus is None:
             return []
@@ -259,13 +283,13 @@ def critical_probabilities(
 
 
 def _probabilities_at(p: Mapping[int, np.ndarray], curves: Sequence[WindingCurves]) -> Probabilities:
-    """Return each size's probabilities at the p that is given for it, leaving out sizes that are too far."""
+    """Return each size's probabilities at p[size], leaving out sizes that were sampled too far away."""
     found = {of_size.size: of_size.at(p[of_size.size]) for of_size in curves if of_size.size in p}
     return {size: by_name for size, by_name in found.items() if by_name is not None}
 
 
 def _curve(name: str, probabilities: Probabilities) -> Curve:
-    """Return one named probability as a curve against L."""
+    """Return the values of one named probability at each size, ready to be fitted against L."""
     return Curve.of({size: by_name[name] for size, by_name in probabilities.items()})
 
 
@@ -282,7 +306,11 @@ def _probabilities_at_pinson(
 
 
 def _regressed_on_plus(probabilities: Probabilities) -> Probabilities:
-    """Return each R less the multiple of R_plus - PINSON that best cancels its noise, where p cannot move."""
+    """Return R_any, R_one and R_both at each size, each less a multiple of R_plus - PINSON.
+
+    The multiple is the one that best cancels the noise. This stands in for moving to the p where R_plus is
+    PINSON, for samples at p = 0 or 1, whose probabilities have no slope in p.
+    """
     plus = _curve("plus", probabilities).variants
     scale = np.sqrt(weights_of(plus))
     noise = (plus[FIRST_REPLICA:] - plus[DATA]) * scale
@@ -298,7 +326,8 @@ def _regressed_on_plus(probabilities: Probabilities) -> Probabilities:
 def _limit(quantity: str, curve: Curve, context: Context) -> Estimate | None:
     """Return the full fit of one probability, without the smallest sizes."""
     curve = curve.from_size(context.fits.duality_smallest_size, FEWEST_SIZES)
-    # R_plus is the same for ordinary and for strong clusters, so it feels no crossover between them.
+    # With few one-way bonds, strong clusters look like ordinary ones until L is large, and `universal_fit`
+    # allows for that slow change. R_plus is the same for both kinds of cluster, so it does not need to.
     fit = full_fit if quantity == "R_plus" else universal_fit
     limit = fit(quantity, ["winding"], curve, context)
     if limit:

@@ -1,15 +1,22 @@
-"""The two thresholds of a lattice whose arrows have a net drift.
+"""Find the two thresholds of a lattice with a *drift*: one whose arrows favour some direction on average.
 
-Under a drift, clusters are long and thin, and L x L samples do not scale. Out-components first run on for
-ever at p_c, which is a threshold of *directed* percolation. It is found as in `out_components`, with directed
-percolation's tau and sigma.
+Under a drift, clusters are long and thin, so the usual finite-size scaling of L x L samples fails. This
+module grows *out-components* instead. A site's out-component is all that can be reached from it. It grows
+from that *seed* site until it dies or reaches the *cutoff* size. P(>= s) is the chance that it reaches s
+sites, and is counted at each *checkpoint* s = 1, 2, 4, ..., cutoff.
 
-A giant strong cluster needs cycles that run against the drift too, and appears only at a higher p_strong. In
-the plane that is where out-components on the dual lattice cease to be unbounded, so growth finds it as well.
+The first threshold is p_c, where out-components first run on for ever. It belongs to *directed* percolation,
+so it is the p at which P(>= s) falls with that class's known power of s.
 
-A cluster grows from a *seed* site until it dies or reaches the *cutoff* size. P(>= s) is the chance that it
-reaches s sites, and is counted at each power of two, or *checkpoint*. The *pilot* is a short run that finds
-the p to sample at.
+The second is p_strong, where a giant strongly-connected cluster appears. It is higher, since the cluster's
+cycles must run against the drift too. In the plane it is found on the *dual* lattice, which has a site in
+each face. A path on the dual may cross an open arc of the lattice from that arc's right to its left, but
+never the other way. An endless dual path is thus a wall that the lattice's paths pass in one direction only,
+so no cycle crosses it. Raising p closes the dual's arcs, and p_strong is where the last such walls go. It is
+therefore the dual's own threshold of directed percolation, and is found in the same way as p_c.
+
+Samples are drawn in *blocks*, each with its own random numbers. The *pilot* is a short run that finds the p
+to sample at.
 """
 
 import math
@@ -50,7 +57,10 @@ from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best
 
 # ----- The samples, and their sums -----
 
-# Directed percolation in two dimensions: P(>= s) ~ s^-SURVIVAL, and such a cluster is s^LENGTH long.
+# At the threshold of directed percolation in two dimensions, P(>= s) ~ s^-SURVIVAL, and a cluster of s sites
+# is about s^LENGTH long. Both follow by scaling from that class's standard numerical exponents:
+# beta = 0.276486, nu_along = 1.733847 along the drift, and nu_across = 1.096854 across it. With
+# sigma = 1/(nu_along + nu_across - beta) = 0.39151, SURVIVAL is beta sigma and LENGTH is nu_along sigma.
 SURVIVAL = 0.108247
 LENGTH = 0.6788
 
@@ -59,34 +69,43 @@ _PILOT_SEEDS = 1500
 _PILOT_FIRST_CUTOFF = 64
 _PILOT_OCTAVES = 4  # it takes the slope of P(>= s) over so many doublings of s
 
-# Where a scale lists only growth, dual growth follows it. But whole lattices take more memory, so the cutoff
-# is at most this; and a sample takes about four times as long, so there are that many times fewer.
+# If the config lists growth but not dual growth, the latter borrows growth's settings, with two changes. It
+# stores a whole lattice, which takes more memory, so its cutoff is capped. And a sample takes about four
+# times as long, so it takes that many times fewer.
 _BORROWED_CUTOFF = 16384
 _BORROWED_SHARE = 4
 _NODES = np.array([0, GRID_POINTS // 2, GRID_POINTS - 1])  # the points of the grid at which the dual is grown
 
-# From p to whether each seed's cluster reached each checkpoint, and whether it met itself round the torus.
+# A function of p. It returns whether each seed's cluster reached each checkpoint, and whether the cluster met
+# itself round the torus.
 Grow = Callable[[float], tuple[np.ndarray, np.ndarray]]
 
 
 class GrowthWithDrift(Growth):
-    """The growth experiment under a drift, where the torus must be long enough for the cutoff."""
+    """The experiment that grows out-components, on a torus large enough for a drift's long clusters."""
 
     def least_size(self, model: Model, settings: Mapping[str, int]) -> int:
         return min(_torus_for(model, settings["cutoff"]), self.largest_size(model))
 
     def block_length(self, task: Task) -> int:
         length = super().block_length(task)
-        # On so large a torus the usual number of seeds would be far more than was asked for.
+        # With random arrows a block's seeds grow in number with the torus. This torus is so large that one
+        # block of the usual length would hold far more samples than were asked for.
         return max(256, length // 32) if task.model.tile is None else length
 
 
 class DualGrowth(UpToCutoff):
-    """A row for each block, with the number of the dual's clusters that reach each checkpoint, by p.
+    """The experiment that grows out-components on the dual lattice, to find p_strong.
 
-    It finds its own p, the column `centre`, since the lattice's `sample_at` is for the other threshold. Some
-    of the dual's arcs never close, so its clusters cannot be reweighted. Each sample is grown at three values
-    of p instead, and P(>= s) is the parabola through those.
+    Its table has a row for each block. `weights` is the number of the block's clusters that reach each
+    checkpoint, at each p of a narrow grid. `wrapped` counts those that met themselves round the torus.
+    `centre` is the p that the grid is laid round. The experiment finds that p by a pilot of its own, since
+    the lattice's setting `sample_at` is meant to be near p_c.
+
+    On the lattice itself, clusters grown at one p are reweighted to the rest of the grid. Those weights
+    assume that each site joined by an arc that was open with chance p. That is false on the dual, where some
+    arcs are open at every p. So each cluster is grown at three values of p instead, and the counts on the
+    rest of the grid come from the parabola through those three.
     """
 
     name = "dual_growth"
@@ -103,7 +122,7 @@ class DualGrowth(UpToCutoff):
         }
 
     def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
-        """Grow the seeds of one lattice for each block, and yield their counts on the grid of p."""
+        """Draw one lattice for each block, grow clusters on its dual, and yield the block's row of counts."""
         cutoff = task.settings["cutoff"]
         centre = _cached_level_point(task.model, task.seed, min(cutoff, _BORROWED_CUTOFF), dual=True)
         lattices = _WholeLattices(task.model, task.size, cutoff, dual=True)
@@ -124,7 +143,7 @@ class DualGrowth(UpToCutoff):
         yield "weights", column_term(table, "weights")
 
     def point_of(self, task: Task, table: pa.Table) -> float:
-        """Return the p that the samples chose, which is the same for every block of a task."""
+        """Return the p at which these rows were sampled: the pilot's choice, which all the blocks share."""
         return float(table["centre"][0].as_py())
 
     def concerns(self, model: Model) -> bool:
@@ -138,7 +157,11 @@ class DualGrowth(UpToCutoff):
         return dual_obstacle(model)
 
     def stand_in(self, scale: Scale) -> Sampling | None:
-        """Return settings that cost about as much as the scale's growth, or None if it has none."""
+        """Return the settings to use when the config does not list this experiment.
+
+        `scale` is the config's list of sizes and samples for each experiment. The settings cost about as much
+        as its `growth` experiment. If it has none, the result is None and the dual is not grown.
+        """
         growth = scale.sampling(Growth.name)
         if not isinstance(growth, GrowthSampling):
             return None
@@ -163,12 +186,12 @@ class DualGrowth(UpToCutoff):
 
 
 def _torus_for(model: Model, cutoff: int) -> int:
-    """Return the least L that hardly any directed cluster of `cutoff` sites goes round."""
+    """Return the least L at which hardly any directed cluster of `cutoff` sites reaches round the torus."""
     return model.period * math.ceil(3 * model.cell.reach * cutoff**LENGTH / model.period)
 
 
 def _seeds_per_lattice(size: int, cutoff: int) -> int:
-    """Return enough seeds to cover the torus about once. More would mostly retrace the same paths."""
+    """Return how many seeds' clusters cover the torus about once. More would mostly retrace their paths."""
     return max(8, power_of_two_below(2 * size**2 / cutoff))
 
 
@@ -180,7 +203,10 @@ def dual_grid(p: float, cutoff: int) -> np.ndarray:
 
 
 def _parabolas() -> np.ndarray:
-    """Return Lagrange's weights [node, grid point], which give the parabola through values at the nodes."""
+    """Return the weights [node, grid point] that turn values at the three _NODES into a parabola on the grid.
+
+    They are the weights of Lagrange's interpolation.
+    """
     offsets = np.arange(GRID_POINTS) - _NODES[:, None]
     weights = [
         np.delete(offsets, i, 0).prod(axis=0) / np.delete(node - _NODES, i).prod()
@@ -190,15 +216,19 @@ def _parabolas() -> np.ndarray:
 
 
 def never_closes_up(model: Model) -> bool:
-    """Tell whether the dual has an endless path in every sample at p = 1, which cuts every strong cluster."""
+    """Tell whether the lattice is known to have no giant strong cluster at any p.
+
+    That is so if, even at p = 1, every sample has an endless path on its dual, which no cycle can cross.
+    """
     dual = planar_dual(model.cell) if model.dimension == 2 else None
     return dual is not None and find_topology(dual, 1 - model.arc_chances[::-1]).has_sure_path
 
 
 class _WholeLattices:
-    """Grows out-components on samples that are drawn whole, so that the same seeds can be grown at any p.
+    """Grows out-components on a torus whose random numbers are all drawn before growth starts.
 
-    The growth kernel then tosses no coins of its own. That serves the dual, some of whose arcs never close.
+    The same seeds can then be grown on the same sample at any p. Ordinary growth instead opens each arc with
+    chance p as it meets it. That would not do for the dual, some of whose arcs are open at every p.
     """
 
     def __init__(self, model: Model, size: int, cutoff: int, dual: bool) -> None:
@@ -240,19 +270,21 @@ class _WholeLattices:
 
 
 def drift_pilot_cutoff(largest_size: int) -> int:
-    """Return the cutoff of a pilot whose p must serve L x L samples of this size."""
+    """Return the cutoff for the pilot, which must find p more closely the larger the run's largest L is."""
     return min(max(power_of_two_below(largest_size**2 / 8), 1024), 16384)
 
 
 def drift_pilot_seconds(model: Model, largest_size: int) -> float:
-    """Return a forecast of the seconds that `find_level_point` takes for samples of this size."""
+    """Return a forecast of the seconds that the pilot, `find_level_point`, takes for this largest L."""
     return 2e-7 * _PILOT_SEEDS * drift_pilot_cutoff(largest_size) * model.n_bonds(1) / 2
 
 
 def find_level_point(model: Model, seed: int, cutoff: int, dual: bool = False) -> float:
-    """Return the p at which P(>= s) falls as at a directed threshold, or 1 if there is none below that.
+    """Run the pilot: return the p at which P(>= s) falls as s^-SURVIVAL, or 1 if no lower p does that.
 
-    It bisects in p at each of a few rising cutoffs, within the range that the one before has left.
+    This is a rough p_c, or with `dual` a rough p_strong. It is found by bisection in p, first with small
+    clusters. Each later round grows larger ones, up to `cutoff`, and searches only near the last round's
+    result.
     """
     low = 0.0
     high = 1.0
@@ -282,14 +314,16 @@ _cached_level_point = lru_cache(find_level_point)
 
 
 def _spreads(samples: Sequence[Grow], p: float) -> bool:
-    """Tell whether P(>= s) falls more slowly at this p than it does at a directed threshold."""
+    """Tell whether clusters spread without limit at p, judging by P(>= s) falling slower than s^-SURVIVAL."""
     reached = np.sum([grow(p)[0].sum(axis=0) for grow in samples], axis=0)
     return bool(reached[-1] > reached[-1 - _PILOT_OCTAVES] * 2 ** (-_PILOT_OCTAVES * SURVIVAL))
 
 
 # ----- The estimates -----
 
-# The leading correction is one step in a cluster's length.
+# The exponents that the fits assume. Near the threshold s^(tau - 2) P(>= s) = A + B (p - p_c) s^sigma, with a
+# relative correction that falls as s^-omega. A cluster is about s^LENGTH steps long, so one step more or less
+# changes its length by a share s^-LENGTH. That is taken as the leading correction, so omega = LENGTH.
 DIRECTED = Scaling(
     "directed", "p_c", "out_component", tau=2 + SURVIVAL, sigma=0.39151, omega=LENGTH, may_cross_over=True
 )
@@ -303,7 +337,11 @@ def applies(regime: Regime, context: Context) -> bool:
 
 
 def threshold(sums: Sequence[Sums], growth: Experiment, regime: Regime, context: Context) -> GrowthFit:
-    """Return p_c in the plane from the sums of the `growth` experiment, or log why it is not measured."""
+    """Return the fit of p_c to the out-components of a two-dimensional lattice.
+
+    `sums` holds the added-up samples of the experiment `growth`. If p_c cannot be measured, the fit is empty
+    and the log says why. It is also empty above two dimensions, where another module fits these samples.
+    """
     model = context.model
     log = context.log
     log.note("L x L samples do not scale under a drift, so they give no threshold, R or exponents.")
@@ -316,13 +354,13 @@ def threshold(sums: Sequence[Sums], growth: Experiment, regime: Regime, context:
         log.warn(f"p_c is not measured. Under a drift that takes growth, which cannot run here: {obstacle}.")
     elif not sums:
         log.warn("p_c is not measured. Under a drift that takes the growth experiment, so add it.")
-    elif model.dimension == 2:  # above it, `high_dimensions` reads these samples
+    elif model.dimension == 2:  # in more dimensions, `high_dimensions` reads these samples
         return fit_growth(sums, DIRECTED, context)
     return GrowthFit()
 
 
 class StrongThreshold(NamedTuple):
-    """The rows for p_strong, or the finding that there is none."""
+    """The estimates of p_strong, which may be none, and whether the lattice was found to have no p_strong."""
 
     rows: list[Estimate]
     is_never_strong: bool = False  # no giant strong cluster appears, even at p = 1

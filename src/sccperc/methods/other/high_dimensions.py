@@ -1,16 +1,23 @@
-"""p_c and tau from out-components above two dimensions, where no exponent is assumed.
+"""Find p_c and the exponent tau above two dimensions by growing clusters, without assuming any exponent.
 
-A torus that fits in memory is small there, so the clusters grow on a lattice without edges. They are counted
-at s = 1, 2, 4, ... as in `out_components`. The local slope of -ln P(>= s) against ln s is
+A cluster here is an *out-component*: all that can be reached from one *seed* site. It grows until it dies or
+reaches the *cutoff* size. A torus that fits in memory is narrow in many dimensions, so the clusters grow on a
+lattice without edges. P(>= s) is the chance of reaching s sites, and is counted at each *checkpoint* s = 1,
+2, 4, ..., cutoff. Near p_c the local slope of -ln P(>= s) against ln s is
 
     tau - 2 + B (p - p_c) s^sigma,
 
-and is the same at every large s only at the threshold. Each octave's slope comes from the clusters that
-started that octave, so the slopes are independent.
+where B and sigma are constants. So the slope is the same at every large s only at the threshold. The slope
+from s to 2s depends only on what share of the clusters that reached s go on to 2s, so the slopes are
+independent.
 
-The same sampler serves models that are not *diluted*: those in which p adds arcs, and removes no bond or
-site. A cluster grows from a *seed* site until it dies or reaches the *cutoff* size. The *pilot* is a short
-run that finds the p to sample at.
+Each bond or site that a cluster meets is a *trial*, which succeeds with probability p. From its numbers of
+successes and failures a cluster gets a *weight* at each p of a narrow grid: how much likelier it is there
+than at the p that was sampled. So one run gives P(>= s) across the grid.
+
+The same sampler also serves, in two dimensions too, models that are not *diluted*: those in which p adds
+arcs, and removes no bond or site. Samples are drawn in *blocks*, each with its own random numbers. The
+*pilot* is a short run that finds the p to sample at.
 """
 
 import math
@@ -63,12 +70,15 @@ def is_unbounded(model: Model) -> bool:
 
 
 class GrowthWithoutEdges(Growth):
-    """The growth experiment with no torus. L then decides nothing but the random streams."""
+    """The experiment that grows out-components on a lattice without edges.
+
+    It is still given a size L, but that only enters the seed of its random numbers.
+    """
 
     version = 3
 
     def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
-        """Grow each block's clusters, and yield the sums of their weights on a grid of p."""
+        """Grow each block's clusters, and yield their total weight by checkpoint and by p of the grid."""
         p = sample_point(task)
         cutoff = task.settings["cutoff"]
         growth = UnboundedGrowth(task.model, cutoff)
@@ -99,7 +109,10 @@ class GrowthWithoutEdges(Growth):
         return self.version
 
     def sample_factor(self, model: Model) -> int:
-        """Return more in more dimensions, where few clusters grow large and the fit has exponents to find."""
+        """Return the factor by which the config's number of samples is multiplied for this model.
+
+        It rises with the dimension, since fewer clusters then grow large, and the fit has exponents to find.
+        """
         return {2: 1, 3: 1, 4: 5}.get(model.dimension, 10)
 
     def largest_size(self, model: Model) -> int:
@@ -122,7 +135,11 @@ class GrowthWithoutEdges(Growth):
 
 
 def narrow_grid(p: float, cutoff: int) -> np.ndarray:
-    """Return the grid round p for more than two dimensions, where s sites take about s/p trials."""
+    """Return the grid of values round p at which clusters get weights, for more than two dimensions.
+
+    A cluster of s sites takes about s/p trials, which are many since p is small there. The more trials, the
+    nearer to p its weights stay useful, so this grid is narrower than that in two dimensions.
+    """
     reach = min(1.5 * p * math.sqrt((1 - p) / cutoff), p / 2, (1 - p) * 0.999)
     return np.linspace(p - reach, p + reach, GRID_POINTS)
 
@@ -146,7 +163,7 @@ class UnboundedGrowth:
 
         cell = model.cell
         self.cutoff = cutoff
-        # A site is known by its address: the sum of its coordinates, each times one of these random words.
+        # A site is known by its address: the sum of its coordinates, each times a random 64-bit number.
         words = np.random.SFC64(0).random_raw(cell.dimension + len(cell.sites)) << np.uint64(1)
         words = words.view(np.int64)
         steps, neighbours = np.zeros((2, len(cell.sites), cell.degree), np.int64)
@@ -160,9 +177,10 @@ class UnboundedGrowth:
         self.lattice = new_unbounded(degrees, steps, neighbours, *arc_tables(model), by_site, cutoff)
 
     def grow(self, salts: np.ndarray, p: float) -> np.ndarray:
-        """Grow a cluster for each of these random words.
+        """Grow one cluster at p for each of `salts`, which are 64-bit seeds for random numbers.
 
-        Returns the successful and failed trials [cluster, checkpoint, 2] on getting there, or -1 for never.
+        Returns an array [cluster, checkpoint, 2]. It holds the numbers of successful and of failed trials
+        that the cluster had made when it reached that checkpoint, or -1 if it never did.
         """
         from sccperc.kernels.growth import grow_unbounded
 
@@ -172,11 +190,17 @@ class UnboundedGrowth:
 
 
 def arc_tables(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """Return the two tables from which the kernel draws a site's arcs, with chances in parts of 2^32.
+    """Return the tables (limits, choices), from which the compiled code draws the arcs that leave a site.
 
-    `limits` is for arcs that are drawn one by one. For each bond at a site it has the chance that the arc out
-    is always open, and the chance that there is an arc at all. `choices` is for a site that picks neighbours.
-    It has a row for each set of arcs that the site may pick.
+    Chances are stored as whole numbers, in parts of 2^32. A model uses only one of the two tables.
+
+    `limits` is for models whose arcs are drawn independently. It is [site of the unit cell, bond of that
+    site, 2]. The two entries are the chance that the outward arc is open at every p, and the chance that it
+    exists at all.
+
+    `choices` is for models in which each site picks some neighbours to point at. It is [site of the unit
+    cell, possible pick, 3]. The three entries are a bit mask of the arcs that are open at every p, a mask of
+    those that need a successful trial, and the cumulative chance of the picks up to this one.
     """
     from sccperc.kernels.growth import ALWAYS_OPEN, BELOW, WAITING
 
@@ -201,15 +225,20 @@ def arc_tables(model: Model) -> tuple[np.ndarray, np.ndarray]:
 
 
 def has_unbounded_pilot(model: Model) -> bool:
-    """Tell whether the pilot grows clusters, as the tori that it can afford are too small or have a drift."""
+    """Tell whether the pilot should find p by growing clusters, rather than from wrapping on small tori.
+
+    Wrapping misleads above three dimensions, where the tori that a pilot can afford are too small. It also
+    does in three if the arrows favour one direction.
+    """
     wrapping_misleads = model.dimension > 3 or (model.dimension == 3 and model.has_drift)
     return wrapping_misleads and not GrowthWithoutEdges().skip_reason(model)
 
 
 def _pilot_cutoff(model: Model, largest_size: int) -> int:
-    """Return the cutoff of a pilot whose p must serve samples of this size.
+    """Return the cutoff that the pilot needs, if its p is to be close enough to p_c for tori up to this L.
 
-    It finds p within about 0.2 p / sqrt(cutoff), and N sites can be reweighted by p / sqrt(N).
+    The pilot misses p_c by about 0.2 p / sqrt(cutoff). Samples of N sites can be reweighted to another p only
+    if it is within about p / sqrt(N). So the cutoff grows with N.
     """
     return min(max(power_of_two_below(model.n_sites(largest_size) / 4), 1024), 65536)
 
@@ -220,9 +249,11 @@ def unbounded_pilot_seconds(model: Model, largest_size: int) -> float:
 
 
 def find_straight_point(model: Model, seed: int, largest_size: int) -> float:
-    """Return the p at which ln P(>= s) is straight in ln s, or 1 if there is none below that.
+    """Run the pilot: return the p at which P(>= s) is a pure power of s, or 1 if no lower p makes it one.
 
-    It bisects with small clusters, and then reweights ever larger ones.
+    A bisection in p with small clusters gives a first value. Ever larger clusters are then grown at the
+    latest value, and their weights show which p of the grid round it makes ln P(>= s) straightest against ln
+    s.
     """
     stream = block_streams(int(model.fingerprint, 16) << 64 | seed, 0).salts
     low = 0.0
@@ -253,14 +284,19 @@ def find_straight_point(model: Model, seed: int, largest_size: int) -> float:
 
 
 def _bends_up(reached: np.ndarray) -> np.ndarray:
-    """Tell whether P(>= s), given by checkpoint, falls less in its last two doublings than the two before."""
+    """Tell whether ln P(>= s) curves upward against ln s, as it does above p_c.
+
+    `reached` is proportional to P(>= s) at each checkpoint. Its fall over the last two doublings of s is
+    compared with its fall over the two before.
+    """
     return (reached[-1] * reached[-5] >= reached[-3] ** 2) & (reached[-1] > 0)
 
 
 # ----- The estimates -----
 
-# The leading correction to P(s) falls as s^-0.64 in three dimensions, more slowly above, and as a logarithm
-# in six. A root falls faster by sigma, which is about a half.
+# The ranges that the fits allow for w, where the leading correction falls as s^-w. For the local slopes w is
+# 0.64 in three dimensions and smaller above, and in six the correction is a logarithm. A root is the p at
+# which a local slope has a given value. Its w is larger by sigma, which is about a half.
 _W_OF_SLOPES = (0.15, 1.0)
 _W_OF_ROOTS = (0.65, 1.5)
 _SMALLEST_CUTOFF = 64
@@ -268,14 +304,17 @@ _FEWEST_AT_CUTOFF = 100
 
 
 class FreeFit(NamedTuple):
-    """The threshold that out-components give with their exponents free, and the rows for their tau."""
+    """The estimates of p_c and of the out-components' tau, from a fit that assumes no exponent."""
 
     threshold: Estimate | None
     tau_rows: list[Estimate]
 
 
 def threshold_and_tau(runs: Sequence[Sums], regime: Regime, context: Context) -> FreeFit:
-    """Return p_c and tau_out from the run with the largest cutoff, if there are over two dimensions."""
+    """Return the estimates of p_c and of tau, which is named `tau_out`, from the run with the largest cutoff.
+
+    There are none in two dimensions, or if the samples cannot give a threshold.
+    """
     nothing = FreeFit(None, [])
     if context.model.dimension == 2 or not runs or regime.is_settled:
         return nothing

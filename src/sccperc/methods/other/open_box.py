@@ -1,15 +1,26 @@
-"""An open box, where spanning takes the place of wrapping: its p_c, and the chances of spanning there.
+"""Find p_c, and the chances of spanning at p_c, in an open box: a torus without the bonds across its edges.
 
-A strong cluster *spans* an axis if it touches both of the faces across it. R_any, R_one and R_both count such
-clusters as they count wrapping ones on a torus, and R_h is the chance of spanning the first axis. R_path is
-the chance that a directed path leads from the first face to the opposite one.
+Nothing can wrap round a box, so spanning takes the place of wrapping. A strong cluster *spans* an axis if it
+touches the two faces of the box at the ends of that axis. A sample *has a path* if a directed path leads from
+the low face of the first axis to its high face. Five probabilities are measured:
 
-The `spanning` experiment floods 512 boxes at once at one p, and keeps moments as `winding` does, so that each
-probability is a polynomial in p. In the plane it also winds the torus from which the box is cut, which is the
-better way to p_c.
+    R_any     some axis is spanned;
+    R_both    every axis is spanned;
+    R_one     a given axis is spanned, averaged over the axes;
+    R_h       the first axis is spanned;
+    R_path    the sample has a path.
 
-A *unit* is a bond or a site, whichever is occupied at random. m counts the occupied ones among M. A *lane*
-is one bit of a *vector* of 512, and holds one sample.
+A *unit* is a bond or a site, whichever is occupied at random. There are M units, of which m are occupied.
+
+The main experiment, `Spanning`, samples at one p. It *floods* each sample, which is to mark all that can be
+reached from some sites along open arcs. It does 512 samples at once, one in each bit or *lane* of a 512-bit
+*vector*. With each count of samples it keeps *moments*: the same count with each sample weighted by a
+polynomial in m. These give the derivatives in p, so each probability becomes a polynomial in p. Samples are
+drawn in *blocks*, each with its own random numbers.
+
+The limit at large L comes from the *full fit*, which fits all the sizes with a series of corrections that
+starts at L^-w. An uncertain number, such as `p_c`, is an array of *variants*: its value in the data, under
+each systematic error, and in each bootstrap resampling.
 """
 
 import math
@@ -64,12 +75,17 @@ if TYPE_CHECKING:
 
 # ----- The samples, and their sums -----
 
-# The samples with a path, and those that span the first axis, each axis, any axis and every axis.
+# What a block counts: all its samples, those with a path, those that span the first axis, the spanned axes of
+# all its samples, the samples that span any axis, and those that span every axis.
 SPANNING_COUNTS = ("samples", "path", "h", "one", "any", "both")
 
 
 class BoxThresholds(Thresholds):
-    """A row for each sample, with the m at which it first spans each axis, and first has a path."""
+    """The experiment that occupies a box's units in a random order, and notes when the box is first crossed.
+
+    Its table has a row for each sample. The column `m_<axis>` is the m at which a strong cluster first spans
+    that axis, and `m_path` is the m at which the sample first has a path.
+    """
 
     spaces = ("box",)
     nanoseconds_per_bond = 160.0
@@ -90,7 +106,11 @@ class BoxThresholds(Thresholds):
 
 
 class BoxClusters(Clusters):
-    """The clusters experiment in a box, whose columns `wraps_<axis>` say whether a cluster spans."""
+    """The experiment that measures the sizes of a box's strong clusters at a fixed p.
+
+    Its columns keep the names that they have on a torus, so `wraps_<axis>` says whether a cluster spans that
+    axis.
+    """
 
     spaces = ("box",)
     nanoseconds_per_bond = 28.0
@@ -101,7 +121,7 @@ class BoxClusters(Clusters):
 
 
 class BoxSearch:
-    """Finds the thresholds and the clusters of a box, one sample at a time."""
+    """Finds the m at which a box first spans, or the sizes of its clusters, one sample at a time."""
 
     def __init__(self, model: Model, size: int) -> None:
         from sccperc.kernels.spanning import Arcs
@@ -114,13 +134,22 @@ class BoxSearch:
 
     @cached_property
     def _torus(self) -> "TorusSearch":
-        """The search of the torus that the box is cut from. No arrow crosses the cut, so the sizes agree."""
+        """The object that finds cluster sizes on a torus, which is used here to find those of the box.
+
+        A box's samples are stored as tori in which the bonds across the edges have no arcs. So the clusters
+        of such a torus are those of the box.
+        """
         from sccperc.sampling.by_search import search_for
 
         return search_for(self.model, self.size)
 
     def _first_spanning(self, ranks: np.ndarray, arrows: np.ndarray, top: int) -> np.ndarray:
-        """Return the least rank of unit that spans each axis and then gives a path, or else `top` + 1."""
+        """Return how far each sample must be filled to span each axis, and to have a path.
+
+        Units are occupied in the order of their numbers in `ranks`, which is [sample, unit]. The result has a
+        row for each sample, with a column for each axis and a last one for the path. Each entry is the least
+        rank that must be occupied, or `top` + 1 if the ranks up to `top` are not enough.
+        """
         from sccperc.kernels.spanning import find_spanning
 
         found = np.empty((len(ranks), self.model.dimension + 1), np.int32)
@@ -128,7 +157,11 @@ class BoxSearch:
         return found
 
     def thresholds(self, samples: "Samples") -> np.ndarray:
-        """Return the m at which each sample first spans each axis and then has a path, or M + 1 for never."""
+        """Return the m at which each sample first spans each axis, and the m at which it first has a path.
+
+        The result has a row for each sample, with a column for each axis and a last one for the path. M + 1
+        stands for never.
+        """
         from sccperc.kernels.sweep import shuffle_ranks
 
         ranks = np.empty(samples.keys.shape, np.int32)
@@ -136,7 +169,12 @@ class BoxSearch:
         return self._first_spanning(ranks, samples.arrows, self.model.n_units(self.size))
 
     def clusters(self, samples: "Samples", p: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return a row of `kernels.clusters` for each sample at p, and their sites by bin of cluster size."""
+        """Return a table of each sample's strong clusters at p, and a histogram of their sizes.
+
+        The table has a row for each sample. Its four columns are the largest cluster's size, the sum of the
+        squared sizes, an integer with a bit set for each axis that is spanned, and m. The histogram covers
+        all the samples, and counts the sites whose cluster's size is in each bin.
+        """
         from sccperc.kernels.clusters import WRAPS
         from sccperc.kernels.keys import mark_occupied, occupation_limit
 
@@ -152,10 +190,13 @@ class BoxSearch:
 
 
 class Spanning(InLanes):
-    """A row for each block, with SPANNING_COUNTS at a fixed p, and the moments that move them to a p nearby.
+    """The experiment that counts, at a fixed p, the samples that span and those that have a path.
 
-    In the plane a block also holds a block of winding, on the torus that the box is cut from. That has the
-    same p_c, and finds it to a tenth of the error.
+    Its table has a row for each block, with a column for each of SPANNING_COUNTS and one for their moments.
+
+    In two dimensions each block also runs the `winding` experiment, which counts the samples in which a
+    directed cycle goes round the torus that the box is cut from. The torus has the same p_c as the box, and
+    gives it with a tenth of the error.
     """
 
     name = "spanning"
@@ -168,7 +209,7 @@ class Spanning(InLanes):
         return own | (Winding().columns(model) if has_winding(model) else {})
 
     def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
-        """Yield each block's counts in the box, joined by those of winding where the torus has them."""
+        """Yield each block's row: the counts in the box, and those on the torus if `has_winding` allows."""
         if not has_winding(task.model):
             return self._in_the_box(task, blocks)
         on_torus = replace(task, model=task.model.closed, settings={"turn_every": 16})
@@ -187,7 +228,8 @@ class Spanning(InLanes):
         batch_vectors = math.gcd(n_vectors, 8, power_of_two_below(BATCH_UNITS / n_units))
         sampler = LaneSampler(model, task.size, batch_vectors)
         box = BoxLanes(model, task.size, batch_vectors)
-        # An outcome has a bit for each axis and one for the path. Each count gives each outcome a weight.
+        # A sample's outcome has a bit for each axis and one for the path. weights[count, outcome] is
+        # what such a sample adds to each of SPANNING_COUNTS.
         n_flags = model.dimension + 1
         *axes, path = np.arange(2**n_flags) >> np.arange(n_flags)[:, None] & 1
         weights = np.array([np.ones_like(path), path, axes[0], sum(axes), np.max(axes, 0), np.min(axes, 0)])
@@ -208,7 +250,12 @@ class Spanning(InLanes):
         return reason_against_lanes(model)
 
     def stand_in(self, scale: Scale) -> Sampling | None:
-        """Return the sizes of the scale's winding and some more, since a box has larger corrections."""
+        """Return the sizes and numbers of samples to use when the config does not list this experiment.
+
+        `scale` is the config's list of those for each experiment. This takes the sizes of its `winding`
+        experiment and adds more, since a box has larger finite-size corrections than a torus. If it has no
+        `winding`, the result is None and no samples are taken.
+        """
         winding = scale.sampling(Winding.name)
         if winding is None or not winding.samples:
             return None
@@ -222,7 +269,7 @@ class Spanning(InLanes):
         return Sampling(samples={size: max(1, most * 32**2 // max(size, 32) ** 2) for size in sizes})
 
     def block_length(self, task: Task) -> int:
-        """Return a shorter block than winding's, since a sample costs more."""
+        """Return the number of samples in a block. It is fewer than on a torus, since a box costs more."""
         return max(super().block_length(task) // 8, shortest_block(task.model))
 
     def flood_seconds(self, task: Task) -> float:
@@ -231,12 +278,12 @@ class Spanning(InLanes):
 
 
 def has_winding(model: Model) -> bool:
-    """Tell whether the winding experiment applies to the torus that a box is cut from."""
+    """Tell whether the `winding` experiment, which seeks cycles round a torus, can run on the box's torus."""
     return Winding().why_not(model.closed) is None
 
 
 class BoxLanes:
-    """Floods a box with a sample in each lane."""
+    """Finds which samples of a box span or have a path, by flooding 512 of them at once."""
 
     def __init__(self, model: Model, size: int, n_vectors: int) -> None:
         from sccperc.kernels.lanes import new_lanes
@@ -248,17 +295,22 @@ class BoxLanes:
         self._work = (*new_lanes(2, model.n_sites(size)), np.empty(model.n_sites(size), np.uint8))
 
     def spans(self, batch: "Vectors") -> np.ndarray:
-        """Return the lanes that span each axis, and then those with a path, as [which, vector, word]."""
+        """Return a bit for each sample of a batch and each question, as an array [question, vector, word].
+
+        There is a question for each axis, "is it spanned?", and a last one, "is there a path?". A vector's
+        512 bits are stored as eight 64-bit words.
+        """
         from sccperc.kernels.lanes import WORDS, new_lanes
         from sccperc.kernels.spanning import find_spanning_lanes
 
         box = self.box
         open_arcs = self._open_arcs
-        if batch.arrows[0].size == WORDS:  # a tile, of which the box lists only the arcs that it has
+        if batch.arrows[0].size == WORDS:  # fixed arrows: the box lists only arcs that exist
             open_arcs[...] = batch.arrows[0, 0, 0]
         else:
             open_arcs[...] = batch.arrows[:, box.sides, box.bonds]
-        # Under any other percolation the arrows are already the open arcs.
+        # An open arc needs its bond occupied, or its two sites. In other kinds of percolation, the arrows
+        # already say which arcs are open.
         units_per_arc = {"bond": 1, "site": 2}.get(self.model.percolation, 0)
         for units in box.units.T[:units_per_arc]:
             open_arcs &= batch.units.take(units, axis=1)
@@ -271,12 +323,16 @@ class BoxLanes:
 
 
 def spanning_curves(sums: Sequence[Sums], regime: Regime, context: Context) -> list[WindingCurves]:
-    """Return the spanning probabilities of each size as polynomials in p. The one named `up` is R_path."""
+    """Return the five probabilities at each size as polynomials in p, from the totals of `Spanning`.
+
+    They are named `any`, `both`, `one`, `h` and `up`. The last is R_path, under the name that the fits which
+    are shared with the torus look for.
+    """
     return winding.curves_of({of_size.size: _runs(of_size, regime, context) for of_size in sums})
 
 
 def _runs(sums: Sums, regime: Regime, context: Context) -> list[AtOneP]:
-    """Return the probabilities from one size's sums, for each p that was sampled."""
+    """Return one size's five probabilities as polynomials in p, with a set for each p that was sampled."""
     n_units = context.model.n_units(sums.size)
     counts = {name: (name,) for name in SPANNING_COUNTS}
     runs = []
@@ -293,7 +349,11 @@ def _runs(sums: Sums, regime: Regime, context: Context) -> list[AtOneP]:
 def threshold(
     sums: Sequence[Sums], curves: Sequence[WindingCurves], regime: Regime, nu: Nu, context: Context
 ) -> WindingFit:
-    """Return p_c: in the plane from winding on the torus, and otherwise where the sizes' R_path cross."""
+    """Return the fit of p_c, which is empty if the samples give none.
+
+    If the samples include the torus, p_c comes from the cycles that go round it. Otherwise it is the limit of
+    the p at which the curves R_path(p) of different sizes cross.
+    """
     context.log.note("The box is open. A strong cluster spans an axis if it touches both of its faces.")
     if has_winding(context.model):
         on_torus = replace(context, lattice=replace(context.lattice, model=context.model.closed))
@@ -318,13 +378,15 @@ def critical_probabilities(
     nu: Nu,
     context: Context,
 ) -> list[Estimate]:
-    """Return the limits of the spanning probabilities at p_c.
+    """Return estimates of the five probabilities at p_c, in the limit of large L.
 
-    The spanning experiment gives all five. The `histograms` of the thresholds give R_path and R_h again.
+    `curves`, from the experiment `Spanning`, give all five. `histograms`, of the m that `BoxThresholds`
+    records, give a second estimate of R_path and of R_h. For those two, the more precise estimate is repeated
+    under the method name `best`.
     """
     if context.model.dimension >= UPPER_DIMENSION:
         return []
-    # Samples that cannot be moved would drop the error of p_c, unless it has none.
+    # Probabilities with no slope in p cannot carry the error of p_c, so they are used only if it has none.
     movable = [of_size for of_size in curves if of_size.is_movable or np.ptp(p_c) == 0]
     at_p_c = {of_size.size: of_size.at(p_c) for of_size in movable}
 
@@ -351,11 +413,15 @@ def critical_probabilities(
 
 
 def _limit(quantity: str, method: str, points: BySize, nu: Nu, context: Context) -> Estimate | None:
-    """Return the full fit of one spanning probability, or None if it has too few sizes.
+    """Return the limit of one probability from its values at each size, or None if there are too few sizes.
 
-    A face lies a fraction of a bond from where it seems to, which gives a correction of 1/L. In ordinary
-    percolation in the plane none is slower (Ziff, Phys. Rev. Lett. 69, 2670). A path crosses as an ordinary
-    cluster does, so it also feels no crossover from ordinary to strong clusters.
+    The box's effective width differs from L by a fraction of a bond, which changes a probability by a term in
+    1/L. So the leading correction L^-w has w <= 1. In ordinary percolation in the plane no correction is
+    slower than that (Ziff, Phys. Rev. Lett. 69, 2670), so there w = 1.
+
+    Undirected lattices are ordinary percolation, and a directed path crosses a box as an ordinary cluster
+    does. The other cases concern strong clusters. If few bonds are one-way these look like ordinary clusters
+    until L is large, so their fit allows for that slow change.
     """
     if len(points) < FEWEST_SIZES:
         return None

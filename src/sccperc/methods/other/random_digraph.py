@@ -1,12 +1,16 @@
-"""The random digraph, where any site may point at any other: its giant cluster, threshold and exponents.
+"""Sample the random digraph, where any site may point at any other, and find its threshold and exponents.
 
-A size is the number of sites N, and p is the mean out-degree. Near p_c the largest strong cluster has
+A size is the number of sites N, and p is the mean out-degree. Each of the N (N - 1) possible arcs is open
+with probability p/(N - 1). Only the open ones are ever drawn. Near p_c the mean size S of the largest strong
+cluster obeys
 
     ln S = a + d_f ln N + b (p - p_c) N^(1/nu),
 
-with corrections in powers of N^(-1/3). So S gives d_f, and its slope d ln S/dp gives nu.
+where a and b are constants, with corrections in powers of N^(-1/3). So S gives the exponent d_f, and its
+slope d ln S/dp gives the exponent nu.
 
-Each of the N (N - 1) possible arcs is open with probability p/(N - 1). Only the open ones are ever drawn.
+There are two experiments. One samples at a fixed p. The other is a *sweep*, which follows each sample as p
+rises from 0 to 3. Both draw their samples in *blocks*, each with its own random numbers.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -45,13 +49,16 @@ _BATCH_SITES = 2**15
 
 
 class _OnDigraphs(Experiment):
-    """An experiment on the random digraph. In its limits and costs, a "bond" is a site or an open arc."""
+    """The base of the two experiments on the random digraph.
+
+    In `max_bonds`, `nanoseconds_per_bond` and `bytes_per_bond`, each site and each open arc counts as a bond.
+    """
 
     spaces = ("complete",)
     version = 1
 
     def _degree(self, task: Task) -> float:
-        """Return the highest mean out-degree that a task reaches."""
+        """Return the highest p that is sampled: the fixed p, or the end of the sweep."""
         return sample_point(task) if self.needs_p else DEGREES[-1]
 
     def _items(self, task: Task) -> float:
@@ -82,7 +89,11 @@ class _OnDigraphs(Experiment):
 
 
 class DigraphClusters(_OnDigraphs):
-    """A row for each sample at a fixed p, with its largest and mean cluster size, and its number of arcs."""
+    """The experiment that finds the strong clusters at a fixed p.
+
+    Its table has a row for each sample, with the size of the largest cluster, the mean over the sites of the
+    size of their cluster, and the number of open arcs.
+    """
 
     name = "clusters"
     needs_p = True
@@ -105,7 +116,11 @@ class DigraphClusters(_OnDigraphs):
             yield dict(zip(self.columns(task.model), columns, strict=True))
 
     def terms(self, task: Task, table: pa.Table) -> Terms:
-        """Yield the largest size S, the score d ln(likelihood)/dp, and their product, which gives dS/dp."""
+        """Yield, by name, the three numbers of each sample that are added up for the analysis.
+
+        They are the size of the largest cluster, the *score*, and the product of the two. The score is the
+        derivative in p of the logarithm of the sample's probability. Its covariance with the size is dS/dp.
+        """
         p = sample_point(task)
         largest = column_term(table, "largest")
         excess = column_term(table, "occupied") - p * task.size
@@ -116,9 +131,10 @@ class DigraphClusters(_OnDigraphs):
         yield "largest_by_score", largest * score
 
     def adapt_counts(self, model: Model, counts: Mapping[int, int]) -> dict[int, int]:
-        """Return the samples by N, with a smaller N added and about the same time for each.
+        """Return the number of samples to take at each N, from the config's `counts` for L x L lattices.
 
-        The largest size nears its power of N slowly, and the small N pin down the corrections.
+        Each L becomes N = L^2, and the samples are shared out so that each N takes about the same time. One
+        smaller N is added, since S nears its power of N slowly and the small N pin down the corrections.
         """
         counts = super().adapt_counts(model, counts)
         sites = 4 * max(counts) * counts[max(counts)]
@@ -127,7 +143,11 @@ class DigraphClusters(_OnDigraphs):
 
 
 class DigraphSweep(_OnDigraphs):
-    """A row for each block, with the largest and mean cluster size at each of DEGREES, summed."""
+    """The experiment that follows the largest and the mean cluster size as p rises.
+
+    Its table has a row for each block. That holds both sizes at each p in DEGREES, summed over the block's
+    samples.
+    """
 
     name = "sweep"
     fewest_sizes = 1
@@ -164,7 +184,10 @@ class DigraphSweep(_OnDigraphs):
 
 @dataclass(frozen=True)
 class OpenDigraphs:
-    """The open arcs of several samples, side by side as one graph, which repays the calls if N is small."""
+    """The open arcs of several samples, stored as one graph in which each sample has its own `size` sites.
+
+    One call of numpy or scipy then serves them all, which saves time if N is small.
+    """
 
     size: int
     starts: np.ndarray  # by site: its first arc
@@ -200,7 +223,7 @@ class OpenDigraphs:
 
     @property
     def filled(self) -> np.ndarray:
-        """Whether each arc that was drawn is occupied, as they all are."""
+        """True for each arc. Lattice samples use this to say which bonds are occupied, but here all are."""
         return np.ones(len(self.heads), bool)
 
     def is_vacant(self, site: int) -> bool:
@@ -218,7 +241,11 @@ class OpenDigraphs:
 
 
 def _open_pairs(rng: np.random.Generator, n_pairs: int, chance: float) -> Iterator[np.ndarray]:
-    """Yield the numbers of the open pairs of sites in order, many at a time. Their gaps are geometric."""
+    """Yield, in rising order and many at a time, the indices of the open arcs among `n_pairs` possible ones.
+
+    Each is open with probability `chance`. So the gaps between open ones have a geometric distribution, and
+    only those gaps are drawn.
+    """
     last = -1
     while chance and last < n_pairs:
         gaps = rng.standard_exponential(_ARCS_AT_ONCE) / (-np.log1p(-chance) if chance < 1 else np.inf)
@@ -231,7 +258,7 @@ def _open_pairs(rng: np.random.Generator, n_pairs: int, chance: float) -> Iterat
 def digraph_batches(
     stream: np.random.BitGenerator, size: int, p: float, count: int
 ) -> Iterator[OpenDigraphs]:
-    """Yield whole batches of samples, until they hold at least `count`."""
+    """Yield new samples, several to each OpenDigraphs, until there are at least `count` in all."""
     rng = np.random.Generator(stream)
     batch_length = max(1, _BATCH_SITES // size)
     for _ in range(0, count, batch_length):
@@ -240,8 +267,9 @@ def digraph_batches(
 
 # ----- The estimates -----
 
-_CLEAR = 5  # errors, by which a divisor must exceed zero
-_FEWEST_GROUPS = 16  # of the bootstrap, at one p. With fewer, a replica could miss them all
+_CLEAR = 5  # a number must be this many errors above zero before we divide by it
+# The bootstrap resamples groups of blocks. If fewer groups have samples at a p, it could miss them all.
+_FEWEST_GROUPS = 16
 
 
 @dataclass(frozen=True)
@@ -261,7 +289,11 @@ def giant_curve(sums: Sums, context: Context) -> GiantCurve:
 
 
 def estimates(sums: Sequence[Sums], p: float, context: Context) -> list[Estimate]:
-    """Return p_c, d_f, nu and beta from the clusters that were sampled at p, the proven threshold."""
+    """Return estimates of p_c, d_f, nu and beta from the samples that were taken at p.
+
+    `p` is the threshold that theory proves. The exponents are taken there, but the fit of p_c does not assume
+    it.
+    """
     context.log.note(
         "A size is the number of sites N, p is the mean out-degree, and exponents are against N."
     )
@@ -286,7 +318,10 @@ def estimates(sums: Sequence[Sums], p: float, context: Context) -> list[Estimate
 
 
 def _largest_and_slope(sums: Sequence[Sums], p: float, context: Context) -> tuple[BySize, BySize]:
-    """Return S and d ln S/dp at p, by size. The slope is the covariance of S with the number of arcs."""
+    """Return S and d ln S/dp at p, each as a dict by N.
+
+    The slope comes from the covariance of the largest cluster's size with the number of open arcs.
+    """
     largest = {}
     slopes = {}
     for of_size in sums:
@@ -303,18 +338,22 @@ def _largest_and_slope(sums: Sequence[Sums], p: float, context: Context) -> tupl
 
 
 def _in_cube_roots(curve: Curve, power: float) -> Curve:
-    """Return the curve, set to be fitted with corrections that start at this power of N^(-1/3).
+    """Return values against N, marked to be fitted with corrections that start at N^(-power/3).
 
-    One site more or less in the largest cluster is that share of it.
+    The corrections are powers of N^(-1/3) because the largest cluster has about N^(1/3) sites at p_c. One
+    site more or less changes its size by a share N^(-1/3).
     """
     return replace(curve, lengths=np.cbrt(curve.sizes), w=(0.75 * power, power), expected=(1.0, power))
 
 
 def _threshold(largest: BySize, slopes: BySize, p: float, context: Context) -> Estimate | None:
-    """Return the p at which ln S is straight against ln N, without assuming the slope of that line.
+    """Return p_c as the p at which S is a pure power of N, or None if the samples cannot show it.
 
-    Between two sizes the local power is d_f + (p - p_c) g. The p at which it has a given level is therefore
-    p_c plus a multiple of 1/g. Any level would do, and the last local power leaves that term small.
+    The power is not assumed. Between two neighbouring sizes, the slope of ln S against ln N is d_f + (p -
+    p_c) g, where g grows with N and is found from `slopes`, the values of d ln S/dp. For each pair of sizes
+    we solve for the p at which that slope equals one common level. The solution is p_c + (level - d_f)/g, so
+    a fit with a term in 1/g gives p_c. Any level would do. We take the slope between the two largest sizes,
+    which keeps that term small.
     """
     local_powers = Curve.of(largest).local_slopes().variants
     steepness = Curve.of(slopes, kind="power")
