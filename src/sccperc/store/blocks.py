@@ -1,13 +1,16 @@
-"""Blocks of samples in memory: how they are named, counted once, and read in a fixed order.
+"""Hold Monte Carlo samples in memory, count none of them twice, and read them in a fixed order.
 
+- An experiment is one kind of measurement, such as the point at which a sample first wraps. Its sampler is
+  the code that makes the samples, and has a version. A model is all that defines the lattice.
 - A block is a fixed number of samples with random numbers of its own.
-- A stream is the blocks 0, 1, 2... of one sampler, seed and p. Two blocks are the same samples exactly when
-  they have the same stream and number.
+- A stream is the blocks 0, 1, 2... that one sampler makes at one size, with one seed and one p. Two blocks
+  are the same samples exactly when they have the same stream and number.
 - A shard is some consecutive blocks of one stream. `Totals` are such blocks once they have been added up.
-- A series is all the streams of one experiment at one size and with the same settings.
+- A series is all the streams of one experiment at one size and with the same settings. Settings are the
+  experiment's own options, such as the `cutoff` at which a cluster stops growing.
 
-Floating-point sums depend on their order. Reading a series in a fixed order, however it was cut into shards,
-is what makes a run that was topped up equal a fresh one exactly.
+Floating-point sums depend on their order. So a series is read in a fixed order, however it was cut into
+shards. A run to which samples were added later then equals, exactly, one that made them all at once.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -33,9 +36,9 @@ class Header:
     """Which blocks a shard holds, and how they were made. Every file of samples or sums carries one."""
 
     model: dict[str, Any]
-    fingerprint: str  # of the model
+    fingerprint: str  # a hash of the model
     experiment: str
-    sampler_version: int | None  # None if imported, as is the seed
+    sampler_version: int | None  # None, like the seed, for samples imported from the paper's programs
     seed: int | None
     size: int
     p: float | None
@@ -43,14 +46,14 @@ class Header:
     first_block: int
     n_blocks: int
     block_length: int
-    n_samples: int  # only an import can end in a short block
+    n_samples: int  # only imported samples can end in a short block
     cpu_seconds: float
-    source: str | None  # identifies an imported run
+    source: str | None  # for an imported run, the hash of its first samples, which identifies it
     written_by: str
 
     @classmethod
     def of(cls, task: Task[Any], blocks: range, cpu_seconds: float) -> "Header":
-        """Return the header of these blocks of a task."""
+        """Return the header for these blocks of a task, which gives the model, experiment, L, p and seed."""
         return cls(
             model=task.model.canonical,
             fingerprint=task.model.fingerprint,
@@ -82,12 +85,12 @@ class Header:
 
     @property
     def series_key(self) -> SeriesKey:
-        """What tells this series from the others of the same experiment and model."""
+        """The size and settings, which tell this series from others of the same experiment and model."""
         return self.size, *(value for _, value in sorted(self.settings.items()))
 
     @property
     def stream_key(self) -> StreamKey:
-        """What tells this stream from the others of the same experiment and model."""
+        """A tuple that tells this stream from the others of the same experiment and model."""
         return self.series_key, repr((self.sampler_version, self.seed, self.p, self.source))
 
     def only(self, blocks: range) -> "Header":
@@ -120,24 +123,35 @@ class Shard:
     tables: Callable[[], Iterator[pa.Table]] = field(compare=False, repr=False)
 
     def only(self, blocks: range) -> Self:
-        """Return the shard with only these of its blocks counted."""
+        """Return the shard with a header that lists only these blocks, so that readers skip the others."""
         return replace(self, header=self.header.only(blocks))
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """The sums of consecutive blocks. Row i adds up the blocks from bounds[i] up to bounds[i + 1]."""
+    """Consecutive blocks whose samples have been added up, a few blocks at a time.
+
+    Each array in `sums` holds one measured quantity. Its row i is the sum over the blocks from bounds[i] up
+    to, but not including, bounds[i + 1].
+    """
 
     header: Header
-    p: float | None  # where it was sampled, which for `dual_growth` is not in the header
+    p: (
+        float | None
+    )  # the p of the samples; the header lacks it if the sampler chose it, as `dual_growth` does
     bounds: np.ndarray
-    sums: Mapping[str, Any]  # by name: [row, value]
-    pilot: str | None = None  # the label of the pilot that chose its p
-    opening: str | None = None  # of thresholds from block 0: the `source` that an import of them would have
+    sums: Mapping[str, Any]  # for each quantity's name, an array indexed by [row, value]
+    pilot: str | None = None  # the label of the short trial run that chose its p
+    # For the experiment `thresholds`, the hash of the stream's first samples. An imported run that repeats
+    # those samples has the same hash as its `source`.
+    opening: str | None = None
     path: Path | None = None  # the file that it was read from
 
     def only(self, blocks: range) -> Self:
-        """Return the rows that lie wholly within these blocks, since a row cannot be cut."""
+        """Return these totals with only the rows of sums whose blocks all lie in this range.
+
+        A row that lies partly outside is dropped, since a sum cannot be split into its blocks again.
+        """
         start = int(np.searchsorted(self.bounds, blocks.start))
         stop = max(start, int(np.searchsorted(self.bounds, blocks.stop, side="right")) - 1)
         return replace(
@@ -168,9 +182,10 @@ def gaps(wanted: range, present: Iterable[range]) -> list[range]:
 
 
 def each_block_once(shards: Iterable[AnyShard]) -> list[AnyShard]:
-    """Cut down shards of one experiment and model so that no block is in two. The first to hold it keeps it.
+    """Return the shards, trimmed so that no block is in two. They must share their experiment and model.
 
-    In the result, the shards of each stream stand together, in the order of their blocks.
+    A block that several shards hold stays in the first of them. In the result, the shards of each stream
+    stand together, in the order of their blocks.
     """
     streams: dict[StreamKey, list[Any]] = {}
     for shard in shards:
@@ -186,18 +201,21 @@ def each_block_once(shards: Iterable[AnyShard]) -> list[AnyShard]:
 
 
 def by_series(shards: Iterable[AnyShard]) -> list[list[AnyShard]]:
-    """Group shards that share no block by series, in order of size, and each series in its fixed order."""
+    """Return a list of shards for each series, smallest L first. No block may be in two of the shards.
+
+    Each list is sorted by stream and then by block number, which is the fixed order of reading.
+    """
     ordered = sorted(shards, key=lambda shard: (shard.header.stream_key, shard.header.first_block))
     return [list(series) for _, series in groupby(ordered, lambda shard: shard.header.series_key)]
 
 
 @dataclass(frozen=True)
 class Batch:
-    """The rows of some whole blocks that were sampled at one p."""
+    """A table of the samples in some whole blocks, all made at one p. It is the amount read at one time."""
 
     table: pa.Table  # the experiment's columns; `block` counts from 0 through the whole series
     first_block: int
-    block_samples: np.ndarray  # samples in each block, since a block of hulls may have no rows
+    block_samples: np.ndarray  # samples in each block; rows cannot tell, as a sampled hull may give none
     p: float | None
 
 
@@ -230,16 +248,22 @@ class Series:
 
 
 def series_of(shards: Iterable[Shard], schema: pa.Schema) -> list[Series]:
-    """Return the series in shards that share no block, in order of size. `schema` has the columns to read."""
+    """Group shards into `Series`, smallest L first. No block may be in two of the shards.
+
+    `schema` lists the columns to read from their tables.
+    """
     return [Series(series, schema) for series in by_series(shards)]
 
 
 def batches_of(stream: Sequence[Shard], first_block: int, schema: pa.Schema) -> Iterator[Batch]:
-    """Yield the blocks of one stream's shards a batch at a time, numbered on from `first_block`."""
+    """Yield the samples in one stream's shards, a few whole blocks at a time.
+
+    The blocks are given new, consecutive numbers that start at `first_block`.
+    """
     header = stream[0].header
     block_samples = np.concatenate([shard.header.block_samples for shard in stream])
     end = first_block + len(block_samples)
-    # A table with a count of samples has one row for each block.
+    # A table with a column `samples` has one row for each block.
     block_values = len(schema) if "samples" in schema.names else header.block_length
     batch_blocks = 0  # set from the first table, which shows how long any lists are
     start = first_block
@@ -264,9 +288,9 @@ def batches_of(stream: Sequence[Shard], first_block: int, schema: pa.Schema) -> 
 def _renumbered(
     stream: Sequence[Shard], first_block: int, schema: pa.Schema
 ) -> Iterator[tuple[pa.Table, int]]:
-    """Yield the rows of the counted blocks, with their blocks numbered on from `first_block`.
+    """Yield tables of the blocks that the shards' headers list, renumbered to start at `first_block`.
 
-    With each table comes the number below which every block has now been yielded.
+    Each table comes in a pair with a number n, such that every block below n has now been yielded.
     """
     for shard in stream:
         blocks = shard.header.blocks
@@ -281,10 +305,10 @@ def _renumbered(
             if high < len(numbers):
                 break
         first_block += len(blocks)
-        yield schema.empty_table(), first_block  # blocks of hulls may have no rows
+        yield schema.empty_table(), first_block  # the last blocks may have had no rows, as with hulls
 
 
 def _list_values(table: pa.Table) -> int:
-    """Return how many numbers the lists in a table's first row hold."""
+    """Return how many numbers a table's first row holds in those columns whose entries are lists."""
     lists = [column for column in table.columns if pa.types.is_list(column.type) and len(column)]
     return sum(len(column[0].values) for column in lists if column[0].is_valid)

@@ -1,4 +1,4 @@
-"""Safe files: writes that leave a whole file or none, and the checksum that shows later damage.
+"""Write files so that a crash leaves a whole file or none, and detect later damage with a checksum.
 
 A Parquet file of ours carries its checksum in its own footer. It is the SHA-256 of the whole file, taken with
 the checksum's digits set to zero.
@@ -28,7 +28,8 @@ logger = logging.getLogger(__name__)
 def write_atomically(path: Path, data: bytes | bytearray, *, replace: bool) -> None:
     """Write a file so that a kill or a power cut leaves all of it or none.
 
-    Without `replace`, the first writer wins, so a finished file is never touched again.
+    If the file exists, it is overwritten only when `replace` is true. Otherwise it stays as it is, and `data`
+    is discarded.
     """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
@@ -100,7 +101,10 @@ def _sync(path: Path) -> None:
 
 
 def remove_abandoned(folder: Path) -> None:
-    """Delete the temporary files that killed writers left. A recent one stays, as its writer may be alive."""
+    """Delete the temporary files that killed processes left in a folder while writing.
+
+    A file that is under a day old stays, since the process that writes it may still be alive.
+    """
     for path in folder.glob(".*.tmp"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
@@ -108,7 +112,7 @@ def remove_abandoned(folder: Path) -> None:
 
 
 def with_checksum(file: bytes) -> bytearray:
-    """Return the bytes of a file that was written with the blank checksum, with its true one in place."""
+    """Return a file's bytes with their checksum filled in, where the placeholder BLANK_CHECKSUM stood."""
     data = bytearray(file)
     start = data.rindex(BLANK_CHECKSUM)
     data[start : start + len(BLANK_CHECKSUM)] = b"sha256:" + hashlib.sha256(data).hexdigest().encode()
@@ -130,7 +134,7 @@ def matches_checksum(path: Path, checksum: str) -> bool:
 
 
 class DamagedFile(UserError):
-    """A file of samples or sums is not as it was written."""
+    """The error for a file of samples, or of their sums, that is no longer as it was written."""
 
     noun = "file"
 
@@ -142,8 +146,9 @@ class DamagedFile(UserError):
     def unreadable(cls, path: Path, error: Exception, cause: str) -> UserError:
         """Return the error to raise when reading a file has failed with `error`.
 
-        It is damage, with this `cause`, unless the file system refused. A refusal says nothing about the
-        file, which must then not be set aside.
+        Usually that says that the file is damaged, and gives `cause` as the reason. But if the file system
+        itself failed, or denied access, the file may be sound. The error is then a plain UserError, so that
+        callers do not rename the file as they do a damaged one.
         """
         if isinstance(error, FileNotFoundError):
             return cls(path, "it has gone")
@@ -159,7 +164,10 @@ class DamagedFile(UserError):
 
 
 def set_aside(error: DamagedFile, then: str = "its samples will be made again") -> None:
-    """Rename a damaged file so that nothing reads it, and log a warning that ends with `then`."""
+    """Rename a damaged file so that nothing reads it, and log a warning.
+
+    The warning ends with the words in `then`, which tell the user what happens next.
+    """
     number = 1
     while (target := error.path.with_name(f"{error.path.name}.damaged{number}")).exists():
         number += 1

@@ -1,7 +1,12 @@
-"""The pool: the folders of shards and sums, often other people's, that the config's `pool` names.
+"""Find samples that were made elsewhere, often by other people, so that a run can add them to its own.
 
-A shard is a file of samples, and a file of sums holds samples that have been added up. Pooled files are only
-read, and each counts for what its own header says, wherever it lies.
+The *pool* is the folders that the config lists under `pool`. Samples come in numbered *blocks*, and the
+folders hold two kinds of Parquet file. A *shard* has the samples of consecutive blocks. A *file of sums* has
+only their *totals*: the measured values, added up over runs of blocks.
+
+Pooled files are only read. A file's name and place do not matter, since its *header* says which blocks it
+holds and how they were made. The header also has the *fingerprint* of the *model*, which is a hash of all
+that defines the lattice.
 """
 
 import logging
@@ -23,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Pool:
-    """The pooled files that belong to a run's models."""
+    """The files in the pool that hold samples of the lattices that this run simulates."""
 
     shards: list[ShardFile]
     sums: list[SumsFile]
@@ -35,13 +40,20 @@ class Pool:
 
     @cached_property
     def totals(self) -> list[Totals]:
-        """The totals in all the files of sums, the largest first, which is the order in which they count."""
+        """The totals from all the files of sums, those with the most samples first.
+
+        The order matters because a block that several of them hold is taken from the first.
+        """
         return largest_first(totals for file in self.sums for totals in file.totals)
 
     def summed_blocks(self, request: Request) -> list[range]:
-        """Return the blocks of a request that the pooled sums hold, and that so need not be simulated."""
+        """Return the ranges of blocks that need not be simulated, because the pool's files of sums hold them.
+
+        `request` says which samples are wanted: their model, kind of measurement, size, seed and p.
+        """
         offered = [totals for totals in self.totals if holds_samples_of(totals.header, request)]
-        # Where a pilot chooses p, only the same pilot's samples are sure to lie near enough.
+        # A pilot is a short trial run that chooses p. If the request has one, only sums whose p came from the
+        # same pilot are sure to have been sampled near enough to the p that it will choose.
         streams = {
             totals.header.stream_key
             for totals in offered
@@ -59,8 +71,8 @@ def largest_first(shards: Iterable[AnyShard]) -> list[AnyShard]:
 def parquet_files(folders: Iterable[Path], on_error: Callable[[OSError], None] | None = None) -> list[Path]:
     """Return each Parquet file under these folders once, even if the folders overlap.
 
-    Links are followed, since `shards` is often a link to a scratch disk. Hidden files are skipped, since some
-    systems write one beside each file that they copy.
+    Symbolic links are followed, since a folder of shards is often a link to a scratch disk. Hidden files are
+    skipped, since some systems write one beside each file that they copy.
     """
     files: dict[Path, Path] = {}
     visited: set[Path] = set()
@@ -79,7 +91,10 @@ def parquet_files(folders: Iterable[Path], on_error: Callable[[OSError], None] |
 
 
 def scan_folders(folders: Iterable[Path], ours: Container[str]) -> Pool:
-    """Return the shards and sums under these folders whose models have one of the fingerprints `ours`."""
+    """Return the shards and files of sums under these folders whose model's fingerprint is in `ours`.
+
+    The result's `notes` say what was left out, and why.
+    """
     pool = Pool(shards=[], sums=[], notes=[])
     of_other_models: Counter[tuple[Path, str, str]] = Counter()
     seen: set[Path] = set()
@@ -116,7 +131,7 @@ def scan_folders(folders: Iterable[Path], ours: Container[str]) -> Pool:
 
 
 def open_file(path: Path) -> ShardFile | SumsFile:
-    """Open a shard, of which only the footer is read, or read and check a file of sums."""
+    """Open a file of either kind. Of a shard only the header is read; a file of sums is read and checked."""
     try:
         return open_shard(path)
     except NotAShard:
@@ -131,7 +146,10 @@ def count_files(count: int) -> str:
 
 
 def _describe_model(header: Header) -> str:
-    """Return a few words on the model of a file, which any version may have written."""
+    """Return a few words that describe the model in a header, for a message.
+
+    Any version of sccperc may have written the header, so an unknown layout gives "not recognised".
+    """
     try:
         model = header.model
         if network := model.get("network"):
@@ -143,10 +161,10 @@ def _describe_model(header: Header) -> str:
 
 
 def rescue_sums(path: Path, store: Path) -> None:
-    """Copy a file of sums that is about to be replaced into our own folder of shards, if it may be needed.
+    """Keep a copy of a file of sums that is about to be replaced, if its samples would otherwise be lost.
 
-    Sums that came from the pool may be all that is left of their samples. No copy is made if `store` has a
-    shard for each of the file's blocks.
+    Sums that came from the pool may be all that is left of their samples. The copy goes into `store`, the
+    run's own folder of shards. None is made if `store` has a shard for each of the file's blocks.
     """
     try:
         file = read_sums(path)
@@ -162,7 +180,7 @@ def rescue_sums(path: Path, store: Path) -> None:
 
 
 def _has_shards(store: Path, header: Header) -> bool:
-    """Tell whether the shards in our own folder hold every block that a header lists."""
+    """Tell whether the shards in `store`, the run's own folder, hold every block that a header lists."""
     sampler = store / header.fingerprint / f"{header.experiment}-v{header.sampler_version}"
     folders = sampler.glob(f"seed{header.seed}/L{header.size}*")
     shards = scan_folders(folders, {header.fingerprint}).shards

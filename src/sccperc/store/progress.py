@@ -1,6 +1,7 @@
-"""Draws every bar of progress, on a terminal or in a notebook. A log file or a pipe gets none.
+"""Draw progress bars on a terminal or in a notebook. Output that goes to a log file or a pipe gets none.
 
-rich is imported only once there is something to draw, since most jobs and short calls draw nothing.
+The drawing library, `rich`, is imported only once there is something to draw, since most jobs and short calls
+draw nothing.
 """
 
 import sys
@@ -68,7 +69,7 @@ def progress_bar(title: str, total: float) -> Iterator[Bar]:
 
 @contextmanager
 def progress_callback(title: str) -> Iterator[Callable[[float, float], None]]:
-    """Yield a function of the work done and the work in all, which moves a `progress_bar`."""
+    """Yield a function `move(done, total)`, which sets a progress bar to show `done` out of `total`."""
     with progress_bar(title, total=0) as bar:
 
         def move(done: float, total: float) -> None:
@@ -79,7 +80,7 @@ def progress_callback(title: str) -> Iterator[Callable[[float, float], None]]:
 
 
 def bars(rows: Iterable[tuple[str, float, str]]) -> "RenderableType":
-    """Return a picture with a bar for each row, which is a title, the share that is done, and a remark."""
+    """Return a picture of several bars, one for each (title, fraction done, remark) in `rows`."""
     from rich.progress_bar import ProgressBar
     from rich.table import Table
 
@@ -99,7 +100,10 @@ def _is_notebook(stream: TextIO) -> bool:
 
 
 def plain_console(stream: TextIO, **options: Any) -> "Console":
-    """Return a rich console that prints text as it is, since a name may look like markup."""
+    """Return a `rich` console that prints text unchanged.
+
+    By default `rich` would take part of a user's text, such as a name in square brackets, for a style.
+    """
     from rich.console import Console
 
     return Console(file=stream, markup=False, highlight=False, emoji=False, force_jupyter=False, **options)
@@ -107,12 +111,15 @@ def plain_console(stream: TextIO, **options: Any) -> "Console":
 
 @contextmanager
 def redrawing(stream: TextIO) -> Iterator[Callable[..., None]]:
-    """Yield a function that shows texts and pictures in place of those before. The last are then erased."""
+    """Yield a function that shows its arguments, texts or pictures, in place of what it showed last time.
+
+    When the `with` block ends, the display is erased.
+    """
     from rich.console import Group
     from rich.live import Live
 
     if _is_notebook(stream):
-        # rich would need widgets here. Any notebook can write over one line, so the first is shown.
+        # rich would need widgets here. Any notebook can write over one line, so only the first line is shown.
         console = plain_console(stream, width=_NOTEBOOK_COLUMNS, color_system=None)
 
         def show_line(*pictures: "RenderableType") -> None:

@@ -1,6 +1,10 @@
-"""A request: the samples that are wanted of one experiment on one model at one size.
+"""Describe which Monte Carlo samples are wanted, estimate their cost, and split the work into pieces.
 
-Samples are made in blocks, numbered from 0. Each block has random numbers of its own, so any block can be
+A *task* says how to make samples. It gives the model (all that defines the lattice), the experiment (the kind
+of measurement), the size L, the seed, and p if the experiment needs one. A *request* is a task with a number
+of samples. If its p is not known beforehand, a short trial run, the *pilot*, chooses it.
+
+Samples are made in *blocks*, numbered from 0. Each block has random numbers of its own, so any block can be
 made alone, and a larger request starts with the blocks of a smaller one.
 """
 
@@ -12,8 +16,8 @@ from typing import Any
 
 from sccperc.sampling.experiment import BaseExperiment, Task
 
-FEWEST_BLOCKS = 32  # fewer cannot carry a bootstrap
-SHARD_SECONDS = 300  # the most work that a kill can lose, unless one block takes longer
+FEWEST_BLOCKS = 32  # the bootstrap resamples whole blocks, and fewer are too few for it
+SHARD_SECONDS = 300  # work in one file, and so the most that a kill loses, unless a block takes longer
 SHARD_ROWS = 2**22  # the most rows in one file of samples
 
 
@@ -70,7 +74,11 @@ class Request:
 
     @cached_property
     def address(self) -> str:
-        """The folder of these samples within a store. It names all that decides them, and nothing else."""
+        """The folder for these samples' files, relative to the folder that holds all samples.
+
+        The path spells out all that decides the samples' values. It leaves out how many are wanted, so a
+        larger request finds the files of a smaller one.
+        """
         task = self.task
         words = [f"L{task.size}", *(f"{name}{value}" for name, value in sorted(task.settings.items()))]
         if self.pilot is not None:
@@ -97,19 +105,23 @@ class Request:
         return [self.only(self.blocks[start : start + length]) for start in range(0, self.n_blocks, length)]
 
     def within(self, seconds: float) -> list["Request"]:
-        """Split the request into consecutive requests that each take about this time and fit in one file."""
+        """Split the request into consecutive ones that each take about `seconds` and fit in one file."""
         return self.cut(self.blocks_within(seconds))
 
 
 def with_p(request: Request, p: float) -> Request:
-    """Return the request with this p to sample at. If it has a pilot, its address stays the same."""
+    """Return a copy of the request that samples at this p.
+
+    If it has a pilot, the folder of its samples stays the same, since that is named after the pilot and not
+    p.
+    """
     return replace(request, task=replace(request.task, p=p))
 
 
 def count_at(samples: int | Mapping[int, int], size: int) -> int:
-    """Return the number of samples at a size, given one count for all sizes or counts by size.
+    """Return the number of samples at L = `size`. `samples` is one count for all L, or maps L to counts.
 
-    A listed count holds from its size up to the next listed one, and the first also holds below its size.
+    In a mapping, a count holds from its L up to the next listed one. The first also holds for any smaller L.
     """
     if isinstance(samples, int):
         return samples

@@ -1,8 +1,13 @@
-"""A shard as a Parquet file, and its place in a store. docs/shards.md gives the format.
+"""Write, find and check the Parquet files that keep Monte Carlo samples. docs/shards.md gives the format.
 
-A shard holds consecutive blocks of samples. Its footer has a header, which says how they were made, and a
-checksum. A store is our own folder of shards, in which each lies at ADDRESS/blocks-FIRST-LAST.parquet, where
-the address is that of the request for its samples.
+Samples are made in numbered *blocks*, and a *shard* is a file of consecutive blocks. Parquet keeps metadata
+in a footer at the end of the file. There a shard has a checksum and a *header*, which says how the blocks
+were made.
+
+A *request* says which samples are wanted: the lattice, kind of measurement, size, seed, p and range of
+blocks. A *store* is the run's own folder of shards. Each shard lies in it at
+ADDRESS/blocks-FIRST-LAST.parquet, where ADDRESS is a path that spells out the request, apart from its range
+of blocks.
 """
 
 import json
@@ -41,7 +46,7 @@ class DamagedShard(DamagedFile):
 
 
 class NotAShard(DamagedShard):
-    """The file is sound Parquet, but something else wrote it."""
+    """The error for a valid Parquet file that has no shard's header, because something else wrote it."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class ShardWriter:
                 self._compress()
 
     def _compress(self) -> None:
-        """Compress the waiting tables as one row group, which therefore holds whole blocks."""
+        """Compress the tables added since the last call as one Parquet row group, so no block is split."""
         if any(table.num_rows for table in self._waiting):
             rows = pa.concat_tables(self._waiting).combine_chunks()
             self._writer.write_table(rows, row_group_size=rows.num_rows)
@@ -80,7 +85,7 @@ class ShardWriter:
         self._waiting_bytes = 0
 
     def finish(self, path: Path, header: Header) -> None:
-        """Write the file, with this header and its checksum, unless another writer has been first."""
+        """Write the file, with this header and its checksum. If the file already exists, leave it alone."""
         self._compress()
         text = json.dumps(_encode(header))
         self._writer.add_key_value_metadata({HEADER_KEY: text, CHECKSUM_KEY: BLANK_CHECKSUM})
@@ -89,7 +94,11 @@ class ShardWriter:
 
 
 def _encode(header: Header) -> dict[str, Any]:
-    """Return a header as format 1 stores it: `cutoff` is a field, and `settings` lists any others."""
+    """Return a header as the dictionary that a file stores.
+
+    In version 1 of the format, the setting `cutoff` has a key of its own. Any other settings of the
+    measurement are under `settings`.
+    """
     record = {"format": FORMAT, **asdict(header)}
     record["cutoff"] = record["settings"].pop("cutoff", None)
     if not record["settings"]:
@@ -98,7 +107,7 @@ def _encode(header: Header) -> dict[str, Any]:
 
 
 def _decode(record: dict[str, Any]) -> Header:
-    """Return the header in a file's record, with `cutoff` put back among the settings."""
+    """Return the header for a dictionary that `_encode` made, with `cutoff` put back among the settings."""
     settings = {"cutoff": record["cutoff"], **record.get("settings", {})}
     record = record | {"settings": {name: value for name, value in settings.items() if value is not None}}
     return Header(**{field.name: record[field.name] for field in fields(Header)})
@@ -129,7 +138,7 @@ def open_shard(path: Path) -> ShardFile:
 
 
 def _read_tables(path: Path) -> Iterator[pa.Table]:
-    """Yield the rows of a shard's file, one row group at a time."""
+    """Yield the samples in a shard's file, as one table for each of its Parquet row groups."""
     try:
         with pq.ParquetFile(path) as file:
             for index in range(file.num_row_groups):
@@ -155,7 +164,10 @@ def shard_path(store: Path, request: Request, blocks: range) -> Path:
 
 
 def listed_shards(store: Path, request: Request, wanted: range) -> dict[Path, range]:
-    """Return the files in a store whose names promise some wanted blocks, each with all that it promises."""
+    """Return the store's files for a request that hold some of the `wanted` blocks, going by their names.
+
+    Each path maps to the whole range of blocks in its name. No file is opened.
+    """
     found = {}
     for path in sorted((store / request.address).glob("blocks-*.parquet")):
         if name := _FILE_NAME.fullmatch(path.name):
@@ -166,7 +178,10 @@ def listed_shards(store: Path, request: Request, wanted: range) -> dict[Path, ra
 
 
 def holds_samples_of(header: Header, request: Request) -> bool:
-    """Tell whether a header's blocks were made as a request asks. Any p will do if a pilot chooses it."""
+    """Tell whether the blocks that a header describes were made in the way that a request asks.
+
+    If the request leaves the choice of p to a pilot, which is a short trial run, then any p matches.
+    """
     task = request.task
     return (
         header.fingerprint == task.model.fingerprint
@@ -180,7 +195,7 @@ def holds_samples_of(header: Header, request: Request) -> bool:
 
 
 def open_own_shard(path: Path, request: Request, blocks: range) -> ShardFile:
-    """Open a shard in a store, and check that it holds the request and the blocks that its path promises."""
+    """Open a shard in a store. Raise DamagedShard unless it holds exactly these blocks of this request."""
     shard = open_shard(path)
     if not holds_samples_of(shard.header, request) or shard.header.blocks != blocks:
         raise DamagedShard(path, "it holds other samples than its path says")
@@ -190,7 +205,11 @@ def open_own_shard(path: Path, request: Request, blocks: range) -> ShardFile:
 def sound_shards(
     store: Path, request: Request, on_damage: Callable[[DamagedShard], None] = set_aside
 ) -> list[ShardFile]:
-    """Return the verified shards in a store that hold blocks of a request, cut down to those blocks."""
+    """Return the store's undamaged shards for a request, each limited to the blocks that the request wants.
+
+    Each file is checked against its checksum. A damaged one is left out, and its error goes to `on_damage`,
+    which by default renames the file.
+    """
     shards = []
     for path, blocks in listed_shards(store, request, request.blocks).items():
         try:

@@ -1,11 +1,14 @@
-"""Sums of samples by bootstrap group, and the files that keep them. docs/sums.md gives the format.
+"""Add up Monte Carlo samples for the analysis, and keep the sums in files. docs/sums.md gives the format.
 
-Samples come in numbered blocks. A series is all the blocks of one experiment at one size, and it is divided
-into groups of whole blocks, which the bootstrap draws. A stretch is a run of consecutive blocks of one seed,
-sampler and p. Summing has two steps:
+Samples come in numbered *blocks*, and a *shard* holds the samples of consecutive blocks. A *series* is all
+the blocks of one experiment (a kind of measurement) on one lattice at one size. It is divided into *groups*
+of whole blocks. The bootstrap resamples whole groups, so it needs only each group's sums. A *stretch* is a
+part of a series whose blocks have consecutive numbers, and share their seed, their p and the version of the
+code that made them. Summing has two steps:
 
-1. `total_blocks` adds up each stretch into `Totals`. These name their blocks as a shard of samples does, so
-   they can be stored and later pooled with shards, and a block still counts once.
+1. `total_blocks` adds up each stretch into `Totals`, which have a row of sums for each group in the stretch.
+   They record which blocks they cover, so they can be stored, and later be combined with shards without
+   counting a block twice.
 2. `by_group` joins the totals of a series into the `Sums` that the analysis reads.
 """
 
@@ -37,7 +40,7 @@ from sccperc.store.shards import READ_ERRORS
 FORMAT = 1
 SUMS_KEY = b"sccperc.sums"
 _BLOCK_COLUMNS = ("part", "first_block", "n_blocks")  # say which blocks a row holds; a part is one stretch
-# Like bytes of the numbers are put together, and then compressed.
+# The first bytes of all the numbers are stored together, then the second bytes and so on, and compressed.
 _PACKING: dict[str, Any] = {
     "compression": "zstd",
     "compression_level": 9,
@@ -51,14 +54,17 @@ _PACKING: dict[str, Any] = {
 def sum_blocks(
     shards: Iterable[Shard | Totals], experiment: BaseExperiment[Any], model: System
 ) -> list[Sums]:
-    """Return the sums by group of each series in these shards, in order of size. No block may be in two."""
+    """Do both steps, and return the `Sums` of each series, smallest L first.
+
+    No block may be in two of the shards.
+    """
     return [by_group(totals) for totals in total_blocks(shards, experiment, model)]
 
 
 def total_blocks(
     shards: Iterable[Shard | Totals], experiment: BaseExperiment[Any], model: System
 ) -> list[list[Totals]]:
-    """Return, for each series in order of size, the totals of each of its stretches."""
+    """Add up the shards, and return a list for each series, smallest L first, of its stretches' totals."""
     found = []
     for series in by_series(shards):
         n_blocks = sum(shard.header.n_blocks for shard in series)
@@ -95,9 +101,10 @@ def by_group(totals: Sequence[Totals]) -> Sums:
 
 
 def _group_of(blocks: np.ndarray, n_blocks: int) -> np.ndarray:
-    """Return the group of each of these blocks, which are numbered through a series of `n_blocks`.
+    """Return the group of each of these blocks, whose numbers count from 0 through a series of `n_blocks`.
 
-    Groups are runs of whole blocks, so samples that share a Markov chain or a state of ice are never parted.
+    Samples in one block may be correlated, as when they share a Markov chain or one random arrangement of the
+    ice lattice's arrows. Groups are runs of whole blocks, so the bootstrap never parts such samples.
     """
     return blocks * min(n_blocks, MOST_GROUPS) // n_blocks
 
@@ -116,7 +123,7 @@ def _add(sums: dict[str, Any], name: str, more: Any) -> None:
 
 
 def _stretches(series: Sequence[Shard | Totals]) -> list[list[Shard | Totals]]:
-    """Split the shards of a series wherever blocks are missing, or the seed, sampler or p changes."""
+    """Split the shards of a series into stretches, and return a list of shards for each."""
     stretches = [[series[0]]]
     for last, shard in pairwise(series):
         is_same_stream = shard.header.stream_key == last.header.stream_key
@@ -166,7 +173,11 @@ def _total(
 
 
 def _possible_starts(shard: Shard | Totals) -> np.ndarray:
-    """Return the blocks at which a row of sums may start: any of a shard's, but only the rows' of totals."""
+    """Return the numbers of the blocks at which a new row of sums may start.
+
+    In a shard that is any block. Totals are already added up and cannot be split, so there it is only the
+    first block of each of their rows.
+    """
     if isinstance(shard, Totals):
         return shard.bounds[:-1]
     return np.arange(shard.header.blocks.start, shard.header.blocks.stop)
@@ -175,7 +186,11 @@ def _possible_starts(shard: Shard | Totals) -> np.ndarray:
 def _terms_of(
     stretch: Sequence[Shard | Totals], task: Task[Any]
 ) -> Iterator[tuple[float | None, np.ndarray, Any]]:
-    """Yield the rows to be added up, some at a time, as their p, each row's block, and (name, rows) pairs."""
+    """Yield the numbers that are to be added up for a stretch, a portion at a time, as (p, blocks, terms).
+
+    `terms` has a (name, array) pair for each summed quantity. Row i of each array belongs to block blocks[i],
+    and p is where the samples were taken.
+    """
     schema = task.experiment.schema(task.model)
     for is_summed, neighbours in groupby(stretch, lambda shard: isinstance(shard, Totals)):
         if is_summed:
@@ -205,7 +220,10 @@ class SumsFile:
 
     @property
     def header(self) -> Header:
-        """The header of the first stretch. The others have the same model, experiment, size and settings."""
+        """The record of how the first stretch was made.
+
+        The other stretches have the same model, experiment, size and settings.
+        """
         return self.totals[0].header
 
 
@@ -251,7 +269,11 @@ def write_sums(path: Path, totals: Sequence[Totals]) -> None:
 
 
 def _trimmed(by_stretch: Sequence[Any]) -> tuple[np.ndarray, dict[str, int]]:
-    """Stack sparse histograms, and return the bins from the first in use to the last, and where those lie."""
+    """Stack the stretches' sparse histograms into a dense array, without the empty bins at either end.
+
+    Return that array, and a dictionary with the index of its first bin and the number of bins before
+    trimming.
+    """
     from scipy.sparse import vstack
 
     histogram = vstack(by_stretch, format="csr")
@@ -262,7 +284,7 @@ def _trimmed(by_stretch: Sequence[Any]) -> tuple[np.ndarray, dict[str, int]]:
 
 
 def _as_column(values: np.ndarray, is_list: bool) -> pa.Array:
-    """Return an array [row, value] as a column with a list, or else a single number, in each row."""
+    """Return a 2D array as a table's column. Each row becomes a list if `is_list`, and else one number."""
     if not is_list:
         return pa.array(values[:, 0])
     ends = np.arange(0, values.size + 1, values.shape[1], dtype=np.int32)
@@ -304,7 +326,11 @@ def read_sums(path: Path) -> SumsFile:
 
 
 def _as_array(column: pa.ChunkedArray, histogram: Mapping[str, int] | None) -> Any:
-    """Return a column as an array [row, value]. A histogram is sparse, with its empty bins put back."""
+    """Return a table's column as a 2D array, with a row for each entry.
+
+    For a histogram, `histogram` is the dictionary from `_trimmed`. The result is then a sparse array, with
+    the trimmed bins put back.
+    """
     flat = column.combine_chunks()
     if pa.types.is_list(flat.type):
         flat = flat.flatten()
@@ -333,7 +359,7 @@ def _checked_footer(path: Path) -> Mapping[bytes, bytes]:
 
 
 def is_sums(path: Path) -> bool:
-    """Tell whether a sound Parquet file says that it holds sums."""
+    """Tell whether a readable Parquet file's metadata marks it as a file of sums."""
     return SUMS_KEY in (pq.read_metadata(path).metadata or {})
 
 

@@ -1,7 +1,11 @@
-"""The one loop from requests to their blocks of samples, and the threads and processes that it runs on.
+"""Make Monte Carlo samples, on this thread, on another one or on several processes, and save them.
 
-A request asks for numbered blocks of samples, and a shard holds some consecutive ones. A store is a folder of
-shard files. A block depends only on its request and its number, so no sample depends on which worker made it.
+A *task* says how to make samples: the lattice, the kind of measurement, L, p and the seed. Its samples come
+in numbered *blocks*. A *request* is a task with the range of blocks that is wanted. A *shard* holds some
+consecutive blocks, in memory or in a file, and a *store* is a folder of such files.
+
+A block depends only on its task and its number, so no sample depends on which thread or process made it.
+`sample_blocks` is the one loop from requests to their blocks.
 """
 
 import logging
@@ -36,7 +40,7 @@ PARENTS = "SCCPERC_PARENTS"  # the environment variable with the ids of the proc
 
 _HAND_OVER_SECONDS = 0.1  # blocks that are quicker than this are handed over together
 _WAKE_SECONDS = 0.1  # a wait looks for Ctrl-C this often, as a signal to another thread does not wake it
-_CHUNK_SECONDS = 2.0  # of work sent to a process at once, which must repay setting up its work arrays
+_CHUNK_SECONDS = 2.0  # work sent to a process at once: enough to be worth setting up its arrays
 _IDLE_SECONDS = 300  # processes wait this long for the next call
 _PARENT_POLL_SECONDS = 0.25
 
@@ -100,7 +104,10 @@ def sample_blocks(
 
 
 def first_samples(task: Task, n_samples: int) -> Iterator[pa.Table]:
-    """Yield exactly a task's first `n_samples`, a block at a time, keeping none. The last may be short."""
+    """Yield exactly a task's first `n_samples`, as a table for each block, and save nothing.
+
+    The last block is cut short if `n_samples` is not a whole number of blocks.
+    """
     n_whole, rest = divmod(n_samples, task.block_length)
     yield from task.sample(range(n_whole))
     if rest:
@@ -108,7 +115,10 @@ def first_samples(task: Task, n_samples: int) -> Iterator[pa.Table]:
 
 
 def _write_shard(store: Path, request: Request, arriving: Iterable[Shard]) -> ShardFile:
-    """Write a request's blocks as one file, and verify it. After Ctrl-C, write those that have come."""
+    """Write a request's blocks as one file, check it against its checksum, and return it.
+
+    After Ctrl-C, the blocks that have arrived so far are written before the interrupt is passed on.
+    """
     task = request.task
     writer = ShardWriter(task.experiment.schema(task.model))
     header = Header.of(task, request.blocks[:0], cpu_seconds=0.0)
@@ -138,7 +148,7 @@ def _write_shard(store: Path, request: Request, arriving: Iterable[Shard]) -> Sh
 
 
 def _on_workers(requests: Sequence[Request], workers: int) -> Generator[Shard, None, None]:
-    """Yield the requests' blocks in order, as small shards in memory. Closing it stops the workers."""
+    """Return a generator of the requests' blocks in order, as small shards. Closing it stops the work."""
     if workers > 1:
         return _on_processes(requests, workers)
     shards = (shard for request in requests for shard in _sample(request.task, request.blocks))
@@ -162,7 +172,7 @@ def _sample(task: Task[Any], blocks: range) -> Iterator[Shard]:
 def _on_another_thread(shards: Iterator[Shard]) -> Generator[Shard, None, None]:
     """Run an iterator of shards on a new thread, and yield what it gives.
 
-    A compiled kernel cannot be interrupted, so after Ctrl-C the thread is left to finish its block and stop.
+    Compiled code cannot be interrupted, so after Ctrl-C the thread is left to finish its block and stop.
     """
     handed: SimpleQueue[Shard | BaseException | None] = SimpleQueue()  # None marks the end
     abandoned = Event()
@@ -196,7 +206,8 @@ def _on_another_thread(shards: Iterator[Shard]) -> Generator[Shard, None, None]:
 def _on_processes(requests: Sequence[Request], n_processes: int) -> Generator[Shard, None, None]:
     """Share the requests' blocks among processes, and yield their shards in order.
 
-    The processes serve later calls too, until loky sees that they would start with other arguments.
+    The library `loky` keeps the processes alive for later calls. It starts new ones only if their start-up
+    arguments, which include the user's own code, have changed.
     """
     from loky import get_reusable_executor
 
@@ -238,7 +249,7 @@ def _take_oldest(running: "deque[Future[list[Shard]]]") -> list[Shard]:
 
 
 def _start_process(caller: int, modules: Modules) -> None:
-    """Prepare a new worker process: tie its life to the caller's, and give it the user's code."""
+    """Prepare a new worker process: make it end when the process `caller` does, and load the user's code."""
     # Ctrl-C reaches every process of the terminal, and the caller's is the one to answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     end_with([caller])
@@ -252,15 +263,16 @@ def _sample_in_process(call: Call, task: Task[Any], blocks: range) -> list[Shard
 
 
 def listed_parents() -> list[int]:
-    """Return the ids of the processes that this job works for, which the environment lists."""
+    """Return the ids of the processes that this one works for, from the environment's SCCPERC_PARENTS."""
     return [int(pid) for pid in os.environ.get(PARENTS, "").split()]
 
 
 def end_with(parents: Sequence[int], grace_seconds: float = 0) -> None:
-    """End this process as soon as any of these has gone, since one that is killed cannot stop its workers.
+    """Make this process end as soon as any of the processes `parents` has ended.
 
-    With `grace_seconds`, the main thread first gets a KeyboardInterrupt, and that long to save its work.
-    A thread keeps watch, since the main one may be inside a compiled kernel.
+    A parent that is killed has no chance to stop its workers, so each worker must watch for itself. A
+    separate thread does the watching, since the main one may be busy in compiled code. With `grace_seconds`,
+    the main thread first gets a KeyboardInterrupt, and that long to save its work.
     """
     if not parents:
         return
