@@ -1,4 +1,4 @@
-"""From a lattice's sums to its estimates. `steps.analyse` has the steps in order; start there."""
+"""Turns the summed samples of a lattice into estimates of p_c and the exponents. Start at `steps.analyse`."""
 
 from sccperc.analysis.joint import average_lattices
 from sccperc.analysis.result import METHOD_LABELS, QUANTITY_LABELS, LatticeResult, Usage, experiments_behind

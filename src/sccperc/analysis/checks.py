@@ -1,4 +1,12 @@
-"""What every estimate must pass, whichever method made it: its range, and the order of the three R."""
+"""Checks that estimates are physically possible, whichever method made them.
+
+Each must lie in its quantity's range, as a probability lies between 0 and 1. And the *three R*, the chances
+of wrapping round the torus along any axis, along one given axis and along both, must obey
+R_any >= R_one >= R_both.
+
+A *row* is an `Estimate`: one method's value of one quantity. A *flag* on an estimate names a check that it
+failed.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -14,7 +22,11 @@ THREE_R = [f"R_{kind}" for kind in WRAPPINGS]
 
 
 def checked(rows: Iterable[Estimate], context: Context) -> list[Estimate]:
-    """Return the rows that are possible, moved into range if they lie just outside it. Warn of the others."""
+    """Return the estimates that are possible, and drop the others with a warning.
+
+    One that lies outside its range, but within errors of it, is moved to the bound and kept. A p_c that is
+    out of range is dropped without a warning.
+    """
     in_range = []
     for row in rows:
         held = held_in_range(row, context.model.dimension)
@@ -43,7 +55,10 @@ def _allowed_range(quantity: str, dimension: int) -> tuple[float, float]:
 
 
 def held_in_range(row: Estimate, dimension: int) -> Estimate | None:
-    """Return the row, moved to the bound if it lies just outside its range, or None if it is far outside."""
+    """Return the estimate if it is in its range, and otherwise move it to the bound or return None.
+
+    It is moved if it lies within `Z_LIMIT` total errors of the bound.
+    """
     low, high = _allowed_range(row.quantity, dimension)
     if not math.isfinite(row.value + row.total_error):
         return None
@@ -56,9 +71,9 @@ def held_in_range(row: Estimate, dimension: int) -> Estimate | None:
 
 
 def _moved(row: Estimate, value: float) -> Estimate:
-    """Return the row with another value, and the move added to its error.
+    """Return the estimate with another value, and the distance moved added to its error in quadrature.
 
-    It is flagged, unless it is a threshold, for which 0 and 1 are values like any other.
+    It is flagged as out of range, unless it is a threshold, which may well be exactly 0 or 1.
     """
     move = value - row.value
     variants = with_more_doubt(row.variants + move, move)
@@ -70,7 +85,7 @@ def _moved(row: Estimate, value: float) -> Estimate:
 
 
 def _in_possible_order(rows: Sequence[Estimate], context: Context) -> Sequence[Estimate]:
-    """Return one method's R_any, R_one and R_both, or none of them if they do not fall in that order."""
+    """Return one method's three R if R_any >= R_one >= R_both. Otherwise warn, and return none of them."""
     if context.model.dimension == 2 and len(rows) == len(THREE_R):
         rows = _with_one_in_the_middle(*rows)
     if all(first.value >= second.value for first, second in pairwise(rows)):
@@ -83,7 +98,11 @@ def _in_possible_order(rows: Sequence[Estimate], context: Context) -> Sequence[E
 
 
 def _with_one_in_the_middle(along_any: Estimate, along_one: Estimate, along_both: Estimate) -> list[Estimate]:
-    """Return the three R with R_any + R_both = 2 R_one restored, if moving one to its bound broke that."""
+    """Return the three R, adjusted so that R_any + R_both = 2 R_one, as must hold in the plane.
+
+    Moving R_any down to 1, or R_both up to 0, breaks that identity. The other of the two is then moved to
+    restore it.
+    """
     move = 2 * along_one.value - along_any.value - along_both.value
     if abs(move) > 1e-12:
         if along_any.value == 1 and along_both.value != 0:

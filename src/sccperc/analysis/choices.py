@@ -1,6 +1,12 @@
-"""The choices among the methods' values: the nu that the fits use, and the best p_c, R and d_f.
+"""Chooses among the values that different methods give: the nu that the fits use, and the results to quote.
 
-A `best` row repeats the most precise method that no check has flagged, and names that method as its source.
+A *row* is an `Estimate`: one method's value of one quantity. A *flag* on an estimate names a check that it
+failed. The value to quote is the *best* row. It is a copy of the most precise estimate, with unflagged ones
+preferred. Its method is "best", and its `source` names the method that it came from.
+
+R_any, R_one and R_both are the chances at p_c of wrapping round the torus along any axis, along one given
+axis and along both. d_f is the fractal dimension of the strongly-connected clusters. A `Regime` holds what
+was known of the lattice before any fit, such as whether it has a transition.
 """
 
 from collections.abc import Sequence
@@ -42,7 +48,11 @@ _INVERSE_NU_ALONG = 1 / 1.7338  # of directed percolation, along its drift
 
 
 def choose_nu(measured: Estimate | None, regime: Regime, context: Context) -> Nu:
-    """Return the nu for the fits: the user's, or 4/3 if nothing speaks against it, or the measured one."""
+    """Return the nu for the fits to use, given the one `measured` from the width of the transition.
+
+    A number in the config comes first. Next is 4/3, for an isotropic plane lattice, unless the measurement or
+    the kind of arrows speaks against it. Last is the measured value. With none of these, nu is left unknown.
+    """
     model = context.model
     typed = context.lattice.nu
     is_planar = model.dimension == 2 and regime.anisotropy is None
@@ -102,9 +112,12 @@ class Choice(NamedTuple):
 def choose_threshold(
     candidates: Sequence[Estimate], largest_size: int, regime: Regime, context: Context
 ) -> Choice:
-    """Choose the most precise p_c that no check has flagged, unless the user or the definition knows better.
+    """Compare the methods' values of p_c, and choose the most precise, with unflagged ones preferred.
 
-    `largest_size` is the largest L whose wrapping was followed through every p.
+    An exact threshold in the config, or one that follows from the lattice's definition, is chosen instead.
+
+    `largest_size` is the largest L at which the wrapping probability is known for every p. It sets the error
+    when the only evidence is that samples wrap even at p = 0.
     """
     model = context.model
     constant = context.bootstrap.constant
@@ -131,7 +144,10 @@ def choose_threshold(
 
 
 def _cross_check(thresholds: Sequence[Estimate], context: Context) -> tuple[list[Estimate], list[Comparison]]:
-    """Compare each pair of values. Return them with a flag on any that another contradicts, and the pairs."""
+    """Compare each pair of values of p_c. Return the estimates, and the list of comparisons.
+
+    An estimate that another contradicts comes back flagged, and with a wider error.
+    """
     worst_z = {row.method: 0.0 for row in thresholds}
     comparisons = []
     for first, second in combinations(thresholds, 2):
@@ -156,9 +172,9 @@ def _cross_check(thresholds: Sequence[Estimate], context: Context) -> tuple[list
 def best_threshold(
     chosen: Estimate, regime: Regime, context: Context
 ) -> tuple[Estimate | None, CriticalPoint]:
-    """Return the `best` row of the chosen p_c, and the point at which all the rest is measured.
+    """Return the chosen p_c as the best row, and the p at which to measure the R and the exponents.
 
-    There is no row if the value lies clearly outside the range of p, since there is then no transition.
+    The row is None if the value lies clearly outside 0 to 1, since there is then no transition.
     """
     transition = _transition_at(chosen)
     measured = f"{chosen.value:.6f} +/- {chosen.total_error:.6f}"
@@ -193,7 +209,11 @@ def _transition_at(p_c: Estimate) -> Transition:
 
 
 def point_without_threshold(sampled_p: float | None, regime: Regime, context: Context) -> CriticalPoint:
-    """Return where to measure the rest when no method gave a p_c: at the samples' own p, or nowhere."""
+    """Return the p at which to measure the R and the exponents when no method gave a p_c.
+
+    It is `sampled_p`, where the samples were taken, and the user is warned. The result holds no p if there
+    are no such samples, or if the lattice has no threshold that comparing sizes could find.
+    """
     has_no_transition = regime.transition in NO_TRANSITION
     if has_no_transition and regime.reason:
         context.log.note(f"There is no transition: {regime.reason}.")
@@ -207,9 +227,12 @@ def point_without_threshold(sampled_p: float | None, regime: Regime, context: Co
 
 
 def out_degrees(rows: Sequence[Estimate], context: Context) -> list[Estimate]:
-    """Return the mean out-degree at the best p_c and p_strong, on a lattice where no bond is ever missing.
+    """Return the mean number of open arrows that leave a site, at the best p_c and the best p_strong.
 
-    It is linear in p, so the threshold's errors carry over in proportion.
+    p_strong is where a giant strongly-connected cluster appears, if arrows with a net direction put that
+    above p_c. The list is empty for bond and site percolation: it is for models in which p only adds
+    directions to the bonds. The out-degree is linear in p, so the threshold's errors carry over in
+    proportion.
     """
     model = context.model
     if model.is_diluted:
@@ -226,7 +249,10 @@ def out_degrees(rows: Sequence[Estimate], context: Context) -> list[Estimate]:
 
 
 def best_wrapping(rows: Sequence[Estimate]) -> list[Estimate]:
-    """Return the `best` rows of R_plus and the three R. One method gives all three, so that they add up."""
+    """Return the best rows of R_any, R_one, R_both and R_plus, the chance that some cycle winds upward.
+
+    The first three all come from one method, so that in the plane they keep R_any + R_both = 2 R_one.
+    """
     by_method = [
         [row for row in rows if row.quantity in THREE_R and row.method == method]
         for method in ("winding", "spanning", ALL_SIZES)
@@ -235,9 +261,10 @@ def best_wrapping(rows: Sequence[Estimate]) -> list[Estimate]:
 
 
 def best_exponents(rows: Sequence[Estimate], nu: np.ndarray | None, d: int | None) -> list[Estimate]:
-    """Return the `best` d_f, and the tau, beta and gamma that follow from it in d dimensions.
+    """Return the best row of d_f, and the tau, beta and gamma that follow from it in d dimensions.
 
-    d is None where hyperscaling does not hold, and nu is None where it is not known.
+    They follow by the hyperscaling relations, such as tau = 1 + d/d_f. Where those do not hold, pass None for
+    d to get d_f alone. If nu is None, beta and gamma are left out.
     """
     full_fits = [[row] for row in rows if row.quantity == "d_f" and row.method in (ALL_SIZES, "arms")]
     best = list(most_precise(full_fits))

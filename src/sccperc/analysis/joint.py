@@ -1,7 +1,12 @@
-"""The estimates of lattice `all`: what several lattices of one universality class give together.
+"""Combines the estimates of several lattices of one universality class, under the lattice name `all`.
 
-The paper's own rows are averaged, as in its Tables II and III. Full fits are done again as one *joint* fit,
-with one limit and one leading exponent w, and with each lattice's own amplitudes.
+A *row* is an `Estimate`: one method's value of one quantity. A *curve* is the quantity at each size L, from
+which a row was fitted. Rows from the paper's straight lines are averaged, as in its Tables II and III.
+
+Other rows come from a *full fit*, which fits all the sizes with a series of corrections that starts at L^-w.
+Its error includes how the value moves as small sizes are dropped. Those fits are done again as one *joint*
+fit of all the lattices' curves. The curves share the limit and w, and each has its own amplitudes of the
+corrections.
 """
 
 from collections.abc import Sequence
@@ -20,7 +25,7 @@ from sccperc.statistics.limits import fit_curves, leading_exponent
 
 
 def average_lattices(results: Sequence[LatticeResult]) -> tuple[Estimate, ...]:
-    """Return the estimates of some plane lattices together. A model that has two names counts once."""
+    """Return the combined estimates of some plane lattices. One listed under two names counts once."""
     by_model = {result.lattice.model.fingerprint: result for result in results}
     results = [by_model[fingerprint] for fingerprint in sorted(by_model)]
 
@@ -52,16 +57,20 @@ def average_lattices(results: Sequence[LatticeResult]) -> tuple[Estimate, ...]:
 
 
 def _with_best(rows: list[Estimate]) -> list[Estimate]:
-    """Return the rows of a quantity that has only one method, followed by their copies as `best`."""
+    """Return the estimates, and a copy of each under the method "best", which marks the value to quote.
+
+    It is for quantities that only one method measures, so that there is nothing to choose.
+    """
     return rows + [as_best(row) for row in rows]
 
 
 def _mean(
     results: Sequence[LatticeResult], quantity: str, method: str, weighted_as: str | None = None
 ) -> list[Estimate]:
-    """Return a list with the mean of a row over the lattices that have it, or an empty list if none has.
+    """Return the mean over lattices of a quantity by one method, in a list that is empty if none has it.
 
-    The mean is plain, unless `weighted_as` names the quantity whose statistical errors weight it.
+    The mean is plain, unless `weighted_as` names a quantity. Each lattice is then weighted by 1/error^2, with
+    the statistical error of that quantity.
     """
     terms = []
     weights = []
@@ -75,7 +84,7 @@ def _mean(
 
 
 def _curves(results: Sequence[LatticeResult], quantity: str, method: str) -> list[Curve]:
-    """Return the points behind a row, for each lattice that has the row."""
+    """Return the curve that was fitted for this quantity and method, from each lattice that has one."""
     curves = [result.curve(quantity, method) for result in results if result.estimate(quantity, method)]
     return [curve for curve in curves if curve]
 
@@ -83,7 +92,10 @@ def _curves(results: Sequence[LatticeResult], quantity: str, method: str) -> lis
 def _joint_fit(
     results: Sequence[LatticeResult], quantity: str, method: str, meaning: Meaning = np.asarray
 ) -> list[Estimate]:
-    """Return a list with the joint fit of a row's curves, or an empty list if no lattice has the row."""
+    """Return the joint fit of a quantity by one method, in a list that is empty if no lattice has it.
+
+    `meaning` is a function that turns the fitted limit or power of L into the quantity.
+    """
     curves = _curves(results, quantity, method)
     if not curves:
         return []
@@ -95,7 +107,11 @@ def _joint_fit(
 
 
 def _correction_exponent(results: Sequence[LatticeResult]) -> list[Estimate]:
-    """Return a list with w_one, the exponent of R_one's leading correction, if the winding samples fix it."""
+    """Return a list with the estimate w_one, or an empty list if the data do not determine it.
+
+    R_one is the chance at p_c of wrapping along one given axis, and it nears its limit as L^-w_one. The
+    exponent comes from the joint fit of the R_one that the method `winding` measured.
+    """
     curves = _curves(results, "R_one", "winding")
     if not curves:
         return []

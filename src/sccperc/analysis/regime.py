@@ -1,6 +1,12 @@
-"""What may be assumed about a lattice before any fit: whether a transition shows, and if its axes are alike.
+"""Finds a lattice's *regime*: what may be assumed about it before any fit.
 
-The evidence is the lattice's definition, and how often large samples wrap at the two ends of the range of p.
+That is whether it has a transition between p = 0 and 1, whether its axes are alike, and whether finite-size
+scaling holds. The evidence is the lattice's definition, and how often large samples wrap at p = 0 and 1.
+
+R_L(p) is the chance that a strongly-connected cluster wraps round a torus of size L. Its *kind* is `any` for
+wrapping along any axis, `one` for one given axis, and `both` for all. A lattice has a *drift* if its arrows
+have a net direction. An uncertain number is held as an array of *variants*: its value in the data, its value
+as each systematic error moves it, and its value in each bootstrap resampling of the data, or *replica*.
 """
 
 from collections.abc import Sequence
@@ -31,10 +37,11 @@ def find_regime(
     clusters: Sequence[Sums],
     context: Context,
 ) -> Regime:
-    """Return what may be assumed about a lattice.
+    """Return what may be assumed about a lattice, given up to three kinds of sample, each listed by size.
 
-    It reads the thresholds or the duality experiment, whichever reaches larger sizes, and if there is neither
-    it reads the clusters.
+    `thresholds` and `duality` are histograms of the number of occupied bonds or sites at which samples first
+    wrap, from the two samplers of those names. Whichever reaches larger sizes is used. If both are empty, the
+    wrapping is read from `clusters`, the sums of samples that were taken at one fixed p.
     """
     kind = _telling_kind(context.model)
     usable = [thresholds, duality] if kind == "any" else [thresholds]  # duality has only R_any
@@ -68,9 +75,9 @@ def find_regime(
 
 
 def _telling_kind(model: Model) -> str:
-    """Return the kind of wrapping to judge by: `any`, but `one` on a long torus.
+    """Return the kind of wrapping that best shows the transition: `any`, but `one` on an oblong torus.
 
-    A long torus wraps along its short axis nearly always, even at the transition.
+    An oblong torus wraps along its short axis nearly always, even at the transition, so `any` says little.
     """
     return "any" if len(set(model.cell.aspect)) == 1 else "one"
 
@@ -87,9 +94,10 @@ def _describe(model: Model, wrapping: BySize) -> str:
 
 
 def _transition_from(wrapping: BySize) -> Transition:
-    """Return where the transition lies, from R_L at p = 1.
+    """Return where the transition lies relative to p = 1, given R_L(1) at each size.
 
-    As L grows, that tends to 1 above a transition, to 0 below one, and to neither exactly at one.
+    As L grows, R_L(1) tends to 1 if p_c is below 1 ("below_one"), and to 0 if the lattice never percolates
+    ("none"). It stays in between if p_c is exactly 1 ("at_one"). Too few sizes give "unknown".
     """
     sizes = list(wrapping)
     if not sizes:
@@ -114,9 +122,9 @@ def _log_odds(probability: np.ndarray) -> np.ndarray:
 
 
 def _with_exact_threshold(transition: Transition, at_one: BySize, context: Context) -> Regime:
-    """Return the regime of the transition that the samples suggest, unless the user gave an exact threshold.
+    """Return the regime for `transition`, which the samples suggest, unless the user gave an exact p_c.
 
-    An exact threshold overrules the samples, but gets a warning if their wrapping at p = 1 contradicts it.
+    An exact p_c overrules the samples, but gets a warning if `at_one`, their R_L(1) by size, contradicts it.
     """
     seen = _describe(context.model, at_one)
     exact = context.lattice.exact_threshold
@@ -135,7 +143,10 @@ def _with_exact_threshold(transition: Transition, at_one: BySize, context: Conte
 
 
 def _percolating_at_zero(histograms: Sequence[Histograms], model: Model) -> Regime | None:
-    """Return the regime of a lattice whose always-open arcs percolate by themselves, and None for others."""
+    """Return the regime of a lattice that percolates even at p = 0, and None for others.
+
+    That can happen in models where some bonds can always be crossed one way, and p only adds directions.
+    """
     if model.is_diluted or model.spreads_at_zero or not histograms or model.topology.span < model.dimension:
         return None
     at_zero = _wrapping_at(0.0, _telling_kind(model), histograms)
@@ -152,7 +163,11 @@ def _percolating_at_zero(histograms: Sequence[Histograms], model: Model) -> Regi
 
 
 def _ruled_by_topology(at_one: BySize, context: Context) -> Regime | None:
-    """Return the regime of a lattice that drifts or falls into strips or sheets, and None for others."""
+    """Return the regime of a lattice whose definition shows that wrapping cannot find p_c, or else None.
+
+    Such a lattice has a drift, or its directed paths are confined to finite pieces, strips or sheets.
+    `at_one` is R_L(1) by size.
+    """
     topology = context.model.topology
     reason = consequence(topology)
     if not reason:
@@ -177,9 +192,9 @@ def _ruled_by_topology(at_one: BySize, context: Context) -> Regime | None:
 
 
 def _with_a_closed_axis(thresholds: Sequence[Histograms], context: Context) -> Regime | None:
-    """Return the regime of a lattice whose samples never wrap along some axis, and None for others.
+    """Return the regime of a lattice whose samples hardly ever wrap along some axis, and None for others.
 
-    A rule of the user's own may make strips that its definition cannot show.
+    If a user's function draws the arrows, they may confine paths to strips, which only the samples can show.
     """
     if not thresholds or _telling_kind(context.model) != "any":
         return None
@@ -194,13 +209,17 @@ def _with_a_closed_axis(thresholds: Sequence[Histograms], context: Context) -> R
 
 
 def _anisotropy(model: Model, by_axis: BySize) -> str | None:
-    """Return the reason to call the lattice anisotropic, given some mean as [variant, axis] at each size."""
+    """Return a clause that says which axes behave differently, or None if the axes look alike.
+
+    `by_axis` measures, at each size, how readily samples wrap along each axis, as [variant, axis]. It is
+    either the chance of wrapping or the mean number of bonds or sites occupied at first wrapping.
+    """
     for first, second in combinations(range(model.dimension), 2):
         if model.cell.aspect[first] != model.cell.aspect[second]:
             continue  # the shorter axis wraps first on any lattice
         differences = [variants[:, first] - variants[:, second] for variants in list(by_axis.values())[-3:]]
         scores = [difference[DATA] / max(float(error(difference)), 1e-9) for difference in differences]
-        # The mean score and not their pooled one, since a false alarm would change nu.
+        # Averaging the sizes' z-scores is more cautious than pooling them. A false alarm would change nu.
         if scores and abs(np.mean(scores)) > Z_LIMIT:
             axes = f"{AXES[first]} and {AXES[second]}"
             return f"it {model.words.wraps} more readily along one of the axes {axes}"
@@ -208,9 +227,11 @@ def _anisotropy(model: Model, by_axis: BySize) -> str | None:
 
 
 def _steepness(kind: str, histograms: Sequence[Histograms]) -> float | None:
-    """Return d probit(R_L)/dp at p = 1 over M^(3/8), or None if R_L is not still rising there.
+    """Return how steeply R_L rises at p = 1, with the size scaled out, or None if it does not rise there.
 
-    It is the mean over the smaller half of the sizes, which are those that `winding` samples.
+    The measure is d probit(R_L)/dp divided by M^(3/8). The probit is the inverse of the normal distribution
+    function, M is the number of bonds or sites, and the transition's width goes as M^(-3/8). It is averaged
+    over the smaller half of the sizes, since those are the sizes at which the method `winding` samples.
     """
     rising = [
         rise

@@ -1,4 +1,9 @@
-"""What the analysis of one lattice returns, and the names of its quantities and methods."""
+"""What the analysis of one lattice returns, and the names of its quantities and methods.
+
+A *row* is an `Estimate`: one method's value of one quantity, and a line of estimates.csv. The row whose
+method is "best" repeats the value to quote. An *experiment* is a kind of sample, such as "clusters" or
+"hulls".
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -88,7 +93,10 @@ _EXPERIMENTS_BEHIND = {
 
 
 def experiments_behind(quantity: str) -> set[str]:
-    """Return the experiments whose samples give a quantity, for a run that samples towards a target."""
+    """Return the names of the experiments whose samples go into a quantity.
+
+    A run that must reach a given error in the quantity uses this to decide what to sample more of.
+    """
     return next((set(names) for listed, names in _EXPERIMENTS_BEHIND.items() if quantity in listed), set())
 
 
@@ -152,7 +160,10 @@ class LatticeResult:
 
     @property
     def transition(self) -> Transition:
-        """Where the threshold lies. It is "none" if the lattice never percolates, or if it always does."""
+        """Where the threshold lies in the range of p, such as "below_one" or "at_one".
+
+        It is "none" if the lattice percolates at no p, and also if it does at every p.
+        """
         return "none" if self.always_percolates else self.critical.transition
 
     @property
@@ -165,7 +176,7 @@ class LatticeResult:
 
     @property
     def critical_p(self) -> float | None:
-        """The p at which the R and the exponents were taken, or else the best p_c, or else None."""
+        """The p at which the wrapping probabilities and exponents were taken, else the best p_c, or None."""
         if self.critical.value is not None:
             return self.critical.value
         best = self.estimate("p_c")

@@ -1,8 +1,12 @@
-"""The analysis of one lattice, in the order of the paper's Section IV.
+"""Analyses one lattice: from its samples to every estimate, in the order of the paper's Section IV.
 
+An *experiment* is a kind of sample, such as "clusters". Its *sums* are its samples at one size, added up.
 Each step calls a method of `sccperc.methods`, and hands it the sums of its experiment and what the earlier
-steps found. A method with no samples returns no rows. What its samples cannot give is explained in the log,
-and is never an error.
+steps found. The method returns *rows*, each an `Estimate` of one quantity, which become the lines of
+estimates.csv.
+
+A method with no samples returns no rows. If its samples are not enough for some estimate, it raises no
+exception, but says why in the *log*: the notes and warnings that are shown to the user.
 """
 
 from collections import defaultdict
@@ -30,7 +34,11 @@ ByExperiment = Mapping[str, Sequence[Sums]]
 
 
 def analyse(lattice: Lattice, given: ByExperiment, fits: Fits, seed: int) -> LatticeResult:
-    """Return every estimate that a lattice's sums can give. `given` has each size's sums by experiment."""
+    """Return every estimate that a lattice's samples can give, with the notes and the data for the figures.
+
+    `given` maps each experiment's name to its sums, one for each size. `fits` has the settings of the fits,
+    and `seed` seeds the bootstrap.
+    """
     model = lattice.model
     context = Context(lattice, fits, Bootstrap(seed, model.fingerprint, fits.replicas))
     sums = _sorted_by_size(given, context)
@@ -145,7 +153,10 @@ def analyse(lattice: Lattice, given: ByExperiment, fits: Fits, seed: int) -> Lat
 
 
 def _analyse_random_digraph(sums: ByExperiment, context: Context) -> LatticeResult:
-    """Return the result of the random digraph, which has no wrapping, and whose threshold is proven."""
+    """Return the result for the random digraph, in which any site may point at any other.
+
+    It is no torus, so nothing wraps, and its threshold is known exactly. So most of the steps do not apply.
+    """
     p = context.model.known_point
     assert p is not None
     rows = random_digraph.estimates(sums["clusters"], p, context)
@@ -157,7 +168,7 @@ def _analyse_random_digraph(sums: ByExperiment, context: Context) -> LatticeResu
 
 
 def _sorted_by_size(given: ByExperiment, context: Context) -> ByExperiment:
-    """Return each experiment's sums in order of size, with an empty list for any other name.
+    """Return each experiment's sums in order of size. Looking up an experiment with no samples gives [].
 
     It warns of an experiment that has too few sizes for its fits.
     """
@@ -174,7 +185,12 @@ def _sorted_by_size(given: ByExperiment, context: Context) -> ByExperiment:
 
 
 def _allowing_for_drift(thresholds: list[Estimate], drift_in_p: float | None) -> list[Estimate]:
-    """Return values of p_c, flagged and widened if winding found that opposite directions differ."""
+    """Return the estimates of p_c, marked as doubtful if the lattice proved to favour one direction.
+
+    The method `winding` compares the chances of wrapping in opposite directions, such as up and down. If they
+    differ, `drift_in_p` is how far apart in p they reach the same value, and is added to each error in
+    quadrature. If it is None, the estimates are returned as they are.
+    """
     if drift_in_p is None:
         return thresholds
     return [widen(row, "opposite directions differ", drift_in_p) for row in thresholds]

@@ -1,1 +1,1 @@
-"""The methods. Each is one module: what it samples, how that is summed, and the estimates that follow."""
+"""The methods of measurement. Each says what it samples, how that is summed, and what estimates follow."""

@@ -1,8 +1,12 @@
-"""What the analysis hands to a method, and the words that all methods share.
+"""What the analysis hands to each method of measurement: the lattice, a log, and what is known so far.
 
-An uncertain number is an array of *variants* (see `statistics.bootstrap`): the data's value, that value as
-each systematic error moves it, and its value in each bootstrap replica. Arithmetic on such arrays carries the
-errors along. A *row* is an `Estimate`, which becomes a line of estimates.csv.
+An uncertain number is held as an array of *variants*: its value in the data, its value as each systematic
+error moves it, and its value in each bootstrap resampling of the data, or *replica*. Arithmetic on such
+arrays carries the errors along. A *row* is an `Estimate`: one method's value of one quantity, which becomes a
+line of estimates.csv.
+
+R is the chance that a strongly-connected cluster wraps round the torus. A lattice has a *drift* if the mean
+of its arrows, as vectors, is not zero.
 """
 
 from collections.abc import Iterable
@@ -30,7 +34,7 @@ NO_TRANSITION = ("below_zero", "none")
 
 @dataclass
 class Log:
-    """Sentences for the user, and the points behind each fit, which the tables and figures show."""
+    """What the methods record as they run: sentences for the user, and the points behind each fit."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -50,7 +54,7 @@ class Log:
 
 @dataclass(frozen=True)
 class Context:
-    """The lattice that is being analysed, the settings of its fits, its bootstrap and its log."""
+    """The lattice that is being analysed, the settings of its fits, its bootstrap's draws and its log."""
 
     lattice: Lattice
     fits: Fits
@@ -62,13 +66,16 @@ class Context:
         return self.lattice.model
 
     def silent(self) -> "Context":
-        """Return a copy with a log that nobody reads, for a trial that the user need not hear of."""
+        """Return a copy with a new, empty log, for a calculation whose messages the user should not see."""
         return replace(self, log=Log())
 
 
 @dataclass(frozen=True)
 class Regime:
-    """What may be assumed about a lattice before its threshold is measured. See `analysis.regime`."""
+    """What may be assumed about a lattice before its threshold is measured.
+
+    It follows from the lattice's definition, and from how often samples wrap at p = 0 and 1.
+    """
 
     transition: Transition  # as the definition and the wrapping at p = 0 and 1 suggest
     is_settled: bool = False  # whether that is certain. If not, the best p_c decides it
@@ -78,10 +85,11 @@ class Regime:
     steepness: float | None = None  # of the transition at p = 1: d probit(R)/dp over M^(3/8), with M bonds
 
     def widths_per_p(self, n_units: float) -> float:
-        """Return one over the width in p of the transition, in a system with so many bonds or sites.
+        """Return one over the width in p of the transition, in a system of M = `n_units` bonds or sites.
 
-        That grows as M^(1/(d nu)), and the power is 3/8 to a few percent in any dimension. Where the
-        steepness was not measured, the largest possible power is taken, which is 1/2.
+        In d dimensions the result grows as M^(1/(d nu)), and that power is 3/8 to a few percent for any d. So
+        the result is `steepness` times M^(3/8). Where `steepness` was not measured it is M^(1/2), which has
+        the largest possible power.
         """
         if self.steepness:
             return self.steepness * n_units ** (3 / 8)
@@ -95,7 +103,10 @@ class Regime:
 
 @dataclass(frozen=True)
 class Nu:
-    """The correlation-length exponent that the fits use, which also turns d_f into beta and gamma."""
+    """The correlation-length exponent nu that the fits use, and where its value came from.
+
+    It is also needed to turn the fractal dimension d_f into the exponents beta and gamma.
+    """
 
     variants: np.ndarray | None = None  # None if it is not known
     source: Literal["assumed", "config", "measured"] | None = None

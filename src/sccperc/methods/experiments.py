@@ -1,4 +1,8 @@
-"""The list of experiments. The config's schema, the plan and `status` follow from EXPERIMENTS."""
+"""The list of all the *experiments*, which are the kinds of sample that can be taken of a lattice.
+
+The keys that a config may have, the jobs of a run and the report of `sccperc status` all follow from
+EXPERIMENTS.
+"""
 
 from sccperc.lattices import Model
 from sccperc.methods.fast import arms, duality, winding
@@ -34,7 +38,11 @@ _BY_NAME_AND_SPACE: dict[tuple[str, str], Experiment] = {
 
 
 def experiment_for(name: str, model: Model) -> Experiment:
-    """Return the experiment of this name that suits a model. Use it for any task that is to be sampled."""
+    """Return the experiment of this name, in the version that can sample this model.
+
+    Some models, such as an open box, need a class of their own. So to take samples, call this and do not look
+    the name up in EXPERIMENTS.
+    """
     if name == "growth" and high_dimensions.is_unbounded(model):
         return _GROWTH_WITHOUT_EDGES
     if name == "growth" and model.has_drift:

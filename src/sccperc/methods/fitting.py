@@ -1,12 +1,23 @@
-"""From a curve, which is a quantity at each size L, to its estimates.
+"""Turns a *curve*, which is a quantity measured at each size L, into an estimate of its limit or power of L.
 
-There are two fits. The paper draws a *straight line* through the largest sizes. The *full fit* of
-`statistics.limits` uses every size, with a series of corrections to scaling that starts at L^-w. The line's
-row is given an error that reaches the full fit, since a line ignores those corrections.
+There are two fits. The paper draws a *straight line* through the largest sizes. The *full fit* takes all the
+sizes, and allows for a series of corrections to scaling: L^-w, and terms that fall faster. It averages over
+the values of w in the range `curve.w`, weighted by how well each explains the points. It is then repeated
+with the smallest sizes dropped one by one. The first good fit that the later ones agree with is quoted, and
+its error includes how far the next two lie from it. Its *refits* are the results of that whole procedure
+without the smaller sizes. A straight line ignores the corrections, so its error is widened to reach the full
+fit.
 
-A lattice with few one-way bonds *crosses over* from ordinary percolation. A critical cluster hangs on about
-M^(1/(d nu)) = M^(3/8) red bonds, the ones whose loss would cut it. Until several of those are one-way it is
-an ordinary cluster, and no fit of such sizes can see the strongly-connected limit.
+An uncertain number is held as an array of *variants*: its value in the data, its value as each systematic
+error moves it, and its value in each bootstrap resampling of the data, or *replica*. A *row* is an
+`Estimate`, which is one method's value of one quantity. Its *flag* lists the reasons not to trust it. R_L is
+the chance that a strong (strongly-connected) cluster wraps round a torus of size L. R_any, R_one and R_both
+are the chances along any axis, along one given axis, and along both.
+
+A lattice with few one-way bonds looks like ordinary percolation at small L, and *crosses over* to
+strongly-connected percolation only at large L. The reason is that a critical cluster among M bonds hangs on
+about M^(1/(d nu)) = M^(3/8) *red* bonds, the ones whose loss would cut it. Until several of those are one-way
+it is an ordinary cluster, and no fit of such sizes can see the strongly-connected limit.
 """
 
 import math
@@ -44,10 +55,11 @@ _CROSSOVER_W = 0.25  # the slowest correction that a crossover may give
 def full_fit(
     quantity: str, methods: Sequence[str], curve: Curve, context: Context, meaning: Meaning = np.asarray
 ) -> Estimate | None:
-    """Return the full fit of a curve under the first of `methods`, or None if it has too few sizes.
+    """Return the full fit of a curve, or None if it has too few sizes.
 
-    The log keeps the curve as the points behind each of the methods. `meaning` turns the curve's limit or
-    power into the quantity.
+    `methods` are the names of the methods whose estimates rest on this curve. The result is labelled with the
+    first, and the curve is kept in the log under each. `meaning` is a function that turns the fitted limit or
+    power into the quantity, as -1/power gives nu.
     """
     keep_curve(quantity, methods, curve, context)
     if not curve.can_be_fitted:
@@ -56,7 +68,7 @@ def full_fit(
 
 
 def keep_curve(quantity: str, methods: Sequence[str], curve: Curve, context: Context) -> None:
-    """Record a curve as the points behind a quantity's estimates by these methods."""
+    """Store a curve in the log under the quantity and each method's name, for the report to show."""
     for method in methods:
         context.log.curves[quantity, method] = curve
 
@@ -66,8 +78,9 @@ def universal_fit(
 ) -> Estimate | None:
     """Return the full fit of a quantity whose limit differs between ordinary and strong clusters.
 
-    Such a quantity feels the crossover. The fit allows for a slow one, and is withheld if even the largest
-    size is still ordinary. The arguments are those of `full_fit`.
+    Such a quantity changes through the crossover. If the smallest size is still crossing over, the fit allows
+    a slower correction than usual. If even the largest size still looks ordinary, this warns and returns
+    None. The arguments are those of `full_fit`.
     """
     share = _one_way_share(context.model)
     in_smallest = _one_way_red_bonds(context.model, curve.sizes[0])
@@ -101,10 +114,10 @@ def _one_way_red_bonds(model: Model, size: float) -> float:
 
 
 def crossover_shift(model: Model, largest_size: int) -> float:
-    """Return how far the crossover may have moved the p at which the R_L of two sizes cross.
+    """Return how far the crossover may have moved the p at which the R_L(p) of two sizes are equal.
 
-    R_L rises by about 1/4 through the crossover, which moves every crossing the same way. No fit can see that
-    in the crossings themselves.
+    R_L rises by about 1/4 through the crossover, which moves that p the same way for every pair of sizes. A
+    fit of those values of p cannot detect such a shift, so it has to be added to their error.
     """
     share = _one_way_share(model)
     if share >= _MOSTLY_ONE_WAY:
@@ -113,20 +126,23 @@ def crossover_shift(model: Model, largest_size: int) -> float:
 
 
 def hidden_amplitude(model: Model) -> float:
-    """Return the size a of a correction a/L that a fit should expect even if its points look flat.
+    """Return the amplitude a of a correction a/L that a fit should allow for even if its points look flat.
 
-    One-way bonds give one of either sign to R_L and to the ratios of `arms`. At small sizes it can cancel
-    against the next correction.
+    It is 0 for an undirected lattice. One-way bonds add such a correction, of either sign, to R_L and to the
+    ratios from which the method `arms` finds the fractal dimension. At small sizes it can cancel against the
+    next correction, and so go unseen.
     """
     return 0.0 if model.is_undirected else 0.1
 
 
 def matching_roots_curve(roots: Curve, nu: Nu, context: Context) -> Curve:
-    """Prepare for fitting the values of p at which two wrapping probabilities match, one for each size.
+    """Return a curve of estimates of p_c, one for each size, made ready for the full fit.
 
-    This drops the smallest sizes, and sets the range of w. A correction of 1/L to R moves such roots by
-    L^-1.75, and ice's is slower. In ordinary percolation they converge as L^-4. In an unknown class the match
-    may be off, and they then converge only as L^(-1/nu).
+    Each point is a *root*: the p at which a wrapping probability matches a reference, such as that of the
+    dual lattice. This drops the smallest sizes, and sets the range of w by how fast the roots may converge,
+    as L^-w. In ordinary percolation w is 4. A correction of 1/L to R_L gives w = 1.75, and on lattices whose
+    arrows obey the ice rule w is lower. If the universality class is unknown, the two probabilities may not
+    match even at p_c, and then w is only 1/nu.
     """
     if not nu.is_planar:
         slowest = 0.5
@@ -139,9 +155,11 @@ def matching_roots_curve(roots: Curve, nu: Nu, context: Context) -> Curve:
 
 
 def line_estimate(full: Estimate, method: str, variants: np.ndarray, line: Line | None) -> Estimate:
-    """Return the row for a straight line's value, with a total error that covers the full fit and its error.
+    """Return a straight line's estimate, with an error that reaches the full fit `full` of the same curve.
 
-    `variants` is the line's intercept or slope. The row takes over the full fit's flag and refits.
+    `variants` is the line's intercept or slope, and `line` supplies the chi^2. The total error is at least
+    the distance between the two values and the full fit's error, added in quadrature. The result takes over
+    the full fit's flag and refits.
     """
     assert line is not None
     if not full.total_error:  # the points are exact
@@ -164,7 +182,10 @@ class PowerFit(NamedTuple):
 
 
 def fit_power(quantity: str, methods: Sequence[str], curve: Curve, context: Context) -> PowerFit:
-    """Fit a curve's power of L. The full fit takes the first of `methods`, and the line the last."""
+    """Fit the exponent a of y ~ L^a, both by the straight line and by the full fit.
+
+    The full fit is labelled with the first name in `methods`, and the line with the last.
+    """
     full = universal_fit(quantity, methods, curve, context)
     if full is None:
         return PowerFit(None, None, curve.unfitted())
@@ -173,7 +194,10 @@ def fit_power(quantity: str, methods: Sequence[str], curve: Curve, context: Cont
 
 
 def approach_to_limit(curve: Curve, fit: Estimate) -> Trend:
-    """Return a curve against its fitted L^-w, with the closest line through its limit, for a figure."""
+    """Return what a figure needs to show a curve nearing the limit that the full fit `fit` found.
+
+    That is the points against L^-w, with the fitted w, and the best line whose intercept is the limit.
+    """
     assert fit.w is not None
     trend = curve.unfitted(np.array(fit.w))
     weights = weights_of(curve.variants) * trend.x
@@ -183,10 +207,11 @@ def approach_to_limit(curve: Curve, fit: Estimate) -> Trend:
 
 
 def reconciled(rows: Sequence[Estimate]) -> list[Estimate]:
-    """Return the limits of R_any, R_one and R_both, moved so that R_any + R_both = 2 R_one.
+    """Return the estimates of R_any, R_one and R_both at infinite L, moved so that R_any + R_both = 2 R_one.
 
-    In the plane that holds at every size, but three separate fits miss it a little. R_any and R_both share
-    the miss in proportion to their variances. If one of the three is absent, nothing moves.
+    In the plane that identity holds at every size, but three separate fits miss it a little. R_any and R_both
+    are each moved by a share of the discrepancy, in proportion to their variances. If one of the three is
+    absent, nothing moves.
     """
     if len(rows) < 3:
         return list(rows)
@@ -214,7 +239,7 @@ def flagged(row: Estimate, flag: str) -> Estimate:
 
 
 def with_flags_of(derived: Estimate, inputs: Sequence[Estimate]) -> Estimate:
-    """Return a row that was worked out from other rows, flagged if any of those is."""
+    """Return the estimate `derived`, flagged if any of the `inputs` from which it was worked out is."""
     for row in inputs:
         for reason in filter(None, row.flag.split("; ")):
             inherited = reason if reason.startswith("rests on") else "rests on a flagged estimate"

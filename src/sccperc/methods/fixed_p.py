@@ -1,9 +1,15 @@
-"""Means of samples that were taken at one p, reweighted to another.
+"""Finds means at one p from samples that were taken at another, p0, by reweighting them.
 
-A sample with m of its M bonds occupied is (p/p0)^m ((1 - p)/(1 - p0))^(M - m) times as likely at p as at the
-p0 where it was taken. Weighting each sample by that ratio gives the mean at p. The sums keep the first few
-moments in m, from which the weight is built as a series in p - p0. The further p lies from p0, the fewer
-samples count: the *efficiency* is the effective number of samples over the real one.
+A sample with m of its M bonds occupied is (p/p0)^m ((1 - p)/(1 - p0))^(M - m) times as likely at p as at p0.
+Weighting each sample by that ratio gives the mean at p. The further p lies from p0, the fewer samples count:
+the *efficiency* is the effective number of samples over the real one.
+
+Single samples are not kept. A `Sums` holds the totals of one size's samples, in the *groups* that the
+bootstrap resamples. For each measured quantity f it has the total of f, and the *moments*: the totals of f
+times the first few polynomials in m. From those the weighted total is built as a power series in p - p0.
+
+An uncertain number is held as an array of *variants*: its value in the data, its value as each systematic
+error moves it, and its value in each bootstrap resampling of the data, or *replica*.
 """
 
 from collections import Counter
@@ -34,10 +40,10 @@ def sampled_at(sums: Iterable[Sums]) -> float | None:
 def means_at(
     p: np.ndarray, sums: Sequence[Sums], names: Sequence[str], regime: Regime, context: Context
 ) -> dict[int, dict[str, np.ndarray]]:
-    """Return the means of the named sums at p, by size and then by name.
+    """Return the mean at p of each quantity in `names`, as result[size][name].
 
-    Each variant of p gives a variant of the means. Sizes at which few samples count get a warning, and those
-    at which too few do are left out.
+    p is an array of variants, and so is each mean. Sizes with a low efficiency get a warning, and those with
+    too few effective samples are left out.
     """
     by_size = {of_size.size: _reweight(p, of_size, names, regime, context) for of_size in sums}
     inefficient = [
@@ -75,8 +81,11 @@ def _reweight(
 ) -> _Reweighted:
     """Return one size's means at each variant of p.
 
-    The weights move the data to p, and the slope d<f>/dp then carries the error of p. Samples at p = 0 or 1
-    are all alike in m, so no weight moves them. They stand for those at p if it lies close to that end.
+    The samples are reweighted to the data's value of p. The other variants of p differ from it by its errors,
+    and each moves the mean <f> by that difference times the slope d<f>/dp.
+
+    Samples taken at p0 = 0 or 1 all have the same m, so they cannot be reweighted. If p lies close to that
+    p0, they may be used as they are, with a wider error.
     """
     n_units = context.model.n_units(sums.size)
     nearest_end = float(round(p[DATA]))
@@ -104,7 +113,9 @@ def _reweight(
     mean, mean_square, mean_scored = as_sampled / as_sampled[0, 0]
     slope = mean_scored - mean * mean_scored[0]
     offsets = p - p[DATA]
-    if uses_end:  # there is no slope, but over one width S and q move by under twice their scatter
+    if uses_end:
+        # These samples give no slope. But over one width of the transition, the largest and the mean
+        # cluster size move by under twice their standard deviation.
         slope = 2 * steepness * _scatter(mean, mean_square)
         offsets = with_more_doubt(offsets, p[DATA] - nearest_end, OTHER_THRESHOLD)
     return _Reweighted(weighted[:, 1:] / weighted[:, :1] + np.outer(offsets, slope[1:]), overall)
@@ -113,11 +124,14 @@ def _reweight(
 def weighted_totals(
     sums: Sums, names: Sequence[str], n_units: int, p: float
 ) -> dict[float | None, np.ndarray]:
-    """Return four totals of each named quantity f, as [group, total, 1 + name], with f = 1 put first.
+    """Return four totals over the samples for each named quantity f, in arrays [group, total, quantity].
 
-    The totals are of f times its weight at p, of f, of f^2, and of f times d(ln likelihood)/dp. Runs at
-    different p0 are added under the key None, each in proportion to its efficiency. Runs at p0 = 0 or 1
-    cannot be moved, and are kept apart under that p0.
+    The totals are of f times its weight at p, of f, of f^2, and of f times d(ln likelihood)/dp. The first
+    quantity is f = 1, which serves to normalise, and those in `names` follow.
+
+    The result has up to three such arrays. Under the key None are the samples from every p0 between 0 and 1,
+    each p0 counted in proportion to its efficiency. Samples at p0 = 0 or 1 cannot be reweighted, and are kept
+    apart under the keys 0 and 1.
     """
     totals: dict[float | None, np.ndarray] = {}
     names = ["entries", *names]

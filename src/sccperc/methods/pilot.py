@@ -1,8 +1,15 @@
-"""The pilot: a short run that finds where to sample a lattice whose threshold is not known.
+"""The *pilot*: a short run that finds roughly where p_c lies, so that the main run can sample there.
 
-Near p_c, the points at which samples first wrap have one distribution at any two sizes, stretched about p_c.
-So a line through their matching quantiles meets the diagonal there, whatever the exponent nu. Under a drift,
-and in high dimensions, the pilot grows out-components instead.
+As p rises, each sample first wraps round the torus at some p, its *wrapping point*. The distributions of
+those points at two sizes have the same shape, and differ only by a stretch about p_c. So if the quantiles at
+one size are plotted against those at the other, they lie on a line that meets the diagonal at p_c, whatever
+the exponent nu.
+
+Wrapping serves badly in high dimensions, and under a *drift*, where the arrows have a net direction. There
+the pilot grows out-components (all that can be reached from one site), and looks at their sizes.
+
+A *task* says what to sample: the model, the size and the seed. Its samples are made in *blocks*, each a
+table.
 """
 
 import math
@@ -30,7 +37,10 @@ Sample = Callable[[Task, range], Iterable[pa.Table]]  # makes a task's blocks, h
 
 
 class _Pilot(Thresholds):
-    """Thresholds on streams of their own, so that the pilot's luck is not also the run's."""
+    """Samples the number of occupied bonds or sites at which a lattice first wraps, as the main run does.
+
+    The name enters the random seed, so a name of its own makes these samples independent of the main run's.
+    """
 
     name = "pilot"
     version = 1
@@ -43,7 +53,10 @@ def _has_drift_pilot(model: Model) -> bool:
 
 
 def pilot_version(model: Model) -> int:
-    """Return the version of the pilot that serves a model. It changes whenever the pilot's result would."""
+    """Return the version number of the pilot's algorithm for this model.
+
+    It is raised whenever the pilot's result would change, so that an older result is not reused.
+    """
     if _has_drift_pilot(model) or has_unbounded_pilot(model) or model.topology.span < 2:
         return _VERSION_WITHOUT_WRAPPING
     return _Pilot().version_for(model.closed)
@@ -60,7 +73,10 @@ def pilot_seconds(model: Model, largest_size: int) -> float:
 
 
 def find_sample_point(model: Model, seed: int, largest_size: int, sample: Sample = Task.sample) -> float:
-    """Return a p close enough to p_c to reweight samples of `largest_size`, or 1 if p_c is not below 1."""
+    """Run the pilot, and return the p at which to sample, or 1 if p_c is not clearly below 1.
+
+    That p is close enough to p_c for samples of size `largest_size` to be reweighted from one to the other.
+    """
     model = model.closed
     if model.topology.span < 2:
         return 1.0
@@ -75,7 +91,7 @@ def find_sample_point(model: Model, seed: int, largest_size: int, sample: Sample
     point = _fixed_point(small, large)
     if not 0 < point < 1:
         return 1.0
-    # Samples below 1 cannot be reweighted to 1, so a threshold that may be there is taken to be.
+    # Samples from below p = 1 cannot be reweighted to 1, so a threshold within errors of 1 is taken as 1.
     others = [_fixed_point(np.delete(small, i, 0), np.delete(large, i, 0)) for i in range(_GROUPS)]
     error = np.std(others) * math.sqrt(_GROUPS - 1)
     return 1.0 if point + 4 * error >= 1 else round(point, 7)
@@ -84,8 +100,9 @@ def find_sample_point(model: Model, seed: int, largest_size: int, sample: Sample
 def _tasks(model: Model, seed: int, largest_size: int) -> list[tuple[Task, int]]:
     """Return the pilot's tasks at a small and a large size, each with its number of blocks.
 
-    Reweighting M bonds or sites moves p by about 0.45 / sqrt(M). The samples keep the pilot's error at a
-    fraction of that, and the sizes do the same for its bias.
+    A sample of M bonds or sites can be reweighted over about 0.45 / sqrt(M) in p, and the pilot must come
+    closer to p_c than that for the M of `largest_size`. The numbers of samples are chosen to keep its
+    statistical error at a fraction of that distance, and the two sizes to do the same for its bias.
     """
     n_units = model.n_units(largest_size)
     periods_wanted = (12 * n_units**0.625 / model.n_units(model.period)) ** (1 / model.dimension)
@@ -105,7 +122,11 @@ def _tasks(model: Model, seed: int, largest_size: int) -> list[tuple[Task, int]]
 
 
 def _wrapping_points(task: Task, tables: Iterable[pa.Table]) -> np.ndarray:
-    """Return the p at which each sample first wraps along each axis that ever does, in a row per group."""
+    """Return the wrapping point of each sample along each axis, as [jackknife group, point].
+
+    The tables give the number m of occupied bonds or sites at which the sample wraps, and that is turned into
+    a p. A sample that never wraps gets `_NEVER`. An axis along which none wraps is left out.
+    """
     from scipy.special import betaincinv
 
     n_units = task.model.n_units(task.size)

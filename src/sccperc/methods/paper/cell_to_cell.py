@@ -1,11 +1,21 @@
-"""p_c from the crossings of R_L(p) at two sizes (the paper's Sec. IV A, Fig. 7b and Table I).
+"""Finds p_c from where the wrapping probabilities of two sizes cross (the paper's Sec. IV A).
 
-At the threshold the wrapping probability hardly depends on L. So the cell-to-cell root p_cc, at which
-R_L(p) = R_2L(p) (Eq. 7), lies close to p_c. If R_L(p_c) has a correction of 1/L, then
+R_L(p) is the chance that a strongly-connected cluster wraps round a torus of size L. There are three *kinds*
+of wrapping: along `any` axis, along `one` given axis, and along `both`. At the threshold R_L hardly depends
+on L. So the cell-to-cell *root* p_cc, at which R_L(p) = R_2L(p) (Eq. 7), lies close to p_c. If R_L(p_c) has a
+correction of 1/L, then
 
     p_cc - p_c ~ L^(-1 - 1/nu).
 
-This method takes no samples of its own. It reads the histograms of `wrapping`.
+The roots are taken to infinite L in two ways. The paper's *line* is a straight line against that power of L
+(Fig. 7b and Table I). The *full fit* fits all the sizes with a series of corrections that starts at L^-w, and
+its error includes how the value moves as small sizes are dropped.
+
+This method takes no samples of its own. It gets R_L(p) from the histograms, made in `wrapping`, of the number
+of occupied bonds at which samples first wrap.
+
+An uncertain number is held as an array of *variants*: its value in the data, its value as each systematic
+error moves it, and its value in each bootstrap resampling of the data, or *replica*.
 """
 
 from collections.abc import Mapping, Sequence
@@ -71,7 +81,10 @@ def pair_sizes(sizes: Sequence[int]) -> dict[int, int]:
 def _roots(
     kind: str, histograms: Sequence[Histograms], partner: Mapping[int, int], context: Context
 ) -> BySize:
-    """Return variants of the p at which each size's R_L crosses its partner's, and note any that do not."""
+    """Return, by size, the variants of the p at which R_L crosses that of the larger size `partner[L]`.
+
+    Sizes with no clear crossing are left out, and named in the log.
+    """
     by_size = of_kind(kind, histograms)
     crossings = {size: find_crossing(by_size[size], by_size[larger]) for size, larger in partner.items()}
     roots = {size: crossing for size, crossing in crossings.items() if crossing}
@@ -90,8 +103,9 @@ def _roots(
 def find_crossing(small: Distribution, large: Distribution) -> Roots | None:
     """Return the root of R_small(p) = R_large(p), or None if the curves do not clearly cross.
 
-    The difference also vanishes in both tails, where noise makes roots of its own. The crossing is the root
-    at which the integral of the difference peaks.
+    The difference R_small - R_large also vanishes in both tails, where noise makes false roots. It is
+    positive below the true crossing and negative above, so the root taken is the one at which its integral
+    peaks.
     """
 
     def difference(p: float | np.ndarray) -> np.ndarray:
@@ -111,9 +125,9 @@ def find_crossing(small: Distribution, large: Distribution) -> Roots | None:
 def _extrapolate(
     kind: str, roots: BySize, partner: Mapping[int, int], nu: Nu, context: Context
 ) -> tuple[Estimate | None, Estimate | None]:
-    """Return the limit of one kind's roots by the paper's line, and by the full fit.
+    """Return two estimates of p_c from the roots of one kind of wrapping: the line's and the full fit's.
 
-    The line needs nu. If that is not known, the full fit takes its place.
+    The line needs nu. If that is not known, the full fit takes its place. Both are None with too few sizes.
     """
     method = f"cell_{kind}"
     methods = [ALL_SIZES, method] if kind == "one" else [method]
@@ -146,10 +160,11 @@ def _extrapolate(
 
 
 def ratio_factor(ratio: np.ndarray, nu: np.ndarray, theta: float) -> np.ndarray:
-    """Return how far the root of R_L = R_bL lies from p_c, over that of R_L = R_2L, as [variant, ratio b].
+    """Return how many times as far from p_c the root of R_L = R_bL lies as that of R_L = R_2L.
 
-    It lets sizes that do not double share one line. With R_L = R + a (p - p_c) L^(1/nu) + c L^-theta, the
-    root is off by (c/a) L^(-theta - 1/nu) (1 - b^-theta)/(b^(1/nu) - 1).
+    The result is an array [variant of nu, b], for each b in `ratio`. It lets pairs of sizes whose ratio is
+    not 2 share one line with the others. With R_L = R + a (p - p_c) L^(1/nu) + c L^-theta, the root lies
+    (c/a) L^(-theta - 1/nu) (1 - b^-theta)/(b^(1/nu) - 1) from p_c.
     """
 
     def offset(b: np.ndarray | float) -> np.ndarray:

@@ -1,15 +1,25 @@
-"""The exponents of the sizes of strong clusters (the paper's Sec. IV C, Figs. 10 and 12, and Table III).
+"""Finds critical exponents from the sizes of strong, or strongly-connected, clusters (the paper's Sec. IV C).
 
 Each sample is one lattice of N sites at a p close to p_c. It gives the size S of the largest strong cluster,
-the mean size q = sum(s^2)/N of the cluster that a random site is in, and a histogram of the sizes s. At p_c
+the mean size q = sum(s^2)/N of the cluster that a random site is in, and a histogram of the sizes s. Let p(s)
+be the chance that a random site is in a cluster of s sites. At p_c
 
     S ~ L^d_f,    q N ~ L^(2 d_f),    p(s) ~ s^(1 - tau),
 
-where d_f is the fractal dimension. In d dimensions, beta = nu (d - d_f), gamma = nu (2 d_f - d) and
-tau = 1 + d/d_f (Eqs. 8 to 11).
+where d_f is the fractal dimension. In d dimensions, *hyperscaling* gives beta = nu (d - d_f), gamma = nu
+(2 d_f - d) and tau = 1 + d/d_f (Eqs. 8 to 11; see also Figs. 10 and 12, and Table III).
 
-A *unit* is a bond or a site, whichever is occupied at random.
-Square tori are sampled on *boards*, patches of one sample with a bit for each site (docs/boards.md).
+A power of L is fitted in two ways. The paper's *line* is a straight line through the largest sizes on log-log
+axes. The *full fit* fits all the sizes with a series of corrections that starts at L^-w, and its error
+includes how the value moves as small sizes are dropped. An uncertain number is held as an array of
+*variants*: its value in the data, its value as each systematic error moves it, and its value in each
+bootstrap resampling of the data, or *replica*.
+
+Samples are made in *blocks*, each with its own random numbers, and a block is stored as a table. A *task*
+says what to sample: the model, L, p and so on. A *batch* is the part of a block that is drawn at once. A
+*unit* is a bond or a site, whichever is occupied at random. On the square lattice, clusters are found on
+*boards*: patches of one sample with a bit for each site, which are processed whole (docs/boards.md). Other
+lattices use a *search*, which goes from site to site.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -50,9 +60,11 @@ if TYPE_CHECKING:
 
 
 class Clusters(OnBoards):
-    """A row for each sample, with its largest and mean cluster size, its wrapping, and its occupied units.
+    """Samples the strong clusters at one p.
 
-    The first row of a block also has the histogram of cluster sizes in the whole block.
+    Its table has a row for each sample: S, q, whether a cluster wraps round the torus along each axis, and
+    the number of occupied units. The first row of a block also has the histogram of cluster sizes in the
+    whole block.
     """
 
     name = "clusters"
@@ -78,7 +90,7 @@ class Clusters(OnBoards):
         }
 
     def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
-        """Yield each block's clusters, from boards where the model allows, and otherwise by a search."""
+        """Yield the columns of each block's table, found on boards if the model allows, or else by search."""
         from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS
 
         model = task.model
@@ -105,13 +117,17 @@ class Clusters(OnBoards):
             }
 
     def search(self, task: Task) -> Any:
-        """Return the search whose `clusters` measures a batch, where there are no boards."""
+        """Return the site-to-site search for this task. Its method `clusters` measures a batch of samples."""
         from sccperc.sampling.by_search import search_for
 
         return search_for(task.model, task.size)
 
     def terms(self, task: Task, table: pa.Table) -> Terms:
-        """Yield the sizes and the kinds of wrapping, ready to move to a p nearby, and the histogram."""
+        """Yield, by name, what each sample adds to the sums that the analysis reads.
+
+        That is S, q, whether it wraps (along each axis, along any and along all), and the histogram. All but
+        the histogram come with the further sums that are needed to reweight them to a p nearby.
+        """
         wraps = {f"wraps_{axis}": table[f"wraps_{axis}"].to_numpy() for axis in AXES[: task.model.dimension]}
         values = {
             "largest": table["largest"].to_numpy(),
@@ -124,7 +140,11 @@ class Clusters(OnBoards):
         yield "histogram", histogram_term(table, "histogram")
 
     def open_samples(self, task: Task, torus: "Torus", wanted: range) -> Iterator["OpenSample"]:
-        """Yield the very samples that `measure` sees, as open arcs. They are numbered through the blocks."""
+        """Yield the samples whose numbers are in `wanted`, each as its arrows and its occupied units.
+
+        They are the very samples that `measure` sees. The numbering starts at 0, and runs on from each block
+        into the next.
+        """
         p = sample_point(task)
         batches: Any  # boards and the search each have their own type of batch
         if self.uses_boards(task.model):
@@ -157,7 +177,11 @@ class BoardClusters:
         self._bins = bin_of_size(model.n_sites(size))
 
     def measure(self, batch: "Samples") -> tuple[np.ndarray, np.ndarray]:
-        """Return a row of `kernels.clusters` for each sample, and all their sites by bin of cluster size."""
+        """Return the measurements of a batch as [sample, 4], and one histogram for the whole batch.
+
+        The four columns are S, the sum of s^2, a bit for each axis along which a cluster wraps, and the
+        number of occupied units. The histogram counts sites by the size of the cluster that they are in.
+        """
         from sccperc.kernels.boards.clusters import measure_clusters
 
         rows = np.empty((len(batch.occupied), 4), np.int64)
@@ -175,7 +199,7 @@ _FARTHEST_FOR_TAU = 0.1  # from p_c, in widths of the transition
 
 @dataclass(frozen=True)
 class ClusterMeans:
-    """The means of the clusters experiment at one p. Each holds variants by size."""
+    """The means of S, of q and of wrapping at one p. Each maps a size L to the variants of the mean."""
 
     largest: BySize  # S
     mean: BySize  # q
@@ -184,7 +208,7 @@ class ClusterMeans:
 
 
 def cluster_means(sums: Sequence[Sums], p: np.ndarray, regime: Regime, context: Context) -> ClusterMeans:
-    """Return the means of the clusters experiment, reweighted to p."""
+    """Return the means of S, of q and of wrapping at each size, reweighted to p from the p of the samples."""
     axes = [f"wraps_{axis}" for axis in AXES[: context.model.dimension]]
     means = means_at(p, sums, ["largest", "mean", "wraps_any", "wraps_both", *axes], regime, context)
 
@@ -198,7 +222,12 @@ def cluster_means(sums: Sequence[Sums], p: np.ndarray, regime: Regime, context: 
 
 
 def exponents(clusters: ClusterMeans, nu: Nu, context: Context) -> list[Estimate]:
-    """Return d_f from the lines of S and of q (Fig. 10) and the full fit of S, with beta and gamma."""
+    """Return estimates of d_f, beta and gamma, and of the nu that hyperscaling gives back from those.
+
+    d_f comes from the line of S, the line of q (Fig. 10) and the full fit of S. beta follows from the line of
+    S, and gamma from that of q. Those that do not hold on this lattice, or that need an unknown nu, are left
+    out.
+    """
     if not clusters.largest:
         return []
     model = context.model
@@ -269,14 +298,21 @@ def tau_from(d_f: Estimate, d: int) -> Estimate:
 
 
 def _following(quantity: str, variants: np.ndarray, d_f: Estimate, slope: float) -> Estimate:
-    """Return the row of an exponent that moves by `slope` with d_f, with d_f's method, flag and refits."""
+    """Return the estimate of an exponent that was worked out from d_f, given the exponent's variants.
+
+    It takes over d_f's method and any warning flag. d_f also carries *refits*, its values when small sizes
+    are dropped. `slope`, the exponent's derivative with respect to d_f, converts those too.
+    """
     row = replace(summarise(quantity, d_f.method, variants), source=d_f.source)
     return with_flags_of(with_refits_of(row, [d_f], [slope]), [d_f])
 
 
 @dataclass(frozen=True)
 class SizeDistribution:
-    """p(s) at one size (Fig. 12), in the bins that are not empty. It is taken at `p`, without reweighting."""
+    """The distribution p(s) at one L (Fig. 12), in the bins of s that are not empty.
+
+    It is not reweighted: the field `p` is the occupation probability at which the samples were taken.
+    """
 
     size: int
     p: float
@@ -286,7 +322,11 @@ class SizeDistribution:
 
 
 def _histogram(sums: Sums, context: Context) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the bins' edges, the share of the sites in each as [variant, bin], and the samples' mean p."""
+    """Return the histogram of cluster sizes at one L, as three things.
+
+    They are the edges of the bins of s, the share of the sites that are in clusters of each bin as
+    [variant, bin], and the mean p at which the samples were taken.
+    """
     n_sites = context.model.n_sites(sums.size)
     sites = resample_mean(context.bootstrap.draw(sums), sums.total("histogram").toarray(), sums.samples)
     mean_p = sum(p * (summed["samples"].sum() / sums.n_samples) for p, summed in sums.by_p.items())
@@ -305,9 +345,10 @@ def size_distribution(sums: Sums, context: Context) -> SizeDistribution:
 def tau_from_histogram(
     sums: Sequence[Sums], p_c: np.ndarray, regime: Regime, context: Context
 ) -> list[Estimate]:
-    """Return tau from the share of the sites in clusters of s or more, which falls as s^(2 - tau).
+    """Estimate tau from the share of the sites in clusters of s or more, which falls as s^(2 - tau).
 
-    Each L gives one point, at s = L. That is far below the largest cluster, so the torus does not matter.
+    Each L gives one point of the fit, at about s = L. Such clusters are far smaller than the largest, so they
+    do not feel the finite size of the torus. The list holds one estimate, or none if no fit can be made.
     """
     model = context.model
     tails = {}

@@ -1,13 +1,21 @@
-"""The fractal dimension d_h of a strong cluster's hull (the paper's Sec. IV D and Fig. 14).
+"""Finds the fractal dimension d_h of a strongly-connected cluster's edge (the paper's Sec. IV D and Fig. 14).
 
-A cluster that wraps round the torus along one axis only is a band, and its two edges are its hulls. Each
-sample is one lattice at a p close to p_c, in which the hulls of every such band are walked. At p_c
+A cluster that wraps, or *winds*, round the torus along one axis only is a band, and its two edges are its
+*hulls*. Each sample is one lattice at a p close to p_c. Every hull in it is measured by walking along it. At
+p_c
 
     mean hull length ~ L^d_h.
 
-A small torus is sampled in *lanes*: 512 samples at a time, one in each bit of a *vector*. A large one is
-sampled on *boards*, which are patches of one sample with a bit for each site.
-A *unit* is a bond or a site, whichever is occupied at random.
+Samples are made in *blocks*, each with its own random numbers, and a block is stored as a table. A *task*
+says what to sample: the model, L, p and so on. A *batch* is the part of a block that is drawn at once. Each
+band found gives one *row* of the table: the number of its sample, the lengths of its two hulls, its number of
+sites, the axis along which it winds, and the sample's number of occupied units. A *unit* is a bond or a site,
+whichever is occupied at random.
+
+There are two ways to find the bands. Small tori are taken 512 at a time: a *vector* is 512 bits in eight
+64-bit *words*, and each bit position, or *lane*, belongs to one sample. A large torus is cut into *boards*,
+which are patches of one sample with a bit for each site. Both ways *flood*: they mark as *wet* every site
+that can be reached from some starting sites along open *arcs*, an arc being one direction of a bond.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -48,7 +56,7 @@ if TYPE_CHECKING:
 
 LARGEST_IN_LANES = 128  # past this L, boards are the faster way
 _LANES = 512
-# Under a quarter of critical tori wind along one axis only, so those among this many fill a vector.
+# Under a quarter of critical tori wind along one axis only, so this many samples leave about one vector.
 _SHORTEST_BLOCK = 4 * _LANES
 _BYTES_A_SITE_IN_LANES = 4000
 
@@ -56,7 +64,7 @@ _COLUMNS = ("sample", "length_a", "length_b", "size", "axis", "occupied")  # as 
 
 
 class Hulls(OnBoards):
-    """A row for each cluster that winds along one axis only, with its size and the lengths of its hulls."""
+    """Samples hulls at one p. Its table has a row for each cluster that winds along one axis only."""
 
     name = "hulls"
     version = board_version = 3
@@ -76,7 +84,11 @@ class Hulls(OnBoards):
             yield dict(zip(_COLUMNS, rows.T, strict=True))
 
     def terms(self, task: Task, table: pa.Table) -> Terms:
-        """Yield each cluster's size, the mean length of its two hulls, and their product."""
+        """Yield, by name, what each cluster adds to the sums that the analysis reads.
+
+        That is its size, the mean length of its two hulls, and the product of those. Each comes with the
+        further sums that are needed to reweight it to a p nearby.
+        """
         length = (table["length_a"].to_numpy().astype(float) + table["length_b"].to_numpy()) / 2
         size = table["size"].to_numpy()
         values = {"length": length, "size": size, "size_by_length": size * length}
@@ -89,14 +101,21 @@ class Hulls(OnBoards):
         return with_a_nearby_size(sizes), settings
 
     def smaller(self, sizes: list[int], settings: Mapping[str, int]) -> Extent | None:
-        """Return cheaper sizes, but add none below L = 16, where nearly straight hulls only blur the fit."""
+        """Return cheaper sizes for a run that is short of time, with the same settings, or else None.
+
+        No size below L = 16 is added, since hulls there are nearly straight and only blur the fit.
+        """
         extent = super().smaller(sizes, settings)
         if extent is None or min(extent[0]) < min(16, sizes[0]):
             return None
         return extent
 
     def block_length(self, task: Task) -> int:
-        """Return the samples in a block. In lanes it is one batch, and a longer one if it must repay ice."""
+        """Return the number of samples in a block.
+
+        In lanes a block is a single batch. It is longer if the arrows obey the ice rule, since those come
+        from a Markov chain whose start-up cost is paid once in each block.
+        """
         if not _in_lanes(task):
             return super().block_length(task)
         sites, longest = (2**23, 2**14) if task.model.has_chained_arrows else (2**21, 2**13)
@@ -130,7 +149,7 @@ def _in_lanes(task: Task) -> bool:
 
 
 def _rows_on_boards(task: Task, blocks: Iterable[Streams]) -> Iterator[np.ndarray]:
-    """Yield the rows of each block, from boards."""
+    """Yield an array for each block, with a row for each band in its samples, found on boards."""
     from sccperc.kernels.boards.hulls import SAMPLE
 
     hulls = BoardHulls(task.model, task.size)
@@ -170,7 +189,7 @@ class BoardHulls:
 
 
 def _rows_in_lanes(task: Task, blocks: Iterable[Streams]) -> Iterator[np.ndarray]:
-    """Yield the rows of each block, from lanes."""
+    """Yield an array for each block, with a row for each band in its samples, found in lanes."""
     from sccperc.kernels.boards.hulls import SAMPLE
     from sccperc.sampling.in_lanes import LaneSampler
 
@@ -178,19 +197,21 @@ def _rows_in_lanes(task: Task, blocks: Iterable[Streams]) -> Iterator[np.ndarray
     hulls = LaneHulls(sampler)
     for streams in blocks:
         rows = hulls.measure(next(sampler.batches(streams, sample_point(task))))
-        yield rows[: np.searchsorted(rows[:, SAMPLE], task.block_length)]  # a short block is cut from a whole
+        yield rows[: np.searchsorted(rows[:, SAMPLE], task.block_length)]  # a short block drops the rest
 
 
 class LaneHulls:
     """Finds the hulls of a square torus with a sample in each lane.
 
     Only the samples that wind along exactly one axis are kept. They are packed into new vectors, and mirrored
-    where needed so that all wind vertically. Then, until no path crosses the torus:
+    where needed so that all wind vertically. Then these steps repeat, until no path runs the height of the
+    torus:
 
-    1. A flood from one end and a backward one from the other find the paths that cross.
-    2. One site on those paths is flooded forward and backward. What both floods reach is its cluster.
-    3. The hull walk measures the cluster's two wrapping loops. If it has none, the cluster gives no row.
-    4. The cluster is removed.
+    1. Flood along the arcs from the bottom or top edge, and against them from the opposite edge. The sites
+       that both floods reach lie on paths from one edge to the other.
+    2. Flood along and against the arcs from one such site. What both floods reach is its cluster.
+    3. Walk the cluster's two hulls to measure them. If the cluster proves not to wind, it gives no row.
+    4. Remove the cluster.
     """
 
     def __init__(self, sampler: "LaneSampler") -> None:
@@ -231,9 +252,11 @@ class LaneHulls:
         return rows[np.argsort(rows[:, SAMPLE], kind="stable")]
 
     def _open_arcs(self, units: np.ndarray, arrows: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """Return the open arcs of some samples of a batch, as [vector, side, axis, y, x, word].
+        """Return the open arcs of the chosen `samples` of a batch, packed one sample to a lane.
 
-        `units` holds only those samples, and `arrows` the whole batch.
+        The result is [vector, side, axis, y, x, word], where the side is 0 for a bond's forward arc and 1 for
+        its backward one. `units` has the occupied units of the chosen samples only, whereas `arrows` has the
+        bonds' directions for the whole batch.
         """
         from sccperc.kernels.lanes import WORDS, new_lanes, to_lanes, to_rows
         from sccperc.sampling.in_lanes import pattern_in_lanes
@@ -254,10 +277,11 @@ class LaneHulls:
     def _measure_clusters(
         self, arcs: np.ndarray, rising: np.ndarray, falling: np.ndarray
     ) -> Iterator[np.ndarray]:
-        """Yield the rows of one cluster from each lane at a time, and remove those clusters from `arcs`.
+        """Measure the clusters in rounds, and yield an array of rows for each round.
 
-        `rising` and `falling` are the lanes that wind upward and downward. A lane is done when no path is
-        left that crosses the torus in the way that it winds.
+        A round takes one cluster from each lane, and removes it from `arcs`. `rising` and `falling` have a
+        bit set for each lane whose sample winds upward, or downward. A lane is done when no path is left that
+        runs the height of the torus in a direction in which it winds.
         """
         from sccperc.kernels.bit_hulls import DOWNSTREAM, UPSTREAM, flood, measure_loops, take_cluster
         from sccperc.kernels.boards.hulls import SAMPLE, SHORTER
@@ -271,7 +295,11 @@ class LaneHulls:
         walked = np.empty(4 * size + 1, bool)
 
         def flood_from(sources: dict[int, np.ndarray], side: int, is_cut: bool) -> np.ndarray:
-            """Return the sites that a flood from these rows wets. If `is_cut`, it cannot wrap vertically."""
+            """Return the sites that a flood reaches from `sources`, which maps a y to its starting bits.
+
+            `side` says whether it runs along the arcs or against them. If `is_cut`, it may not pass between
+            the top and bottom edges of the torus.
+            """
             wet = reached if side == DOWNSTREAM else reaching
             wet[:] = 0
             for row, lanes in sources.items():
@@ -308,9 +336,12 @@ _ONE_WAY_CORRECTION = (0.2, 1.0)
 
 
 def hull_dimension(sums: Sequence[Sums], p_c: np.ndarray, regime: Regime, context: Context) -> list[Estimate]:
-    """Estimate d_h from mean hull length ~ L^d_h.
+    """Return the estimates of d_h, from mean hull length ~ L^d_h at p_c.
 
-    Returns the paper's straight lines, `by_size` and `unweighted`, and the full fit, which is also `best`.
+    Two are the paper's straight lines on log-log axes: `by_size` weights each cluster by its number of sites,
+    and `unweighted` does not. The third is the full fit of the weighted means. The *full fit* fits all the
+    sizes with a series of corrections that starts at L^-w, and its error includes how the value moves as
+    small sizes are dropped. It is returned a second time under the name `best`, as the value to quote.
     """
     means = means_at(p_c, sums, ["length", "size_by_length", "size"], regime, context)
     if not means:
@@ -330,7 +361,10 @@ def hull_dimension(sums: Sequence[Sums], p_c: np.ndarray, regime: Regime, contex
 
 
 def _curve(lengths: BySize, model: Model) -> Curve:
-    """Return mean lengths as a power law to fit, with the correction to scaling that one-way bonds bring."""
+    """Return the mean hull length at each size as a curve whose power of L is to be fitted.
+
+    If the lattice has one-way bonds, the curve tells the fit to expect their correction of order 1/L.
+    """
     curve = Curve.of(lengths, kind="power")
     if model.is_undirected:
         return curve

@@ -1,16 +1,25 @@
-"""p_c from the growth of out-components (the paper's Sec. IV A and Fig. 5).
+"""Finds p_c by growing out-components (the paper's Sec. IV A and Fig. 5).
 
-A site's out-component is all that can be reached from it. Out-components percolate at the same p as strong
-clusters, and with the ordinary exponents tau and sigma. Near p_c the chance of s sites or more obeys (Eq. 4)
+A site's *out-component*, here also called a cluster, is all that can be reached from it along the arrows.
+Out-components percolate at the same p as strongly-connected clusters, and with the exponents tau and sigma of
+ordinary percolation. Near p_c the chance P(>= s) that one has s sites or more obeys (Eq. 4)
 
-    s^(tau - 2) P(>= s) = A + B (p - p_c) s^sigma,
+    s^(tau - 2) P(>= s) = A + B (p - p_c) s^sigma.
 
-so a line through the left side against s^sigma is level at the threshold. Each sample grows one
-out-component, up to a *cutoff*. It is counted at each *checkpoint* s = 1, 2, 4, ... that it reaches, with a
-weight for every p of a narrow grid, so that one run gives P(>= s) across that grid.
+So the left side, plotted against s^sigma, is a line whose slope is zero at p_c. That p is the *level point*.
 
-A cluster grows from a *seed* site. Each bond or site that it meets is a *trial*, which succeeds with
-probability p. The numbers of successes and failures on the way to a checkpoint give its weights.
+Each sample grows one cluster from a *seed* site, until it stops or reaches the *cutoff* size. It is counted
+at each *checkpoint* s = 1, 2, 4, ... that it reaches. The line goes through the five largest checkpoints, or
+as many as the setting `growth_points` says.
+
+Each bond or site that the cluster meets is a *trial*, which succeeds with probability p. The numbers of
+successes and failures on the way to a checkpoint tell how much more or less likely that growth would be at
+another p. Counting the cluster with that *weight* gives P(>= s) on a narrow grid of p from one run.
+
+Samples are made in *blocks*, each with its own random numbers, and a block is stored as a table. A *task*
+says what to sample: the model, L, p and so on. An uncertain number is held as an array of *variants*: its
+value in the data, its value as each systematic error moves it, and its value in each bootstrap resampling of
+the data, or *replica*. A *flag* on an estimate names a check that it failed.
 """
 
 import math
@@ -60,8 +69,8 @@ SMALLEST_TILED_CUTOFF = 256
 
 # Random arrows are drawn afresh this many times in a block.
 _LATTICES_PER_BLOCK = 32
-# Ice is dear, and fewer states of it add under a tenth to the variance. From this cutoff on its blocks are
-# also twice as long, to repay the burn-in.
+# Arrows that obey the ice rule are slow to draw, so they are drawn fewer times, which adds under a tenth to
+# the variance. From the cutoff below, their blocks are also twice as long, to repay the Markov chain's start.
 _ICE_STATES_PER_BLOCK = 8
 _LONG_ICE_CUTOFF = 2**16
 
@@ -73,13 +82,16 @@ class GrowthSampling(Sampling):
 
 
 class UpToCutoff(Experiment):
-    """An experiment that grows clusters on one torus. The cutoff takes the place of L as its true size."""
+    """The base of the samplers that grow clusters up to a cutoff, on a torus of a single size L.
+
+    It is a larger cutoff that brings the results closer to the limit. L need only leave the clusters room.
+    """
 
     sampling = GrowthSampling
     fewest_sizes = 1
 
     def check(self, task: Task) -> None:
-        """Refuse a size that does not fit, and a cutoff that is no power of two or is too large."""
+        """Raise a UserError if L does not suit the model, or the cutoff is no power of two or too large."""
         task.model.check_size(task.size)  # first, since the largest cutoff depends on it
         cutoff = task.settings["cutoff"]
         rounded = power_of_two_below(cutoff)
@@ -98,15 +110,21 @@ class UpToCutoff(Experiment):
         return GRID_POINTS * task.settings["cutoff"].bit_length()
 
     def pools(self, size: int, settings: Mapping[str, int], planned: Sequence[Task]) -> bool:
-        """Tell whether others' samples have a planned size and cutoff. No others can join the fit."""
+        """Tell whether samples from another run, of this L and cutoff, may be added to this run's.
+
+        They may only if a `planned` task has the same L and cutoff, since the fit uses just one such pair.
+        """
         return any((size, settings) == (task.size, task.settings) for task in planned)
 
     def larger(self, sizes: list[int], settings: Mapping[str, int]) -> Extent:
-        """Return a torus and a cutoff with four times the sites."""
+        """Return the sizes and settings of the next larger run: twice the L, and four times the cutoff."""
         return [2 * sizes[-1]], {"cutoff": 4 * settings["cutoff"]}
 
     def smaller(self, sizes: list[int], settings: Mapping[str, int]) -> Extent | None:
-        """Return a torus of half the size, with a quarter of the cutoff unless it has room to spare."""
+        """Return the sizes and settings of the next cheaper run, or None if the cutoff would get too small.
+
+        L is halved. The cutoff is quartered, unless the smaller torus still has room for it.
+        """
         size = sizes[-1] // 2
         cutoff = settings["cutoff"]
         if size**2 >= _ROOM * cutoff:
@@ -115,9 +133,10 @@ class UpToCutoff(Experiment):
 
 
 class Growth(UpToCutoff):
-    """A row for each block, with its clusters' weights summed by checkpoint and by p.
+    """Samples out-components at one p. Its table has a row for each block.
 
-    `wrapped` counts the clusters that met themselves round the torus.
+    `weights` and `squared_weights` hold sums over the block's clusters, for each checkpoint and each p of the
+    grid. `wrapped` counts the clusters that went round the torus and met themselves.
     """
 
     name = "growth"
@@ -153,7 +172,10 @@ class Growth(UpToCutoff):
             }
 
     def terms(self, task: Task, table: pa.Table) -> Terms:
-        """Yield the columns, but the squared weights only at the cutoff."""
+        """Yield, by name, what each block adds to the sums that the analysis reads.
+
+        That is `wrapped`, all of `weights`, and the `squared_weights` of the last checkpoint only.
+        """
         yield "wrapped", column_term(table, "wrapped")
         yield "weights", column_term(table, "weights").astype(np.float32)
         yield "squared_weights", column_term(table, "squared_weights")[:, -GRID_POINTS:].astype(np.float32)
@@ -172,7 +194,11 @@ class Growth(UpToCutoff):
         return 2 if _has_tiles(model) else self.version
 
     def block_length(self, task: Task) -> int:
-        """Return the seeds in a block. Random arrows cost a pass over the torus, so there they are many."""
+        """Return the number of clusters in a block.
+
+        Random arrows must be drawn for the whole torus, so there a block has many clusters to share that
+        cost.
+        """
         cutoff = task.settings["cutoff"]
         if task.model.tile is None:
             covers = 1024 if _is_plain_ice(task.model) and cutoff >= _LONG_ICE_CUTOFF else 512
@@ -212,7 +238,10 @@ def checkpoints(cutoff: int) -> np.ndarray:
 
 
 def p_grid(p: float, cutoff: int) -> np.ndarray:
-    """Return a grid in (0, 1) that goes as far either side of p as the largest clusters can be reweighted."""
+    """Return the grid of values, around the sampled p, at which the clusters are given weights.
+
+    It lies between 0 and 1, and reaches as far either side as clusters of the cutoff size can be reweighted.
+    """
     reach = min(0.5 / np.sqrt(cutoff), p / 2)
     highest = min(p + reach, 1 - 1e-12)
     return np.linspace(highest - 2 * reach, highest, GRID_POINTS)
@@ -221,9 +250,10 @@ def p_grid(p: float, cutoff: int) -> np.ndarray:
 def weight_sums(
     counts: np.ndarray, p: float, cutoff: int, grid_around: Callable[[float, int], np.ndarray] = p_grid
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the sums of w and w^2 as [checkpoint, grid point], from the trials [seed, checkpoint, outcome].
+    """Return the sums over clusters of the weight w and of w^2, each as [checkpoint, point p' of the grid].
 
-    A cluster that got there after a successes and c failures has w = (p'/p)^a ((1 - p')/(1 - p))^c at p'.
+    counts[cluster, checkpoint] holds the numbers of successes a and failures c with which the cluster reached
+    the checkpoint, or -1 if it did not. Grown at p, it has w = (p'/p)^a ((1 - p')/(1 - p))^c at p'.
     """
     grid = grid_around(p, cutoff)
     log_open = np.log(grid / p)
@@ -242,7 +272,11 @@ def weight_sums(
 
 
 def _is_plain_ice(model: Model) -> bool:
-    """Tell whether ice is all that is random in the arrows. Two-way bonds would carry far more variance."""
+    """Tell whether the arrows are a random state of ice, with no bonds made two-way at random on top.
+
+    Ice has two arrows into and two out of each site. Its states are slow to draw, but they add little to the
+    variance, so a block can do with fewer. Random two-way bonds would add far more.
+    """
     return model.has_chained_arrows and model.two_way_on_top is None
 
 
@@ -266,7 +300,10 @@ def _periods(model: Model, size: int) -> tuple[int, ...]:
 
 
 def _lattices(task: Task, streams: Streams) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the arrows [bond, y, x] of each lattice of a block, and the seeds to grow on it."""
+    """Yield the arrows [bond of the unit cell, y, x] of each lattice of a block, and the seeds to grow on it.
+
+    Fixed arrows give one lattice. Random arrows are drawn afresh several times in a block.
+    """
     model = task.model
     if model.tile is not None:
         yield model.tile, _seeds(task, streams, task.block_length)
@@ -278,7 +315,11 @@ def _lattices(task: Task, streams: Streams) -> Iterator[tuple[np.ndarray, np.nda
 
 
 def _seeds(task: Task, streams: Streams, count: int) -> np.ndarray:
-    """Return rows of (site of the cell, x, y), uniform over one period of the arrows at the centre."""
+    """Return `count` random seeds, each as (site of the unit cell, x, y).
+
+    They are uniform over one repeat of the pattern of arrows, which starts at the centre of the torus. Random
+    arrows do not repeat, so their seeds lie anywhere.
+    """
     choices = np.array([len(task.model.cell.sites), *_periods(task.model, task.size)[::-1]], np.uint64)
     seeds = (streams.keys.random_raw((count, 3)) % choices).astype(np.int64)
     seeds[:, 1:] = (seeds[:, 1:] + task.size // 2) % task.size
@@ -301,10 +342,11 @@ class GrowthBySites:
     def grow(
         self, arrows: np.ndarray, seeds: np.ndarray, p: float, stream: np.random.BitGenerator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Grow a cluster from each seed, on arrows [bond, y, x] that repeat to cover the torus.
+        """Grow a cluster from each seed, on arrows [bond of the unit cell, y, x] that repeat over the torus.
 
-        Returns the successes and failures [seed, checkpoint, 2] by the time that the cluster got there, or -1
-        if it never did; and whether each cluster met itself round the torus.
+        Returns two arrays. The first is [seed, checkpoint, 2]: the numbers of successes and of failures when
+        the cluster reached the checkpoint, or -1 if it never did. The second says whether each cluster met
+        itself round the torus.
         """
         from sccperc.kernels.growth import grow_clusters, trial_limit
 
@@ -318,7 +360,10 @@ class GrowthBySites:
 
 
 def arc_masks(cell: Cell, arrows: np.ndarray) -> np.ndarray:
-    """Turn arrows [bond, y, x] into a mask [site of the cell, y, x], with a bit for each arc leading out."""
+    """Return a bit mask for each site, which says along which of its bonds an arrow leads out of it.
+
+    `arrows` is [bond of the unit cell, y, x], and the result is [site of the unit cell, y, x].
+    """
     masks = np.zeros((len(cell.sites), *arrows.shape[1:]), np.uint16)
     for site, slots in enumerate(cell.slots):
         for number, slot in enumerate(slots):
@@ -330,7 +375,13 @@ def arc_masks(cell: Cell, arrows: np.ndarray) -> np.ndarray:
 
 
 class GrowthByTiles:
-    """Grows clusters on the square geometry by flooding tiles of 8 x 8 sites, with a bit for each site."""
+    """Grows clusters on the square lattice a *tile* at a time: 8 x 8 sites, held as the bits of one integer.
+
+    All the trials of a tile are drawn when the cluster first enters it, but only those at sites that the
+    cluster has reached are counted. Each step takes in all that can be reached within up to 16 tiles, so the
+    size may jump past a checkpoint. The checkpoint then gets the counts at the end of that step. The growth
+    so far has depended on just those trials, so the weights are still exact.
+    """
 
     def __init__(self, model: Model, size: int, cutoff: int) -> None:
         from sccperc.kernels.tiles import new_tiles
@@ -345,7 +396,12 @@ class GrowthByTiles:
     def grow(
         self, arrows: np.ndarray, seeds: np.ndarray, p: float, stream: np.random.BitGenerator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Grow a cluster from each seed. Return its trials by checkpoint, and whether it met itself."""
+        """Grow a cluster from each seed, and return two arrays.
+
+        The first is [seed, checkpoint, 2]: the numbers of successes and of failures when the cluster reached
+        or passed the checkpoint, or -1 if it never did. The second says whether each cluster met itself round
+        the torus.
+        """
         from sccperc.kernels.lanes import new_generator
         from sccperc.kernels.tiles import grow_by_tiles, new_trials, pack_arcs
 
@@ -359,15 +415,15 @@ class GrowthByTiles:
 
 # ----- The estimates -----
 
-_SMALLEST_CLUSTER = 16  # below this the lattice shows in P(>= s)
+_SMALLEST_CLUSTER = 16  # below this, P(>= s) depends on the details of the lattice
 _MOST_WRAPPED = 1e-3  # the share of clusters that may meet themselves round the torus
 _FINE_POINTS = 257  # of the grid on which the level point is sought
 
 
 class Scaling(NamedTuple):
-    """The exponents that a fit of out-components assumes, and the row that it makes."""
+    """The exponents that a fit of out-components assumes, and the names that label its result."""
 
-    kind: str  # of percolation
+    kind: str  # of percolation, such as "ordinary"
     quantity: str
     method: str
     tau: float
@@ -399,7 +455,7 @@ class GrowthCurves:
 
 
 class GrowthFit(NamedTuple):
-    """What the out-components show."""
+    """The threshold that the out-components give, and what Fig. 5 draws. Either may be None."""
 
     threshold: Estimate | None = None
     curves: GrowthCurves | None = None
@@ -407,7 +463,7 @@ class GrowthFit(NamedTuple):
 
 
 class GrowthTotals(NamedTuple):
-    """The totals of the grown clusters by bootstrap group, on a grid of p."""
+    """The totals of the grown clusters on a grid of p, by group of blocks, for the bootstrap to resample."""
 
     grid: np.ndarray
     samples: np.ndarray  # [group]
@@ -417,7 +473,7 @@ class GrowthTotals(NamedTuple):
 
 
 def threshold(sums: Sequence[Sums], regime: Regime, nu: Nu, context: Context) -> GrowthFit:
-    """Return p_c from out-components, on a lattice where the ordinary tau and sigma of the plane hold."""
+    """Return the fit of p_c, which is empty unless the tau and sigma of ordinary 2D percolation hold."""
     if not (sums and regime.has_threshold_to_find):
         return GrowthFit()
     if nu.is_planar:
@@ -483,7 +539,7 @@ def pooled_totals(
 ) -> GrowthTotals:
     """Return the totals of the runs at the `sampled` values of p, added up on a grid that they all cover.
 
-    Runs that lie far from the largest one are left out, with a warning.
+    A run whose p lies far from that of the run with the most samples is left out, with a warning.
     """
     cutoff = sums.settings["cutoff"]
     main = max(sampled, key=lambda p: sums.by_p[p]["samples"].sum())
@@ -516,7 +572,7 @@ def pooled_totals(
 
 
 class _Scaled(NamedTuple):
-    """P(>= s) in the axes of Fig. 5a."""
+    """P(>= s), scaled as in Fig. 5a: y = s^(tau - 2) P(>= s) against x = s^sigma, at each p of the grid."""
 
     grid: np.ndarray  # of p
     s: np.ndarray  # the checkpoints
@@ -550,7 +606,12 @@ def _level_point(scaled: _Scaled, scaling: Scaling) -> np.ndarray | None:
 
 
 def _explain_no_level_point(scaled: _Scaled, scaling: Scaling, context: Context) -> bool:
-    """Log why the line is nowhere level. Return whether it is because the dual still percolates at p = 1."""
+    """Log why the line is level at no p of the grid, and return whether that is itself a finding.
+
+    It is one for clusters grown on the dual lattice, which shrink as p rises, if they are still unbounded at
+    p = 1. The lattice itself then has no giant strongly-connected cluster at any p. Otherwise this warns that
+    more samples are needed, and returns False.
+    """
     at_highest_p = scaled.y[:, scaled.fitted, -1]
     rise = at_highest_p[:, -1] - at_highest_p[:, 0]
     if not scaling.grows_with_p and scaled.grid[-1] == 1 and rise[DATA] > Z_LIMIT * error(rise):
@@ -568,10 +629,11 @@ def _explain_no_level_point(scaled: _Scaled, scaling: Scaling, context: Context)
 
 
 def octave_roots(grid: np.ndarray, y: np.ndarray, s: np.ndarray, near: float) -> tuple[Curve, np.ndarray]:
-    """Return the p at which y is the same at s/2 and at s, as a curve against s, and each root's rate.
+    """Return an estimate of p_c from each doubling of s, and how sensitive each doubling is to p.
 
-    y is [variant, checkpoint, p]. The rate is d/dp of log2(y(s)/y(s/2)). Each root is one step of Newton's
-    method from `near`, since the roots of small clusters lie beyond the grid.
+    y is s^(tau - 2) P(>= s), as [variant, checkpoint, p]. The first result is a curve, against s, of the
+    *root*: the p at which y(s) = y(s/2). The second is d/dp of log2(y(s)/y(s/2)) at each s. The roots of
+    small clusters lie beyond the grid, so each root is found by one step of Newton's method from p = `near`.
     """
     local_slopes = np.diff(np.log2(np.maximum(y, 1e-300)), axis=1)
     spline = scipy.interpolate.CubicSpline(grid, local_slopes, axis=2)
@@ -582,7 +644,13 @@ def octave_roots(grid: np.ndarray, y: np.ndarray, s: np.ndarray, near: float) ->
 
 
 def _extrapolate(scaled: _Scaled, level_point: np.ndarray, scaling: Scaling, context: Context) -> Estimate:
-    """Return the row for the level point, with an error that covers the limit of the roots at large s."""
+    """Return the level point as an estimate of the threshold, with an error that allows for finite s.
+
+    The p at which y(s) = y(s/2) tends to the threshold as s^-w, where theory gives w = sigma + omega. The
+    *full fit* finds that limit: it fits all s with a series of corrections that starts at s^-w, and its error
+    includes how the value moves as small s are dropped. It does not fix w, but allows it the prior range of
+    0.7 to 1.5 times sigma + omega. The level point's error is then widened to reach that limit.
+    """
     line, _ = scaled.line_through(scaled.at(level_point[DATA]))
     roots, _ = octave_roots(scaled.grid, scaled.y, scaled.s, level_point[DATA])
     w = scaling.sigma + scaling.omega
@@ -594,7 +662,7 @@ def _extrapolate(scaled: _Scaled, level_point: np.ndarray, scaling: Scaling, con
 
 
 def _check_tau(row: Estimate, scaled: _Scaled, level_point: np.ndarray, scaling: Scaling) -> Estimate:
-    """Flag the row if a fit that leaves tau free finds another threshold."""
+    """Return the estimate, flagged and with a wider error if a fit with tau free finds another threshold."""
     roots, _ = octave_roots(scaled.grid, scaled.y, scaled.s, level_point[DATA])
     second_fitted = scaled.s[scaled.fitted][1]
     with_free_tau = plain_fit([roots.from_size(second_fitted, 2)], 1, scaling.sigma)
@@ -607,7 +675,11 @@ def _check_tau(row: Estimate, scaled: _Scaled, level_point: np.ndarray, scaling:
 
 
 def _check_samples(row: Estimate, sums: Sums, totals: GrowthTotals, context: Context) -> Estimate:
-    """Flag the row if the torus was too small, and warn if the clusters were grown far from the threshold."""
+    """Return the estimate, flagged and with a wider error if too many clusters met themselves.
+
+    That happens when the torus is too small. This also warns if the clusters were grown far from the
+    threshold.
+    """
     reached = totals.weights[:, -1].sum(axis=0)
     wrapped = totals.wrapped.sum() / totals.samples.sum()
     if wrapped > _MOST_WRAPPED:

@@ -1,13 +1,17 @@
-"""The sizes of strong clusters at every p, and their scaling collapse (the paper's Sec. IV C and Fig. 9).
+"""Finds the sizes of strongly-connected clusters at every p, and their scaling collapse (the paper's Fig. 9).
 
-Each sample occupies its bonds in a random order, and follows the size S of the largest strong cluster and the
-mean size q as they grow. A binomial convolution turns those into curves against p (Eq. 2). Near the threshold
+A *unit* is a bond or a site, whichever is occupied at random. Each sample is a *sweep*: it occupies the M
+units of a lattice of N sites one by one, in a random order. At each number m of occupied units it records the
+size S of the largest cluster, and the mean size q = sum(s^2)/N of the cluster that a random site is in.
+Averaging over the binomial distribution of m turns those into curves against p (the *convolution* of Eq. 2).
+Near the threshold
 
     S = L^d_f F(L^(1/nu) (p - p_c)),
 
-so the curves of all sizes collapse onto one (Eq. 8). They are drawn, and give no row of estimates.csv.
+where d_f is the fractal dimension. So the curves of all sizes *collapse* onto the one curve F once the axes
+are rescaled (Sec. IV C, Eq. 8). The results are only drawn, and add nothing to estimates.csv.
 
-A *unit* is a bond or a site, whichever is occupied at random. m counts the occupied ones among M.
+Samples are made in *blocks*, each with its own random numbers.
 """
 
 import math
@@ -39,7 +43,7 @@ if TYPE_CHECKING:
 
 
 class Sweep(Experiment):
-    """A row for each block, with the two sizes at each m from 0 to M, summed over the block's samples."""
+    """Samples sweeps. Its table has a row for each block, with S and q at each m, summed over the block."""
 
     name = "sweep"
     version = 1
@@ -55,7 +59,7 @@ class Sweep(Experiment):
         return {"samples": pa.int64(), "largest": pa.list_(pa.float64()), "mean": pa.list_(pa.float64())}
 
     def measure(self, task: Task, blocks: Iterable[Streams]) -> Iterator[Columns]:
-        """Yield each block's sums of the largest size, and of the size of a random site's cluster."""
+        """Yield, for each block, its number of samples and their sums of S and of q at each m from 0 to M."""
         sampler = Sampler(task.model, task.size)
         search = SweepSearch(task.model, task.size)
         for streams in blocks:
@@ -69,7 +73,10 @@ class Sweep(Experiment):
             }
 
     def terms(self, task: Task, table: pa.Table) -> Terms:
-        """Yield the two sizes on a grid of p, by the binomial convolution. There are too many m to keep."""
+        """Yield what each block adds to the sums that the analysis reads: S and q at each p of `sweep_grid`.
+
+        The convolution is done here because the values at every m would take too much room.
+        """
         onto_grid = _onto_grid(task.model.n_units(task.size))
         for name in ("largest", "mean"):
             yield name, (onto_grid @ column_term(table, name).T).T.astype(np.float32)
@@ -82,7 +89,7 @@ class Sweep(Experiment):
 
 
 class SweepSearch:
-    """Follows the strong clusters of a sample as its units are occupied."""
+    """Keeps track of the strongly-connected clusters of a sample as its units are occupied one by one."""
 
     def __init__(self, model: Model, size: int) -> None:
         from sccperc.kernels.search import new_search
@@ -97,11 +104,15 @@ class SweepSearch:
         self.sweep = new_sweep(tails, heads, n_sites, model.n_units(size), split_units(model, size), by_site)
 
     def add_curves(self, samples: "Samples", largest: np.ndarray, squares: np.ndarray) -> np.ndarray:
-        """Add each sample's largest size and sum of squared sizes for m = 0..M. Return the units' ranks."""
+        """Sweep each sample, and at each m add its S to largest[m] and its sum of s^2 to squares[m].
+
+        Returns the place of each unit in the order of occupation, as [sample, unit].
+        """
         from sccperc.kernels.sweep import add_cluster_curves, shuffle_ranks
         from sccperc.sampling.by_search import split_arrows
 
-        # A sweep needs the whole order, which is cheaper to shuffle from the salt than to sort from the keys.
+        # A sweep needs the order of all the units. A shuffle, seeded by the sample's random `salt`, is
+        # cheaper than sorting the units by their random `keys`.
         ranks = np.empty(samples.keys.shape, np.int32)
         shuffle_ranks(samples.salts, ranks)
         add_cluster_curves(
@@ -111,9 +122,11 @@ class SweepSearch:
 
 
 def sweep_grid(n_units: int) -> np.ndarray:
-    """Return the values of p to which a sweep is convolved.
+    """Return the values of p, from 0 to 1, at which the sums of S and q are kept.
 
-    They are evenly spread in units of the binomial's width, and closer than the transition's, M^(-3/8).
+    They are evenly spaced in arcsin(sqrt(p)), so their spacing is proportional to the width of the binomial
+    distribution at each p. They lie closer together than the width of the transition, which is about
+    M^(-3/8).
     """
     n_points = max(65, math.ceil(7 * n_units**0.375))
     return np.sin(np.linspace(0, np.pi / 2, n_points)) ** 2
@@ -145,14 +158,17 @@ class SweepCurve:
 
 
 def between_points(values: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return curves at any p, from their values on the sums' grid, which is even in arcsin(sqrt(p))."""
+    """Interpolate curves to the given p, from `values`, whose last axis runs over the p of `sweep_grid`."""
     angles = np.linspace(0, np.pi / 2, values.shape[-1])
     spline = scipy.interpolate.make_interp_spline(angles, values, k=5, axis=-1)
     return spline(np.arcsin(np.sqrt(p)))
 
 
 def sweep_curve(sums: Sums, p_c: float | None, nu: float | None, context: Context) -> SweepCurve:
-    """Return S/N and q/N against p at one size. p_c and nu, if known, say where the grid is dense."""
+    """Return S/N and q/N against p at one size, with extra points around p_c if that is known.
+
+    nu sets how far either side of p_c the extra points reach.
+    """
     p = np.linspace(0, 1, 201)
     if p_c is not None:
         half_width = 2 * sums.size ** (-1 / (nu or 1))
@@ -166,7 +182,10 @@ def sweep_curve(sums: Sums, p_c: float | None, nu: float | None, context: Contex
 def collapse(
     sums: Sequence[Sums], p_c: float | None, nu: float | None, context: Context
 ) -> FittedCollapse | None:
-    """Return the best collapse of S, with p_c, nu and d_f all free. The given two only say where to look."""
+    """Fit the p_c, nu and d_f that best collapse the curves of S, or return None if that cannot be done.
+
+    The arguments `p_c` and `nu` only choose the range of p that is used at each size.
+    """
     if len(sums) < FEWEST_SIZES or p_c is None or nu is None or p_c == 1:
         return None
     grids = []

@@ -1,16 +1,26 @@
-"""The wrapping probability R_L(p), and from it nu, p_c and R at the threshold (the paper's Sec. IV A and B).
+"""Finds the wrapping probability, and from it nu, p_c and its own value at p_c (the paper's Sec. IV A and B).
 
-Each sample occupies its M bonds in a random order, and records the number m_t at which a strong cluster first
-wraps round the torus. A histogram of m_t then gives the chance of wrapping at every p (Eq. 5):
+R_L(p) is the chance that a strongly-connected cluster wraps round a torus of size L. A *unit* is a bond or a
+site, whichever is occupied at random. Each sample occupies its M units in a random order. Its *threshold* m_t
+is the number that are occupied when a cluster first wraps. A histogram of m_t then gives R_L at every p
+(Eq. 5):
 
     R_L(p) = the mean over samples of P(Binomial(M, p) >= m_t).
 
-There are three kinds of wrapping: along `any` axis, along `one` given axis, and along `both`. The rise of R_L
-narrows as L^(-1/nu), and its mean position p_av tends to p_c as L^(-1/nu) too (Eq. 6, Fig. 7a and Table I).
-R_L(p_c) tends to a universal number (Fig. 8 and Table II).
+There are three *kinds* of wrapping: along `any` axis, along `one` given axis, and along `both`. The rise of
+R_L narrows as L^(-1/nu), and its mean position p_av tends to p_c as L^(-1/nu) too (Eq. 6, Fig. 7a and Table
+I). R_L(p_c) tends to a universal number (Fig. 8 and Table II).
 
-A *unit* is a bond or a site, whichever is occupied at random.
-Square tori are sampled on *boards*, patches of one sample with a bit for each site (docs/boards.md).
+Limits at infinite L are taken in two ways. The paper's *line* is a straight line through the largest sizes.
+The *full fit* fits all the sizes with a series of corrections that starts at L^-w, and its error includes how
+the value moves as small sizes are dropped. An uncertain number is held as an array of *variants*: its value
+in the data, its value as each systematic error moves it, and its value in each bootstrap resampling of the
+data, or *replica*.
+
+Samples are made in *blocks*, each with its own random numbers, and a block is stored as a table. A *task*
+says what to sample: the model, L, p and so on. On the square lattice, thresholds are found on *boards*:
+patches of one sample with a bit for each site, which are processed whole (docs/boards.md). Other lattices use
+a *search*, which goes from site to site.
 """
 
 import math
@@ -51,12 +61,13 @@ if TYPE_CHECKING:
 
 # ----- The samples, and their sums -----
 
-# Enough copies of the torus for paths that go round six times. Longer ones are rare, but under a drift.
+# Enough copies of the torus for paths that go round six times. Longer ones are rare, unless the arrows
+# have a net direction.
 _FIRST_COPIES = 16
 
 
 class Thresholds(OnBoards):
-    """A row for each sample, with its threshold along each axis, or null if it never wraps."""
+    """Samples m_t. Its table has a row for each sample, with m_t along each axis, or null for never."""
 
     name = "thresholds"
     version = 1
@@ -100,50 +111,72 @@ class Thresholds(OnBoards):
             yield np.vstack(found)
 
     def searches(self, task: Task) -> list[Any]:
-        """Return the searches whose `thresholds`, side by side, fill the columns."""
+        """Return the site-to-site searches to run on each sample. Here there is one, for m_t along each axis.
+
+        A subclass may list more. The method `thresholds` of each gives the next columns of the table.
+        """
         from sccperc.sampling.by_search import search_for
 
         return [search_for(task.model, task.size)]
 
     def terms(self, task: Task, table: pa.Table) -> Terms:
-        """Yield each axis's threshold, and a histogram of the thresholds of each kind of wrapping."""
+        """Yield, by name, what each sample adds to the sums that the analysis reads.
+
+        That is its m_t along each axis, and its entry in the histogram of m_t for each kind of wrapping.
+        """
         n_units = task.model.n_units(task.size)
         m = read_counts(table, AXES[: task.model.dimension], n_units)
         yield "m", m.T.astype(np.int64)
         for kind, thresholds in self.kinds(m, table, n_units).items():
-            # Of two axes one is first and the other last, so `one` would only repeat `any` and `both`.
+            # With two axes the histogram of `one` is the sum of those of `any` and `both`, so it is not kept.
             if kind != "one" or len(m) > 2:
                 yield kind, _threshold_histogram(thresholds, n_units)
 
     def kinds(self, m: np.ndarray, table: pa.Table, n_units: int) -> dict[str, np.ndarray]:
-        """Return the thresholds that get a histogram, each as [which, sample], from those of the axes."""
+        """Return the thresholds of which histograms are kept, by kind of wrapping, given m[axis, sample].
+
+        Each is an array [entry, sample], since a sample may make several entries: for `one`, one for each
+        axis. A subclass may add kinds from other columns of `table`.
+        """
         return by_wrapping(m)
 
     def uses_boards(self, model: Model) -> bool:
-        """Tell whether boards serve. They need an m at which nothing wraps, so no arc may be always open."""
+        """Tell whether this model's thresholds are found on boards.
+
+        That algorithm starts from a number of units at which nothing wraps. So it serves only bond and site
+        percolation, where no bond can be crossed when no unit is occupied.
+        """
         return model.has_boards and model.is_diluted
 
     def slowdown_on_boards(self, model: Model) -> float:
-        """Return a model's cost over Manhattan's. Under a drift, paths go round a long torus many times."""
+        """Return how many times as long this model takes on boards as the Manhattan lattice does.
+
+        Arrows with a net direction cost more on an oblong torus, where paths then go round many times.
+        """
         elongation = max(model.cell.aspect) / min(model.cell.aspect)
         return 1 + elongation / 10 if model.has_drift else 1
 
     def sample_factor(self, model: Model) -> int:
-        """Return 3 in three dimensions, to use the time of duality and winding, which cannot run there.
+        """Return the factor by which this model multiplies the configured numbers of samples.
 
-        Above three dimensions that time goes on larger sizes instead.
+        It is 3 in three dimensions, and otherwise 1. The methods `duality` and `winding` run only in the
+        plane, so their time is free to be spent here. Above three dimensions it goes on larger sizes instead.
         """
         return 3 if model.dimension == 3 else 1
 
     def to_frame(self, table: pa.Table) -> "pd.DataFrame":
-        """Return the rows with whole numbers for thresholds, even where some are null."""
+        """Return the table as a DataFrame whose thresholds stay integers, even where some are null."""
         import pandas as pd
 
         return table.to_pandas(use_threads=False, types_mapper={pa.int32(): pd.Int32Dtype()}.get)
 
 
 class BoardThresholds:
-    """Finds the thresholds of a square torus on boards, by flooding a strip of its copies along each axis."""
+    """Finds the thresholds of a square torus on boards.
+
+    For each axis the torus is unrolled into a *strip* of copies of itself. All that can be reached from the
+    middle copy is marked, and that runs on without end exactly when a cluster wraps along the axis.
+    """
 
     def __init__(self, model: Model, size: int) -> None:
         from sccperc.kernels.boards.thresholds import new_search
@@ -166,7 +199,11 @@ class BoardThresholds:
         return np.vstack([self.measure(draw_arrows(n), streams.salts.random_raw(n)) for n in lengths])
 
     def measure(self, arrows: np.ndarray, salts: np.ndarray) -> np.ndarray:
-        """Return the thresholds of samples with these arrows, each ordered by one of these random words."""
+        """Return the thresholds [sample, axis] of samples with these arrows, with M + 1 for never.
+
+        `salts` has a random 64-bit integer for each sample, which fixes the order in which its units are
+        occupied.
+        """
         from sccperc.kernels.boards.thresholds import find_thresholds
 
         thresholds = np.empty((len(salts), 2), np.int32)
@@ -184,29 +221,34 @@ def read_counts(table: pa.Table, names: Sequence[str], n_units: int) -> np.ndarr
 
 
 def by_wrapping(m: np.ndarray) -> dict[str, np.ndarray]:
-    """Turn thresholds [axis, sample] into those of each kind of wrapping. For `one`, each axis counts."""
+    """Turn thresholds [axis, sample] into those of each kind of wrapping, as [entry, sample].
+
+    `any` takes a sample's least threshold and `both` its greatest. `one` has an entry for each axis.
+    """
     return {"any": m.min(axis=0, keepdims=True), "one": m, "both": m.max(axis=0, keepdims=True)}
 
 
 def _threshold_stride(n_units: int) -> int:
-    """Return the distance between the bins of a histogram of thresholds.
+    """Return the *stride*: the distance in m between the bins of a histogram of thresholds.
 
-    It adds about M/6000 to their variance, which the binomial convolution alone raises by M p (1 - p).
+    Binning adds about M/6000 to the variance of the thresholds. That is negligible beside the M p (1 - p)
+    that the binomial distribution adds in going from m to p.
     """
     return max(1, math.isqrt(n_units) // 32)
 
 
 def threshold_bins(n_units: int) -> np.ndarray:
-    """Return the m at each bin of a histogram of thresholds. They end with M, and M + 1 for never."""
+    """Return the m at each bin of a histogram of thresholds. The last two are M, and M + 1 for never."""
     stride = _threshold_stride(n_units)
     return np.append(n_units - stride * np.arange(n_units // stride + 1, -1, -1), n_units + 1)
 
 
 def _threshold_histogram(m: np.ndarray, n_units: int) -> Any:
-    """Return a term that bins the thresholds m[which, row].
+    """Return what each sample adds to the histogram of m[entry, sample], as a sparse array [sample, bin].
 
-    Each is shared between the two bins round it, in whole numbers that add up to the stride. That keeps their
-    mean exact, and R_L(1) too.
+    A threshold is shared between the bins on either side of it, with more going to the nearer one. The two
+    shares are whole numbers that add up to the distance between bins. Sharing keeps the mean threshold exact,
+    and R_L(1) too.
     """
     stride = _threshold_stride(n_units)
     n_bins = len(threshold_bins(n_units))
@@ -222,7 +264,7 @@ def _threshold_histogram(m: np.ndarray, n_units: int) -> Any:
 
 _TAIL = 0.002  # the part of R_L's rise, at each end, that lies outside its window
 _LEAST_RISE = 0.3  # of R_L, for a width to be taken from it
-_LARGEST_NU = 10  # a width that falls more slowly than this gives is not scaling at all
+_LARGEST_NU = 10  # a width that falls more slowly than L^(-1/10) is not scaling at all
 # The scaling variable is not linear in p, which multiplies the width by 1 + b L^(-1/nu) with b under 1.
 _BENDING = (0.3, 0.75)
 
@@ -279,7 +321,10 @@ class Distribution:
         return float(low), float(high)
 
     def bracket(self) -> tuple[float, float]:
-        """Return the range of p in which to seek a root: the window, and past 0 or 1 if the rise is cut."""
+        """Return the range of p in which to solve an equation for R_L(p).
+
+        It is the range in which R_L rises. If p = 0 or 1 cuts the rise short, it extends past that end.
+        """
         low, high = self.window()
         margin = (high - low) / 3
         at_zero, at_one = self.curve([0, 1])
@@ -291,10 +336,11 @@ class Distribution:
 
 
 def _continued(within_range: Callable[[np.ndarray], np.ndarray], p: np.ndarray) -> np.ndarray:
-    """Return R_L at any p, given a function for it between 0 and 1.
+    """Return R_L at any p, even outside 0 to 1, given the function `within_range` for it inside.
 
-    A root or its error bar may lie past an end of that range. There the probit of R_L, which is straight for
-    a Gaussian step, is continued by reflection through the end.
+    An estimate of p_c, or its error bar, may lie past an end of that range. The probit of R_L (the inverse of
+    the normal distribution function) is nearly straight in p, and exactly so for a Gaussian step. So it is
+    continued past the end by turning its graph half a turn about the end point.
     """
     end = np.clip(p, 0, 1)
     values = within_range(np.clip(2 * end - p, 0, 1))
@@ -334,7 +380,7 @@ def histograms_of(sums: Sums, model: Model, bootstrap: Bootstrap) -> Histograms:
 
 
 def of_kind(kind: str, histograms: Sequence[Histograms]) -> dict[int, Distribution]:
-    """Return the distribution of one kind of wrapping, by size."""
+    """Return the histogram of m_t for one kind of wrapping, by size."""
     return {of_size.size: of_size.distributions[kind] for of_size in histograms}
 
 
@@ -348,7 +394,7 @@ class WrappingCurve:
 
 
 def wrapping_curve(histograms: Histograms) -> WrappingCurve:
-    """Return the three curves that Fig. 6 draws for one size."""
+    """Return R_L(p) at one size for each of the three kinds of wrapping, as Fig. 6 draws it."""
     low, _ = histograms.distributions["any"].window()
     _, high = histograms.distributions["both"].window()
     margin = (high - low) / 4
@@ -360,7 +406,10 @@ def wrapping_curve(histograms: Histograms) -> WrappingCurve:
 
 
 def curve_records(histograms: Histograms) -> list[dict[str, object]]:
-    """Return the rows of a table of R_L(p) and its statistical error, across the rise of each kind."""
+    """Return the rows of a table of R_L(p) and its statistical error, at one size.
+
+    Each kind of wrapping gets 41 values of p, across the range in which its R_L rises.
+    """
     records: list[dict[str, object]] = []
     for kind, distribution in histograms.distributions.items():
         grid = np.linspace(*distribution.window(), 41)
@@ -371,7 +420,10 @@ def curve_records(histograms: Histograms) -> list[dict[str, object]]:
 
 
 def nu_from_width(histograms: Sequence[Histograms], regime: Regime, context: Context) -> Estimate | None:
-    """Return nu from width ~ L^(-1/nu), or None if the widths do not scale. It needs no p_c."""
+    """Estimate nu from the width in p of R_L's rise, which goes as L^(-1/nu). This needs no p_c.
+
+    Returns None if the widths cannot be fitted, or hardly fall with L.
+    """
     along_one = of_kind("one", histograms)
     if not (along_one and regime.has_threshold_to_find):
         return None
@@ -386,14 +438,15 @@ def nu_from_width(histograms: Sequence[Histograms], regime: Regime, context: Con
 
 
 def nu_from_power(power: np.ndarray) -> np.ndarray:
-    """Return the nu of a width that goes as L^power, held finite where the width hardly falls."""
+    """Return nu = -1/power for a width that goes as L^power, but at most `_LARGEST_NU`."""
     return -1 / np.minimum(power, -1 / _LARGEST_NU)
 
 
 def _partial_widths(along_one: Mapping[int, Distribution]) -> dict[int, np.ndarray]:
-    """Return the width in p of that part of R_L's rise which every size makes between p = 0 and 1.
+    """Return a width in p of R_L's rise at each size, for use when p = 0 or 1 cuts the rise short.
 
-    It stands in for the standard deviation when an end of the range cuts the rise short.
+    The standard deviation is then biased. So this takes the range of R that every size covers between p = 0
+    and 1, and measures the distance in p over which R_L climbs from 10% to 90% of that range.
     """
     ends = np.array([rise.curve([0, 1]) for rise in along_one.values()])
     low = ends[:, 0].max()
@@ -416,7 +469,7 @@ def first_wrapping_thresholds(
 ) -> list[Estimate]:
     """Return p_c for each kind of wrapping, from the line p_av - p_c ~ L^(-1/nu) (Eq. 6).
 
-    These are precise, but biased by corrections to scaling, so none of them competes to be the best p_c.
+    These are precise, but biased by corrections to scaling, so none is ever chosen as the p_c to quote.
     """
     if not regime.has_threshold_to_find:
         return []
@@ -442,7 +495,7 @@ def first_wrapping_thresholds(
 
 
 def _note_sizes_without_p_av(histograms: Sequence[Histograms], context: Context) -> None:
-    """Tell the user of any size at which some sample's threshold lies outside the range of p."""
+    """Tell the user of any size that has no p_av, because some sample never wraps or wraps even at p = 0."""
     lacking = [
         of_size.size
         for of_size in histograms
@@ -458,7 +511,7 @@ def _note_sizes_without_p_av(histograms: Sequence[Histograms], context: Context)
 
 
 def wrapping_at(p: np.ndarray, kind: str, histograms: Sequence[Histograms]) -> BySize:
-    """Return variants of R_L(p) by size, each at its own variant of p."""
+    """Return the variants of R_L(p) by size. p has variants too, and R's i-th is taken at p's i-th."""
     grid = covering_grid(p)
     return {
         size: interpolate(grid, rise.probability(grid), p) for size, rise in of_kind(kind, histograms).items()
@@ -470,8 +523,9 @@ def critical_probabilities(
 ) -> list[Estimate]:
     """Return the limits of R_any, R_one and R_both at p_c, by the paper's line against 1/L and the full fit.
 
-    The clusters experiment also records which samples wrap. Its shares take the place of the histograms where
-    those have too few sizes, and at p_c = 1, where they say as much.
+    R_L(p_c) usually comes from the histograms of m_t. `clusters` has a second measure of it: the share that
+    wrap among the samples that were taken at a fixed p for their cluster sizes. That is used if the
+    histograms have too few sizes, and also if p_c = 1, where a histogram tells no more than that share does.
     """
     if context.model.dimension >= UPPER_DIMENSION:
         context.log.note("No R is given: in six dimensions and more they creep up to 1 at the threshold.")
@@ -503,7 +557,11 @@ def critical_probabilities(
 
 
 def one_axis_only(clusters: ClusterMeans, context: Context) -> list[Estimate]:
-    """Return the chance at p_c of wrapping along one axis and not the other, if the torus is oblong."""
+    """Estimate the chances at p_c of wrapping only horizontally and only vertically, on an oblong torus.
+
+    Each is a full fit, and is listed a second time under the method `best`, as the value to quote. On any
+    other torus the list is empty.
+    """
     both = clusters.wrapping["both"]
     is_oblong = context.model.dimension == 2 and len(set(context.model.cell.aspect)) > 1
     if not is_oblong or len(both) < FEWEST_SIZES:
