@@ -1,7 +1,12 @@
-"""Set our estimates beside the published ones, for the page's verdict and for estimates.csv.
+"""Compare our estimates with those that the paper publishes, for the report's page and for estimates.csv.
 
-z is our value minus theirs, over both errors in quadrature. The more numbers are *compared*, the larger z
-must be to count as a difference. It must be so in every *refit* too, such as one without the small sizes.
+z is our value minus theirs, divided by both errors added in quadrature. Among many comparisons, some z will
+be large by chance. So the limit on |z| is 3 for one comparison, and grows with `compared`, the number of
+comparisons that are made.
+
+A *refit* is our extrapolation to infinite size done again in another fair way, such as without the smallest
+sizes. A difference counts only if every refit shows it too. An estimate is *flagged* if it has failed one of
+the analysis's checks, and so is not to be trusted.
 """
 
 import math
@@ -46,17 +51,23 @@ def z_score(ours: Estimate | None, theirs: Number) -> float:
 
 
 def trusted_z(ours: Estimate | None, theirs: Number) -> float:
-    """Return z, or NaN if our value is flagged, since such a value tests no conjecture and no class."""
+    """Return z, or NaN if our estimate is flagged.
+
+    A flagged estimate must not count for or against a conjecture or a universality class.
+    """
     return math.nan if ours is None or ours.flag else z_score(ours, theirs)
 
 
 def surely_differs(ours: Estimate, theirs: Number, compared: int) -> bool:
-    """Return whether ours, and each of its refits, lies too far from theirs for one of so many numbers."""
+    """Return whether |z| exceeds the limit for `compared` comparisons, in our estimate and in every refit.
+
+    They must also all lie on the same side of their value.
+    """
     return is_beyond_limit(ours.weakest_z(theirs.value, theirs.error), compared)
 
 
 def judge_conjecture(ours: Estimate, theirs: Number, compared: int) -> str:
-    """Return whether a conjectured value is compatible with ours, excluded by it, or undecided."""
+    """Return "compatible", "excluded" or "undecided", for a conjectured value in the light of ours."""
     z = trusted_z(ours, theirs)
     if math.isnan(z):
         return UNDECIDED
@@ -97,8 +108,8 @@ class Check:
 
 
 def checks(report: Report) -> list[Check]:
-    """Return a check of every number that the paper gives for the lattices in this run."""
-    # Of two lattices with one definition, the first is checked.
+    """Return each number that the paper gives for this run's lattices, paired with our estimate of it."""
+    # If two lattices have the same definition, only the first is compared with the paper.
     found = {lattice.paper_key: (lattice.title, lattice.estimates) for lattice in reversed(report.lattices)}
     if report.papers:
         found[AVERAGE] = ("Average", report.averages)
@@ -112,15 +123,18 @@ def checks(report: Report) -> list[Check]:
 
 
 def hypothesis_tests(report: Report) -> list[tuple[Hypothesis, Estimate]]:
-    """Return each value that the paper's text tests and that we have an average for, with that average."""
+    """Return pairs of a value that the paper's text tests, such as a conjecture, and our estimate of it.
+
+    Our estimate is the average across lattices. A value for which we have none is left out.
+    """
     pairs = [(test, find_estimate(report.averages, test.quantity, test.method)) for test in hypotheses()]
     return [(test, ours) for test, ours in pairs if ours is not None]
 
 
 def conjecture_tests(lattice: LatticeTables) -> list[tuple[Hypothesis, Estimate]]:
-    """Return each conjecture that a lattice can test, with its estimate.
+    """Return pairs of a conjectured value and this lattice's estimate, for each conjecture that applies.
 
-    The conjectures are about two dimensions, and those on an R hold only for a square torus.
+    The conjectures are about two dimensions. Those on a wrapping probability hold only for a square torus.
     """
     is_square_torus = lattice.model.space == "torus" and not lattice.shape
     pairs = []
@@ -137,7 +151,7 @@ def write_estimates(report: Report, out_dir: Path) -> None:
 
 
 def estimate_records(report: Report) -> list[dict[str, object]]:
-    """Return the rows of estimates.csv."""
+    """Return the rows of estimates.csv: every estimate, with any published value and the verdict on it."""
     compared = max((check.compared for check in checks(report)), default=1)
     groups = [
         (lattice.name, lattice.paper_key, lattice.shape, lattice.estimates)

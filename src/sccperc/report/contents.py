@@ -1,8 +1,14 @@
-"""What a report holds: each lattice's tables, sorted into the paper's lattices, added ones and scans.
+"""Gather the results of all the lattices in a run, and sort them for the report.
 
 A lattice is *the paper's* if it has the definition of one of the four that the paper simulates, whatever it
 is called, and is otherwise *added*. The *averages* are the fits across the paper's lattices, and any that the
-config joins to them. A lattice's *shape* is a few words if its torus is not square, and is otherwise empty.
+config joins to them. A *scan* is a family of lattices that differ in one or two parameters, its *settings*,
+such as the share of two-way bonds. Each lattice of a scan is one of its *points*.
+
+Several methods may estimate one quantity, and the *best* estimate is the one that the analysis chose to
+quote. An estimate's *flag* says which check it failed, if any. R is a wrapping probability, which depends on
+the shape of the torus. A lattice's *shape* is a few words if its torus is not square, and is otherwise empty.
+*Markup* is plain text with a little TeX between dollar signs.
 """
 
 import re
@@ -43,12 +49,18 @@ def quantity_name(quantity: str) -> str:
 
 
 def shape_of(estimate: Estimate, shape: str) -> str:
-    """Return the lattice's shape if the estimate is an R, since nothing else depends on it, and else ""."""
+    """Return `shape` if the estimate is of a wrapping probability, and otherwise "".
+
+    No other quantity depends on the shape of the torus.
+    """
     return shape if estimate.quantity.startswith("R_") else ""
 
 
 def printed(estimate: Estimate | None, digits: int | None = None, shape: str = "") -> str:
-    """Return the value with its total error, marked if it is flagged or is an R on a torus with a `shape`."""
+    """Return an estimate as text, such as 0.6972(4), with its statistical and systematic errors combined.
+
+    A ‡ follows if it is flagged, and a § if it is a wrapping probability and `shape` is not empty.
+    """
     if estimate is None:
         return MISSING
     text = with_error(estimate.value, estimate.total_error, digits)
@@ -60,7 +72,10 @@ def printed(estimate: Estimate | None, digits: int | None = None, shape: str = "
 
 
 def resolved_w(estimate: Estimate | None) -> tuple[float, float] | None:
-    """Return the exponent w of a fit's leading correction and its error, if it is known to within a fifth."""
+    """Return (w, its error), where L^-w is the leading finite-size correction in the estimate's fit.
+
+    Return None if the fit has no w, or if the error is a fifth of w or more.
+    """
     if estimate is None or estimate.w is None:
         return None
     w, error = estimate.w
@@ -69,7 +84,7 @@ def resolved_w(estimate: Estimate | None) -> tuple[float, float] | None:
 
 @dataclass(frozen=True, eq=False)
 class LatticeTables:
-    """A lattice and its tidy tables, which `table(name)` returns. report/tidy.py lists them."""
+    """A lattice and its results, as pandas tables that `table(name)` returns. report/tidy.py lists them."""
 
     lattice: Lattice
     table: tidy.TableSource
@@ -94,7 +109,7 @@ class LatticeTables:
 
     @cached_property
     def summary(self) -> pd.Series:
-        """The one row of the table `summary`."""
+        """The kind of transition that the lattice has, and what its fits assumed, such as p_c and nu."""
         return self.table("summary").astype(object).iloc[0]
 
     @property
@@ -109,7 +124,10 @@ class LatticeTables:
         return find_estimate(self.estimates, quantity, method)
 
     def for_fitting(self) -> LatticeResult:
-        """Return the estimates and curves with their replicas. They are large, so they are not kept."""
+        """Return the data for fitting again: the estimates and the values at each L, with bootstrap replicas.
+
+        The replicas take much memory, so each call reads them afresh.
+        """
         return tidy.read_for_fitting(self.lattice, self.table)
 
     def rows(self, name: str) -> list[Any]:
@@ -117,13 +135,19 @@ class LatticeTables:
         return list(self.table(name).itertuples())
 
     def trends(self, *names: str) -> pd.DataFrame:
-        """Return the rows of the named trends in that order, without any trend that has no point to draw."""
+        """Return one table of the named trends, in that order. A trend is a quantity's value at each size L.
+
+        A trend whose values are all NaN is left out.
+        """
         table = self.table("trends")
         found = [] if table.empty else [table[table.trend == name] for name in names]
         return tidy.stack(trend for trend in found if trend.y.notna().any())
 
     def remarks(self, kind: str) -> list[Any]:
-        """Return the rows of the table `remarks` that are of one kind: warning, note or skipped."""
+        """Return the analysis's messages of one `kind`, as named tuples with a field `text`.
+
+        The kinds are "warning", "note" and "skipped", which says why a measurement was not made.
+        """
         return [row for row in self.rows("remarks") if row.kind == kind]
 
     @property
@@ -132,7 +156,7 @@ class LatticeTables:
 
     @property
     def methods_agree(self) -> bool | None:
-        """Whether all its methods give one p_c, or None if there are not two to compare."""
+        """Whether the values of p_c from all its methods agree, or None if there are not two to compare."""
         pairs = self.rows("comparisons")
         return all(pair.agree for pair in pairs) if pairs else None
 
@@ -156,7 +180,10 @@ class LatticeTables:
 
     @property
     def falls_short(self) -> bool:
-        """Whether it is one of the paper's, and some experiment has smaller sizes or fewer samples here."""
+        """Whether it is one of the paper's lattices, but was simulated less thoroughly than in the paper.
+
+        That is so if some measurement does not reach the paper's largest size with as many samples.
+        """
         if not self.is_simulated_in_paper:
             return False
         usage = self.rows("usage")
@@ -168,7 +195,11 @@ class LatticeTables:
 
     @property
     def title(self) -> str:
-        """Its name in print, as markup. That is the paper's name, unless the user's says something else."""
+        """The lattice's name in print, as markup.
+
+        It is the paper's title if the lattice is one that the paper names and the user has called it the
+        same, apart from case and punctuation. Otherwise it is the user's name.
+        """
         letters = re.sub(r"[\W_]", "", self.name.lower())
         if self.paper and letters == self.paper.key.replace("_", ""):
             return self.paper.title
@@ -204,7 +235,7 @@ class ScanTables:
 
     @property
     def keys(self) -> list[str]:
-        """The one or two settings that are scanned."""
+        """The names of the one or two settings that vary from point to point."""
         return list(self.points[0].lattice.at)
 
     @cached_property
@@ -213,18 +244,29 @@ class ScanTables:
 
     @cached_property
     def shape(self) -> str:
-        """The shape of those points that have an R. They share their cell, so there is only one."""
+        """The shape of the torus at those points that have a wrapping probability, or "" if it is square.
+
+        All points have the same unit cell, so they cannot have two different shapes.
+        """
         return max((point.shape for point in self.points if point.estimate("R_one")), default="")
 
     @cached_property
     def quantities(self) -> list[str]:
-        """Each quantity that some point has, and always p_c. The user's own follow ours."""
+        """The names of p_c and of every quantity that some point has estimated.
+
+        The built-in quantities come first, and then any that the user defined.
+        """
         found = ["p_c"]
         found += [row.quantity for point in self.points for row in point.estimates if row.method == "best"]
         return [name for name in dict.fromkeys([*QUANTITY_LABELS, *found]) if name in found]
 
     def estimate(self, point: LatticeTables, quantity: str) -> Estimate | None:
-        """Return a point's best estimate. If it has no drift and others have, its p_strong is its p_c."""
+        """Return a point's best estimate of a quantity, or None if it has none.
+
+        If the arrows have a net direction, a *drift*, then a giant strong cluster appears only at p_strong,
+        above p_c. Without a drift the two thresholds coincide. So in a scan with points of both kinds, a
+        point without a drift gives its p_c when it is asked for p_strong.
+        """
         coincide = quantity == "p_strong" and self.has_drift and not point.model.has_drift
         return point.estimate("p_c" if coincide else quantity)
 
@@ -269,7 +311,10 @@ class ScanTables:
         return records
 
     def remarks(self, kind: str) -> dict[str, list[str]]:
-        """Return each warning or note (the `kind`), with the settings of the points that have it."""
+        """Return a mapping from each message's text to the points that have it, named by their settings.
+
+        `kind` is "warning" or "note".
+        """
         where = defaultdict(list)
         for point in self.points:
             for row in point.remarks(kind):
@@ -299,7 +344,7 @@ class Report:
     run: RunInfo
     papers: tuple[LatticeTables, ...]  # the paper's lattices, in its order
     added: tuple[LatticeTables, ...]
-    scans: tuple[ScanTables, ...]  # their points are in neither of the above
+    scans: tuple[ScanTables, ...]  # their points are in neither `papers` nor `added`
     averages: tuple[Estimate, ...] = ()
 
     @classmethod
@@ -309,7 +354,10 @@ class Report:
 
     @classmethod
     def of_tables(cls, tables: Sequence[LatticeTables], run: RunInfo) -> "Report":
-        """Sort lattices into a report that has no averages yet. In a study, none counts as the paper's."""
+        """Sort lattices into a report that has no averages yet.
+
+        If the run is a study, which is the user's own work and no reproduction, none counts as the paper's.
+        """
         lattices = [lattice for lattice in tables if not lattice.lattice.scan]
         if not run.study:
             lattices = [replace(lattice, paper=recognise(lattice.model.fingerprint)) for lattice in lattices]
@@ -330,7 +378,7 @@ class Report:
 
     @property
     def averaged(self) -> tuple[LatticeTables, ...]:
-        """The paper's lattices, and those that the config joins to them."""
+        """The lattices that enter the averages: the paper's, and any that the config joins to them."""
         if not self.papers:
             return ()
         return self.papers + tuple(lattice for lattice in self.added if lattice.lattice.is_joined)
@@ -350,7 +398,7 @@ class Report:
 
     @property
     def listed_averages(self) -> tuple[Estimate, ...]:
-        """The averages, unless they are over a single lattice and would only repeat its rows."""
+        """The averages to print. There are none for a single lattice, as they would repeat its estimates."""
         return self.averages if len(self.averaged) > 1 else ()
 
     @property

@@ -1,7 +1,12 @@
-"""What the report is told of a run, and the name of every file that it writes.
+"""Name every file that a run's report writes, and hold the facts about the run that the report prints.
 
-The Snakefile imports this module, so it imports nothing heavy. A *study* is the user's own work, which is not
-set beside the paper. To add a plot, give it a line here, and one in the `PLOTS` of a module in figures/.
+A run either reproduces the paper, or is a *study*: the user's own work, which is not compared with the paper.
+A run's *scale* is the name of its set of sizes and sample counts, and the scale "paper" is the full one. A
+*scan* is a family of lattices that differ in one or two parameters. A *stem* is a file's name without its
+suffix.
+
+The Snakefile imports this module, so it imports nothing heavy. To add a plot, give it a line here, and one in
+the `PLOTS` of a module in figures/.
 """
 
 import re
@@ -14,7 +19,10 @@ FULL_SCALE = "paper"
 
 @dataclass(frozen=True)
 class NetworkBrief:
-    """What the run's page says of a network, which has a page of its own."""
+    """A summary, for the run's main page, of a network: a graph that the user gave in place of a lattice.
+
+    The full results are on the network's own page.
+    """
 
     name: str
     values: dict[str, str]  # its main quantities, as they are printed
@@ -37,13 +45,13 @@ class RunInfo:
     seed: int
     notes: list[str] = field(default_factory=list)  # shown on the page as plain text
     version: str = ""
-    falls_short: bool = False  # of the paper's sizes or counts, whatever the scale is called
+    falls_short: bool = False  # its sizes or counts are below the paper's, whatever the scale is called
     study: str | None = None  # its name, if the run is a study
     networks: tuple[NetworkBrief, ...] = ()
 
     @property
     def notice(self) -> str:
-        """The sentences that say why this run must not pass for a full reproduction, if it must not."""
+        """A warning that the run is smaller than the paper's or lacks some planned samples, or else ""."""
         sentences = []
         if self.scale != FULL_SCALE and not self.study:
             sentences.append(f"Reduced scale ({self.scale}): not the paper's sizes and sample counts.")
@@ -55,7 +63,7 @@ class RunInfo:
 
     @property
     def stamp(self) -> str:
-        """A few words for the corner of a plot, if the run is reduced or partial."""
+        """The same warning as `notice`, in a few words for the corner of a plot."""
         remarks = []
         if self.scale != FULL_SCALE and not self.study:
             remarks.append(f"{self.scale} scale")
@@ -75,12 +83,12 @@ class FigureEntry(NamedTuple):
     # A drawing needs no results, a single plot shows one lattice, and a joint plot shows several.
     # A portrait is a picture of a lattice that is not the paper's.
     kind: Literal["drawing", "single", "joint", "portrait"]
-    needs: str = ""  # experiments, any one of which may give its data
-    beside: str = ""  # the stem of the figure that a lattice's own one follows on the page
+    needs: str = ""  # the names of the kinds of measurement, any one of which can give its data
+    beside: str = ""  # the stem of the figure that this one follows on the page, if any
 
     @property
     def name(self) -> str:
-        """The stem without the paper's number."""
+        """The stem without the figure's number in the paper: "thresholds" for fig07_thresholds."""
         return re.sub(r"^fig\d+_", "", self.stem)
 
     @property
@@ -89,13 +97,16 @@ class FigureEntry(NamedTuple):
 
     @property
     def label(self) -> str:
-        """What stands before the title of a figure that is directly in figures/, such as Fig. 7."""
+        """The words before the figure's title: its number, such as "Fig. 7", or "Not in the paper".
+
+        It is empty for a figure that is drawn only in the folders of single lattices.
+        """
         if self.is_numbered:
             return f"Fig. {int(self.stem[3:5])}"
         return "Not in the paper" if self in FIGURES else ""
 
     def stem_in(self, study: str | None) -> str:
-        """Return the stem of its files, which in a study has no number."""
+        """Return the stem of the figure's files. In a study, it lacks the figure's number in the paper."""
         return self.name if study else self.stem
 
     @property
@@ -103,7 +114,7 @@ class FigureEntry(NamedTuple):
         return (".pdf", ".png") if self.kind in ("drawing", "portrait") else (".pdf", ".png", ".csv")
 
     def own_files(self, lattice: str, study: str | None) -> list[str]:
-        """Return its files in a lattice's folder, which a run writes if the lattice has the data."""
+        """Return the figure's files in figures/<lattice>/. They are written if that lattice has the data."""
         if self.kind == "drawing":
             return []
         return [f"{lattice_folder(lattice)}/{self.stem_in(study)}{suffix}" for suffix in self.suffixes]
@@ -166,7 +177,7 @@ MACROS = "macros.tex"
 MANIFEST = "sccperc-manifest.json"
 PROVENANCE = "provenance.json"
 RESOLVED_CONFIG = "config.yaml"
-TIDY_TABLES = "_tables"  # in a stage's folder; a name that starts with _ stays out of the output folder
+TIDY_TABLES = "_tables"  # in a job's folder; a name that starts with _ is not copied to the output folder
 SUMS = "sums"  # a folder, with one for each lattice or network
 # Whatever a network's folder can hold.
 NETWORK_FILES = (
@@ -178,12 +189,15 @@ NETWORK_FILES = (
 
 
 def main_figures(study: str | None) -> tuple[FigureEntry, ...]:
-    """Return the figures that a run puts directly in figures/. A study has only its lattices' own."""
+    """Return the figures that a run puts directly in figures/.
+
+    A study has none there, since all its figures are in the folders figures/<lattice>/.
+    """
     return () if study else FIGURES
 
 
 def figures_of(study: str | None, has_lattices: bool) -> list[FigureEntry]:
-    """Return every figure that a run may draw. `has_lattices` is false if it has only scans."""
+    """Return every figure that a run may draw. `has_lattices` is false if all its lattices are in scans."""
     if not has_lattices:
         return list(main_figures(study))
     if not study:
@@ -205,7 +219,10 @@ def scan_files(scans: Iterable[str]) -> list[str]:
 
 
 def critical_plot_files(scan: str) -> list[str]:
-    """Return the files of a scan's plot of d_f and the R, which it has only if they were measured."""
+    """Return the files of a scan's plot of the fractal dimension and the wrapping probabilities at p_c.
+
+    They are written only if those quantities were measured.
+    """
     return [f"scans/{scan}/critical{suffix}" for suffix in (".pdf", ".png")]
 
 
@@ -214,7 +231,10 @@ def table_files(stems: Iterable[str]) -> list[str]:
 
 
 def report_files(study: str | None = None) -> list[str]:
-    """Return the files that every run of lattices writes. A study's tables depend on what it measured."""
+    """Return the files that a run of lattices always writes, whatever its results.
+
+    A study's tables are not among them, since which tables it has depends on what it measured.
+    """
     plots = [f"figures/{figure.stem}{suffix}" for figure in main_figures(study) for suffix in figure.suffixes]
     tables = [] if study else table_files(TABLES)
     return [PAGE, ESTIMATES, BY_SIZE, STABILITY, REPLICAS, MACROS, *tables, *plots]

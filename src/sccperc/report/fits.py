@@ -1,4 +1,10 @@
-"""Plots of a single fit: a scaling collapse, and an extrapolation to infinite size with its stability."""
+"""Plot a single fit: either a scaling collapse, or an extrapolation to infinite size L.
+
+A *collapse* plots y / L^a against (x - p_c) L^(1/nu), with p_c, nu and a fitted so that all sizes fall on one
+curve. An extrapolation is made by the *full fit*, which averages over many forms of the finite-size
+corrections. The leading correction falls as L^-w. A *plain fit* is one least-squares fit, with a fixed number
+of correction terms, to the sizes from some smallest L up. Plain fits show how stable the result is.
+"""
 
 from collections.abc import Sequence
 
@@ -16,19 +22,23 @@ from sccperc.statistics.collapse import FittedCollapse
 from sccperc.statistics.curves import Curve
 from sccperc.statistics.estimates import Estimate
 
-_MARGIN = 1.5  # how far a collapse's plot reaches, over the window that was fitted
-_IN_VIEW = 8  # total errors each way round a limit, so that the plain fits that matter can be told apart
+_MARGIN = 1.5  # the width of a collapse's plot, as a multiple of the width that was fitted
+_IN_VIEW = 8  # the plain fits' panel shows this many total errors above and below the full fit's value
 
 
 def collapse_parameters(table: pd.DataFrame) -> str:
-    """Return markup that gives the three parameters of a fitted collapse, from its table."""
+    """Return a label that gives p_c, nu and a with their errors, from a collapse's table of points."""
     fit = table.iloc[0]
     p_c, nu, exponent = (with_error(fit[name], fit[f"{name}_error"]) for name in ("p_c", "nu", "exponent"))
     return rf"$p_c$ = {p_c}, $\nu$ = {nu}, $a$ = {exponent.replace('-', '−')}"
 
 
 def draw_fitted_collapse(table: pd.DataFrame, x: str = "$p$", y: str = "$S$", size: str = "$L$") -> Figure:
-    """Draw a collapse above its residuals, with these names for its variables. Unfitted points are hollow."""
+    """Draw a collapse above its residuals. Points that were left out of the fit are hollow.
+
+    `table` has the scaled points and the fitted parameters. `x`, `y` and `size` name the variables in the
+    labels.
+    """
     figure, (top, bottom) = panels(COLUMN, 3.8, 2, sharex=True, height_ratios=(3, 1.2))
     fitted = table[table.fitted]
     shown = table[table.x.abs() <= _MARGIN * fitted.x.abs().max()]
@@ -51,12 +61,12 @@ def draw_fitted_collapse(table: pd.DataFrame, x: str = "$p$", y: str = "$S$", si
 
 @house_style()
 def plot_collapse(fit: FittedCollapse, *names: str) -> Figure:
-    """Draw a collapse of the user's own table, whose x, y and size have these names."""
+    """Draw a collapse that was fitted to the user's own data. `names` are the labels for x, y and L."""
     return draw_fitted_collapse(collapse_table(fit), *map(literal, names))
 
 
 def _draw_plain_fits(axes: Axes, fit: Estimate) -> None:
-    """Draw each plain fit's result against its smallest size, over a band for the full fit's."""
+    """Draw each plain fit's result against its smallest L. A grey band is the full fit's value and error."""
     trials = pd.DataFrame(fit.stability)
     for terms, rows in trials.groupby("terms") if fit.stability else ():
         shifted = rows.smallest * 1.03**terms  # so that the error bars do not hide each other
@@ -69,7 +79,11 @@ def _draw_plain_fits(axes: Axes, fit: Estimate) -> None:
 
 @house_style()
 def plot_extrapolation(fit: Estimate, curves: Sequence[Curve]) -> Figure:
-    """Draw the curves against the fitted L^-w with their limit, and beside them the plain fits."""
+    """Draw an extrapolation in two panels: the data against L^-w with their limit, and the plain fits.
+
+    Each of `curves` holds a quantity at each L. If it grows as a power of L, the first panel shows its
+    logarithmic slope between neighbouring sizes, whose limit is that power.
+    """
     assert fit.w is not None
     w = fit.w[0]
     is_power = curves[0].kind == "power"

@@ -1,6 +1,7 @@
-"""Numbers, text and tables as they appear in print: written once, for LaTeX, Markdown, HTML and matplotlib.
+"""Format numbers, text and tables for LaTeX, Markdown, HTML and matplotlib.
 
-*Markup* is plain text with a little TeX between dollar signs. Pass what a user wrote through `literal`.
+Text is written once, as *markup*, and converted to each format. Markup is plain text with a little TeX
+between dollar signs. Pass what a user wrote through `literal`, so that its dollar signs are not read as TeX.
 """
 
 import csv
@@ -18,7 +19,11 @@ MISSING = "—"
 
 
 def with_error(value: float, error: float, digits: int | None = None) -> str:
-    """Return a number such as 0.697160(4). By default the error has the Particle Data Group's digits."""
+    """Return a value with its error in parentheses, such as 0.697160(4).
+
+    The error has `digits` significant digits. By default it has one or two, by the Particle Data Group's
+    rule.
+    """
     if not math.isfinite(value):
         return MISSING
     if not math.isfinite(error):
@@ -55,12 +60,15 @@ def span(sizes: Iterable[float]) -> str:
 
 
 def sentence(text: str) -> str:
-    """End a reason with one full stop. Its first letter stays as it is, since it may begin with a symbol."""
+    """Return the text with exactly one full stop at its end.
+
+    The first letter is not made a capital, since the text may begin with a symbol such as p_c.
+    """
     return text.rstrip(". ") + "."
 
 
 def duration(seconds: float) -> str:
-    """Return a time in words, in the largest unit of which it has at least two."""
+    """Return a time in words, such as "90 seconds" or "2.5 hours". Its unit is the largest to fit twice."""
     for unit, length in (("years", 365 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.1f} {unit}"
@@ -168,7 +176,8 @@ def _atom(token: str, rest: list[str]) -> str:
 class Table:
     """A table for print, with the numbers behind it for a CSV file.
 
-    Every printed string is markup. The first cell names a row, and the last cell of a short row fills it.
+    Every printed string is markup. A row's first cell is its name. If a row has fewer cells than the header,
+    its last cell spans the remaining columns.
     """
 
     label: str
@@ -182,7 +191,7 @@ class Table:
 
     @property
     def body(self) -> list[list[list[str]]]:
-        """The sections that have rows, or one row of dashes if none has."""
+        """The sections that are not empty, each a list of rows. If all are empty, it is one row of dashes."""
         return [rows for rows in self.sections if rows] or [[[MISSING] * len(self.header)]]
 
 

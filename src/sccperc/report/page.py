@@ -1,6 +1,7 @@
-"""Write report.html: one file that holds the verdict, the tables, the figures and what was run.
+"""Write report.html, the one web page that shows a run's results.
 
-Its text is in templates/. `write_report` also writes every other file of a report, for use from Python.
+It says whether they agree with the paper, and has the tables, the figures and a list of what was run. Its
+text is in templates/. `write_report` also writes every other file of a report, for use from Python.
 """
 
 import base64
@@ -44,7 +45,11 @@ class Picture:
 
 
 def picture_of(find: Find, stem: str, label: str, title: str, caption: str) -> Picture:
-    """Return the picture of a figure that has been saved under this stem."""
+    """Read a saved figure, and return it as the page shows it.
+
+    `stem` is its path in the output folder, without a suffix. `find` turns such a path into the place where
+    the file now lies.
+    """
     png = find(f"{stem}.png").read_bytes()
     width, height = struct.unpack(">II", png[16:24])
     return Picture(label, title, caption, f"{stem}.pdf", base64.b64encode(png).decode(), width, height)
@@ -55,12 +60,12 @@ def _caption(entry: FigureEntry, lattices: Sequence[LatticeTables]) -> str:
 
 
 def _followers(entry: FigureEntry) -> list[FigureEntry]:
-    """Return the plots from a lattice's own folder that the page puts straight after this one."""
+    """Return the extra plots that the page puts straight after this figure, for the same lattice."""
     return [follower for follower in files.LATTICE_FIGURES if follower.beside == entry.stem]
 
 
 def _main_pictures(report: Report, find: Find) -> list[Picture]:
-    """Return the pictures of the page's section Figures."""
+    """Return the pictures for the page's section "Figures", in the order of the paper's figures."""
     pictures = []
     for entry in files.main_figures(report.run.study):
         stem = f"figures/{entry.stem}"
@@ -84,7 +89,7 @@ def _main_pictures(report: Report, find: Find) -> list[Picture]:
 
 
 def _own_pictures(lattice: LatticeTables, report: Report, find: Find) -> list[Picture]:
-    """Return the pictures in a lattice's folder, except those that the section Figures already shows."""
+    """Return the pictures for one lattice's part of the page, without those already under "Figures"."""
     folder = files.lattice_folder(lattice.name)
     study = report.run.study
     pictures = []
@@ -114,12 +119,12 @@ def _own_pictures(lattice: LatticeTables, report: Report, find: Find) -> list[Pi
 
 
 def _usage(lattices: Iterable[LatticeTables]) -> list[Any]:
-    """Return a row for the samples of each experiment at each size, over all these lattices."""
+    """Return a record for each lattice, kind of measurement and size, with its samples and CPU time."""
     return [row for lattice in lattices for row in lattice.rows("usage")]
 
 
 def _core_hours(usage: Iterable[Any]) -> str:
-    """Return the total `cpu_seconds` of some rows, in hours and ready to print."""
+    """Return the total CPU time of records that have `cpu_seconds`, in hours and ready to print."""
     hours = sum(row.cpu_seconds for row in usage) / 3600
     if 0 < hours < 0.001:
         return "< 0.001"
@@ -162,7 +167,7 @@ def templates() -> Environment:
 
 
 def write_index(run: RunInfo, out_dir: Path) -> None:
-    """Write the page of a run that has only networks."""
+    """Write the page of a run that has no lattices, but only networks: graphs that the user gave."""
     page = templates().get_template("index.html").render(run=run)
     (out_dir / files.PAGE).write_text(page, encoding="utf-8")
 
@@ -202,7 +207,10 @@ def write_page(report: Report, out_dir: Path, find: Find) -> None:
 
 
 def write_report(report: Report, out_dir: Path, tick: Callable[[], object] = lambda: None) -> None:
-    """Write all that the workflow's last rules write, in one call. `tick` is called after each figure."""
+    """Write a whole report, as the Snakemake workflow would: its data files, tables, figures and page.
+
+    `tick` is called after each figure, so that the caller can show progress.
+    """
     out_dir.mkdir(parents=True, exist_ok=True)
     comparison.write_estimates(report, out_dir)
     replicas.write_points(report.lattices_and_points, report.listed_averages, out_dir)

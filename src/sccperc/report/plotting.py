@@ -1,7 +1,14 @@
-"""What the plots share: how one is described, and how trends, curves, legends and axes are drawn.
+"""Helpers that the plots share, for drawing points, fitted lines, legends and axes.
 
-A *trend* is a table of one quantity at each size L, with a straight line through the points marked `fitted`.
-It has the columns L, x, y, error, fitted, fit, power and limit, which report/tidy.py explains.
+A *trend* is a table of one quantity at each size L, with a straight line through some of its points. Its
+columns are:
+
+- `L`, and the point to plot: `x`, `y` and the `error` of y.
+- `fitted`, which says whether the line was fitted to this point, and `fit`, the line's value at x.
+- `power` and `limit`. In an extrapolation to infinite size, x is L^-power and the line reaches `limit` at x =
+  0. For a power law, x is L and both are NaN.
+
+A *look* is the colour and marker of one set of points.
 """
 
 import math
@@ -23,16 +30,19 @@ if TYPE_CHECKING:
     from sccperc.report.contents import LatticeTables
 
 _BLANK = "blank"  # the id of a panel with nothing to show
-_AXIS_LENGTH = 3  # of an extrapolation's axis, over the range of x that is fitted
+_AXIS_LENGTH = 3  # an extrapolation's x axis reaches at most this many times the largest fitted x
 
 
 class Plot(NamedTuple):
-    """A plot of results. It is drawn from its table alone, and that table is its CSV file."""
+    """The three functions that make a plot: one builds its table of data, one draws it, one captions it.
+
+    The plot is drawn from that table alone, and the table is saved beside it as a CSV file.
+    """
 
     table: Callable[["LatticeTables"], pd.DataFrame]  # returns a lattice's rows: none if it lacks the data
     draw: Callable[[pd.DataFrame], Figure]
     caption: Callable[[pd.DataFrame, "LatticeTables"], str]  # of a table, and the first lattice in it
-    has_wrapping: bool = False  # whether it shows an R, and so must say if the torus is not square
+    has_wrapping: bool = False  # whether it shows wrapping, and so must say if the torus is not square
 
 
 def wrapping_names(dimension: int) -> list[str]:
@@ -40,7 +50,11 @@ def wrapping_names(dimension: int) -> list[str]:
 
 
 def _in_view(trend: pd.DataFrame) -> pd.DataFrame:
-    """Return a trend without the sizes so small that they would squeeze its extrapolation into a corner."""
+    """Return the points of a trend that are to be drawn.
+
+    In an extrapolation, small sizes have a large x and would squeeze the fitted points into a corner. So
+    points beyond three times the largest fitted x are left out.
+    """
     if trend.limit.isna().all():
         return trend
     return trend[trend.x <= _AXIS_LENGTH * trend.x[trend.fitted].max()]
@@ -62,7 +76,10 @@ def draw_trend(axes: Axes, trend: pd.DataFrame, style: Look, marker_size: float 
 
 
 def fit_sentence(table: pd.DataFrame, *trend_columns: str) -> str:
-    """Return a caption's sentence on which points the lines go through. These columns tell trends apart."""
+    """Return a sentence for a caption, which says to which sizes the lines were fitted.
+
+    `table` may hold several trends. `trend_columns` name the columns that say which trend a row belongs to.
+    """
     if table.empty or not table.fitted.any():
         return "There are too few sizes to fit a line."
     shown = pd.concat(_in_view(trend) for _, trend in table.groupby(list(trend_columns)))
@@ -95,7 +112,7 @@ def mark_threshold(axes: Axes, p: float) -> None:
 def legend(
     owner: Axes | Figure, labels: Iterable[object], looks: Sequence[Look] = (), **options: Any
 ) -> None:
-    """Add a legend of markers. By default they have the looks of the first, second, third... series."""
+    """Add a legend with a marker for each label. Without `looks`, label i gets the standard look number i."""
     texts = [str(label) for label in labels]
     looks = looks or [look(index) for index in range(len(texts))]
     owner.legend([Line2D([], [], **style.points()) for style in looks], texts, **options)
@@ -110,7 +127,10 @@ def legend_below(figure: Figure, labels: Sequence[str], looks: Sequence[Look] = 
 
 
 def lattice_legend(figure: Figure, table: pd.DataFrame) -> None:
-    """Name the lattices of a joint plot under its panels, from the columns `label` and `look`."""
+    """Add a legend under the panels that names each lattice in a plot's table.
+
+    The column `label` has the lattice's name in print, and `look` has the number of its colour and marker.
+    """
     lattices = table.drop_duplicates("lattice")
     legend_below(figure, [str(label) for label in lattices.label], [look(index) for index in lattices.look])
 

@@ -1,4 +1,8 @@
-"""The paper's numbers and lattices, read from published.yaml."""
+"""Read the paper's published numbers, and the definitions of its lattices, from published.yaml.
+
+A lattice's *key* is its name in that file, such as "manhattan". The key "all" stands for the paper's average
+across lattices.
+"""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -25,7 +29,11 @@ class Number:
 
     @classmethod
     def parse(cls, printed: str, error: float | None = None) -> "Number":
-        """Read 0.2618(3), an exact 5/18, or a rounded 2.11, whose error is half a unit of its last digit."""
+        """Return the number in a text such as "0.2618(3)", "5/18" or "2.11".
+
+        Parentheses give the error. Without them it is `error`, if that is given. Otherwise a fraction is
+        exact, and a decimal is taken as rounded, with an error of half a unit in its last digit.
+        """
         if "(" in printed:
             number = ufloat_fromstr(printed)
             return cls(printed, number.nominal_value, number.std_dev)
@@ -35,7 +43,7 @@ class Number:
 
     @property
     def shown(self) -> str:
-        """The number as the page shows it. An error that the source does not print is added, with a star."""
+        """The number as the report prints it. If we inferred its error, that is added and marked with *."""
         is_inferred = self.error > 0 and "(" not in self.printed
         return f"{with_error(self.value, self.error)}*" if is_inferred else self.printed
 
@@ -52,7 +60,7 @@ class PaperLattice:
 
 @dataclass(frozen=True)
 class PublishedValue:
-    """One of the paper's results, with the estimate of ours that it is compared with."""
+    """One of the paper's results, with the names of the quantity and method of ours to compare it with."""
 
     quantity: str
     lattice: str  # the key of a PaperLattice, or "all"
@@ -90,7 +98,7 @@ def paper_lattices() -> dict[str, PaperLattice]:
 
 
 def recognise(fingerprint: str) -> PaperLattice | None:
-    """Return the paper's lattice whose model has this fingerprint, if there is one."""
+    """Return the paper's lattice whose definition has this hash, its `fingerprint`, or None if none has."""
     return {known.model.fingerprint: known for known in paper_lattices().values()}.get(fingerprint)
 
 
@@ -121,12 +129,18 @@ def _by_key() -> dict[tuple[str, str | None, str], Number]:
 
 
 def published(quantity: str, lattice: str | None, method: str) -> Number | None:
-    """Return the paper's number for an estimate of the lattice with this key, if it has one."""
+    """Return the paper's number to compare with our estimate of a quantity by a method, or None.
+
+    `lattice` is the lattice's key.
+    """
     return _by_key().get((quantity, lattice, method))
 
 
 def largest_sampling() -> dict[str, tuple[int, int]]:
-    """Return for each experiment the paper's largest L, and its samples there or 0 if it does not say."""
+    """Return, for each kind of measurement, the paper's largest L and its number of samples at that L.
+
+    The number is 0 where the paper does not give it.
+    """
     return {name: (entry["size"], entry.get("samples", 0)) for name, entry in _data()["sampling"].items()}
 
 
@@ -137,12 +151,18 @@ def hypotheses() -> list[Hypothesis]:
 
 
 def ordinary_wrapping(quantity: str) -> Number:
-    """Return Pinson's exact value of an R, for ordinary percolation on a square torus."""
+    """Return Pinson's exact wrapping probability at p_c, for ordinary percolation on a square torus.
+
+    `quantity` is "R_any" (along either axis), "R_one" (along a given axis) or "R_both" (along both).
+    """
     return Number.parse(_data()["ordinary_wrapping"][quantity], error=0.0)
 
 
 def class_values(key: str, dimension: int) -> dict[str, Number]:
-    """Return the known values, by quantity, of the "ordinary" or the "strong" universality class."""
+    """Return a universality class's known exponents and wrapping probabilities, by the quantity's name.
+
+    `key` is "ordinary" for ordinary percolation, or "strong" for the class of strongly-connected clusters.
+    """
     listed = _data()["classes"][key].get(dimension, {})
     values = {quantity: Number.parse(printed) for quantity, printed in listed.items()}
     if dimension == 2 and key == "ordinary":
@@ -151,7 +171,11 @@ def class_values(key: str, dimension: int) -> dict[str, Number]:
 
 
 def earlier_fractal_dimensions() -> list[tuple[str, Number, bool]]:
-    """Return the authors of each earlier d_f, its value, and whether its error is half of a range."""
+    """Return (authors, value, is_range) for each fractal dimension d_f from work before the paper.
+
+    `is_range` is true if the authors gave a range. The value is then its middle, and the error half its
+    width.
+    """
     return [
         (entry["authors"], Number.parse(entry["printed"]), entry.get("is_range", False))
         for entry in _data()["earlier_d_f"]

@@ -1,8 +1,14 @@
-"""Write all that a reader needs to fit again: by_size.csv, stability.csv and replicas.parquet.
+"""Write the files from which a user can repeat the fits, and read the fitted data back.
 
-A quantity's *variants* are its value, that value moved by each systematic error, and then its bootstrap
-replicas. The rows of replicas.parquet hold the replicas. Its metadata holds the rest of each curve: the
-sizes, the other variants and the priors of its fit.
+A *curve* is one quantity's values at each size L, and an *estimate* is a final result, such as a curve's
+limit. Each such number comes as an array of *variants*: its value, that value moved by each systematic error,
+and then its value in each bootstrap resampling, or *replica*.
+
+- by_size.csv has each curve's value and statistical error at each L.
+- stability.csv has simpler fits behind each estimate, which vary the smallest L and the number of correction
+  terms.
+- replicas.parquet has a row for each replica of each number. Its metadata holds the rest of each curve: the
+  sizes, the other variants, and what its fit assumes about the finite-size corrections.
 """
 
 import json
@@ -61,7 +67,10 @@ def write_points(lattices: Iterable[LatticeTables], averages: Sequence[Estimate]
 
 
 def _replica_rows(labelled: Sequence[tuple[dict[str, Any], np.ndarray]]) -> pa.Table:
-    """Return a row for each replica, given pairs of a row's key and its variants."""
+    """Return a table with a row for each replica of each number in `labelled`.
+
+    A number is given as a pair: a dictionary of its quantity, lattice, method and any L, and its variants.
+    """
     keys = pa.Table.from_pylist([key for key, _ in labelled], _SCHEMA).drop_columns(["replica", "value"])
     values = np.array([variants[FIRST_REPLICA:] for _, variants in labelled])
     row, replica = np.indices(values.shape, np.int32).reshape(2, -1)
@@ -69,7 +78,10 @@ def _replica_rows(labelled: Sequence[tuple[dict[str, Any], np.ndarray]]) -> pa.T
 
 
 def _without_replicas(curve: Curve) -> dict[str, Any]:
-    """Return a curve's fields for the file's metadata, with each array as its type, shape and bytes."""
+    """Return all of a curve but its replicas, as a dictionary that can be written as JSON.
+
+    Each array becomes its dtype, its shape and its bytes in base64.
+    """
     saved = vars(curve) | {"variants": curve.variants[:FIRST_REPLICA]}
     for name in _ARRAY_FIELDS:
         array = saved[name]

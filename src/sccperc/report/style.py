@@ -33,7 +33,10 @@ class Look(NamedTuple):
     marker: str
 
     def points(self, filled: bool = True, size: float = 4, joined: bool = False) -> dict[str, Any]:
-        """Return matplotlib's options for points with this look. All markers of one `size` seem as large."""
+        """Return matplotlib's options for points of this colour and marker.
+
+        `size` is adjusted for the marker's shape, so that different shapes seem equally large.
+        """
         return {
             "color": self.colour,
             "marker": self.marker,
@@ -44,7 +47,7 @@ class Look(NamedTuple):
 
 
 def look(index: int) -> Look:
-    """Return the look of a plot's first, second, third... series, counting from 0."""
+    """Return the standard colour and marker for a plot's set of points number `index`, counting from 0."""
     return Look(COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)])
 
 

@@ -1,8 +1,14 @@
-r"""Write the numbers that a manuscript inputs: the tables, and the LaTeX macros for its running text.
+r"""Write the numbers that a LaTeX manuscript includes: the tables, and macros for its running text.
 
-A reproduction has the paper's Tables I to III, and those of duality, winding and the best values. A study,
-which is the user's own work, has three tables of best values. Each table is written as LaTeX, Markdown and
-CSV. macros.tex defines \sccvalue, which gives any estimate, and shorter names for the main ones.
+A run that reproduces the paper has its Tables I to III, and three more: for the methods of duality and of
+winding, and for the best values. A *study*, which is the user's own work, has up to three tables of best
+values. Each table is written as LaTeX, Markdown and CSV. macros.tex defines \sccvalue, which gives any
+estimate, and shorter names for the main ones.
+
+Several methods may estimate one quantity, and the *best* value is the one that the analysis chose to quote. R
+is a wrapping probability. A *flagged* estimate has failed a check. A lattice's *shape* describes its torus if
+that is not square, and is otherwise empty. An argument `columns` says which quantity, by which method, each
+column of a table shows.
 """
 
 import math
@@ -67,7 +73,7 @@ def write_tables(report: Report, out_dir: Path) -> None:
 
 
 def all_tables(report: Report) -> dict[str, Table]:
-    """Return a run's tables, by the stems of their files."""
+    """Return a run's tables, each under the name of its files without the suffix."""
     if report.run.study:
         tables = _study_tables(report)
     else:
@@ -98,7 +104,7 @@ def _row(lattice: LatticeTables, columns: Columns) -> list[str]:
 
 
 def _record(report: Report, lattice: LatticeTables | None, columns: Columns) -> dict[str, object]:
-    """Return a lattice's row of the CSV file, or with None for the lattice the row of the averages."""
+    """Return a lattice's row of the CSV file. If `lattice` is None, return the row of the averages."""
     record: dict[str, object] = {"scale": report.run.scale, "partial": report.run.partial}
     flags = []
     for column, key in columns.items():
@@ -111,13 +117,16 @@ def _record(report: Report, lattice: LatticeTables | None, columns: Columns) -> 
 
 
 def _csv_columns(numbers: Iterable[str], *more: str) -> list[str]:
-    """Return the columns of a CSV file that has these numbers, each beside its error."""
+    """Return the column names of a table's CSV file. Each name in `numbers` is followed by NAME_error."""
     with_errors = [column for name in numbers for column in (name, f"{name}_error")]
     return ["lattice", *with_errors, *more, "scale", "partial", "flag"]
 
 
 def _caption(report: Report, *sentences: str) -> str:
-    """Return a caption of these sentences, with those that every table has before and after them."""
+    """Return a caption of these sentences, with the standard text that every table has.
+
+    Before them goes any warning that the run is reduced or partial. After them go notes on the notation.
+    """
     closing = ["Parentheses hold the statistical and systematic errors in quadrature."]
     if any(lattice.summary.anisotropy for lattice in report.lattices):
         closing.append(f"{_ANISOTROPIC_MARK}Flagged as anisotropic.")
@@ -125,7 +134,10 @@ def _caption(report: Report, *sentences: str) -> str:
 
 
 def _nu_sentence(report: Report, columns: Columns) -> str:
-    """Return the sentence that says which nu the fits behind these columns use, if any uses one."""
+    """Return a caption's sentence on which value of the exponent nu each lattice's fits used, or "".
+
+    Only lattices that have a number in these columns are counted.
+    """
     users = defaultdict(list)
     for lattice in report.lattices:
         if lattice.summary.nu is not None and _has_any(lattice.estimates, columns):
@@ -136,7 +148,10 @@ def _nu_sentence(report: Report, columns: Columns) -> str:
 
 
 def _meaning_of_both(report: Report) -> str:
-    """Return a sentence on the heading "Both", if some lattice has more than two dimensions."""
+    """Return a caption's sentence that the column "Both" means wrapping along every axis.
+
+    It is "" unless some lattice has more than two dimensions.
+    """
     dimension = max((lattice.model.dimension for lattice in report.lattices), default=2)
     if dimension == 3:
         return "In three dimensions, both means all three."
@@ -144,13 +159,17 @@ def _meaning_of_both(report: Report) -> str:
 
 
 def _shape_note(shapes: Mapping[str, str]) -> str:
-    """Return the footnote for an R on a torus that is not square, given each lattice's title and shape."""
+    """Return the footnote for an R on a torus that is not square. `shapes` is keyed by lattice title."""
     listed = "; ".join(f"{title} ({shape})" for title, shape in shapes.items() if shape)
     return f"{SHAPE_MARK}$R$ depends on the shape, so this need not be the square's value: {listed}."
 
 
 def _with_footnotes(table: Table, report: Report) -> Table:
-    """Return a table whose caption explains its marks, and whose CSV file has the shape of any marked R."""
+    """Return the table with a footnote in its caption for each of the marks ‡ and § that it uses.
+
+    ‡ marks a flagged estimate, and § an R on a torus that is not square. With a §, the CSV file also gains a
+    column `shape`.
+    """
     text = "".join([table.caption, *(cell for rows in table.sections for row in rows for cell in row)])
     if FLAG_MARK in text:
         table = replace(table, caption=f"{table.caption} {FLAG_NOTE}")
@@ -165,7 +184,7 @@ def _with_footnotes(table: Table, report: Report) -> Table:
 
 
 def _thresholds(report: Report) -> Table:
-    """Return the paper's Table I."""
+    """Return the paper's Table I: each lattice's p_c, from wrapping."""
     methods = [f"{kind}_{wrapping}" for kind in ("p_av", "cell") for wrapping in WRAPPINGS] + ["cell"]
     columns = {method: ("p_c", method) for method in methods}
     return Table(
@@ -190,7 +209,12 @@ def _thresholds(report: Report) -> Table:
 def _at_threshold(
     report: Report, label: str, header: list[str], columns: Columns, mean: str, *text: str
 ) -> Table:
-    """Return a table of values at p_c: the lattices that are averaged, their `mean`, and then the others."""
+    """Return a table of values that were measured at p_c, with a row for each lattice.
+
+    First come the lattices that enter the average, then the average, and then the other lattices. `mean`
+    names the kind of average for the caption, such as "weighted mean", and `text` is the caption's first
+    sentences.
+    """
     measured = [lattice for lattice in report.lattices if _has_any(lattice.estimates, columns)]
     sentences = list(text)
     if measured:
@@ -214,7 +238,7 @@ def _at_threshold(
 
 
 def _wrapping(report: Report) -> Table:
-    """Return the paper's Table II."""
+    """Return the paper's Table II: the wrapping probabilities at p_c."""
     columns = {f"R_{wrapping}": (f"R_{wrapping}", "at_p_c") for wrapping in WRAPPINGS}
     sentences = (
         r"The wrapping probability $R_L(p_c)$, extrapolated to $L = \infty$ by a straight line.",
@@ -227,7 +251,7 @@ def _wrapping(report: Report) -> Table:
 
 
 def _exponents(report: Report) -> Table:
-    """Return the paper's Table III."""
+    """Return the paper's Table III: the exponents beta and gamma."""
     columns = {name: (name, f"from_{name}") for name in ("beta", "gamma")}
     sentences = (
         r"The exponents $\beta$ and $\gamma$, from straight lines through the largest and the mean cluster.",
@@ -237,7 +261,7 @@ def _exponents(report: Report) -> Table:
 
 
 def _best_values(report: Report) -> Table:
-    """Return the table of each lattice's most precise R and exponents."""
+    """Return the table of each lattice's best wrapping probabilities and exponents."""
     quantities = ("R_any", "R_one", "R_both", "d_f", "beta", "gamma", "tau", "d_h")
     columns = {name: (name, "best") for name in quantities}
     sentences = (
@@ -250,13 +274,21 @@ def _best_values(report: Report) -> Table:
 
 
 def _exponent_of_roots(lattice: LatticeTables, method: str) -> tuple[str, dict[str, float]]:
-    """Return the w with which a method's roots approach p_c as L^-w, as a cell and as CSV fields."""
+    """Return the exponent w with which a method's estimates at size L, its roots, approach p_c as L^-w.
+
+    It is returned twice: as text for a printed cell, and as fields for the CSV file. If w is poorly known,
+    those are a dash and no fields.
+    """
     w = resolved_w(lattice.estimate("p_c", method))
     return (with_error(*w), {"w": w[0], "w_error": w[1]}) if w else (MISSING, {})
 
 
 def _duality(report: Report) -> Table:
-    """Return the table of the roots from duality, with p_c by each method beside them."""
+    """Return the table of p_c from duality, beside p_c from the other methods.
+
+    At each L, duality finds the p at which the lattice and its planar dual are equally likely to wrap. The
+    table shows that root at the largest L, and the limit of the roots.
+    """
     columns = {method: ("p_c", method) for method in ("duality", "cell", "out_component", "winding")}
     rows = []
     records = []
@@ -306,7 +338,11 @@ def _duality(report: Report) -> Table:
 
 
 def _winding(report: Report) -> Table:
-    """Return the table of p_c and the four R from winding, with their joint fit."""
+    """Return the table of p_c and four wrapping probabilities from the method of winding.
+
+    That method measures R_plus, the chance that a cycle winds upward round the torus, and the paper's three R
+    too. One row is a fit to all the averaged lattices together, if there is such a fit.
+    """
     names = ["p_c", "R_plus", *(f"R_{wrapping}" for wrapping in WRAPPINGS)]
     columns = {name: (name, "winding") for name in names}
     rows = []
@@ -376,7 +412,10 @@ def _study_tables(report: Report) -> dict[str, Table]:
 
 
 def scan_table(scan: ScanTables) -> Table:
-    """Return the printed table of a scan: a row to a point, with its settings and its main quantities."""
+    """Return the printed table of a scan, which is a family of lattices that differ in one or two parameters.
+
+    Each lattice has a row, with its parameters and its main results.
+    """
     names = [name for name in scan.quantities if name in _SHOWN_OF_A_SCAN]
     rows = []
     for point in scan.points:
@@ -425,7 +464,10 @@ def _camel_case(*words: str) -> str:
 
 
 def _tex_number(estimate: Estimate | None, shape: str = "") -> str:
-    """Return an estimate in LaTeX with its total error and marks, or ?? if there is none."""
+    """Return an estimate and its total error in LaTeX, or ?? if there is none.
+
+    It is marked ‡ if it is flagged, and § if it is an R and `shape` is not empty.
+    """
     if estimate is None or not math.isfinite(estimate.value):
         return _UNKNOWN
     flag_mark = r"^\ddagger" if estimate.flag else ""
@@ -434,7 +476,11 @@ def _tex_number(estimate: Estimate | None, shape: str = "") -> str:
 
 
 def _paper_macros(report: Report) -> dict[str, str]:
-    """Return the macros of a reproduction. Every run has the same ones, so a manuscript compiles."""
+    """Return the LaTeX of each macro, by name, for a run that reproduces the paper.
+
+    Every such run defines the same names, with ?? for a number that it lacks, so a manuscript always
+    compiles.
+    """
     named = [
         (value.quantity, value.lattice, method)
         for value in published_values()
@@ -458,7 +504,10 @@ def _paper_macros(report: Report) -> dict[str, str]:
 
 
 def _study_macros(report: Report) -> dict[str, str]:
-    """Return a macro for each best value. Names have only letters, so two that would clash are left out."""
+    """Return the LaTeX of a macro for each of a study's best values, by name.
+
+    A macro's name can have only letters, so two values may get the same name. Both are then left out.
+    """
     named = []
     for lattice in report.lattices:
         spelt = re.sub("[0-9]", lambda digit: f"_{_DIGITS[int(digit[0])]}_", lattice.name)

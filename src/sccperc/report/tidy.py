@@ -1,10 +1,16 @@
-"""Turn a lattice's result into the tidy tables that pass between the stages.
+"""Turn the results of one lattice's analysis into pandas tables, and read them back.
 
-A tidy table has one row to a point and one plain value to a cell, and names its `lattice` in a column. The
-stage `estimates` saves them as Parquet files, and the later stages know a result only through them.
+The tables are *tidy*: each has one row for a data point and one plain value in a cell, and names its
+`lattice` in a column. The workflow saves them as Parquet files, and makes its figures and printed tables from
+them alone.
 
-Two tables are only for fitting again. `variants` and `curves` have in each row an array of variants: the
-value itself, its systematic shifts and its bootstrap replicas (see statistics/bootstrap.py).
+An *estimate* is one method's value of one quantity. Most are extrapolated from a *curve*, which is the
+quantity at each size L. Two kinds of check come with an estimate. Its *refits* repeat the extrapolation in
+other fair ways, such as without the smallest sizes. Its *plain fits* are single least-squares fits, each with
+a fixed smallest L and number of correction terms.
+
+The tables `variants` and `curves` are only for fitting again, and hold arrays in their cells. A number's
+*variants* are its value, that value moved by each systematic error, and its bootstrap replicas.
 """
 
 from collections import defaultdict
@@ -70,7 +76,10 @@ def tabulate(result: LatticeResult) -> dict[str, pd.DataFrame]:
 
 
 def tabulate_estimates(lattice: str, estimates: Sequence[Estimate]) -> dict[str, pd.DataFrame]:
-    """Return the tables that hold these estimates whole: their values, refits, plain fits and variants."""
+    """Return four tables, by name, that together hold all of these estimates.
+
+    They are `estimates` for the values, `refits`, `stability` for the plain fits, and `variants`.
+    """
     rows: dict[str, list[dict[str, Any]]] = {"estimates": [], "refits": [], "stability": [], "variants": []}
     for estimate in estimates:
         key = {"lattice": lattice, "quantity": estimate.quantity, "method": estimate.method}
@@ -108,7 +117,7 @@ def _summary(result: LatticeResult) -> dict[str, Any]:
 
 
 def _remarks(result: LatticeResult) -> list[dict[str, str]]:
-    """Return a row for each warning and note, and for the reason why each skipped experiment was."""
+    """Return a row for each warning and note, and one for each skipped measurement that says why."""
     rows = [{"kind": "warning", "experiment": "", "text": text} for text in result.warnings]
     rows += [{"kind": "note", "experiment": "", "text": text} for text in result.notes]
     rows += [{"kind": "skipped", "experiment": name, "text": text} for name, text in result.skipped.items()]
@@ -116,14 +125,14 @@ def _remarks(result: LatticeResult) -> list[dict[str, str]]:
 
 
 def _usage(result: LatticeResult) -> Iterator[dict[str, Any]]:
-    """Yield the samples and processor time of each experiment at each size."""
+    """Yield a row for each kind of measurement and size, with its number of samples and its CPU time."""
     for usage in result.usage:
         settings = ", ".join(f"{name} {value}" for name, value in usage.settings.items())
         yield vars(usage) | {"settings": settings}
 
 
 def _comparisons(result: LatticeResult) -> Iterator[dict[str, Any]]:
-    """Yield each pair of methods whose values of p_c were compared."""
+    """Yield a row for each two methods whose p_c were compared, with the values and whether they agree."""
     for pair in result.comparisons:
         row = {"first": pair.first, "second": pair.second, "z": pair.z, "agree": pair.agree}
         row["first_value"], row["first_error"] = pair.values[0]
@@ -132,10 +141,11 @@ def _comparisons(result: LatticeResult) -> Iterator[dict[str, Any]]:
 
 
 def _trend_table(trend: Trend) -> pd.DataFrame:
-    """Return a trend's points, with the value of its line at each as `fit`.
+    """Return a table of a trend: a quantity at each size L, with a straight line through some of its points.
 
-    An extrapolation is plotted against x = L^-power, and its line reaches `limit` at x = 0. A power law is
-    plotted against x = L, and has neither a power nor a limit.
+    The column `fitted` marks those points, and `fit` is the line's value at each point. An extrapolation is
+    plotted against x = L^-power, and its line reaches `limit` at x = 0. A power law is plotted against x = L,
+    and has neither a power nor a limit.
     """
     table = pd.DataFrame({"L": trend.sizes, "x": trend.x, "y": trend.y, "error": trend.error})
     table = table.assign(fitted=False, fit=np.nan, power=trend.power or np.nan, limit=np.nan)
@@ -147,7 +157,11 @@ def _trend_table(trend: Trend) -> pd.DataFrame:
 
 
 def _effective_values(result: LatticeResult) -> Iterator[dict[str, Any]]:
-    """Yield each R at each size, and each exponent from the slope between two sizes, with total errors."""
+    """Yield, for each quantity that tells universality classes apart, its values before extrapolation.
+
+    A wrapping probability has a value at each size. An exponent has one for each two neighbouring sizes, from
+    the logarithmic slope between them. The errors are statistical and systematic together.
+    """
     for quantity in CLASS_QUANTITIES:
         curve = result.curves.get((quantity, "width" if quantity == "nu" else "all_sizes"))
         if curve is None or not curve.can_be_fitted:
@@ -162,7 +176,11 @@ def _effective_values(result: LatticeResult) -> Iterator[dict[str, Any]]:
 
 
 def _growth_curves(result: LatticeResult) -> Iterator[dict[str, Any]]:
-    """Yield the scaled distribution of out-components at each p, with its line and that line's slope."""
+    """Yield the data of the paper's Fig. 5, as a set of columns for each p.
+
+    P(s) is the chance that at least s sites can be reached from a site. The columns have y = s^(tau - 2) P(s)
+    against x = s^sigma, with a fitted line and its slope, which vanishes at p_c.
+    """
     growth = result.growth_curves
     if growth is None:
         return
@@ -185,7 +203,10 @@ def _growth_curves(result: LatticeResult) -> Iterator[dict[str, Any]]:
 
 
 def collapse_table(fit: FittedCollapse) -> pd.DataFrame:
-    """Return the scaled points of a fitted collapse. Its parameters are repeated in every row."""
+    """Return a table of the rescaled points of a scaling collapse, and the curve fitted through them.
+
+    The fitted p_c, nu and exponent, with their errors, are repeated in every row.
+    """
     points = {"L": fit.size, "x": fit.x, "y": fit.y, "error": fit.error, "fitted": fit.fitted}
     table = pd.DataFrame(points | {"fit": fit.curve, "quality": fit.quality, "flag": fit.p_c.flag})
     for name, parameter in {"p_c": fit.p_c, "nu": fit.nu, "exponent": fit.exponent}.items():
@@ -252,7 +273,10 @@ def _read_variants(source: TableSource) -> dict[tuple[str, ...], np.ndarray]:
 
 
 def read_for_fitting(lattice: Lattice, source: TableSource) -> LatticeResult:
-    """Return exactly the part of a result that can be fitted again: its estimates, its curves and its nu."""
+    """Rebuild from the tables the part of a lattice's result that is needed to fit again.
+
+    That is its estimates, its curves, and the exponent nu that its fits used, all exactly as they were made.
+    """
     curves = {}
     for row in source("curves").to_dict("records"):
         del row["lattice"]

@@ -1,7 +1,9 @@
 """Judge which universality class a lattice is in, as far as its sizes can tell.
 
-Its best d_f, nu, R and d_h are each tested against the known values of two classes: ordinary percolation, and
-the paper's strongly-connected class. Those values feed no estimate.
+The lattice's estimates are tested against the known values of two classes: ordinary percolation, and the
+paper's class of strongly-connected percolation. The quantities are the fractal dimension d_f, the exponent
+nu, the hull dimension d_h, and the wrapping probabilities R at p_c. The known values are used only for this
+comparison, and never in making an estimate. An argument `key` names a class: ORDINARY or STRONG.
 """
 
 import math
@@ -51,7 +53,7 @@ class ClassVerdict:
 
 @dataclass(frozen=True)
 class Judgement:
-    """What the page says of a lattice's class."""
+    """The conclusion on a lattice's class, as the report prints it, with the verdicts behind it."""
 
     answer: str  # a few words
     reason: str = ""
@@ -64,14 +66,21 @@ class Judgement:
 
 
 def comparable_values(model: Model, key: str) -> dict[str, Number]:
-    """Return a class's values that apply to a model. Its R need a connected lattice on a square torus."""
+    """Return those of a class's known values that a lattice can be compared with, by quantity.
+
+    The wrapping probabilities are left out unless the lattice is connected and lies on a square torus.
+    """
     is_square = model.space == "torus" and model.topology.is_one_piece and has_quarter_turn(model)
     values = class_values(key, model.dimension)
     return {name: value for name, value in values.items() if is_square or not name.startswith("R_")}
 
 
 def _test(ours: Estimate, theirs: Number, compared: int) -> Test:
-    """Compare one of our values with a class's, allowing for how many are compared."""
+    """Compare one of our values with a class's.
+
+    `compared` is the number of such comparisons. The more there are, the larger a difference must be to
+    count, since one of many may be large by chance.
+    """
     z = trusted_z(ours, theirs)
     if math.isnan(z):
         return Test(theirs, z, UNDECIDED)
@@ -93,13 +102,16 @@ def _sizes_would_decide(lattice: LatticeTables, key: str, tests: dict[str, Test]
     dimension = lattice.model.dimension
     if not class_values(key, dimension) or (threshold and threshold.flag):
         return False
-    # In the plane both classes have the same nu.
+    # In the plane both classes have the same nu, so nu cannot tell them apart.
     telling = tests.keys() - {"nu"} if dimension == 2 else tests.keys()
     return bool(telling or lattice.summary.is_crossing_over)
 
 
 def _from_definition(lattice: LatticeTables) -> Judgement | None:
-    """Return the judgement if it needs no comparison of values, as when the definition settles the class."""
+    """Return the judgement if it needs no comparison of values, and otherwise None.
+
+    It needs none if the lattice's structure settles the class, or if no values at a threshold were measured.
+    """
     topology = lattice.model.topology
     neither = tuple(ClassVerdict(key, DIFFERS, {}) for key in TITLES)
     if lattice.model.space == "complete":
@@ -129,7 +141,8 @@ def _judge_classes(lattice: LatticeTables) -> tuple[ClassVerdict, ...]:
     found = {key: {test.verdict for test in tests[key].values()} for key in TITLES}
     classes = []
     for key, rival in ((ORDINARY, STRONG), (STRONG, ORDINARY)):
-        # With one-way bonds, agreement counts only if the same values could have told the classes apart.
+        # Agreement with a class counts only if the values also rule out the other class. The exception is
+        # a lattice with no one-way bonds, for which agreement with ordinary percolation is enough.
         is_telling = DIFFERS in found[rival] or (key == ORDINARY and lattice.model.is_undirected)
         if DIFFERS in found[key]:
             verdict = DIFFERS

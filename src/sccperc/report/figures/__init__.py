@@ -1,10 +1,13 @@
 """Choose which lattices each figure shows, and write its files.
 
 The modules of this package hold the figures by subject, and `report.files` lists them. `drawings` has the
-pictures of samples. Each of the others has `PLOTS`, a `plotting.Plot` for each of its figures.
+pictures of samples, and `phase_diagram` the plots of scans. Each of the others has a dictionary `PLOTS`,
+which gives for each of its figures the functions that build its table of data, draw it and caption it.
 
 A *single* plot shows one lattice, and a *joint* plot shows several together. The *main* figures are those
-directly in figures/. A lattice's *own* figures are those in figures/<lattice>/.
+directly in figures/. A lattice's *own* figures are those in figures/<lattice>/. *The paper's* lattices are
+the four that the paper simulates, and any others are *added*. A *scan* is a family of lattices that differ in
+one or two parameters.
 """
 
 import shutil
@@ -40,14 +43,21 @@ def has_data(entry: FigureEntry, lattice: LatticeTables) -> bool:
 
 
 def has_own_plot(entry: FigureEntry, lattice: LatticeTables, run: RunInfo) -> bool:
-    """Return whether a lattice's folder gets this plot. The paper's lattices share the main joint ones."""
+    """Return whether this plot is drawn for this lattice alone, in the lattice's own folder.
+
+    The lattice must have the data. The paper's lattices get no joint plots of their own, since they appear
+    together in the main ones.
+    """
     kinds = ("single",) if lattice.is_simulated_in_paper else ("single", "joint")
     is_left_out = bool(run.study) and entry == files.BESIDE_EARLIER_WORK
     return entry.kind in kinds and not is_left_out and has_data(entry, lattice)
 
 
 def main_lattices(entry: FigureEntry, report: Report) -> list[LatticeTables]:
-    """Return the lattices that a main plot shows: the paper's if any has the data, and else added ones."""
+    """Return the lattices that a main plot shows. A single plot shows only the first that has the data.
+
+    They are the paper's lattices if any of those has the data, and otherwise the added ones.
+    """
     shown = [lattice for lattice in report.papers if has_data(entry, lattice)]
     if not shown:
         shown = [lattice for lattice in report.added if has_data(entry, lattice)]
@@ -60,7 +70,10 @@ def reason_for_absence(entry: FigureEntry) -> str:
 
 
 def _label(entry: FigureEntry, lattice: LatticeTables) -> str:
-    """Return the markup that names a lattice in a plot."""
+    """Return a lattice's name for a plot.
+
+    In a plot of wrapping probabilities, the name also gives the shape of the torus if that is not square.
+    """
     names_shape = plot_of(entry).has_wrapping and lattice.shape
     return f"{lattice.title} ({lattice.shape})" if names_shape else lattice.title
 
@@ -89,7 +102,11 @@ def table_of(
 def _draw(
     entry: FigureEntry, table: pd.DataFrame, lattice: LatticeTables, run: RunInfo | None = None
 ) -> Figure:
-    """Draw a plot under a heading, which names a single plot's lattice and any limits of the run."""
+    """Draw a plot from its table, under a heading.
+
+    The heading names the lattice of a single plot. If `run` is given, it also says whether the run was
+    smaller than the paper's or incomplete.
+    """
     with house_style():
         figure = plot_of(entry).draw(table)
         remarks = [run.stamp] if run else []
@@ -111,7 +128,7 @@ def _save(figure: Figure, folder: Path, stem: str) -> None:
 def _write_plot(
     entry: FigureEntry, table: pd.DataFrame, lattice: LatticeTables, run: RunInfo, folder: Path
 ) -> None:
-    """Write a plot's pictures, and its table beside them."""
+    """Draw a plot and save it as PNG and PDF, with its table of data as CSV."""
     stem = entry.stem_in(run.study)
     _save(_draw(entry, table, lattice, run), folder, stem)
     table.to_csv(folder / f"{stem}.csv", index=False, lineterminator="\n")
@@ -138,7 +155,10 @@ def write_figure(entry: FigureEntry, report: Report, out_dir: Path) -> None:
 
 
 def _write_main_plot(entry: FigureEntry, report: Report, out_dir: Path) -> None:
-    """Write a plot in figures/, after the lattices' own have been written."""
+    """Write a main plot, or a placeholder if no lattice has the data.
+
+    A single plot is copied from its lattice's own folder, so that one must have been written first.
+    """
     folder = out_dir / "figures"
     shown = main_lattices(entry, report)
     if not shown:
@@ -158,7 +178,11 @@ def _write_main_plot(entry: FigureEntry, report: Report, out_dir: Path) -> None:
 
 
 def has_portrait(lattice: LatticeTables) -> bool:
-    """Return whether a lattice gets a picture. The paper's have Fig. 3, and a random digraph has no space."""
+    """Return whether a lattice gets a portrait: a picture of its arrows and of one sample's clusters.
+
+    The paper's lattices do not, since Fig. 3 shows them. Nor does a random digraph, whose sites have no
+    positions to draw.
+    """
     return not lattice.is_simulated_in_paper and lattice.model.space != "complete"
 
 
@@ -183,9 +207,10 @@ def write_scan(scan: ScanTables, run: RunInfo, out_dir: Path) -> None:
 
 
 def named_plots(report: Report) -> dict[str, Callable[[], Figure]]:
-    """Return a function that draws each plot that there are results for, by the name that a user gives.
+    """Return, for each plot that there are results for, a function that draws it, under the plot's name.
 
-    Scans come first, then the user's observables by their names, and then figures without their numbers.
+    The scans' plots come first. Then comes a plot for each quantity that the user defined, under that
+    quantity's name. Last are the other figures, named without their numbers, as "wrapping" is for Fig. 6.
     """
     plots: dict[str, Callable[[], Figure]] = {}
     for scan in report.scans:

@@ -1,7 +1,8 @@
 """Plots of the sizes of clusters: the paper's Figs. 9, 10 and 12, a fitted collapse, and a giant cluster.
 
 S is the size of the largest cluster, q is the mean size of the cluster of a random site, and N is the number
-of sites.
+of sites. A *collapse* rescales the axes by powers of L, so that the curves of all sizes fall on one. Each
+plot has three functions: one returns its data as a table, one draws that table, and one writes its caption.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ _SMALLEST_CLUSTER = 16  # below this, the lattice allows some sizes of cluster a
 
 
 def collapse_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the rows of Fig. 9: S/N and q/N in panels a and c, and their collapses in panels b and d."""
+    """Return the data of Fig. 9: S/N and q/N against p in panels a and c, and their collapses in b and d."""
     sweep = lattice.table("sweep")
     if sweep.empty:
         return sweep
@@ -34,7 +35,7 @@ def collapse_table(lattice: LatticeTables) -> pd.DataFrame:
             parts.append({"panel": letter, "L": size, "p": curve.p, "x": curve.p, "y": y})
         if p_c is None or nu is None or beta is None or gamma is None:
             continue
-        # Each size takes its own abscissae, so that no marker hides another.
+        # Each size takes its own values of x, so that no marker hides another.
         steps = np.arange(_COLLAPSE_POINTS) + (index + 0.5) / sweep.L.nunique()
         x = _COLLAPSE_HALF_WIDTH * (2 * steps / _COLLAPSE_POINTS - 1) * min(p_c, 0.7)
         p = p_c + x * size ** (-1 / nu)
@@ -93,7 +94,10 @@ def _collapse_caption(table: pd.DataFrame, lattice: LatticeTables) -> str:
 
 
 def fitted_collapse_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the points of Fig. 9(b) again, with p_c and the exponents fitted to the collapse itself."""
+    """Return the data of a collapse of S in which p_c and the exponents were fitted to make it best.
+
+    Fig. 9(b) is the same collapse, but with values that were measured in other ways.
+    """
     table = lattice.table("collapse")
     return table if table.empty else table.astype({"L": int})
 
@@ -111,7 +115,7 @@ def _fitted_collapse_caption(table: pd.DataFrame, lattice: LatticeTables) -> str
 
 
 def cluster_sizes_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return a lattice's rows of Fig. 10: the trends of S and of q/N at its threshold."""
+    """Return a lattice's data for Fig. 10: S and q/N at p_c for each L, with their fitted power laws."""
     return lattice.trends("largest", "mean").rename(columns={"trend": "quantity"})
 
 
@@ -139,7 +143,10 @@ def _cluster_sizes_caption(table: pd.DataFrame, lattice: LatticeTables) -> str:
 
 
 def size_distribution_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the rows of Fig. 12: the distribution of cluster sizes s at each L, scaled with tau and d_f."""
+    """Return the data of Fig. 12: s^(tau - 1) p(s) against s / L^d_f, for each L.
+
+    p(s) is the chance that a site lies in a cluster of s sites, and tau and d_f are this lattice's estimates.
+    """
     bins = lattice.table("size_distribution")
     tau = lattice.estimate("tau")
     d_f = lattice.estimate("d_f")
@@ -174,7 +181,10 @@ def _size_distribution_caption(table: pd.DataFrame, lattice: LatticeTables) -> s
 
 
 def giant_cluster_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return a random digraph's S/N against its mean out-degree p, with the exact `limit` for large N."""
+    """Return a table of a random directed graph's S/N against p, the mean number of arcs out of a site.
+
+    The column `limit` has the exact S/N for infinite N.
+    """
     table = lattice.table("giant")
     if table.empty:
         return table

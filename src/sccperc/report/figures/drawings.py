@@ -87,9 +87,10 @@ def draw_bonds(
     arrow: float = 0.26,
     zorder: int = 1,
 ) -> None:
-    """Draw the bonds that are `shown`, or all of them, with arrowheads that are `arrow` bonds long.
+    """Draw the bonds that the mask `shown` selects, or else all of them.
 
-    A bond that crosses the boundary appears as a stub at each of its ends.
+    `arrow` is the length of an arrowhead as a fraction of a bond's, and 0 draws none. A bond that crosses the
+    periodic boundary appears as a stub at each of its ends.
     """
     drawn = sample.arrows != MISSING if shown is None else shown & (sample.arrows != MISSING)
     rgba = np.broadcast_to(to_rgba_array(colours), (len(drawn), 4))
@@ -159,7 +160,10 @@ def inside_clusters(sample: "Snapshot") -> np.ndarray:
 
 
 def site_colours(sample: "Snapshot", single: str) -> np.ndarray:
-    """Return each site's colour: blue and red in the two largest clusters, and `single` if it is alone."""
+    """Return each site's colour, which is that of its cluster. A vacant site is white.
+
+    The largest cluster is blue and the second red. A cluster of one site has the colour `single`.
+    """
     sizes = cluster_sizes(sample)
     others = np.resize(OTHER_CLUSTERS, len(sizes)).tolist()
     by_label = np.empty((len(sizes), 4))
@@ -197,14 +201,18 @@ def draw_clusters(axes: Axes, sample: "Snapshot", inches: float) -> None:
 
 
 def size_for(model: Model, sites: int) -> int:
-    """Return the L that the lattice allows at which it has nearest to so many sites."""
+    """Return the size L, among those that the lattice allows, at which it has about `sites` sites."""
     wanted = (sites / len(model.cell.sites)) ** (1 / model.dimension)
     fewest_periods = math.ceil(max(model.smallest_size, 2) / model.period)
     return model.period * max(round(wanted / model.period), fewest_periods)
 
 
 def _visible(sample: "Snapshot") -> "Snapshot":
-    """Return the part of a sample to draw: above three dimensions, the cells at 0 on every further axis."""
+    """Return the part of a sample to draw. Up to three dimensions that is all of it.
+
+    Above three, it is the slice in which every coordinate after the third is 0. If that slice has no bonds,
+    the whole sample is projected onto the first three axes.
+    """
     if sample.model.dimension <= 3:
         return sample
     cell_of_site = np.arange(len(sample.labels)) % sample.size**sample.model.dimension
@@ -227,7 +235,7 @@ def _visible(sample: "Snapshot") -> "Snapshot":
 
 
 def _draw_any_sample(axes: Axes, sample: "Snapshot", inches: float) -> None:
-    """Draw a sample's clusters, with its arrows too if it is small and flat."""
+    """Draw a sample's clusters, with its arrows too if it is small and two-dimensional."""
     if sample.model.dimension == 2 and len(sample.labels) <= MOST_SITES_WITH_ARROWS:
         draw_clusters_with_arrows(axes, sample)
     else:
@@ -245,7 +253,10 @@ def draw_sample(sample: "Snapshot", p: float) -> Figure:
 
 
 def draw_portrait(model: Model, title: str, p: float, seed: int, size: int | None = None) -> Figure:
-    """Draw the arrows of a small lattice, beside the clusters at p of a larger one of this `size`."""
+    """Draw a portrait in two panels: the arrows of a small sample, and the clusters at p of a larger one.
+
+    `size` is the L of the larger sample. By default it is one that shows well.
+    """
     small = size_for(model, ARROW_SITES[model.dimension])
     size = size or size_for(model, CLUSTER_SITES[model.dimension])
     figure, (arrows, clusters) = panels(PAGE, 3.8, 1, 2)
@@ -275,7 +286,10 @@ def portrait_caption(model: Model, p: float) -> str:
 
 
 def _draw_two_clusters() -> Figure:
-    """Draw Fig. 1: of 100 small Manhattan samples, the one with just two clusters whose second is largest."""
+    """Draw Fig. 1: a small sample of the Manhattan lattice with just two clusters of more than one site.
+
+    Of 100 samples that are tried, it shows the one of that kind whose second cluster is largest.
+    """
 
     def second_size(sample: "Snapshot") -> int:
         sizes = np.sort(cluster_sizes(sample))
@@ -305,7 +319,11 @@ def _draw_paper_lattices() -> Figure:
 
 
 def covering_lattice(tails: np.ndarray, heads: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the tails and heads of a graph whose sites are the given arcs, each joined to those after it."""
+    """Return the arcs (directed bonds) of a graph's covering lattice, as arrays of their tails and heads.
+
+    The covering lattice has a site i for each given arc, tails[i] -> heads[i]. It has an arc from i to j
+    wherever arc i ends at the site where arc j starts.
+    """
     return np.nonzero(np.asarray(heads)[:, None] == np.asarray(tails))
 
 
@@ -346,7 +364,11 @@ def _interior_sizes(sample: "Snapshot") -> np.ndarray:
 
 
 def hull_corners(loop: np.ndarray) -> np.ndarray:
-    """Return the points where a hull walk turns, given each step's x, y and the direction that it faces."""
+    """Return the points at which to draw the corners of a hull walk, which goes round a cluster's boundary.
+
+    `loop` has a row for each step: the x and y of the walker's site, and the direction that it faces, from 0
+    to 3 for east, north, west and south.
+    """
     sites = loop[:, :2]
     facing = _EAST_NORTH_WEST_SOUTH[loop[:, 2]]
     bounces = (np.roll(sites, -1, axis=0) != sites).any(axis=1)
@@ -355,7 +377,7 @@ def hull_corners(loop: np.ndarray) -> np.ndarray:
 
 
 def _draw_hull_walk() -> Figure:
-    """Draw Fig. 13: the hull walk round one small cluster, as the simulator traces it."""
+    """Draw Fig. 13: the walk round the boundary, or hull, of a small cluster, as the simulator traces it."""
     from sccperc.sampling.configurations import hull_loops
 
     samples = (paper_sample("manhattan", 10, 0.62, seed) for seed in range(100))
@@ -383,7 +405,7 @@ def _draw_hull_walk() -> Figure:
 
 
 class Drawing(NamedTuple):
-    """One of the paper's figures that needs no results."""
+    """One of the paper's figures that only pictures a lattice or a sample, and needs no measured results."""
 
     draw: Callable[[], Figure]
     caption: str

@@ -1,4 +1,10 @@
-"""Plots of exponents: the paper's Figs. 11 and 14, the exponents at each size, and the user's own powers."""
+"""Plots of critical exponents: the paper's Figs. 11 and 14, and two that are not in the paper.
+
+Fig. 11 compares values of beta and gamma, and Fig. 14 gives the fractal dimension of a cluster's boundary, or
+*hull*. The third plot shows how the exponents change with the size L. The fourth shows the power laws of
+*observables*, which are quantities that the user has defined. Each plot has three functions: one returns its
+data as a table, one draws that table, and one writes its caption.
+"""
 
 import math
 from collections.abc import Sequence
@@ -40,7 +46,11 @@ _DERIVED = "derived from d_f"
 
 
 def _exponent_rows(series: str, origin: str, points: Sequence[tuple[float, float]]) -> pd.DataFrame:
-    """Return the two rows of one line of Fig. 11, given the value and error of beta and then of gamma."""
+    """Return the data for one entry of Fig. 11, as a table with a row for beta and a row for gamma.
+
+    `points` has the (value, error) of each. `series` says whose values they are, and `origin` whether they
+    are from this run, published, or derived from a fractal dimension.
+    """
     values, errors = zip(*points, strict=True)
     return pd.DataFrame(
         {"quantity": _EXPONENTS, "series": series, "origin": origin, "value": values, "error": errors}
@@ -48,19 +58,22 @@ def _exponent_rows(series: str, origin: str, points: Sequence[tuple[float, float
 
 
 def _our_exponents(series: str, estimates: Sequence[Estimate]) -> pd.DataFrame:
-    """Return the rows of Fig. 11 for the best beta and gamma among these estimates, if both are there."""
+    """Return the data for one entry of Fig. 11, from the final beta and gamma among these estimates.
+
+    The table is empty unless both are there.
+    """
     found = filter(None, (find_estimate(estimates, quantity) for quantity in _EXPONENTS))
     points = [(estimate.value, estimate.total_error) for estimate in found]
     return _exponent_rows(series, _OURS, points) if len(points) == 2 else pd.DataFrame()
 
 
 def exponents_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return a lattice's rows of Fig. 11, which shows only two dimensions."""
+    """Return a lattice's beta and gamma for Fig. 11. The table is empty unless the lattice is in 2D."""
     return _our_exponents(lattice.name, lattice.estimates if lattice.model.dimension == 2 else ())
 
 
 def other_exponents(averages: Sequence[Estimate]) -> pd.DataFrame:
-    """Return the last rows of Fig. 11: our average, the paper's values, and those from earlier work."""
+    """Return the last entries of Fig. 11: our average over lattices, the paper's, and earlier authors'."""
     numbers = filter(None, (published(quantity, AVERAGE, "best") for quantity in _EXPONENTS))
     papers = [(number.value, number.error) for number in numbers]
     parts = [
@@ -75,7 +88,7 @@ def other_exponents(averages: Sequence[Estimate]) -> pd.DataFrame:
 
 
 def draw_exponents(table: pd.DataFrame) -> Figure:
-    """Draw Fig. 11: beta and gamma beside the paper's, and beside what follows from earlier values of d_f."""
+    """Draw Fig. 11: our beta and gamma, the paper's, and those implied by earlier fractal dimensions."""
     lines = table[table.quantity == "beta"]
     other_looks = {_OURS: Look(INK, "P"), _PUBLISHED: Look(INK, "^"), _DERIVED: Look(GREY, "v")}
     figure, axes = panels(COLUMN, 0.8 + 0.31 * len(lines), 1, 2, sharey=True)
@@ -108,7 +121,10 @@ def _exponents_caption(table: pd.DataFrame, lattice: LatticeTables) -> str:
 
 
 def hull_length_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the rows of Fig. 14: the trends of the mean hull length, weighted by size and unweighted."""
+    """Return the data of Fig. 14: the mean length of a hull at each L, with its fitted power law.
+
+    There are two means. One weights each cluster by its size, and the other weights all clusters equally.
+    """
     parts = []
     for method in ("by_size", "unweighted"):
         label = method_name(method).capitalize()
@@ -150,7 +166,11 @@ _CLASS_LINES: dict[str, dict[str, Any]] = {
 
 
 def effective_exponents_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the exponents and the R at each size, with a column for each class whose values apply."""
+    """Return a table of the exponents and wrapping probabilities at each size, before extrapolation.
+
+    An exponent comes from the slope between two neighbouring sizes. Each universality class whose known
+    values apply to this lattice has a further column, which holds those values.
+    """
     table = lattice.table("effective").copy()
     if table.empty or not 1 < lattice.model.topology.span <= UPPER_DIMENSION:
         return pd.DataFrame()
@@ -164,7 +184,7 @@ def effective_exponents_table(lattice: LatticeTables) -> pd.DataFrame:
 
 
 def draw_effective_exponents(table: pd.DataFrame) -> Figure:
-    """Draw each exponent and R at each size, with lines at the values of the universality classes."""
+    """Draw each exponent and wrapping probability against L, with a line for each universality class."""
     count = table.quantity.nunique()
     rows = math.ceil(count / 3)
     columns = min(count, 3)
@@ -195,7 +215,10 @@ def _effective_exponents_caption(table: pd.DataFrame, lattice: LatticeTables) ->
 
 
 def observables_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the trend of each of the user's observables, with a `label` that gives its p and its power."""
+    """Return a table of the mean of each observable at each L, with its fitted power law.
+
+    The column `label` is a title for its panel, which gives the p of the samples and the fitted power of L.
+    """
     labels = []
     for row in lattice.rows("observables"):
         power = lattice.estimate(row.quantity, "power")

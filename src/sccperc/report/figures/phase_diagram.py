@@ -1,9 +1,12 @@
-"""A scan's two plots: its phase diagram, and what is measured along the boundary.
+"""Draw a phase diagram, and a plot of what is measured along its phase boundary.
 
-Both are drawn from the table in scans/<name>.csv, which has a row to a point. The columns before `p_c` are
-the one or two *settings* that were scanned. The first runs along the horizontal axis, and each value of a
-second has a curve of its own. Under a drift, directed paths percolate at p_c, and a giant strong cluster
-appears only at p_strong.
+The data come from a *scan*: a family of lattices that differ in one or two parameters, its *settings*. Each
+of those lattices is a *point*, and has a row in the table scans/<name>.csv, from which both plots are drawn.
+The columns before `p_c` are the settings. The first runs along the horizontal axis, and each value of a
+second has a curve of its own. A value is *flagged* if it failed a check in the analysis.
+
+A lattice has a *drift* if its arrows have a net direction. Directed paths then percolate at p_c, but a giant
+strongly-connected cluster appears only at a higher threshold, p_strong.
 """
 
 from collections.abc import Callable, Sequence
@@ -52,7 +55,7 @@ def _settings(table: pd.DataFrame) -> list[str]:
 
 
 def _axis_label(setting: str) -> str:
-    """Return the words for a setting such as two_way, bias.1 or weights.right."""
+    """Return the axis label for a setting, given its name in the config, such as two_way or weights.right."""
     name, _, part = setting.partition(".")
     if not part:
         return _SETTINGS[name]
@@ -73,7 +76,7 @@ def _curves(table: pd.DataFrame, figure: Figure, axes: Sequence[Axes]) -> list[t
 
 
 def _is_flagged(points: pd.DataFrame, quantity: str) -> pd.Series:
-    """Return for each point whether its column `flag` names this quantity."""
+    """Return, for each point, whether its value of this quantity is flagged."""
     flagged = points.flag.fillna("").astype(str).str.contains(f"(?:^|; ){quantity}: ")
     if quantity == "p_strong":  # which is p_c where there is no drift
         return flagged.where(points.drift, _is_flagged(points, "p_c"))
@@ -96,10 +99,11 @@ def _draw_curve(
 
 
 def _boundary(table: pd.DataFrame, quantity: str, grid: np.ndarray) -> np.ndarray:
-    """Return a threshold at each setting of a fine grid, or NaN where it is not known.
+    """Return the threshold `quantity`, p_c or p_strong, interpolated to the values of the setting in `grid`.
 
-    It is 1 where the phase above it never appears, and 0 where that is always there. It is not known between
-    a point that has a threshold and one that has none, since the boundary may end anywhere there.
+    The result is 1 where the phase above that threshold never appears, and 0 where it is there at every p. It
+    is NaN between a point that has a threshold and one that has none, since the boundary may end anywhere
+    between them.
     """
     x = table[_settings(table)[0]].to_numpy()
     on_frame = table.status.map({NO_TRANSITION: 1.0, ALWAYS: 0.0})
@@ -147,7 +151,10 @@ def _shade_phases(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def _mark_missing(axes: Axes, points: pd.DataFrame, colour: str) -> None:
-    """Mark on the frame each point that has no threshold. Each kind of mark enters the legend once."""
+    """Mark each point that has no threshold on the plot's top or bottom edge, with a marker that says why.
+
+    Each kind of marker enters the legend once.
+    """
     on_frame: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 5}
     for status, (marker, height) in _MARKS.items():
         x = points[_settings(points)[0]][points.status == status]
@@ -196,7 +203,7 @@ def draw_diagram(table: pd.DataFrame) -> Figure:
 
 
 def draw_critical(table: pd.DataFrame) -> Figure:
-    """Draw d_f and the three R at the threshold, against the first setting."""
+    """Draw the fractal dimension and the three wrapping probabilities at p_c, against the first setting."""
     quantities = [name for name in _CRITICAL if name in table]
     rows = 2 if len(quantities) > 2 else 1
     figure, axes = panels(PAGE, 0.4 + 2.1 * rows, rows, 2, sharex=True)

@@ -1,4 +1,14 @@
-"""Plots of the threshold p_c: the paper's Figs. 5 and 7, and how fast each method converges."""
+"""Plots of the threshold p_c: the paper's Figs. 5 and 7, and how fast each method converges.
+
+Fig. 5 uses *out-components*: a site's out-component is all that can be reached from it. P(s) is the chance
+that one has at least s sites, and its *scaled distribution* is s^(tau - 2) P(s) against s^sigma.
+
+Fig. 7 uses wrapping. p_av is the mean p at which a sample of size L first wraps. A *cell-to-cell root* is the
+p at which the wrapping probabilities of two sizes are equal.
+
+The *best* p_c is the one that the analysis chose to quote, among those of all the methods. Each plot has
+three functions: one returns its data as a table, one draws that table, and one writes its caption.
+"""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +24,7 @@ from sccperc.report.tidy import stack
 
 
 def out_components_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the rows of Fig. 5: the scaled distribution at each p in panel a, and its slope in panel b."""
+    """Return the data of Fig. 5: the scaled distribution at each p (panel a), and its slope against p (b)."""
     growth = lattice.table("growth")
     if growth.empty:
         return growth
@@ -77,7 +87,7 @@ _PANEL_OF_METHOD = {f"p_av_{way}": "a" for way in WRAPPINGS} | {f"cell_{way}": "
 
 
 def thresholds_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the rows of Fig. 7: the trends of p_av in panel a, and of the cell-to-cell roots in panel b."""
+    """Return the data of Fig. 7: p_av (panel a) and the cell-to-cell roots (b) at each L, and their fits."""
     table = lattice.trends(*_PANEL_OF_METHOD)
     if table.empty:
         return table
@@ -126,7 +136,11 @@ _RESOLVED = 2  # errors by which a point must differ from p_c to be drawn as a v
 
 
 def convergence_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return each method's offset from the best p_c: at each size in panel a, and extrapolated in panel b."""
+    """Return a table of each method's p_c minus the best p_c: at each L (panel a), and extrapolated (b).
+
+    Where a difference in panel a is within two errors of zero, the column `bound` has an upper bound on its
+    size.
+    """
     best = lattice.estimate("p_c")
     trends = lattice.trends(*_TRENDS)
     if best is None or trends.empty:
@@ -153,7 +167,7 @@ def convergence_table(lattice: LatticeTables) -> pd.DataFrame:
 
 
 def _draw_distances(axes: Axes, points: pd.DataFrame) -> None:
-    """Draw each method's distance from p_c against L, with an upper bound where it is not resolved."""
+    """Draw each method's distance from p_c against L. One within two errors of zero is drawn as a bound."""
     for method, rows in points.groupby("method", sort=False):
         style = look(_TRENDS.index(method))
         values = rows[rows.bound.isna()]
@@ -171,7 +185,7 @@ def _draw_distances(axes: Axes, points: pd.DataFrame) -> None:
 
 
 def _draw_limits(axes: Axes, limits: pd.DataFrame) -> None:
-    """Draw each method's extrapolated p_c on a line of its own."""
+    """Draw each method's extrapolated p_c with horizontal error bars, one method below another."""
     for height, row in enumerate(limits.itertuples()):
         style = look(_LIMITS.index(row.method))
         axes.errorbar(row.p, height, xerr=row.error, lw=0.7, **style.points(size=5))
@@ -183,7 +197,7 @@ def _draw_limits(axes: Axes, limits: pd.DataFrame) -> None:
 
 
 def draw_convergence(table: pd.DataFrame) -> Figure:
-    """Draw how fast each method approaches p_c, and where it ends. This is not in the paper."""
+    """Draw how fast each method approaches p_c as L grows, and its limit. This is not in the paper."""
     figure, (left, right) = panels(PAGE, 3.0, 1, 2, width_ratios=(4, 3))
     points = table[table.panel == "a"].astype({"L": int})
     _draw_distances(left, points)

@@ -1,4 +1,12 @@
-"""Plots of the probability R that a cluster wraps: the paper's Figs. 6 and 8, and the R from winding."""
+"""Plots of the probability R that a cluster wraps round the torus: the paper's Figs. 6 and 8, and one more.
+
+There are three R: R_any for wrapping along any axis, R_one along one given axis, and R_both along every axis.
+The third plot shows them as measured by *winding*, a faster method that is not in the paper, which asks
+whether a cycle winds round the torus in a given direction.
+
+Each plot has three functions: one returns its data as a table, one draws that table, and one writes its
+caption.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +21,7 @@ _QUANTITIES = ("R_any", "R_one", "R_both")
 
 
 def wrapping_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the rows of Fig. 6: the three R at each size and each p."""
+    """Return the data of Fig. 6: the three R at each size and each p."""
     best = lattice.estimate("p_c")
     return lattice.table("wrapping").assign(
         p_c=best.value if best else np.nan, dimension=lattice.model.dimension
@@ -21,7 +29,10 @@ def wrapping_table(lattice: LatticeTables) -> pd.DataFrame:
 
 
 def _where_curves_rise(table: pd.DataFrame) -> tuple[float, float]:
-    """Return the range of p over which the R of a middling size rise. Smaller sizes may run out of it."""
+    """Return the range of p to plot, in which the R of a middling size rise from 0.01 to 0.99.
+
+    The curves of smaller sizes are wider, and may be cut off at the ends of that range.
+    """
     sizes = table.L.unique()
     curve = table[sizes[max(0, min(len(sizes) // 2 - 1, len(sizes) - 5))] == table.L]
     low = curve.p[curve.R_any > 0.01].min()
@@ -56,7 +67,7 @@ def _wrapping_caption(table: pd.DataFrame, lattice: LatticeTables) -> str:
 
 
 def critical_wrapping_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return a lattice's rows of Fig. 8: the trend of each R at its threshold."""
+    """Return a lattice's data for Fig. 8: each R at p_c for each L, with the line that extrapolates it."""
     table = lattice.trends(*_QUANTITIES).rename(columns={"trend": "quantity"})
     return table.assign(dimension=lattice.model.dimension)
 
@@ -87,7 +98,7 @@ def _critical_wrapping_caption(table: pd.DataFrame, lattice: LatticeTables) -> s
 
 
 def winding_limits_table(lattice: LatticeTables) -> pd.DataFrame:
-    """Return the trend of each R from winding, with the limit of its full fit and that limit's error."""
+    """Return a table of each R from winding at each L, with its limit at infinite L and the limit's error."""
     table = lattice.trends(*(f"winding_{quantity}" for quantity in _QUANTITIES))
     if table.empty:
         return table
