@@ -1,8 +1,14 @@
-"""`sccperc.analyse`, and the `Result` that it returns.
+"""`sccperc.analyse`, which turns samples into thresholds and exponents, and the `Result` that it returns.
+
+A *dataset* holds the samples of one *experiment*, or kind of simulation, on one lattice or network. A *run*
+is one execution of the Snakemake pipeline, which leaves its results in a folder. A *scan* is one lattice at
+many settings of the rule for its arrows, and each setting is a *point* of the scan.
 
 An *estimate* is the value of one quantity, such as p_c, by one method. Where there are several methods, the
-one called "best" is the one to quote. A *replica* is the whole analysis repeated on a bootstrap resampling of
-the samples, and the scatter of the replicas is the statistical error.
+one called "best" is the one to quote. A *curve* holds the values at each size L to which an estimate is
+fitted. An *observable* is a number that the user's own function measures on each sample. A *replica* is the
+whole analysis repeated on a bootstrap resampling of the samples, and the scatter of the replicas is the
+statistical error.
 """
 
 import html
@@ -69,7 +75,10 @@ class Result:
         run: RunInfo | None = None,
         network: "NetworkFindings | None" = None,
     ) -> None:
-        """Hold the `results` of some lattices and what is known of their `run`, or those of a `network`."""
+        """Hold either the `results` of some lattices, or the findings for one `network`.
+
+        With lattices, `run` gives what the report says of their origin, such as the seed and the version.
+        """
         self._results = tuple(results)
         self._run = run
         self._network = network
@@ -81,7 +90,7 @@ class Result:
         Returns
         -------
         list of str
-            The warnings. If there are several lattices, each starts with the name of its own.
+            The warnings. If there are several lattices, each starts with the name of the lattice it is about.
 
         Examples
         --------
@@ -101,7 +110,7 @@ class Result:
         Returns
         -------
         list of str
-            The notes. If there are several lattices, each starts with the name of its own.
+            The notes. If there are several lattices, each starts with the name of the lattice it is about.
 
         Examples
         --------
@@ -126,8 +135,9 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            For lattices, the rows and columns of estimates.csv, which docs/outputs.md describes. For a
-            network, those of the CSV file of that name in docs/networks.md.
+            For lattices, a row for each estimate, with its quantity, lattice, method, value and errors, as in
+            estimates.csv (docs/outputs.md lists every column). For a network, the same table as the CSV file
+            of that name, which docs/networks.md describes.
 
         Examples
         --------
@@ -151,7 +161,7 @@ class Result:
         return frame.astype({key: float for key in COLUMNS if key not in (*_TEXT_COLUMNS, "partial")})
 
     def by_size(self, quantity: str, lattice: str | None = None, method: str | None = None) -> BySize:
-        """Return the points at each L behind a lattice's estimate, or the means of your own observable.
+        """Return the values at each L to which an estimate was fitted, or the means of your own observable.
 
         Parameters
         ----------
@@ -169,9 +179,14 @@ class Result:
 
         Notes
         -----
-        A threshold's curve holds a p for each L, or for growth each component size s. An exponent's curve
-        holds what has that power of L: S, sqrt(qN) or Q L^(d - 2x) for d_f, the hull length for d_h, the
-        width of the transition for nu (its power is -1/nu), and a share of the sites for tau (2 - tau).
+        A threshold's curve holds an estimate of p_c at each L. In the experiment "growth", the size s of an
+        out-component takes the place of L. An exponent's curve holds a quantity that goes as a power of L.
+        For the fractal dimension d_f, that is the size S of the largest cluster, or sqrt(qN) for a mean
+        cluster size q on N sites, or Q L^(d - 2x). Here x = beta/nu of ordinary percolation, and Q is the
+        chance that a site has paths both to and from the border of a box, over the product of the two
+        separate chances. For the hull dimension d_h it is the length of a cluster's outline. For nu it is the
+        width of the transition, whose power is -1/nu. For tau it is the share of the sites that lie in
+        clusters of s sites or more, at s = L. Its power is 2 - tau.
 
         Examples
         --------
@@ -200,7 +215,7 @@ class Result:
         return BySize(replace(curve, kind="power") if method == "power" else curve, quantity)
 
     def replicas(self, quantity: str, lattice: str | None = None, method: str | None = None) -> np.ndarray:
-        """Return a lattice's estimate in each bootstrap replica, to find the error of any function of them.
+        """Return an estimate's value in each bootstrap replica, to find the error of a function of estimates.
 
         Parameters
         ----------
@@ -234,7 +249,7 @@ class Result:
         return by_method[_chosen("method", method, list(by_method))].variants[FIRST_REPLICA:].copy()
 
     def scan_frame(self, scan: str | None = None) -> "pd.DataFrame":
-        """Return the main estimates of a scan as a table, with a row for each point.
+        """Return the main estimates of a scan as a table, with a row for each setting that was scanned.
 
         Parameters
         ----------
@@ -244,7 +259,8 @@ class Result:
         Returns
         -------
         pandas.DataFrame
-            The rows and columns of scans/<name>.csv, which docs/scans.md describes.
+            The scanned settings and the estimates at each, as in scans/<name>.csv. docs/scans.md lists the
+            columns.
 
         Examples
         --------
@@ -268,9 +284,9 @@ class Result:
         Parameters
         ----------
         name : str, optional
-            The stem of a figure in docs/outputs.md without its number, such as "wrapping", or the name of an
-            observable. A network has "curves", "map", "weak_map" and "ordered". By default it is the first
-            that these samples give.
+            The name of a figure's file in docs/outputs.md, without its number and extension, such as
+            "wrapping", or the name of an observable. A network has "curves", "map", "weak_map" and "ordered".
+            By default it is the first that these samples give.
         lattice : str, optional
             The name of one lattice or scan, to draw that alone.
 
@@ -306,7 +322,7 @@ class Result:
         return plots[name]()
 
     def report(self, folder: str | Path) -> Path:
-        """Write the page, the tables and the figures into a folder, as a run of the pipeline does.
+        """Write an HTML page, the tables and the figures into a folder, as a run of the pipeline does.
 
         Parameters
         ----------
@@ -364,20 +380,20 @@ class Result:
         return "".join([self._summary().to_html(index=False), *remarks])
 
     def _lattice_results(self) -> Sequence[LatticeResult]:
-        """Return the result of each lattice, for a method that makes no sense on a network."""
+        """Return the result of each lattice. Raise a UserError if the samples are of a network instead."""
         if self._network:
             raise UserError("These samples are of a network, and this needs a lattice. Use to_frame or plot.")
         return self._results
 
     @cached_property
     def _report(self) -> Report:
-        """Return all the lattices together, in the form that the tables and figures read."""
+        """Return the results of all the lattices as one `Report`, from which tables and figures are made."""
         assert self._run is not None
         return Report.of(self._results, self._run)
 
     def _report_of(self, name: str) -> Report:
-        """Return one lattice or scan alone, in the form that the tables and figures read."""
-        # Without its place in the scan, a point is drawn as an ordinary lattice.
+        """Return a `Report`, from which figures are made, of only the lattice or scan with this name."""
+        # Emptying `at`, the scanned settings, makes a point of a scan be drawn as an ordinary lattice.
         choices = {
             result.lattice.name: [replace(result, lattice=replace(result.lattice, at={}))]
             for result in self._lattice_results()
@@ -417,7 +433,10 @@ class Result:
 
 
 def _chosen(argument: str, typed: str | None, choices: Sequence[str]) -> str:
-    """Return the choice that an argument names. It may be left out if there is only one."""
+    """Return the one of `choices` that the user `typed` for an argument.
+
+    None is allowed if there is only one choice. Anything else raises a UserError that names `argument`.
+    """
     if typed is not None:
         return one_of(argument, typed, choices)
     if len(choices) > 1:
@@ -441,7 +460,8 @@ def analyse(
         What `simulate` returns, for any number of lattices or for one network. Or give one finished run's
         output folder, such as "results/quick".
     fits : dict, optional
-        The keys under `fits` in config.yaml, such as ``{"replicas": 200}``. docs/config.md lists them.
+        Settings of the bootstrap and the fits, as under `fits` in config.yaml, such as ``{"replicas": 200}``.
+        docs/config.md lists them.
 
     Returns
     -------
@@ -450,15 +470,16 @@ def analyse(
 
     Notes
     -----
-    The datasets of one lattice are analysed together. Those with other seeds add up, and a block of samples
-    that is in two of them counts once. Two datasets of a function are pooled only if its code, its helpers
-    and the globals that it reads were the same for both.
+    The datasets of one lattice are analysed together. Datasets with different seeds add up, and samples that
+    are in two datasets count once. Two datasets that your own function measured are joined only if its code,
+    its helpers and the globals that it reads were the same for both.
 
     An *observable* is a number that your own function returned. On a lattice it is a quantity with the
     methods "mean_L16", "mean_L32" and so on. With three sizes or more it also gets two of the fits that
-    `extrapolate` makes: "power", the power of L in the magnitude of the mean, and "limit", unless it does not
-    settle. The means are reweighted to p_c if the other datasets or `exact_threshold` give one within reach.
-    Otherwise they stay at the sampled p, and the result says so.
+    `extrapolate` makes: "power" is the power of L with which the magnitude of the mean grows, and "limit" is
+    the mean at infinite L, which is left out if the means do not level off. The means are reweighted to p_c
+    if the other datasets or `exact_threshold` give a p_c close enough to the sampled p. Otherwise they stay
+    at the sampled p, and the result says so.
 
     Examples
     --------
@@ -502,12 +523,12 @@ def _checked_datasets(data: Sequence[Any]) -> list[Dataset]:
 
 
 def _seed_of(datasets: Sequence[Dataset]) -> int:
-    """Return the seed of the bootstrap: the lowest, so that the order of the datasets does not matter."""
+    """Return the lowest seed of the datasets. It seeds the bootstrap, so that their order does not matter."""
     return min(dataset.seed for dataset in datasets)
 
 
 def _analyse_network(datasets: Sequence[Dataset], fits: Fits) -> "NetworkFindings":
-    """Analyse the datasets of one network, with the names of sites that the first of them has."""
+    """Analyse the datasets of one network together. The sites keep the names that the first dataset uses."""
     from sccperc.networks import analyse_network
 
     networks = [dataset.system for dataset in datasets if isinstance(dataset.system, Network)]
@@ -524,21 +545,27 @@ def _analyse_network(datasets: Sequence[Dataset], fits: Fits) -> "NetworkFinding
 
 
 def _by_model(datasets: Sequence[Dataset]) -> list[list[Dataset]]:
-    """Group the datasets of lattices by their model, whatever they call it. A scan keeps its own points."""
+    """Group datasets by their model: the geometry, arrows, percolation and boundary that decide the samples.
+
+    The names of the lattices do not matter. But a point of a scan is never grouped with a lattice from
+    outside that scan.
+    """
     groups: dict[object, list[Dataset]] = {}
     for dataset in datasets:
         lattice = dataset.system
         assert isinstance(lattice, Lattice)
-        # Two rules in Python may differ in ways that their trial draws, and so their fingerprints, missed.
+        # The fingerprint is a hash of the model. Where a user's function gives the arrows, it hashes only a
+        # few draws, which two different functions may share. So the function itself is compared too.
         function = getattr(lattice.model.orientation, "function", None)
         groups.setdefault((lattice.model.fingerprint, id(function), lattice.scan), []).append(dataset)
     return list(groups.values())
 
 
 def _merged_lattice(datasets: Sequence[Dataset], taken: Sequence[str]) -> Lattice:
-    """Return the lattice of some datasets of one model, with the threshold and nu that any of them states.
+    """Return one lattice to stand for datasets of the same model, which may describe it differently.
 
-    It has the name in the first dataset, with a number added if that name is `taken`.
+    It has the `exact_threshold` and the `nu` that any of them states. It has the name in the first dataset,
+    with a number added if that name is `taken`.
     """
     lattices = [dataset.system for dataset in datasets if isinstance(dataset.system, Lattice)]
     first = lattices[0]
@@ -586,7 +613,7 @@ def _analyse_lattice(lattice: Lattice, datasets: Sequence[Dataset], fits: Fits) 
 
 
 def _pooled(datasets: Sequence[Dataset]) -> list[Dataset]:
-    """Join the datasets of one system that measure the same thing, so that each block counts once."""
+    """Merge the datasets of one lattice or network that measure the same thing. Shared samples count once."""
     groups: list[list[Dataset]] = []
     for dataset in datasets:
         for group in groups:
@@ -602,7 +629,7 @@ def _pooled(datasets: Sequence[Dataset]) -> list[Dataset]:
 
 
 def _can_pool(first: Dataset, second: Dataset) -> bool:
-    """Tell whether two datasets of one system measure the same thing."""
+    """Tell whether two datasets of one lattice or network measure the same thing, and so can be merged."""
     # A lattice's samples are reweighted to one p, but a network's stay at their own.
     has_same_p = first.blocks[0].header.p == second.blocks[0].header.p
     if isinstance(first.system, Network) and not has_same_p:

@@ -1,9 +1,13 @@
 """Finite-size scaling of anyone's data: `extrapolate` takes a limit in L, and `collapse` fits a collapse.
 
-Both read a table of means and errors. `extrapolate` also reads a *curve*: one quantity at several sizes L,
-with its value in each bootstrap replica, as `Result.by_size` gives it. The *full fit* to a curve sums over
-the ways in which its corrections may fall with L, and a *plain fit* is one least-squares fit with a fixed
-number of corrections. docs/limits.md describes both.
+Both read a table of means and errors. `extrapolate` also reads a *curve*: one quantity at several sizes L, as
+`Result.by_size` gives it. A curve has its value in each bootstrap *replica*, which is the analysis repeated
+on a resampling of the samples.
+
+At finite L a quantity differs from its limit by *corrections*, the slowest of which falls as L^-w. A *plain
+fit* is one least-squares fit, with a fixed w and a fixed number of corrections. The *full fit* averages over
+many values of w and many series of corrections, each weighted by how well it explains the points.
+docs/limits.md describes both.
 """
 
 import math
@@ -75,7 +79,8 @@ class BySize(NDArrayOperatorsMixin):
         Returns
         -------
         numpy.ndarray
-            One L for each point. For the growth experiment they are the component sizes s.
+            One L for each point. In the experiment "growth", the size s of an out-component takes the place
+            of L.
 
         Examples
         --------
@@ -93,7 +98,7 @@ class BySize(NDArrayOperatorsMixin):
         Returns
         -------
         numpy.ndarray
-            The values from all the samples, in the order of `sizes`.
+            The values that the samples give without resampling, in the order of `sizes`.
 
         Examples
         --------
@@ -199,7 +204,8 @@ class BySize(NDArrayOperatorsMixin):
         ]
         variants = np.asarray(function(*operands), float)
 
-        # What is known of a curve's corrections still holds after a change of scale, or of a limit's origin.
+        # What is known of a curve's corrections still holds if the curve is multiplied by a number, or if a
+        # number is added to a curve that tends to a limit.
         rescales = function is np.multiply or (function is np.divide and inputs[0] is self)
         shifts = function in (np.add, np.subtract, np.negative) and self._curve.kind == "limit"
         is_by_a_number = sum(operand.ndim > 0 for operand in operands) == 1
@@ -261,7 +267,10 @@ class Extrapolation:
 
     @property
     def stability(self) -> "pd.DataFrame":
-        """Return plain least-squares fits at this w, from each smallest size with each number of terms.
+        """Return a table of plain least-squares fits, which shows how stable the extrapolation is.
+
+        All use this extrapolation's w. They differ in the smallest size that they include, and in their
+        number of correction terms.
 
         Returns
         -------
@@ -281,13 +290,15 @@ class Extrapolation:
 
     @property
     def refits(self) -> "pd.DataFrame":
-        """Return the full fit again, starting from each larger size that keeps half of the sizes.
+        """Return the results of repeating the full fit with more and more of the smallest sizes left out.
+
+        Each of these fits keeps at least half of the sizes.
 
         Returns
         -------
         pandas.DataFrame
-            A row for each fit, with its total error. For several curves the last row has no smallest size,
-            and is the mean of their own fits.
+            A row for each fit, with its total error. If several curves were fitted together, the last row has
+            no smallest size, and is the weighted mean of separate fits to each curve.
 
         Examples
         --------
@@ -301,7 +312,7 @@ class Extrapolation:
         return pd.DataFrame(self._estimate.refits, columns=["smallest", "value", "error"])
 
     def plot(self) -> "Figure":
-        """Draw the points on their way to the value, and beside them the fits of `stability`.
+        """Draw how the points approach the extrapolated value, and beside that the plain fits of `stability`.
 
         Returns
         -------
@@ -337,14 +348,16 @@ def extrapolate(
 ) -> Extrapolation:
     """Return the limit of a quantity at large L, or the power of L with which it grows.
 
-    By default this is the full fit of docs/limits.md, which every `best` estimate of a run also uses.
+    By default this is the full fit of docs/limits.md, which averages over many forms of the finite-size
+    corrections. The estimates that `analyse` labels "best" come from the same fit.
 
     Parameters
     ----------
     *data : BySize, pandas.DataFrame or dict
-        Curves from `Result.by_size`, or tables with one row for each size, with up to 200 points in all.
-        Several share the limit and w, and are weighted as independent. A row with a missing value is left
-        out. A table whose errors are zero or absent is taken as exact, up to the scatter that it shows.
+        Curves from `Result.by_size`, or tables with one row for each size, with up to 200 points in all. If
+        there are several, they are fitted with one limit and one w, and are taken to be independent. A row
+        with a missing value is left out. A table whose errors are zero or absent is taken as exact, except
+        for any scatter of its values about a smooth curve.
     y : str, default "value"
         A table's column of values.
     error : str, optional
@@ -353,15 +366,17 @@ def extrapolate(
     size : str, default "L"
         A table's column of sizes.
     kind : {"limit", "power"}, optional
-        What to find. By default "limit", but "power" for the curve of an exponent, or a multiple of one.
+        What to find. By default "limit", but "power" for a curve that `by_size` gave for an exponent such as
+        d_f, or for a multiple of such a curve.
     smallest : float, optional
         Smaller sizes than this are left out.
     terms : int, optional
         Make one plain least-squares fit instead, with this many corrections L^-w, L^-(w + 1) and so on, up to
-        8. It has no systematic error of its own, but for an exact table its error covers the full fit.
+        8. Such a fit has no systematic error of its own. For an exact table, though, its error is widened to
+        include the full fit's value and error.
     w : float or (float, float), optional
-        The exponent of the leading correction, or its range, which is then never widened. With `terms`, the
-        default is the w of the full fit to all sizes.
+        The exponent of the leading correction, or the range in which it lies. The fit then tries no w outside
+        that. With `terms`, the default is the w of the full fit to all sizes.
 
     Returns
     -------
@@ -418,7 +433,11 @@ def _is_list_of_curves(given: Any) -> bool:
 
 
 def _curve_of(table: Any, size: str, y: str, error: str | None, kind: str, seed: int) -> Curve:
-    """Return a table as a curve, with replicas whose covariance is exactly that of independent error bars."""
+    """Return a table as a curve, with made-up replicas.
+
+    The replicas are uncorrelated between sizes, and their standard deviations equal the table's errors
+    exactly.
+    """
     keys = ["quantity", "lattice", "method"]
     if set(keys) <= set(getattr(table, "columns", ())) and len(table) > 0:
         arguments = ", ".join(repr(table[key].iloc[0]) for key in keys)
@@ -489,7 +508,7 @@ def _check_curves(curves: Sequence[Curve]) -> None:
 
 
 def _plain_estimate(full: Estimate, curves: Sequence[Curve], terms: int) -> Estimate:
-    """Return the least-squares fit with `terms` corrections, at the w that the `full` fit found."""
+    """Return the least-squares fit with `terms` corrections, at the exponent w that the `full` fit found."""
     assert full.w is not None
     w = full.w[0]
     fit = plain_fit(curves, terms, w)
@@ -498,7 +517,7 @@ def _plain_estimate(full: Estimate, curves: Sequence[Curve], terms: int) -> Esti
     estimate = summarise("", "", fit.variants, fit.chi2, fit.dof)
     flag = estimate.flag
     if all(curve.is_exact for curve in curves):
-        # With no noise to go by, only the full fit can judge this one.
+        # Exact points give this fit no statistical error, so its error and flag come from the full fit.
         estimate = add_doubt(estimate, math.hypot(estimate.value - full.value, full.total_error))
         flag = full.flag
     elif fits_poorly(fit.chi2, fit.dof):
@@ -588,8 +607,9 @@ def collapse(
     ----------
     frame : pandas.DataFrame or dict
         At least three sizes with four points each, and at most 5,000 rows. A row with a missing value or an
-        error of zero is left out. If no row has an error, each point takes one from the roughness of its
-        curve, and at least a thousandth of the curve's range.
+        error of zero is left out. If no row has an error, each point is given one, from how far its
+        neighbours at that size scatter about a smooth curve. It is at least a thousandth of the range of y at
+        that size.
     x : str, default "p"
         The column of the control parameter.
     y : str
@@ -610,13 +630,16 @@ def collapse(
 
     Notes
     -----
-    f is a cubic spline, and the window round p_c narrows until it fits. The systematic error is the largest
-    shift from narrower windows and from adding corrections. One of those falls as L^-1/2 and has any shape,
-    with a prior of 0.2 L^-1/2 times the change in f. That is why L must be in lattice spacings.
+    f is a cubic spline. Only the points in a window round p_c are fitted, and the window narrows until chi^2
+    is good. The systematic error is the largest shift of a parameter when the window is narrowed further, or
+    when corrections to scaling are added. One of those corrections falls as L^-1/2 and may have any shape in
+    x. Its size is expected to be about 0.2 L^-1/2 times the range of f, and that number holds only if L is in
+    lattice spacings.
 
-    Curves that do not get clearly steeper with L have no transition, and are refused: the collapse must beat
-    one shape at every size by 40 in chi^2. A cluster size, whose exponent is free, fixes p_c and nu far less
-    well than a wrapping probability does.
+    Curves that do not get clearly steeper with L have no transition, and are refused. The test is that chi^2
+    must be lower by 40 than in a fit that gives the curves the same shape in x at every size. If y is a
+    cluster size, which grows with an unknown power of L, it fixes p_c and nu far less well than a wrapping
+    probability does.
 
     Examples
     --------
@@ -648,7 +671,10 @@ def collapse(
 
 
 def _points_to_collapse(frame: Any, size: str, x: str, y: str, error: str | None) -> np.ndarray:
-    """Return an array with the rows size, x, y and error, for the sizes that have enough usable points."""
+    """Return the user's points as an array [4, point], which holds the size, x, y and the error of y.
+
+    Sizes with too few usable points are left out. A table that cannot be collapsed raises a UserError.
+    """
     table = _read_table("frame", frame, {"size": size, "x": x, "y": y}, error)
     if np.any(table[0] <= 0):
         raise refuse("size", size, "Name a column of positive numbers.")

@@ -2,6 +2,10 @@
 
 Throughout, sites count from 0, and arc i leads from site `tails[i]` to site `heads[i]`. A *configuration* is
 the graph of the arcs that are open in one sample of a lattice or a network at a fixed p.
+
+The *experiment* "clusters" is the simulation that measures cluster sizes on such samples, and the
+configurations here are the very ones that it measures. A *task* says what to simulate: the lattice or
+network, the experiment, the size, p and the seed. These fix an endless sequence of samples, numbered from 0.
 """
 
 import itertools
@@ -60,7 +64,11 @@ class Configuration:
         torus: "Torus | None" = None,
         network: Network | None = None,
     ) -> None:
-        """Wrap a sampler's own `sample` of a `torus`, of a `network`, or with neither of a random digraph."""
+        """Wrap a `sample`, which is one configuration in the sampler's internal form.
+
+        For a lattice, pass the `torus` that holds its geometry. For a network, pass the `network`. For a
+        random digraph, pass neither.
+        """
         self.size = torus.size if torus else None
         self.p = p
         self.n_sites = n_sites
@@ -126,8 +134,9 @@ class Configuration:
         Returns
         -------
         numpy.ndarray or None
-            By arc and axis: +1 or -1 where the arc crosses, and otherwise 0. Their sum round a cycle says how
-            often it winds round the torus. A network or a random digraph has None.
+            An array indexed by arc and axis. It is +1 or -1 where the arc crosses the boundary forward or
+            backward along that axis, and otherwise 0. The sum round a cycle says how often it winds round the
+            torus. A network or a random digraph has None.
 
         Examples
         --------
@@ -146,7 +155,8 @@ class Configuration:
         Returns
         -------
         numpy.ndarray or None
-            Coordinates by site and axis, which are Cartesian on a lattice. It is None if the sites have none.
+            The coordinates, indexed by site and axis. On a lattice they are Cartesian. It is None if the
+            sites have no coordinates.
 
         Examples
         --------
@@ -159,7 +169,7 @@ class Configuration:
 
     @property
     def names(self) -> np.ndarray | None:
-        """Return what a network's source calls each site.
+        """Return each site's name in the file, table or graph from which the network was read.
 
         Returns
         -------
@@ -177,7 +187,7 @@ class Configuration:
 
     @property
     def n_occupied(self) -> int:
-        """Return m, the number of bonds or sites that chance has occupied. Reweighting to another p needs it.
+        """Return m, the number of bonds or sites occupied in this sample. Reweighting to another p needs it.
 
         :meta private:
         """
@@ -340,7 +350,8 @@ def configurations(
 ) -> Iterator[Configuration]:
     """Return single samples of a lattice or a network, to draw or to look inside.
 
-    They are the samples behind the first rows of the experiment "clusters" with the same p and seed.
+    They are the same as the first samples that `simulate` measures in the experiment "clusters", given the
+    same p and seed.
 
     Parameters
     ----------
@@ -390,7 +401,10 @@ def configurations(
 
 
 def lattice_configurations(task: Task, wanted: range) -> Iterator[Configuration]:
-    """Yield the configurations behind the rows `wanted` of a clusters experiment on a torus or in a box."""
+    """Yield the configurations of a lattice, on a torus or in a box, whose sample numbers are in `wanted`.
+
+    `task` must be for the experiment "clusters".
+    """
     from sccperc.sampling.configurations import Torus
 
     clusters: Any = task.experiment
@@ -401,21 +415,21 @@ def lattice_configurations(task: Task, wanted: range) -> Iterator[Configuration]
 
 
 def network_configurations(network: Network, task: Task[Any], wanted: range) -> Iterator[Configuration]:
-    """Yield the configurations behind the rows `wanted` of a clusters experiment on a network."""
+    """Yield the configurations of a network whose sample numbers are in `wanted`, at the task's p."""
     p = sample_point(task)
     for sample in open_samples(network.model, p, task.seed, wanted):
         yield Configuration(sample, network.n_sites, p, network=network)
 
 
 def _digraph_configurations(task: Task) -> Iterator[Configuration]:
-    """Yield without end the configurations behind the rows of a clusters experiment on a random digraph."""
+    """Yield, in order and without end, the configurations of a random digraph for a "clusters" task."""
     from sccperc.methods.other.random_digraph import digraph_batches
 
     p = sample_point(task)
     for block in itertools.count():
         batches = digraph_batches(task.experiment.streams(task, block).keys, task.size, p, task.block_length)
         samples = (batch.sample(index) for batch in batches for index in range(batch.count))
-        # The last batch may run past the end of the block.
+        # A block is a fixed number of samples with its own random stream. Its last batch may hold extra ones.
         for sample in itertools.islice(samples, task.block_length):
             yield Configuration(sample, task.size, p)
 
@@ -460,7 +474,8 @@ def merge_times(
     ----------
     tails : array_like or Network
         The site from which each arc leads, counted from 0. Loops and parallel arcs are allowed. A network is
-        passed alone, without `heads` and `n_sites`, and its arcs are added in the order of its source.
+        passed alone, without `heads` and `n_sites`, and its arcs are added in the order in which they were
+        read.
     heads : array_like, optional
         The site to which each arc leads.
     n_sites : int, optional
@@ -492,7 +507,8 @@ def cluster_curves(
     ----------
     tails : array_like or Network
         The site from which each arc leads, counted from 0. Loops and parallel arcs are allowed. A network is
-        passed alone, without `heads` and `n_sites`, and its arcs are added in the order of its source.
+        passed alone, without `heads` and `n_sites`, and its arcs are added in the order in which they were
+        read.
     heads : array_like, optional
         The site to which each arc leads.
     n_sites : int, optional
@@ -519,7 +535,10 @@ def cluster_curves(
 
 
 def _checked_graph(tails: Any, heads: Any, n_sites: Any) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return a graph's tails, heads and number of sites, ready for the kernels, which check no index."""
+    """Check a graph's tails, heads and number of sites, and return them as two int32 arrays and an int.
+
+    The compiled algorithms do not check their indices, so a site that is out of range must be refused here.
+    """
     if isinstance(tails, Network):
         if heads is not None or n_sites is not None:
             raise UserError("a network has its own heads and n_sites. Pass it alone.")

@@ -1,9 +1,12 @@
-"""Imports the thresholds that the paper's programs `binary` and `binary_ice` print, as a shard of samples.
+"""Import the text that the paper's programs `binary` and `binary_ice` print, as samples of our own.
 
-Each line of their output is one sample. For each axis it gives the number of bonds (or sites) that are
-occupied when a cluster first wraps along that axis, or M + 1 if none does with all M occupied. The text may
-have passed through a terminal or a spreadsheet, so prompts and headings are skipped, and numbers that look
-wrong are refused.
+Each line of their output is one sample. For each axis it gives a *threshold*: the number of bonds (or sites)
+that are occupied when a cluster first wraps along that axis, or M + 1 if none does with all M occupied. The
+text may have passed through a terminal or a spreadsheet, so prompts and headings are skipped, and numbers
+that look wrong are refused.
+
+A *run* is the output of one execution of such a program. It is saved as a *shard*, which is one Parquet file
+of samples. A shard's samples are divided into *blocks*, which the bootstrap resamples whole.
 """
 
 import codecs
@@ -48,7 +51,8 @@ _NOT_A_VALUE = re.compile(r"(?i)nan|inf|na|null|none")
 def read_checked(path: Path, model: Model, size: int) -> np.ndarray:
     """Return the thresholds in a file as an array [sample, axis], if they could be this lattice's at this L.
 
-    Thresholds of another L or lattice can be in range, so their mean is compared with that of fresh samples.
+    Thresholds from another L or lattice may still lie in the allowed range. So a few samples are simulated
+    here, and a UserError is raised if the two means differ by over six standard errors.
     """
     thresholds = read_thresholds(path, model, size)
     never = model.n_units(size) + 1
@@ -134,7 +138,11 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def _parse(line: str, axes: int, size: int, is_before_samples: bool) -> list[int]:
-    """Return the thresholds on a line that is not plain digits. A comment, prompt or heading has none."""
+    """Return the thresholds on a line that holds more than plain integers, or raise a UserError.
+
+    A comment, a shell prompt or a heading gives an empty list. `is_before_samples` says that no sample has
+    been read yet, so that the line may be a title.
+    """
     if command := _COMMAND.search(line):
         if int(command[1]) != size:
             raise UserError(
@@ -174,18 +182,19 @@ def _is_count(cell: str) -> bool:
 
 
 def _looks_cut(row: list[int], earlier: "array[int]") -> bool:
-    """Tell whether a row's last number is so far below the earlier ones that it must have lost digits.
+    """Tell whether a line's last number is so far below the earlier ones that it must have lost digits.
 
-    A program that is killed leaves part of a number, which is at most about a tenth of the whole.
+    `row` holds the numbers on the line, and `earlier` those of the lines before. A program that is killed
+    while it prints leaves only the first digits of a number, which make at most about a tenth of its value.
     """
     return 3 * row[-1] < min([*earlier[-100:], *row[:-1]])
 
 
 def import_run(thresholds: np.ndarray, model: Model, size: int, folder: Path) -> int:
-    """Write thresholds [sample, axis] as a shard under a folder, unless that holds them all already.
+    """Write thresholds [sample, axis] as a shard under `folder`, unless they have all been imported before.
 
-    Returns how many samples of the same run the folder held before. A run is known by its first samples, so a
-    copy of a file counts once, and so does a file that has grown.
+    Returns how many samples of the same run the folder held before. A run is recognised by its first samples.
+    So a copy of a file adds nothing, and a file that has grown adds only its new samples.
     """
     source = thresholds_digest(thresholds[:IDENTIFYING_SAMPLES])
     home = folder / model.fingerprint / "thresholds-imported" / f"L{size}"
@@ -205,7 +214,10 @@ def import_run(thresholds: np.ndarray, model: Model, size: int, folder: Path) ->
 
 
 def _write_shard(path: Path, thresholds: np.ndarray, task: Task, source: str) -> None:
-    """Divide thresholds into blocks, and write them in the format of the task's own shards."""
+    """Divide thresholds into blocks, and write them as a shard with the same columns as a simulated one.
+
+    `task` gives the lattice and L, and `source` is the hash that identifies the imported run.
+    """
     n_samples = len(thresholds)
     never = task.model.n_units(task.size) + 1
     # Blocks as long as our own weigh the same in the bootstrap, but a short file still needs enough of them.

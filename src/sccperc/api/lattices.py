@@ -1,8 +1,8 @@
 """`sccperc.lattice`, and the reading of the argument `system` that the other public functions take.
 
-A *system* is whatever can be sampled: a lattice, a scan or a network. A *scan* is one lattice at many
-settings of its rule, and each of those is a *point* of the scan. An *entry* is what config.yaml says of one
-lattice.
+A *system* is whatever can be sampled: a lattice, a scan or a network. A lattice's *rule*, or orientation,
+gives its bonds their arrows. A *scan* is one lattice at many settings of its rule, and each of those is a
+*point* of the scan. An *entry* is what config.yaml says of one lattice.
 """
 
 from collections.abc import Mapping
@@ -59,9 +59,11 @@ def lattice(name: str | None = None, *, config: str | Path | None = None, **keys
     ``orientation=f`` is short for ``{"rule": "function", "function": f, "period": 1}``, and L must be a
     multiple of the period.
 
-    The function is first drawn 129 times, on about 576 cells. Those arrows stand for it in the seeds, and
-    decide whether it has a drift, to about 1% of a bond; set the rule's `drift` if you know. Its arrows may
-    be correlated, so nu is measured. Its samples cannot be stored, and it skips growth, winding and arms.
+    The function is first called 129 times, on a lattice of about 576 cells. A hash of those arrows identifies
+    the function, and enters the seeds of its samples. The same arrows decide whether it has a drift, which is
+    a mean arrow other than zero, to about 1% of a bond; set the rule's `drift` if you know. Its arrows may be
+    correlated, so nu is measured and not assumed. Its samples cannot be stored, and it cannot run the
+    experiments "growth", "winding" and "arms".
 
     Examples
     --------
@@ -125,7 +127,7 @@ def _as_lattice_or_scan(system: Any) -> Lattice | Scan:
         cure = "Give a lattice's name, or what sccperc.lattice or sccperc.read_network returns."
         raise refuse("system", system, cure)
     if isinstance(system, Lattice) and system.model.rule == "function":
-        # A rule in Python is known by trial draws, which its fingerprint makes and keeps. They are made anew
+        # A user's function is identified by a hash of a few of its draws, which the model caches. Draw anew
         # for each call, since the user may have changed the function's helpers.
         system = replace(system, model=replace(system.model))
         _ = system.model.fingerprint
@@ -133,7 +135,10 @@ def _as_lattice_or_scan(system: Any) -> Lattice | Scan:
 
 
 def _entry_named(argument: str, name: Any, config: str | Path | None) -> tuple[str, Mapping[str, Any]]:
-    """Return a lattice's name as the config spells it, and its entry. Errors name `argument`."""
+    """Look up a lattice in the config, and return its name as it is spelt there, with its entry.
+
+    `argument` is the name of the caller's parameter, which an error message blames.
+    """
     files = [] if config is None else [path_of("config", config)]
     entries = merged_tree(files, {}).get("lattices")
     if not isinstance(entries, Mapping) or not entries:

@@ -1,4 +1,4 @@
-"""`sccperc.read_network`, and the networks that ./config.yaml names."""
+"""`sccperc.read_network`, which reads a directed graph, and the look-up of networks named in config.yaml."""
 
 import warnings
 from collections.abc import Mapping
@@ -36,11 +36,12 @@ def read_network(
         One of "edgelist", "adjlist", "matrix", "parquet", "graphml", "gml", "pajek", "mtx" and "tntp".
         A DataFrame can take only "matrix".
     directed : bool, optional
-        True makes every entry one arc, and False makes it two. By default the source decides.
+        True makes every edge one arc, and False makes it two opposite arcs. By default `data` itself decides.
     percolation : {"arc", "bond", "site"}, default "arc"
         What is open with chance p. A bond is an arc together with one reverse arc, where it has one.
     order : str or int, optional
-        A column of numbers. `analyse` then also opens the arcs from the largest of them down.
+        A column with a number for each arc, such as a weight. `analyse` then also follows the clusters as the
+        arcs are opened in that order, from the largest number down.
     name : str, optional
         What to call the network. By default it is the file's name, or "network".
 
@@ -91,7 +92,7 @@ def named_network(system: Any) -> Any:
 
 
 def _issue_warnings(network: Network) -> Network:
-    """Issue the reader's doubts as Python warnings, and return the network."""
+    """Issue a Python warning for each doubt that arose in reading the network, and return the network."""
     for text in network.warnings:
         warnings.warn(f"{network.name}: {text}", stacklevel=3)
     return network

@@ -1,7 +1,12 @@
-"""`sccperc.load_samples` and `sccperc.wrapping_probability`, which read the single samples of a run.
+"""`sccperc.load_samples` and `sccperc.wrapping_probability`, which read single samples back from disk.
 
-They look in the run's store, results/shards, and in the pool, which is the folders that the config lists
-under `pool`. They take the blocks of samples that the run's own analysis would take.
+A *run* is one execution of the Snakemake pipeline. Its *plan* lists the samples that it needs of each
+*experiment*, or kind of simulation. The sizes and sample counts come from a *scale*, which is a named preset
+in the config, such as "quick".
+
+Samples are kept in files called *shards*. The functions here look for them in the run's *store*,
+results/shards, and in the *pool*, which is the other folders that the config lists under `pool`. They take
+the same samples as the run's own analysis would.
 """
 
 import warnings
@@ -43,9 +48,10 @@ def load_samples(
 ) -> "pd.DataFrame":
     """Return the single samples of one experiment from a run in the current folder, as a table.
 
-    They are the samples that the run's analysis reads, pooled ones included, and all are held in memory. The
-    run is the config's plan or the folder's last run, whichever has more. A warning names the sizes at which
-    further samples are on disk.
+    They are the samples that the run's analysis reads, including those from the folders under `pool`, and all
+    are held in memory. Two runs are considered: the one that the config describes, and the last one made in
+    this folder. The one with more samples on disk is read. A warning names the sizes at which further samples
+    are on disk.
 
     Parameters
     ----------
@@ -63,8 +69,9 @@ def load_samples(
     Returns
     -------
     pandas.DataFrame
-        The experiment's columns, after `L` and, if it is sampled at a fixed p, `p`. A threshold is <NA> where
-        the sample never wraps.
+        The column `L`, then `p` if the experiment samples at a fixed p, and then what the experiment
+        measures. A threshold, the number of occupied bonds or sites at which a sample first wraps, is <NA> if
+        it never does.
 
     Examples
     --------
@@ -141,7 +148,11 @@ def wrapping_probability(
 
 
 def wrapping_curve(series: Series, model: Model, kind: str, p: np.ndarray) -> np.ndarray:
-    """Return the wrapping probability R_L(p) at each p, from every sample of a series of thresholds."""
+    """Return the wrapping probability R_L(p) at each p.
+
+    `series` holds the samples of the experiment "thresholds" at one L. `kind` is "one", "any" or "both", for
+    wrapping along a given axis, along some axis or along every axis.
+    """
     n_units = model.n_units(series.size)
     counts = Counter[int]()
     for batch in series.read():
@@ -168,7 +179,7 @@ def _find(
             plan, plan.lattices[name], experiment, pool, sizes=None if size is None else [size]
         )
 
-    # Pooled sums are left out, since they have no single samples to give.
+    # The pool may also hold "sums", which are totals over samples. They have no single samples to give.
     offers = [(plan, blocks_in(plan, with_sums=False)) for plan in plans]
     plan, shards = max(offers, key=lambda offer: _n_samples(offer[1]))
     planned = plan.lattices[name]
@@ -201,9 +212,10 @@ def _find(
 def _possible_plans(
     lattice: Lattice | str, scale: str | None, config: str | Path | None
 ) -> tuple[str, list[Plan]]:
-    """Return the lattice's name in the config, and the plans that the caller may mean.
+    """Return the lattice's name in the config, and the plans of the runs that the caller may mean.
 
-    The first is the config's plan. The last run's plan follows if it has other samples of the same lattice.
+    The first is the plan that the config gives now. The plan of the folder's last run follows, if it asked
+    for other samples of the same lattice.
     """
     tree = load_tree(None if config is None else path_of("config", config), scale=scale)
     settings = validate(tree)
@@ -211,7 +223,7 @@ def _possible_plans(
     # A point of a scan is named as ENTRY@SETTINGS.
     entry = one_of("lattice", typed.partition("@")[0] if isinstance(typed, str) else typed, settings.lattices)
     name = lattice_of(settings, typed).name
-    # A budget is shared among the run's lattices, so their counts depend on one another.
+    # A budget of CPU time is shared among the run's lattices, so their counts depend on one another.
     is_run = entry.lower() in map(str.lower, settings.only or [entry])
     if not (settings.budget and is_run):
         tree = {**tree, "only": [entry], "budget": None}
@@ -230,9 +242,10 @@ def _possible_plans(
 
 
 def _last_plan(plan: Plan, name: str) -> Plan | None:
-    """Return the plan of the folder's last run, if that had the same lattice but other samples of it.
+    """Return the plan of the folder's last run, if it asked for other samples of this lattice than `plan`.
 
-    That run may have had a scale, a seed, a budget or a target that the config does not show.
+    Otherwise return None. The two can differ because that run may have been given a scale, a seed, a budget
+    of time or a target error that the config does not show.
     """
     last = last_run(plan.results, or_elsewhere=False)
     if last is None:
@@ -251,9 +264,9 @@ def _n_samples(shards: Iterable[Shard | Totals]) -> int:
 
 
 def _sizes_left_out(store: Path, taken: Sequence[Shard], size: int | None) -> list[int]:
-    """Return the sizes at which a store has more blocks of the same model and experiment than those taken.
+    """Return the sizes at which the store holds samples that are not in the shards `taken`.
 
-    If `size` is given, no other is looked at.
+    Only samples of the same lattice and experiment count. If `size` is given, no other size is looked at.
     """
     header = taken[0].header
     folders = list((store / header.fingerprint).glob(f"{header.experiment}-v*"))

@@ -1,8 +1,12 @@
-"""`sccperc.simulate`, and the datasets that it returns.
+"""`sccperc.simulate`, which samples a lattice or a network, and the datasets that it returns.
 
-`simulate` turns its arguments into *requests*, each for so many samples of one experiment at one size. The
-samples come in *blocks*, which are made whole or not at all. They stay in memory, or go into a *store*: a
-folder of the same shards that a run of the pipeline writes.
+An *experiment* is one kind of simulation, such as "thresholds" or "clusters". `simulate` turns its arguments
+into *requests*, each for so many samples of one experiment at one size. The samples come in *blocks*, each of
+a fixed number of samples with their own random stream, and a block is made whole or not at all.
+
+The blocks stay in memory, or go into a *store*. That is a folder of files called *shards*, the same as the
+Snakemake pipeline writes. A *scan* is one lattice at many settings of the rule for its arrows, and each
+setting is a *point* of the scan.
 """
 
 import logging
@@ -92,7 +96,9 @@ class Dataset:
 
     @cached_property
     def sums(self) -> list[Sums]:
-        """Return the sums over the samples at each size, which are all that the analysis reads.
+        """Return, for each size, the totals over the samples of all that the experiment measured.
+
+        The analysis reads only these totals, and never a single sample.
 
         :meta private:
         """
@@ -105,7 +111,8 @@ class Dataset:
         -------
         pandas.DataFrame
             The columns `L` (for a lattice) and `p` (if that is fixed), and then the experiment's own, which
-            docs/shards.md lists. A threshold is <NA> where the sample never wraps.
+            docs/shards.md lists. A threshold, the number of occupied bonds or sites at which a sample first
+            wraps, is <NA> if it never does.
 
         Examples
         --------
@@ -206,17 +213,20 @@ def simulate(
         What to sample, or its name in the config.
     experiment : str or callable
         The name of an experiment, such as "thresholds", "clusters" or "hulls"; docs/config.md lists them.
-        A network has "clusters" and "sweep", which is its default. Or give a function of a `Configuration`
-        that returns a number, or a dict of up to 100 numbers; `math.nan` leaves a sample out of the mean.
+        A network has "clusters", at one p, and "sweep", which covers every p and is its default. Or give a
+        function of a `Configuration` that returns a number, or a dict of up to 100 numbers; `math.nan` leaves
+        a sample out of the mean.
     sizes : int or iterable of int, optional
-        The values of L, taken as typed. By default they are those in `samples`. A network takes none.
+        The values of L. They are used as given, whereas the pipeline adapts its sizes to each lattice. By
+        default they are those in `samples`. A network takes none.
     samples : int or dict
         One count, or a count for each size. A count rounds up to whole blocks, and to at least 32 of them.
-        For a function on a lattice that is 256 samples, or for ice 32 whole chains. Without a `store`, the
-        limit is 2e8 rows.
+        With your own function on a lattice, 32 blocks are 256 samples. But under the rule "ice", whose arrows
+        come from a Markov chain, each block is one whole chain. Without a `store`, the samples may fill at
+        most 2e8 rows of a table.
     p : float, optional
         The occupation probability, for an experiment at a fixed p. By default it is the lattice's `sample_at`
-        or `exact_threshold`, and failing those a short pilot run finds one near p_c.
+        or `exact_threshold`, and failing those a short trial simulation finds one near p_c.
     seed : int, default 1
         The number that decides every random draw. A run of the pipeline with this seed has the same samples.
     cores : int, default 1
@@ -226,7 +236,8 @@ def simulate(
         it nothing is written. The samples of a function cannot be stored, since no shard could tell that the
         function had changed.
     **settings : int
-        The experiment's other keys in a scale of the config, such as the `cutoff` of growth.
+        Settings that only this experiment has, named as in config.yaml. An example is the `cutoff` of
+        "growth", the size at which an out-component stops growing.
 
     Returns
     -------
@@ -236,9 +247,9 @@ def simulate(
     Notes
     -----
     A call that lasts over a second shows a bar with the time left, on a terminal or in Jupyter. Ctrl-C
-    returns at once. The blocks that were handed in stay in the store, and the same call carries on from
-    there. Worker processes wait five minutes for another call, and end when their caller does, even if it is
-    killed.
+    returns at once. The blocks that the workers have delivered stay in the store, and the same call carries
+    on from there. Worker processes wait five minutes for another call, and end when their caller does, even
+    if it is killed.
 
     A lambda or a notebook's function works on any number of cores. Every core runs your functions and rules
     as the calling process holds them, with their helpers and globals, so an edit counts once you reload its
@@ -304,7 +315,11 @@ def collect(
     workers: int = 0,
     progress: Progress | None = None,
 ) -> Dataset:
-    """Sample the requests of one experiment, which have been checked and have their p, as one dataset."""
+    """Make the samples that some requests ask for, and return them as one dataset.
+
+    The requests must all be for one experiment, must have been checked, and must have their p if they need
+    one.
+    """
     made = sample_blocks(requests, store, workers=workers, progress=progress, shard_seconds=_SHARD_SECONDS)
     shards = [shard for of_request in made for shard in of_request]
     task = requests[0].task
@@ -317,7 +332,7 @@ def collect(
 def _points_that_can_run(scan: Scan, experiment: Any) -> list[Lattice]:
     """Return the points of a scan that can run an experiment, and warn of the others.
 
-    If none can, all are returned, so that the first is refused with its reason.
+    If none can, all are returned. Simulating the first of them then raises the error that explains why.
     """
     chosen = _lattice_experiment(experiment, scan[0].model)
     able = [point for point in scan if not chosen.why_not(point.model)] or list(scan)
@@ -358,7 +373,8 @@ def _lattice_requests(
 ) -> list[Request]:
     """Check the arguments of `simulate` for a lattice, and return a request for each size.
 
-    A request's p is None if the experiment covers every p, or if a pilot has yet to find it.
+    A request's p is None if the experiment covers every p, or if a trial simulation has yet to find a p near
+    p_c.
     """
     chosen = _lattice_experiment(experiment, lattice.model)
     reason = chosen.why_not(lattice.model)
@@ -403,7 +419,10 @@ def _checked_p(p: Any, experiment: BaseExperiment[Any], highest: float) -> float
 
 
 def _checked_settings(typed: Mapping[str, Any], experiment: Experiment) -> dict[str, int]:
-    """Return all of an experiment's own settings, from those that were typed and its defaults."""
+    """Return the settings that only this experiment has, from those that were `typed` and from its defaults.
+
+    A setting that is unknown, or that is missing and has no default, raises a UserError.
+    """
     known = experiment.sampling.own_settings()
     for name in typed:
         if name not in known:
@@ -443,7 +462,7 @@ def _counts_by_size(sizes: Any, samples: Any) -> dict[int, int]:
 
 
 def count_rows(requests: Sequence[Request]) -> int:
-    """Return the number of rows that the samples of these requests will fill."""
+    """Return how many rows of a table the samples of these requests will fill, to gauge their memory."""
     return sum(request.n_blocks * request.experiment.block_rows(request.task) for request in requests)
 
 

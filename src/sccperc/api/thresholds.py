@@ -1,4 +1,9 @@
-"""`sccperc.threshold`: find one lattice's p_c by sampling in rounds, all in memory."""
+"""`sccperc.threshold`, which finds one lattice's p_c to a given error, or within a given time.
+
+It works in *rounds*, all in memory. Each round makes more samples, estimates p_c from all those so far, and
+decides what to sample next. An *experiment* is one kind of simulation, and a *request* asks for so many
+samples of one experiment at one size.
+"""
 
 import math
 import time
@@ -47,7 +52,8 @@ class Threshold:
     systematic : float
         Its systematic error, which comes mostly from taking the limit of infinite size.
     method : str
-        The method that gave it, such as "winding", or "exact" if no sample was needed.
+        The name of the method that gave it, such as "winding" (docs/methods.md lists them). It is "exact" if
+        p_c is known exactly, so that no sample was needed.
     reached : bool
         Whether the error that was asked for was met.
     warnings : tuple of str
@@ -111,7 +117,8 @@ def threshold(
     Parameters
     ----------
     system : Lattice or str
-        A lattice, or the name of one in the config. Its `sample_at` is ignored.
+        A lattice, or the name of one in the config. Any p that it sets for sampling, as `sample_at`, is
+        ignored.
     error : float, optional
         The total error to stop at.
     seconds : float, optional
@@ -152,7 +159,7 @@ def threshold(
 
     lattice = replace(lattice, model=lattice.model.closed)
     start = time.monotonic()
-    held: dict[str, list[Shard]] = defaultdict(list)  # all the samples so far, by their request's address
+    held: dict[str, list[Shard]] = defaultdict(list)  # all the samples so far, under each request's key
     expected = math.inf  # the error that the present round should leave
     analysis_seconds = 0.0
     with progress_bar(f"Threshold of {lattice.name}", 1) as bar:
@@ -184,7 +191,10 @@ def threshold(
 
 
 def _first_requests(lattice: Lattice, seed: int, cores: int) -> list[Request]:
-    """Return requests for a little of every experiment that can give p_c, each with its p."""
+    """Return the first round's requests: a few samples of every experiment that can give p_c.
+
+    Where an experiment samples at a fixed p, a short trial simulation first finds a p near p_c.
+    """
     scale = packaged_config().scales[_FIRST_SCALE].model_copy(update={"pilot_size": _PILOT_SIZE})
     experiments = sorted(experiments_behind("p_c"))
     planned = plan_scale(lattice, seed, _FIRST_SCALE, scale, Scale(), experiments).requests
@@ -196,7 +206,10 @@ def _first_requests(lattice: Lattice, seed: int, cores: int) -> list[Request]:
 def _top_up(
     held: dict[str, list[Shard]], requests: Sequence[Request], cores: int, progress: Progress
 ) -> dict[str, list[Sums]]:
-    """Sample the blocks that `held` lacks, add them to it, and return the requests' sums by experiment."""
+    """Make the samples that the requests ask for and that `held` lacks, and add them to `held`.
+
+    Return what the analysis reads: under each experiment's name, the totals over its samples at each size.
+    """
     missing = []
     for request in requests:
         n_held = sum(shard.header.n_blocks for shard in held[request.address])
@@ -211,7 +224,11 @@ def _top_up(
 
 
 def _conclude(standing: Standing, result: LatticeResult) -> Threshold:
-    """Return the last round's p_c in its public form."""
+    """Return the `Threshold` to hand to the user after the last round.
+
+    `standing` holds that round's estimate of p_c, and says whether its error met the target. `result` is the
+    round's whole analysis, which supplies the warnings.
+    """
     best = standing.estimate
     if best is None:
         return Threshold(math.nan, math.nan, math.nan, "", False, (*result.notes, *result.warnings))

@@ -1,8 +1,9 @@
 """Checks on the arguments of the public functions.
 
-An argument passes through the same types as a key of config.yaml, so a seed or a size has one definition.
-Each check takes the argument's name and its value. It returns the value in a plain type, or raises a
-UserError that names the argument, the value and the cure.
+An argument is checked by the same pydantic type as the matching key of config.yaml, so the two accept the
+same seeds and sizes. Each check takes the argument's name and its value. It returns the value as a plain
+Python type, or raises a UserError that names the argument and the value, and gives the *cure*: a sentence
+that says what to pass instead.
 """
 
 import math
@@ -39,9 +40,10 @@ def is_whole(value: Any) -> bool:
 
 
 def integer(name: str, value: Any, kind: Any) -> int:
-    """Return a number as one of the config's types of integer reads it, such as `Size` or `Count`.
+    """Return an argument as an int, if it is a number within the limits of `kind`.
 
-    Text such as "16" is refused, since only a file or a command line has to write numbers that way.
+    `kind` is one of the config's types of integer, such as `Size` or `Count`. Those types also read text such
+    as "16", as a file or a command line needs. Here text is refused, since a Python caller can pass a number.
     """
     adapter = _adapter_for(kind)
     if is_number(value):
@@ -63,7 +65,7 @@ def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
 
 @cache
 def _integers(least: int, most: int | None) -> Any:
-    """Return the type of the integers from `least` to `most`, in the form of the config's own types."""
+    """Return a pydantic type for the integers from `least` to `most`, which `integer` takes as its `kind`."""
     return Annotated[int, Field(ge=least, le=most), BeforeValidator(whole_number)]
 
 
@@ -80,7 +82,10 @@ def positive(name: str, value: Any, example: str) -> float:
 
 
 def probability(name: str, value: Any, highest: float = 1) -> float:
-    """Return a p from 0 to `highest`. That is above 1 on a random digraph, whose p is a mean out-degree."""
+    """Return a p from 0 to `highest`, as a float.
+
+    `highest` is above 1 only for a random digraph, whose p is a mean out-degree.
+    """
     if not is_number(value) or not 0 <= value <= highest:
         kind = "probability" if highest == 1 else "mean out-degree"
         raise refuse(name, value, f"Give one {kind}, from 0 to {highest:g}.")
@@ -88,7 +93,10 @@ def probability(name: str, value: Any, highest: float = 1) -> float:
 
 
 def one_of(name: str, value: Any, known: Iterable[str], kind: str | None = None) -> str:
-    """Return the known name that a value means, in any letter case. The error calls such a name a `kind`."""
+    """Return the name in `known` that the value matches, in any letter case.
+
+    `kind` is the noun that the error uses, as in "there is no lattice called ...". By default it is `name`.
+    """
     if not isinstance(value, str):
         raise refuse(name, value, f"Give a name. Choose from: {', '.join(known)}.")
     return pick(value, known, kind or name, name)
@@ -102,7 +110,10 @@ def path_of(name: str, value: Any) -> Path:
 
 
 def folder_of(name: str, value: Any) -> Path:
-    """Return the path of a folder that exists or can be made, so that no work is done that cannot be kept."""
+    """Return the path of a folder that exists or can be made, and otherwise raise a UserError.
+
+    Checking this first saves a long computation whose results could not be written.
+    """
     folder = path_of(name, value)
     existing = next(path for path in (folder, *folder.absolute().parents) if os.access(path, os.F_OK))
     if not existing.is_dir():

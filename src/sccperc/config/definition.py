@@ -1,4 +1,7 @@
-"""The keys that define a model: a geometry, an orientation rule and a kind of percolation.
+"""The keys of config.yaml that define a lattice's *model*, which is all that decides its samples.
+
+A model has a geometry, a kind of percolation, and an orientation *rule*, which gives each bond its arrow. A
+unit cell lists each bond from one site to another, and an arrow that points that way is *as listed*.
 
 These pydantic classes check each value by itself. `lattices.build_model` checks that they fit together.
 """
@@ -30,7 +33,10 @@ def _fold_name(value: Any) -> Any:
 
 
 def _fold_rule(value: Any) -> Any:
-    """Return a rule as a mapping with its name in lower case. A bare name or function is short for one."""
+    """Return the value of `orientation` as a mapping, with the name of its rule in lower case.
+
+    A bare name is short for {"rule": name}, and a Python function f for {"rule": "function", "function": f}.
+    """
     if isinstance(value, str):
         value = {"rule": value}
     elif callable(value):

@@ -1,6 +1,7 @@
 """Find the config files, read them, merge them with the command line's values, and validate the result.
 
-A *tree* is a config before it is validated: nested dicts and lists, whose other values are still text. A
+A *tree* is a config before it is validated: nested dicts and lists, in which even the numbers are still text.
+When one tree is merged over another, a key with an empty value (None) *unsets* that key, or removes it. A
 *resolved* file is the record of every setting that a run leaves with its outputs.
 """
 
@@ -25,9 +26,10 @@ _WIDE = ["utf_32", "utf_16", "utf_16_le", "utf_16_be"]
 def decode_text(data: bytes) -> tuple[str, str]:
     """Return the text in these bytes, and the name of its encoding.
 
-    charset_normalizer ranks encodings by likeness to prose, and so takes a short table of accented names in
-    UTF-8 for Chinese in UTF-16. So we tell wide encodings from narrow ones first, and among the narrow ones
-    take the first that fits.
+    The library charset_normalizer ranks encodings by how much the result looks like prose. It can therefore
+    mistake a short UTF-8 table of accented names for Chinese in UTF-16. So we first decide, from a byte-order
+    mark or many zero bytes, whether the encoding is wide (UTF-16 or UTF-32). If it is not, we take the first
+    of UTF-8, cp1252 and Latin-1 that fits.
     """
     is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff")) or 4 * data[:100].count(0) > len(data[:100])
     encodings = _WIDE if is_wide else _NARROW
@@ -46,12 +48,13 @@ _NULL_TAG = "tag:yaml.org,2002:null"
 _TEXT_KEYS = ("results", "scale")
 NAMED = ("lattices", "networks", "scales")  # their keys are the user's names, which match in any letter case
 
-# Is called for an empty value that had nothing to unset, with the path to it and the keys that were there.
+# A callback for an empty value whose key was not set, so that it unset nothing. It gets the path of keys to
+# that value, and the keys that were set at the same level.
 OnIdle = Callable[[tuple[str, ...], list[str]], None]
 
 
 class _TextLoader(yaml.SafeLoader):
-    """A YAML loader that leaves scalars as text, since YAML's guesses make `010` eight and `no` false."""
+    """A YAML loader that keeps scalars as text. YAML itself would read `010` as 8, and `no` as False."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
         first: [(tag, pattern) for tag, pattern in resolvers if tag in (_NULL_TAG, _MERGE_TAG)]
@@ -97,7 +100,10 @@ def _source(start: Any, end: Any) -> str:
 
 
 def _unquoted(node: yaml.Node) -> str:
-    """Return a scalar or a bracketed list as it was typed, less comments and quoted items; otherwise ""."""
+    """Return the text of a YAML scalar, or of a list in brackets without its comments and quoted items.
+
+    Any other node gives "".
+    """
     if isinstance(node, yaml.ScalarNode):
         return str(node.value)
     text = _source(node.start_mark, node.end_mark)
@@ -124,13 +130,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def is_resolved(path: Path) -> bool:
-    """Return whether a file is a run's record of its settings, which its first line says."""
+    """Return whether a file is a run's record of its settings, as a comment on its first line shows."""
     with path.open("rb") as file:
         return RESOLVED.encode() in file.readline(200)
 
 
 def read_assignments(arguments: Iterable[str]) -> list[dict[str, Any]]:
-    """Return a tree for each `key=value` of --config. Only lists and mappings are read as YAML."""
+    """Return a tree for each `key=value` that follows --config on the command line.
+
+    A value that looks like a list or a mapping is parsed as YAML. Any other stays as text.
+    """
     trees = []
     for key, _, typed in (argument.partition("=") for argument in arguments):
         value: Any = typed.strip("'\"")
@@ -160,7 +169,7 @@ def _parse(text: str, source: str) -> Any:
 
 
 def _describe(error: yaml.YAMLError, text: str) -> str:
-    """Return the line, the cause and the cure of an error in YAML's syntax."""
+    """Return a message for an error in YAML's syntax: its line, what is wrong, and how to mend it."""
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return "it holds characters that are not text. Save it as UTF-8."
     line = error.problem_mark.line
@@ -172,7 +181,10 @@ def _describe(error: yaml.YAMLError, text: str) -> str:
 
 
 def plain_tree(tree: Mapping[Any, Any]) -> dict[str, Any]:
-    """Return a copy of a tree with text keys, in which no two places share an object as YAML's aliases do."""
+    """Return a deep copy of a tree, with every key turned into text.
+
+    YAML's aliases let several places in a tree share one object. In the copy, each place has its own.
+    """
     count = 0
 
     def copy(value: Any) -> Any:
@@ -198,7 +210,8 @@ def merge(
 ) -> dict[str, Any]:
     """Return the tree `base` with `over` laid on it. Mappings merge, lists are replaced, and None unsets.
 
-    `place` is the path of keys that leads to these two trees.
+    `on_idle` is called for each None whose key was not set. `place` is the path of keys that leads from the
+    top of the config to these two trees.
     """
     if "rule" in over and str(over["rule"]).lower() != str(base.get("rule")).lower():
         base = {}  # the old orientation rule's settings mean nothing to the new one
@@ -218,7 +231,10 @@ def merge(
 
 
 def _spellings(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, str]:
-    """Map each name in `over` to its letter case in `base`, unless `over` itself spells it in two ways."""
+    """Map each key of `over` to the key of `base` that differs from it at most in letter case, or to itself.
+
+    Keys of `over` that differ from each other only in case are left out, so that they stay separate.
+    """
     known = {name.lower(): name for name in base}
     folded = [name.lower() for name in over]
     return {name: known.get(name.lower(), name) for name in over if folded.count(name.lower()) == 1}
@@ -229,7 +245,10 @@ logger = logging.getLogger(__name__)
 
 
 def workflow_folder() -> Path:
-    """Return the folder of the Snakefile and the default config: in the package, or atop a clone."""
+    """Return the folder that holds the Snakefile and the default config.
+
+    It is inside the package if that was installed, and otherwise it is the root of the git clone.
+    """
     package = Path(__file__).resolve().parents[1]
     bundled = package / "bundled"
     return bundled if (bundled / "config.yaml").exists() else package.parents[1]
@@ -238,9 +257,11 @@ def workflow_folder() -> Path:
 def merged_tree(
     files: Iterable[Path], *overrides: Mapping[str, Any], shape: type[BaseModel] | None = None
 ) -> dict[str, Any]:
-    """Return ./config.yaml, or else the packaged one, merged with each file and then each override.
+    """Return the tree of ./config.yaml, with each file and then each override merged over it.
 
-    Given the config's shape, this warns of misspelt keys with empty values, which validation never sees.
+    If there is no ./config.yaml, the packaged one is used. `shape` is the config's pydantic class. If it is
+    given, a misspelt key with an empty value causes a warning. Merging drops such a key, so validation would
+    never see it.
     """
 
     def warn(keys: tuple[str, ...], present: list[str]) -> None:
@@ -254,7 +275,8 @@ def merged_tree(
     for path in paths:
         layer = read_yaml(path)
         if path.is_file() and is_resolved(path):
-            # Its entries are whole. Merged, they would regain a size or a scanned key that the run had unset.
+            # A resolved file gives each lattice, network and scale in full, so it replaces the earlier ones.
+            # Merging would bring back a size or a scanned key that the run had unset.
             unset = {key: dict.fromkeys(layer[key]) for key in NAMED if isinstance(layer.get(key), dict)}
             tree = merge(tree, unset)
         tree = merge(tree, layer, warn)

@@ -1,8 +1,9 @@
 """The keys of config.yaml, as pydantic classes. workflow/config.schema.json is made from them.
 
-An *experiment* is one kind of simulation, and a *scale* says at which sizes, and how often, to run each. A
-*scan* runs one lattice at many *points*, or settings of its rule. A *pilot* is a short trial run that finds
-roughly where a threshold is.
+An *experiment* is one kind of simulation. A *scale* is a named preset, such as "quick", that gives each
+experiment its sizes L and its numbers of samples. A lattice's *rule* gives its bonds their arrows. A *scan*
+runs one lattice at many settings of its rule, and each of those is a *point*. A *pilot* is a short trial run
+that finds roughly where a threshold is.
 """
 
 import math
@@ -125,7 +126,10 @@ def _as_meant(value: float) -> float:
 
 
 def scan_points(scan: Mapping[str, list[float] | Range]) -> list[dict[str, float]]:
-    """Return each point of a scan once, in rising order, rounded so that a range's 0.3 equals a typed 0.3."""
+    """Return every combination of a scan's values once, in rising order, as a dict from setting to value.
+
+    The values are rounded, so that a 0.3 computed from a range equals a 0.3 that was typed.
+    """
     axes = []
     for values in scan.values():
         if isinstance(values, Range):
@@ -136,7 +140,7 @@ def scan_points(scan: Mapping[str, list[float] | Range]) -> list[dict[str, float
 
 
 def point_label(point: Mapping[str, float]) -> str:
-    """Return the label of a point of a scan, such as two_way=0.3, which follows an @ in the point's name."""
+    """Return the label of a point of a scan, such as "two_way=0.3". The point is named <lattice>@<label>."""
     return "@".join(f"{key}={repr(value).removesuffix('.0')}" for key, value in point.items())
 
 
@@ -192,7 +196,8 @@ class Sampling(Strict):
     samples: SampleCounts | None = Field(
         default=None, description="Samples at every size, or a count for each size."
     )
-    # A run to a target writes here the p that it chose for a size, so editors need not offer the key.
+    # A run that aims at a target error records here the p that it chose for each size. Users never type
+    # this key, so it is left out of the schema that editors read.
     chosen_p: SkipJsonSchema[dict[Size, Probability] | None] = None
 
     @model_serializer(mode="wrap")
@@ -201,7 +206,10 @@ class Sampling(Strict):
 
     @classmethod
     def own_settings(cls) -> list[str]:
-        """Return the keys that an experiment's subclass adds. Each holds a whole number, or None."""
+        """Return the keys that one experiment's subclass adds to this class, such as `cutoff`.
+
+        Each holds a whole number, or None.
+        """
         return [name for name in cls.model_fields if name not in Sampling.model_fields]
 
     @classmethod
@@ -256,7 +264,11 @@ class LatticeEntry(Definition):
     @model_validator(mode="before")
     @classmethod
     def _scanned_k(cls, entry: Any) -> Any:
-        """Give the rule `neighbours` the k that it requires, where each point of a scan will replace it."""
+        """Fill in k = 1 if the entry scans k under the rule `neighbours` but gives no k of its own.
+
+        That rule requires a k, the number of neighbours that a site points to. The 1 only lets the entry pass
+        validation, since each point of the scan replaces it.
+        """
         if isinstance(entry, dict) and isinstance(entry.get("scan"), dict) and "k" in entry["scan"]:
             rule = entry.get("orientation")
             rule = {"rule": rule} if isinstance(rule, str) else rule
@@ -271,7 +283,10 @@ MOST_NULLS = 1000
 
 
 def check_nulls(count: int) -> int:
-    """Return the number of shuffled copies of a network, or raise a ValueError if it is out of range."""
+    """Check the number of randomly shuffled copies that a network is compared with, and return it.
+
+    Raise a ValueError unless it is 0, or from 2 to MOST_NULLS.
+    """
     if count == 1 or not 0 <= count <= MOST_NULLS:
         raise ValueError(f"a band takes 2 to {MOST_NULLS} copies. Give such a number, or 0 for none")
     return count
@@ -380,7 +395,11 @@ def _narrowed(base: type[Strict], **annotations: Any) -> Any:
 
 @cache
 def config_class(experiments: tuple[tuple[str, type[Sampling]], ...]) -> type[Config]:
-    """Return the subclass of `Config` whose scales have a key for each of these experiments."""
+    """Return the subclass of `Config` whose scales have a key for each of these experiments.
+
+    `experiments` pairs each experiment's name with the class that checks its sizes, counts and other
+    settings.
+    """
     name: Any = Literal[tuple(name for name, _ in experiments)]
     scale: Any = _narrowed(Scale, also=list[name], **{key: sampling | None for key, sampling in experiments})
     point: Any = _narrowed(PointEntry, scales=dict[str, scale])

@@ -61,7 +61,7 @@ def core_seconds(value: Any) -> float:
 
 
 def format_budget(seconds: float, round_up: bool = False) -> str:
-    """Return seconds as a time such as 2.5h or 30m. `round_up` rounds it up to a tenth of its unit."""
+    """Return seconds as text such as 2.5h or 30m. With `round_up`, round up to one decimal place."""
     unit = next((unit for unit, length in _SECONDS.items() if seconds >= 2 * length), "s")
     amount = seconds / _SECONDS[unit]
     if round_up:
@@ -77,10 +77,11 @@ def word_list(value: Any) -> Any:
 
 
 def number_with_comma(listed: str) -> str | None:
-    """Return the first item such as `2,048` in a list that commas also separate, or None.
+    """Find a number with a thousands comma, such as `2,048`, in the text of a comma-separated list.
 
-    It is told from two items by a leading zero, or by a fall in the list where no space follows the comma
-    although one does elsewhere.
+    Return the first one, or None. Such text could also be two items, so it is taken as one number in only two
+    cases. Either the digits after the comma start with a zero, as in `2,048`. Or the list has spaces between
+    other items, and would decrease if this were two items, as in `256, 512, 1,500`.
     """
     has_spaces = bool(re.search(r"\d,?\s+\d", listed))
     for pair in re.finditer(r"(?<![\w.^*])(?=(([1-9]\d{0,2}),(\d{3}))(?![\w.^*]))", listed):
@@ -98,7 +99,10 @@ def path_list(value: Any) -> Any:
 
 
 def user_path(typed: str | Path) -> Path:
-    """Return a path with `~` or `~name` expanded, which no shell does in a file or after `pool=a,`."""
+    """Return a path with a leading `~` or `~name` expanded to the home folder.
+
+    The shell does not do this for a path in a config file, or for one after a comma, as in `pool=a,~/b`.
+    """
     try:
         return Path(typed).expanduser()
     except RuntimeError:
@@ -140,7 +144,11 @@ def suggest(typed: str, known: Iterable[str]) -> str:
 
 
 def pick(typed: str, known: Iterable[str], kind: str, key: str = "") -> str:
-    """Return the known name that `typed` is in any letter case, or raise a UserError that lists them."""
+    """Return the name in `known` that matches `typed` in any letter case.
+
+    If none does, raise a UserError that lists them. It calls the name a `kind`, such as "lattice", and starts
+    with the config's `key` if one is given.
+    """
     names = list(known)
     for name in names:
         if name.lower() == typed.strip().lower():
@@ -150,9 +158,11 @@ def pick(typed: str, known: Iterable[str], kind: str, key: str = "") -> str:
 
 
 def idle_key(keys: tuple[str, ...], present: list[str], schema: Mapping[str, Any]) -> str | None:
-    """Return a warning that the empty value at `keys` had nothing to unset, or None if the key is valid.
+    """Return a warning about an unknown key with an empty value, or None if the key is valid.
 
-    `present` lists the keys that were set beside it, and `schema` is the config's JSON schema.
+    An empty value in a config file removes a key that an earlier file set. This is called when there was no
+    such key to remove, which may mean a misspelling. `keys` is the path to the value, `present` lists the
+    keys that were set at the same level, and `schema` is the config's JSON schema.
     """
     *parent, key = keys
     has_own_names = parent and parent[-1] in ("lattices", "scales", "samples")
@@ -164,7 +174,10 @@ def idle_key(keys: tuple[str, ...], present: list[str], schema: Mapping[str, Any
 
 
 def explain(error: ValidationError, tree: Mapping[str, Any], schema: Mapping[str, Any]) -> str:
-    """Return a line for each problem that pydantic found in `tree`, with the key, the cause and the cure."""
+    """Return a line for each problem that pydantic found: the key, what is wrong, and how to mend it.
+
+    `tree` is the nested dict that failed validation, and `schema` is the JSON schema that it should follow.
+    """
     problems = error.errors(include_url=False)
     # A misspelt key also shows up as a missing one, which would only distract.
     misspelt_in = {problem["loc"][:-1] for problem in problems if problem["type"] == "extra_forbidden"}
@@ -181,7 +194,11 @@ def explain(error: ValidationError, tree: Mapping[str, Any], schema: Mapping[str
 
 
 def _typed_keys(location: tuple[int | str, ...], tree: Any, keep_last: bool) -> list[str]:
-    """Return the keys that lead to an error as the user wrote them, without pydantic's labels for unions."""
+    """Return the path of keys to an error, as the user wrote them in the nested dict `tree`.
+
+    pydantic's `location` also names the member of each union type that it tried. Those steps are not in
+    `tree`, and are dropped. `keep_last` keeps the last step regardless, for a key that is missing.
+    """
     keys = []
     for position, step in enumerate(location, start=1):
         if isinstance(tree, Mapping) and str(step) in tree:
@@ -196,7 +213,7 @@ def _typed_keys(location: tuple[int | str, ...], tree: Any, keep_last: bool) -> 
 
 
 def _sentence(problem: Mapping[str, Any], schema: Mapping[str, Any]) -> str:
-    """Return the cause and the cure of one of pydantic's errors."""
+    """Return what is wrong and how to mend it, in plain words, for one of pydantic's errors."""
     kind = problem["type"]
     given = problem["input"]
     context = problem.get("ctx", {})
