@@ -11,7 +11,10 @@ class UserError(ValueError):
 
 
 def wrapped(text: str) -> str:
-    """No line is over 200 characters. A terminal folds those that are shorter."""
+    """Return the text with every line of over 200 characters broken into shorter, indented lines.
+
+    Shorter lines are left for the terminal to fold.
+    """
     lines = (
         textwrap.wrap(line, 200, subsequent_indent="    ", break_on_hyphens=False)
         if len(line) > 200
@@ -22,11 +25,16 @@ def wrapped(text: str) -> str:
 
 
 class Wrapping(logging.Formatter):
+    """A formatter for logging that breaks the very long lines of a message."""
+
     def format(self, record: logging.LogRecord) -> str:
         return wrapped(super().format(record))
 
 
 def wrap_warnings() -> None:
-    """For a program that sets up no logging, whose warnings go to Python's handler of last resort."""
+    """Make logged warnings break their very long lines, even in a program that sets up no logging.
+
+    Such a program prints its warnings through `logging.lastResort`, so that handler gets the formatter.
+    """
     if logging.lastResort:
         logging.lastResort.setFormatter(Wrapping())

@@ -1,11 +1,15 @@
 """Unit cells, built in or the user's own, and the torus of L cells along each axis that they make.
 
 A bond is listed as (from-site, to-site, offset), where the offset counts cells from the first to the second.
-Its *arrows* say which ways it can be crossed, and each such way is an *arc*. A *tile* is an array of arrows
-that repeats. For a torus that is not square, a *block* of cells is treated as one larger cell.
+Its *arrows* are a code for which ways it can be crossed: neither, as listed, the other way, or both. Each way
+that it can be crossed is an *arc*. A *tile* is an array of arrows that repeats across the lattice.
+
+A torus may be longer along some axes than others, in the ratios of its *aspect*, such as (2, 1). A *block* of
+that many cells along each axis is then treated as one larger cell, so that there are still L along each axis.
 
 On the torus, sites and bonds are numbered by their index in the cell first, and then by z, y and x. So on the
-square geometry, site (x, y) is y L + x.
+square geometry, site (x, y) is y L + x. In a docstring, "[bond, (z,) y, x]" names the axes of an array, where
+z is there only in three dimensions.
 """
 
 import math
@@ -36,7 +40,11 @@ Bond = tuple[int, int, Offset]
 
 
 class Slot(NamedTuple):
-    """One end of a bond, as seen from the site there. Both offsets count cells from that site's own cell."""
+    """One end of a bond, as seen from the site at that end.
+
+    `neighbour` is the site at the other end, and `offset` leads to its cell. `bond_offset` leads to the cell
+    that the bond belongs to. Both offsets count cells from this site's own cell.
+    """
 
     bond: int
     side: int  # 0 at the from-site, 1 at the to-site
@@ -52,7 +60,8 @@ class Cell:
     vectors: tuple[tuple[float, ...], ...]
     sites: tuple[tuple[float, ...], ...]
     bonds: tuple[Bond, ...]
-    # A dual bond belongs to the cell of the bond that it crosses, so its from-site may lie in another.
+    # Only for the cell of a dual lattice: for each bond, the offset of the cell that holds its from-site.
+    # A dual bond belongs to the cell of the bond that it crosses, so that offset need not be zero.
     tail_offsets: tuple[Offset, ...] | None = None
     # Where this is a block of smaller cells: one of them, and their number along each axis.
     block: "tuple[Cell, tuple[int, ...]] | None" = None
@@ -68,9 +77,9 @@ class Cell:
 
     @property
     def copies(self) -> int:
-        """The number of cells in the block. Its bond b is a copy of bond b
+        """The number of the user's cells that make up this one, which is 1 unless it is a block.
 
-        copies of `unit`.
+        Bond number b of the block is a copy of bond number `b // copies` of `unit`.
         """
         return math.prod(self.aspect)
 
@@ -80,7 +89,7 @@ class Cell:
 
     @cached_property
     def slots(self) -> tuple[tuple[Slot, ...], ...]:
-        """The bond ends at each site. A block lists them in the same order as its `unit` does."""
+        """For each site, the ends of the bonds that meet there. A block keeps the order that `unit` has."""
         slots: list[list[Slot]] = [[] for _ in self.sites]
         for bond, (tail, head, offset) in enumerate(self.bonds):
             home = tuple(-n for n in self.tail_offsets[bond]) if self.tail_offsets else (0,) * len(offset)
@@ -102,7 +111,10 @@ class Cell:
         return max(1, int(np.abs(offsets).max()))
 
     def repeated_bond(self, *, reversed_too: bool) -> Bond | None:
-        """Return the first bond that joins the same two sites as an earlier one, or None."""
+        """Return the first bond that joins the same two sites as an earlier one, or None.
+
+        A bond that is listed in the opposite direction counts only if `reversed_too`.
+        """
         for index, (tail, head, offset) in enumerate(self.bonds):
             reverse = head, tail, tuple(-step for step in offset)
             if self.bonds[index] in self.bonds[:index] or (reversed_too and reverse in self.bonds[:index]):
@@ -118,7 +130,10 @@ class Cell:
 
 
 def make_cell(cell: UnitCell) -> Cell:
-    """Check a cell as typed and return it, rounded so that equal cells compare equal."""
+    """Check a unit cell from the config, and return it as a `Cell`.
+
+    Its coordinates are rounded, so that cells that differ only by rounding errors compare equal.
+    """
     _check_shapes(cell)
     _check_bonds(cell)
     vectors, sites = (
@@ -134,7 +149,7 @@ def make_cell(cell: UnitCell) -> Cell:
 
 
 def _check_shapes(cell: UnitCell) -> None:
-    """Raise a UserError unless the vectors enclose a cell, and the sites have as many coordinates."""
+    """Raise a UserError unless the vectors are independent, and each site has a coordinate for each."""
     dimension = len(cell.vectors)
     if not 2 <= dimension <= len(AXES) or any(len(vector) != dimension for vector in cell.vectors):
         raise UserError(
@@ -182,7 +197,10 @@ def _hypercubic(dimension: int) -> Cell:
 
 
 def _centred_cube(sites: list[list[float]], steps: list[tuple[float, ...]]) -> Cell:
-    """Return a cubic cell, so that the torus is a cube, whose sites each have a bond along every step."""
+    """Return a cubic cell with these sites, in which a bond leaves every site along each of the `steps`.
+
+    It serves for bcc and fcc. The cubic cell is used, and not the primitive one, so that the torus is a cube.
+    """
     bonds: list[Bond] = []
     for (tail, site), step in product(enumerate(sites), steps):
         offset, landing = np.divmod(np.add(site, step), 1)
@@ -253,7 +271,10 @@ def repeat_tile(tile: np.ndarray, size: int) -> np.ndarray:
 
 
 def stretch(unit: Cell, aspect: tuple[int, ...] | None) -> Cell:
-    """Return the block with `aspect` cells along each axis. Copies of a site or bond are adjacent."""
+    """Return a block of `aspect` copies of the cell `unit` along each axis, as one larger cell.
+
+    The copies of each site, and of each bond, get consecutive numbers.
+    """
     if aspect is None:
         return unit
     if len(aspect) != unit.dimension:
@@ -308,6 +329,9 @@ def unfold(arrows: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
 
 
 def fold_tile(tile: np.ndarray, aspect: tuple[int, ...]) -> np.ndarray:
-    """Return a tile of single cells as a tile of blocks of `aspect` cells, repeated until it fills them."""
+    """Convert a tile of single cells into a tile of blocks, which have `aspect` cells along each axis.
+
+    The tile is first repeated until it covers a whole number of blocks.
+    """
     repeats = [n // math.gcd(n, length) for length, n in zip(tile.shape[1:], aspect[::-1], strict=True)]
     return fold(np.tile(tile, (1, *repeats)), aspect)

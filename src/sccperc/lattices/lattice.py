@@ -1,4 +1,9 @@
-"""A lattice as the user knows it, and a scan: one lattice at many settings of its rule."""
+"""A named lattice, as the user sees it, and a scan over the settings of a lattice.
+
+A lattice's *rule* gives its bonds their arrows. It may have settings, such as `two_way`, the share of bonds
+that can be crossed both ways. A *scan* is one lattice at many values of those settings, and each of the
+resulting lattices is a *point* of the scan.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -25,7 +30,7 @@ class Lattice:
     model : Model
         The cell, the rule for the arrows, the kind of percolation and the boundary. These decide the samples.
     sample_at : float or None
-        The p of the experiments that sample at a fixed p, if it was given.
+        The p to use in simulations that sample at one fixed p, if it was given.
     exact_threshold : float or None
         A proven p_c, which is used in place of an estimate.
     nu : float, "measured" or None
@@ -33,7 +38,8 @@ class Lattice:
     at : dict
         For a point of a scan, the scanned settings and their values. Otherwise it is empty.
     is_joined : bool
-        Whether it is fitted together with the paper's lattices.
+        Whether it is included in the fits that combine the paper's lattices to give one value of each
+        exponent.
 
     Examples
     --------
@@ -63,7 +69,7 @@ class Lattice:
 
     @property
     def sample_point(self) -> float | None:
-        """The p of fixed-p experiments, or None if a short trial run must find one.
+        """The p for simulations at one fixed p, or None if a short trial run must first find a p near p_c.
 
         :meta private:
         """
@@ -119,7 +125,10 @@ class Scan:
 
 
 def scannable(rule: Orientation, cell: Cell) -> list[str]:
-    """Return the keys that a scan can vary, such as `bias`, `bias.0` for one bond, or `weights.up`."""
+    """Return the names of the rule's settings that a scan can vary.
+
+    Examples are `bias` for all bonds, `bias.0` for bond 0 of the unit cell alone, and `weights.up`.
+    """
     fields = type(rule).model_fields
     keys: list[str] = [key for key in ("two_way", "bias", "k") if key in fields]
     keys += [f"{key}.{bond}" for key in keys if key != "k" for bond in range(len(cell.bonds))]
@@ -129,10 +138,13 @@ def scannable(rule: Orientation, cell: Cell) -> list[str]:
 
 
 def rule_at(rule: Orientation, cell: Cell, point: Mapping[str, float]) -> Orientation:
-    """Return the rule with the settings of one point of a scan. A UserError starts with the key at fault."""
+    """Return the rule with its settings replaced by those of one point of a scan.
+
+    A bad setting raises a UserError, whose message starts with the name of that setting.
+    """
     settings: dict[str, Any] = rule.model_dump()
     known = scannable(rule, cell)
-    # Whole settings first, so that one bond's value is laid over them.
+    # Apply a key such as `bias` before `bias.0`, so that the value for one bond overrides that for all.
     for key in sorted(point, key=lambda key: "." in key):
         if key not in known:
             cure = suggest(key, known) if known else "Use a rule that has one, such as random."

@@ -1,8 +1,16 @@
-"""A model: everything about a lattice that decides its samples, and nothing else.
+"""A *model*: everything about a lattice that decides its samples, and nothing else.
 
-That is a unit cell, a rule for the arrows of its bonds, the kind of percolation and the boundary. A *unit* is
-whatever is occupied with chance p: a bond or a site. An *arc* is one direction of a bond, and a *tile* is an
-array of arrows that repeats. The functions at the end list a model's bonds and arcs at one size L.
+That is a unit cell, a *rule* that gives its bonds their arrows, the kind of percolation and the boundary. An
+*arc* is one direction of a bond. A *tile* is an array of arrows that repeats across the lattice. A *unit* is
+whatever is occupied with chance p, a bond or a site. What that does depends on the kind of percolation:
+
+- `bond`: an occupied bond is open. `site`: a bond is open if both its sites are occupied.
+- `two_way`: every bond is open along its arrow, and an occupied bond is open both ways.
+- `neighbour`: every site has arcs to k random neighbours, and an occupied site to one more.
+
+The first two are *diluted*: they have no open arcs at p = 0. The boundary makes the lattice a torus or an
+open *box*. In a docstring, "[bond, (z,) y, x]" names the axes of an array: the bond of the cell, and then the
+cell's position. The functions at the end list a model's bonds and arcs at one size L.
 """
 
 import hashlib
@@ -61,7 +69,10 @@ class Model:
 
     @property
     def closed(self) -> "Model":
-        """The same model on a torus. It has the threshold of a box, and nears it faster as L grows."""
+        """The same model on a torus.
+
+        A torus has the same threshold as an open box, and its estimates approach it faster as L grows.
+        """
         return replace(self, boundary="periodic") if self.space == "box" else self
 
     @property
@@ -88,12 +99,12 @@ class Model:
 
     @cached_property
     def trials(self) -> Trials | None:
-        """What trial draws show about a rule that is the user's own function. None for other rules."""
+        """If the rule is the user's own function, what a few trial calls show about its arrows. Else None."""
         return try_out(self.orientation, self.cell) if isinstance(self.orientation, Function) else None
 
     @cached_property
     def fingerprint(self) -> str:
-        """A short hash of the definition, which names the model's shards and enters its seeds."""
+        """A short hash of the definition. It names the folder of stored samples, and enters their seeds."""
         return hashlib.sha256(json.dumps(self.canonical, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -126,7 +137,10 @@ class Model:
 
     @property
     def has_straight_lines(self) -> bool:
-        """Whether random arrows are correlated along whole lines of the torus, or for all we know may be."""
+        """Whether random arrows may be correlated along whole lines of the lattice.
+
+        Under the rule `random_lines` they are. A user's function counts too, since nothing is known of it.
+        """
         return self.rule in ("random_lines", "function")
 
     @property
@@ -136,12 +150,18 @@ class Model:
 
     @property
     def has_boards(self) -> bool:
-        """Whether it is the square geometry on a torus of any shape, as `kernels.boards` needs."""
+        """Whether it is the square geometry on a torus, which may be a rectangle.
+
+        Only such a lattice can use `kernels.boards`, the fast code that holds a patch of sites as bits.
+        """
         return self.space == "torus" and self.cell.unit == GEOMETRIES["square"]
 
     @property
     def is_diluted(self) -> bool:
-        """Whether p = 0 leaves no arcs. Otherwise each unit adds one arc at most to those always open."""
+        """Whether this is bond or site percolation, in which no arc is open at p = 0.
+
+        In the other kinds some arcs are always open, and each occupied unit adds at most one more.
+        """
         return self.percolation in ("bond", "site")
 
     def by_bond(self, setting: str) -> np.ndarray:
@@ -151,13 +171,21 @@ class Model:
 
     @cached_property
     def two_way_on_top(self) -> np.ndarray | None:
-        """The chance, by bond of the cell, that its arrow is then made two-way. None if none is."""
+        """For each bond of the cell, the chance that it is made two-way after the rule has given it an arrow.
+
+        It is None if that never happens. It is None for the rule `random` too, which draws two-way bonds
+        itself.
+        """
         shares = self.by_bond("two_way")
         return shares if shares.any() and self.rule != "random" else None
 
     @cached_property
     def pattern(self) -> np.ndarray | None:
-        """The repeating arrows [bond, (z,) y, x] before any is made two-way. None if they are random."""
+        """The repeating arrows [bond, (z,) y, x] that the rule gives, or None if it draws them at random.
+
+        Unlike `tile`, this ignores any setting `two_way`, which then makes a random share of the bonds
+        two-way.
+        """
         if isinstance(self.orientation, Pattern):
             return fold_tile(parse_tile(self.orientation.tile), self.cell.aspect)
         if self.rule in ("forward", "undirected"):
@@ -172,7 +200,12 @@ class Model:
 
     @cached_property
     def turning(self) -> float:
-        """The share of a tile's bonds whose arrow differs from the last in line, which slows kernels."""
+        """How often the arrows of a drawn tile change along a straight line of bonds, from 0 to 1.
+
+        It is the share of bonds whose arrow differs from that of the previous bond in the same line. Such
+        changes slow the simulation, so this enters forecasts of its time. It is 0 unless the arrows are a
+        fixed drawn tile.
+        """
         if self.tile is None or not isinstance(self.orientation, Pattern):
             return 0.0
         across, down = parse_tile(self.orientation.tile)
@@ -180,7 +213,11 @@ class Model:
 
     @property
     def period(self) -> int:
-        """The number that L must be a multiple of. It is 2 for ice, which has a net flux at odd L."""
+        """The number that L must be a multiple of, so that the arrows fit round the torus.
+
+        For the rule `ice`, with two arrows in and two out at each site, it is 2. At odd L, the arrows that
+        cross a line round the torus could not balance.
+        """
         if isinstance(self.orientation, Ice):
             return 2
         if isinstance(self.orientation, Function):
@@ -207,9 +244,10 @@ class Model:
             )
 
     def arrow_shares(self, p: float = 0.0) -> np.ndarray:
-        """Return, as [bond of the cell, arrows], the chance that it is missing, forward, backward or two-way.
+        """Return the chances that each bond of the cell is missing, forward, backward and two-way.
 
-        They depend on p only under `two_way` and `neighbour` percolation.
+        The array is [bond, 4], in that order. It depends on p only under `two_way` and `neighbour`
+        percolation.
         """
         rule = self.orientation
         n_bonds = len(self.cell.bonds)
@@ -238,9 +276,11 @@ class Model:
 
     @property
     def arc_chances(self) -> np.ndarray:
-        """The chance [side, bond, (z,) y, x] that an occupied bond can be left by that end.
+        """The chance that each arc exists, given that its bond is occupied, as [side, bond, (z,) y, x].
 
-        Without dilution it is taken at p = 1/2, so the arcs that are certain are those open at every p.
+        Side 0 is the arc along the bond as the cell lists it, and side 1 is the opposite arc. If the model is
+        not diluted, the chances depend on p, and are given at p = 1/2. A chance of 1 then marks an arc that
+        is open at every p.
         """
         shares = self.arrow_shares(0.5)
         chances = np.round(shares[:, [FORWARD, BACKWARD]].T + shares[:, TWO_WAY], 14)
@@ -270,7 +310,7 @@ class Model:
 
     @property
     def spreads_at_zero(self) -> bool:
-        """Whether, under a drift, a directed path runs on for ever with no unit occupied."""
+        """Whether the arrows have a drift (a non-zero mean), and give an endless path even at p = 0."""
         return not self.is_diluted and self.has_drift and self.topology.has_sure_path
 
     def n_sites(self, size: int) -> int:
@@ -290,15 +330,17 @@ class Model:
 
 
 def bond_units(model: Model, size: int) -> np.ndarray:
-    """Return, for each bond, the two units that must be occupied to open it: its ends, or itself twice.
+    """Return the two units that must be occupied to open each bond, as an array [bond, 2].
 
-    The table has no rows where bond b is simply unit b. Under `neighbour`, each arc needs only its own tail.
+    They are the bond's two sites if the units are sites, and otherwise the bond's own unit twice. The array
+    is empty if bond b is simply unit b for every b. Under `neighbour` percolation it also lists the two
+    sites, but each arc depends only on the site that it leaves.
     """
     if model.percolation in ("site", "neighbour"):
         return np.stack(torus_bonds(model.cell, size), axis=1)
     if model.tile is None or model.tile.all():
         return np.empty((0, 2), np.int32)
-    # A missing bond has no arcs, so it may borrow any unit.
+    # Only the bonds that the tile has are units. A missing bond has no arcs, so any unit will do for it.
     units = np.maximum(np.cumsum(repeat_tile(model.tile, size) > 0, dtype=np.int32) - 1, 0)
     return np.stack([units, units], axis=1)
 
@@ -337,7 +379,10 @@ class Digraph(Model):
 
 
 def build_model(definition: Definition) -> Model:
-    """Check a definition and return its model. The text of a UserError starts with the key at fault."""
+    """Check the keys of a lattice from the config, and return their model.
+
+    A bad key raises a UserError, whose message starts with the name of that key.
+    """
     geometry = definition.geometry
     if geometry == "complete":
         return Digraph.of(definition)
@@ -358,7 +403,8 @@ def crossings(model: Model, size: int) -> np.ndarray:
 class Box:
     """The arcs of an open box, which is the torus without the bonds that cross its edges.
 
-    The arcs are in order of their tails. The sites are numbered row by row, so that a search runs along rows.
+    The arcs are sorted by their tails, the sites that they leave. The sites are numbered in order of
+    position, with x varying fastest, so that a search finds neighbours close together in memory.
     """
 
     starts: np.ndarray  # by site: its first arc

@@ -1,11 +1,16 @@
-"""The orientation rules, which give bonds their arrows: their checks, and what three of them need.
+"""Check the *rules* that give a lattice's bonds their arrows, and do the work that three of the rules need.
 
-`settle_rule` checks any rule against its cell, and writes equal rules in one way.
+A unit cell lists each bond from one site to another. A bond's *arrows* are a code: 0 for no bond, 1 for one
+that points *as listed*, 2 for the other way and 3 for both. `settle_rule` checks any rule against its cell,
+and puts it in a standard form. The three rules are these:
 
-- `pattern` draws a *tile* of arrows as text, which repeats across the square lattice.
+- Under `pattern`, the user draws a *tile* of arrows as text, which repeats across the square lattice.
 - Under `neighbours`, a site points along k of its *slots*, the ends of its bonds. It picks one at a time,
-  each in proportion to its weight among those not yet picked.
-- `function` is the user's own Python. All that we know of it comes from a few *trial* draws.
+  each in proportion to its weight among those not yet picked. In `neighbour` percolation, it picks one
+  *extra* slot with chance p.
+- `function` is the user's own Python. All that we know of it comes from a few *trial* calls.
+
+A lattice's *fingerprint* is a hash of its definition, under which its samples are stored.
 """
 
 import hashlib
@@ -33,7 +38,10 @@ _BLANKS = re.compile(r"[\s\ufeff\ufe0e\ufe0f\u200b]")  # with the invisible mark
 
 
 def parse_tile(text: str) -> np.ndarray:
-    """Read a drawn tile, and return its smallest repeat as arrows [bond, y, x]. Bond 0 leads right, 1 up."""
+    """Read a tile that is drawn as text, and return its smallest repeating part as arrows [bond, y, x].
+
+    Bond 0 leads from a site to the right, and bond 1 leads up.
+    """
     squeezed = (_BLANKS.sub("", line) for line in text.splitlines())
     lines = [(number, line) for number, line in enumerate(squeezed, 1) if line]
     if not lines:
@@ -114,7 +122,7 @@ Weights = tuple[float, ...]  # by slot
 
 
 class Choices(NamedTuple):
-    """The ways in which one site can pick its neighbours, a row for each, with their chances."""
+    """Every way in which one site can pick its neighbours. Entry i of each array describes way i."""
 
     chosen: np.ndarray  # a bit for each slot that the site points along
     extra: np.ndarray  # the bit that it adds when it takes one more neighbour, or 0
@@ -129,7 +137,10 @@ def slot_weights(rule: Neighbours, cell: Cell) -> list[Weights]:
 
 
 def _next_picks(weights: Weights, chosen: int) -> Iterator[tuple[int, float]]:
-    """Yield the bit and the chance of each slot that a site may pick after those in `chosen`."""
+    """Yield each slot that a site may pick next, as a bit mask, with its chance.
+
+    `chosen` is the bit mask of the slots that it has already picked.
+    """
     left = {1 << slot: weight for slot, weight in enumerate(weights) if weight and not chosen >> slot & 1}
     total = math.fsum(left.values())
     return ((bit, weight / total) for bit, weight in left.items())
@@ -137,7 +148,7 @@ def _next_picks(weights: Weights, chosen: int) -> Iterator[tuple[int, float]]:
 
 @cache
 def _sets_of(weights: Weights, k: int) -> dict[int, float]:
-    """Return the chance that k picks end in each set of slots, which has a bit for each slot."""
+    """Return a dict from each set of k slots, as a bit mask, to the chance that k picks give that set."""
     if k == 0:
         return {0: 1.0}
     sets: dict[int, float] = defaultdict(float)
@@ -149,7 +160,11 @@ def _sets_of(weights: Weights, k: int) -> dict[int, float]:
 
 @cache
 def site_choices(weights: Weights, k: float, with_extra: bool = False) -> Choices:
-    """Return the ways to pick k slots. A fractional k is a mixture of the whole numbers on either side."""
+    """Return every way in which a site can pick k slots with these weights, and the chance of each.
+
+    A fractional k is a mixture of the whole numbers on either side: with k = 1.3, a site picks two slots with
+    chance 0.3 and otherwise one. If `with_extra`, each way also names the extra slot that it would pick next.
+    """
     whole = int(k)
     more = k % 1  # the chance of one more neighbour
     rows = [(chosen, 0, (1 - more) * chance) for chosen, chance in _sets_of(weights, whole).items()]
@@ -166,7 +181,10 @@ def site_choices(weights: Weights, k: float, with_extra: bool = False) -> Choice
 
 
 def pointing_chances(rule: Neighbours, cell: Cell, k: float) -> np.ndarray:
-    """Return, as [side, bond], the chance that the site at that end of the bond points along it."""
+    """Return, as [side, bond], the chance that the site at one end of a bond points along it.
+
+    Side 0 is the site from which the bond is listed, and side 1 is the other.
+    """
     chances = np.zeros((2, len(cell.bonds)))
     for slots, weights in zip(cell.slots, slot_weights(rule, cell), strict=True):
         choices = site_choices(weights, k) if rule.weights else None
@@ -189,7 +207,10 @@ _DIRECTIONS = {
 
 
 def settle_rule(rule: Orientation, cell: Cell, percolation: str) -> Orientation:
-    """Check a rule against the cell and the kind of percolation, and return it in its standard form."""
+    """Check a rule against the cell and the kind of percolation, and return it in its standard form.
+
+    Rules that mean the same, such as two drawings of one tile, then compare equal.
+    """
     if isinstance(rule, Pattern | Ice) and cell != GEOMETRIES["square"]:
         raise UserError(
             f"orientation.rule: {rule.rule} is for the square geometry only. Set 'geometry: square', "
@@ -219,10 +240,11 @@ def settle_rule(rule: Orientation, cell: Cell, percolation: str) -> Orientation:
 
 
 def canonical_rule(rule: Orientation) -> dict[str, Any]:
-    """Return the settings of a rule that go into a model's fingerprint.
+    """Return the settings of a rule that go into the lattice's fingerprint.
 
-    Those at their defaults are left out, so that a new setting changes no fingerprint. The exceptions are in
-    the fingerprints of stored shards.
+    Settings at their default values are left out, so that adding a new setting to the package changes no
+    fingerprint. A few are always included, because samples have already been stored under fingerprints that
+    include them.
     """
     spelt_out = {"random": {"two_way", "bias"}, "ice": {"sampler"}}.get(rule.rule, set())
     changed = rule.model_dump(exclude_defaults=True)
@@ -230,7 +252,11 @@ def canonical_rule(rule: Orientation) -> dict[str, Any]:
 
 
 def is_plain(rule: Orientation) -> bool:
-    """Return whether the rule treats all bonds alike, and all sites of one degree alike."""
+    """Return whether the rule's random draws are the same for all bonds, and for all sites of one degree.
+
+    They are not under `neighbours` with weights or a fractional k, or under `random` with a setting for each
+    bond of the cell.
+    """
     if isinstance(rule, Neighbours):
         return rule.weights is None and not rule.k % 1
     return not isinstance(rule, Random) or not (
@@ -247,7 +273,10 @@ def _check_length(key: str, values: tuple[object, ...], cell: Cell, cure: str) -
 
 
 def _weights(rule: Neighbours, cell: Cell) -> tuple[tuple[float, float], ...] | None:
-    """Return each bond's weights (as listed, the other way) over the largest, or None if all are equal."""
+    """Return the rule's weights as a pair for each bond: for pointing as listed, and the other way.
+
+    They are divided by the largest weight. If all are equal, return None.
+    """
     if rule.weights is None:
         return None
     if isinstance(rule.weights, tuple):
@@ -271,7 +300,10 @@ def _weights(rule: Neighbours, cell: Cell) -> tuple[tuple[float, float], ...] | 
 
 
 def named_ends(cell: Cell) -> dict[str, np.ndarray]:
-    """Return a mask [bond, side] of the bond ends that point each way, such as "up", that some bond does."""
+    """Map each name of a direction, such as "up", to a mask [bond, side] of the bond ends that lead that way.
+
+    Side 0 is the end from which the bond is listed. A direction in which no bond leads is left out.
+    """
     vectors = np.stack([cell.bond_vectors, -cell.bond_vectors], axis=1)
     lengths = np.linalg.norm(vectors, axis=2)
     ends = {
@@ -336,7 +368,10 @@ class Trials:
 
 
 def try_out(rule: Function, cell: Cell) -> Trials:
-    """Draw trial samples from the user's function, check that a seed repeats them, and sum them up."""
+    """Call the user's function on a small lattice with many seeds, and return what its arrows show.
+
+    Raise a UserError if the same seed gives different arrows twice.
+    """
     size = rule.period * math.ceil(_TRIAL_CELLS ** (1 / cell.dimension) / rule.period)
     seeds = [*range(_TRIALS), 0]
     *draws, again = (

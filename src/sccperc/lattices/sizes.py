@@ -1,10 +1,14 @@
-"""Choose the sizes L at which a lattice is run.
+"""Choose the sizes L at which a lattice is simulated, and the number of samples at each.
 
-A scale lists sizes for the square lattice. Any other lattice gets sizes with about as many bonds. Above two
-dimensions they come from a *ladder*: a fixed list of sizes, whose entries are its *rungs*.
+The config lists sizes and sample counts for the square lattice. Any other lattice gets sizes with about as
+many bonds, so that it costs about as much. Above two dimensions they come from a *ladder*: a fixed list of
+sizes, whose entries are its *rungs*. A lattice's arrows may repeat a *tile*, and L must be a multiple of its
+*period*. A *model* is the lattice's definition.
 
-The experiment `arms` counts the sites of a box from which paths lead to its surface. It leaves out a *margin*
-next to the surface, and needs boxes that differ only in scale. The first functions here choose those.
+The first functions here serve the simulation called `arms`. It cuts a *box* of side L from the lattice, and
+counts the sites from which paths lead to its surface. It leaves out the sites in a *margin* next to the
+surface. Its boxes must be scaled copies of each other: the margin is always the same fraction of L, and the
+tile meets the surface in the same way.
 """
 
 import math
@@ -21,12 +25,15 @@ _CHEAP_BONDS = 2**17  # the cubic lattice at L = 32 has three quarters of these
 
 
 def margin_divisor(model: Model) -> int:
-    """Return L over the margin: 8, or 4 where even the smallest boxes would then have too many bonds."""
+    """Return the ratio of a box's side L to the width of its margin.
+
+    It is 8, unless even the smallest boxes with that ratio would have too many bonds. It is then 4.
+    """
     return 8 if model.n_bonds(FEWEST_BOXES * _smallest_box(model, 8)) <= _CHEAP_BONDS else 4
 
 
 def size_step(model: Model) -> int:
-    """Return the number that the side of a box must be a multiple of, so that boxes differ only in scale."""
+    """Return the number that the side of a box must be a multiple of, for boxes to be scaled copies."""
     return _smallest_box(model, margin_divisor(model))
 
 
@@ -45,7 +52,11 @@ def torus_round(model: Model, size: int) -> int:
 
 
 def _smallest_box(model: Model, divisor: int) -> int:
-    """Return the smallest L at which the box and its inner part hold whole tiles, and start alike."""
+    """Return the smallest side L for a box whose margin is L/`divisor` wide.
+
+    Both the box and the part inside its margin must hold a whole number of tiles. The arrows must also look
+    the same from the corner of that inner part as from the corner of the box.
+    """
     return divisor * next(
         margin
         for margin in count(1)
@@ -54,9 +65,10 @@ def _smallest_box(model: Model, divisor: int) -> int:
 
 
 def _looks_alike(model: Model, shift: int) -> bool:
-    """Return whether the arrows look the same from `shift` cells along the diagonal.
+    """Return whether the arrows are unchanged when the lattice is shifted by `shift` cells along every axis.
 
-    They may also all be reversed, which only swaps the paths out of a site with the paths into it.
+    It also counts if the shift reverses them all, since that only swaps the paths out of a site with the
+    paths into it.
     """
     pattern = model.pattern
     if pattern is None:
@@ -69,7 +81,8 @@ def _looks_alike(model: Model, shift: int) -> bool:
 # Powers of two and the steps half way between, so that every size but the last two has its double.
 _LADDER_3D = sorted(start << power for start in (4, 6) for power in range(24))
 _MOST_EXCESS = 2.0  # a size with over this many times the bonds of the one it replaces gets fewer samples
-# Above three dimensions only small L are affordable, so the rungs are closer, and fits get more bonds.
+# Above three dimensions only small L are affordable. So that a fit still has enough sizes, the rungs are
+# closer, and a lattice may have _MORE_BONDS times as many bonds as the square one.
 _LADDER_HIGH = sorted({2, 3, *(start << power for start in (4, 5, 6) for power in range(20))})
 _MORE_BONDS = 8
 _SQUARE_STEP = 8  # of the boxes on the square lattice
@@ -80,12 +93,16 @@ def _ladder(model: Model) -> list[int]:
 
 
 def takes_sizes_as_typed(model: Model) -> bool:
-    """Return whether a scale's sizes suit the model as they are."""
+    """Return whether the config's sizes, which are meant for the square lattice, suit this model too."""
     return model.is_square and model.period <= 2
 
 
 def adapt_size(model: Model, size: int, for_fits: bool = True) -> int:
-    """Return the L with about as many bonds as the square lattice has at `size`."""
+    """Return the L at which the model has about as many bonds as the square lattice has at `size`.
+
+    `for_fits` says that the size is one of several in a fit against L. Above three dimensions it may then
+    have eight times as many bonds.
+    """
     if takes_sizes_as_typed(model):
         return size
     bonds_per_cell = model.n_bonds(1)
@@ -93,33 +110,34 @@ def adapt_size(model: Model, size: int, for_fits: bool = True) -> int:
         allowance = _MORE_BONDS if for_fits and model.dimension > 3 else 1
         ideal = (2 * size**2 * allowance / bonds_per_cell) ** (1 / model.dimension)
         return min(_ladder(model), key=lambda rung: abs(math.log(rung / ideal)))
-    # One ratio for all sizes keeps L and 2L in pairs, which the cell-to-cell estimate needs.
+    # One ratio for all sizes keeps L and 2L in pairs, for the p_c at which their wrapping curves cross.
     odd_part = model.period // (model.period & -model.period)
     ratio = odd_part * 2.0 ** round(math.log2(math.sqrt(2 / bonds_per_cell) / odd_part))
     return max(model.smallest_size, round(size * ratio / model.period) * model.period)
 
 
 def adapt_counts(model: Model, counts: Mapping[int, int], for_fits: bool = True) -> dict[int, int]:
-    """Return samples by size for this model, given samples by size for the square lattice."""
+    """Return a dict from L to the number of samples for this model, given that of the square lattice."""
     if takes_sizes_as_typed(model):
         return dict(counts)
     sizes = sorted({adapt_size(model, size, for_fits) for size in counts})
     if model.dimension >= 3:
         sizes = [rung for rung in _ladder(model) if sizes[0] <= rung <= sizes[-1]]
-    # Small sizes can fall together, as under a large tile. The fits still need their three points.
+    # Several small sizes can round to one L, as under a large tile. Add sizes, so that fits have enough.
     while len(sizes) < min(len(counts), 4):
         sizes.append(_next_size(model, sizes[-1]))
     return _counts_at(model, sizes, counts)
 
 
 def adapt_to_step(model: Model, counts: Mapping[int, int], step: int, largest: int) -> dict[int, int]:
-    """Return samples by size for this model, given the square lattice's, at multiples of `step`.
+    """Return a dict from L to the number of samples for this model, with every L a multiple of `step`.
 
-    No size exceeds `largest`, unless too few are left for a fit.
+    `counts` is such a dict for the square lattice. No size exceeds `largest`, unless that would leave too few
+    sizes for a fit.
     """
     if takes_sizes_as_typed(model) and step <= _SQUARE_STEP:
         return dict(counts)
-    # So coarse a ladder has few rungs above two dimensions, unless it gets more bonds.
+    # Above two dimensions few multiples of `step` would be small enough, so more bonds are allowed.
     allowance = _MORE_BONDS if model.dimension > 2 else 1
     ideals = ((2 * size**2 * allowance / model.n_bonds(1)) ** (1 / model.dimension) for size in counts)
     sizes = {min(step * max(1, round(ideal / step)), largest) for ideal in ideals}
@@ -129,7 +147,11 @@ def adapt_to_step(model: Model, counts: Mapping[int, int], step: int, largest: i
 
 
 def _counts_at(model: Model, sizes: list[int], counts: Mapping[int, int]) -> dict[int, int]:
-    """Return samples for each size: those of the square lattice nearest in bonds, or fewer if it is dear."""
+    """Return the number of samples at each of `sizes`, given the square lattice's `counts` by L.
+
+    Each size takes the count of the square lattice that is nearest to it in number of bonds. If it has over
+    twice as many bonds as that one, the count is cut in proportion.
+    """
     adapted = {}
     for size in sizes:
         bonds = model.n_bonds(size)

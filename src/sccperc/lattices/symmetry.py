@@ -1,7 +1,8 @@
-"""Tell whether a lattice's torus or box is square at large scales, since the wrapping chances R depend on it.
+"""Tell whether a lattice's torus or box is in effect a square, since wrapping probabilities depend on shape.
 
-A square of cells is not enough, because unequal bonds or arrows can stretch it. But it is square if the
-lattice looks the same after a quarter turn.
+L by L square cells are not enough. If the bonds or arrows differ between the two axes, clusters can be longer
+along one, and the torus then acts as a rectangle. That cannot happen if the lattice looks the same after a
+quarter turn. An *arc* is one direction in which a bond can be crossed.
 """
 
 from collections import Counter
@@ -19,9 +20,10 @@ _Arc = tuple[int, int, int, int, bool]  # the tail's x and y, the step to the he
 
 
 def has_quarter_turn(model: Model) -> bool:
-    """Return whether a quarter turn about some point leaves the lattice as it was, or with arrows reversed.
+    """Return whether a quarter turn about some point leaves the lattice as it was, or reverses every arrow.
 
-    The turn is taken in units of the cell, so it takes one cell vector to the other.
+    The turn is made in coordinates along the two cell vectors. So it takes one vector to the other, even if
+    they are not at right angles.
     """
     uneven = getattr(model.orientation, "weights", None) or any(
         np.ptp(model.by_bond(key)) for key in ("two_way", "bias")
@@ -49,7 +51,7 @@ def has_quarter_turn(model: Model) -> bool:
 
 
 def odd_shape(model: Model) -> str:
-    """Return a few words on the shape of a torus or box that is not square or cubic, and otherwise ""."""
+    """Return a short warning if the torus or box is not known to be square or cubic, and otherwise ""."""
     if model.space == "complete" or has_quarter_turn(model):
         return ""
     regular = "square" if model.dimension == 2 else "cubic"
@@ -68,7 +70,11 @@ def odd_shape(model: Model) -> str:
 
 
 def _arrows(model: Model) -> np.ndarray:
-    """Return the repeating arrows [bond, y, x]. A random bond counts as two-way unless it leans one way."""
+    """Return the lattice's repeating arrows as [bond of the cell, y, x], for the test of symmetry.
+
+    Where arrows are random, a bond is given as two-way if both directions are equally likely, and otherwise
+    as one-way.
+    """
     if model.pattern is not None:
         return model.pattern
     rule = model.orientation
@@ -77,7 +83,11 @@ def _arrows(model: Model) -> np.ndarray:
 
 
 def _fits_somewhere(image: list[tuple[_Arc, int]], arcs: Counter[_Arc], side: int) -> bool:
-    """Return whether some translation takes the arcs of `image`, with their counts, on to `arcs`."""
+    """Return whether some translation takes every arc of `image` on to an arc of `arcs`.
+
+    Both say how many times each arc occurs, and those numbers must match. Positions repeat with period
+    `side`.
+    """
     shifts = {(x - first[0], y - first[1]) for first, _ in image[:1] for x, y, *_ in arcs}
     return any(
         all(

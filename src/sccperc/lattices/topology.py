@@ -1,12 +1,17 @@
-"""How an infinite lattice is connected: its pieces, the axes along which it can wrap, its drift and its dual.
+"""How an infinite lattice is connected: whether it falls apart, where paths can lead, and its planar dual.
 
-A *piece* is a set of sites joined by bonds, whatever their arrows. An *endless part* is a strong component
-of the full lattice in which a directed path can go on for ever. A lattice has a *drift* if the mean of its
-arrows, as vectors, is not zero.
+An *arc* is one direction in which a bond can be crossed. A *piece* is a set of sites joined by bonds,
+whatever their arrows. A lattice has a *drift* if the mean of its arrows, as vectors, is not zero. A directed
+cycle *winds* along an axis if it goes round the torus that way.
 
-One repeat of the lattice, with its edges joined, is a small graph in which each arc has a *step*: the number
-of repeats that it moves along each axis. A closed walk there is a path from one repeat to another, and the
-steps of all such walks span as many dimensions as the component does.
+A *repeat* is a group of cells whose bonds and arrows tile the lattice. With its opposite edges joined, one
+repeat is a small graph in which each arc has a *step*: the number of repeats that it moves along each axis. A
+closed walk in that graph is a path in the lattice, from a site to a copy of it in some repeat. The total
+steps of all the closed walks in a component of the graph span as many dimensions as that component does in
+the lattice.
+
+An *endless part* is a strong component of that graph, with every bond occupied, in which some closed walk has
+a total step other than zero. A directed path in the lattice can go on for ever there.
 """
 
 import math
@@ -34,7 +39,11 @@ class _Arc(NamedTuple):
 
 @dataclass(frozen=True)
 class Component:
-    """A connected set of sites of the infinite lattice, together with all its translates."""
+    """A piece or an endless part of the infinite lattice, which may occur as several shifted copies.
+
+    `dimension` is the number of dimensions over which one copy extends: 0 if it is finite, 1 for a strip, and
+    so on. `copies` is the number of separate copies.
+    """
 
     dimension: int
     copies: int | None  # None for infinitely many, as when it spans fewer dimensions than the lattice
@@ -68,9 +77,11 @@ class Topology:
 
 
 def find_topology(cell: Cell, chances: np.ndarray) -> Topology:
-    """Return the topology of the lattice whose arcs exist with these chances.
+    """Return the pieces, endless parts and drift of the lattice whose arcs exist with these chances.
 
-    `chances[side, bond, (z,) y, x]` is the chance that an occupied bond can be left by that end.
+    `chances[side, bond, (z,) y, x]` is the chance that an arc exists if its bond is occupied, for each bond
+    of each cell of one repeat. Side 0 is the arc along the bond as the cell lists it, and side 1 is the
+    opposite arc.
     """
     arcs = list(_arcs(cell, chances))
     n_sites = len(cell.sites) * chances[0, 0].size
@@ -126,7 +137,10 @@ def _finishing_order(start: int, leaving: dict[int, list[_Arc]], seen: set[int])
 
 
 def _strong_parts(n_sites: int, arcs: Sequence[_Arc]) -> list[list[_Arc]]:
-    """Return the arcs inside each strong component, by Kosaraju's algorithm: scipy is slow to import."""
+    """Return a list of the arcs inside each strong component.
+
+    This is Kosaraju's algorithm. scipy could do the job, but it is slow to import.
+    """
     leaving = _by_tail(arcs)
     entering = _by_tail(arc.reversed() for arc in arcs)
     seen: set[int] = set()
@@ -143,8 +157,9 @@ def _strong_parts(n_sites: int, arcs: Sequence[_Arc]) -> list[list[_Arc]]:
 def _component(arcs: Sequence[_Arc], dimension: int) -> Component:
     """Return the dimension, copies and axes of the strong component with these arcs.
 
-    Its sites are laid out along a spanning tree. Any other arc then misses its head by a period of the
-    component.
+    A search along a spanning tree places each site in one particular repeat. An arc outside the tree may lead
+    to its head in a different repeat. The difference is a *period*: a shift that maps the component on to
+    itself. The periods give the dimension and the number of copies.
     """
     leaving = _by_tail(arcs)
     periods = set()
@@ -163,9 +178,11 @@ def _component(arcs: Sequence[_Arc], dimension: int) -> Component:
 
 
 def _pivots(vectors: set[Offset], dimension: int) -> Iterator[int]:
-    """Yield the diagonal of the Hermite normal form of integer vectors, by Euclid's algorithm on each axis.
+    """Reduce integer vectors to a triangular basis, and yield the magnitudes of its diagonal entries.
 
-    Its length is their rank. At full rank, its product is the volume of the cell that they generate.
+    This is the diagonal of the Hermite normal form, found by Euclid's algorithm on each axis. The number of
+    entries is the number of dimensions that the vectors span. If they span all, the product of the entries is
+    the volume of a unit cell of the lattice that they generate.
     """
     for axis in range(dimension):
         while leading := sorted((row for row in vectors if row[axis]), key=lambda row: abs(row[axis])):
@@ -206,7 +223,7 @@ def is_unusual(topology: Topology) -> bool:
 
 
 def consequence(topology: Topology) -> str:
-    """Return the reason why wrapping cannot find the lattice's threshold, or "" if it can."""
+    """Return the reason why cycles that wind round the torus cannot locate p_c, or "" if they can."""
     if topology.span == 0:
         return "Every directed path ends or closes, so there is no transition."
     if topology.span == 1:
@@ -256,11 +273,15 @@ def _windings(topology: Topology) -> str:
 
 
 def _dual_arrows(arrows: int) -> int:
-    """Return the arrows of the dual bond that crosses a bond with these arrows.
+    """Return the code for the arcs of a dual bond, given the code of the lattice's bond that it crosses.
 
-    An arc of the dual is open unless the lattice's arc the other way along that bond is. So a vacant bond can
-    be crossed both ways, a one-way bond as its arrow turned anticlockwise, and a two-way bond never. The
-    dual's arcs that depend on occupation are open while the bond or site is vacant.
+    A code has four bits. The low two are the bond's forward and backward arcs that open when it (or its site)
+    is occupied. The high two are those that are always open. In the dual's code, the low two are the arcs
+    that are open while the lattice's bond or site is vacant.
+
+    An arc of the dual is open unless the lattice's arc the other way along that bond is. So the dual can
+    cross a vacant bond both ways, and an open two-way bond not at all. It can cross an open one-way bond only
+    in the direction of that bond's arrow turned anticlockwise.
     """
     always = arrows >> ALWAYS_SHIFT
     ever = (arrows | always) & TWO_WAY
@@ -273,10 +294,10 @@ DUAL_ARROWS = np.array([_dual_arrows(arrows) for arrows in range(16)], np.uint8)
 
 @cache
 def planar_dual(cell: Cell) -> Cell | None:
-    """Return the dual cell: a site in each face, and bond b crossing the cell's bond b from right to left.
+    """Return the unit cell of the dual lattice, which has a site in each face of this one.
 
-    Returns None unless the faces tile the plane once, which fails where bonds cross or the lattice falls
-    apart.
+    Its bond number b crosses this cell's bond number b, from right to left. Return None unless the faces tile
+    the plane exactly once, which fails where bonds cross or the lattice falls apart.
     """
     if cell.dimension != 2:
         return None
@@ -312,9 +333,10 @@ def planar_dual(cell: Cell) -> Cell | None:
 def _trace_face(
     cell: Cell, bond: int, side: int
 ) -> tuple[dict[tuple[int, int], np.ndarray], np.ndarray] | None:
-    """Walk round the face on the left of a bond, leaving from its end `side`.
+    """Walk round the face on the left of a bond, starting from its from-site (`side` 0) or its to-site (1).
 
-    Returns the cell of each (bond, side) passed and the face's corners, or None if the walk does not close.
+    Returns a dict and the positions of the face's corners, or None if the walk does not close. The dict maps
+    each (bond, side) that was walked along to the offset of the cell that the bond belongs to.
     """
 
     def bearing(bond: int, side: int) -> float:

@@ -1,14 +1,19 @@
-"""The bootstrap, which carries both kinds of error through the whole analysis.
+"""The bootstrap, which carries statistical and systematic errors through the whole analysis.
 
 Samples come in independent *blocks*, which are added up in at most 256 *groups*. A bootstrap *replica* draws
 from those groups at random, with replacement. The scatter of a result over the replicas is its statistical
-error.
+error. An *estimate* is one method's value of one quantity, with its errors. If a check on it fails, it gets a
+*flag*, which is a few words of warning, and its systematic error is widened.
 
-Every uncertain quantity is an array of *variants* along its first axis. The first variant is the data. The
-next three are the data moved by a systematic error: that of nu, of p_c, and of the last fit. Three more are
-moved only by a *flag*, which is a check that has failed. The rest are the replicas. Roots, fits and averages
-act on all the variants at once. So plain arithmetic carries both errors forward with their correlations, and
-carries a flag to whatever depends on the flagged value.
+Every uncertain quantity is an array of *variants* along its first axis:
+
+- Variant 0 is the value that the data give.
+- Variants 1 to 3 are that value shifted by a systematic error: that of nu, of p_c, and of the last fit.
+- Variants 4 to 6 are shifted by the error that flags add: flags on the value itself, on nu and on p_c.
+- The rest are the replicas.
+
+Roots, fits and averages act on all the variants at once. So plain arithmetic carries both errors forward with
+their correlations, and carries a flag to whatever depends on the flagged value.
 
 In a docstring, "[variant, group]" names the axes of an array.
 """
@@ -27,10 +32,10 @@ from sccperc.statistics.estimates import Z_LIMIT, Estimate, as_best, fits_poorly
 DATA = 0
 OTHER_NU = 1  # a measured nu moved by its systematic error
 OTHER_THRESHOLD = 2  # p_c moved by its systematic error
-OTHER_FIT = 3  # the value moved by what its own fit leaves open
+OTHER_FIT = 3  # the value moved by the systematic error of its own fit
 FLAGGED = 4  # the value moved by what its flags add to its error
-FLAGGED_NU = 5  # a measured nu moved by that
-FLAGGED_THRESHOLD = 6  # p_c moved by that
+FLAGGED_NU = 5  # a measured nu moved by what its flags add to its error
+FLAGGED_THRESHOLD = 6  # p_c moved by what its flags add to its error
 FIRST_REPLICA = 7
 
 POOR_FIT = "poor fit"
@@ -52,10 +57,10 @@ ByName = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """The samples of one experiment at one size, added up by group. This is all that the analysis reads.
+    """The samples of one experiment (a kind of simulation) at one size, added up within each group.
 
-    A replica draws whole groups, so it never needs a single sample. Each experiment's `terms` say what is
-    added up.
+    This is all that the analysis reads: a replica draws whole groups, so it never needs a single sample. Each
+    experiment chooses what to add up, such as a histogram or a cluster size, and gives each sum a name.
     """
 
     experiment: str
@@ -64,12 +69,12 @@ class Sums:
     n_blocks: int
     n_samples: int
     cpu_seconds: float
-    # By the p that was sampled, or under None where the experiment has no p. Each includes `samples`.
+    # By the p that was sampled, or under None where the experiment has no p. Each counts its `samples`.
     by_p: Mapping[Any, ByName]
 
     @property
     def label(self) -> str:
-        """The text that sets these sums apart from the model's others, and so seeds their replicas."""
+        """Text that names the experiment, the size and the settings. It enters the seed of the replicas."""
         settings: list[int | None] = [self.settings[name] for name in sorted(self.settings)] or [None]
         return "/".join(map(str, [self.experiment, self.size, *settings]))
 
@@ -84,16 +89,17 @@ class Sums:
         return self.total("samples")[:, 0]
 
     def total(self, name: str) -> Any:
-        """Return the sum of that name as [group, value], over every p that was sampled."""
+        """Return the sum with this name as [group, value], added over every p that was sampled."""
         first, *others = (by_name[name] for by_name in self.by_p.values())
         return sum(others, start=first)
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """The random draws of one model's replicas.
+    """The source of the random draws that make the replicas of one lattice.
 
-    They depend on the seed and on the model's fingerprint, never on a lattice's name or on what else was run.
+    The draws depend on the seed and on `fingerprint`, a hash of the lattice's definition. They never depend
+    on the lattice's name, or on what else was run.
     """
 
     seed: int
@@ -105,9 +111,10 @@ class Bootstrap:
         return np.full(FIRST_REPLICA + self.replicas, float(value))
 
     def draw(self, series: Sums) -> np.ndarray:
-        """Return how many times each group counts in each variant, as [variant, group].
+        """Return how many times each group of `series` counts in each variant, as [variant, group].
 
-        A replica takes G - 1 of the G groups, which makes the variance of a mean unbiased.
+        A replica draws G - 1 times from the G groups, which makes the variance of a mean unbiased. In every
+        other variant, each group counts once.
         """
         label = f"{self.seed}/{self.fingerprint}/{series.label}"
         # numpy promises to keep a bit generator's stream, and not those of `Generator`'s distributions.
@@ -120,7 +127,10 @@ class Bootstrap:
 
 
 def resample(draws: np.ndarray, group_sums: np.ndarray) -> np.ndarray:
-    """Return each variant's total of the sums [group, ...], given its draws [variant, group]."""
+    """Return each variant's total of `group_sums` [group, ...].
+
+    `draws` [variant, group] says how many times each group counts in each variant.
+    """
     # Unlike BLAS, einsum gives the same bits on any number of threads.
     return np.einsum("rg,g...->r...", draws, group_sums)
 
@@ -131,7 +141,10 @@ def resample_mean(draws: np.ndarray, group_sums: np.ndarray, group_samples: np.n
 
 
 def unit_of(values: np.ndarray) -> np.ndarray:
-    """Return a power of two near the largest value of each column, in units of which no square overflows."""
+    """Return a power of two near the largest magnitude in each column.
+
+    Values that are divided by it can be squared without overflow.
+    """
     return np.ldexp(0.5, np.frexp(np.abs(values).max(axis=0))[1])
 
 
@@ -142,14 +155,16 @@ def error(variants: np.ndarray) -> np.ndarray:
 
 
 def systematic(variants: np.ndarray) -> np.ndarray:
-    """Return the systematic error, which is all the systematic moves in quadrature."""
+    """Return the systematic error: the shifts of variants 1 to 6 from the data, added in quadrature."""
     return np.hypot.reduce(variants[:FIRST_REPLICA] - variants[DATA], axis=0)
 
 
 def covariance(variants: np.ndarray) -> np.ndarray:
-    """Return the covariance of the points [variant, point]: that of the replicas, plus the systematic moves.
+    """Return the covariance matrix of some points, given their variants as [variant, point].
 
-    Few replicas show correlations that are not there, so those shrink by their noise (Schafer and Strimmer).
+    It is the covariance of the replicas, plus that of the systematic shifts other than those from flags. With
+    a limited number of replicas, independent points seem correlated just by chance. So the measured
+    correlations are shrunk towards zero, by more the noisier they are (Schafer and Strimmer).
     """
     replicas = variants[FIRST_REPLICA:] - variants[FIRST_REPLICA:].mean(axis=0)
     scale = weights_of(variants) ** -0.5
@@ -165,17 +180,20 @@ def covariance(variants: np.ndarray) -> np.ndarray:
 def whitening(covariance: np.ndarray) -> np.ndarray:
     """Return the triangular matrix that turns points of this covariance into independent ones of variance 1.
 
-    An error that all the points share can dwarf their own, so each keeps at least a rounding error.
+    If an error that all the points share dwarfs their separate errors, the covariance is nearly singular. So
+    each variance is first raised by a rounding error.
     """
     rounding = np.diag(ROUNDING * np.diag(covariance))
     return np.linalg.inv(np.linalg.cholesky(covariance + rounding))
 
 
 def as_input(variants: np.ndarray, row: int) -> np.ndarray:
-    """Return the variants of nu or of p_c, in the form in which a later fit takes them as an input.
+    """Return the variants of nu or of p_c, rearranged so that a later fit can take them as an input.
 
-    `row` is OTHER_NU or OTHER_THRESHOLD, and gets the whole systematic error. The flags likewise move to
-    FLAGGED_NU or FLAGGED_THRESHOLD. That frees the other rows for the later fit's own errors.
+    `row` is the index of a variant: OTHER_NU for nu, or OTHER_THRESHOLD for p_c. All the systematic shifts
+    are gathered into that one variant. The shifts from flags are likewise gathered into FLAGGED_NU or
+    FLAGGED_THRESHOLD. The other systematic variants then equal the data, and are free for the later fit's own
+    errors.
     """
     shift = variants[:FIRST_REPLICA] - variants[DATA]
     unflagged = variants.copy()
@@ -189,7 +207,11 @@ def as_input(variants: np.ndarray, row: int) -> np.ndarray:
 
 
 def weights_of(variants: np.ndarray) -> np.ndarray:
-    """Return 1/error^2 for each point. One that never varied is trusted as much as the best of the others."""
+    """Return the weight 1/error^2 of each point, given their variants as [variant, point].
+
+    A point that is the same in every replica would get an infinite weight. It gets the largest weight of the
+    other points instead.
+    """
     errors = error(variants)
     values = np.abs(variants[DATA])
     largest = max(values.max(), errors.max())
@@ -229,7 +251,10 @@ def summarise(
 
 
 def check_fit(estimate: Estimate) -> Estimate:
-    """Return the estimate, flagged and with its total error times sqrt(chi^2/dof) if its fit is poor."""
+    """Return the estimate unchanged, unless its chi^2 is too large.
+
+    In that case it is flagged as a poor fit, and its total error is multiplied by sqrt(chi^2/dof).
+    """
     chi2 = estimate.chi2 or 0
     dof = estimate.dof or 0
     if not fits_poorly(chi2, dof):
@@ -238,7 +263,10 @@ def check_fit(estimate: Estimate) -> Estimate:
 
 
 def with_more_doubt(variants: np.ndarray, by: np.ndarray | float, row: int = OTHER_FIT) -> np.ndarray:
-    """Return a copy of the variants, with `by` added in quadrature to the systematic move in one row."""
+    """Return a copy of the variants with a larger systematic error.
+
+    `by` is added in quadrature to the shift from the data of the variant at index `row`.
+    """
     shift = variants[row] - variants[DATA]
     variants = variants.copy()
     variants[row] = variants[DATA] + np.copysign(np.hypot(shift, by), shift)
@@ -251,12 +279,18 @@ def z_between(first: Estimate, second: Estimate) -> float:
 
 
 def discount(estimate: Estimate, reason: str, z: float) -> Estimate:
-    """Return an estimate that is contradicted by z errors, flagged and with z times its total error."""
+    """Return the estimate flagged for this reason, and with its total error multiplied by z.
+
+    This is for an estimate that other evidence contradicts by z standard errors.
+    """
     return widen(estimate, reason, estimate.total_error * math.sqrt(z**2 - 1))
 
 
 def combine(terms: Sequence[Estimate], weights: Sequence[float] | None = None) -> Estimate:
-    """Return the mean of some estimates, flagged if two differ. Systematic errors add as if of one sign."""
+    """Return the weighted mean of some estimates, flagged if any two of them disagree.
+
+    Their systematic shifts are averaged in magnitude, so that opposite shifts do not cancel.
+    """
     variants = np.stack([term.variants for term in terms], axis=1)
     mixed = np.average(variants, axis=1, weights=weights)
     shifts = np.average(np.abs(variants - variants[DATA]), axis=1, weights=weights)
@@ -275,10 +309,11 @@ def check_agreement(mean: Estimate, terms: Sequence[Estimate]) -> Estimate:
 
 
 def most_precise(methods: Sequence[Sequence[Estimate]]) -> Iterator[Estimate]:
-    """Yield the `best` rows, given each method's estimates of the same few quantities.
+    """Choose the best of several methods, and yield its estimates with their method renamed "best".
 
-    They all come from one method: that with the most estimates, then with no flag, then with the smallest
-    errors. A row is flagged if another method contradicts it.
+    `methods` has a list for each method, with its estimates of the same few quantities. The method with the
+    most estimates wins. A tie goes to one with no flag, and then to the one with the smallest errors. An
+    estimate is flagged if another method contradicts it.
     """
     chosen = min(
         methods,

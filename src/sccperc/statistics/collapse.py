@@ -1,11 +1,13 @@
-"""A scaling collapse, y = L^exponent f((x - p_c) L^(1/nu)), fitted with a spline for f.
+"""Fit a scaling collapse, y = L^exponent f((x - p_c) L^(1/nu)), with a spline for the unknown function f.
 
-A *guess* is an array of the three parameters: p_c, 1/nu and the exponent. For a given guess the spline is a
-linear fit, so only those three are searched. Scaling holds only near p_c, so the *window* of points that are
-fitted narrows until the collapse fits. The systematic error comes from narrower windows, and from fits with
-corrections to scaling. Curves that do not sharpen as L grows have no transition, and are refused.
+A *curve* is y against x at one size L. A *guess* is an array of the three parameters: p_c, 1/nu and the
+exponent. For a given guess the spline is a linear fit, so only those three are searched. Scaling holds only
+near p_c, so the *window* of points that are fitted narrows until chi^2 is good. The systematic error comes
+from narrower windows, and from fits with corrections to scaling. Curves that do not get steeper as L grows
+have no transition, and are refused.
 
-*Variants* are a quantity's values in the data, under each systematic error and in each bootstrap replica.
+An uncertain quantity is held as an array of *variants*: its value in the data, then its value shifted by each
+systematic error, and then its value in each bootstrap *replica*, or resampling of the data.
 """
 
 import math
@@ -25,11 +27,11 @@ _INVERSE_NU = (0.05, 5.0)
 _LARGEST_EXPONENT = 10
 _NARROWER = 0.7  # the ratio of one window to the one before
 _SLOW_W = 0.5
-_SLOW_AMPLITUDE = 0.2  # the prior's width for a in a correction a L^-w, over the change in f
-_SHARPENS = 40  # the least fall in chi^2 that shows a transition; the search wins up to about half from noise
-_BEST_COLLAPSE = 1e-3  # of the change in y: how closely a table with no errors is asked to collapse
-_SMOOTH = 0.25  # the median roughness of independent points is 0.67
-_SHARED_OVER = 0.7  # of the whole change in y
+_SLOW_AMPLITUDE = 0.2  # the expected size of a in a correction a L^-w, as a share of the range of f
+_SHARPENS = 40  # the least fall in chi^2 that shows a transition; noise alone gives up to about half of it
+_BEST_COLLAPSE = 1e-3  # the least error given to points that have none, as a share of the range of y
+_SMOOTH = 0.25  # below this median `_roughness`, points share their noise; independent ones give 0.67
+_SHARED_OVER = 0.7  # shared noise stays correlated over this share of the whole change in y
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,10 @@ class FittedCollapse:
 
 
 def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
-    """Return the terms of the linear fit over the errors, as [point, term].
+    """Return the design matrix [point, term] of the linear fit for f, divided by each point's error.
 
-    They are cubic splines, whose knots move with the points, and corrections to scaling if `corrected`.
+    The terms are cubic B-splines, whose knots are spread evenly over the scaled x of the points. If
+    `corrected`, there are further terms for corrections to scaling.
     """
     x = points.scaled_x(guess)
     x = (x - x.min()) / np.ptp(x)
@@ -76,7 +79,7 @@ def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
     terms = scipy.interpolate.BSpline.design_matrix(x, np.r_[0, 0, 0, inner, 1, 1, 1], 3).toarray()
     relative = points.size / points.size.min()
     if corrected:
-        # The leading irrelevant term, and what a scaling variable and amplitude that bend with x would add.
+        # A correction in 1/L, and terms for a scaling variable and an amplitude that are not linear in x.
         offset = (points.x - guess[0]) / np.ptp(points.x)
         terms = np.column_stack(
             [terms, np.vander(x, 2) / relative[:, None], np.vander(x, 3) * offset[:, None]]
@@ -87,7 +90,10 @@ def _design(points: Points, guess: np.ndarray, corrected: bool) -> np.ndarray:
 def _residuals(
     guess: np.ndarray, points: Points, corrected: bool = False, variants: slice | int = DATA
 ) -> np.ndarray:
-    """Return how many errors each point lies from the best spline, for the data or for other variants."""
+    """Return each point's residual from the best spline for this guess, in units of its error.
+
+    `variants` selects which variants of y to fit. By default it is only the data.
+    """
     design = _design(points, guess, corrected)
     y = (points.variants[variants] / points.error).T
     return y - design @ np.linalg.lstsq(design, y)[0]
@@ -120,7 +126,11 @@ def _fit(points: Points, guess: np.ndarray, corrected: bool = False) -> _Fit:
 
 
 def _first_guess(points: Points) -> np.ndarray:
-    """Return the best guess of a coarse search, with errors so wide that flat tails cannot decide it."""
+    """Return a starting guess, from a coarse search over p_c and 1/nu.
+
+    The errors are first widened by 3% of each curve's range. Otherwise the flat tails of the curves, whose
+    errors are tiny, would decide the search.
+    """
     sizes = np.unique(points.size)
     curves = [points[points.size == size] for size in sizes]
     rough = np.zeros(len(points.x))
@@ -139,7 +149,8 @@ def _first_guess(points: Points) -> np.ndarray:
 def _window(points: Points, guess: np.ndarray, share: float) -> np.ndarray | None:
     """Return a mask of the points that are near p_c, or None if those are too few.
 
-    The window is this `share` of how far the second widest curve reaches in the scaled x.
+    Each curve reaches out to some greatest |x - p_c| L^(1/nu). The half-width of the window is `share` times
+    the second largest of those reaches.
     """
     distance = np.abs(points.scaled_x(guess))
     sizes = np.unique(points.size)
@@ -150,7 +161,10 @@ def _window(points: Points, guess: np.ndarray, share: float) -> np.ndarray | Non
 
 
 def fit_collapse(points: Points) -> FittedCollapse:
-    """Return the collapse of three sizes or more, whose points are in order of x within each size."""
+    """Fit the collapse, or raise a UserError if the curves show no transition within their range of x.
+
+    There must be three sizes or more, and the points of each size must be in order of x.
+    """
     guess = _first_guess(points)
     share = 1.0
     inside = _window(points, guess, share)
@@ -179,7 +193,10 @@ def fit_collapse(points: Points) -> FittedCollapse:
 
 
 def _sharpens(fit: _Fit) -> bool:
-    """Return whether the collapse clearly beats curves that have one shape in x at every size."""
+    """Return whether the curves clearly get steeper with L.
+
+    The collapse must have a far lower chi^2 than a fit with 1/nu = 0, which has the same shape at every size.
+    """
     exponent = np.clip(fit.guess[2], -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
     without = scipy.optimize.least_squares(
         lambda power: _residuals(np.array([fit.guess[0], 0, power[0]]), fit.points),
@@ -193,9 +210,11 @@ def _sharpens(fit: _Fit) -> bool:
 
 
 def _with_systematic(points: Points, fit: _Fit, share: float) -> np.ndarray:
-    """Return a fit's variants with their systematic error: the largest shift in any narrower or freer fit.
+    """Return the variants of a fit's parameters, with a systematic error added.
 
-    The whole shift counts, since a free p_c and exponent can hide corrections from chi^2.
+    That error is the largest shift of each parameter when the window is narrowed from `share`, or when
+    corrections to scaling are allowed. The whole shift counts even if chi^2 was good, since a change in p_c
+    and the exponent can absorb a correction without raising chi^2.
     """
     variants = fit.variants.copy()
     windows = [_window(points, fit.guess, share * _NARROWER**step) for step in (1, 2, 3)]
@@ -220,10 +239,11 @@ def _steps(fit: _Fit) -> np.ndarray:
 
 
 def _from_slow_correction(fit: _Fit) -> np.ndarray:
-    """Return the error of each parameter that comes from a correction L^-w g(x) of any shape.
+    """Return the error of each parameter that comes from a slow correction L^-w g(x), with w = 1/2 and any g.
 
-    Such a correction can pass for a change in all three, so the points alone cannot bound it. It has a
-    Gaussian prior, and the error is how far the parameters then move, and how much their errors grow.
+    Such a correction can mimic a change in all three parameters, so the points alone cannot bound it. It is
+    therefore added to the fit with a Gaussian prior on its size. The error combines how far the parameters
+    then move with how much their errors grow.
     """
     points = fit.points
     design = _design(points, fit.guess, corrected=False)
@@ -242,9 +262,10 @@ def _from_slow_correction(fit: _Fit) -> np.ndarray:
 
 
 def _effective_chi2(fit: _Fit) -> tuple[float, int]:
-    """Return chi^2 and its degrees of freedom, as they would be if the points were independent.
+    """Return chi^2 and its degrees of freedom, corrected for correlations between the points.
 
-    They are scaled to match the mean and the variance of the chi^2 that the replicas' noise alone gives.
+    The replicas show what chi^2 noise alone would give. The fit's chi^2 is rescaled, and the degrees of
+    freedom are chosen, so that this has the mean and the variance of a true chi^2 distribution.
     """
     noise = replace(fit.points, variants=fit.points.variants[FIRST_REPLICA:] - fit.points.variants[DATA])
     left = _residuals(fit.guess, noise, variants=slice(None))
@@ -255,7 +276,10 @@ def _effective_chi2(fit: _Fit) -> tuple[float, int]:
 
 
 def _summary(points: Points, inside: np.ndarray, fit: _Fit, variants: np.ndarray) -> FittedCollapse:
-    """Return a fit's estimates, with all the points scaled by them. `inside` marks those that it used."""
+    """Return the three fitted parameters with their errors, and all the points in scaled coordinates.
+
+    `inside` marks the points that the fit used.
+    """
     chi2, dof = _effective_chi2(fit)
     nu = 1 / np.maximum(variants[:, 1], _INVERSE_NU[0])
     scale = points.size ** -fit.guess[2]
@@ -276,12 +300,14 @@ def _summary(points: Points, inside: np.ndarray, fit: _Fit, variants: np.ndarray
 
 
 def with_replicas(table: np.ndarray, replicas: int, seed: int) -> Points:
-    """Return the points of a table whose four rows are L, x, y and the error, with made-up replicas.
+    """Return the points of a table [4, point] that holds L, x, y and the error, with made-up replicas.
 
-    The replicas are drawn from the error bars or, if those are all zero, from the scatter of the points.
+    Each replica is y plus Gaussian noise as large as the error bars. If those are all zero, errors are first
+    estimated from the scatter of the points.
 
-    The points of a size share their noise if they are far smoother than their errors, as when one set of
-    samples gives the whole curve. Its correlation then fades over the range in which the curve changes.
+    If the curves are far smoother than their error bars, the points of each size must share their noise, as
+    when one set of samples gives the whole curve. The made-up noise is then correlated too. Its correlation
+    between two points falls with how much y changes between them.
     """
     size, x, y, errors = table[:, np.lexsort(table[1::-1])]
     curves = [size == distinct for distinct in np.unique(size)]
@@ -299,7 +325,10 @@ def with_replicas(table: np.ndarray, replicas: int, seed: int) -> Points:
 
 
 def _apparent_errors(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return errors for a curve that has none: how rough it is round each point, but never tiny."""
+    """Return errors for a curve that has none, from how far it is from smooth around each point.
+
+    No error is less than a thousandth of the range of y.
+    """
     unit = np.abs(y).max() or 1
     roughness = _roughness(x, y, np.full(len(x), unit))
     run = np.ones(len(x) - len(roughness) + 1)
@@ -308,9 +337,10 @@ def _apparent_errors(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _roughness(x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return how far each run of up to seven neighbouring points is from a smooth curve.
+    """Return how far from a smooth curve each run of seven neighbouring points is (or all, if fewer).
 
-    That is the run's finite difference of highest order, over its error if the points were independent.
+    The measure is the magnitude of the run's finite difference of highest order. It is divided by the error
+    that this difference would have if the points were independent.
     """
     run = min(len(x), 7)
     scores = []

@@ -1,7 +1,9 @@
-"""A quantity at each size L, and the paper's straight line through it.
+"""A *curve*, which is a quantity y at each size L, and the straight line that the paper fits to it.
 
-The quantity tends to a limit, or grows as a power of L, with *corrections to scaling* that fall as L^-w or
-faster. Its *variants* are its values in the data, under each systematic error and in each bootstrap replica.
+The quantity tends to a limit, or grows as a power of L. It does so with *corrections to scaling*, of which
+the leading one falls as L^-w and the others faster. An uncertain quantity is held as an array of *variants*:
+its value in the data, then its value shifted by each systematic error, and then its value in each bootstrap
+*replica*, or resampling of the data.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,7 +20,7 @@ BySize = Mapping[int, np.ndarray]  # L, ascending -> variants
 Meaning = Callable[[np.ndarray], np.ndarray]  # from the limit or power of a curve to a quantity, such as nu
 
 USUAL_W = (0.5, 2.5)
-SLOW_W = (0.5, 1.0)  # where a correction of 1/L is known to be there, so that the leading one is no faster
+SLOW_W = (0.5, 1.0)  # the range of w where a 1/L correction is known to exist, so that w is at most 1
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,12 @@ class Curve:
     variants: np.ndarray  # [variant, size]
     kind: Literal["limit", "power"] = "limit"  # what is wanted of it: its limit, or its power of L
     w: tuple[float, float] = USUAL_W  # the range of the leading correction's exponent
-    term: np.ndarray | None = None  # by size: a further term of known shape and any amplitude
+    term: np.ndarray | None = None  # by size: an extra term for fits to include, with a free amplitude
     lengths: np.ndarray | None = None  # by size: what stands for L in the corrections, if L itself does not
-    expected: tuple[float, float] = (0.0, 1.0)  # a and w of a correction a L^-w that a flat curve may hide
-    slowest_w: float = 0.06  # how far the range of w is widened if the points ask for it
-    may_diverge: bool = False  # whether nothing is known that gives it a limit, or a power
-    scatter: float = 1.0  # how many times their errors the full fit lets the points stray from its series
+    expected: tuple[float, float] = (0.0, 1.0)  # (a, w): allow for a correction a L^-w even if y looks flat
+    slowest_w: float = 0.06  # the lowest w that a fit may try, if the points favour less than the range
+    may_diverge: bool = False  # True unless theory says that the limit, or the power, exists
+    scatter: float = 1.0  # the factor by which fits of the corrections multiply the points' errors
 
     @classmethod
     def of(cls, points: BySize, **form: Any) -> "Curve":
@@ -43,7 +45,7 @@ class Curve:
 
     @property
     def correction_lengths(self) -> np.ndarray:
-        """The length at each size that the corrections are powers of."""
+        """The length at each size whose inverse powers are the corrections: `lengths` if given, or else L."""
         return (self.sizes if self.lengths is None else self.lengths) * 1.0
 
     @property
@@ -57,18 +59,21 @@ class Curve:
 
     @property
     def n_free(self) -> int:
-        """The number of a fit's parameters, apart from the corrections."""
+        """The number of a fit's parameters, apart from the corrections.
+
+        They are the limit, or the power and its prefactor, and the amplitude of `term` if there is one.
+        """
         return 1 + (self.kind == "power") + self.has_term
 
     @property
     def can_be_fitted(self) -> bool:
-        """Whether there are more points than parameters, and all are finite or, for a power, positive."""
+        """Whether there are more points than `n_free`, and all are finite (for a power law, positive)."""
         is_defined = self.variants > 0 if self.kind == "power" else np.isfinite(self.variants)
         return len(self.sizes) > self.n_free and bool(is_defined.all())
 
     @property
     def late_rate(self) -> np.ndarray:
-        """The variants of dy/d ln L over the later half of the sizes."""
+        """The variants of the slope dy/d ln L, taken between the middle size and the largest."""
         return self._rate(len(self.sizes) // 2, -1)
 
     def _rate(self, first: int, last: int) -> np.ndarray:
@@ -77,9 +82,11 @@ class Curve:
         return rise / np.log(self.sizes[last] / self.sizes[first])
 
     def keeps_moving(self, w: float) -> bool:
-        """Return whether the curve clearly moves in its later half, and slows down less than L^-w does.
+        """Return whether y is still changing at the largest sizes, too fast to be settling as L^-w.
 
-        A curve that sets out the other way is taken from where it turns.
+        Its slope against ln L over the larger half of the sizes must be clearly non-zero. That slope must
+        also have fallen, from the slope over the smaller half, by less than that of L^-w would. If y first
+        moves the opposite way, the smaller half starts where it turns.
         """
         y = self.variants
         middle = len(self.sizes) // 2
@@ -105,7 +112,10 @@ class Curve:
         return Curve(np.sqrt(self.sizes[1:]) * np.sqrt(self.sizes[:-1]), slopes)
 
     def unfitted(self, power: np.ndarray | None = None) -> Trend:
-        """Return the points for a plot, with no line. They are set against L^-power, or else against L."""
+        """Return the points for a plot, with no fitted line.
+
+        Their x coordinate is L^-power if `power` (an array of variants) is given, and otherwise L.
+        """
         exponent = None if power is None else float(power[DATA])
         fitted = np.zeros(len(self.sizes), bool)
         x = self.sizes ** (1.0 if exponent is None else -exponent)
@@ -115,8 +125,9 @@ class Curve:
 def fit_line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Line]:
     """Fit a weighted straight line to each variant of y [variant, point]. x may have variants too.
 
-    Returns the intercepts and slopes as [2, variant], and the line through the data. That line's chi^2 is the
-    least under the full covariance, as the points may be correlated.
+    Returns the intercepts and slopes as [2, variant], and the line through the data. The points may be
+    correlated, which the weights ignore. So the chi^2 that is reported is the smallest that any line reaches
+    under the points' full covariance matrix.
     """
     x = np.broadcast_to(x, y.shape)
     x_mean = np.average(x, axis=1, weights=weights, keepdims=True)
@@ -137,10 +148,11 @@ def straight_line(
     factor: np.ndarray | float = 1.0,
     weighted_as: Curve | None = None,
 ) -> tuple[np.ndarray, Trend]:
-    """Fit the paper's straight line to the largest sizes. Return its result's variants, and what to plot.
+    """Fit a straight line to the largest sizes, as the paper does. `fits` says which sizes to use.
 
-    With no `power`, the result is the slope of ln y against ln L. With one, it is the intercept of y against
-    factor L^-power, and the points may take their weights from the curve `weighted_as`.
+    Returns the variants of the result, and the points and line for a plot. With no `power`, the result is the
+    slope of ln y against ln L. With one, it is the intercept of y against x = factor * L^-power. In that case
+    the points are weighted by the errors of the curve `weighted_as`, if it is given, and not by their own.
     """
     sizes = curve.sizes.astype(float)
     used = np.isin(sizes, curve.from_size(fits.smallest_size, FEWEST_SIZES).sizes[-fits.points :])

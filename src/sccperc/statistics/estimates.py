@@ -1,8 +1,12 @@
 """What a fit gives: an estimate with its errors, and the points and the line behind it.
 
-The *full fit* is the average over many forms of the corrections to scaling, by which every limit is taken
-(see `limits`). A *z* is a difference over its error. An estimate's *variants* are its value in the data,
-under each systematic error and in each bootstrap replica (see `bootstrap`).
+An *estimate* is one method's value of one quantity. Of a quantity's several estimates, the one to quote is
+repeated under the method "best". An estimate's *variants* are an array: its value in the data, then shifted
+by each systematic error, and then in each bootstrap resampling of the data.
+
+Limits at large L are taken by the *full fit*, which averages over many forms of the corrections to scaling
+(see `limits`). A *refit* is that fit made again without the smallest sizes. A *z* is a difference divided by
+its error.
 """
 
 import math
@@ -17,13 +21,20 @@ Z_LIMIT = 3  # errors by which two values may differ and still agree, or a chi^2
 
 
 def z_limit(compared: int = 1) -> float:
-    """Return the z that any of so many numbers passes by chance as seldom as one number passes Z_LIMIT."""
+    """Return the largest z that still counts as agreement, when `compared` numbers are tested at once.
+
+    Among many numbers, one is often three errors off by chance. So the limit is raised until chance takes any
+    of them past it as seldom as it takes a single number past Z_LIMIT.
+    """
     normal = NormalDist()
     return round(-normal.inv_cdf(normal.cdf(-Z_LIMIT) / max(compared, 1)), 1)
 
 
 def is_beyond_limit(z: float, compared: int = 1) -> bool:
-    """Return whether z, as it is printed, is too large for one of so many numbers."""
+    """Return whether z shows a disagreement, when it is one of `compared` numbers that are tested at once.
+
+    z is first rounded to one decimal place, as it is when printed.
+    """
     return abs(round(z, 1)) > z_limit(compared)
 
 
@@ -37,7 +48,10 @@ def fits_poorly(chi2: float, dof: int) -> bool:
 
 @dataclass(frozen=True)
 class Trial:
-    """One least-squares fit from a smallest size, with so many corrections, to show how stable a limit is."""
+    """One least-squares fit to the sizes from `smallest` up, with `terms` corrections to scaling.
+
+    A table of these shows how much a limit depends on those two choices.
+    """
 
     smallest: int | float
     terms: int
@@ -49,7 +63,10 @@ class Trial:
 
 @dataclass(frozen=True)
 class Refit:
-    """The result of the full fit without its smaller sizes, which is as fair as the one that is quoted."""
+    """The result of the full fit to only the sizes from `smallest` up.
+
+    It is as valid a choice as the fit that is quoted, so a conclusion should hold for it too.
+    """
 
     smallest: int | float | None  # None: from all the sizes, with a w for each curve
     value: float
@@ -65,14 +82,14 @@ class Estimate:
     value: float
     error: float  # statistical
     systematic: float
-    chi2: float | None = None  # None where the row is not the result of a single fit
+    chi2: float | None = None  # None where the estimate is not the result of a single fit
     dof: int | None = None
-    source: str = ""  # the method that a `best` row repeats; for p_c also how it is known without a fit
+    source: str = ""  # of a "best" estimate: the method that it repeats, or how p_c is known without a fit
     flag: str = ""  # why not to trust it; its systematic error has then been widened
     variants: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
     w: tuple[float, float] | None = None  # of a full fit: the leading correction's exponent, and its error
     stability: tuple[Trial, ...] = field(default=(), repr=False)
-    refits: tuple[Refit, ...] = field(default=(), repr=False)  # a verdict must hold in each of them
+    refits: tuple[Refit, ...] = field(default=(), repr=False)  # a conclusion must hold in each of them
 
     @property
     def total_error(self) -> float:
@@ -87,15 +104,18 @@ class Estimate:
         return math.copysign(math.inf, difference) if difference else 0.0
 
     def refit(self, index: int) -> Refit:
-        """Return the refit at this index, or the last if there are fewer, or else the estimate itself."""
+        """Return the refit at this index, or the last refit if the index is past the end.
+
+        If there are no refits, the estimate's own value and error are returned as one.
+        """
         if not self.refits:
             return Refit(None, self.value, self.total_error)
         return self.refits[min(index, len(self.refits) - 1)]
 
     def weakest_z(self, value: float, error: float = 0.0) -> float:
-        """Return the z from a value that is nearest to zero, among the estimate and its refits.
+        """Return the smallest disagreement with a value, as a z, among the estimate and its refits.
 
-        It is zero if they lie on both sides of the value.
+        It is zero if some of them lie above the value and some below.
         """
         refits = [replace(self, value=fit.value, error=fit.error, systematic=0.0) for fit in self.refits]
         scores = [fit.z(value, error) for fit in (self, *refits)]
@@ -120,9 +140,9 @@ class Line:
 
 @dataclass(frozen=True)
 class Trend:
-    """A quantity at each size, with the line through the points marked `fitted`."""
+    """What a plot needs to show a quantity at each size, and the line through the points marked `fitted`."""
 
-    sizes: np.ndarray  # ascending; for a cell-to-cell root, the smaller of its two sizes
+    sizes: np.ndarray  # ascending; where a point is the crossing of curves at L and 2L, this is L
     x: np.ndarray  # L^-power for an extrapolation, and L for a power law
     y: np.ndarray
     error: np.ndarray
@@ -137,9 +157,10 @@ def find_estimate(estimates: Iterable[Estimate], quantity: str, method: str = "b
 
 
 def with_refits_of(derived: Estimate, inputs: Sequence[Estimate], slopes: ArrayLike) -> Estimate:
-    """Return a derived estimate with refits that follow those of its inputs.
+    """Return an estimate that was computed from `inputs`, with refits that are propagated from theirs.
 
-    `slopes` are its derivatives with respect to the inputs. Its n-th refit takes each input's n-th.
+    `slopes` are its derivatives with respect to the inputs. Its n-th refit is its value shifted, to first
+    order, as if each input were replaced by its own n-th refit.
     """
     scale = np.abs(slopes) @ [term.total_error for term in inputs]
     refits = []
@@ -153,5 +174,5 @@ def with_refits_of(derived: Estimate, inputs: Sequence[Estimate], slopes: ArrayL
 
 
 def as_best(estimate: Estimate) -> Estimate:
-    """Return the estimate as its quantity's `best` row, which names its method as the source."""
+    """Return a copy of the estimate with the method "best", and with its real method kept in `source`."""
     return replace(estimate, method="best", source=estimate.method)

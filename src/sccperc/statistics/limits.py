@@ -1,10 +1,18 @@
-"""The full fit: the one way to take a limit, or an exponent, from the sizes at hand (see docs/limits.md).
+"""The *full fit*, which takes a quantity's limit at large L, or its power of L (see docs/limits.md).
 
-It fits a series of corrections to scaling, which fall as L^-w and faster, from each smallest size in turn.
-It quotes the first fit that has a good chi^2 and that every later fit *bears out*, by agreeing with it within
-errors. This is Lepski's rule for choosing a bandwidth. The error includes how far the next two fits lie.
+A *curve* is the quantity at each size L. It is fitted with a *series* of corrections to scaling, which fall
+as L^-w and faster. The fit is made to all the sizes, then without the smallest, and so on, so a *later* fit
+is one that starts at a larger size. The fit that is quoted is the first that has a good chi^2 and that every
+later fit *bears out*, by agreeing with it within errors. This is Lepski's rule for choosing a bandwidth. The
+error includes the distance to the next two fits.
 
-A `meaning` is a function from the fitted limit or exponent to the quantity that is reported, such as nu.
+The result is an *estimate*: a value with its errors. If a check fails, it gets a *flag*, which is a few words
+of warning, and a wider error. It also lists *refits*: the results of this whole procedure without the
+smallest sizes.
+
+An uncertain quantity is held as an array of *variants*: its value in the data, then its value shifted by each
+systematic error, and then its value in each bootstrap *replica*, or resampling of the data. A `meaning` is a
+function from the fitted limit or exponent to the quantity that is reported, such as nu.
 """
 
 import math
@@ -32,10 +40,10 @@ DOES_NOT_SETTLE = "does not settle"
 REFITS_DISAGREE = "refits disagree"
 
 _BORNE_OUT = 1.5  # two fits agree if they lie within so many of the larger of their errors
-_NEIGHBOURS = 2  # the later fits whose distance counts as an error
-_MOST_FITS = 24  # a longer table is refitted from every few sizes
-_TOO_SLOW = 0.8  # a w under this share of the lowest that was expected may be running to zero
-_FURTHER = 4  # in ln L: how much longer a curve that does not settle is taken to move as it does now
+_NEIGHBOURS = 2  # how many of the next fits add their distance to the quoted fit's error
+_MOST_FITS = 24  # with more sizes than this, the smallest size goes up several sizes at a time
+_TOO_SLOW = 0.8  # a w below this fraction of the lowest expected w suggests that there is no limit
+_FURTHER = 4  # a curve that may have no limit is taken to keep its slope over this much more of ln L
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,7 @@ class _Fit:
 
 
 def extrapolate(curves: Sequence[Curve]) -> Limit:
-    """Fit the series once, to all the sizes. Nothing checks it, so it is for first guesses."""
+    """Fit the series once, to all the sizes, with no check against later fits. Use it for first guesses."""
     return fit_series(Points.of(curves))
 
 
@@ -92,7 +100,7 @@ def _keeping_half(fits: Sequence[_Fit]) -> list[_Fit]:
 
 
 def _first_borne_out(fits: Sequence[_Fit]) -> tuple[_Fit, Estimate]:
-    """Return the fit to quote, and its estimate with what the later fits add to its error."""
+    """Return the fit to quote, and its estimate with the error widened by its distance from later fits."""
     # A fit may be quoted if it keeps half the sizes, and leaves two fits to check it.
     candidates = _keeping_half(fits[: max(len(fits) - _NEIGHBOURS, 1)])
     for first, chosen in enumerate(candidates):
@@ -110,17 +118,23 @@ def _first_borne_out(fits: Sequence[_Fit]) -> tuple[_Fit, Estimate]:
 
 
 def _is_too_slow(approach: Curve, may_diverge: bool, w: Estimate, slowest: float) -> bool:
-    """Return whether corrections fade too slowly to be told from a logarithm, or from growth without end."""
+    """Return whether corrections fade too slowly to be told from a logarithm, or from growth without end.
+
+    `approach` is the curve that should level off, `w` is the fitted exponent of its leading correction, and
+    `slowest` is the lowest w that is acceptable. `may_diverge` is True unless theory says that a limit
+    exists.
+    """
     if not may_diverge:  # it is known to have a limit, so w must be clearly too low
         return w.z(slowest) < -1
-    # The series cannot follow a curve that grows, and may then say little of w.
+    # Decaying terms cannot fit a curve that grows without end, so w may mean little. Test the curve too.
     return w.value < slowest or (w.z(slowest) < Z_LIMIT and approach.keeps_moving(slowest))
 
 
 def _check_settling(fit: _Fit, found: Estimate, curves: Sequence[Curve], meaning: Meaning) -> Estimate:
-    """Return the estimate, flagged if a curve may have no limit.
+    """Return the estimate `found`, flagged if one of the curves may have no limit.
 
-    Its error then includes how far that curve would go if it kept its present rate.
+    Its error then includes how far that curve would go if it kept its present slope against ln L while L grew
+    by a further factor of e^4.
     """
     slowest = _TOO_SLOW * min(USUAL_W[0], *(curve.w[0] for curve in curves))
     w = summarise("w", "", fit.limit.w)
@@ -141,7 +155,8 @@ def _checked_fit(points: Points, meaning: Meaning) -> Estimate:
     fits = _from_each_size(points, meaning)
     first = fits[0]
     likely = [with_likely_scatter(curve) if first.is_poor else curve for curve in points.curves]
-    # Error bars that are too small would make the fit too sure of its form as well.
+    # Error bars that are too small also make the fit too sure of w and of the series. So if the points
+    # scatter by more than their errors, fit again with larger ones.
     strays = any(new.scatter > old.scatter for new, old in zip(likely, points.curves, strict=True))
     if strays:
         fits = _from_each_size(Points.of(likely), meaning)
@@ -159,21 +174,29 @@ def _checked_fit(points: Points, meaning: Meaning) -> Estimate:
 
 
 def _with_own_w(joint: Estimate, alone: Sequence[Estimate]) -> Estimate:
-    """Return a joint fit, flagged if the curves' own fits disagree, and with their mean as one more refit."""
+    """Check a `joint` fit to several curves, which share one w, against the fits of each curve `alone`.
+
+    Return the joint estimate, flagged if the separate fits disagree with each other. Their weighted mean, in
+    which each curve has its own w, is added to its refits.
+    """
     errors = np.array([fit.total_error for fit in alone])
     if len(alone) > 1 and errors.all():
         weights = (errors.min() / errors) ** 2
         mean = float(np.average([fit.value for fit in alone], weights=weights))
         refit = Refit(None, mean, float(errors.min() / np.sqrt(weights.sum())))
         joint = replace(joint, refits=(*joint.refits, refit))
-    # The prior would otherwise widen until curves with different limits fit.
+    # chi^2 cannot be relied on here: large enough corrections let curves with different limits fit together.
     return check_agreement(joint, alone)
 
 
 def fit_curves(
     quantity: str, method: str, curves: Sequence[Curve], meaning: Meaning = np.asarray
 ) -> Estimate:
-    """Return the full fit of curves that share a limit, with its w, its refits and its plain fits."""
+    """Return the full fit of curves that share a limit or a power, as an estimate of `quantity` by `method`.
+
+    The estimate also holds w, the refits, and a table of ordinary least-squares fits that shows its
+    stability.
+    """
     points = Points.of([with_likely_scatter(curve) if curve.is_exact else curve for curve in curves])
     found = _checked_fit(points, meaning)
     if len(curves) > 1:

@@ -1,4 +1,4 @@
-"""A mean as a function of p, from samples that were not taken at that p.
+"""The mean of a quantity f as a function of p, from samples that were not taken at that p.
 
 A lattice has M *units*, which are its bonds or its sites, and m of them are occupied. There are three tools.
 
@@ -9,8 +9,11 @@ A lattice has M *units*, which are its bonds or its sites, and m of them are occ
    binomial distribution. So the means of f K_k give the Taylor series of the mean of f.
 3. A function that is tabulated on a grid of p gives its values and its roots by interpolation.
 
-Most arrays have *variants* along their first axis: the data, its systematic moves and its bootstrap replicas.
-scipy is imported where it is used, since planning a run needs this module and must start quickly.
+An uncertain quantity is held as an array of *variants*: its value in the data, then its value shifted by each
+systematic error, and then its value in each bootstrap *replica*, or resampling of the data. In a docstring,
+"[variant, k]" names the axes of an array.
+
+scipy is imported only where it is used, since it is slow to load and quick commands import this module too.
 """
 
 import math
@@ -23,7 +26,7 @@ import numpy as np
 from sccperc.statistics.bootstrap import DATA, FIRST_REPLICA
 
 ORDER = 4  # of the Taylor series
-LOW_EFFICIENCY = 0.5  # the share of the samples that count, below which they are too far from p
+LOW_EFFICIENCY = 0.5  # samples whose `efficiency` is below this were taken too far from the wanted p
 _POINTS_AT_ONCE = 32
 _MOST_ROOTLESS = 0.1  # share of replicas; beyond it the data do not show that there is a root
 
@@ -57,7 +60,7 @@ def convolution_matrix(n_units: int, p: np.ndarray) -> Any:
 
 
 def at_least(counts: np.ndarray, n_units: int, p: np.ndarray) -> np.ndarray:
-    """Return the probability that at least so many units are occupied, as [p, count]."""
+    """Return, as [p, count], the probability that at least `count` units are occupied at that p."""
     parts = []
     for m, chance in _windows(n_units, p):
         tail = np.zeros((len(m), m.shape[1] + 1))
@@ -67,10 +70,11 @@ def at_least(counts: np.ndarray, n_units: int, p: np.ndarray) -> np.ndarray:
 
 
 def efficiency(sampled_at: float, p: float, n_units: int) -> float:
-    """Return the share of the samples from p0 = `sampled_at` that count once they are weighted to p.
+    """Return the effective share of samples that is left when they are reweighted from `sampled_at` to p.
 
-    With weights w, it is 1/E[w^2] = (1 + (p - p0)^2/(p0 (1 - p0)))^-M exactly. The usual (sum w)^2/sum w^2
-    looks too good when it matters most, because the heavy samples have then not been drawn.
+    With weights w and p0 = `sampled_at`, it is exactly 1/E[w^2] = (1 + (p - p0)^2/(p0 (1 - p0)))^-M. The
+    usual estimate from the samples, (sum w)^2/sum w^2, is too high when p is far from p0, because the rare
+    samples with large weights have then not been drawn.
     """
     if sampled_at in (0.0, 1.0):
         return float(p == sampled_at)
@@ -78,12 +82,18 @@ def efficiency(sampled_at: float, p: float, n_units: int) -> float:
 
 
 def centre_of(n_units: int, p: float) -> int:
-    """Return the whole number nearest to the mean of m. Samplers measure m from it, to keep sums small."""
+    """Return the whole number nearest to the mean of m, which is M p.
+
+    Samplers add up powers of m minus this centre, and not of m itself, to keep the sums small.
+    """
     return round(n_units * p)
 
 
 def krawtchouk(n_units: int, p: float) -> np.ndarray:
-    """Return the coefficient of (m - centre)^j in K_k as [k, j]. It is zero where m has too few values."""
+    """Return the coefficient of (m - centre)^j in K_k as [k, j], where the centre is M p rounded.
+
+    K_k exists only if m can take more than k values. Otherwise, as for k > M, its coefficients are zero.
+    """
     shift = centre_of(n_units, p) - n_units * p
     variance = p * (1 - p)
     norms = np.ones(ORDER + 1)
@@ -97,7 +107,10 @@ def krawtchouk(n_units: int, p: float) -> np.ndarray:
 
 
 def krawtchouk_values(m: np.ndarray, n_units: int, p: float, order: int) -> np.ndarray:
-    """Return K_k(m) as [entry of m, k], from k = 0 to `order`. It is zero where m has too few values."""
+    """Return K_k(m) as [entry of m, k], from k = 0 to `order`.
+
+    K_k exists only if m can take more than k values. Otherwise, as for k > M, it is given as zero.
+    """
     values = np.zeros((order + 1, len(m)))
     values[0] = 1
     variance = p * (1 - p)
@@ -111,9 +124,10 @@ def krawtchouk_values(m: np.ndarray, n_units: int, p: float, order: int) -> np.n
 
 
 def taylor_factors(n_units: int, p: float, order: int = ORDER) -> np.ndarray:
-    """Return the factors that turn the means of f K_k at p into the coefficients of (p' - p)^k.
+    """Return, for each k, the factor that turns the mean of f K_k at p into a Taylor coefficient.
 
-    Samples at p = 0 or 1 cannot be moved, so there all but the first are zero.
+    That is the coefficient of (p' - p)^k in the mean of f at p'. Samples at p = 0 or 1 cannot be reweighted,
+    so there every factor but the first is zero.
     """
     if p in (0, 1):
         return np.eye(order + 1)[0]
@@ -138,7 +152,10 @@ def slope(coefficients: np.ndarray, x: np.ndarray | float) -> np.ndarray:
 
 
 def rising_root(coefficients: np.ndarray) -> np.ndarray | None:
-    """Return the root near 0 of each variant's polynomial, or None unless they all rise through one."""
+    """Return the root near 0 of each variant's polynomial, given its coefficients as [variant, k].
+
+    Return None if Newton's method does not converge, or meets a slope that is not positive, in any variant.
+    """
     x = np.zeros(len(coefficients))
     for _ in range(20):  # Newton's method
         rise = slope(coefficients, x)
@@ -152,12 +169,12 @@ def rising_root(coefficients: np.ndarray) -> np.ndarray | None:
 
 
 def covering_grid(p: np.ndarray) -> np.ndarray:
-    """Return a few points that span the variants of p, and that include the data's own value."""
+    """Return a short grid from the lowest variant of p to the highest, which includes the data's own p."""
     return np.unique(np.append(np.linspace(p.min(), p.max(), 8), p[DATA]))
 
 
 def interpolate(grid: np.ndarray, table: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return each variant of a table [variant, grid point, ...] at that variant's own p."""
+    """Interpolate each variant of a table [variant, grid point, ...] linearly, at that variant's own p."""
     if len(grid) == 1:
         return table[:, 0]
     left = np.clip(np.searchsorted(grid, p, side="right") - 1, 0, len(grid) - 2)
@@ -167,7 +184,10 @@ def interpolate(grid: np.ndarray, table: np.ndarray, p: np.ndarray) -> np.ndarra
 
 
 def grid_around(centre: float, half_width: float) -> np.ndarray:
-    """Return a grid whose steps grow with the distance from its centre, to suit a scatter of any size."""
+    """Return a grid that is fine near its centre, and coarser out to `half_width` on each side.
+
+    It therefore resolves replicas that scatter about the centre, whether they scatter little or much.
+    """
     offsets = half_width * 0.6 ** np.arange(16)
     return centre + np.concatenate([-offsets, [0.0], offsets[::-1]])
 

@@ -1,16 +1,23 @@
-"""Fitting a series of corrections to scaling, once, to all the points that are given (see docs/limits.md).
+"""One fit of a quantity y(L) to its limit plus a series of corrections to scaling (see docs/limits.md).
 
     y(L) = limit + sum over k of a_k (shrink L_0/L)^(w + k step)
 
-L_0 is the smallest size. For an exponent, ln y = constant + exponent ln L + the same series. Several curves
-may be fitted together: they share the limit or the exponent, and w, and each has its own a_k.
+L_0 is the smallest size, and w is the exponent of the leading correction. The *step* is 1/2 or 1, and the
+*shrink* is a factor of at most 1 that sets how fast the terms fall off. One series also has each power times
+ln L. To fit a power law, ln y = constant + exponent ln L + the same series.
 
-`plain_fit` is least squares, with a few terms and a fixed w. In `fit_series`, each a_k has a Gaussian prior
-and is integrated out, so more terms than points do no harm. A *form* is one choice of all else that is
-unknown: the prior's width, and the *shape* of the series, which is its step, its shrink and w. The answer is
-averaged over the forms, each weighted by its *evidence*: the probability that it gave to the points.
+A *curve* is one quantity at several sizes, and a *point* is its value at one size. Several curves may be
+fitted together: they share the limit or the exponent, and w, and each has its own a_k. A *free term* is any
+term of the fit that is not a correction.
 
-*Variants* are a quantity's values in the data, under each systematic error and in each bootstrap replica.
+`plain_fit` is least squares, with a few terms and a fixed w. `fit_series` is Bayesian: each a_k has a
+Gaussian prior and is integrated out, so more terms than points do no harm. A *form* is one choice of all else
+that is unknown: the prior's *width*, and the *shape* of the series, which is its step, its shrink and w. The
+answer is averaged over the forms, each weighted by its *evidence*: the probability of the points under that
+form.
+
+An uncertain quantity is held as an array of *variants*: its value in the data, then its value shifted by each
+systematic error, and then its value in each bootstrap *replica*, or resampling of the data.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -46,7 +53,7 @@ _HIDDEN_LENGTH = 4  # lattice spacings
 _HIDDEN_BY_A_TURN = 15  # times the smallest error of the points
 
 _EXPONENTS = 17  # on the grid of w, which in the usual range then holds every multiple of 1/8
-_PILED_UP = 0.28  # the mean of ln w, from 0 to 1 across its range, under which the range is wrong
+_PILED_UP = 0.28  # the range of w is too high if the mean of ln w lies in this lowest share of it
 _MOST_ZOOMS = 4
 
 _FEWEST_FOR_SCATTER = 6  # sizes
@@ -87,13 +94,16 @@ class CurvePoints:
 
     @property
     def wanted(self) -> np.ndarray:
-        """The term that the limit or the exponent multiplies."""
+        """What the fitted number multiplies at each point: 1 for a limit, and ln L for an exponent."""
         sizes = self.curve.sizes
         return np.log(sizes) if self.curve.kind == "power" else np.ones(len(sizes))
 
     @property
     def own_terms(self) -> list[np.ndarray]:
-        """The terms that have a free amplitude for each curve."""
+        """The free terms that this curve does not share with others, each as its value at every point.
+
+        They are the constant of a power law, and the curve's extra `term` of known shape if it has one.
+        """
         constant = [np.ones(len(self.curve.sizes))] if self.curve.kind == "power" else []
         return constant if self.curve.term is None else [*constant, self.curve.term]
 
@@ -101,9 +111,9 @@ class CurvePoints:
 class Points:
     """The points of several curves in one list, for a fit in which they share the limit or the exponent.
 
-    `free` has a column for each term that is not a correction, and the last is the one that they share. `y`
-    is the data less a rough fit of those terms, whose limit or exponent is `rough`. Values are in units of
-    `unit`, so that no square overflows.
+    `free` is a matrix with a column for each free term. Its last column belongs to the shared limit or
+    exponent. The free terms alone are first fitted roughly: `rough` is the limit or exponent of that fit, and
+    `y` holds its residuals. All values are divided by `unit`, so that no square overflows.
     """
 
     def __init__(self, parts: Sequence[CurvePoints], unit: float) -> None:
@@ -115,7 +125,7 @@ class Points:
         wanted = np.hstack([part.wanted for part in parts])
         self.free = np.column_stack([*self.apart([part.own_terms for part in parts]), wanted])
         self.dof = self.free.shape[0] - self.free.shape[1]
-        # Taking out a rough fit keeps the digits that the corrections are made of.
+        # The corrections can be tiny beside the data. Subtracting a rough fit saves them from rounding.
         self.data = np.hstack([part.variants[DATA] for part in parts])
         rough = np.linalg.lstsq(self.free, self.data)[0]
         self.rough = rough[-1]
@@ -155,7 +165,10 @@ class Points:
         return Points(kept, self.unit) if kept else None
 
     def apart(self, terms: Sequence[Iterable[np.ndarray]]) -> list[np.ndarray]:
-        """Turn each curve's own terms into columns that are zero for the other curves."""
+        """Return the columns of a design matrix for terms that each belong to one curve.
+
+        `terms` has a list of terms for each curve. A term's column is zero at the points of all other curves.
+        """
         columns = []
         for rows, own in zip(self.rows, terms, strict=True):
             for term in own:
@@ -165,7 +178,10 @@ class Points:
         return columns
 
     def carry(self, value: float, response: np.ndarray) -> np.ndarray:
-        """Return the variants of a result, from its value and its derivative with respect to each point."""
+        """Return the variants of a result, by propagating the variants of the points to first order.
+
+        `value` is the result for the data, and `response` is its derivative with respect to each point.
+        """
         moves = np.array(
             [
                 np.einsum("rn,n->r", part.variants - part.variants[DATA], response[rows])
@@ -173,14 +189,17 @@ class Points:
             ]
         )
         variants = moves.sum(axis=0)
-        # The systematic errors of different curves never cancel.
+        # Add the systematic shifts from different curves in magnitude, so that they cannot cancel.
         shifts = np.abs(moves[:, :FIRST_REPLICA]).sum(axis=0)
         variants[:FIRST_REPLICA] = np.copysign(shifts, variants[:FIRST_REPLICA])
         return value + variants
 
 
 def plain_fit(curves: Sequence[Curve], terms: int, w: float) -> Limit | None:
-    """Return the least-squares fit with corrections L^-w, L^-(w + 1) and so on, if the points suffice."""
+    """Return the least-squares fit with `terms` corrections, L^-w, L^-(w + 1) and so on.
+
+    Return None if a curve has too few points for so many terms.
+    """
     if not curves or min(len(curve.sizes) - curve.n_free for curve in curves) < terms:
         return None
     return _least_squares(Points.of(curves), terms, w)
@@ -203,9 +222,10 @@ def _least_squares(points: Points, terms: int, w: float) -> Limit:
 
 
 def stability(points: Points, w: float, meaning: Meaning) -> Iterator[Trial]:
-    """Yield the least-squares fits from each size up, with each number of corrections.
+    """Yield a least-squares fit for each choice of the smallest size and of the number of corrections.
 
-    `meaning` turns a fit's limit or exponent into the quantity that is reported.
+    Together they show how stable the result is. `meaning` turns a fit's limit or exponent into the quantity
+    that is reported.
     """
     for smallest in points.sizes:
         kept = points.from_size(smallest)
@@ -227,7 +247,8 @@ def _amplitude(points: Points, smallest: float) -> float:
     kept = points.lengths >= smallest
     left = points.y[kept] - points.free[kept] @ np.linalg.lstsq(points.free[kept], points.y[kept])[0]
     noise = np.hstack([part.errors for part in points.parts])[kept].min()
-    # Close sizes show only a part of a correction, and only its curvature where a slope is fitted too.
+    # Over a narrow range of sizes a correction changes by only a part of its size, so scale it up. In a
+    # power law the fitted slope absorbs that change too, and only the curvature is left.
     shown = np.clip(np.log(points.lengths.max() / smallest) / np.log(_WIDE_RANGE), _LEAST_SHOWN, 1)
     if points.curves[0].kind == "power":
         shown **= 2
@@ -235,14 +256,16 @@ def _amplitude(points: Points, smallest: float) -> float:
 
 
 def _hidden(part: CurvePoints, unit: float) -> np.ndarray:
-    """Return the prior covariance of the corrections that may be there although the points do not show them.
+    """Return the prior covariance [point, point] of corrections that may exist although the curve looks flat.
 
-    Each comes with the next two powers, which may cancel it.
+    The curve's `expected` gives the amplitude and exponent of one such correction. The next two powers of 1/L
+    are allowed with it, since they may cancel it at these sizes and so hide it.
     """
     lengths = part.curve.correction_lengths[:, None]
     amplitude, w = part.curve.expected
     terms = amplitude / unit * lengths**-w * (_HIDDEN_LENGTH / lengths) ** _TERMS[:3]
-    # Three points round a turn look as if the curve had settled. Fewer, or those of a power, are never sure.
+    # Three points near a maximum or minimum look flat, as if the curve had reached its limit, so allow for
+    # one more correction. With fewer points, or for a power law, the fit is never that confident anyway.
     if len(lengths) == 3 and part.curve.kind == "limit":
         unseen = (lengths.min() / lengths) ** (part.curve.w[0] + _TERMS[:3])
         terms = np.hstack([terms, _HIDDEN_BY_A_TURN * part.errors.min() * unseen])
@@ -256,10 +279,11 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Whitened:
-    """One curve's points under every form, as [width, shape, mode].
+    """One curve's points under every form, changed to a basis in which they are independent.
 
-    A *mode* is a combination of the points. The modes are independent, and are scaled so that the noise and
-    the prior of the corrections together give each a variance of 1.
+    A *mode* is one vector of that basis: a linear combination of the points. Each is scaled so that the noise
+    and the prior of the corrections together give it a variance of 1. `wanted`, `y` and `damping` are arrays
+    [width, shape, mode].
     """
 
     wanted: np.ndarray  # the term that the limit or the exponent multiplies
@@ -269,12 +293,18 @@ class _Whitened:
     to_modes: np.ndarray  # [shape, mode, point]
 
     def by_point(self, along_modes: np.ndarray) -> np.ndarray:
-        """Turn derivatives with respect to the modes into ones to the points, as [shape, width, point]."""
+        """Convert derivatives with respect to the modes into derivatives with respect to the points.
+
+        It takes an array [width, shape, mode], and returns one [shape, width, point].
+        """
         return (self.damping * along_modes).swapaxes(0, 1) @ self.to_modes
 
 
 def _whiten(points: Points, index: int, w: np.ndarray) -> _Whitened:
-    """Return one curve's modes for each w, with its corrections and its free amplitudes integrated out."""
+    """Return the points of curve number `index` as independent modes, under every form with one of these w.
+
+    The amplitudes of its corrections, and of the free terms that it does not share, are integrated out.
+    """
     part = points.parts[index]
     y = points.y[points.rows[index]]
     lengths = part.curve.correction_lengths
@@ -285,7 +315,8 @@ def _whiten(points: Points, index: int, w: np.ndarray) -> _Whitened:
     # A curve that starts at a larger size has smaller corrections, like those of the others from there on.
     shapes = _amplitude(points, lengths.min()) * shapes.reshape(-1, len(y), len(_TERMS))
     whiten = whitening(part.noise + _hidden(part, points.unit))
-    # Along the modes of a series, a prior of any width only adds to the noise.
+    # In the basis of a series' singular vectors, the prior only adds to the variance of each mode. So one
+    # decomposition serves for every width.
     modes, found, _ = np.linalg.svd(whiten @ shapes, full_matrices=len(y) > len(_TERMS))
     strengths = np.zeros(modes.shape[:2])
     strengths[:, : found.shape[1]] = found
@@ -302,9 +333,10 @@ def _whiten(points: Points, index: int, w: np.ndarray) -> _Whitened:
 
 
 class _Forms:
-    """The linear fit of each form, with w on a grid from `low` to `high`.
+    """The fits under all the forms, with w on a grid from `low` to `high`.
 
-    Each form's `value`, `variance`, `chi2` and `weight` are arrays [width, shape]. The weights add up to 1.
+    `value` is each form's limit or exponent, less the rough one of `Points`. It, its `variance`, the form's
+    `chi2` and the form's `weight` in the average are arrays [width, shape]. The weights add up to 1.
     """
 
     def __init__(self, points: Points, low: float, high: float) -> None:
@@ -327,9 +359,10 @@ class _Forms:
         self.evidence_of_w = self.weight_of_w / prior[: len(self.grid)]
 
     def piles_up(self, is_range_known: bool) -> bool:
-        """Return whether the weight lies so close to the lowest w that the range of w must be wrong.
+        """Return whether the likely forms crowd at the lowest w, which suggests that w lies below the grid.
 
-        If theory gives the range, the evidence must also peak at that end.
+        If theory gives the range of w (`is_range_known`), the evidence must also be greatest at that lowest
+        w.
         """
         low, high = self.grid[[0, -1]]
         is_close = self.mean(np.log(self.w / low)) < _PILED_UP * np.log(high / low)
@@ -341,7 +374,7 @@ class _Forms:
 
 
 def _find_w(points: Points) -> _Forms:
-    """Return the forms on a grid of w that spans the likely values, and is fine enough to resolve them."""
+    """Return the fits of all forms, on a grid of w that is moved and refined to resolve the likely values."""
     low = min(curve.w[0] for curve in points.curves)
     high = max(curve.w[1] for curve in points.curves)
     slowest = min(curve.slowest_w for curve in points.curves)
@@ -354,7 +387,7 @@ def _find_w(points: Points) -> _Forms:
         high = (low + high) / 2
         low = max(low / 2, slowest)
         forms = _Forms(points, low, high)
-    # Precise points fix w to under a step of the grid, which would hide its error.
+    # Precise points can fix w to within one step of the grid, which would hide its error. So zoom in.
     for _ in range(_MOST_ZOOMS):
         likely = np.flatnonzero(forms.weight_of_w > 1e-4)
         if np.ptp(likely) > _EXPONENTS / 3:
@@ -367,7 +400,8 @@ def _find_w(points: Points) -> _Forms:
 def fit_series(points: Points) -> Limit:
     """Return the limit or the exponent, averaged over the fits of all forms.
 
-    The statistical error is the scatter of the replicas. The systematic is the rest of the posterior's width.
+    The statistical error is the scatter of the replicas. The systematic error is what must be added to that,
+    in quadrature, to reach the standard deviation of the Bayesian posterior.
     """
     forms = _find_w(points)
     # How each form's value, and its chi^2/2, move with each curve's points, as [shape, width, point].
@@ -375,14 +409,15 @@ def fit_series(points: Points) -> Limit:
     chi2_moves = [curve.by_point(left) for curve, left in zip(forms.curves, forms.residuals, strict=True)]
 
     def summed(weight: np.ndarray, moves: list[np.ndarray]) -> np.ndarray:
-        """Return the weighted sum over the forms of how they move with each point."""
+        """Return the weighted sum over the forms of the derivatives `moves`, with an entry for each point."""
         return np.hstack([np.einsum("ah,han->n", weight, own) for own in moves])
 
     def averaged(x: np.ndarray, response: np.ndarray | float, variance: float, least: float) -> np.ndarray:
-        """Return the variants of the mean of x over the forms, whose weights a replica moves too.
+        """Return the variants of the weighted mean of x over the forms. x is an array [width, shape].
 
-        `response` is how x moves with each point, and `variance` is its variance within a form. The fit's own
-        systematic variance is at least `least`.
+        A replica changes the points, and so changes both x and the weights. `response` is the derivative of
+        the mean with respect to each point, at fixed weights. `variance` is the variance of x within one
+        form. The systematic variance that this fit adds is at least `least`.
         """
         mean = forms.mean(x)
         variants = points.carry(mean, response - summed(forms.weight * (x - mean), chi2_moves))
@@ -407,10 +442,11 @@ def fit_series(points: Points) -> Limit:
 
 
 def with_likely_scatter(curve: Curve) -> Curve:
-    """Return the curve with its errors scaled to the scatter of its larger sizes about the series.
+    """Return the curve with `scatter`, the factor that multiplies its errors, set to suit its points.
 
-    This is for points that have no errors, or that stray from the series. Errors that were given stand,
-    unless the points refute them.
+    This is for points that have no errors, or that the series fits poorly. The factor is chosen by the
+    evidence, from the larger sizes only. If the curve has errors, they are kept unless larger ones are
+    clearly more likely.
     """
     larger = curve.from_size(curve.sizes[len(curve.sizes) // 2], _FEWEST_FOR_SCATTER)
 
