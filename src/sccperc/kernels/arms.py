@@ -1,12 +1,17 @@
 """Count the sites of a box that a directed path joins to its border, inward, outward or both.
 
-Each is found by a *flood*: water runs in from the border, with the arrows or against them, and wets the sites
-that it reaches. There is a sample in each *lane*, or bit, of a 512-bit vector, and a *gate* is a vector that
-says in which lanes an arc is open. A *unit* is a bond or a site, whichever is occupied at random.
+They are found by two *floods*. In each, water runs in from the border along the open arcs (directed bonds),
+and *wets* the sites that it reaches. One flood runs with the arrows, and the other against them.
 
-The box is cut into patches of up to 64 sites. Passes run from one corner to the opposite one and back, and
-sweep once through each stale patch: one that water has come up to, or moved in, since its last sweep began.
-A large box does not fit the cache, so each region of patches has several passes before the next has any.
+512 samples are flooded at once, one in each *lane*, or bit, of a *vector* of eight 64-bit words. A *gate* is
+a vector that says in which lanes an arc is open. A *unit* is a bond or a site, whichever is occupied at
+random. A site's *slots* number the arcs that can bring it water.
+
+The box is cut into *patches* of up to 64 sites. To *sweep* a patch is to let each of its sites in turn take
+water from its neighbours. A patch is *stale* if water has come up to it, or moved in it, since its last sweep
+began. A *pass* sweeps the stale patches in order, and passes go forward and backward in turn. A large box
+does not fit the processor's cache, so the patches are grouped in *regions*, and each region has several
+passes before the next has any.
 """
 
 from typing import NamedTuple
@@ -24,15 +29,18 @@ _REGION_PASSES = 7  # odd, so that the last one carries water on to the next reg
 # Two more vectors follow those of the box's sites: one that is always wet, and one that never is.
 BORDER, NOWHERE = range(2)
 
-# The rows of the sums. The first counts samples, and the others the sites that are wet.
+# The rows of `sums`. The first counts samples, and the others the sites that are wet.
 SAMPLES, IN, OUT, BOTH = range(4)
 
 
 class Channels(NamedTuple):
-    """A box's arcs as one flood follows them. Sources and keys are offsets in words."""
+    """The tables of a box's arcs for one of the two floods.
+
+    Each entry of `sources` and `keys` locates a vector in an array, by its offset in 64-bit words.
+    """
 
     sources: np.ndarray  # [patch, site, slot]: where its water comes from
-    keys: np.ndarray  # [patch * site * slot, 3]: the two units and the arrow that open each arc
+    keys: np.ndarray  # [patch * site * slot, 3]: where to find the two units and the arrow that open an arc
     fed: np.ndarray  # [patch, link]: the patches that its arcs lead to, itself among them
     feeders: np.ndarray  # [patch, link]: a bit for each of its sites that has such an arc
 
@@ -46,7 +54,7 @@ class Box(NamedTuple):
 
 
 class Water(NamedTuple):
-    """The work arrays of the two floods of a box."""
+    """The arrays that the two floods of a box write to. They are reused for every vector of samples."""
 
     wet: np.ndarray  # [forward or backward, site, word]
     gates: np.ndarray  # [patch * site * slot, word]: the lanes in which each arc is open
@@ -68,9 +76,14 @@ def new_water(box: Box) -> Water:
 def add_arms(
     box: Box, water: Water, units: np.ndarray, bonds: np.ndarray, arrows: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add each sample's counts to sums[:, 0], and those times its number of occupied units to sums[:, 1].
+    """Flood the samples, and add their counts of wet sites to `sums`.
 
-    `bonds` holds the units that open arcs. It and `arrows` have a row for each vector, or one for them all.
+    The rows of `sums` count the samples, the sites that the border reaches, the sites that reach the border,
+    and those that do both. Column 0 gains each sample's count, and column 1 gains that count times the
+    sample's number of occupied units.
+
+    units[vector] says which units are occupied. `bonds` says which count as occupied when arcs are opened,
+    and `arrows` which arcs exist. Those two have an entry for each vector, or a single one that all share.
     """
     forward, backward = water.wet[0], water.wet[1]
     for vector in range(len(units)):
@@ -147,7 +160,10 @@ def _pass_over(
 def _sweep(
     sources: np.ndarray, n_slots: int, gates: np.ndarray, wet: np.ndarray, patch: int, step: int
 ) -> int:
-    """Let each site of a patch take water through its arcs. Returns a bit for each that got wetter."""
+    """Let each site of a patch take water through its open arcs.
+
+    Returns a word with a bit set for each site that became wet in some lane.
+    """
     wetter, n_members = NO_BITS, sources.shape[1]
     member = 0 if step > 0 else n_members - 1
     for _ in range(n_members):
@@ -166,10 +182,11 @@ def _sweep(
 def _add_products(
     counts: np.ndarray, most: int, occupied: np.ndarray, n_units: int, sums: np.ndarray
 ) -> None:
-    """Add the lanes' counts to sums[0], and their counts times their occupied units to sums[1].
+    """Add each sample's count of wet sites to sums[0], and that times its occupied units to sums[1].
 
-    Both numbers come as a vector for each binary digit. So this is long multiplication in all lanes at once:
-    each pair of digits adds the lanes that have both.
+    `counts` and `occupied` hold those two numbers in binary, as a vector for each digit. They are at most
+    `most` and `n_units`. So the product is a long multiplication in all lanes at once: digits i and j add
+    2^(i + j) for each lane in which both are set.
     """
     digit = 0
     while most >> digit:

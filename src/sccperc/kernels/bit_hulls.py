@@ -1,12 +1,17 @@
-"""Hulls on a square torus (the paper's Sec. IV D), with a sample in each lane, or bit, of a 512-bit vector.
+"""Find strongly-connected clusters on an L x L square torus, and measure their hulls (the paper's Sec. IV D).
 
-A *flood* wets all the sites that open arcs lead to. A site's cluster is what is wet both downstream and
-upstream of it. Arcs are held as [vector, side, axis, y, x, word], at the bond that leads east or north from
-(x, y). Side 0 runs that way, and side 1 against it.
+A *hull* is a closed walk round the edge of a cluster. An *arc* is one direction of a bond.
 
-A walk then goes round each cluster, which is given as a row of bits. Its *state* is a site and a direction,
-numbered 4 (y L + x) + direction, and the state's bit is set if that bond is in the cluster. If it is, the
-walk moves along it and turns right. If not, it turns left.
+The clusters of 512 samples are found at once, one in each bit of a *vector* of eight 64-bit words. A *flood*
+starts from some sites, and *wets* all those that open arcs lead to. The cluster of a site is what is wet both
+*downstream* of it (with the arrows) and *upstream* (against them). Arcs are held as
+[vector, side, axis, y, x, word], at the bond that leads east (axis 0) or north (axis 1) from (x, y). Side 0
+is the arc that runs that way, and side 1 the arc that runs back.
+
+The hulls are then walked one sample at a time. The walker's *state* is a site and a direction, numbered
+4 (y L + x) + direction. The cluster is given as an array with a bit for each state, which is set if the bond
+in that direction is in the cluster. If it is, the walker moves along it and turns right. If not, it turns
+left.
 """
 
 import numpy as np
@@ -16,15 +21,17 @@ from sccperc.kernels.boards.hulls import LONGER, SHORTER, SIZE
 from sccperc.kernels.jit import at, choose, count_bits, inlined, kernel
 from sccperc.kernels.lanes import WORDS, any_set, load, spread, store
 
-# As the side that water takes east and north.
+# The two kinds of flood. Each is numbered as the side of the arcs on which its water goes east and north.
 DOWNSTREAM, UPSTREAM = range(2)
 
 
 @kernel
 def flood(arcs: np.ndarray, side: int, is_cut: bool, wet: np.ndarray, stale: np.ndarray) -> None:
-    """Spread wet[vector, y, x] as far as it goes. A torus that `is_cut` has no arcs from top row to bottom.
+    """Add to the wet sites, wet[vector, y, x], all those that open arcs lead to from them.
 
-    Rows are swept up and down in turn, and only those beside a change. `stale` is room for a flag a row.
+    `side` is DOWNSTREAM or UPSTREAM. If `is_cut`, no water crosses between the top row of the torus and the
+    bottom one. The rows are visited upward and downward in turn, but only if water has moved in or beside
+    them. `stale` is scratch space, with a boolean for each row, to record that.
     """
     size = len(stale)
     for vector in range(len(wet)):
@@ -46,7 +53,10 @@ def flood(arcs: np.ndarray, side: int, is_cut: bool, wet: np.ndarray, stale: np.
 def _soak_row(
     along: np.ndarray, against: np.ndarray, is_cut: bool, wet: np.ndarray, y: int, stale: np.ndarray
 ) -> bool:
-    """Take water from the rows on either side, carry it east and then west, and tell whether any moved."""
+    """Let row y take water from the rows on either side, and carry it east and then west along the row.
+
+    Returns whether any site became wet. If so, the rows that need another visit are marked in `stale`.
+    """
     size, last = len(wet), (len(wet) - 1) * WORDS
     below, above = y - 1 if y else size - 1, y + 1 if y + 1 < size else 0
     # Across the cut a row takes water from itself, which adds nothing.
@@ -75,9 +85,10 @@ def _soak_row(
 
 @kernel
 def take_cluster(arcs: np.ndarray, reached: np.ndarray, reaching: np.ndarray, bonds: np.ndarray) -> None:
-    """Write to bonds[vector, y, x, direction] the cluster that is wet both downstream and upstream.
+    """Write to bonds[vector, y, x, direction] the bonds of the cluster, and remove its arcs from `arcs`.
 
-    The arcs into or out of either flood are closed too, since no cycle has one.
+    The cluster is the sites that are wet in both floods: `reached` (downstream) and `reaching` (upstream).
+    Any arc between a wet and a dry site of either flood is removed too, since it can lie on no cycle.
     """
     size = arcs.shape[3]
     for vector in range(len(arcs)):
@@ -105,7 +116,7 @@ _EVERY_FOURTH = np.uint64(0x1111111111111111)
 
 
 def states_ahead(size: int) -> np.ndarray:
-    """Return, for each state, the state that the walk goes to if its bond is in the cluster."""
+    """Return, for each state, the walker's next state if the bond that it faces is in the cluster."""
     sites = np.arange(size * size, dtype=np.uint32).reshape(size, size)
     neighbours = [np.roll(sites, shift, axis) for shift in (-1, 1) for axis in (1, 0)]
     return np.stack([4 * heads + (way + 3) % 4 for way, heads in enumerate(neighbours)], axis=-1).ravel()
@@ -113,9 +124,10 @@ def states_ahead(size: int) -> np.ndarray:
 
 @kernel
 def measure_loops(clusters: np.ndarray, ahead: np.ndarray, walked: np.ndarray, result: np.ndarray) -> None:
-    """Write each cluster's size and the lengths of its two wrapping hulls, which are 0 if it has none.
+    """Write to result[i] the lengths of the two hulls of cluster i that wrap upward, and its number of sites.
 
-    `walked` is room for a flag for each state of row 0, and one more.
+    The lengths are 0 if it has no such hulls. `walked` is scratch space for 4 L + 1 booleans: one for each
+    state with y = 0, and one that all other states share.
     """
     for index in range(len(clusters)):
         bits, row = clusters[index], result[index]
@@ -134,9 +146,10 @@ def _bits_at(bits: np.ndarray, state: int, mask: int) -> int:
 
 @inlined
 def _wrapping_loops(bits: np.ndarray, ahead: np.ndarray, walked: np.ndarray) -> tuple[int, int]:
-    """Return the lengths of a cluster's two loops that go round the torus upward, or zeros.
+    """Return the lengths of a cluster's two hulls that go round the torus vertically, or zeros.
 
-    Each crosses row 0 where a bond is absent, and most often beside the widest gap, so the walks start there.
+    Each crosses the row y = 0 at a place where the cluster has no bond. That is most often beside the row's
+    longest stretch of sites outside the cluster, so walks are started there first.
     """
     size = len(walked) // 4
     for state in range(len(walked)):
@@ -162,7 +175,7 @@ def _wrapping_loops(bits: np.ndarray, ahead: np.ndarray, walked: np.ndarray) -> 
 
 @inlined
 def _walk(bits: np.ndarray, ahead: np.ndarray, walked: np.ndarray, start: int) -> tuple[int, int]:
-    """Return the length of the loop through a state, and the number of rows that it rises by."""
+    """Walk the hull through the state `start`. Returns its length, and its net number of steps north."""
     state, length, rise = start, 0, 0
     while True:
         walked[at(min(state, len(walked) - 1))] = True

@@ -1,8 +1,11 @@
-"""The sizes of the strongly-connected clusters of samples at a fixed p, and whether any wraps.
+"""Measure the sizes of the strongly-connected clusters of samples at a fixed p, and whether any wraps.
 
-A *unit* is a bond or a site, whichever is occupied at random. It is occupied if its random *key* is under the
-limit for p, with ties broken by the sample's random word, its *salt* (see `keys`). Sites with no way in or no
-way out are *trimmed* before the search, since each is a cluster by itself.
+A *unit* is a bond or a site, whichever is occupied at random. Each has a random 15-bit integer, its *key*,
+and is occupied if that is under the `limit` that stands for p. Keys that tie with the limit are settled by
+further random bits, which come from the sample's seed, its *salt*.
+
+The clusters are found by a depth-first search. Sites with no way in or no way out are first *trimmed*, that
+is, left out of the search, since each is a cluster by itself.
 """
 
 from typing import NamedTuple
@@ -24,9 +27,9 @@ TRIM_ROUNDS = 6
 class Samples(NamedTuple):
     """A batch of samples: all the random numbers that decide their occupied units and their arrows."""
 
-    keys: np.ndarray  # [sample, unit], coarse
+    keys: np.ndarray  # [sample, unit]
     salts: np.ndarray  # [sample]
-    arrows: np.ndarray  # [sample, bond], or one row for them all
+    arrows: np.ndarray  # [sample, bond]: bits for the bond's directions; one row if all samples share them
 
 
 @kernel
@@ -41,7 +44,11 @@ def measure_clusters(
     bins: np.ndarray,
     histogram: np.ndarray,
 ) -> None:
-    """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
+    """Find the clusters of each sample, and write four numbers to result[sample].
+
+    They are the largest size, the sum of the squared sizes, a bit for each axis along which a cluster wraps,
+    and the number of occupied units. Each cluster also adds its size to histogram[bins[size]].
+    """
     for sample in range(len(samples.salts)):
         if sample < len(samples.arrows):
             load_arrows(layout, planes, samples.arrows[sample])
@@ -61,9 +68,9 @@ def measure_clusters(
 
 @inlined
 def tally_sizes(sizes: np.ndarray, n_sites: int, bins: np.ndarray, histogram: np.ndarray) -> tuple[int, int]:
-    """Add the clusters' sites to the histogram, and return the largest size and the sum of squared sizes.
+    """Add each of `sizes` to histogram[bins[size]], and return the largest size and the sum of their squares.
 
-    Each of the `n_sites` that is in none of these clusters counts as a cluster of one.
+    Each of the `n_sites` sites that is in none of these clusters counts as a cluster of one.
     """
     largest, squares, single = min(n_sites, 1), 0, n_sites
     for size in sizes:

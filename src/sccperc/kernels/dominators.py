@@ -1,12 +1,13 @@
-"""What a strongly-connected graph loses with each arc, as seen from site 0.
+"""Find which sites of a strongly-connected graph are cut off from site 0 when any one arc is removed.
 
-A site dominates those that site 0 can reach only through it. The loop of a site is its strong cluster among
-its own descendants in a depth-first search. Closing the only arc into a dominated set cuts the set off, and
-breaks it into loops (Georgiadis, Italiano and Parotsidis, SIAM J. Comput. 49, 865).
+An *arc* is a directed edge, from its *tail* to its *head*. A site *dominates* the sites that site 0 can reach
+only through it. The *loop* of a site is its strongly-connected cluster in the graph of just itself and its
+descendants in a depth-first search from site 0. Removing the only arc into a dominated set cuts the set off,
+and breaks it into loops (Georgiadis, Italiano and Parotsidis, SIAM J. Comput. 49, 865).
 
-`number_sites` renumbers the sites in the search's order, and the other kernels take those numbers. Each is
-handed its work arrays as the rows of `work`, all -1. Arcs come in groups, such as by tail, and those of site
-s run from starts[s] to starts[s + 1].
+`number_sites` renumbers the sites in the order of that search, and the other functions take those numbers.
+`work` is always scratch space: WORK_ROWS arrays with an entry for each site, all -1. The arcs come sorted
+into a group for each site, for example by their tails. Site s has the arcs from starts[s] to starts[s + 1].
 """
 
 import numpy as np
@@ -29,7 +30,8 @@ def number_sites(
 ) -> None:
     """Number the sites depth first from site 0, and set each one's `parent` in the search tree.
 
-    Each arc's `meeting` is set to the nearest common ancestor of its ends.
+    The arcs are grouped by their tails. meeting[arc] is set to the nearest common ancestor, in that tree, of
+    the arc's two ends.
     """
     site_of, next_arc, finished = work[0], work[1], work[2]
     site_of[0], next_arc[0], number[0] = 0, starts[0], 0
@@ -52,7 +54,11 @@ def number_sites(
 
 @helper
 def _lowest_above(site: int, link: np.ndarray, lowest: np.ndarray, semi: np.ndarray, path: np.ndarray) -> int:
-    """Return the site of least semidominator on the way up to a root of `link`, and shorten that way."""
+    """Return the site with the least `semi` on the path from `site` up to, but not including, its root.
+
+    `link` holds each site's parent in a forest, and the path is shortened for later calls. semi[s] is the
+    semidominator of s: the lowest site with a path to s on which all the sites between are higher than s.
+    """
     depth = 0
     while link[site] != NONE and link[link[site]] != NONE:
         path[depth], site, depth = site, link[site], depth + 1
@@ -68,7 +74,10 @@ def _lowest_above(site: int, link: np.ndarray, lowest: np.ndarray, semi: np.ndar
 def find_dominators(
     starts: np.ndarray, tails: np.ndarray, parent: np.ndarray, dominator: np.ndarray, work: np.ndarray
 ) -> None:
-    """Find each site's nearest dominator from the arcs into it (Lengauer and Tarjan, ACM TOPLAS 1, 121)."""
+    """Set dominator[site] to the nearest other site that dominates it.
+
+    The arcs are grouped by their heads. The method is that of Lengauer and Tarjan, ACM TOPLAS 1, 121.
+    """
     link, lowest, semi, path = work[0], work[1], work[2], work[3]
     first_waiting, next_waiting = work[4], work[5]
     for site in range(len(parent)):
@@ -99,7 +108,8 @@ def measure_loops(
 ) -> None:
     """Turn `sizes`, which starts as ones, into the number of sites in each site's loop.
 
-    The arcs are grouped by the nearest common ancestor of their ends, below which they are in no loop.
+    The arcs are grouped by the nearest common ancestor of their two ends in the search tree, since an arc
+    cannot be in the loop of any site below that one. `next_in` is scratch space, with an entry for each arc.
     """
     link, first_in, stack = work[0], work[1], work[2]
     for site in range(len(sizes) - 1, -1, -1):
@@ -140,9 +150,10 @@ def gather_dominated(
 
 @kernel
 def count_below(y: np.ndarray, corners: np.ndarray, counts: np.ndarray, tree: np.ndarray) -> None:
-    """Count, for each corner (X, Y), the x < X with y[x] < Y.
+    """Set counts[i] to the number of points (x, y[x]) with x < X and y[x] < Y, where (X, Y) is corners[i].
 
-    The corners are in order of X, and `tree` is zeros, as room for a Fenwick tree.
+    The corners must be in order of X. `counts` and `tree` must be zeros. `tree` is scratch space for a
+    Fenwick tree, which holds running totals of the points by y.
     """
     x = 0
     for corner in range(len(corners)):

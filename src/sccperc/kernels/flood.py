@@ -1,12 +1,15 @@
-"""Whether a directed cycle winds upward, for a sample in each lane.
+"""Decide whether a directed cycle goes round a torus upward (*winds*), for 512 samples at once.
 
-The torus is unrolled upward, the rows below it are wet, and water follows the open arcs. If the wet sites of
-a row are all wet one period higher, each has an ancestor a period below it, so a cycle winds. If the water
-has stopped and the top row is dry, none does. Bellman and Ford's longest paths decide the few that are left.
+The test is a *flood*. The torus is unrolled into a stack of copies, each one *period* high. The rows of sites
+below the stack start *wet*, and water follows the open arcs (directed bonds). If the wet sites of a row are
+all wet one period higher too, then each is reached from a site a period below it, so a cycle winds. If the
+water has stopped and the top row is dry, none does. The few samples that are still undecided at the top of
+the stack are settled by Bellman and Ford's algorithm for longest paths.
 
-A *lane* is one bit of a 512-bit vector. A *gate* is a vector that says in which lanes an arc is open. The
-water is moved by *sweeps*, rising or falling, each a fixed list of *steps* for every row. A row is *stale* if
-water has moved near it since it was last swept.
+Each sample is one *lane*, or bit, of a *vector* of eight 64-bit words. A *gate* is a vector that says in
+which lanes an arc is open. The water is moved by *sweeps*, which visit the rows in rising or falling order.
+In each row, a sweep follows a fixed list of *steps*, each of which lets one site take water through up to two
+arcs. It skips a row unless that is *stale*: water has moved near it since it was last swept.
 """
 
 from typing import NamedTuple
@@ -20,7 +23,7 @@ from sccperc.kernels.lanes import WORDS, Lanes, any_set, load, new_lanes, spread
 # A gate holds the lanes in which an arc is open. The first two of each row are constant.
 CLOSED, OPEN, FIRST_GATE = range(3)
 
-# A step wets its head from a source through one gate, and from the last step's head through another.
+# A step wets a site, its head: from a source through one gate, and from the previous head through another.
 HEAD, SOURCE, SOURCE_GATE, CARRY_GATE = range(4)
 
 RISING, FALLING = range(2)
@@ -29,20 +32,21 @@ _MOST_RISE = 16  # rows added at once, so that the sweeps find them in the cache
 
 
 class Course(NamedTuple):
-    """The steps of the sweeps over a torus, and what opens each of their gates.
+    """The tables for flooding one torus: the steps of each sweep, and what opens each gate.
 
-    A step gives its gates as offsets in words from its row's start, and its sites from `reach` rows lower.
+    A step locates vectors by their offsets in 64-bit words. Those of its gates count from the first gate of
+    its row. Those of its sites count from the first site of the row that is `reach` rows lower.
     """
 
     reach: int  # the most rows that an arc spans
     steps: np.ndarray  # [step, 4]
     spans: np.ndarray  # [row of the torus, RISING or FALLING]: the first step of that sweep, and the end
-    keys: np.ndarray  # [row of the torus, gate]: the two units and the arrow that open it, in a vector's bits
-    flip: int  # -1 on a dual, whose gates are open where those are not all set
+    keys: np.ndarray  # [row of the torus, gate]: where to find its two bonds or sites, and its arrow
+    flip: int  # 0, or -1 on a dual lattice, whose gates are open where those three are not all set
 
 
 class Basin(NamedTuple):
-    """The work arrays of a flood on the unrolled torus."""
+    """The arrays that a flood of the unrolled torus writes to, reused for every vector of samples."""
 
     wet: np.ndarray  # [reach + unrolled row, site, word]
     stale: np.ndarray  # [reach + unrolled row]: a bit for each sweep that may find something to do there
@@ -51,7 +55,11 @@ class Basin(NamedTuple):
 
 
 def new_basin(size: int, width: int, n_gates: int, height: int) -> Basin:
-    """Return the work arrays for `height` unrolled rows. Pages that no flood reaches take no memory."""
+    """Return the arrays for floods of up to `height` unrolled rows.
+
+    The torus has `size` rows, each with `width` sites and `n_gates` gates. The operating system gives memory
+    only to the pages that are used, so rows that no flood reaches cost nothing.
+    """
     gates = new_lanes(size, FIRST_GATE + n_gates)
     gates[:, OPEN] = ~np.uint64(0)
     return Basin(
@@ -63,7 +71,11 @@ def new_basin(size: int, width: int, n_gates: int, height: int) -> Basin:
 def find_winding(
     course: Course, basin: Basin, units: np.ndarray, arrows: np.ndarray, winds: np.ndarray
 ) -> None:
-    """Set winds[vector] in the lanes that wind. `arrows` has one row for each vector, or one for them all."""
+    """Set the bit of winds[vector] for each sample that has a cycle that winds upward, and clear the others.
+
+    units[vector] says which bonds or sites are occupied, and `arrows` which arcs exist. `arrows` has an entry
+    for each vector, or a single one that all share.
+    """
     for vector in range(len(units)):
         _open_gates(course, basin.gates, units[vector], arrows[min(vector, len(arrows) - 1)])
         winding, undecided = _flood(course, basin)
@@ -128,7 +140,10 @@ def _flood(course: Course, basin: Basin) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _sweep(course: Course, basin: Basin, top: int, way: int, undecided: Lanes) -> bool:
-    """Follow the steps of each stale row, and tell whether water moved in any undecided lane."""
+    """Sweep the stale rows below `top`, and return whether water moved in any of the `undecided` lanes.
+
+    `way` is RISING or FALLING.
+    """
     stale, steps, reach, moved = basin.stale, course.steps, course.reach, False
     for count in range(top - reach):
         row = at(top - 1 - count if way == FALLING else reach + count)
@@ -158,9 +173,12 @@ def _sweep(course: Course, basin: Basin, top: int, way: int, undecided: Lanes) -
 
 @inlined
 def _repeats(wet: np.ndarray, size: int, reach: int, top: int) -> Lanes:
-    """Return the lanes in which some band of rows has wet sites, all of which are wet one period higher.
+    """Return the lanes that are shown to wind, because their wet sites repeat one period higher.
 
-    Several bands are tried: low ones are wet from dead ends, and high ones lack the paths that dip back.
+    The test is on a band of `reach` rows, which no arc can jump. The band must have wet sites, and all must
+    be wet one period higher too. Bands at several heights are tried, since any one can fail in a sample that
+    winds: a low band has sites that only dead ends wet, and the copy of a high band lacks the water that
+    would come down from above `top`.
     """
     row_words, spacing, repeats = wet.shape[1] * WORDS, max(size // 8, 1), spread(0)
     for row in range(reach + spacing, top - size - reach + 1, spacing):
@@ -174,9 +192,10 @@ def _repeats(wet: np.ndarray, size: int, reach: int, top: int) -> Lanes:
 
 @helper
 def _has_rising_cycle(course: Course, basin: Basin, word: int, lane: int) -> bool:
-    """Return whether a cycle winds upward in one lane, by Bellman and Ford's longest paths.
+    """Return whether a cycle winds upward in one lane, by Bellman and Ford's algorithm for longest paths.
 
-    A path's length is its number of turns round the torus, so the lengths settle unless a cycle rises.
+    A path's length is its net number of upward turns round the torus. The longest paths therefore stop
+    growing unless some cycle winds upward. `lane` is a mask with the sample's bit within `word`.
     """
     turns, parents, visitors = basin.paths[0], basin.paths[1], basin.paths[2]
     size, width, n_sites = len(basin.gates), basin.wet.shape[1], len(turns)

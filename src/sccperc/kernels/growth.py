@@ -1,15 +1,18 @@
-"""Out-components by breadth-first search with a size cutoff (the paper's Sec. IV A).
+"""Grow out-components by breadth-first search, up to a cutoff in size (the paper's Sec. IV A).
 
-A *trial* decides whether one bond or site is occupied, when the search first meets it. The trials are counted
-each time that the size reaches a power of two. A sample's random numbers all follow from one word, its
-*salt*. A *slot* is one of the bond ends at a site, and a *mask* has a bit for each slot with an arc out.
+The out-component of a site, here called its *cluster*, is all that open arcs (directed bonds) lead to from
+it. A *trial* decides whether one bond or site is occupied, when the search first meets it. The numbers of
+trials so far are recorded each time that the size reaches a power of two. A sample's random numbers all
+follow from one 64-bit seed, its *salt*. A *slot* is one of the bond ends at a site, and a site's *mask* has a
+bit for each slot with an arc out. The *cell* is the lattice's unit cell.
 
 `grow_clusters` works on a torus in two dimensions, with given arrows.
 
-`grow_unbounded` works on a lattice without edges, in any dimension, and draws arrows as it meets them. An
-out-component never needs both arcs of a bond, so where sites do not otherwise share their arrows, each arc
-may be drawn by itself. A site is known by its *address*: the sum of its coordinates, each times a random
-word. Two of a cluster's s sites share one with a chance of about s^2 / 2^65.
+`grow_unbounded` works on an infinite lattice, in any dimension, and draws the arrows at random as it meets
+them. An out-component never needs both arcs of a bond, because the second would lead back to a site that it
+already has. So, unless the model ties the arrows of different sites together in some other way, each site may
+draw its own arcs. A site is known by its *address*: the sum of its coordinates, each times a random 64-bit
+integer. The chance that two of a cluster's s sites share an address is about s^2 / 2^65.
 """
 
 from typing import NamedTuple
@@ -20,11 +23,12 @@ from numba import int64, uint8, uint64
 from sccperc.kernels.jit import at, count_bits, fill, helper, inlined, kernel, lowest_bit, random_word
 from sccperc.lattices.cell import MAX_DEGREE, Cell
 
-# A site's place among the marks is y * row_length + column, where column = x * n_kinds + site of the cell.
-# A cursor is that place with y above it, so that one addition moves both.
+# A site's place in Growth.marks is y * row_length + column, where column = x * n_kinds + site of the cell.
+# A cursor is that place with y in the bits from _Y up, so that one addition moves both.
 _Y = 32
 
-# The entries of a site's row and column add up to its place among the masks, with these fields above.
+# by_row[y] + by_column[column] is a site's index in the masks. Two more fields start at these bits: the index
+# of its first slot in `steps`, and one that is not zero near an edge of the torus.
 _FIRST_SLOT, _NEAR_EDGE = 32, 48
 
 # Trials are drawn this many at a time, in a vector loop.
@@ -32,7 +36,7 @@ _TRIALS = 256
 
 
 class Growth(NamedTuple):
-    """The tables and work arrays for growth on a two-dimensional torus."""
+    """The tables of a two-dimensional torus, and the scratch arrays that every growth on it reuses."""
 
     size: int
     n_kinds: int  # sites in a cell
@@ -42,14 +46,17 @@ class Growth(NamedTuple):
     by_column: np.ndarray
     offsets: np.ndarray  # by site of the cell and slot: in x and y
     steps: np.ndarray  # by site of the cell and slot: from a cursor to its neighbour's, away from the edges
-    marks: np.ndarray  # 0, or 1 << the parities of the site's winding
+    marks: np.ndarray  # 0 if not reached, or 1 << the parities of the path's crossings of the x and y edges
     queue: np.ndarray  # cursors
     blocked: np.ndarray  # the places of vacant sites, to be cleared
     trials: np.ndarray  # all ones for a success
 
 
 def new_growth(cell: Cell, size: int, periods: tuple[int, ...], cutoff: int, sites_are_units: bool) -> Growth:
-    """Return the tables and work arrays for a torus whose arrows repeat with `periods` in y and x."""
+    """Return the arrays for growing clusters of up to `cutoff` sites on a torus of `size` x `size` cells.
+
+    The pattern of arrows repeats after periods[0] cells in y and periods[1] in x.
+    """
     n_kinds, (height, width) = len(cell.sites), periods
     # Rows a power of two apart would thrash the cache.
     row_length = n_kinds * size + 64
@@ -77,7 +84,7 @@ def new_growth(cell: Cell, size: int, periods: tuple[int, ...], cutoff: int, sit
 
 
 def trial_limit(p: float) -> int:
-    """Return the limit for p: a trial succeeds if 63 random bits are at most this."""
+    """Return the `limit` that makes a trial succeed with chance p: 63 random bits must be at most this."""
     return round(p * 2**63) - 1
 
 
@@ -91,10 +98,12 @@ def grow_clusters(
     closed: np.ndarray,
     met_itself: np.ndarray,
 ) -> None:
-    """Grow from each seed (site of the cell, x, y), along the arcs in the flattened masks[site, y, x].
+    """Grow a cluster for each sample, from the site seeds[sample] = (site of the cell, x, y).
 
-    closed[sample, i] becomes the number of failed trials when the size reached 2^i, or -1. The successful
-    ones were always 2^i - 1.
+    `masks` gives the arcs out of each site, as a flattened array [site of the cell, y, x]. closed[sample, i]
+    is set to the number of failed trials when the size reached 2^i, or to -1 if it never did. The successes
+    need no record: each adds a site, so there were 2^i - 1. met_itself[sample] is set to whether the cluster
+    reached round the torus and touched itself.
     """
     for sample in range(len(salts)):
         seed = seeds[sample, 0] + _displacement(growth, seeds[sample, 1], seeds[sample, 2])
@@ -114,7 +123,11 @@ def _draw_trials(trials: np.ndarray, salt: int, first: int, limit: int) -> None:
 
 @inlined
 def _step_near_edge(growth: Growth, cursor: int, slot: int, mark: int) -> tuple[int, int]:
-    """Return the cursor of a neighbour that may lie across an edge of the torus, and the mark it gets."""
+    """Return the cursor and the mark of a site's neighbour, which may lie across an edge of the torus.
+
+    A cursor is a site's position, packed in one integer. A mark records whether the path to a site has
+    crossed the edges an odd or an even number of times, in x and in y.
+    """
     y = cursor >> _Y
     x = (int64(at(cursor)) - y * growth.row_length) // growth.n_kinds
     across, up = (x + growth.offsets[slot, 0]) // growth.size, (y + growth.offsets[slot, 1]) // growth.size
@@ -124,7 +137,10 @@ def _step_near_edge(growth: Growth, cursor: int, slot: int, mark: int) -> tuple[
 
 @helper
 def _grow(growth: Growth, masks: np.ndarray, seed: int, salt: int, limit: int, closed: np.ndarray) -> bool:
-    """Grow one cluster and fill in `closed`. Returns whether the cluster met itself round the torus."""
+    """Grow one cluster, and set closed[i] to the number of failed trials when its size reached 2^i.
+
+    Returns whether the cluster reached round the torus and touched itself.
+    """
     _, _, row_length, sites_are_units, by_row, by_column, _, steps, marks, queue, blocked, trials = growth
     fill(closed, -1)
     queue[0], marks[at(seed)] = seed, 1
@@ -175,10 +191,11 @@ ALWAYS_OPEN, WAITING, BELOW = range(3)
 
 
 class Unbounded(NamedTuple):
-    """The tables and work arrays for growth on a lattice without edges.
+    """The tables of an infinite lattice, and the scratch arrays that every growth on it reuses.
 
-    A slot has an arc if its own 32 random bits are below its limit, or if the row of `choices` that its site
-    draws says so. An arc is either always open, or *waits* for a trial.
+    An arc is either always open, or *waits* for a trial to open it. A site gets its arcs in two ways. Each
+    slot draws 32 random bits, and has an arc if they are below its entry of `limits`. The site also draws one
+    row of `choices`, which is a whole set of arcs.
     """
 
     degrees: np.ndarray  # by site of the cell
@@ -201,7 +218,7 @@ def new_unbounded(
     sites_are_units: bool,
     cutoff: int,
 ) -> Unbounded:
-    """Return these tables with the work arrays for clusters of up to `cutoff` sites."""
+    """Return an `Unbounded` with these tables, and scratch arrays for clusters of up to `cutoff` sites."""
     most = cutoff * (int(degrees.max()) if sites_are_units else 1) + 1
     queue, table = np.empty((cutoff + 1, 2), np.int64), np.zeros(2 << most.bit_length(), np.int64)
     return Unbounded(
@@ -211,9 +228,10 @@ def new_unbounded(
 
 @kernel
 def grow_unbounded(lattice: Unbounded, salts: np.ndarray, limit: int, counts: np.ndarray) -> None:
-    """Set counts[sample, i] to the successful and failed trials when the size reached 2^i, or to -1.
+    """Grow a cluster on the infinite lattice for each of `salts`, and record its numbers of trials.
 
-    A trial succeeds if 32 random bits are below `limit`.
+    counts[sample, i] is set to the numbers of successes and of failures when the size reached 2^i, or to -1
+    if it never did. A trial succeeds if 32 random bits are below `limit`.
     """
     for sample in range(len(salts)):
         for row in range(counts.shape[1]):
@@ -233,7 +251,10 @@ def _find_entry(table: np.ndarray, address: int) -> int:
 
 @inlined
 def _choose_row(choices: np.ndarray, bits: int) -> int:
-    """Return the first row of a site's choices whose BELOW exceeds these random bits."""
+    """Return which of a site's possible sets of arcs, the rows of `choices`, these random bits select.
+
+    It is the first row whose cumulative chance, in the column BELOW, exceeds them.
+    """
     low, high = 0, len(choices) - 1
     while low < high:
         middle = (low + high) >> 1
@@ -243,7 +264,10 @@ def _choose_row(choices: np.ndarray, bits: int) -> int:
 
 @inlined
 def _draw_arcs(lattice: Unbounded, site: int, salt: int, first: int, limit: int) -> tuple[int, int, int]:
-    """Return masks of a site's arcs that are always open, of those that wait, and of the trials that pass."""
+    """Draw a site's arcs and their trials at random, and return three masks with a bit for each slot.
+
+    They give the arcs that are always open, the arcs that need a trial, and the slots whose trial succeeds.
+    """
     row = _choose_row(lattice.choices[site], int64(random_word(salt, first) >> uint64(32)))
     always, waiting, lucky = lattice.choices[site, row, ALWAYS_OPEN], lattice.choices[site, row, WAITING], 0
     for slot in range(lattice.degrees[site]):
@@ -257,9 +281,12 @@ def _draw_arcs(lattice: Unbounded, site: int, salt: int, first: int, limit: int)
 
 @helper
 def _grow_without_edges(lattice: Unbounded, salt: int, limit: int, counts: np.ndarray) -> int:
-    """Grow one cluster and fill in `counts`. Returns the number of entries of the hash table that it used."""
+    """Grow one cluster, and set counts[i] to its successful and failed trials when its size reached 2^i.
+
+    Returns the number of addresses that it put in the hash table, whose entries are listed in lattice.used.
+    """
     queue, table, by_site = lattice.queue, lattice.table, lattice.sites_are_units
-    # Steps are even and this is odd, so no address is 0.
+    # Steps are even and the first address is odd, so no address is 0, which marks a free entry.
     queue[0, 0], queue[0, 1] = 1, int64(random_word(salt, -1) % uint64(len(lattice.degrees)))
     table[0], lattice.used[0], n_used = 1, 0, 1
     counts[0, SUCCESSES] = counts[0, FAILURES] = successes = failures = done = 0

@@ -1,13 +1,22 @@
-"""The two Markov chains that draw states of square ice (the paper's Sec. III E).
+"""Draw random states of square ice by two Markov chains (the paper's Sec. III E).
 
-Each move takes all its random numbers from one word, its *salt*. `run_defect_walks` reverses closed loops of
-arrows, and reaches every state. `run_potts` works on three-colourings of the faces. One sweep leaves a colour
-out, and swaps the other two in each of their clusters if the coin of the cluster's first face says so.
+Square ice has an arrow on every bond of a square torus, with two arrows into each site and two out. Both
+chains start from the *L-lattice*, the state in which every path turns at every site. Each move takes all its
+random numbers from one 64-bit seed, its *salt*.
 
-There a row of faces is held as bits, 64 to a word. A *run* is a stretch of a word without the colour left
-out. No two faces of that colour touch, so a run meets the row before it at its first or second face, or else
-is a single face. Only those single faces, the *founders*, start a new label, and every other run inherits
-one. Most of them are whole clusters, and need none.
+`run_defect_walks` reverses closed loops of arrows, and can reach every state.
+
+`run_potts` colours the faces of the lattice in three colours, so that neighbours differ. Each such colouring
+gives a state of ice. Its move, a *sweep*, leaves one colour out, and finds the connected *clusters* of faces
+of the other two. It swaps those two colours in each cluster with chance 1/2, by a coin that is tossed for the
+cluster's first face.
+
+To find the clusters, each row of faces is held as bits, 64 to a *word*. A *run* is a stretch of faces within
+a word that has none of the colour left out. Runs get numbers, or *labels*, and the labels of runs that touch
+are merged. No two faces of the colour left out are neighbours. So a run touches a run of the row before at
+its first or second face, and inherits that label, or else it is a single face. Such a face is most often a
+whole cluster, and needs no label. Otherwise it is a *founder*, and starts a new one. In the first row, which
+has no row before it, any run can be a founder.
 """
 
 from typing import NamedTuple
@@ -33,11 +42,9 @@ _MOST_RUNS = 32  # in a word
 
 
 class Potts(NamedTuple):
-    """A three-colouring of the faces, and the work arrays of its sweeps.
+    """A three-colouring of the faces, and the scratch arrays that its sweeps reuse.
 
-    Face (x, y) is above and to the right of that site, at bit x % 64 of the word [y, x
-
-    64].
+    Face (x, y) is above and to the right of site (x, y). It is bit x % 64 of the word [y, x // 64].
     """
 
     width: int
@@ -75,7 +82,10 @@ def new_potts(width: int, height: int) -> Potts:
 
 @kernel
 def run_potts(potts: Potts, salts: np.ndarray, arrows: np.ndarray) -> None:
-    """Make the sweeps of each row of `salts`, and then write that row of arrows [bond, y, x]."""
+    """For each sample, make a sweep for each of salts[sample], and write the state to arrows[sample].
+
+    The arrows are indexed [horizontal or vertical bond, y, x]. Each sample goes on from the one before.
+    """
     for sample in range(len(salts)):
         for salt in salts[sample]:
             left_out = int64(random_word(salt, -1) % uint64(3))
@@ -91,13 +101,19 @@ def _starts(runs: int) -> int:
 
 @inlined
 def _run_at(starts: int, bits: int) -> int:
-    """Return the number of the run that holds the lowest of `bits`, given the bits where runs start."""
+    """Return which run of a word, counted from 0, holds the lowest set bit of `bits`.
+
+    `starts` has a bit at the first face of each run.
+    """
     return count_bits(starts & (bits ^ bits - FIRST_BIT)) - 1
 
 
 @inlined
 def _join(parents: np.ndarray, label: int, other: int) -> None:
-    """Merge the clusters of two labels by Rem's algorithm, which leaves each pointing to an earlier one."""
+    """Merge the clusters of two labels, by Rem's algorithm for union-find.
+
+    A label's entry of `parents` is always an earlier label of its cluster, or else itself.
+    """
     while parents[at(label)] != parents[at(other)]:
         if parents[at(label)] < parents[at(other)]:
             label, other = other, label
@@ -126,7 +142,10 @@ def _first_label(potts: Potts, row: int, word: int) -> int:
 
 @helper
 def _label_runs(potts: Potts, left_out: np.ndarray, salt: int) -> None:
-    """Label the runs, and join those of one cluster. A face that is a whole cluster tosses its coin."""
+    """Label the runs, and merge the labels of each cluster.
+
+    A face that is a whole cluster gets no label. Its coin is tossed at once, and stored in potts.swapped.
+    """
     width, height, n_words = potts.width, potts.height, len(potts.faces)
     n_labels = row = int64(0)
     for y in range(potts.height):
@@ -150,7 +169,7 @@ def _label_runs(potts: Potts, left_out: np.ndarray, salt: int) -> None:
 
 @inlined
 def _toss(salt: int, first_face: int, faces: int) -> int:
-    """Return the bits of those `faces` whose coins say swap."""
+    """Toss a coin for each set bit of the word `faces`, and return the bits whose coins say to swap."""
     heads = NO_BITS
     while faces:
         bit = int64(lowest_bit(faces))
@@ -168,7 +187,7 @@ def _label_word(potts: Potts, y: int, word: int, row: int, last_row: int, n_labe
     first_contacts = starts & touching | (starts & ~touching) << FIRST_BIT & touching
     founders = potts.founders[y, word] = starts & ~(touching | touching >> FIRST_BIT)
 
-    # Each run has one of those two kinds of face. A founder's inheritance is replaced below.
+    # Each run has a first contact or is a founder. The label that a founder gets here is replaced below.
     run, faces = 0, first_contacts | founders
     while faces:
         inherited = labels_before + max(_run_at(starts_before, faces), 0)
@@ -193,9 +212,10 @@ def _join_to_left(potts: Potts, row: int, word: int) -> None:
 
 @helper
 def _swap_clusters(potts: Potts, left_out: int, salt: int) -> None:
-    """Swap the other two colours in each cluster whose coin says so.
+    """Swap the two colours other than `left_out` in each cluster whose coin says so.
 
-    The founders come in the order of their labels, so a cluster's first has the coin that counts.
+    A cluster's coin is that of its first founder. Founders are visited in the order of their labels, so each
+    later one can copy the coin from its parent label, which is earlier.
     """
     width, coins, label = potts.width, potts.coins, 0
     first, second = potts.colours[(left_out + 1) % 3], potts.colours[(left_out + 2) % 3]
@@ -212,7 +232,7 @@ def _swap_clusters(potts: Potts, left_out: int, salt: int) -> None:
                 label, founders = label + 1, founders & founders - FIRST_BIT
             inherited = runs & potts.swapped[y - 1, word] if y else NO_BITS
             seeds |= _starts(runs) & (inherited | inherited >> FIRST_BIT)
-            # A carry from the start of a run clears all of it.
+            # Adding a bit at the start of a run carries through it, which clears the whole run.
             swapped = potts.swapped[y, word] = runs & ~(runs + seeds)
             first[y, word] ^= swapped
             second[y, word] ^= swapped
@@ -220,7 +240,10 @@ def _swap_clusters(potts: Potts, left_out: int, salt: int) -> None:
 
 @helper
 def _write_arrows(potts: Potts, arrows: np.ndarray) -> None:
-    """Write the colouring's arrows [bond, y, x]. Each has the higher colour, modulo 3, on its left."""
+    """Write the colouring's state of ice to arrows[horizontal or vertical bond, y, x].
+
+    Each arrow points so that the colour on its left is one more, modulo 3, than the colour on its right.
+    """
     width, colours = potts.width, potts.colours
     for y in range(potts.height):
         for word in range(len(potts.faces)):
@@ -241,14 +264,21 @@ def _unpack(forward: int, arrows: np.ndarray) -> None:
 
 
 def new_loop_state(width: int, height: int) -> np.ndarray:
-    """Return the L-lattice, with a bit for each way out of each site: east, north, west and south."""
+    """Return the L-lattice as an array [y, x], with a bit for each arrow out of a site.
+
+    The bits, from the lowest, are for east, north, west and south.
+    """
     chessboard = (np.arange(height).astype(np.uint8)[:, None] ^ np.arange(width).astype(np.uint8)) & 1
     return np.array([0b0101, 0b1010], np.uint8)[chessboard]
 
 
 @kernel
 def run_defect_walks(ways_out: np.ndarray, salts: np.ndarray, arrows: np.ndarray) -> None:
-    """Make the walks of each row of `salts`, and then write that row of arrows [bond, y, x]."""
+    """For each sample, reverse a loop for each of salts[sample], and write the state to arrows[sample].
+
+    `ways_out` holds the chain's state, as a bit for each arrow out of each site. The arrows are indexed
+    [horizontal or vertical bond, y, x].
+    """
     for sample in range(len(salts)):
         for salt in salts[sample]:
             _defect_walk(ways_out, salt)
@@ -261,7 +291,11 @@ def run_defect_walks(ways_out: np.ndarray, salts: np.ndarray, arrows: np.ndarray
 
 @helper
 def _defect_walk(ways_out: np.ndarray, salt: int) -> None:
-    """Follow arrows from a random site, reversing each and never turning straight back, until home again."""
+    """Reverse one random loop of arrows.
+
+    The walk starts at a random site, and ends when it is back there. At each site it takes one of the two
+    arrows out at random, never the one that it has just reversed, and reverses it.
+    """
     height, width = ways_out.shape
     home = int64(random_word(salt, -1) % uint64(width * height))
     y, x = divmod(home, width)

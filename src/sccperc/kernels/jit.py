@@ -1,15 +1,17 @@
-"""How the kernels are compiled and cached on disk, and the few machine operations that they share.
+"""Compile functions with numba, keep their code on disk, and provide a few low-level operations for them.
 
-Each operation has a Python form too, which stands in for it under NUMBA_DISABLE_JIT=1.
+A *kernel* is a compiled function that Python calls. A *word* is a 64-bit integer. Each operation that is
+written in LLVM, numba's back end, has a Python form too, which stands in for it under NUMBA_DISABLE_JIT=1.
 
-Processes share the cache without a lock. It mends three faults of numba's own cache:
+Processes share the cache of compiled code without a lock. It mends three faults of numba's own cache:
 
-- That misses an edit to a function in another file. So our folder is named by a hash of all the kernels'
-  sources, and of the processor.
-- It numbers a kernel's versions as they come, so two processes that compile at once can leave its index
-  pointing at each other's code. So each version is compiled into a draft folder of its own, which takes its
-  final name only when it is whole. No process waits for another, and one that is killed holds up nobody.
-- It trusts whatever it finds. So each version's files have a checksum.
+- numba does not notice an edit to a called function in another file. So our folder is named by a hash of all
+  the kernels' sources, and of the processor.
+- A kernel has a *version* for each list of argument types, and numba numbers those as they come. Two
+  processes that compile at once can leave its index pointing at each other's code. So each version is
+  compiled into a draft folder of its own, which takes its final name only when it is whole. No process waits
+  for another, and one that is killed holds up nobody.
+- numba loads whatever files it finds, even damaged ones. So each version's files have a checksum.
 """
 
 import hashlib
@@ -30,7 +32,7 @@ from numba.extending import intrinsic
 from platformdirs import user_cache_dir
 
 _CHECKSUM = "checksum"  # the name of the file that holds it
-_ONE_THREAD = threading.RLock()  # a kernel's callees are compiled in the middle of it
+_ONE_THREAD = threading.RLock()  # re-entrant, since compiling a kernel compiles those that it calls
 
 
 def processor() -> str:
@@ -53,7 +55,11 @@ def kernel_hash() -> str:
 
 
 def cache_folder() -> Path | None:
-    """Return our folder in the first writable one of NUMBA_CACHE_DIR, the package and the user's cache."""
+    """Create and return the folder for compiled code, or return None if there is nowhere to write it.
+
+    It goes in the first of these that is writable: NUMBA_CACHE_DIR, the package's __pycache__, and the user's
+    cache folder.
+    """
     # Snakemake gives some jobs a temporary XDG_CACHE_HOME, so that comes last.
     user_cache = user_cache_dir()
     name = f"sccperc-kernels-{kernel_hash()}"
@@ -89,7 +95,11 @@ def keep_compiled(kernel: Any, home: Path) -> None:
 
 @contextmanager
 def _sound_or_draft(version: Path) -> Iterator[Path]:
-    """Yield a version's folder if its checksum holds, or else an empty one that then takes its place."""
+    """Yield the folder in which numba is to load or save one version of a kernel.
+
+    That is `version` itself, if it exists and matches its checksum. Otherwise it is a new draft folder, which
+    gets a checksum and is renamed to `version` once the caller has compiled into it.
+    """
     if version.exists():
         if _is_sound(version):
             yield version
@@ -127,7 +137,7 @@ def _is_sound(version: Path) -> bool:
 
 
 def _checksum(version: Path) -> bytes:
-    """Return the checksum of numba's files, which it puts in a folder within the one that it is given."""
+    """Return the checksum of the files that numba saved for one version. They lie one folder further down."""
     contents = b"".join(path.read_bytes() for path in sorted(version.glob("*/*")))
     return hashlib.sha256(contents).hexdigest().encode()
 
@@ -142,14 +152,14 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 # numba tests a signed index for a negative value at every use. An unsigned one is used as it is.
 at: Any = (lambda index: np.int64(int(index) % 2**32)) if INTERPRETED else np.uint32
 
-# numba would make a signed or a floating number of a word that met a plain 0 or 1.
+# Unsigned constants. With a plain 0 or 1, numba would turn an unsigned word into a signed or floating number.
 NO_BITS: Any = np.uint64(0)
 FIRST_BIT: Any = np.uint64(1)
 EVERY_BIT: Any = ~NO_BITS
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and keep it in the disk cache. Other threads run meanwhile."""
+    """Compile a function that Python calls, and keep it in the disk cache. It releases the GIL as it runs."""
     if INTERPRETED:
         # Random words are meant to overflow.
         return np.errstate(over="ignore")(function)
@@ -165,7 +175,7 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a helper into each of its callers."""
+    """Compile a function that only kernels call, and have its code copied into each caller."""
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
@@ -205,7 +215,7 @@ def choose(_context: Any, _condition: Any, _if_true: Any, _if_false: Any) -> Any
 
 @operation(lambda array, index: None)
 def prefetch(_context: Any, array: Any, _index: Any) -> Any:
-    """Ask for array[index] to be cached. It is only a hint, so the index may be out of range."""
+    """Ask the processor to fetch array[index] into its cache. As a mere hint, it may be out of range."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data

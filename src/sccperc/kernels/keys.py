@@ -1,8 +1,11 @@
-"""Keys: the order in which units (bonds or sites) are occupied.
+"""The random order in which a sample's units (its bonds or its sites) are occupied.
 
-Each unit has a coarse key of 15 random bits. Only where those tie do 32 fine bits matter, so these are
-never stored: they are a function of the sample's salt and the unit. The unit's number breaks what ties
-remain.
+Each unit has a random number, its *key*, and units with lower keys are occupied first. Only the top 15 bits,
+the *coarse* key, are stored. The 32 *fine* bits below them matter only where coarse keys tie, so they are
+computed when needed, from the unit's index and the sample's random seed, its *salt*. If the fine bits tie
+too, the unit with the lower index comes first.
+
+At a given p, the occupied units are those whose whole key, of 47 bits, is below a *limit*.
 """
 
 import numpy as np
@@ -24,13 +27,16 @@ def occupation_limit(p: float) -> int:
 
 @inlined
 def fine_key(salt: int, unit: int) -> int:
-    """Return a unit's 32 fine bits, which follow from `salt`, the sample's random word."""
+    """Return the 32 fine bits of a unit's key, in the sample that has this salt."""
     return int64(mix(uint64(salt) * uint64(2 * unit + 1)) >> uint64(64 - FINE_BITS))
 
 
 @helper
 def find_ties(keys: np.ndarray, coarse: int, ties: np.ndarray) -> tuple[int, int]:
-    """Count the keys below `coarse`, and list the units whose key equals it."""
+    """List in `ties` the units whose coarse key equals `coarse`.
+
+    Returns the number of units with a lower key, and the number listed.
+    """
     below = n_ties = 0
     level = int16(coarse)
     for start in range(0, len(keys), _CHUNK):
@@ -50,9 +56,11 @@ def find_ties(keys: np.ndarray, coarse: int, ties: np.ndarray) -> tuple[int, int
 
 @helper
 def settle_ties(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray) -> tuple[int, int]:
-    """Change the tied coarse keys, so that under `limit` a unit is occupied if its key is at most a level.
+    """Return the coarse key up to which units are occupied under `limit`, and the number that are occupied.
 
-    Returns that level and the number occupied.
+    A unit whose coarse key ties with the limit is decided by its fine bits. If it is occupied, its entry of
+    `keys` is changed to ALWAYS. After that, a unit is occupied exactly if its entry is at most the key that
+    is returned. `ties` is scratch space for a list of units.
     """
     coarse = limit >> FINE_BITS
     if coarse > LAST_KEY:
@@ -67,7 +75,7 @@ def settle_ties(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray) -> tu
 
 @helper
 def rank_among(ties: np.ndarray, salt: int, unit: int) -> int:
-    """Return how many of the tied units come no later than `unit`."""
+    """Return the place of `unit`, from 1, in the order of the units `ties`, which share its coarse key."""
     fine, rank = fine_key(salt, unit), 0
     for other in ties:
         other_fine = fine_key(salt, other)
@@ -77,7 +85,7 @@ def rank_among(ties: np.ndarray, salt: int, unit: int) -> int:
 
 @kernel
 def mark_occupied(keys: np.ndarray, salt: int, limit: int, ties: np.ndarray, filled: np.ndarray) -> None:
-    """Set filled[unit] for each unit that is occupied under `limit`. `ties` is room for a list of units."""
+    """Set filled[unit] to whether the unit is occupied under `limit`. `ties` is scratch space for units."""
     level, _ = settle_ties(keys, salt, limit, ties)
     for unit in range(len(keys)):
         filled[unit] = keys[unit] <= level

@@ -1,12 +1,14 @@
-"""A vector of 512 bits as a value in kernels, random bits to fill it with, and ways to read its bits.
+"""Give compiled code a 512-bit *vector* type, with random bits to fill it and ways to count its bits.
 
-Each bit is a *lane*. Most kernels that use vectors keep a sample in each lane, so that a vector holds one
-item, such as a bond, of 512 samples. `to_rows` and `to_lanes` convert between that and a row of bits for each
-sample, and `count_lanes` and `add_power_sums` add up each lane's bits.
+A vector is eight 64-bit *words*, and each of its bits is a *lane*. Most code that uses vectors keeps one
+sample in each lane, so that a vector holds one *item*, such as whether a given bond is occupied, for 512
+samples. `to_rows` and `to_lanes` convert between that form and an array with a row of bits for each sample.
+`count_lanes` and `add_power_sums` count the set items of each sample. A *unit* is a bond or a site, whichever
+is occupied at random.
 
-The width is fixed. LLVM splits a vector for a narrower processor, so samples are the same on all of them. It
-has the operators & | ^ ~ + << >>, which act on each of its eight words, and no in-place ones. With the JIT
-off, it is an array of those words.
+A vector has the operators & | ^ ~ + << >>, which act on each of its words, and no in-place ones. Its width is
+fixed, so that samples are the same on every processor: where registers are narrower, LLVM (numba's back end)
+splits the vector. With numba's compiler turned off, a vector is a numpy array of eight words.
 """
 
 import operator
@@ -49,7 +51,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def new_lanes(*shape: int) -> np.ndarray:
-    """Return zeros as [*shape, word], placed so that no vector straddles two lines of the cache."""
+    """Return an array of zero vectors, as [*shape, word], aligned so that each lies in one cache line."""
     length = WORDS * int(np.prod(shape))
     spare = np.zeros(length + WORDS, np.uint64)
     start = -spare.ctypes.data // 8 % WORDS
@@ -73,7 +75,7 @@ def store(array: np.ndarray, offset: int, value: Lanes) -> None:
 
 
 def spread(word: Any) -> Lanes:
-    """Return a vector with this word in all eight places, so that -1 sets every bit."""
+    """Return a vector whose eight words all equal `word`. So spread(-1) has every bit set."""
     return np.full(WORDS, int(word) % 2**64, np.uint64)
 
 
@@ -82,7 +84,11 @@ def any_set(value: Lanes) -> bool:
 
 
 def compiles(function: Callable[..., Any], result: Any, *kinds: type) -> Callable[[Any], None]:
-    """Return a decorator that registers the LLVM code of `function`, for arguments of these numba types."""
+    """Return a decorator that tells numba how to compile calls of `function`.
+
+    The function that it decorates must emit the LLVM code. `kinds` are the classes of the arguments' numba
+    types, and `result` is the type that a call returns.
+    """
 
     def fits(argument: Any, kind: type) -> bool:
         if isinstance(argument, _ARRAY) and (argument.dtype != uint64 or argument.layout != "C"):
@@ -179,14 +185,17 @@ def new_generator(stream: np.random.BitGenerator) -> np.ndarray:
 
 @cache
 def binary_digits(p: float) -> np.ndarray:
-    """Return the binary digits of 0 <= p < 1 as 0 or -1, up to the last one set among the first 64."""
+    """Return the binary digits of p after the point, for 0 <= p < 1, with each 1 written as -1.
+
+    -1 is a word with every bit set. Only the first 64 digits are taken, and trailing zeros are dropped.
+    """
     digits = f"{int(p * 2**_DIGITS):0{_DIGITS}b}".rstrip("0")
     return np.array([-int(digit) for digit in digits], np.int64)
 
 
 @inlined
 def next_random(state: Any) -> tuple[Lanes, Any]:
-    """Return a vector of random bits and the new state, by a step of SFC64 from its four vectors of state."""
+    """Step the eight SFC64 random generators, and return a vector of random bits and their new state."""
     a, b, c, counter = state
     bits = a + b + counter
     return bits, (b ^ b >> 11, c + (c << 3), (c << 24 | c >> 40) + bits, counter + spread(1))
@@ -194,9 +203,10 @@ def next_random(state: Any) -> tuple[Lanes, Any]:
 
 @inlined
 def _compare(state: Any, digit: int, below: Lanes, tied: Lanes) -> tuple[Any, Lanes, Lanes]:
-    """Compare one more digit of each lane's uniform random number with that of p.
+    """Draw one more binary digit of each lane's uniform random number, and compare it with p's `digit`.
 
-    Returns the generator's state, the lanes that are below p (where decided), and those that are still tied.
+    Returns the generator's state, and the new `below` and `tied`. A lane is tied while all its digits have
+    equalled p's. Once it is not, its bit of `below` says whether its number is less than p.
     """
     bits, state = next_random(state)
     return state, below ^ (tied & (below ^ spread(digit))), tied & ~(bits ^ spread(digit))
@@ -204,11 +214,12 @@ def _compare(state: Any, digit: int, below: Lanes, tied: Lanes) -> tuple[Any, La
 
 @kernel
 def fill_bernoulli(generator: np.ndarray, digits: np.ndarray, out: np.ndarray) -> None:
-    """Set each bit of `out` independently, with the probability whose `binary_digits` are given.
+    """Set each bit of `out` independently, with the probability p whose binary digits are `digits`.
 
-    A bit is set if a uniform number is below p, and the first digit in which they differ tells. Eight digits
-    leave one lane in 256 tied. Those take their answers from a spare vector, which serves until one of its
-    lanes is wanted a second time.
+    A bit is set if a uniform random number is below p. The number is drawn a digit at a time, and the first
+    digit that differs from p's decides. After eight digits, only one lane in 256 is undecided. So the later
+    digits are compared in a spare vector, from which many vectors of `out` take the few answers that they
+    lack. It is drawn again as soon as one of its lanes would be used twice.
     """
     state = load(generator, 0), load(generator, WORDS), load(generator, 2 * WORDS), load(generator, 3 * WORDS)
     spare, spent = spread(0), spread(-1)
@@ -245,19 +256,25 @@ _BITS = 64
 
 
 def set_lanes(flags: np.ndarray) -> np.ndarray:
-    """Return the numbers of the samples whose bit is set in flags[vector, word]."""
+    """Return the indices of the set bits in flags[vector, word]. Lane i of vector v has index 512 v + i."""
     return np.flatnonzero(np.unpackbits(flags.astype("<u8").view(np.uint8), bitorder="little").view(bool))
 
 
 def to_rows(lanes: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """Return a row of bits, 64 items to a word, for each of these samples in lanes[vector, item, word]."""
+    """Return the items of the chosen `samples`, with a row for each sample and 64 items to a word.
+
+    `lanes` is indexed [vector, item, word], and sample 512 v + i is lane i of vector v.
+    """
     rows = np.empty((len(samples), -(-lanes.shape[1] // _BITS)), np.uint64)
     _fill_rows(lanes, samples, new_lanes(_BITS), rows)
     return rows
 
 
 def to_lanes(rows: np.ndarray) -> np.ndarray:
-    """Return lanes[vector, item, word] with row n of the bits as sample n. Spare lanes and items are zero."""
+    """Return lanes[vector, item, word], given a row for each sample with its items packed 64 to a word.
+
+    Row 512 v + i goes to lane i of vector v. Any lanes and items that are left over are zero.
+    """
     lanes = new_lanes(-(-len(rows) // LANES), rows.shape[1] * _BITS)
     _fill_lanes(rows, lanes)
     return lanes
@@ -265,7 +282,7 @@ def to_lanes(rows: np.ndarray) -> np.ndarray:
 
 @kernel
 def _fill_rows(lanes: np.ndarray, samples: np.ndarray, squares: np.ndarray, rows: np.ndarray) -> None:
-    """Fill `rows` with the items of these samples, a word at a time. `squares` is room for 64 vectors."""
+    """Fill rows[i] with the items of samples[i], 64 to a word. `squares` is scratch space for 64 vectors."""
     start = 0
     while start < len(samples):
         vector, stop = samples[start] // LANES, start
@@ -284,7 +301,7 @@ def _fill_rows(lanes: np.ndarray, samples: np.ndarray, squares: np.ndarray, rows
 
 @kernel
 def _fill_lanes(rows: np.ndarray, lanes: np.ndarray) -> None:
-    """Fill `lanes`, which starts as zeros, with a row of bits in each lane."""
+    """Fill `lanes`, which starts as zeros, so that lane i of vector v holds the bits of rows[512 v + i]."""
     for vector in range(len(lanes)):
         own = rows[vector * LANES : (vector + 1) * LANES]
         for column in range(rows.shape[1]):
@@ -296,9 +313,9 @@ def _fill_lanes(rows: np.ndarray, lanes: np.ndarray) -> None:
 
 @helper
 def _transpose_squares(squares: np.ndarray) -> None:
-    """Transpose the eight squares of 64 x 64 bits that the words of 64 vectors form.
+    """Transpose in place eight matrices of 64 x 64 bits. Row r of matrix w is word w of vector r.
 
-    It swaps two quarters of each square, then two quarters of each quarter, and so on.
+    It swaps the two off-diagonal quarters of each matrix, then does so within each quarter, and so on.
     """
     half, mask = _BITS // 2, int64(0xFFFFFFFF)
     while half:
@@ -332,7 +349,10 @@ def _unit(units: np.ndarray, index: int) -> Lanes:
 
 @helper
 def count_lanes(units: np.ndarray, records: np.ndarray) -> None:
-    """Count the set bits of `units` in each lane, and write a vector for each binary digit to `records`."""
+    """Count, in each lane, how many of the vectors `units` have their bit set.
+
+    The counts are written in binary: the vector records[d] holds digit d of every lane's count.
+    """
     for digit in range(COUNT_BITS):
         store(records, digit * WORDS, spread(0))
     ones = twos = spread(0)
@@ -352,7 +372,10 @@ def count_lanes(units: np.ndarray, records: np.ndarray) -> None:
 
 @inlined
 def _transpose_records(records: np.ndarray) -> None:
-    """Turn 32 vectors, one for each bit of the lanes' records, into a whole record in each half of a word."""
+    """Rearrange 32 vectors in place, so that each lane's 32-bit record lies together in half a word.
+
+    Beforehand, vector b holds bit b of every lane's record.
+    """
     distance, mask = RECORD_BITS // 2, int64(0x0000FFFF0000FFFF)
     while distance:
         for row in range(RECORD_BITS):
@@ -369,9 +392,11 @@ def _transpose_records(records: np.ndarray) -> None:
 def add_power_sums(
     units: np.ndarray, winds: np.ndarray, centre: int, records: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add (m - centre)^k of each sample to sums[flags, k], where m is its number of occupied units.
+    """Add (m - centre)^k to sums[flags, k] for each sample and k = 0..4, where m counts its occupied units.
 
-    Bit f of `flags` is the sample's lane of winds[f], which says whether it winds in direction f.
+    `flags` sorts the samples by how they wrap. Its bit f is the sample's bit in winds[f], which says whether
+    the sample has a cycle that goes round the torus in direction f. `records` is scratch space for 32
+    vectors.
     """
     for vector in range(len(units)):
         count_lanes(units[vector], records)

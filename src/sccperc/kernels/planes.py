@@ -1,12 +1,18 @@
-"""A lattice as the search holds it, and the vector loops that take a sample to the start of a search.
+"""Lay a lattice out in flat arrays, and prepare a sample for the *search* for strongly-connected clusters.
 
-There is a *plane*, an array with an entry for each cell, for each site and each bond of the unit cell. The
-planes lie end to end, and an index into them is a *place*. A plane's border repeats the far side of the
-torus, so that a neighbour is always the same distance away and whole planes can go through vector loops.
+Each site and each bond of the unit cell has a *plane*: an array with an entry for every cell of the torus.
+The planes lie end to end, and an index into them is a *place*. A plane has a *border* that repeats the far
+side of the torus. So a given neighbour is always the same number of places away, and a loop over a whole
+plane can use the processor's vector instructions.
 
-A *slot* is one of the bond ends at a site. Sites of one *class* have the same steps to their neighbours, and
-a *step* is an index of a class and a slot. A bond opens when the level reaches its *key*. A site is *alive*
-until it is *trimmed*, for having no way in or no way out, since it is then a cluster by itself.
+A *slot* is one of the bond ends at a site, and its *side*, 0 or 1, says which end of the bond it is. Sites of
+one *class* are the same site of the unit cell, and lie alike with respect to the edges of the torus, so that
+their neighbours are at the same offsets. A *step* is a class and a slot, packed into one index.
+
+A *unit* is a bond or a site, whichever is occupied at random. Each has a random *key*, and at a given *level*
+the units with keys up to it are occupied. An *arc* is one direction of a bond, and a bond's *arrows* are bits
+that say which arcs it has. A site is *alive* until it is *trimmed*, or left out of the search, for having no
+open arc in or none out. Such a site is a cluster by itself.
 """
 
 from itertools import product
@@ -36,7 +42,7 @@ class Layout(NamedTuple):
     slots: np.ndarray  # by site of the cell and slot: from a site's place to its bond's and its neighbour's
     classes: np.ndarray  # by place: the site of the cell and the edges of the torus nearby; -1 in the border
     steps: np.ndarray  # by step: from a site to its neighbour, round the torus if need be
-    windings: np.ndarray  # by step
+    windings: np.ndarray  # by step: its signed crossings of the torus's edges, with all axes in one integer
     bond_steps: np.ndarray  # by step: from a site to its bond, round the torus if need be
     sides: np.ndarray  # by step: which end of the bond the site is
     sites: np.ndarray  # the place of every site
@@ -45,7 +51,7 @@ class Layout(NamedTuple):
 
 @inlined
 def step_of(layout: Layout, site: int, slot: int) -> int:
-    """Return the index, in the tables that go by step, of one slot of the site at a place."""
+    """Return the step, an index into the layout's tables, for one slot of the site at the place `site`."""
     return at(int64(layout.classes[at(site)]) << SLOT_BITS | slot)
 
 
@@ -115,12 +121,12 @@ def make_layout(cell: Cell, size: int) -> Layout:
 
 
 _CHUNK = 2048
-# Both bits, so that it masks the two arcs of a bond.
+# It has two bits set, so that `opened & alive` keeps both arcs of a bond to a living site.
 ALIVE = 0b11
 
 
 class Planes(NamedTuple):
-    """The work arrays that hold one sample."""
+    """The arrays that hold one sample while it is searched. They are reused for the next."""
 
     keys: np.ndarray  # by bond place
     arrows: np.ndarray  # by bond place: bits 0 and 1 are arcs that open with the key, 2 and 3 always open
@@ -129,11 +135,14 @@ class Planes(NamedTuple):
     ends: np.ndarray  # by side, for one chunk of sites: the open arcs of their bonds to living sites
     masks: np.ndarray  # by site place: a bit for each slot with an open arc to a living site
     units: np.ndarray  # by bond: the two units that open it; no rows if bond b is unit b
-    ties: np.ndarray  # room for the units that share a coarse key
+    ties: np.ndarray  # room for the units that share a key
 
 
 def new_planes(layout: Layout, n_bond_planes: int, n_units: int, units: np.ndarray) -> Planes:
-    """Return the work arrays for a cell of `n_bond_planes` bonds, on a torus of `n_units` units to occupy."""
+    """Return the arrays for one sample, with `n_bond_planes` bonds in a cell and `n_units` units in all.
+
+    units[bond] gives the two units that must be occupied to open a bond. It is empty if bond b is unit b.
+    """
     n_places = n_bond_planes * layout.plane
     return Planes(
         keys=np.zeros(n_places, np.int16),
@@ -170,7 +179,10 @@ def load_arrows(layout: Layout, planes: Planes, arrows: np.ndarray) -> None:
 
 @helper
 def load_keys(layout: Layout, planes: Planes, keys: np.ndarray, flip: int) -> None:
-    """Give each bond the later key of the two units that open it, with the bits of `flip` inverted."""
+    """Copy the units' keys into the bonds' planes. A bond that needs two units gets the higher of their keys.
+
+    Each key is XORed with `flip`. That is 0, or else has all the bits of a key set, which reverses the order.
+    """
     bond, inverted = 0, int16(flip)
     for first in range(0, len(planes.keys), layout.plane):
         for row in layout.rows:
@@ -189,7 +201,7 @@ def load_keys(layout: Layout, planes: Planes, keys: np.ndarray, flip: int) -> No
 
 @inlined
 def bond_number(layout: Layout, place: int) -> int:
-    """Return the number of the bond at a place that is not in the border."""
+    """Return the index, in the lattice's list of bonds, of the bond at a place that is not in the border."""
     plane, within = divmod(place, layout.plane)
     low, high = 0, len(layout.rows)
     while high - low > 1:
@@ -200,7 +212,10 @@ def bond_number(layout: Layout, place: int) -> int:
 
 @helper
 def prepare_search(layout: Layout, planes: Planes, state: np.ndarray, level: int, rounds: int) -> None:
-    """Open the bonds with keys up to `level`, trim the living sites, and mark those left as unvisited."""
+    """Open the arcs at `level`, trim the living sites `rounds` times, and set the search's `state` by place.
+
+    Each site that is still alive is marked as unvisited, and every other place as done.
+    """
     keys, arrows, opened, alive = planes.keys, planes.arrows, planes.opened, planes.alive
     last = int16(level)
     for i in range(len(opened)):
@@ -220,7 +235,10 @@ def prepare_search(layout: Layout, planes: Planes, state: np.ndarray, level: int
 
 @inlined
 def _trim(planes: Planes, slots: np.ndarray, in_border: np.ndarray, start: int, length: int) -> None:
-    """Kill the sites with no way in or no way out, but not in the border, where they lack neighbours."""
+    """Trim those of the `length` sites from `start` that have no open arc from, or none to, a living site.
+
+    Places in the border are left as they are, since not all their neighbours are in the plane.
+    """
     as_tail, as_head = planes.ends[0], planes.ends[1]
     for i in range(length):
         as_tail[i] = as_head[i] = 0
@@ -242,7 +260,11 @@ def _trim(planes: Planes, slots: np.ndarray, in_border: np.ndarray, start: int, 
 def _mark_unvisited(
     planes: Planes, slots: np.ndarray, classes: np.ndarray, state: np.ndarray, start: int, length: int
 ) -> None:
-    """Write the search's first state for a chunk of sites: each living one's open arcs to the living."""
+    """Write the state in which the search is to find each of the `length` sites from the place `start`.
+
+    A living site gets UNVISITED, with its class and a bit for each slot that has an open arc to a living
+    site. Any other place gets DONE.
+    """
     masks = planes.masks[start:]
     for i in range(length):
         masks[i] = 0

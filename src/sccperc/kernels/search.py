@@ -1,13 +1,19 @@
-"""Strongly-connected clusters and their windings, in one depth-first pass over a lattice or a list of arcs.
+"""Find the strongly-connected clusters of a directed graph, and the axes of the torus along which they wrap.
 
-This is the path-based form of Tarjan's algorithm, arranged to branch as little as it can. The search runs
-down first arcs until it meets a site that it has seen, and notes only the *forks*: the sites that have arcs
-left. Each site on the stack carries its *winding*, which is how often the search tree has gone round the
-torus along each axis to reach it. An arc back to the stack merges everything above its head into one *span*,
-and if the windings at its ends disagree, that span wraps.
+The graph is a lattice, or a list of *arcs* (directed edges, each from a *tail* to a *head*). In a list, each
+arc has an integer *key*, and at a given *level* the arcs with keys up to it are open. A set of axes is held
+as an integer with a bit for each.
 
-A *position* is an index into the stack, or into the finished sites that share its arrays. In a list, each arc
-has a *key*, and at a given *level* the arcs with keys up to it are open.
+The *search* is one depth-first pass: the path-based form of Tarjan's algorithm, arranged to have as few
+conditional jumps as it can. It follows each site's first arc, and puts the sites on a stack, until it meets a
+site that it has seen. To find its way back it notes only the *forks*: the sites that have arcs left to
+follow. Each site on the stack carries its *winding*, which is how often the search's path has gone round the
+torus along each axis to reach it. An arc back to a site on the stack closes a cycle. So the stack from that
+site up is merged into one *span*, a stretch of sites that share a cluster. If the arc arrives with another
+winding than the site has, the span wraps.
+
+When a cluster is complete, its sites are *finished*: they move from the stack to the far end of the same
+arrays. A *position* is an index into those arrays. One site of each cluster, its *root*, stands for it.
 """
 
 from typing import Any, NamedTuple
@@ -32,11 +38,14 @@ WINDING_BITS = 21
 _FIELD = 2**WINDING_BITS - 1
 _HALF = 2 ** (WINDING_BITS - 1) * (1 + 2**WINDING_BITS + 2 ** (2 * WINDING_BITS))
 
-_CACHED_STATES = 2**15  # fewer stay in the cache without being asked for
+_CACHED_STATES = 2**15  # the states of a smaller lattice stay in the cache with no prefetching
 
 
 class Search(NamedTuple):
-    """The work arrays of a search. The stack grows from their start, and finished clusters from their end."""
+    """The arrays in which a search works, and leaves its results.
+
+    In those that are indexed by position, the stack grows from the start and the finished sites from the end.
+    """
 
     state: np.ndarray  # by site
     site: np.ndarray  # by position
@@ -51,7 +60,10 @@ class Search(NamedTuple):
 
 
 class Span(NamedTuple):
-    """A stretch of the stack whose sites are known to share a cluster. The top one stays in registers."""
+    """A stretch of the stack whose sites are known to share a cluster.
+
+    The topmost span is kept in a local variable, for speed. Those below it are stored in Search.spans.
+    """
 
     start: int
     end: int
@@ -60,7 +72,11 @@ class Span(NamedTuple):
 
 
 def new_search(n_states: int, row_length: int = 0) -> Search:
-    """Return the work arrays for `n_states` sites. Pages that a search never reaches take no memory."""
+    """Return the arrays for searches of a graph whose sites have indices below `n_states`.
+
+    On a lattice, `row_length` is the difference in index between adjacent rows of sites. The operating system
+    gives memory only to the pages that are used, so those that a search never reaches cost nothing.
+    """
     room = n_states + 2
     return Search(
         state=np.full(n_states, DONE, np.int32),
@@ -94,14 +110,20 @@ def winding_axes(winding: int) -> int:
 
 @inlined
 def _first_step(unvisited: int) -> int:
-    """Return the index, in a lattice's `steps`, of the first arc in the state of an unvisited site."""
+    """Return the index, in a lattice's tables `steps` and `windings`, of a site's first open arc.
+
+    `unvisited` is the site's entry of Search.state, which has a bit for each of its open arcs.
+    """
     # A site with no arcs takes the slot after the last, which leads back to it.
     return at((unvisited & DONE) >> MASK_BITS << SLOT_BITS | lowest_bit(unvisited | 1 << MASK_BITS))
 
 
 @inlined
 def _follow(steps: Any, windings: Any, arcs: Any, site: int, unvisited: int) -> tuple[int, int, int, bool]:
-    """Return the head and winding of a site's first arc, the arcs after it, and whether there are any."""
+    """Follow the first of a site's remaining arcs, which `unvisited` encodes as Search.state does.
+
+    Returns the arc's head, its winding, the same code for the arcs after it, and whether there are any.
+    """
     if arcs is not None:
         arc = arcs[at(~unvisited)]
         return int64(arc.head), arc.winding, int64(arc.link), arc.link < 0
@@ -115,10 +137,13 @@ def _follow(steps: Any, windings: Any, arcs: Any, site: int, unvisited: int) -> 
 def find_clusters(
     search: Search, steps: Any, windings: Any, arcs: Any, sources: np.ndarray, labelled: bool
 ) -> tuple[int, int, int]:
-    """Find the clusters that `sources` reach, on a lattice (`steps`, `windings`) or in a list (`arcs`).
+    """Find the clusters of all the sites that can be reached from the sites `sources`.
 
-    Returns the axes along which any of them wraps, their number, and the first finished position. Unless
-    `labelled`, only their sizes are kept.
+    For a lattice, give `steps` and `windings`: the change in the site's index, and in the winding, along each
+    kind of arc. For a list, give `arcs`. The arguments of the other form are None.
+
+    Returns the axes along which any cluster wraps, the number of clusters, and the position at which the
+    finished sites begin. The sizes are left in search.sizes. Each site's cluster is kept only if `labelled`.
     """
     finished, n_clusters, wrapped = len(search.site), 0, 0
     for source in sources:
@@ -159,10 +184,10 @@ def find_clusters(
 def _descend(
     search: Search, steps: Any, windings: Any, arcs: Any, site: int, winding: int, top: int, forks_end: int
 ) -> tuple[int, int, int, int]:
-    """Stack unvisited sites along their first arcs, and note the forks.
+    """Follow first arcs from `site`, stacking each site and noting the forks, until a visited site is met.
 
-    Returns the state of the visited site that ends the run, the winding on reaching it, and the new ends of
-    the stack and the forks.
+    Returns that site's position (or DONE), the winding on reaching it, and the new ends of the stack and of
+    the list of forks.
     """
     state = int64(search.state[at(site)])
     while state < 0:
@@ -209,7 +234,10 @@ def _span_below(search: Search, span: Span) -> Span:
 def _finish_cluster(
     search: Search, start: int, top: int, wraps: int, finished: int, labelled: bool
 ) -> tuple[int, int]:
-    """Take the sites from `start` up off the stack. Returns its new top, and the first finished position."""
+    """Take a complete cluster, the sites from position `start` up, off the stack.
+
+    Returns the new top of the stack, and the position at which the finished sites now begin.
+    """
     root, member = search.site[at(start)], -1
     while member != root:  # a counted loop would be unrolled, and most are short
         top -= 1
@@ -249,7 +277,7 @@ ARC = np.dtype((np.record, _ARC_FIELDS), align=True)
 
 
 def arc_list(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
-    """Return an array of ARC records with these ends, all with the key 0 and no winding."""
+    """Return a list of arcs, as an array of ARC records, with these ends. Every key and winding is 0."""
     arcs = np.zeros(len(tails), ARC)
     arcs["tail"], arcs["head"], arcs["origin"] = tails, heads, np.arange(len(tails))
     return arcs
@@ -274,9 +302,10 @@ def search_arcs(search: Search, arcs: np.ndarray, level: int) -> int:
 
 @inlined
 def cluster_of(search: Search, site: Any) -> tuple[int, int, int]:
-    """Return, after a search, the root of a site's cluster, the site's winding and the cluster's axes.
+    """Return, after a search, the root of a site's cluster, the site's winding, and the cluster's axes.
 
-    The root is the site that stands for the cluster, and the axes are those along which it wraps.
+    The axes are those along which it wraps. A site that the search never saw is its own root, with 0 for the
+    other two.
     """
     position = search.state[at(site)]
     seen = position != DONE
@@ -298,7 +327,10 @@ def keys_in_play(arcs: np.ndarray, floor: int) -> tuple[int, int]:
 
 @kernel
 def label_clusters(search: Search, arcs: np.ndarray, labels: np.ndarray) -> None:
-    """Set labels[site] to its cluster, numbered in order of first sites. `search` must be unused."""
+    """Set labels[site] to the number of the site's cluster, with all the arcs open.
+
+    Clusters are numbered from 0, in the order of their lowest sites. `search` must be newly allocated.
+    """
     search_arcs(search, arcs, int64(DONE))
     fill(labels, -1)
     n_labels = 0

@@ -1,13 +1,16 @@
-"""Whether a strong cluster touches two opposite faces of a box, and whether a directed path joins them.
+"""Decide whether a strongly-connected cluster, or a directed path, joins two opposite faces of a box.
 
-Flood from one face, then from the other within the sites that are wet, and so on until no site dries. Every
-site that is left is reached from both faces without leaving them. So among them, a strong cluster that no
-other leads into touches both faces. And a cluster that touches both never dries.
+One that does so *spans* the box. Clusters are tested along every axis. Paths are tested only from the low
+face of the first axis to its high face. Face 2a is the low face of axis a, and face 2a + 1 the high one.
 
-The results are by axis, and then for a path from the low face of the first axis to its high one.
+A *flood* from a face *wets* the sites that open arcs (directed bonds) lead to from it. A path spans if the
+flood wets the opposite face. To test for a cluster, flood from one face and drop the sites that stay dry.
+Then flood those that are left from the other face, and so on, until none is dropped. A cluster that spans is
+never dropped. Conversely, if any sites are left, each is reached from both faces by paths among them. Some
+cluster among them has no arc into it from the others, and that one must itself touch both faces.
 
-A *flood* wets the sites that open arcs lead to. Face 2a is the low face of axis a, and 2a + 1 the high one.
-An arc's *key* is the number of occupied units at which it opens, and a *level* is such a number.
+A *unit* is a bond or a site, whichever is occupied at random. Units are occupied one by one. An arc's *key*
+is the number of occupied units at which it opens, and at a *level* the arcs with keys up to it are open.
 """
 
 from typing import NamedTuple
@@ -20,14 +23,14 @@ from sccperc.kernels.lanes import WORDS, Lanes, any_set, load, spread, store
 
 
 class Arcs(NamedTuple):
-    """The arcs of a box in order of their tails: a `lattices.model.Box` as a tuple, which numba can take."""
+    """The arcs of a box, sorted by the site that they leave. It is a tuple so that numba can take it."""
 
-    starts: np.ndarray
-    heads: np.ndarray
-    bonds: np.ndarray
-    sides: np.ndarray
-    units: np.ndarray
-    faces: np.ndarray
+    starts: np.ndarray  # by site: its first arc
+    heads: np.ndarray  # by arc: the site that it leads to
+    bonds: np.ndarray  # by arc: its bond
+    sides: np.ndarray  # by arc: 0 if it follows its bond as listed, or 1 if it runs back
+    units: np.ndarray  # [arc, 2]: both must be occupied to open it
+    faces: np.ndarray  # by site: a bit for each face that it lies on
 
 
 @helper
@@ -40,7 +43,11 @@ def _flood(
     wet: np.ndarray,
     is_dry: np.ndarray,
 ) -> int:
-    """List the sites `within` that the face reaches, from the end of `wet` back, and return their number."""
+    """Flood from `face` at `level`, among only the sites `within`, and return the number of wet sites.
+
+    Those sites are listed at the end of `wet`, from its last entry backward. `is_dry` is scratch space, with
+    a zero for each site.
+    """
     n_wet = 0
     for site in within:
         is_dry[at(site)] = 1
@@ -66,10 +73,10 @@ def _flood(
 
 @helper
 def _spans(box: Arcs, keys: np.ndarray, level: int, target: int, n_alive: int, work: np.ndarray) -> int:
-    """Return 0 if nothing spans at `level`, or else the number of sites that could span at a lower level.
+    """Return 0 if nothing spans at `level`, or else the number of sites that could still span at a lower one.
 
-    The candidates are the first `n_alive` of work[0], and those that are left replace them. `target` is the
-    axis for a cluster to span, or -1 for a path.
+    `target` is the axis that a cluster is to span, or -1 to test for a path. Only the first `n_alive` sites
+    in work[0] are flooded. If something spans, the sites that were not dropped replace them.
     """
     within, n_floods, is_decided, touched = work[0, :n_alive], 0, False, 0
     while not is_decided:
@@ -94,9 +101,13 @@ def find_spanning(
     work: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """Fill result[sample] with the least numbers of occupied units that span, or `top` + 1 for none.
+    """Find, by bisection, the least number of occupied units at which each sample spans.
 
-    ranks[sample, unit] is the number at which that unit is occupied. `work` is [4, sites + 1] zeros.
+    In d dimensions result[sample] has d + 1 entries: one for a cluster along each axis, and last one for a
+    path. An entry is `top` + 1 if nothing spans with `top` units occupied.
+
+    ranks[sample, unit] is the unit's place, from 1, in the order of occupation. `keys` is scratch space with
+    an entry for each arc, and `work` is scratch space of shape [4, sites + 1], which must start as zeros.
     """
     for sample in range(len(ranks)):
         rank, arrow = ranks[sample], arrows[min(sample, len(arrows) - 1)]
@@ -130,7 +141,11 @@ def _flood_lanes(
     dry: np.ndarray,
     due: np.ndarray,
 ) -> None:
-    """Set `dry` to the sites of `alive` that the face does not reach, for a sample in each bit of `lanes`."""
+    """Flood 512 samples from `face`, and set `dry` to the sites of `alive` that the water does not reach.
+
+    Each site has a bit for each sample. `lanes` has the bits of the samples to flood, and the others are
+    cleared from `alive`. `due` is scratch space that marks the sites whose water is yet to be passed on.
+    """
     n_sites = len(due)
     for site in range(n_sites):
         own = load(alive, site * WORDS) & lanes
@@ -158,9 +173,11 @@ def _flood_lanes(
 def find_spanning_lanes(
     box: Arcs, opened: np.ndarray, alive: np.ndarray, dry: np.ndarray, due: np.ndarray, spans: np.ndarray
 ) -> None:
-    """Set spans[axis or path, vector] for the samples that span, given their arcs opened[vector, arc].
+    """Decide which samples span at one fixed p, for 512 samples at a time.
 
-    These are samples at one p, with one in each bit of a 512-bit vector.
+    Each sample is one bit of a 512-bit vector, and opened[vector, arc] says in which samples an arc is open.
+    spans[axis, vector] gets the bits of those in which a cluster spans that axis, and spans[-1, vector] of
+    those in which a path spans. `alive`, `dry` and `due` are scratch space, with an entry for each site.
     """
     for vector in range(len(opened)):
         for axis in range(len(spans) - 1):

@@ -1,12 +1,18 @@
-"""Thresholds and clusters above three dimensions, from a list of the open bonds.
+"""Find wrapping thresholds and strongly-connected clusters in more than three dimensions.
 
-There few bonds are open, and the padded arrays of `planes` would be nearly all border. The open graph is
-almost a forest. Its trees are peeled off, since they lie on no cycle that winds, and only the *core* that is
-left is searched. A bond is open at a *level* if its random *key* is at most that (see `keys`).
+In such dimensions few bonds are open near the threshold, and arrays of the lattice with a border all round
+would be nearly all border. So this module works from a list of the open bonds. They form almost a forest. Its
+trees are *peeled* off leaf by leaf, since they lie on no cycle that goes round the torus. Only the *core*
+that is left is searched for clusters. A site's *weight* counts itself and the peeled sites that two-way bonds
+join to it, which are in its cluster.
 
-One word cannot hold the windings of seven axes: nine bits overflow on a path that goes 256 times round, and
-the carry would make the next axis wrap. So the axes go three to a word, each with the 21 bits that it has in
-three dimensions, and the small core is searched once for each word.
+A *unit* is a bond or a site, whichever is occupied at random. Each of the M units has a random integer, its
+*key*, and at a given *level* those with keys up to it are occupied. An *arc* is one direction of a bond.
+
+A path's *winding* is how often it goes round the torus along each axis. One 64-bit *word* cannot hold the
+windings of seven axes: nine bits overflow on a path that goes 256 times round, and the carry would make the
+next axis seem to wrap. So the axes go three to a word, with 21 bits each, and the small core is searched once
+for each word. A set of axes is held as an integer with a bit for each.
 """
 
 from typing import NamedTuple
@@ -30,7 +36,7 @@ _BONDS, _LINKS = range(2)
 
 
 class Sparse(NamedTuple):
-    """The bonds of a torus as a list, and the work arrays that find the core of a sample."""
+    """The bonds of a torus as a list, and the scratch arrays in which each sample's core is found."""
 
     ends: np.ndarray  # [bond, side]
     windings: np.ndarray  # [word, bond]
@@ -40,11 +46,14 @@ class Sparse(NamedTuple):
     leaves: np.ndarray  # sites that have, or had, one bond
     weights: np.ndarray  # by site: itself, and the sites peeled into it along two-way bonds
     core: np.ndarray  # arcs
-    coarse: np.ndarray  # by axis: the deciding coarse key
+    coarse: np.ndarray  # by axis: the key at which it first wraps
 
 
 def new_sparse(ends: np.ndarray, windings: np.ndarray, n_sites: int, dimension: int) -> Sparse:
-    """Return the work arrays for the bonds with these ends[bond, side] and packed windings[word, bond]."""
+    """Return the arrays for a torus whose bonds join the sites ends[bond, 0] and ends[bond, 1].
+
+    windings[word, bond] is the winding of the step from the first of those to the second.
+    """
     return Sparse(
         ends=ends,
         windings=windings,
@@ -70,7 +79,11 @@ def measure_sparse_clusters(
     bins: np.ndarray,
     histogram: np.ndarray,
 ) -> None:
-    """Fill a row of `result` for each sample, and add each cluster's sites to histogram[bins[size]]."""
+    """Find each sample's clusters at the p that `limit` encodes, and write four numbers to result[sample].
+
+    They are the largest size, the sum of the squared sizes, the axes along which a cluster wraps, and the
+    number of occupied units. Each cluster also adds its size to histogram[bins[size]].
+    """
     for sample in range(len(samples.salts)):
         keys, arrows = samples.keys[sample], samples.arrows[min(sample, len(samples.arrows) - 1)]
         level, occupied = settle_ties(keys, samples.salts[sample], limit, planes.ties)
@@ -99,10 +112,10 @@ def find_sparse_thresholds(
     samples: Samples,
     result: np.ndarray,
 ) -> None:
-    """Fill result[sample, axis] with the number of occupied units at which that axis first wraps.
+    """Set result[sample, axis] to the number of occupied units at which that axis first wraps.
 
-    It is M + 1 if the axis never wraps, and 0 if it always does. The level rises until the core wraps along
-    every axis, and the core is then bisected.
+    It is M + 1 if the axis never wraps, and 0 if it wraps even with no unit occupied. The level is raised
+    until the core wraps along the axis. The exact number is then found by bisection on the core's keys.
     """
     for sample in range(len(samples.salts)):
         keys, arrows = samples.keys[sample], samples.arrows[min(sample, len(samples.arrows) - 1)]
@@ -138,7 +151,10 @@ def find_sparse_thresholds(
 
 @helper
 def _search(search: Search, arcs: np.ndarray, level: int) -> int:
-    """Return the axes that wrap at `level`. This is `search_arcs`, compiled once and not into each caller."""
+    """Find the clusters of the arcs that are open at `level`, and return the axes along which any wraps.
+
+    It only calls `search_arcs`, so that that is compiled once here and not copied into each caller.
+    """
     return search_arcs(search, arcs, level)
 
 
@@ -146,10 +162,11 @@ def _search(search: Search, arcs: np.ndarray, level: int) -> int:
 def _bracket(
     search: Search, arcs: np.ndarray, axes: int, below: int, level: int
 ) -> tuple[int, int, int, int]:
-    """Shrink the arcs for a bisection between the levels `below` and `level`.
+    """Cut `arcs` down, in place, to those that a bisection for the thresholds up to `level` needs.
 
-    Returns which of `axes` wrap at `level`, which of those always do, a level at which the others do not, and
-    the number of arcs left.
+    `below` is a guess at a level at which nothing wraps. Returns four things: those of `axes` that wrap at
+    `level`, those of them that wrap even with no unit occupied, a level at which the rest of them do not
+    wrap, and the number of arcs left.
     """
     found = _search(search, arcs, level) & axes
     if not found:
@@ -162,7 +179,7 @@ def _bracket(
 
 @helper
 def _load_keys(planes: Planes, keys: np.ndarray) -> None:
-    """Give each bond the later of its units' keys."""
+    """Set planes.keys[bond] to the key at which the bond opens: the highest among the units that it needs."""
     if len(planes.units):
         for bond in range(len(planes.units)):
             planes.keys[bond] = max(keys[at(planes.units[bond, 0])], keys[at(planes.units[bond, 1])])
@@ -175,9 +192,10 @@ def _load_keys(planes: Planes, keys: np.ndarray) -> None:
 def _find_core(
     sparse: Sparse, planes: Planes, search: Search, arrows: np.ndarray, level: int
 ) -> tuple[int, int]:
-    """List the arcs inside the clusters that peeling leaves, and gather each cluster's weight at one site.
+    """Find the core at `level`, and list in sparse.core the arcs that lie inside its clusters.
 
-    Returns their number, and which of the first word's axes wrap.
+    The weights of each cluster's sites are moved to one of them, whose weight is then the cluster's size.
+    Returns the number of arcs, and which of the first three axes wrap.
     """
     keys, opened, last, n_listed = planes.keys, planes.opened, int16(level), 0
     for bond in range(len(opened)):
@@ -209,7 +227,10 @@ def _find_core(
 
 @inlined
 def _trim(sparse: Sparse, opened: np.ndarray, n_listed: int) -> int:
-    """Drop the bonds of sites with no way in or out, for as long as that pays. Returns how many are left."""
+    """Drop from sparse.listed the bonds of sites with no way in or no way out, and return how many are left.
+
+    That can leave more such sites, so it is repeated until a round drops too few bonds to be worth another.
+    """
     ways, listed = sparse.ways, sparse.listed
     while True:
         fill(ways, 0)
@@ -228,7 +249,10 @@ def _trim(sparse: Sparse, opened: np.ndarray, n_listed: int) -> int:
 
 @inlined
 def _peel(sparse: Sparse, opened: np.ndarray, listed: np.ndarray) -> int:
-    """Remove sites with one bond until there are none. Returns the count of bonds left in `listed`."""
+    """Remove sites that have only one bond, again and again, until there are none.
+
+    The bonds that are left are moved to the start of `listed`, and their number is returned.
+    """
     sites, leaves, weights = sparse.sites, sparse.leaves, sparse.weights
     for site in range(len(weights)):
         sites[site, _BONDS], sites[site, _LINKS], weights[site] = 0, 0, 1

@@ -1,15 +1,21 @@
-"""Cluster sizes at every number of occupied units (bonds or sites), in time O(M log M).
+"""Find the sizes of the strongly-connected clusters at every number of occupied units, in time O(M log M).
 
-The order of the arcs is known in advance: an arc's *key* is the time at which it opens. So divide and conquer
-on time finds when each first lies on a cycle: search at the middle time, send the arcs inside clusters to the
-earlier half, and the contracted rest to the later half. Sites with one way in or out are bypassed as they
-appear, so most arcs drop out long before the last level. The *joins* are arcs that are enough to join up the
-clusters, and one union-find pass over them in order of time gives the sizes.
+A *unit* is a bond or a site, whichever is occupied at random. A *sweep* occupies all M of them in a random
+order, which is known in advance. An *arc* is one direction of a bond, and its *key* is the time at which it
+opens. The task is to find the time at which each arc first lies on a cycle, since that is when the clusters
+at its two ends merge.
 
-`add_cluster_curves` sweeps a lattice, a unit at a time. `record_steps` sweeps a network, where any number of
-units open at each *step*. There most sites end in one cluster, which is known by a well-connected site, the
-*hub*. A site joins it as soon as it both reaches the hub and is reached from it, and two linear searches find
-that. Only the few arcs that could lie in some other cluster go through the divide and conquer.
+This is done by divide and conquer on time. Find the clusters at the middle time. The arcs inside them go to
+the earlier half. The others go to the later half, with each cluster contracted to one site. Along the way, a
+site with only one arc in, or only one out, is *bypassed*: its other arcs are led straight past it. So most
+arcs drop out long before the halving ends. What comes out are the *joins*: a set of arcs, with their times,
+that is enough to connect every cluster. One union-find pass over them, in order of time, gives the sizes.
+
+`add_cluster_curves` sweeps a lattice, one unit at a time. `record_steps` sweeps a network, where time goes in
+*steps*, and any number of units open at each. In a network most sites end in one cluster, that of a
+well-connected site called the *hub*. A site enters that cluster as soon as it both reaches the hub and is
+reached from it, and two searches in linear time find when that is. Only the few arcs that could lie in some
+other cluster go through the divide and conquer.
 """
 
 from typing import NamedTuple
@@ -28,7 +34,7 @@ _UNSEEN, _SINGLE, _STAYS = -1, -2, -3
 
 
 class Sweep(NamedTuple):
-    """A graph's bonds, and the work arrays that find when each of its arcs first lies on a cycle."""
+    """A graph's bonds, and the scratch arrays that are used to find when each arc first lies on a cycle."""
 
     tails: np.ndarray  # by bond
     heads: np.ndarray
@@ -48,7 +54,7 @@ class Sweep(NamedTuple):
 def new_sweep(
     tails: np.ndarray, heads: np.ndarray, n_sites: int, n_units: int, units: np.ndarray, sites_are_units: bool
 ) -> Sweep:
-    """Return the work arrays for the graph whose bonds have these ends."""
+    """Return the arrays for sweeps of the graph in which bond b joins the sites tails[b] and heads[b]."""
     n_arcs = 2 * len(tails)
     return Sweep(
         tails=tails,
@@ -69,7 +75,7 @@ def new_sweep(
 
 @kernel
 def shuffle_ranks(salts: np.ndarray, ranks: np.ndarray) -> None:
-    """Fill each row of `ranks` with a random order of 1..M (Fisher and Yates)."""
+    """Fill ranks[sample] with a random order of 1..M, by a Fisher-Yates shuffle seeded with salts[sample]."""
     for sample in range(len(salts)):
         order = ranks[sample]
         for unit in range(len(order)):
@@ -88,9 +94,10 @@ def add_cluster_curves(
     largest: np.ndarray,
     squares: np.ndarray,
 ) -> None:
-    """Add each sample's largest cluster size, and its sum of squared sizes, at m = 0..M occupied units.
+    """Sweep each sample, and add to largest[m] and squares[m] for every number m = 0..M of occupied units.
 
-    ranks[sample, unit] is the m at which the unit is occupied.
+    `largest` gains the size of the largest cluster, and `squares` the sum of the squared sizes of all of
+    them. ranks[sample, unit] is the m at which the unit is occupied.
     """
     for sample in range(len(ranks)):
         n_arcs = _list_arcs(sweep, ranks[sample], arrows[min(sample, len(arrows) - 1)])
@@ -100,7 +107,7 @@ def add_cluster_curves(
 
 @helper
 def _list_arcs(sweep: Sweep, ranks: np.ndarray, arrows: np.ndarray) -> int:
-    """List a sample's arcs with the times at which they open, and return their number."""
+    """List a sample's arcs in sweep.arcs[0], each with its key, and return their number."""
     units = sweep.units
     n_arcs = 0
     for bond in range(len(sweep.tails)):
@@ -119,16 +126,17 @@ def _list_arcs(sweep: Sweep, ranks: np.ndarray, arrows: np.ndarray) -> int:
 
 @helper
 def find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> int:
-    """Set sweep.times to when each listed arc first lies on a cycle, and return the number of joins.
+    """Set sweep.times to when each arc first lies on a cycle, list the joins, and return their number.
 
-    An arc that is on no cycle gets the time `never`. In each range of arcs that is taken up, all lie on
-    cycles when all are open, and none does with the keys up to `floor`.
+    The arcs are the first `n_arcs` of sweep.arcs[0]. One that is never on a cycle gets the time `never`.
     """
     waiting, times = sweep.waiting, sweep.times
     search_arcs(search, sweep.arcs[0][:n_arcs], never)
     stop, later = _split(search, sweep.arcs[0][:n_arcs], never, sweep.arcs[1][:n_arcs])
     for i in range(later, n_arcs):
         times[sweep.arcs[1, i].origin] = never
+    # In each range of arcs that the loop takes up, every arc lies on a cycle once all are open, and none does
+    # at the time `floor`.
     copy, start, floor, n_waiting, n_joins, n_detours = 1, 0, -1, 0, 0, 0
     while True:
         for _ in range(BYPASS_ROUNDS):
@@ -167,11 +175,14 @@ def find_merge_times(search: Search, sweep: Sweep, n_arcs: int, never: int) -> i
 def _bypass(
     sweep: Sweep, arcs: np.ndarray, rest: np.ndarray, n_joins: int, n_detours: int
 ) -> tuple[int, int, int]:
-    """Lead arcs past sites with one way out. Returns the counts of arcs left in `rest`, joins and detours.
+    """Bypass sites that have only one arc out, and write the arcs that remain to `rest`.
 
-    An arc that is led past a site keeps its time if it takes the later of the two keys, and the site's
-    own arc lies on a cycle as soon as any of them does. The rest are reversed, which changes no cluster,
-    so that the next round finds the sites with one way in.
+    An arc u -> v into such a site, whose only arc is v -> w, becomes u -> w with the later of their two keys.
+    It then first lies on a cycle at the same time as before. The arc v -> w is removed, and becomes a join.
+    It lies on a cycle as soon as any arc that was led past v does, so each such pair is noted as a *detour*.
+
+    The arcs in `rest` are reversed, which changes no cluster, so that the next call finds the sites with only
+    one arc in. Returns the number of those arcs, and the new numbers of joins and detours.
     """
     exits, times, joins, detours = sweep.exits, sweep.times, sweep.joins, sweep.detours
     for i in range(len(arcs)):
@@ -203,9 +214,11 @@ def _bypass(
 
 @helper
 def _split(search: Search, arcs: np.ndarray, middle: int, halves: np.ndarray) -> tuple[int, int]:
-    """Move the arcs on cycles to the start of `halves`, and the others, contracted, to its end.
+    """Divide the arcs between the earlier and the later half, by the clusters found at the time `middle`.
 
-    An arc that is not yet open but lies inside a cluster is dropped: its time is its own key.
+    Open arcs inside a cluster go to the start of `halves`. Arcs between clusters go to its end, with each
+    cluster contracted to one site. An arc inside a cluster that is not yet open is dropped, since it will lie
+    on a cycle as soon as it opens. Returns where in `halves` the first part ends and the second begins.
     """
     earlier, later = 0, len(arcs)
     for i in range(len(arcs)):
@@ -222,7 +235,10 @@ def _split(search: Search, arcs: np.ndarray, middle: int, halves: np.ndarray) ->
 
 @inlined
 def find_root(parents: np.ndarray, site: int) -> int:
-    """Return the root of a site in a union-find forest, whose roots are negative, and shorten the path."""
+    """Return the root of a site's tree in a union-find forest, and shorten the path to it.
+
+    A root is a site whose entry of `parents` is negative.
+    """
     root = site
     while parents[at(root)] >= 0:
         root = parents[at(root)]
@@ -233,7 +249,7 @@ def find_root(parents: np.ndarray, site: int) -> int:
 
 @helper
 def order_joins(sweep: Sweep, n_joins: int) -> None:
-    """Sort the joins by time into sweep.ordered, and set sweep.starts to where each time starts."""
+    """Sort the joins by time into sweep.ordered, where those of time t then begin at sweep.starts[t]."""
     starts, times, ordered = sweep.starts, sweep.times, sweep.ordered
     fill(starts, 0)
     for arc in sweep.joins[:n_joins]:
@@ -248,7 +264,10 @@ def order_joins(sweep: Sweep, n_joins: int) -> None:
 
 @helper
 def _add_sizes(sweep: Sweep, n_joins: int, largest: np.ndarray, squares: np.ndarray) -> None:
-    """Merge clusters along the joins in order of time, and add to the two curves at each m."""
+    """Merge clusters along the joins, in order of time, and add to `largest` and `squares` at each time m.
+
+    largest[m] gains the size of the largest cluster, and squares[m] the sum of the squared sizes.
+    """
     starts, parents, ordered = sweep.starts, sweep.parents, sweep.ordered
     order_joins(sweep, n_joins)
     fill(parents, -1)
@@ -275,7 +294,7 @@ _END = -1
 
 
 class Exits(NamedTuple):
-    """The arcs of a network by site: those that leave site s are rows starts[s] to starts[s + 1]."""
+    """The arcs of a network, sorted by site: those that leave site s are arcs[starts[s] : starts[s + 1]]."""
 
     starts: np.ndarray
     arcs: np.ndarray  # the far end, and the unit that must be open to get there
@@ -301,8 +320,8 @@ def find_reach(
 ) -> None:
     """Set reach[site] to the first step, from `first` on, at which open arcs lead there from `source`.
 
-    A site that is never reached gets the step after the last. This is Dijkstra's search with the maximum in
-    place of the sum.
+    steps[unit] is the step at which a unit opens. A site that is never reached gets the step after the last.
+    This is Dijkstra's algorithm, where a path's length is the latest step among its arcs, and not their sum.
     """
     last, entries, queue = buckets
     fill(last, _END)
@@ -342,7 +361,7 @@ N_RECORDS = 4
 
 
 class Stepper(NamedTuple):
-    """A network and the work arrays for its sweep."""
+    """A network, and the scratch arrays that every sweep of it reuses."""
 
     search: Search
     sweep: Sweep  # its bonds are the network's, and then one from each site to the hub
@@ -357,7 +376,12 @@ class Stepper(NamedTuple):
 
 @kernel
 def record_steps(stepper: Stepper, steps: np.ndarray, records: np.ndarray) -> None:
-    """Fill records[sample, step], given the step from 1 at which each unit opens, as steps[sample, unit]."""
+    """Sweep a network once for each sample, and write four measures of its clusters to records[sample, step].
+
+    They are the largest size, the second largest, the number of ordered pairs of sites that share a cluster,
+    and the gain: the largest size that a merger made in this step, less the largest that went into one.
+    steps[sample, unit] is the step, from 1, at which a unit opens.
+    """
     sweep, hub, reach, never = stepper.sweep, stepper.hub, stepper.reach, records.shape[1]
     for sample in range(len(steps)):
         first = steps[sample, hub] if sweep.sites_are_units else 1
@@ -374,10 +398,11 @@ def record_steps(stepper: Stepper, steps: np.ndarray, records: np.ndarray) -> No
 
 @helper
 def _list_other_arcs(stepper: Stepper, steps: np.ndarray) -> int:
-    """List the arcs whose ends could share a cluster before they join the hub's, and return their number.
+    """List the arcs whose ends could share a cluster before they enter the hub's, and return their number.
 
-    Two sites of one cluster are reached from the hub at the same step, unless both already have been. The
-    same holds for reaching the hub.
+    Once two sites share a cluster, the hub reaches both or neither. So if it first reaches them at different
+    steps, they cannot share one before the later of those. The same holds for the steps at which they first
+    reach the hub.
     """
     sweep, outward, inward, n_arcs = stepper.sweep, stepper.reach[0], stepper.reach[1], 0
     for bond in range(len(stepper.two_way)):
@@ -402,7 +427,10 @@ def _list_other_arcs(stepper: Stepper, steps: np.ndarray) -> int:
 
 @helper
 def _record_sizes(sweep: Sweep, counts: np.ndarray, records: np.ndarray) -> None:
-    """Merge clusters along the joins a step at a time, and fill in each step's row of `records`."""
+    """Merge clusters along the joins, a step at a time, and write the measures of each step to records[step].
+
+    They go in the columns LARGEST, SECOND, PAIRS and GAIN. `counts` is scratch space, indexed by size.
+    """
     parents = sweep.parents
     fill(parents, -1)
     fill(counts, 0)
@@ -432,7 +460,7 @@ def _record_sizes(sweep: Sweep, counts: np.ndarray, records: np.ndarray) -> None
             if more < largest:
                 second = max(second, min(largest, more + fewer))
             largest, after = max(largest, more + fewer), max(after, more + fewer)
-        # So far it is an upper bound. It falls only as far as it rose, so all these scans cost O(N log N).
+        # So far `second` is an upper bound. It falls only as far as it rose, so these scans total O(N log N).
         while second and counts[at(second)] <= (second == largest):
             second -= 1
         records[step, LARGEST], records[step, SECOND] = largest, second

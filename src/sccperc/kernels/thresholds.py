@@ -1,13 +1,24 @@
-"""The number of occupied units at which a cluster first wraps along each axis (the paper's Sec. III C).
+"""Find by bisection the number of occupied units at which a sample first wraps along each axis.
 
-The graph shrinks at every trial: to the wrapping clusters if there are any, and otherwise by contracting
-each cluster to a point. Two trials on the lattice, one a little above the threshold and one a little below,
-leave a short list of arcs, which is then bisected on the key. The trial values affect only the time.
+A *unit* is a bond or a site, whichever is occupied at random. A sample occupies its M units one by one, in a
+random order. An axis *wraps* once a strongly-connected cluster has a cycle that goes round the torus along
+it. The bisection is over that order, and finds the unit that makes this happen (the paper's Sec. III C).
 
-A *unit* is a bond or a site, whichever is occupied at random. Its coarse *key* says when, and its *rank* is
-its exact place in that order, from 1 (see `keys`). A trial at a *level* opens the arcs with keys up to it,
-and a *floor* is a level at which nothing wraps. `axes` has a bit for each axis. The sites that may still
-matter are *alive*.
+The order comes from a random 15-bit integer for each unit, its *key*: units with lower keys are occupied
+earlier. Keys can tie, so they are called *coarse*, and the sample's random seed, its *salt*, breaks the ties.
+A unit's *rank* is its exact place in the order, from 1. An *arc* is one direction of a bond. It has the key
+of the unit that opens it, or the key ALWAYS if it is open from the start.
+
+A *trial* at a *level* opens the arcs with keys up to that level, and finds their clusters by a depth-first
+*search*. Then the graph shrinks. If something wraps, only the wrapping clusters can matter at a lower level,
+so only their sites are kept *alive*. If nothing does, the level is a *floor*, and each cluster is contracted
+to a point, since it stays joined at every higher level.
+
+The first two trials run on the lattice itself: an upper one a little above the expected threshold, and a
+lower one a little below. They leave a short list of arcs, on which the bisection goes on. The choice of their
+levels affects the time taken, but not the result.
+
+`axes` is always a set of axes, with a bit for each. A *winding* says how often a path goes round each axis.
 """
 
 from typing import NamedTuple
@@ -51,7 +62,11 @@ _EARLIEST, _LATEST = 1, 3
 
 @inlined
 def first_trial(learnt: np.ndarray, n_units: int) -> tuple[int, int]:
-    """Return a key at which most samples wrap along every axis, and how far below it most wrap along none."""
+    """Return the level for the upper trial, and how far below it to make the lower one.
+
+    Most samples wrap along every axis at the upper level, and along none at the lower. Both are estimated
+    from `learnt`, the statistics of the keys at which earlier samples first wrapped.
+    """
     if learnt[0] == 0:
         return LAST_KEY // 8, LAST_KEY // 16
     guess = (0.3 * LAST_KEY) ** 2 * n_units**-0.75
@@ -62,7 +77,10 @@ def first_trial(learnt: np.ndarray, n_units: int) -> tuple[int, int]:
 
 @inlined
 def learn(learnt: np.ndarray, coarse: np.ndarray) -> None:
-    """Add a sample's earliest and latest deciding keys to their running means and variances (Welford)."""
+    """Add one sample to the running means and variances in `learnt`, by Welford's method.
+
+    coarse[axis] is the key at which that axis first wrapped. Only the lowest and the highest are recorded.
+    """
     earliest = latest = coarse[0]
     for key in coarse:
         earliest, latest = min(earliest, key), max(latest, key)
@@ -77,22 +95,24 @@ EXIT_SITES = 512  # the sites whose arcs are listed at a time
 
 
 class Bisection(NamedTuple):
-    """The work arrays of the search for a threshold, and what it has learnt from earlier samples."""
+    """The arrays that the bisection reuses for every sample, and the statistics of earlier thresholds."""
 
-    arcs: np.ndarray
-    masks: np.ndarray  # by place, for the sites of the wrapping clusters: the arcs that were open above
-    exits: np.ndarray  # position and slot of the arcs of EXIT_SITES sites
-    onward: np.ndarray  # by contracted cluster: the end of the chain that it lies on, which may be itself
-    onward_winding: np.ndarray  # by contracted cluster: from it to there
-    learnt: np.ndarray  # from earlier samples: where their thresholds were
-    waiting: np.ndarray  # when axes disagree, the graph put aside: start, stop, floor, axes, ranked
-    coarse: np.ndarray  # by axis: the deciding coarse key
-    dual: bool  # the keys open from last to first, and wrapping along one axis counts for them all
+    arcs: np.ndarray  # the graph that is being bisected, as a list
+    masks: np.ndarray  # by site of a wrapping cluster: a bit for each arc out that the upper trial opened
+    exits: np.ndarray  # the arcs out of EXIT_SITES sites: each is its site's index in the search, and its bit
+    onward: np.ndarray  # by contracted cluster: where arcs into it are led on to, which may be itself
+    onward_winding: np.ndarray  # by contracted cluster: the winding of the path from it to there
+    learnt: np.ndarray  # the means and spreads of the keys at which earlier samples first wrapped
+    waiting: np.ndarray  # graphs put aside when only some axes wrap: start, stop, floor, axes, ranked
+    coarse: np.ndarray  # by axis: the key at which it first wraps
+    dual: bool  # a dual lattice: arcs open from the last key to the first, and either axis counts for both
 
 
 def new_bisection(layout: Layout, n_bonds: int, dual: bool) -> Bisection:
-    """Return the work arrays. Each axis has room for all the arcs, though it seldom touches a tenth."""
+    """Return the arrays for bisections on a torus with `n_bonds` bonds. `dual` marks a dual lattice."""
     return Bisection(
+        # A graph may be put aside for each axis, so each axis has room for all the arcs. A sample seldom
+        # needs as much as a tenth of that.
         arcs=np.empty(2 * n_bonds * layout.dimension + 1, ARC),
         masks=np.empty(len(layout.classes), np.uint16),
         exits=np.empty(EXIT_SITES * MASK_BITS + 2, np.int64),
@@ -107,7 +127,11 @@ def new_bisection(layout: Layout, n_bonds: int, dual: bool) -> Bisection:
 
 @inlined
 def counted_axes(bisection: Bisection, wrapped: int) -> int:
-    """Return the axes that count as wrapping when those in `wrapped` do: on a dual, both for either."""
+    """Return the axes that count as wrapping, given the axes `wrapped` along which some cluster does wrap.
+
+    These are the same, except on the dual of a planar lattice. There we ask only whether anything wraps, so
+    wrapping along either axis counts as wrapping along both.
+    """
     return 0b11 if bisection.dual and wrapped else wrapped
 
 
@@ -126,8 +150,8 @@ def bisect(
 ) -> None:
     """Set ranks[axis], for each of `axes`, to the rank of the unit with which that axis first wraps.
 
-    The graph is the first `n_arcs` of bisection.arcs. At every step, `axes` all wrap with every arc open, and
-    none wraps with the keys up to `floor`.
+    The graph is the first `n_arcs` of bisection.arcs. All of `axes` must wrap when all those arcs are open,
+    and none at the level `floor`. Each trial keeps that true of the smaller graph that it leaves.
     """
     arcs, waiting = bisection.arcs, bisection.waiting
     start, stop, n_waiting = 0, n_arcs, 0
@@ -135,7 +159,7 @@ def bisect(
     while True:
         low, high = keys_in_play(arcs[start:stop], floor)
         if low == high and not ranked:
-            # A whole coarse key is left. Go on with the ranks of its units.
+            # The arcs in doubt all have one key. Go on with the ranks of the units that share it.
             for axis in range(len(ranks)):
                 if axes >> axis & 1:
                     bisection.coarse[axis] = low
@@ -170,7 +194,10 @@ def bisect(
 
 @inlined
 def keep_wrapping(search: Search, arcs: np.ndarray, trial: int, axes: int) -> int:
-    """Move the open arcs inside clusters that wrap along `axes` to the start, and return their number."""
+    """Move to the start of `arcs` those that are open and inside a wrapping cluster, and return their number.
+
+    `search` holds the clusters at the level `trial`. A cluster counts if it wraps along any of `axes`.
+    """
     kept = 0
     for i in range(len(arcs)):
         arc = arcs[i]
@@ -185,7 +212,8 @@ def keep_wrapping(search: Search, arcs: np.ndarray, trial: int, axes: int) -> in
 def contract(search: Search, arcs: np.ndarray, axes: int, contracted: np.ndarray) -> int:
     """Write the arcs to `contracted` with each cluster shrunk to one site, and return their number.
 
-    An arc inside a cluster is kept only if it closes a cycle that winds along one of `axes`.
+    The clusters are those that `search` last found. An arc inside a cluster is kept only if it closes a cycle
+    that winds along one of `axes`.
     """
     kept = 0
     for i in range(len(arcs)):
@@ -203,7 +231,11 @@ def contract(search: Search, arcs: np.ndarray, axes: int, contracted: np.ndarray
 def _rank_arcs(
     layout: Layout, planes: Planes, arcs: np.ndarray, keys: np.ndarray, salt: int, coarse: int, reverse: bool
 ) -> None:
-    """Replace the key `coarse` with the rank of the unit that opens the arc, and earlier keys with ALWAYS."""
+    """Break the tie among the arcs whose key is `coarse`, so that the bisection can go on.
+
+    Each of them gets, as its new key, the rank of the unit that opens it. The other arcs opened earlier, and
+    get the key ALWAYS. With `reverse`, keys and ranks are counted from the last unit to the first.
+    """
     unit_key = coarse ^ LAST_KEY * reverse
     below, n_ties = find_ties(keys, unit_key, planes.ties)
     for i in range(len(arcs)):
@@ -225,7 +257,11 @@ TRIM_ROUNDS = 4
 def find_thresholds(
     layout: Layout, planes: Planes, search: Search, bisection: Bisection, samples: Samples, result: np.ndarray
 ) -> None:
-    """Fill result[sample, axis] with the rank of the deciding unit: M + 1 if it never wraps, 0 if always."""
+    """Set result[sample, axis] to the number of occupied units at which that axis first wraps.
+
+    It is M + 1 if the axis never wraps, and 0 if it wraps even with no unit occupied. On a dual lattice the
+    order is reversed, so the units are counted from the last.
+    """
     for sample in range(len(samples.salts)):
         if sample < len(samples.arrows):
             load_arrows(layout, planes, samples.arrows[sample])
@@ -251,9 +287,10 @@ def find_thresholds(
 def _search_above(
     layout: Layout, planes: Planes, search: Search, bisection: Bisection, level: int, stride: int
 ) -> tuple[int, int, int]:
-    """Raise `level` until every axis wraps that ever will, and leave only the wrapping clusters alive.
+    """Make the upper trial: raise `level` until every axis wraps, or until every unit is occupied.
 
-    Returns a level at which probably none wraps, those axes, and the number of living sites.
+    Only the sites of the wrapping clusters are left alive. Returns a lower level at which probably nothing
+    wraps, the axes that do wrap, and the number of sites alive.
     """
     below = level - stride
     while True:
@@ -280,9 +317,9 @@ def _search_below(
     axes: int,
     n_sites: int,
 ) -> tuple[int, int, int]:
-    """Lower `level` until nothing wraps.
+    """Make the lower trial: lower `level` until nothing wraps, or until no unit is occupied.
 
-    Returns it, the axes that wrap even with no key open, and the number of living sites.
+    Returns that level, the axes that wrap even with no unit occupied, and the number of sites alive.
     """
     while True:
         level = max(level, ALWAYS)
@@ -300,7 +337,11 @@ def _search_below(
 
 @helper
 def _keep_wrapping_sites(planes: Planes, search: Search, bisection: Bisection, finished: int) -> int:
-    """Leave only the wrapping clusters alive. Returns the number of their sites, listed in search.sources."""
+    """Leave alive only the sites of the wrapping clusters that `search` found, and return their number.
+
+    The sites are also listed in search.sources, and their open arcs saved in bisection.masks. `finished` is
+    the index in search.site at which the sites that the search visited begin.
+    """
     fill(planes.alive, 0)
     n_sites = 0
     for position in range(finished, len(search.site)):
@@ -316,15 +357,17 @@ def _keep_wrapping_sites(planes: Planes, search: Search, bisection: Bisection, f
 def _list_contracted_arcs(
     layout: Layout, planes: Planes, search: Search, bisection: Bisection, n_sites: int
 ) -> int:
-    """List the arcs open in the upper trial between the lower trial's clusters, and return their number.
+    """List in bisection.arcs the graph on which the bisection starts, and return its number of arcs.
 
-    Clusters are numbered, and their arcs listed, in the order that they were finished. So an arc that was
-    open below leads to an earlier cluster.
+    Its sites are the clusters of the lower trial, and its arcs are those that were open in the upper trial.
+    Clusters are numbered, and their arcs listed, in the order in which the depth-first search completed them.
+    It completes a cluster only after all those that the cluster leads to. So an arc between two clusters that
+    was open in the lower trial leads to the one with the lower number.
     """
     state, arcs, last = search.state, bisection.arcs, len(search.site) - 1
     exits, n_arcs = bisection.exits, 0
     for first in range(last, last - n_sites, -EXIT_SITES):
-        # Two flat loops, since one over each site's arcs would mispredict their number.
+        # Two flat loops, since the processor would mispredict the end of a loop over each site's arcs.
         n_exits = 0
         for position in range(first, max(first - EXIT_SITES, last - n_sites), -1):
             mask = int64(bisection.masks[at(search.site[at(position)])])
@@ -354,7 +397,7 @@ def _list_contracted_arcs(
 def _complete_arcs(planes: Planes, search: Search, arcs: np.ndarray) -> None:
     """Give the listed arcs their keys, and replace their ends by the numbers of their clusters.
 
-    Both look-ups miss the cache, so they wait until few arcs remain.
+    Both look-ups miss the processor's cache, so they are made here, for only the few arcs that were kept.
     """
     state, last = search.state, len(search.site) - 1
     for i in range(len(arcs)):
@@ -366,9 +409,10 @@ def _complete_arcs(planes: Planes, search: Search, arcs: np.ndarray) -> None:
 
 @helper
 def _collapse_chains(bisection: Bisection, arcs: np.ndarray, floor: int) -> int:
-    """Bypass each cluster whose only arc is already open, and return the number of arcs left.
+    """Remove each cluster that has just one arc out, open at `floor`, and return the number of arcs left.
 
-    The arcs must be in the order that `_list_contracted_arcs` gives.
+    The arcs into such a cluster are led straight on to the end of the chain of such clusters. The arcs must
+    be sorted by the cluster that they leave, in the order in which the search completed the clusters.
     """
     target, winding = bisection.onward, bisection.onward_winding
     kept, previous = 0, -1

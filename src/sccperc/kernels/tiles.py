@@ -1,16 +1,24 @@
-"""Out-components on the square geometry, grown by tiles: 8 x 8 sites in a word, with (x, y) at bit 8 y + x.
+"""Grow out-components on a square torus, 64 sites at a time.
 
-The sites that the cluster has reached are *wet*, and to *flood* a tile is to wet all that its open arcs lead
-to. A *trial* decides whether an arc or a site is occupied. A tile's trials are drawn when it is first
-reached. Up to 16 tiles are then flooded at once, by shifts of two vectors, and each passes what leaves it to
-its neighbours. Three changes leave the cluster's law as it is:
+The out-component of a site, here called its *cluster*, is all that open arcs (directed bonds) lead to from
+it. The torus is cut into *tiles* of 8 x 8 sites. A set of a tile's sites is one 64-bit *word*, with (x, y) at
+bit 8 y + x. The sites that the cluster has reached are *wet*, and to *flood* a tile is to wet all the sites
+in it that open arcs lead to from those.
 
-- The two arcs of a two-way bond open independently. Whichever is tried second leads to a wet site.
+A *trial* decides at random whether an arc or a site is occupied. A tile is *drawn* when it is first reached:
+all its trials are made at once. Tiles wait in a queue, and a *batch* of up to 16 is flooded together, by bit
+shifts of two vectors of eight words. Each tile then passes the water that leaves it to its neighbours.
+
+This differs from growth site by site in three ways, none of which changes the distribution of clusters:
+
+- The two arcs of a two-way bond open independently. Only the first to be reached matters, since the other
+  leads back to a site that is already wet.
 - In site percolation, a vacant site is wetted like any other. It has no open arcs, and is not counted.
 - The torus is rounded up to whole tiles with vacant sites, and the steps across its edges skip them.
 
-After each flood, the course of the growth has depended on the trials of the wet sites and on no others. So
-the first flood that brings the size to s is a stopping time, and those trials give its likelihood ratio.
+The successes and failures are counted so that a sample can be reweighted to another p. Only the trials of wet
+sites count, since after each flood the growth so far has depended on those and on no others. So the first
+flood that brings the size to s is a stopping time, and those trials give its likelihood ratio.
 """
 
 from typing import NamedTuple
@@ -62,9 +70,10 @@ _LAST_COLUMN = _FIRST_COLUMN << np.uint64(7)
 
 
 class Tiles(NamedTuple):
-    """The tables and work arrays for growth on one torus.
+    """The tables of one torus, and the scratch arrays that every growth on it reuses.
 
-    A tile is known by y * stride + x, and once it is drawn also by its number in the order of drawing.
+    A tile is known by the index y * stride + x, where x and y count tiles. Once it is drawn, it also has a
+    *number*, which is its place in the order of drawing.
     """
 
     size: int
@@ -84,12 +93,12 @@ class Tiles(NamedTuple):
     offered: np.ndarray  # their neighbours
     fresh: np.ndarray  # those of the batch that have not been drawn
     lines: np.ndarray  # by row or column of tiles: a bit for each of the two that the cluster has entered
-    marks: np.ndarray  # by site: 0, or 1 << the parities of its winding
+    marks: np.ndarray  # by site: 0, or 1 << the parities of the path's crossings of the x and y edges
     marked: np.ndarray  # sites
 
 
 class Trials(NamedTuple):
-    """A supply of words whose bits are set with probability p."""
+    """A supply of random words for the trials. Each bit is set, for a success, with probability p."""
 
     generator: np.ndarray
     digits: np.ndarray
@@ -99,7 +108,10 @@ class Trials(NamedTuple):
 
 
 def new_tiles(size: int, periods: tuple[int, ...], cutoff: int, sites_are_units: bool) -> Tiles:
-    """Return the tables and work arrays for a torus whose arcs repeat after `periods` tiles in y and x."""
+    """Return the arrays for growing clusters of up to `cutoff` sites on a torus of `size` x `size` sites.
+
+    The pattern of arcs repeats after periods[0] tiles in y and periods[1] in x.
+    """
     side = -(-size // 8)
     # Rows a power of two apart would thrash the cache.
     stride = side // 16 * 16 + 24
@@ -131,7 +143,10 @@ def new_tiles(size: int, periods: tuple[int, ...], cutoff: int, sites_are_units:
 
 
 def new_trials(generator: np.ndarray, p: float, arcs: np.ndarray) -> Trials:
-    """Return a supply of trials that succeed with chance p, for a lattice with these packed arcs."""
+    """Return a supply of trials that succeed with chance p.
+
+    arcs[tile, direction] is a word with the sites that have an arc in that direction.
+    """
     east, north, west, south = arcs.T
     three_out = east & north & (west | south) | west & south & (east | north)
     return Trials(
@@ -140,7 +155,11 @@ def new_trials(generator: np.ndarray, p: float, arcs: np.ndarray) -> Trials:
 
 
 def pack_arcs(arrows: np.ndarray) -> np.ndarray:
-    """Return, as a word for each [tile's y, tile's x, direction], the sites that have an arc that way."""
+    """Return a word for each [tile's y, tile's x, direction], with the sites that have an arc that way.
+
+    `arrows` is indexed [east or north, y, x], by the bond that leads that way from (x, y). Bit 0 of an entry
+    is an arc that way, and bit 1 an arc back.
+    """
     _, height, width = arrows.shape
     packed = np.zeros((-(-height // 8), -(-width // 8), 4, 8), np.uint8)
     for direction in range(4):
@@ -161,9 +180,12 @@ def grow_by_tiles(
     counts: np.ndarray,
     met_itself: np.ndarray,
 ) -> None:
-    """Grow from each seed (x, y), along the packed arcs [place, direction].
+    """Grow a cluster for each sample, from the site seeds[sample] = (x, y).
 
-    counts[sample, i] becomes the successful and failed trials when the size first reached 2^i, or -1.
+    arcs[tile, direction] is a word with the sites that have an arc that way, for each tile of the repeating
+    pattern. counts[sample, i] is set to the numbers of successful and failed trials when the size first
+    reached 2^i, or to -1 if it never did. met_itself[sample] is set to whether the cluster reached round the
+    torus and touched itself.
     """
     used = int64(POOL_WORDS)
     for sample in range(len(seeds)):
@@ -176,7 +198,7 @@ def grow_by_tiles(
 
 @inlined
 def _settle(tiles: Tiles, tile: int, wet: int) -> None:
-    """Set a tile's wet sites, and leave none that is still to be flooded from."""
+    """Set a tile's wet sites to `wet`, and record that no other site of it is waiting to be flooded."""
     tiles.state[at(2 * tile + _REACHED)] = tiles.state[at(2 * tile + _WET)] = wet
 
 
@@ -190,7 +212,11 @@ def _locate(tiles: Tiles, x: int, y: int) -> tuple[int, int]:
 def _grow(
     tiles: Tiles, arcs: np.ndarray, trials: Trials, used: int, x: int, y: int, counts: np.ndarray
 ) -> tuple[int, int]:
-    """Grow one cluster and fill in `counts`. Returns the counts of tiles drawn and of pool words used."""
+    """Grow one cluster from (x, y), and set counts[i] to its successes and failures on reaching size 2^i.
+
+    `used` is how many of the random words in trials.pool are spent. Returns the number of tiles drawn, and
+    the new value of `used`.
+    """
     fill(counts[:, SUCCESSES], -1)
     fill(counts[:, FAILURES], -1)
     counts[0, SUCCESSES] = counts[0, FAILURES] = 0
@@ -235,7 +261,11 @@ def _list_fresh(tiles: Tiles, head: int, count: int) -> int:
 def _draw(
     tiles: Tiles, arcs: np.ndarray, trials: Trials, used: int, tile: int, number: int, seed: int
 ) -> int:
-    """Draw a tile's sites or arcs. Returns how much of the pool is then used."""
+    """Make all the trials of one tile, and store the outcomes under its `number`.
+
+    `seed` has the bit of the starting site, which needs no trial, if that is in this tile. `used` is how many
+    of the random words in trials.pool are spent, and its new value is returned.
+    """
     if used == POOL_WORDS:
         used = 0
         if not trials.certain:
@@ -286,7 +316,7 @@ def _flood(batch: np.ndarray) -> None:
     wet = before = load(batch, _AFTER * BATCH)
     other = other_before = load(batch, _AFTER * BATCH + WORDS)
     while True:
-        # Few tests, since the last is always mispredicted.
+        # Test for the end only every fourth step, since the processor always mispredicts the last test.
         for _ in range(4):
             before, other_before = wet, other
             wet, other = _advance(batch, int64(0), wet), _advance(batch, int64(WORDS), other)
@@ -309,7 +339,10 @@ def _advance(batch: np.ndarray, half: int, wet: Lanes) -> Lanes:
 
 @inlined
 def _keep_gains(batch: np.ndarray, half: int, wet: Lanes) -> None:
-    """Store the wet sites of half a batch, and keep the arcs and the count of the newly wet ones only."""
+    """Store `wet` as the wet sites of half a batch, and clear the batch's data on all but the newly wet ones.
+
+    So only those sites go on to add to the size, and to pass water to other tiles.
+    """
     store(batch, _AFTER * BATCH + half, wet)
     gained = wet & ~load(batch, _BEFORE * BATCH + half)
     for row in (EAST, NORTH, WEST, SOUTH, _COUNTED):
@@ -318,7 +351,7 @@ def _keep_gains(batch: np.ndarray, half: int, wet: Lanes) -> None:
 
 @inlined
 def _record_flood(tiles: Tiles, head: int, count: int) -> int:
-    """Copy the batch's wet sites back to their tiles, and return how many the cluster gained."""
+    """Copy the batch's wet sites back to their tiles, and return how many sites the cluster gained."""
     batch, gained = tiles.batch, 0
     for i in range(count):
         wet = tiles.tally[_FLOODED, batch[_NUMBER * BATCH + i]] = batch[_AFTER * BATCH + i]
@@ -329,7 +362,10 @@ def _record_flood(tiles: Tiles, head: int, count: int) -> int:
 
 @inlined
 def _pass_on(tiles: Tiles, head: int, count: int, tail: int) -> int:
-    """Offer the heads of the arcs that leave each tile to its neighbours. Returns the queue's new end."""
+    """Pass water along the open arcs that leave the batch's tiles, and queue the tiles that must be flooded.
+
+    The batch is the `count` tiles from `head` in the queue, which ends at `tail`. Returns its new end.
+    """
     batch, stride, joining = tiles.batch, tiles.stride, NO_BITS
     for i in range(count):
         tile = int64(tiles.queue[at(head + i)])
@@ -342,7 +378,7 @@ def _pass_on(tiles: Tiles, head: int, count: int, tail: int) -> int:
             | _offer(tiles, int64(WEST), i, tile - 1, (batch[WEST * BATCH + i] & _FIRST_COLUMN) << uint64(7))
             | _offer(tiles, int64(SOUTH), i, tile - stride, batch[SOUTH * BATCH + i] << uint64(56))
         ) << uint64(4 * i)
-    # Apart from the offers, which would otherwise each wait to learn where the last one was written.
+    # The queue is filled in a loop of its own, or each offer would wait to learn where the last was written.
     while joining:
         tiles.queue[at(tail)] = tiles.offered[at(lowest_bit(joining))]
         tail, joining = tail + 1, joining & joining - FIRST_BIT
@@ -351,9 +387,10 @@ def _pass_on(tiles: Tiles, head: int, count: int, tail: int) -> int:
 
 @helper
 def _pass_round_torus(tiles: Tiles, tile: int, i: int) -> int:
-    """Offer what leaves tile i of the batch to its neighbours, where it lies on an edge of the torus.
+    """Pass water from tile i of the batch, which lies on an edge of the torus, to its four neighbours.
 
-    There a tile may be narrower than eight. Returns a bit for each neighbour that must join the queue.
+    There a tile may be narrower than eight sites. Returns a word with bit 4 i + direction set for each
+    neighbour that must join the queue.
     """
     (y, x), joining = divmod(tile, tiles.stride), NO_BITS
     for direction in range(4):
@@ -370,7 +407,11 @@ def _pass_round_torus(tiles: Tiles, tile: int, i: int) -> int:
 
 @inlined
 def _offer(tiles: Tiles, direction: int, i: int, tile: int, sites: int) -> int:
-    """Mark sites of a tile as reached. Returns the direction's bit if the tile must now join the queue."""
+    """Mark `sites` of `tile` as reached, by water that left tile i of the batch in this direction.
+
+    Returns 1 << direction if the tile must join the queue, because it gained a site and was not yet waiting.
+    Otherwise it returns 0.
+    """
     before, wet = tiles.state[at(2 * tile + _REACHED)], tiles.state[at(2 * tile + _WET)]
     tiles.state[at(2 * tile + _REACHED)], tiles.offered[at(4 * i + direction)] = before | sites, tile
     return uint64((before | sites != before) & (before == wet)) << uint64(direction)
@@ -378,7 +419,7 @@ def _offer(tiles: Tiles, direction: int, i: int, tile: int, sites: int) -> int:
 
 @inlined
 def _count_trials(tiles: Tiles, n_drawn: int, first_row: int) -> int:
-    """Return the number of wet sites' trials in the four rows of the tally from `first_row` on."""
+    """Count the wet sites' trials: the successes if `first_row` is 0, or the failures if it is _FAILED."""
     wet, total = tiles.tally[_FLOODED], 0
     for row in range(first_row, first_row + 4):
         trials = tiles.tally[row]
@@ -389,7 +430,10 @@ def _count_trials(tiles: Tiles, n_drawn: int, first_row: int) -> int:
 
 @helper
 def _spans_torus(tiles: Tiles, n_drawn: int) -> bool:
-    """Return whether the cluster has entered every row or column of tiles, as it must to meet itself."""
+    """Return whether the cluster has entered every row of tiles, or else every column.
+
+    This is a quick first test, since a cluster that has done neither cannot reach round the torus.
+    """
     on_edge = NO_BITS
     for number in range(n_drawn):
         on_edge |= tiles.drawn[number, _ON_EDGE]
@@ -409,7 +453,11 @@ def _spans_torus(tiles: Tiles, n_drawn: int) -> bool:
 
 @helper
 def _meets_itself(tiles: Tiles, arcs: np.ndarray, x: int, y: int) -> bool:
-    """Return whether the cluster's arcs to wet sites, open or not, make a loop round the torus."""
+    """Return whether the cluster that grew from (x, y) has reached round the torus and touched itself.
+
+    It has if its arcs to wet sites, open or not, form a loop round the torus when their directions are
+    ignored.
+    """
     size, marks, marked = tiles.size, tiles.marks, tiles.marked
     marked[0], marks[y * size + x] = y * size + x, 1
     done, n_marked, met = 0, 1, False
