@@ -103,6 +103,7 @@ benchmark: venv
 	$(RUN) benchmarks/arms.py
 	$(RUN) benchmarks/networks.py
 	$(RUN) benchmarks/scan.py
+	$(RUN) benchmarks/observables.py
 
 calibrate: venv
 	$(RUN) benchmarks/calibrate.py
@@ -128,7 +129,7 @@ refit: $(INSTALLED)
 	@$(RUN) examples/findings/refit.py results/reference
 
 findings: $(INSTALLED)
-	set -e; for study in random_streets same_class resistors_and_diodes dimensions open_square; do \
+	set -e; for study in random_streets same_class resistors_and_diodes dimensions open_square connections; do \
 	    $(RUN) -m snakemake --cores $(CORES) --configfile examples/findings/$$study.yaml; \
 	    mkdir -p results/reference/$$study; \
 	    cp $(addprefix results/$$study/,estimates.csv by_size.csv stability.csv provenance.json) results/reference/$$study; \

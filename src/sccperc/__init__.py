@@ -26,20 +26,20 @@ if TYPE_CHECKING:
     from sccperc.api.fitting import Extrapolation as Extrapolation
     from sccperc.api.fitting import collapse as collapse
     from sccperc.api.fitting import extrapolate as extrapolate
-    from sccperc.api.graphs import Configuration as Configuration
     from sccperc.api.graphs import cluster_curves as cluster_curves
     from sccperc.api.graphs import configurations as configurations
     from sccperc.api.graphs import merge_times as merge_times
     from sccperc.api.graphs import strong_clusters as strong_clusters
-    from sccperc.api.lattices import lattice as lattice
-    from sccperc.api.networks import read_network as read_network
     from sccperc.api.samples import load_samples as load_samples
     from sccperc.api.samples import wrapping_probability as wrapping_probability
     from sccperc.api.simulation import Dataset as Dataset
     from sccperc.api.simulation import ScanData as ScanData
     from sccperc.api.simulation import simulate as simulate
+    from sccperc.api.systems import lattice as lattice
+    from sccperc.api.systems import read_network as read_network
     from sccperc.api.thresholds import Threshold as Threshold
     from sccperc.api.thresholds import threshold as threshold
+    from sccperc.configuration import Configuration as Configuration
     from sccperc.lattices.lattice import Lattice as Lattice
     from sccperc.lattices.lattice import Scan as Scan
     from sccperc.networks import Network as Network
@@ -48,12 +48,12 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "api.analysis": ["analyse", "Result"],
     "api.fitting": ["collapse", "extrapolate", "BySize", "Collapse", "Extrapolation"],
-    "api.graphs": ["cluster_curves", "configurations", "merge_times", "strong_clusters", "Configuration"],
-    "api.lattices": ["lattice"],
-    "api.networks": ["read_network"],
+    "api.graphs": ["cluster_curves", "configurations", "merge_times", "strong_clusters"],
     "api.samples": ["load_samples", "wrapping_probability"],
     "api.simulation": ["simulate", "Dataset", "ScanData"],
+    "api.systems": ["lattice", "read_network"],
     "api.thresholds": ["threshold", "Threshold"],
+    "configuration": ["Configuration"],
     "lattices.lattice": ["Lattice", "Scan"],
     "networks": ["Network"],
 }

@@ -60,7 +60,8 @@ BAD = [
     (lambda: simulate(size=4), "^size: .*Did you mean 'sizes'"),
     (lambda: simulate("growth"), "^cutoff: growth needs it"),
     (lambda: simulate("growth", cutoff=3), "cutoff 3 is not a power of two"),
-    (lambda: simulate(lambda sample: 1, store="shards"), "^store: .*to_frame"),
+    (lambda: simulate("clusters", p=[]), "^p .*a list of 1 to 1000"),
+    (lambda: simulate("clusters", p=[0.5, 2]), r"^p\[1\]"),
     *[
         (lambda v=v: simulate(lambda sample: v), "^experiment: .*function")
         for v in (None, "1", [1, 2], np.ones(2), {}, {"a": math.inf}, {"L": 1}, {"=1+1": 1}, {1: 1})

@@ -14,8 +14,15 @@ LATTICES = {
     "manhattan": {"experiments": ["thresholds"]},
     "ice": {"sample_at": None, "experiments": ["thresholds", "clusters"]},
 }
-CONFIG = {"scale": "smoke", "study": "trial", "only": list(LATTICES), "lattices": LATTICES}
-ONE_JOB = {"only": ["manhattan"]}
+OBSERVABLES = {"two_point": {"function": f"{ROOT}/examples/observables.py:two_point"}}
+CONFIG = {
+    "scale": "smoke",
+    "study": "trial",
+    "only": list(LATTICES),
+    "lattices": LATTICES,
+    "observables": OBSERVABLES,
+}
+ONE_JOB = {"only": ["manhattan"], "observables": None}
 
 # Runs before each job. It fails the first, cancels the third, and edits both config files during the wait.
 MISHAPS = """
@@ -100,6 +107,7 @@ def test_shards_equal_those_of_a_local_run(local, cluster):
 def test_estimates_equal_those_of_a_local_run(local, cluster):
     ours, theirs = ((run.folder / "results/trial/estimates.csv").read_text() for run in (cluster, local))
     assert "p_c,manhattan,best" in ours and "p_c,ice,best" in ours
+    assert "G,manhattan,power" in ours and "G,ice,power" in ours
     assert ours == theirs
 
 

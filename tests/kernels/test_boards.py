@@ -23,7 +23,7 @@ from sccperc.methods.paper.cluster_sizes import BoardClusters
 from sccperc.methods.paper.hulls import BoardHulls
 from sccperc.methods.paper.wrapping import BoardThresholds
 from sccperc.sampling.by_search import GridSearch
-from sccperc.sampling.configurations import Torus
+from sccperc.sampling.configurations import BoardSample, OpenSample, Torus
 from sccperc.sampling.on_boards import BoardSampler, as_rows
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.summands import size_bin_edges
@@ -146,8 +146,22 @@ def laid_open(lattice, size, p, count):
     """A batch, with its arrows [sample, bond] and its occupied units [sample, unit]."""
     sampler, torus = BoardSampler(lattice, size), Torus(lattice, size)
     (batch,) = sampler.batches(block_streams(size, 0), count, p)
-    opened = [sampler.lay_open(batch, index, torus) for index in range(count)]
+    opened = [BoardSample(torus, sampler, batch, index) for index in range(count)]
     return batch, np.array([each.drawn for each in opened]), np.array([each.filled for each in opened])
+
+
+@pytest.mark.parametrize("size", [2, 5, 18, 70])
+@pytest.mark.parametrize("name", MODELS)
+def test_labels_from_boards_equal_those_from_the_list_of_arcs(name, size):
+    lattice, p = MODELS[name]
+    size = near(size, lattice)
+    sampler, torus = BoardSampler(lattice, size), Torus(lattice, size)
+    batch = next(sampler.batches(block_streams(size, 0), 3, p))
+    for index in range(len(batch.occupied)):
+        packed = BoardSample(torus, sampler, batch, index)
+        plain = OpenSample(torus, packed.drawn, packed.filled)
+        assert packed.labels().tolist() == plain.labels().tolist()
+        assert packed.n_occupied == plain.n_occupied
 
 
 @pytest.mark.parametrize(("size", "count"), [(2, 8), (5, 8), (18, 2)])

@@ -35,7 +35,8 @@ KNOWN = {
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda path: path.stem)
-def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path):
+def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
     plan = plan_for(read_yaml(path), {"scale": "smoke", "results": str(tmp_path), "fits": {"replicas": 40}})
     for pilot in plan.pilots.values():
         run_pilot(plan.store, pilot)
@@ -56,6 +57,23 @@ def test_it_runs_and_finds_any_known_threshold_within_four_errors(path, tmp_path
             assert result.estimate("R_v_only").value > 5 * result.estimate("R_h_only").value
         if name == "one_more_neighbour":
             assert result.estimate("out_degree").value == pytest.approx(1 + threshold.value)
+
+
+def test_the_observables_have_their_known_values_within_three_errors(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    plan = simulate(
+        plan_for(read_yaml(ROOT / "examples/observables.yaml"), {"only": "two_way", "results": str(tmp_path)})
+    )
+    result = analyse(plan.lattices["two_way"].lattice, current_sums(plan, "two_way"), plan.config.fits, 1)
+    known = {
+        ("G", "power"): (-5 / 24, 0.02),
+        ("clusters_per_site", "limit"): ((3 * np.sqrt(3) - 5) / 2, 0.001),
+        ("shortest_path", "power"): (1.13077, 0.05),
+        ("red_bonds", "power"): (3 / 4, 0.1),
+    }
+    for key, (value, largest_error) in known.items():
+        found = result.estimate(*key)
+        assert abs(found.value - value) < 3 * found.total_error < 3 * largest_error, found
 
 
 def test_the_rule_written_in_python_has_a_threshold_between_those_of_its_parents(project):

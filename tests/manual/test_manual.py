@@ -18,8 +18,11 @@ def test_each_example_config_can_be_planned(path, monkeypatch):
     monkeypatch.chdir(ROOT)
     plan = plan_for(read_yaml(path))
     assert plan.jobs
-    assert (plan.outputs.name, plan.names) == (path.stem, [path.stem])
-    if plan.networks:
+    assert plan.outputs.name == path.stem
+    assert plan.sources or plan.names == [path.stem]
+    if plan.sources:
+        assert f"examples/{path.name}" in (ROOT / "docs" / "observables.md").read_text()
+    elif plan.networks:
         assert f"`examples/{path.name}`" in (ROOT / "docs" / "networks.md").read_text()
     else:
         assert plan.scale == "quick"
@@ -29,7 +32,8 @@ def test_each_example_config_can_be_planned(path, monkeypatch):
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples" / "findings").glob("*.yaml")), ids=lambda path: path.stem
 )
-def test_each_finding_has_a_config_that_fits_one_sitting(path):
+def test_each_finding_has_a_config_that_fits_one_sitting(path, monkeypatch):
+    monkeypatch.chdir(ROOT)
     assert 0 < sum(request.seconds for request in plan_for(read_yaml(path)).requests) < 4 * 3600
     assert f"examples/findings/{path.name})" in (ROOT / "docs" / "findings.md").read_text()
 

@@ -70,6 +70,55 @@ def test_a_kill_and_a_resume_on_one_core_equal_an_unbroken_run_on_two(finished, 
         )
 
 
+def test_an_observable_survives_a_kill_tops_up_and_pools_alike_on_one_core_and_on_two(project, tmp_path):
+    def start(project, samples, **changes):
+        entries = {
+            name: {"function": f"{ROOT}/examples/observables.py:{name}", "samples": samples}
+            for name in ("two_point", "paths")
+        }
+        project.configure(tiny(), {"observables": entries, **changes})
+
+    (tmp_path / "unbroken").mkdir()
+    unbroken = Project(tmp_path / "unbroken")
+    start(unbroken, 2000)
+    unbroken.snakemake("analysis", cores=2)
+
+    start(project, 1200)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(project.command("analysis", cores=1), start_new_session=True, **quiet) as run:
+        while run.poll() is None and not any(project.store.glob("*/observables*/*/*/*.parquet")):
+            time.sleep(0.005)
+        os.killpg(run.pid, signal.SIGKILL)
+    survivors = shard_states(project.store)
+    assert 0 < sum("observables" in name for name in survivors) < 6
+    start(project, 2000)
+    project.snakemake("analysis", cores=1)
+    assert survivors.items() <= shard_states(project.store).items()
+    assert "red_bonds" in estimates(project)
+    assert estimates(project) == estimates(unbroken)
+
+    start(project, 2000, seed=2, pool=str(unbroken.folder / "results/work/tiny/sums"))
+    project.snakemake("analysis")
+    (tables,) = project.folder.glob("results/work/tiny/estimates/manhattan/[!.]*/_tables/manhattan")
+    usage = load_table(tables, "usage")
+    assert usage[usage.experiment.str.startswith("observables")].samples.tolist() == [4000] * 6
+
+
+def test_an_observable_that_fails_late_names_its_line_and_stops_no_other_job(project):
+    (project.folder / "mine.py").write_text(
+        "def rare(sample):\n    return 1 // (len(sample.tails) > 14)\n\n\n"
+        "def arcs(sample):\n    return len(sample.tails)\n"
+    )
+    entries = {
+        name: {"function": f"mine.py:{name}", "sizes": [4], "samples": 5000} for name in ("rare", "arcs")
+    }
+    project.configure(tiny(), {"observables": entries})
+    printed = " ".join(project.snakemake("shards", succeeds=False).split())
+    assert "observables.rare failed on manhattan at L = 4" in printed
+    assert "mine.py, line 2: ZeroDivisionError" in printed
+    assert any(project.store.glob("*/observables.arcs.*/*/*/*.parquet"))
+
+
 def test_forcing_deleting_and_moving_touch_no_shard(copy):
     states = shard_states(copy.store)
     assert "rule simulate" in copy.snakemake("shards", "--forceall")

@@ -38,7 +38,7 @@ rule sums:
     log:
         LOGS / "sums/{lattice}/{series}/{digest}.log",
     wildcard_constraints:
-        series=r"rest|\w+/L\d+",
+        series=r"rest|[\w.]+/L\d+",
     conda:
         ENVIRONMENT
     resources:

@@ -19,14 +19,13 @@ from sccperc.analysis.regime import find_regime
 from sccperc.analysis.result import LatticeResult, Usage, in_order
 from sccperc.config.settings import Fits
 from sccperc.lattices import Lattice
-from sccperc.methods.context import NO_TRANSITION, UPPER_DIMENSION, Context, CriticalPoint
+from sccperc.methods.context import NO_TRANSITION, UPPER_DIMENSION, Context, CriticalPoint, Regime
 from sccperc.methods.experiments import EXPERIMENTS, experiment_for
 from sccperc.methods.fast import arms, duality, winding, winding_fits
 from sccperc.methods.fitting import UNMEASURED_P_C, flagged, present
 from sccperc.methods.fixed_p import sampled_at
 from sccperc.methods.other import drift, high_dimensions, observables, open_box, random_digraph
 from sccperc.methods.paper import cell_to_cell, cluster_sizes, hulls, out_components, sweeps, wrapping
-from sccperc.sampling.experiment import OBSERVABLES
 from sccperc.statistics.bootstrap import Bootstrap, Sums, widen
 from sccperc.statistics.estimates import Estimate, as_best
 
@@ -134,7 +133,7 @@ def analyse(lattice: Lattice, given: ByExperiment, fits: Fits, seed: int) -> Lat
     ]
     collapse = sweeps.collapse(sums["sweep"], critical.value, nu.value, context)
     distributions = [cluster_sizes.size_distribution(of_size, context) for of_size in sums["clusters"]]
-    own_rows, own_means = observables.estimates(sums[OBSERVABLES], critical.threshold, regime, context)
+    own_rows, own_means = observables.estimates(sums, critical.threshold, regime, context)
     return replace(
         _result(rows + own_rows, sums, context),
         regime=regime,
@@ -160,9 +159,12 @@ def _analyse_random_digraph(sums: ByExperiment, context: Context) -> LatticeResu
     p = context.model.known_point
     assert p is not None
     rows = random_digraph.estimates(sums["clusters"], p, context)
+    p_c = context.bootstrap.constant(p)
+    own_rows, own_means = observables.estimates(sums, p_c, Regime("unknown"), context)
     return replace(
-        _result(rows, sums, context),
-        critical=CriticalPoint(context.bootstrap.constant(p), is_threshold=True, transition="below_one"),
+        _result(rows + own_rows, sums, context),
+        critical=CriticalPoint(p_c, is_threshold=True, transition="below_one"),
+        own_means=tuple(own_means),
         giant_curves=tuple(random_digraph.giant_curve(of_size, context) for of_size in sums["sweep"]),
     )
 

@@ -16,6 +16,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,14 +75,17 @@ class Result:
         results: Sequence[LatticeResult] = (),
         run: RunInfo | None = None,
         network: "NetworkFindings | None" = None,
+        study: str | None = None,
     ) -> None:
         """Hold either the `results` of some lattices, or the findings for one `network`.
 
         With lattices, `run` gives what the report says of their origin, such as the seed and the version.
+        With a title in `study`, `report` writes them as the user's own work, and not beside the paper.
         """
         self._results = tuple(results)
         self._run = run
         self._network = network
+        self._study = study
 
     @property
     def warnings(self) -> list[str]:
@@ -324,6 +328,9 @@ class Result:
     def report(self, folder: str | Path) -> Path:
         """Write an HTML page, the tables and the figures into a folder, as a run of the pipeline does.
 
+        If the datasets include a function of yours, they are written as a study of your own: its observables
+        come first, there are only the tables and figures that have data, and nothing is set beside the paper.
+
         Parameters
         ----------
         folder : str or pathlib.Path
@@ -348,8 +355,11 @@ class Result:
         try:
             if self._network:
                 return self._network.write(folder)
-            with progress_bar("Drawing", len(self._report.figures)) as bar:
-                write_report(self._report, folder, bar.update)
+            report = self._report
+            if self._study and self._run:
+                report = Report.of(self._results, replace(self._run, study=self._study))
+            with progress_bar("Drawing", len(report.figures)) as bar:
+                write_report(report, folder, bar.update)
         except OSError as error:
             raise UserError(
                 f"folder: cannot write {error.filename}: {error.strerror}. Name another folder."
@@ -502,7 +512,9 @@ def analyse(
     for of_model in _by_model(datasets):
         lattice = _merged_lattice(of_model, taken=[result.lattice.name for result in results])
         results.append(_analyse_lattice(lattice, of_model, settings))
-    return Result(results, RunInfo("custom", partial=False, seed=_seed_of(datasets), version=__version__))
+    run = RunInfo("custom", partial=False, seed=_seed_of(datasets), version=__version__)
+    has_observables = any(isinstance(dataset.experiment, Observables) for dataset in datasets)
+    return Result(results, run, study="Your own measurements" if has_observables else None)
 
 
 def _checked_datasets(data: Sequence[Any]) -> list[Dataset]:
@@ -540,7 +552,13 @@ def _analyse_network(datasets: Sequence[Dataset], fits: Fits) -> "NetworkFinding
         raise UserError(
             "data: these are different networks, or kinds of percolation. Analyse each on its own."
         )
-    series = [sums for dataset in _pooled(datasets) for sums in dataset.sums]
+    # A network's means stay at the p that was sampled, so each p is analysed by itself.
+    at_one_p = [
+        replace(dataset, blocks=list(shards))
+        for dataset in datasets
+        for _, shards in groupby(dataset.blocks, lambda shard: shard.header.p)
+    ]
+    series = [sums for dataset in _pooled(at_one_p) for sums in dataset.sums]
     return analyse_network(networks[0], series, fits, _seed_of(datasets))
 
 
@@ -600,8 +618,8 @@ def _analyse_lattice(lattice: Lattice, datasets: Sequence[Dataset], fits: Fits) 
             )
 
     # The warnings and the page then list the experiments in the same order as a run's.
-    order = [*EXPERIMENTS, Observables.name]
-    pooled.sort(key=lambda dataset: order.index(dataset.experiment.name))
+    order = {name: place for place, name in enumerate(EXPERIMENTS)}
+    pooled.sort(key=lambda dataset: order.get(dataset.experiment.name, len(order)))
     series: dict[str, list[Sums]] = {}
     with progress_bar(f"Analysing {lattice.name}", len(pooled) + 1) as bar:
         for dataset in pooled:

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from sccperc.api.simulation import Dataset
 from sccperc.config.arguments import one_of, positive, refuse, seed_of, whole
 from sccperc.config.settings import FEWEST_SIZES
 from sccperc.config.values import suggest
@@ -605,11 +606,12 @@ def collapse(
 
     Parameters
     ----------
-    frame : pandas.DataFrame or dict
+    frame : pandas.DataFrame, dict or Dataset
         At least three sizes with four points each, and at most 5,000 rows. A row with a missing value or an
         error of zero is left out. If no row has an error, each point is given one, from how far its
         neighbours at that size scatter about a smooth curve. It is at least a thousandth of the range of y at
-        that size.
+        that size. Or give what `simulate` returns for a list of p, or its `to_frame`: the mean of y and its
+        error are then taken at each size and p.
     x : str, default "p"
         The column of the control parameter.
     y : str
@@ -650,6 +652,10 @@ def collapse(
     >>> print(f"p_c = {fit.p_c:.2f}, nu = {fit.nu:.1f}")
     p_c = 0.50, nu = 1.3
     """
+    if isinstance(frame, Dataset):
+        frame = frame.to_frame()
+    if error is None and "block" in getattr(frame, "columns", ()) and f"{y}_error" not in frame:
+        frame = _means_of_samples(frame, size, x, y)
     table = _points_to_collapse(frame, size, x, y, error)
     points = with_replicas(table, replicas=whole("replicas", replicas, 20, 20_000), seed=seed_of(seed))
     try:
@@ -668,6 +674,30 @@ def collapse(
         _fit=fit,
         _labels=(str(x), str(y), str(size)),
     )
+
+
+def _means_of_samples(samples: "pd.DataFrame", size: str, x: str, y: str) -> "pd.DataFrame":
+    """Return the mean of y and its error at each size and x, from a table with a row for each sample.
+
+    Samples with the same `block` may be correlated, as those of ice are, so the error is from the scatter of
+    whole blocks. A sample in which y is NaN is left out.
+    """
+    import pandas as pd
+
+    if "samples" in samples:
+        raise UserError(
+            'frame: these rows are counts over whole blocks, and not samples. Simulate "clusters" or a '
+            "function of your own, or give a table of means and errors."
+        )
+    named = {"size": size, "x": x, "y": y, "block": "block"}
+    rows = pd.DataFrame({key: _numbers_in(samples, key, name) for key, name in named.items()}).dropna()
+    blocks = rows.groupby(["size", "x", "block"]).y.agg(["sum", "count"])
+    totals = blocks.groupby(["size", "x"]).sum()
+    means = totals["sum"] / totals["count"]
+    misses = blocks["sum"] - blocks["count"].mul(means)
+    by_point = misses.groupby(["size", "x"])
+    errors = by_point.std() * np.sqrt(by_point.count()) / totals["count"]
+    return pd.DataFrame({y: means, f"{y}_error": errors}).rename_axis([size, x]).reset_index()
 
 
 def _points_to_collapse(frame: Any, size: str, x: str, y: str, error: str | None) -> np.ndarray:

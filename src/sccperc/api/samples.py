@@ -23,7 +23,8 @@ from sccperc.api.simulation import Dataset
 from sccperc.config.arguments import one_of, path_of, refuse, whole
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Lattice, Model
-from sccperc.methods.experiments import EXPERIMENTS, experiment_for
+from sccperc.methods.experiments import EXPERIMENTS
+from sccperc.methods.other.observables import Observables
 from sccperc.methods.paper.wrapping import by_wrapping, read_counts
 from sccperc.run.budget import fit_to_budget
 from sccperc.run.launch import last_run
@@ -58,7 +59,7 @@ def load_samples(
     lattice : Lattice or str
         A lattice of the config, or its name there.
     experiment : str
-        The experiment's name, such as "thresholds" or "clusters".
+        The experiment's name, such as "thresholds" or "clusters", or that of an entry of `observables`.
     size : int, optional
         The size L. By default every size is read.
     scale : str, optional
@@ -84,7 +85,7 @@ def load_samples(
     ['L', 'block', 'm_h', 'm_v']
     """
     size = None if size is None else whole("size", size, 1)
-    return _find(lattice, one_of("experiment", experiment, EXPERIMENTS), size, scale, config).to_frame()
+    return _find(lattice, experiment, size, scale, config).to_frame()
 
 
 def wrapping_probability(
@@ -168,8 +169,16 @@ def _find(
 ) -> Dataset:
     """Return a run's samples of one experiment. Warn of any left out, and raise if there are none."""
     name, plans = _possible_plans(lattice, scale, config)
+    own = {
+        request.experiment.label: request.experiment.name
+        for request in plans[0].lattices[name].requests
+        if isinstance(request.experiment, Observables)
+    }
+    experiment = one_of("experiment", experiment, [*EXPERIMENTS, *own])
+    if experiment not in EXPERIMENTS:
+        experiment = own[experiment]
     reason = plans[0].lattices[name].skipped.get(experiment, "")
-    plans = [plan for plan in plans if experiment not in plan.lattices[name].skipped]
+    plans = [plan for plan in plans if experiment in plan.lattices[name].experiments]
     if not plans:
         raise UserError(f"{name} does not run {experiment}: {reason.rstrip('.')}.")
 
@@ -206,7 +215,7 @@ def _find(
             "in pool.",
             stacklevel=3,
         )
-    return Dataset(planned.lattice, experiment_for(experiment, planned.model), plan.config.seed, shards)
+    return Dataset(planned.lattice, planned.requests_for(experiment)[0].experiment, plan.config.seed, shards)
 
 
 def _possible_plans(

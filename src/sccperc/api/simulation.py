@@ -14,12 +14,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from sccperc.api.graphs import lattice_configurations, network_configurations
-from sccperc.api.lattices import as_system
+from sccperc.api.systems import as_system
 from sccperc.config.arguments import (
     folder_of,
     integer,
@@ -32,12 +31,14 @@ from sccperc.config.arguments import (
 )
 from sccperc.config.settings import MOST_SIZES
 from sccperc.config.values import MOST_NETWORK_SAMPLES, Count, Size, suggest
+from sccperc.configuration import lattice_configurations, network_configurations
 from sccperc.errors import UserError
-from sccperc.lattices import Lattice, Model
+from sccperc.lattices import Lattice
 from sccperc.lattices.lattice import Scan
 from sccperc.methods.experiments import EXPERIMENTS, experiment_for
 from sccperc.methods.other.observables import Function, Observables
 from sccperc.networks import NETWORK_EXPERIMENTS, Network, network_task
+from sccperc.run.observables import tried
 from sccperc.run.pilots import Pilot, pilot_size_for, run_pilot
 from sccperc.sampling.experiment import BaseExperiment, Experiment, Task
 from sccperc.statistics.bootstrap import Sums
@@ -54,6 +55,7 @@ logger = logging.getLogger(__name__)
 
 MOST_ROWS_IN_MEMORY = 200_000_000
 MOST_CORES = 1024
+MOST_VALUES_OF_P = 1000
 _SHARD_SECONDS = 30  # the most work that is lost if the process is killed
 
 
@@ -68,7 +70,7 @@ class Dataset:
     system : Lattice or Network
         What was sampled.
     experiment : object
-        What was measured. Its `name` is the experiment's, or "observables" for a function of yours.
+        What was measured. Its `name` is the experiment's, or for a function of yours starts "observables".
     seed : int
         The seed of the samples.
     blocks : list
@@ -137,7 +139,7 @@ class Dataset:
         return pd.concat(frames, ignore_index=True)
 
     def __repr__(self) -> str:
-        about = f"{self.experiment.name} of {self.system.name}"
+        about = f"{self.experiment.name.partition('.')[0]} of {self.system.name}"
         if isinstance(self.system, Lattice):
             sizes = [str(series.size) for series in self.series]
             shown = sizes if len(sizes) < 8 else [sizes[0], "...", sizes[-1]]
@@ -184,7 +186,8 @@ class ScanData(tuple[Dataset, ...]):
     def __repr__(self) -> str:
         first = self[0]
         assert isinstance(first.system, Lattice)
-        return f"<ScanData: {first.experiment.name} of {first.system.scan}, {len(self)} points>"
+        experiment = first.experiment.name.partition(".")[0]
+        return f"<ScanData: {experiment} of {first.system.scan}, {len(self)} points>"
 
 
 @overload
@@ -199,7 +202,7 @@ def simulate(
     *,
     sizes: Iterable[int] | int | None = None,
     samples: int | Mapping[int, int],
-    p: float | None = None,
+    p: float | Iterable[float] | None = None,
     seed: int = 1,
     cores: int = 1,
     store: str | Path | None = None,
@@ -224,17 +227,18 @@ def simulate(
         With your own function on a lattice, 32 blocks are 256 samples. But under the rule "ice", whose arrows
         come from a Markov chain, each block is one whole chain. Without a `store`, the samples may fill at
         most 2e8 rows of a table.
-    p : float, optional
+    p : float or iterable of float, optional
         The occupation probability, for an experiment at a fixed p. By default it is the lattice's `sample_at`
-        or `exact_threshold`, and failing those a short trial simulation finds one near p_c.
+        or `exact_threshold`, and failing those a short trial simulation finds one near p_c. With several
+        values, each size has its `samples` at each of them, and `collapse` takes the dataset.
     seed : int, default 1
         The number that decides every random draw. A run of the pipeline with this seed has the same samples.
     cores : int, default 1
         The number of processes. It changes no sample.
     store : str or pathlib.Path, optional
         A folder of shards, such as a run's results/shards. Only the blocks that it lacks are made. Without
-        it nothing is written. The samples of a function cannot be stored, since no shard could tell that the
-        function had changed.
+        it nothing is written. A function's shards are named by its code and all that it uses, so an edited
+        one starts afresh. It is first called a few times, to time it. See docs/observables.md.
     **settings : int
         Settings that only this experiment has, named as in config.yaml. An example is the `cutoff` of
         "growth", the size at which an out-component stops growing.
@@ -275,23 +279,23 @@ def simulate(
     found = as_system(system)
     if isinstance(found, Scan):
         points = _points_that_can_run(found, experiment)
-        sizes = list(_counts_by_size(sizes, samples))  # since an iterator would serve only the first point
+        # An iterator would serve only the first point.
+        sizes = list(_counts_by_size(sizes, samples))
+        p = _listed(p)
         shared: dict[str, Any] = {"samples": samples, "p": p, "seed": seed, "cores": cores, "store": store}
         return ScanData(simulate(point, experiment, sizes=sizes, **shared, **settings) for point in points)
 
     if isinstance(found, Network):
-        requests = [_network_request(found, experiment, samples, p, seed, {"sizes": sizes, **settings})]
-        has_own_code = callable(experiment)
+        requests = _network_requests(found, experiment, samples, p, seed, {"sizes": sizes, **settings})
     else:
         requests = _lattice_requests(found, experiment, sizes, samples, p, seed, settings)
-        has_own_code = callable(experiment) or found.model.rule == "function"
 
     if store is None:
         _check_memory(requests)
-    elif has_own_code:
+    elif isinstance(found, Lattice) and found.model.rule == "function":
         raise UserError(
-            "store: a function's samples cannot be stored, since a shard could not tell when the function "
-            "has changed. Leave store out, and save data.to_frame() instead."
+            "store: the samples of a rule that is a function cannot be stored, since a shard could not tell "
+            "when the rule has changed. Leave store out, and save data.to_frame() instead."
         )
     folder = None if store is None else folder_of("store", store).absolute()
     workers = whole("cores", cores, 1, MOST_CORES)
@@ -304,8 +308,18 @@ def simulate(
         with progress_callback("Finding p") as progress:
             near_p_c = run_pilot(folder, pilot, workers, progress)
         requests = [with_p(replace(request, pilot=pilot), near_p_c) for request in requests]
-    with progress_callback(f"Sampling {found.name}") as progress:
-        return collect(found, requests, folder, workers, progress)
+    chosen = task.experiment
+    try:
+        if folder and isinstance(chosen, Observables):  # a shard's columns and length must be known first
+            known = tried(chosen, [request.task for request in requests])
+            requests = [
+                replace(request, task=replace(request.task, experiment=known)) for request in requests
+            ]
+        with progress_callback(f"Sampling {found.name}") as progress:
+            return collect(found, requests, folder, workers, progress)
+    finally:
+        if isinstance(chosen, Observables):
+            chosen.forgive_own_changes()
 
 
 def collect(
@@ -324,8 +338,8 @@ def collect(
     shards = [shard for of_request in made for shard in of_request]
     task = requests[0].task
     experiment = task.experiment
-    if isinstance(experiment, Observables):
-        experiment = experiment.with_names(table for shard in shards for table in shard.tables())
+    if isinstance(experiment, Observables) and not experiment.names:
+        experiment = experiment.with_names_from(table for shard in shards for table in shard.tables())
     return Dataset(system, experiment, task.seed, shards)
 
 
@@ -334,7 +348,7 @@ def _points_that_can_run(scan: Scan, experiment: Any) -> list[Lattice]:
 
     If none can, all are returned. Simulating the first of them then raises the error that explains why.
     """
-    chosen = _lattice_experiment(experiment, scan[0].model)
+    chosen = _lattice_experiment(experiment, scan[0])
     able = [point for point in scan if not chosen.why_not(point.model)] or list(scan)
     for point in scan:
         if point not in able:
@@ -342,24 +356,23 @@ def _points_that_can_run(scan: Scan, experiment: Any) -> list[Lattice]:
     return able
 
 
-def _network_request(
+def _network_requests(
     network: Network, experiment: Any, samples: Any, p: Any, seed: Any, lattices_only: Mapping[str, Any]
-) -> Request:
-    """Check the arguments of `simulate` for a network, and return its one request."""
+) -> list[Request]:
+    """Check the arguments of `simulate` for a network, and return a request for each p."""
     for name, value in lattices_only.items():
         if value is not None:
             raise refuse(name, value, "Leave it out: a network has one size, and no other settings.")
     chosen: Any
     if callable(experiment):
         configurations = partial(network_configurations, network)
-        chosen = Observables(experiment, NETWORK_EXPERIMENTS["clusters"], configurations)
+        chosen = Observables(experiment, NETWORK_EXPERIMENTS["clusters"], configurations, network.name)
     else:
         name = "sweep" if experiment is None else experiment
         chosen = NETWORK_EXPERIMENTS[one_of("experiment", name, NETWORK_EXPERIMENTS, "network experiment")]
-    if chosen.needs_p or p is not None:
-        p = _checked_p(p, chosen, highest=1)
-    task = network_task(network.model, seed_of(seed), chosen, p)
-    return Request(task, whole("samples", samples, 1, MOST_NETWORK_SAMPLES))
+    values = _checked_p(p, chosen, highest=1) if chosen.needs_p or p is not None else [None]
+    tasks = [network_task(network.model, seed_of(seed), chosen, value) for value in values]
+    return [Request(task, whole("samples", samples, 1, MOST_NETWORK_SAMPLES)) for task in tasks]
 
 
 def _lattice_requests(
@@ -371,24 +384,23 @@ def _lattice_requests(
     seed: Any,
     settings: Mapping[str, Any],
 ) -> list[Request]:
-    """Check the arguments of `simulate` for a lattice, and return a request for each size.
+    """Check the arguments of `simulate` for a lattice, and return a request for each size and p.
 
     A request's p is None if the experiment covers every p, or if a trial simulation has yet to find a p near
     p_c.
     """
-    chosen = _lattice_experiment(experiment, lattice.model)
+    chosen = _lattice_experiment(experiment, lattice)
     reason = chosen.why_not(lattice.model)
     if reason:
         raise UserError(f"experiment: {lattice.name} cannot run {chosen.name}: {reason}. Choose another.")
+    values: Sequence[float | None] = [lattice.sample_point if chosen.needs_p else None]
     if p is not None:
-        p = _checked_p(p, chosen, lattice.model.highest_p)
-    elif chosen.needs_p:
-        p = lattice.sample_point
+        values = _checked_p(p, chosen, lattice.model.highest_p)
     settings = _checked_settings(settings, chosen)
 
     requests = []
-    for size, count in _counts_by_size(sizes, samples).items():
-        task = Task(lattice.model, chosen, size, seed_of(seed), p, settings)
+    for (size, count), value in product(_counts_by_size(sizes, samples).items(), values):
+        task = Task(lattice.model, chosen, size, seed_of(seed), value, settings)
         try:
             task.check()
         except UserError as error:
@@ -401,21 +413,37 @@ def _lattice_requests(
     return requests
 
 
-def _lattice_experiment(experiment: Any, model: Model) -> Experiment:
+def _lattice_experiment(experiment: Any, lattice: Lattice) -> Experiment:
     """Return the experiment on a lattice that the argument `experiment` asks for."""
     if callable(experiment):
-        return Observables(experiment, experiment_for("clusters", model), lattice_configurations)
+        clusters = experiment_for("clusters", lattice.model)
+        return Observables(experiment, clusters, lattice_configurations, lattice.name)
     if not isinstance(experiment, str):
         cure = f"Give a function of a configuration, or one of: {', '.join(EXPERIMENTS)}."
         raise refuse("experiment", experiment, cure)
-    return experiment_for(one_of("experiment", experiment, EXPERIMENTS), model)
+    return experiment_for(one_of("experiment", experiment, EXPERIMENTS), lattice.model)
 
 
-def _checked_p(p: Any, experiment: BaseExperiment[Any], highest: float) -> float:
-    """Return the argument `p` as a float, if the experiment takes one."""
+def _listed(p: Any) -> Any:
+    """Return the argument `p` as a list if it holds several values, and otherwise as it is."""
+    if isinstance(p, str | bytes | Mapping):
+        return p
+    try:
+        return list(islice(p, MOST_VALUES_OF_P + 1))  # an iterator may be endless
+    except TypeError:
+        return p
+
+
+def _checked_p(p: Any, experiment: BaseExperiment[Any], highest: float) -> Sequence[float | None]:
+    """Return the values of the argument `p` in rising order and each once, if the experiment takes any."""
     if not experiment.needs_p:
         raise refuse("p", p, f"Leave it out: {experiment.name} covers every p at once.")
-    return probability("p", p, highest)
+    values = _listed(p)
+    if not isinstance(values, list):
+        return [probability("p", p, highest)]
+    if not 1 <= len(values) <= MOST_VALUES_OF_P:
+        raise refuse("p", p, f"Give one value, or a list of 1 to {MOST_VALUES_OF_P}.")
+    return sorted({probability(f"p[{index}]", value, highest) for index, value in enumerate(values)})
 
 
 def _checked_settings(typed: Mapping[str, Any], experiment: Experiment) -> dict[str, int]:

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sccperc.analysis import LatticeResult, experiments_behind
-from sccperc.api.lattices import as_lattice
 from sccperc.api.simulation import MOST_CORES, MOST_ROWS_IN_MEMORY, count_rows
+from sccperc.api.systems import as_lattice
 from sccperc.config.arguments import positive, seed_of, whole
 from sccperc.config.settings import Fits, Scale
 from sccperc.lattices import Lattice

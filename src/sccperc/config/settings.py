@@ -231,6 +231,8 @@ class Scale(Strict):
     )
     also: list[str] = Field(default=[], description="What to run besides a lattice's own experiments.")
 
+    observables: dict[str, Sampling] = Field(default={}, description="Sizes and counts, by observable.")
+
     _any_case = field_validator("also", mode="before")(_experiment_names)
 
     def sampling(self, experiment: str) -> Sampling | None:
@@ -314,6 +316,33 @@ class NetworkEntry(Strict):
     directed: bool | None = Field(default=None, description="By default, as the file says.")
 
 
+def _check_observable_name(name: str) -> str:
+    """Return the name of an observable, or raise a ValueError if it could not be a column and a folder."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name) or name in ("L", "p", "block"):
+        raise ValueError(
+            "an observable's name is a letter and then at most 39 letters, digits or '_', and is not L, p or "
+            "block. Rename it, for example to 'two_point'"
+        )
+    return name
+
+
+ObservableName = Annotated[str, AfterValidator(_check_observable_name)]
+
+
+class ObservableEntry(Sampling):
+    """A function of your own, run on every lattice. By default it has the sizes and counts of clusters."""
+
+    function: Text = Field(description="A Python file and a function in it, as in observables.py:two_point.")
+
+    @field_validator("function")
+    @classmethod
+    def _file_and_name(cls, typed: str) -> str:
+        file, _, name = typed.rpartition(":")
+        if not (file.strip() and name.strip().isidentifier()):
+            raise ValueError("give a file, a colon and a function's name, as in observables.py:two_point")
+        return typed
+
+
 class Config(Strict):
     """Settings of the sccperc workflow."""
 
@@ -334,6 +363,7 @@ class Config(Strict):
         default=None, description="Core-hours to fit the scale to, such as 2h or 30m."
     )
     fits: Fits = Field(default_factory=Fits)
+    observables: dict[ObservableName, ObservableEntry] = Field(default={})
     networks: dict[Name, NetworkEntry] = Field(default={})
     lattices: dict[Name, LatticeEntry] = Field(default={}, validate_default=True)
     scales: dict[Name, Scale] = Field(default={}, validate_default=True)
@@ -344,6 +374,12 @@ class Config(Strict):
         if re.search(r"[{}\x00-\x1f]", path):
             raise ValueError("Snakemake cannot use a path with braces or line breaks. Choose another folder")
         return path
+
+    @field_validator("observables")
+    @classmethod
+    def _observable_names(cls, entries: dict[str, ObservableEntry]) -> dict[str, ObservableEntry]:
+        _check_names(list(entries), reserved=())
+        return entries
 
     @field_validator("networks")
     @classmethod

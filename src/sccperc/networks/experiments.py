@@ -129,6 +129,11 @@ class OpenGraph:
     bonds: Bonds
     filled: np.ndarray  # whether each unit is open
 
+    @property
+    def n_occupied(self) -> int:
+        """The number of open units."""
+        return int(np.count_nonzero(self.filled))
+
     @cached_property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         """The tails and the heads of the open arcs."""

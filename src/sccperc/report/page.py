@@ -100,6 +100,8 @@ def _own_pictures(lattice: LatticeTables, report: Report, find: Find) -> list[Pi
         )
     verb = lattice.model.words.wrapping  # "spanning" in an open box
     for leader in (*(entry for entry in files.LATTICE_FIGURES if not entry.beside), *files.FIGURES):
+        if leader == files.OBSERVABLES:  # it is at the top of the page
+            continue
         entries = [
             entry
             for entry in (leader, *_followers(leader))
@@ -114,6 +116,18 @@ def _own_pictures(lattice: LatticeTables, report: Report, find: Find) -> list[Pi
         for entry in entries:
             title = entry.title.replace("wrapping", verb).replace("Wrapping", verb.capitalize())
             stem = f"{folder}/{entry.stem_in(study)}"
+            pictures.append(picture_of(find, stem, "", title, _caption(entry, [lattice])))
+    return pictures
+
+
+def _observable_pictures(report: Report, find: Find) -> list[Picture]:
+    """Return the plot of the user's own observables, for each lattice that has one."""
+    entry = files.OBSERVABLES
+    pictures = []
+    for lattice in report.lattices:
+        if figures.has_own_plot(entry, lattice, report.run):
+            stem = f"{files.lattice_folder(lattice.name)}/{entry.stem}"
+            title = f"{entry.title} ({lattice.title})"
             pictures.append(picture_of(find, stem, "", title, _caption(entry, [lattice])))
     return pictures
 
@@ -186,6 +200,8 @@ def write_page(report: Report, out_dir: Path, find: Find) -> None:
         scan_pictures[scan.name] = [
             picture_of(find, plot.stem, "", plot.title, plot.caption) for plot in plots
         ]
+    printed_tables = tables.all_tables(report)
+    observables = printed_tables.pop(files.OBSERVABLES.stem, None)
     template = templates().get_template("study.html" if report.run.study else "page.html")
     page = template.render(
         report=report,
@@ -197,7 +213,9 @@ def write_page(report: Report, out_dir: Path, find: Find) -> None:
             known.title for key, known in paper_lattices().items() if known.simulated and key not in present
         ],
         has_flags=any(row.flag for row in estimates),
-        tables=tables.all_tables(report),
+        tables=printed_tables,
+        observables=observables,
+        observable_pictures=_observable_pictures(report, find),
         pictures=_main_pictures(report, find),
         own_pictures=[_own_pictures(lattice, report, find) for lattice in report.lattices],
         scan_pictures=scan_pictures,

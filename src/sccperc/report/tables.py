@@ -79,6 +79,8 @@ def all_tables(report: Report) -> dict[str, Table]:
     else:
         makers = (_thresholds, _wrapping, _exponents, _duality, _winding, _best_values)
         tables = {stem: make(report) for stem, make in zip(files.TABLES, makers, strict=True)}
+    if any(lattice.rows("observables") for lattice in report.lattices_and_points):
+        tables = {files.OBSERVABLES.stem: _observables(report)} | tables
     return {stem: _with_footnotes(table, report) for stem, table in tables.items()}
 
 
@@ -375,6 +377,35 @@ def _winding(report: Report) -> Table:
         header=["Lattice", "Root", "$w$", *map(quantity_name, names)],
         sections=sections,
         columns=_csv_columns([*columns, "w"], "route"),
+        records=records,
+        wide=True,
+    )
+
+
+def _observables(report: Report) -> Table:
+    """Return the table of the user's own observables, with a line for each on each lattice."""
+    sections = []
+    records = []
+    for lattice in report.lattices_and_points:
+        largest = {point.quantity: point for point in lattice.rows("observables")}  # they rise in L
+        lines = []
+        for name, point in largest.items():
+            columns = {"mean": (name, f"mean_L{point.L}"), "power": (name, "power"), "limit": (name, "limit")}
+            where = [f"{point.p:.7g}", str(point.L)]
+            lines.append([lattice.title, literal(name), *where, *_cells(lattice.estimates, columns)])
+            records.append(_record(report, lattice, columns) | {"quantity": name, "p": point.p, "L": point.L})
+        sections.append(lines)
+    lattice_column, *numbers = _csv_columns(["mean", "power", "limit"])
+    return Table(
+        label="Observables",
+        caption=_caption(
+            report,
+            "The mean of each observable at the largest size $L$, its power of $L$, and its limit at large "
+            "$L$. A mean that changes sign has no power, and one that keeps moving has no limit.",
+        ),
+        header=["Lattice", "Observable", "$p$", "$L$", "Mean", "Power of $L$", "Limit"],
+        sections=sections,
+        columns=[lattice_column, "quantity", "p", "L", *numbers],
         records=records,
         wide=True,
     )

@@ -4,3 +4,7 @@
 saves all that for the jobs. `execution` deals with Snakemake and SLURM, `publishing` fills the output folder,
 and `progress` tells the user how far the run has got.
 """
+
+from pathlib import Path
+
+LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs

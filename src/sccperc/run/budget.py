@@ -22,6 +22,7 @@ from typing import Any
 
 from sccperc.config.values import format_budget
 from sccperc.errors import UserError
+from sccperc.methods.other.observables import Observables
 from sccperc.methods.pilot import find_sample_point
 from sccperc.run.pilots import pilot_size_for
 from sccperc.run.plan import Plan, make_plan
@@ -280,10 +281,14 @@ def _as_scale(requests: Sequence[Request], usual_p: float | None) -> dict[str, A
     scale: dict[str, Any] = {}
     for experiment, group in by_experiment(requests).items():
         samples = {str(request.task.size): request.samples for request in group}
-        scale[experiment] = {"sizes": list(map(int, samples)), "samples": samples, **group[-1].task.settings}
+        sampling = {"sizes": list(map(int, samples)), "samples": samples, **group[-1].task.settings}
         tasks = [request.task for request in group if not request.pilot]
         if chosen_p := {str(task.size): task.p for task in tasks if task.p not in (None, usual_p)}:
-            scale[experiment]["chosen_p"] = chosen_p
+            sampling["chosen_p"] = chosen_p
+        if isinstance(group[0].experiment, Observables):
+            scale.setdefault("observables", {})[group[0].experiment.label] = sampling
+        else:
+            scale[experiment] = sampling
     if pilots := [request.pilot for request in requests if request.pilot]:
         scale["pilot_size"] = pilots[0].size
     return scale

@@ -26,10 +26,10 @@ import psutil
 
 from sccperc.config.loading import workflow_folder
 from sccperc.errors import UserError, wrapped
-from sccperc.run import publishing
+from sccperc.run import LOCAL_STATE, publishing
 from sccperc.run.launch import Run, lock_outputs, record_start
 from sccperc.run.locks import holding
-from sccperc.run.plan import LOCAL_STATE, Plan, settings_of
+from sccperc.run.plan import Plan, settings_of
 from sccperc.run.speed import keep_speed
 from sccperc.run.stages import digest_of
 from sccperc.store.files import keep_copy, write_atomically

@@ -20,6 +20,7 @@ from sccperc.config.values import user_path
 from sccperc.errors import UserError
 from sccperc.networks import ConfiguredNetwork
 from sccperc.report.files import MANIFEST, PROVENANCE, RESOLVED_CONFIG, SUMS, RunInfo
+from sccperc.run.observables import read_sources
 from sccperc.run.publishing import altered_files, config_text
 from sccperc.run.selection import SumsByExperiment, load_sums
 from sccperc.run.settings import LatticePlan, plan_entry, validate
@@ -169,6 +170,8 @@ def write_archive(folder: Path, target: Path, starter_files: Mapping[str, bytes]
         files[packed_as] = user_path(entry.file)
         settings["networks"][network]["file"] = packed_as
 
+    files |= _observables_files(settings, provenance)
+
     has_pool = any(path.startswith("pool/") for path in shards)
     settings["pool"] = ["pool"] if has_pool else []
     readme = _README.format(name=name, pool=", `pool/`" if has_pool else "", **provenance)
@@ -196,6 +199,22 @@ def write_archive(folder: Path, target: Path, starter_files: Mapping[str, bytes]
         with suppress(OSError):
             unfinished.unlink()
     return len({record["checksum"] for record in provenance["shards"]})
+
+
+def _observables_files(settings: dict[str, Any], provenance: Mapping[str, Any]) -> dict[str, Path]:
+    """Return the files of the user's functions by their paths in the archive, and point `settings` there."""
+    files: dict[str, Path] = {}
+    for source in read_sources(validate(settings)):
+        if source.digest != provenance["observables"][source.label]:
+            raise UserError(f"{source.key} has been edited since it was run. Run it again first.")
+        home = source.files[0].parent
+        packed = Path("observables", source.label)
+        beside = [path for path in source.files if path.is_relative_to(home)]
+        files |= {(packed / path.relative_to(home)).as_posix(): path for path in beside}
+        settings["observables"][source.label]["function"] = (
+            f"{packed.as_posix()}/{source.path.name}:{source.function}"
+        )
+    return files
 
 
 def _used_shards(folder: Path, store: Path, provenance: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:

@@ -33,9 +33,10 @@ from sccperc.config.settings import Config
 from sccperc.config.values import user_path
 from sccperc.errors import OUT_OF_MEMORY, UserError, Wrapping, wrapped
 from sccperc.networks import ConfiguredNetwork, Graph
+from sccperc.run import LOCAL_STATE
 from sccperc.run.budget import budget_notes, fit_to_budget, measure_speed, sampling_seconds
 from sccperc.run.locks import holding
-from sccperc.run.plan import LOCAL_STATE, Plan, check_folders, make_plan
+from sccperc.run.plan import Plan, check_folders, make_plan
 from sccperc.run.publishing import own_sums, replacement_note
 from sccperc.run.receipts import find_receipts
 from sccperc.run.settings import validate

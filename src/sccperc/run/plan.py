@@ -29,14 +29,13 @@ from sccperc.config.values import pick, user_path
 from sccperc.errors import UserError
 from sccperc.lattices import Model
 from sccperc.networks import ConfiguredNetwork, network_task
+from sccperc.run.observables import Source, read_sources
 from sccperc.run.pilots import Pilot
 from sccperc.run.settings import LatticePlan, SystemPlan, plan_entry
 from sccperc.sampling.experiment import Task
 from sccperc.store.blocks import gaps
 from sccperc.store.pool import Pool, scan_folders
 from sccperc.store.request import SHARD_SECONDS, Request, by_experiment
-
-LOCAL_STATE = Path(".snakemake/sccperc")  # belongs to the working folder, and may be lost between runs
 
 MOST_JOBS = 50_000
 POINTS_PER_GROUP = 8  # so many points of a scan share each job
@@ -82,6 +81,7 @@ class Plan:
     scale: str
     lattices: dict[str, LatticePlan]  # with each point of a scan under its own name
     networks: dict[str, SystemPlan[ConfiguredNetwork]]
+    sources: list[Source]  # the user's own functions, which run on every lattice
 
     # Folders
 
@@ -278,13 +278,14 @@ def make_plan(config: Config) -> Plan:
     if not chosen:
         raise UserError(f"lattices: their 'joins' keep them all out of the scale {scale}. Add one to run.")
     networks = {name: _plan_network(config, name) for name in config.networks if name in chosen}
+    sources = read_sources(config)
     lattices = {
         planned.name: planned
         for name in config.lattices
         if name in chosen
-        for planned in plan_entry(config, name, scale)
+        for planned in plan_entry(config, name, scale, sources)
     }
-    plan = Plan(config, scale, lattices, networks)
+    plan = Plan(config, scale, lattices, networks, sources)
     if config.budget is None:  # a budget will change the counts
         _check_number_of_jobs(plan)
     return plan

@@ -246,8 +246,9 @@ def closing_lines(plan: Plan, folders: Folders, also: Iterable[str] = ()) -> lis
 def estimate_lines(results: Sequence["LatticeResult | LatticeTables"], also: Iterable[str] = ()) -> list[str]:
     """Return a line of text for each lattice, with its estimates and their total errors.
 
-    The estimates are those of `MAIN_QUANTITIES` and of the quantities named in `also`. A total error includes
-    both the statistical and the systematic error.
+    The estimates are those of `MAIN_QUANTITIES` and of the quantities named in `also`, and then the power of
+    L and the limit of each of the user's own observables. A total error includes both the statistical and the
+    systematic error.
     """
     quantities = dict.fromkeys([*MAIN_QUANTITIES, *also])
     width = max((len(result.lattice.name) for result in results), default=0)
@@ -256,6 +257,8 @@ def estimate_lines(results: Sequence["LatticeResult | LatticeTables"], also: Ite
         estimates = [result.estimate(quantity) for quantity in quantities]
         shape = odd_shape(result.lattice.model)
         values = [_estimate_text(estimate, shape) for estimate in estimates if estimate]
+        own = [estimate for estimate in result.estimates if estimate.method in ("power", "limit")]
+        values += [f"{estimate.method} of {_estimate_text(estimate, '')}" for estimate in own]
         nothing = "no transition" if result.transition == "none" else "no estimate"
         lines.append(f"{result.lattice.name:{width}}  {', '.join(values) or nothing}")
     return _at_most(MOST_LATTICES, lines, "lattices")

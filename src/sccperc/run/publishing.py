@@ -87,6 +87,8 @@ def possible_files(plan: Plan, folders: Folders) -> list[str]:
     names = [MANIFEST, *certain_files(plan), *_owned(plan.outputs)]
     if study and plan.lattices:
         names += files.table_files(files.STUDY_TABLES)
+    if plan.sources and plan.lattices:
+        names += files.table_files([files.OBSERVABLES.stem])
     for figure in files.figures_of(study, has_lattices=bool(plan.singles)):
         if f"figures/{figure.stem}" in folders:
             names += [name for lattice in plan.singles for name in figure.own_files(lattice, study)]
@@ -289,6 +291,7 @@ def write_provenance(plan: Plan, shards: Iterable[Mapping[str, Any]], is_partial
             name: planned.model.canonical["network"] | {"as_read": planned.system.digest}
             for name, planned in plan.networks.items()
         },
+        "observables": {source.label: source.digest for source in plan.sources},
         "shards": distinct,
     }
     (folder / PROVENANCE).write_text(json.dumps(record, indent=1) + "\n")

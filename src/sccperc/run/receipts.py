@@ -16,8 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from sccperc.errors import UserError
+from sccperc.run import LOCAL_STATE
 from sccperc.run.pilots import run_pilot
-from sccperc.run.plan import LOCAL_STATE, Job, Plan
+from sccperc.run.plan import Job, Plan
 from sccperc.run.stages import digest_of
 from sccperc.store.files import read_record, write_record
 from sccperc.store.pool import open_file, parquet_files

@@ -27,6 +27,7 @@ import numpy as np
 
 from sccperc.errors import UserError
 from sccperc.lattices import AXES, Model
+from sccperc.methods.other.observables import is_observables
 from sccperc.methods.paper.wrapping import read_counts
 from sccperc.report.files import SUMS
 from sccperc.run.plan import Plan
@@ -116,7 +117,9 @@ def _with_enough_blocks(system: SystemPlan, all_sums: Sequence[Sums]) -> SumsByE
     An experiment with no such series is left out.
     """
     usable = [sums for sums in all_sums if sums.n_blocks >= FEWEST_BLOCKS]
-    groups = {name: [sums for sums in usable if sums.experiment == name] for name in system.experiments}
+    # A finished run is opened without the user's functions, so their sums are in no plan.
+    names = dict.fromkeys([*system.experiments, *(sums.experiment for sums in usable)])
+    groups = {name: [sums for sums in usable if sums.experiment == name] for name in names}
     return {name: group for name, group in groups.items() if group}
 
 
@@ -243,6 +246,8 @@ def _reason_to_leave_out(pooled: Stored, system: SystemPlan) -> str | None:
     """Return why pooled blocks of a system's own model cannot join its samples, or None if they can."""
     header = pooled.header
     requests = system.requests_for(header.experiment)
+    if not requests and is_observables(header.experiment):
+        return f"{header.experiment} is another function than this run's, or another version of one"
     if not requests:
         return f"this run has no {header.experiment} experiment for it"
     experiment = requests[0].experiment

@@ -10,7 +10,7 @@
 """
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic
@@ -36,6 +36,7 @@ from sccperc.lattices.lattice import Scan, rule_at
 from sccperc.lattices.sizes import adapt_size
 from sccperc.lattices.topology import describe, is_unusual
 from sccperc.methods.experiments import EXPERIMENTS, experiment_for
+from sccperc.run.observables import FileObservables, Source, check_distinct, samplings_of, tried_once
 from sccperc.run.pilots import Pilot, pilot_size_for
 from sccperc.sampling.experiment import Experiment, Task
 from sccperc.store.request import Request, count_at
@@ -209,20 +210,53 @@ class SystemPlan(Generic[S]):
 LatticePlan = SystemPlan[Lattice]
 
 
-def plan_entry(config: Config, name: str, scale_name: str) -> list[LatticePlan]:
-    """Return the plans of an entry at a scale: one for a lattice, or one for each point of a scan."""
+def plan_entry(
+    config: Config, name: str, scale_name: str, sources: Sequence[Source] = ()
+) -> list[LatticePlan]:
+    """Return the plans of an entry at a scale: one for a lattice, or one for each point of a scan.
+
+    `sources` are the user's own functions to run on it.
+    """
     if config.lattices[name].scan:
-        return list(_plan_points(config, name, scale_name))
-    return [plan_lattice(config, name, scale_name)]
+        return list(_plan_points(config, name, scale_name, sources))
+    return [plan_lattice(config, name, scale_name, sources)]
 
 
-def plan_lattice(config: Config, name: str, scale_name: str) -> LatticePlan:
-    """Return the plan of one of the config's lattices at a scale."""
+def plan_lattice(config: Config, name: str, scale_name: str, sources: Sequence[Source] = ()) -> LatticePlan:
+    """Return the plan of one of the config's lattices at a scale, with the user's functions in `sources`."""
     entry = config.lattices[name]
     lattice = lattice_of(config, name)
     own_scale = _own_scale(config, name, entry, scale_name)
     scale = config.scales[scale_name]
-    return plan_scale(lattice, config.seed, scale_name, scale, own_scale, entry.experiments)
+    observables = _observable_settings(config, sources, lattice, scale_name, own_scale, lattice.model)
+    return plan_scale(lattice, config.seed, scale_name, scale, own_scale, entry.experiments, observables)
+
+
+def _observable_settings(
+    config: Config,
+    sources: Sequence[Source],
+    lattice: Lattice,
+    scale_name: str,
+    own_scale: Scale,
+    like: Model,
+) -> "list[_ExperimentSettings] | None":
+    """Try each of the user's functions on a lattice, and return its settings. None if the config has none.
+
+    The lattice shares the trials of the model `like`, which is its own or that of its scan's first point.
+    """
+    if not config.observables:
+        return None
+    found: list[_ExperimentSettings] = []
+    experiments = []
+    for source in sources:
+        shared, own = samplings_of(config, source.label, config.scales[scale_name], own_scale)
+        untried = FileObservables(source, lattice)
+        settings = _ObservableSettings(lattice, scale_name, untried, shared, own)
+        tasks = [request.task for request in settings.requests(config.seed)]
+        experiments.append(tried_once(untried, tasks, like))
+        found.append(replace(settings, experiment=experiments[-1]))
+    check_distinct(experiments)
+    return found
 
 
 def _own_scale(config: Config, name: str, entry: LatticeEntry, scale_name: str) -> Scale:
@@ -239,11 +273,12 @@ def plan_scale(
     scale: Scale,
     own_scale: Scale,
     experiments: list[str] | None,
+    observables: "list[_ExperimentSettings] | None" = None,
 ) -> LatticePlan:
     """Return the plan of a lattice, with the settings of `own_scale` where it has them, else of `scale`.
 
     `experiments` names those to run. If it is None, every experiment is run that suits the lattice and has
-    settings in either scale.
+    settings in either scale. `observables` has the settings of the user's own functions, which always run.
     """
     name = lattice.name
     model = lattice.model
@@ -269,12 +304,13 @@ def plan_scale(
         elif shared is None and own is None:
             skipped[kind] = f"the scale {scale_name} does not include it"
         else:
-            settings = _ExperimentSettings(lattice, scale_name, experiment, shared, own)
-            requests += settings.requests(seed)
-            notes += settings.notes()
-            chosen.append(settings)
+            chosen.append(_ExperimentSettings(lattice, scale_name, experiment, shared, own))
+    chosen += observables or []
+    for settings in chosen:
+        requests += settings.requests(seed)
+        notes += settings.notes()
     notes += [f"{name} skips {', '.join(kinds)}: {reason}." for reason, kinds in unsuited.items()]
-    if not requests:
+    if not requests and observables is None:
         reasons = "; ".join(f"{kind}: {skipped[kind].rstrip('.')}" for kind in experiments or skipped)
         raise UserError(
             f"lattices.{name}.experiments: nothing is left to run ({reasons}). "
@@ -341,6 +377,11 @@ class _ExperimentSettings:
     shared: Sampling | None  # the scale's
     own: Sampling | None
 
+    @property
+    def title(self) -> str:
+        """The experiment's name in a message."""
+        return self.experiment.name
+
     def requests(self, seed: int) -> list[Request]:
         """Return a request for each size, or refuse a size or a count that is past a limit."""
         chosen_p = getattr(self.own, "chosen_p", None) or getattr(self.shared, "chosen_p", None) or {}
@@ -372,7 +413,7 @@ class _ExperimentSettings:
         notes = []
         if sizes != typed_sizes:
             listed = ", ".join(map(str, sizes))
-            notes.append(f"{self.lattice.name} runs {self.experiment.name} at L = {listed}.")
+            notes.append(f"{self.lattice.name} runs {self.title} at L = {listed}.")
         samples = self.typed("samples")
         if isinstance(samples, dict):
             known_sizes = typed_sizes + sizes
@@ -442,6 +483,21 @@ class _ExperimentSettings:
         return f"lattices.{self.lattice.name}.{key}" if is_own else key
 
 
+class _ObservableSettings(_ExperimentSettings):
+    """The settings of one of the user's own functions on one lattice."""
+
+    experiment: FileObservables
+
+    @property
+    def title(self) -> str:
+        """The key of the function's entry in the config, such as observables.paths."""
+        return self.experiment.source.key
+
+    def key(self, setting: str) -> str:
+        """Return the place in the config where the user would put a setting of this function."""
+        return f"{self.title}.{setting}"
+
+
 # The points of a scan, which sample less than a lattice does
 
 _UNUSED_BY_SCANS = ("sweep", "hulls")  # no output of a scan comes from them
@@ -451,19 +507,23 @@ _SIZES_LEFT_OUT = {"thresholds": 2, "clusters": 1, "winding": 1, "arms": 2}
 _CHEAP_SECONDS = 0.3  # a size that costs less stays
 
 
-def _plan_points(config: Config, name: str, scale_name: str) -> Iterator[LatticePlan]:
+def _plan_points(
+    config: Config, name: str, scale_name: str, sources: Sequence[Source]
+) -> Iterator[LatticePlan]:
     """Yield the plan of each point of one of the config's scans."""
     try:
         points = list(point_entries(name, config.lattices[name]))
     except UserError as error:
         raise UserError(f"lattices.{name}.{error}") from None
     scale = config.scales[scale_name]
+    first_model = points[0][0].model
     for lattice, entry in points:
         own_scale = _own_scale(config, name, entry, scale_name)
         experiments = entry.experiments or _cheapest_experiments(lattice.model, scale, own_scale)
         # Under the scan's own name, its points' errors name a key that exists, and their notes are alike.
         renamed = replace(lattice, name=name)
-        planned = plan_scale(renamed, config.seed, scale_name, scale, own_scale, experiments)
+        observables = _observable_settings(config, sources, renamed, scale_name, own_scale, first_model)
+        planned = plan_scale(renamed, config.seed, scale_name, scale, own_scale, experiments, observables)
         if not entry.experiments and "winding" in planned.experiments:
             planned = _without_largest_sizes(planned, own_scale)
         yield replace(planned, system=lattice)
@@ -493,7 +553,7 @@ def _without_largest_sizes(planned: LatticePlan, own_scale: Scale) -> LatticePla
     for name in planned.experiments:
         if not own_scale.sampling(name):
             requests = sorted(planned.requests_for(name), key=lambda request: request.task.size)
-            n_kept = max(EXPERIMENTS[name].fewest_sizes, len(requests) - _SIZES_LEFT_OUT.get(name, 0))
+            n_kept = max(requests[0].experiment.fewest_sizes, len(requests) - _SIZES_LEFT_OUT.get(name, 0))
             left_out |= {request.address for request in requests[n_kept:] if request.seconds > _CHEAP_SECONDS}
     kept = tuple(request for request in planned.requests if request.address not in left_out)
     return replace(planned, requests=kept)

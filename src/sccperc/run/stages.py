@@ -97,7 +97,9 @@ def stage_folders(plan: Plan, faults: list[str] | None = None) -> Folders:
         averages = add("averages", estimates, heading, code=["report"])
         add("tables", averages)
         singles = [estimates[name] for name in plan.singles]
-        experiments = {kind for name in plan.singles for kind in plan.lattices[name].experiments}
+        experiments = {
+            kind.partition(".")[0] for name in plan.singles for kind in plan.lattices[name].experiments
+        }
         for figure in files.figures_of(config.study, has_lattices=bool(singles)):
             lacks_data = figure.needs and experiments.isdisjoint(figure.needs.split())
             if lacks_data and figure not in files.main_figures(config.study):

@@ -7,20 +7,28 @@ random. A *cluster* is a strongly-connected one: each of its sites can reach eve
 The compiled functions that are called here do not check their indices, so every site number must be in range.
 """
 
+import threading
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
 
+from sccperc.kernels.boards import clusters as board_clusters
+from sccperc.kernels.boards import peeling
+from sccperc.kernels.boards.grid import new_grid
+from sccperc.kernels.boards.hulls import Walks, new_walks
 from sccperc.kernels.clusters import Samples
 from sccperc.kernels.keys import mark_occupied, occupation_limit
+from sccperc.kernels.lanes import LANES
 from sccperc.kernels.search import arc_list, label_clusters, new_search
 from sccperc.kernels.sweep import add_cluster_curves, new_sweep
 from sccperc.lattices import BACKWARD, FORWARD, Model
 from sccperc.lattices.cell import ALWAYS_SHIFT, torus_bonds, torus_positions
 from sccperc.lattices.model import bond_units, crossings
+from sccperc.sampling.on_boards import BoardSampler
 from sccperc.sampling.samples import Sampler, block_streams
+from sccperc.sampling.summands import bin_of_size
 
 _STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # east, north, west and south
 
@@ -40,8 +48,9 @@ def without_vacant(labels: np.ndarray, filled: np.ndarray) -> np.ndarray:
 
     The clusters that remain are numbered again from 0, with no gaps.
     """
-    labels[filled] = np.unique(labels[filled], return_inverse=True)[1]
-    labels[~filled] = -1
+    remains = np.zeros(len(labels), bool)
+    remains[labels[filled]] = True
+    labels[:] = np.where(filled, np.cumsum(remains)[labels] - 1, -1)
     return labels
 
 
@@ -102,13 +111,18 @@ class Torus:
         return OpenSample(self, samples.arrows[min(index, len(samples.arrows) - 1)], filled)
 
 
-@dataclass(frozen=True)
 class OpenSample:
     """One sample at a fixed p, which can tell which of its arcs are open."""
 
-    torus: Torus
-    drawn: np.ndarray  # by bond: the sampler's arrows
-    filled: np.ndarray  # by unit: whether it is occupied
+    def __init__(self, torus: Torus, drawn: np.ndarray, filled: np.ndarray) -> None:
+        self.torus = torus
+        self.drawn = drawn  # by bond: the sampler's arrows
+        self.filled = filled  # by unit: whether it is occupied
+
+    @property
+    def n_occupied(self) -> int:
+        """The number of occupied units."""
+        return int(np.count_nonzero(self.filled))
 
     @cached_property
     def arrows(self) -> np.ndarray:
@@ -157,6 +171,68 @@ class OpenSample:
         torus = self.torus
         labels = cluster_labels(*self.ends, torus.model.n_sites(torus.size))
         return without_vacant(labels, self.filled) if torus.model.percolation == "site" else labels
+
+
+class BoardSample(OpenSample):
+    """One sample of a square torus that is still packed as bits, on *boards* of 512 sites each.
+
+    Unpacking costs more than finding the clusters, so it waits until the arrows or units are asked for.
+    """
+
+    def __init__(self, torus: Torus, sampler: BoardSampler, batch: peeling.Samples, index: int) -> None:
+        self.torus = torus
+        self._sampler = sampler
+        self._batch = batch
+        self._index = index
+
+    @cached_property
+    def _unpacked(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._sampler.unpack(self._batch, self._index)
+
+    @property
+    def drawn(self) -> np.ndarray:  # type: ignore[override]
+        return self._unpacked[0]
+
+    @property
+    def filled(self) -> np.ndarray:  # type: ignore[override]
+        return self._unpacked[1]
+
+    @property
+    def n_occupied(self) -> int:
+        """The number of occupied units."""
+        return int(np.bitwise_count(self._batch.occupied[self._index]).sum())
+
+    def labels(self) -> np.ndarray:
+        """Return each site's strong cluster, counted from 0 in order of appearance, or -1 if it is vacant."""
+        model = self.torus.model
+        if max(model.cell.aspect) > 1:  # an oblong torus numbers its sites in another order than its boards
+            return super().labels()
+        grid = self._sampler.grid
+        n_sites = grid.width * grid.height
+        work, walks, bins = _board_work(grid.width, threading.get_ident())
+        marks = np.zeros(LANES * len(grid.boards), np.int32)
+        result = np.empty((1, 4), np.int64)
+        histogram = np.zeros(bins[-1] + 1, np.int64)
+        board_clusters.measure_clusters(grid, work, walks, self._alone(), result, bins, histogram, marks)
+        labels = np.empty(n_sites, np.int64)
+        board_clusters.number_clusters(grid, marks, np.empty(n_sites + 1, np.int32), labels)
+        return without_vacant(labels, self.filled) if model.percolation == "site" else labels
+
+    def _alone(self) -> peeling.Samples:
+        """Return a batch of just this sample. An array of one row, or none, is shared by all samples."""
+
+        def own(rows: np.ndarray) -> np.ndarray:
+            return rows[self._index : self._index + 1] if len(rows) > 1 else rows
+
+        occupied, sites_are_units, arrows, always_open, sites = self._batch
+        return peeling.Samples(own(occupied), sites_are_units, own(arrows), own(always_open), own(sites))
+
+
+@lru_cache(maxsize=4)
+def _board_work(size: int, _thread: int) -> tuple[peeling.Peeling, Walks, np.ndarray]:
+    """Return the work arrays for finding clusters on an L x L torus's boards, one set to a thread."""
+    grid = new_grid(size, size)
+    return peeling.new_peeling(grid), new_walks(grid), bin_of_size(size * size)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,6 @@ from sccperc.sampling.samples import DrawArrows, Sampler, Streams, ice_chain, ic
 
 if TYPE_CHECKING:
     from sccperc.kernels.boards.peeling import Samples
-    from sccperc.sampling.configurations import OpenSample, Torus
 
 # Boards in a batch: enough to be worth a call of compiled code, and few enough to fit in the cache. Changing
 # this number changes the samples.
@@ -170,17 +169,15 @@ class BoardSampler:
                 as_rows(occupied), self.sites_are_units, as_rows(arrows), as_rows(always_open), as_rows(sites)
             )
 
-    def lay_open(self, batch: "Samples", index: int, torus: "Torus") -> "OpenSample":
-        """Unpack sample `index` of a batch: a byte of arrows for each bond, and a boolean for each unit."""
-        from sccperc.sampling.configurations import OpenSample
-
+    def unpack(self, batch: "Samples", index: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return sample `index` of a batch as a byte of arrows for each bond, and a boolean for each unit."""
         drawn = self._unpack_arrows(batch.arrows, index)
         if len(batch.always_open):
             drawn |= self._unpack_arrows(batch.always_open, index) << ALWAYS_SHIFT
         filled = self._unpack(batch.occupied[index]).view(bool)
         if not self.sites_are_units and self.model.tile is not None:
             filled = filled[drawn > 0]  # a bond that the tile leaves out is no unit
-        return OpenSample(torus, drawn, filled)
+        return drawn, filled
 
     def arrows(self, streams: Streams) -> _Draw:
         """Start a block, and return a function that draws the arrows of its next `count` samples.

@@ -1,17 +1,22 @@
-"""Makes a worker process run the user's functions exactly as the calling process holds them.
+"""The user's own code: what it depends on, whether it has changed, and how worker processes get it.
 
-The user's own code is any Python that is not installed: a script, a notebook, or a module beside them. A
-worker would import such a module from its file, which may have been edited since the caller read it, and
-would lack any value that the caller has set. Forking avoids that, but is unsafe on macOS and beside threads.
+The user's own code is any Python that is not installed: a script, a notebook, or a module beside them.
+`dependencies` finds and hashes each global variable that a function can reach, and `code_digest` joins those
+hashes into one, which names the function's stored samples.
 
-So `dependencies` finds each global variable that a function can reach, `Modules` copies the caller's values
-of those into each new worker, and `Call` gives a worker the caller's folder and environment.
+A worker would import a module from its file, which may have been edited since the caller read it, and would
+lack any value that the caller has set. Forking avoids that, but is unsafe on macOS and beside threads. So
+`Modules` copies the caller's values into each new worker, and `Call` gives a worker the caller's folder and
+environment.
 """
 
+import ast
 import dis
 import hashlib
 import importlib
+import importlib.util
 import io
+import linecache
 import os
 import pickle
 import sys
@@ -21,7 +26,8 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib.machinery import ModuleSpec
 from inspect import getattr_static
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
@@ -34,7 +40,8 @@ Global = tuple[str, str]  # the name of a module, and a name in it
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 # Code that uses one of these can look up any name in a module.
 _ANY_NAME = frozenset({"getattr", "attrgetter", "vars", "globals", "eval", "__dict__"})
-_CLASS_NOTES = ("_abc_impl", "__slotnames__", "__firstlineno__")  # what Python keeps there for itself
+# What a class holds that does not decide how it behaves.
+_CLASS_NOTES = ("_abc_impl", "__slotnames__", "__firstlineno__", "__static_attributes__", "__doc__")
 
 
 def is_own(module: object) -> bool:
@@ -71,6 +78,68 @@ def dependencies(root: object) -> dict[Global, bytes]:
         digests |= {key: finder.digest(value) for key, value in new.items()}
 
 
+def code_digest(digests: Mapping[Global, bytes], home: str) -> str:
+    """Join the hashes from `dependencies` into twelve hexadecimal digits.
+
+    `home` is the name of the function's module. It is left out, since a file has one name when it is run as a
+    script and another when it is imported.
+    """
+    entries = sorted(
+        ("" if module == home else module, name, digest) for (module, name), digest in digests.items()
+    )
+    return hashlib.sha256(repr(entries).encode()).hexdigest()[:12]
+
+
+@cache
+def _source_of(code: CodeType, filename: str) -> str | None:
+    """Return a function's source without comments, docstrings or layout, or None if it cannot be had.
+
+    Unlike bytecode, the source is the same in every version of Python. It counts only if it still compiles to
+    this very code, since the file may have been edited after it was imported.
+    """
+    linecache.checkcache(filename)
+    text = "".join(linecache.getlines(filename))
+    try:
+        tree = ast.parse(text)
+        codes = [compile(tree, filename, "exec", dont_inherit=True)]
+    except (SyntaxError, ValueError):
+        return None
+    for outer in codes:  # the list grows, until it has the functions at every depth
+        codes.extend(inner for inner in outer.co_consts if isinstance(inner, CodeType))
+    if code not in codes:
+        return None
+    definitions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    for definition in definitions:
+        if ast.get_docstring(definition) is not None:
+            del definition.body[0]
+    for definition in definitions:
+        first_line = min([definition.lineno, *(decorator.lineno for decorator in definition.decorator_list)])
+        if (definition.name, first_line) == (code.co_name, code.co_firstlineno):
+            return ast.unparse(definition)
+    return None
+
+
+def _import_own_modules(code: CodeType, names: Mapping[str, Any]) -> None:
+    """Import the user's modules that a function would import only when it runs, so that they are hashed too.
+
+    `names` is the function's global variables. A library is left alone, since it may be slow to import.
+    """
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for level, wanted, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname != "IMPORT_NAME":
+            continue
+        package = str(names.get("__package__")) if level.argval else step.argval
+        with suppress(Exception):  # the function will meet the same fault, and report it
+            spec = importlib.util.find_spec(package.partition(".")[0])
+            if spec and _are_own_globals({"__name__": spec.name, "__file__": _file_of(spec)}):
+                __import__(step.argval, names, None, wanted.argval, level.argval)
+
+
+def _file_of(spec: ModuleSpec) -> str:
+    """Return the file of a module that is not imported yet. A bare folder gets the __init__.py it lacks."""
+    return spec.origin or str(Path(next(iter(spec.submodule_search_locations or [""])), "__init__.py"))
+
+
 class _GlobalFinder(cloudpickle.Pickler):
     """Hashes objects, and notes the global variables that any of the user's code inside them refers to.
 
@@ -91,6 +160,18 @@ class _GlobalFinder(cloudpickle.Pickler):
         with suppress(RecursionError):
             self.dump(value)
         return self._hash.digest()
+
+    def persistent_id(self, value: Any) -> Any:
+        """Tell the pickler what to write for a string or a set, so that it is the same in every process.
+
+        Left alone, it writes a set in an order that varies, and a string according to whether it is the very
+        object that it has met before.
+        """
+        if type(value) is str:
+            return value.encode(errors="surrogatepass")
+        if type(value) in (set, frozenset):
+            return sorted(value, key=repr)
+        return None
 
     def reached(self) -> Iterator[tuple[Global, object]]:
         """Yield each global variable that the code hashed so far may use, with its value."""
@@ -123,7 +204,8 @@ class _GlobalFinder(cloudpickle.Pickler):
             self._modules.add(value.__name__)
             return [value.__name__]
         if isinstance(value, CodeType):
-            return [value.co_code, value.co_consts, value.co_names]
+            source = _source_of(value, value.co_filename)
+            return [source] if source else [value.co_code, value.co_consts, value.co_names]
         if isinstance(value, type):
             self._note_name(value)
             return [value.__bases__, *(item for item in vars(value).items() if item[0] not in _CLASS_NOTES)]
@@ -150,6 +232,7 @@ class _GlobalFinder(cloudpickle.Pickler):
     def _note_globals(self, code: CodeType, names: dict[str, Any]) -> None:
         """Note which of the global variables `names` a code object loads, and the words that it holds."""
         module = str(names.get("__name__"))
+        _import_own_modules(code, names)
         for step in dis.get_instructions(code):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in names:
                 self._globals[module, step.argval] = names[step.argval]

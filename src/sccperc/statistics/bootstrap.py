@@ -74,9 +74,13 @@ class Sums:
 
     @property
     def label(self) -> str:
-        """Text that names the experiment, the size and the settings. It enters the seed of the replicas."""
+        """Text that names the experiment, the size and the settings. It enters the seed of the replicas.
+
+        Experiments that measure the same samples have the same name up to a dot, and only that much of it is
+        used. They then share their replicas, so a ratio of their results has the right error.
+        """
         settings: list[int | None] = [self.settings[name] for name in sorted(self.settings)] or [None]
-        return "/".join(map(str, [self.experiment, self.size, *settings]))
+        return "/".join(map(str, [self.experiment.partition(".")[0], self.size, *settings]))
 
     @property
     def names(self) -> list[str]:

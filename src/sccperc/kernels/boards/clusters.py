@@ -7,12 +7,14 @@ reach and be reached from. A site is *alive* until it has been trimmed or remove
 """
 
 import numpy as np
-from numba import boolean, int64
+from numba import boolean, int64, uint64
 
 from sccperc.kernels.boards.flood import BACKWARD, FORWARD
 from sccperc.kernels.boards.grid import (
+    COLUMNS,
     EAST,
     NORTH,
+    ROWS,
     SOUTH,
     WEST,
     Grid,
@@ -40,8 +42,8 @@ from sccperc.kernels.boards.peeling import (
     remove_cluster,
 )
 from sccperc.kernels.clusters import LARGEST, OCCUPIED, SQUARES, WRAPS
-from sccperc.kernels.jit import at, inlined, kernel
-from sccperc.kernels.lanes import Lanes, any_set
+from sccperc.kernels.jit import at, choose, fill, inlined, kernel, lowest_bit
+from sccperc.kernels.lanes import LANES, WORDS, Lanes, any_set
 
 # Each round of trimming kills the dead ends that the last one left.
 _FIRST_ROUNDS = 8
@@ -57,12 +59,16 @@ def measure_clusters(
     result: np.ndarray,
     bins: np.ndarray,
     histogram: np.ndarray,
+    marks: np.ndarray | None,
 ) -> None:
     """Find the clusters of each sample, and write four numbers about them to result[sample].
 
     They are the largest size, the sum of the squared sizes, a bit for each axis along which some cluster
     wraps, and the number of occupied bonds or sites. Each cluster also adds its size to
     histogram[bins[size]]. `peeling` and `walks` are work arrays.
+
+    Unless `marks` is None, marks[site] is set to a number above 0 that the sites of one cluster share, and is
+    left alone for a trimmed site. It is indexed by a site's bit, and holds one sample.
     """
     n_boards = len(grid.boards)
     for sample in range(len(result)):
@@ -85,6 +91,8 @@ def measure_clusters(
                 size = cluster_size(peeling, n_in_cluster)
                 if wraps != BOTH_AXES and may_wrap(grid, size, n_in_cluster):
                     wraps |= wrapping_loops(grid, peeling, n_in_cluster, walks, boolean(False))[0]
+                if marks is not None:  # the count of sites left differs for each cluster, so it is the mark
+                    _mark_cluster(peeling, n_in_cluster, n_unpeeled, marks)
                 remove_cluster(grid, peeling, n_reached, n_in_cluster)
                 largest = max(largest, size)
                 squares += size * size
@@ -99,6 +107,37 @@ def measure_clusters(
         result[sample, SQUARES] = squares + n_unpeeled
         result[sample, WRAPS] = wraps
         result[sample, OCCUPIED] = n_occupied
+
+
+@inlined
+def _mark_cluster(peeling: Peeling, n_in_cluster: int, mark: int, marks: np.ndarray) -> None:
+    """Set marks[site] to `mark` for each site of the cluster last found, which lies on so many boards."""
+    for board in peeling.cluster.listed[:n_in_cluster]:
+        for word in range(WORDS * int64(board), WORDS * (int64(board) + 1)):
+            sites = peeling.cluster.wet[at(word)]
+            while sites:
+                marks[at(64 * word + int64(lowest_bit(sites)))] = mark
+                sites &= sites - uint64(1)
+
+
+@kernel
+def number_clusters(grid: Grid, marks: np.ndarray, label_of: np.ndarray, labels: np.ndarray) -> None:
+    """Set labels[y x width + x] to each site's cluster, numbered from 0 in the order that they first appear.
+
+    `marks` is as `measure_clusters` leaves it, with 0 for a site that is a cluster by itself. `label_of` is a
+    work array with an entry for each possible mark.
+    """
+    fill(label_of, -1)
+    n_labels = 0
+    for y in range(grid.height):
+        start = y // ROWS * grid.columns * LANES + y % ROWS * COLUMNS
+        for x in range(grid.width):
+            mark = marks[at(start + x // COLUMNS * LANES + x % COLUMNS)]
+            is_new = (label_of[at(mark)] < 0) | (mark == 0)
+            label = choose(is_new, n_labels, label_of[at(mark)])
+            label_of[at(mark)] = label
+            labels[at(y * grid.width + x)] = label
+            n_labels += is_new
 
 
 @inlined

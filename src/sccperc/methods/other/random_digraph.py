@@ -222,9 +222,9 @@ class OpenDigraphs:
         return np.arange(len(self.starts) - 1, dtype=np.int32).repeat(np.diff(self.starts)), self.heads
 
     @property
-    def filled(self) -> np.ndarray:
-        """True for each arc. Lattice samples use this to say which bonds are occupied, but here all are."""
-        return np.ones(len(self.heads), bool)
+    def n_occupied(self) -> int:
+        """The number of open arcs."""
+        return len(self.heads)
 
     def is_vacant(self, site: int) -> bool:
         return False

@@ -145,12 +145,15 @@ class Clusters(OnBoards):
         They are the very samples that `measure` sees. The numbering starts at 0, and runs on from each block
         into the next.
         """
+        from sccperc.sampling.configurations import BoardSample
+
         p = sample_point(task)
         batches: Any  # boards and the search each have their own type of batch
+        open_sample: Any
         if self.uses_boards(task.model):
             boards = BoardSampler(task.model, task.size)
             batches = partial(boards.batches, p=p)
-            open_sample = partial(boards.lay_open, torus=torus)
+            open_sample = partial(BoardSample, torus, boards)
         else:
             batches = Sampler(task.model, task.size).batches
             open_sample = partial(torus.open, p=p)
@@ -186,7 +189,8 @@ class BoardClusters:
 
         rows = np.empty((len(batch.occupied), 4), np.int64)
         histogram = np.zeros(self._bins[-1] + 1, np.int64)
-        measure_clusters(self.sampler.grid, self._peeling, self._walks, batch, rows, self._bins, histogram)
+        grid = self.sampler.grid
+        measure_clusters(grid, self._peeling, self._walks, batch, rows, self._bins, histogram, None)
         return rows, histogram
 
 

@@ -217,12 +217,19 @@ def _effective_exponents_caption(table: pd.DataFrame, lattice: LatticeTables) ->
 def observables_table(lattice: LatticeTables) -> pd.DataFrame:
     """Return a table of the mean of each observable at each L, with its fitted power law.
 
-    The column `label` is a title for its panel, which gives the p of the samples and the fitted power of L.
+    The column `label` is a title for its panel, which gives the p of the samples and the limit at large L.
+    Where there is no limit, or it may be zero, it gives the power of L.
     """
     labels = []
     for row in lattice.rows("observables"):
         power = lattice.estimate(row.quantity, "power")
-        labels.append(f"$p$ = {row.p:.7g}, power {printed(power)}" if power else f"$p$ = {row.p:.7g}")
+        limit = lattice.estimate(row.quantity, "limit")
+        label = f"$p$ = {row.p:.7g}"
+        if limit and abs(limit.value) > 3 * limit.total_error:
+            label += f", limit {printed(limit)}"
+        elif power:
+            label += f", power {printed(power)}"
+        labels.append(label)
     return lattice.table("observables").assign(label=labels)
 
 
@@ -246,8 +253,8 @@ def draw_observables(table: pd.DataFrame) -> Figure:
 
 def _observables_caption(table: pd.DataFrame, lattice: LatticeTables) -> str:
     return (
-        "The mean of each observable against $L$, at the $p$ shown, and the power of $L$ from its full fit. "
-        f"{plotting.fit_sentence(table, 'quantity')}"
+        "The mean of each observable against $L$, at the $p$ shown, with the limit or the power of $L$ from "
+        f"its full fit. {plotting.fit_sentence(table, 'quantity')}"
     )
 
 

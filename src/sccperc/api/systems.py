@@ -1,10 +1,11 @@
-"""`sccperc.lattice`, and the reading of the argument `system` that the other public functions take.
+"""`sccperc.lattice` and `sccperc.read_network`, and the argument `system` of the other public functions.
 
-A *system* is whatever can be sampled: a lattice, a scan or a network. A lattice's *rule*, or orientation,
-gives its bonds their arrows. A *scan* is one lattice at many settings of its rule, and each of those is a
-*point* of the scan. An *entry* is what config.yaml says of one lattice.
+A *system* is whatever can be sampled: a lattice, a scan or a network. A *scan* is one lattice at many
+settings of its rule, and each of those is a *point* of the scan. An *entry* is what config.yaml says of one
+lattice or network.
 """
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,14 +13,13 @@ from typing import Any, overload
 
 import numpy as np
 
-from sccperc.api.networks import named_network
 from sccperc.config.arguments import one_of, path_of, refuse
 from sccperc.config.loading import merge, merged_tree, plain_tree, validated
-from sccperc.config.settings import LatticeEntry, check_name
+from sccperc.config.settings import LatticeEntry, NetworkEntry, check_name
 from sccperc.errors import UserError
 from sccperc.lattices import Lattice, build_model
 from sccperc.lattices.lattice import Scan
-from sccperc.networks import Network
+from sccperc.networks import ConfiguredNetwork, Network
 from sccperc.run.settings import build_lattice, build_scan, one_lattice, with_warnings
 
 # These keys of an entry only say what a run does with the lattice. Merging None over a key removes it.
@@ -54,16 +54,18 @@ def lattice(name: str | None = None, *, config: str | Path | None = None, **keys
 
     Notes
     -----
-    The orientation can be a function of L and a numpy Generator. It returns an array indexed by the cell's
-    bond, then (z,) y and x, with 1 for an arrow as listed, 2 for the other way, 3 for both and 0 for no bond.
+    The orientation can be a function of L and a numpy Generator, which returns the arrows as an array. Its
+    first index counts the bonds of a unit cell: on the square lattice, 0 is the bond to the right and 1 is
+    the bond upwards. Its other indices are the cell's (z,) y and x. An entry is 1 for an arrow from the
+    bond's first site to its second, 2 for the other way, 3 for both and 0 for no bond.
     ``orientation=f`` is short for ``{"rule": "function", "function": f, "period": 1}``, and L must be a
     multiple of the period.
 
     The function is first called 129 times, on a lattice of about 576 cells. A hash of those arrows identifies
-    the function, and enters the seeds of its samples. The same arrows decide whether it has a drift, which is
-    a mean arrow other than zero, to about 1% of a bond; set the rule's `drift` if you know. Its arrows may be
-    correlated, so nu is measured and not assumed. Its samples cannot be stored, and it cannot run the
-    experiments "growth", "winding" and "arms".
+    the function, and enters the seeds of its samples. The same arrows decide whether it has a drift, which
+    means that more arrows point one way than the opposite way. An excess of under about 1% is missed, so set
+    the rule's `drift` if you know. Its arrows may be correlated, so nu is measured and not assumed. Its
+    samples cannot be stored, and it cannot run the experiments "growth", "winding" and "arms".
 
     Examples
     --------
@@ -159,3 +161,91 @@ def _without_numpy(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return value
+
+
+def read_network(
+    data: Any,
+    *,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    format: str | None = None,
+    directed: bool | None = None,
+    percolation: str = "arc",
+    order: str | int | None = None,
+    name: str | None = None,
+) -> Network:
+    r"""Read a directed network from a file, a table, a sparse matrix or a graph.
+
+    The reader guesses the format and the columns, and refuses what is ambiguous. Print the network to see
+    what was taken. docs/networks.md gives the rules.
+
+    Parameters
+    ----------
+    data : path, pandas.DataFrame, scipy sparse matrix, or networkx or igraph graph
+        The network. A file is recognised by its content, and may be compressed.
+    source, target : str or int, optional
+        The columns of an edge list that hold the arcs' tails and heads, by name or by position from 1.
+    format : str, optional
+        One of "edgelist", "adjlist", "matrix", "parquet", "graphml", "gml", "pajek", "mtx" and "tntp".
+        A DataFrame can take only "matrix".
+    directed : bool, optional
+        True makes every edge one arc, and False makes it two opposite arcs. By default `data` itself decides.
+    percolation : {"arc", "bond", "site"}, default "arc"
+        What is open with chance p. A bond is an arc together with one reverse arc, where it has one.
+    order : str or int, optional
+        A column with a number for each arc, such as a weight. `analyse` then also follows the clusters as the
+        arcs are opened in that order, from the largest number down.
+    name : str, optional
+        What to call the network. By default it is the file's name, or "network".
+
+    Returns
+    -------
+    Network
+        The network, which `simulate`, `configurations` and `strong_clusters` take.
+
+    Examples
+    --------
+    >>> import sccperc
+    >>> from pathlib import Path
+    >>> _ = Path("ring.csv").write_text("from,to\na,b\nb,c\nc,a\n")
+    >>> print(sccperc.read_network("ring.csv"))
+    ring
+      Read as an edge list separated by commas: 3 sites, 3 arcs, 0 loops, 0 repeats.
+      Arcs lead from column 1 ('from') to column 2 ('to').
+      Line 1 is the header.
+    """
+    from sccperc.networks import load_network
+
+    network = load_network(
+        data,
+        source=source,
+        target=target,
+        format=format,
+        directed=directed,
+        percolation=percolation,
+        order=order,
+        name=name,
+    )
+    return _issue_warnings(network)
+
+
+def named_network(system: Any) -> Any:
+    """Return the network that a name stands for in ./config.yaml, or else the argument unchanged."""
+    entries = merged_tree([], {}).get("networks") if isinstance(system, str) else None
+    if not isinstance(entries, Mapping):
+        return system
+    for name, typed in entries.items():
+        if name.lower() == system.strip().lower():
+            try:
+                entry = validated(NetworkEntry, typed)
+            except UserError as error:
+                raise UserError(f"networks.{name}.{error}") from None
+            return _issue_warnings(ConfiguredNetwork.read(name, entry).load())
+    return system
+
+
+def _issue_warnings(network: Network) -> Network:
+    """Issue a Python warning for each doubt that arose in reading the network, and return the network."""
+    for text in network.warnings:
+        warnings.warn(f"{network.name}: {text}", stacklevel=3)
+    return network
