@@ -45,7 +45,11 @@ def processor() -> str:
 
 
 def kernel_hash() -> str:
-    """Return a hash of all that compiled code depends on: the sources, the versions and the processor."""
+    """Return a hash of all that compiled code depends on.
+
+    That is the kernels' source and its folder, the versions of Python and numba, the processor, and whether
+    indices are checked.
+    """
     place = Path(__file__).absolute()  # numba does not share code between copies of the package
     digest = hashlib.sha256(f"{sys.version_info[:2]} {numba.__version__} {processor()} {place}".encode())
     digest.update(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())

@@ -16,9 +16,10 @@ This differs from growth site by site in three ways, none of which changes the d
 - In site percolation, a vacant site is wetted like any other. It has no open arcs, and is not counted.
 - The torus is rounded up to whole tiles with vacant sites, and the steps across its edges skip them.
 
-The successes and failures are counted so that a sample can be reweighted to another p. Only the trials of wet
-sites count, since after each flood the growth so far has depended on those and on no others. So the first
-flood that brings the size to s is a stopping time, and those trials give its likelihood ratio.
+The trials that succeed and fail are counted, so that a sample grown at p can stand for one grown at p'. Its
+weight is then (p'/p)^successes ((1 - p')/(1 - p))^failures. The counts are read after the first flood that
+brings the cluster to a given size. Only the trials of wet sites count, since the growth up to that moment has
+depended on those and on no others.
 """
 
 from typing import NamedTuple

@@ -358,7 +358,10 @@ def _earlier_page(folder: Path) -> bytes:
 
 
 def check_folder(folder: Path) -> None:
-    """Refuse a folder in which a file of the user's has the name of an output."""
+    """Refuse a folder in which an output would overwrite a file of the user's.
+
+    If the folder holds the page of an earlier network, files with the names of outputs are taken to be ours.
+    """
     taken = [folder / name for name in files.NETWORK_FILES if (folder / name).exists()]
     if taken and not _earlier_page(folder):
         raise UserError(f"{taken[0]} is not a network's output. Move it, or name another folder.")

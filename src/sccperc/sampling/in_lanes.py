@@ -154,10 +154,11 @@ def pattern_in_lanes(pattern: np.ndarray, size: int) -> np.ndarray:
 
 
 def _arrow_source(model: Model, size: int, units: np.ndarray, ice_by_word: bool) -> _Source:
-    """Return the source of a model's arrows: those of its rule, with some bonds then made two-way.
+    """Return a function that takes a stream of random numbers and yields each batch's arrows in turn.
 
-    Under `percolation: two_way` or `neighbour`, an occupied unit adds an arrow. The source reads those from
-    `units` as it draws, so fill `units` before asking for a batch's arrows.
+    The model's rule gives each bond a direction, and some bonds are then made two-way. In two kinds of
+    percolation, `two_way` and `neighbour`, the arrows also depend on which bonds or sites are occupied. The
+    array `units` says which those are, so fill it before asking for a batch's arrows.
     """
     if model.tile is not None and model.is_diluted:
         return lambda _stream: repeat(np.full((1, 1, 1, WORDS), ALL_LANES))

@@ -12,8 +12,8 @@ The three counts rise and fall together, so Q is far less noisy than any of them
 percolation, whose x = beta/nu is known. Where the samples bear that out, d_f is taken from Q and the known x.
 
 The box is cut from a slightly larger torus, whose other sites are its border. Only the sites beyond a
-*margin* from the border are counted. Samples are flooded 512 at a time, one in each bit or *lane* of a
-512-bit *vector*. The flood works through the box in compact *patches* of up to 64 sites.
+*margin* of L/8 or L/4 from the border are counted. Samples are flooded 512 at a time, one in each bit or
+*lane* of a 512-bit *vector*. The flood works through the box in compact *patches* of up to 64 sites.
 
 A *unit* is a bond or a site, whichever is occupied at random, and m is the number of occupied units. Samples
 are drawn in *blocks*, each with its own random numbers. An uncertain number is an array of *variants*: its

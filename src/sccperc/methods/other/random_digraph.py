@@ -1,8 +1,8 @@
 """Sample the random digraph, where any site may point at any other, and find its threshold and exponents.
 
 A size is the number of sites N, and p is the mean out-degree. Each of the N (N - 1) possible arcs is open
-with probability p/(N - 1). Only the open ones are ever drawn. Near p_c the mean size S of the largest strong
-cluster obeys
+with probability p/(N - 1). Only the open ones are ever drawn. The threshold is proven to be p_c = 1. Near it,
+the mean size S of the largest strong cluster obeys
 
     ln S = a + d_f ln N + b (p - p_c) N^(1/nu),
 

@@ -1,8 +1,8 @@
 """Finds the fractal dimension d_h of a strongly-connected cluster's edge (the paper's Sec. IV D and Fig. 14).
 
 A cluster that wraps, or *winds*, round the torus along one axis only is a band, and its two edges are its
-*hulls*. Each sample is one lattice at a p close to p_c. Every hull in it is measured by walking along it. At
-p_c
+*hulls*. Each sample is one lattice at a p close to p_c. Every hull in it is measured by walking along it, and
+its length is the number of steps in that walk. At p_c
 
     mean hull length ~ L^d_h.
 
@@ -101,9 +101,10 @@ class Hulls(OnBoards):
         return with_a_nearby_size(sizes), settings
 
     def smaller(self, sizes: list[int], settings: Mapping[str, int]) -> Extent | None:
-        """Return cheaper sizes for a run that is short of time, with the same settings, or else None.
+        """Return a cheaper list of sizes and the same settings, for a run that is short of time, or None.
 
-        No size below L = 16 is added, since hulls there are nearly straight and only blur the fit.
+        The largest size is dropped, and half of the smallest is added if too few are left to fit. That is
+        refused below L = 16, where hulls are nearly straight and only blur the fit.
         """
         extent = super().smaller(sizes, settings)
         if extent is None or min(extent[0]) < min(16, sizes[0]):
@@ -113,8 +114,8 @@ class Hulls(OnBoards):
     def block_length(self, task: Task) -> int:
         """Return the number of samples in a block.
 
-        In lanes a block is a single batch. It is longer if the arrows obey the ice rule, since those come
-        from a Markov chain whose start-up cost is paid once in each block.
+        On a small torus a block has as many samples as are drawn at once. It has more on the ice lattice,
+        whose arrows must be shuffled for a long time at the start of each block.
         """
         if not _in_lanes(task):
             return super().block_length(task)

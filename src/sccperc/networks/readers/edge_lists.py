@@ -307,9 +307,10 @@ def _apply_konect(listing: Listing, kind: str, comments: list[str]) -> None:
 
 
 def _event_columns(preamble: Preamble) -> list[int]:
-    """Return the indices of a KONECT file's columns of weight and time, if its lines may remove edges.
+    """Return the indices of the columns of weight and time, in a file whose lines may remove edges.
 
-    They may if the file's kind of weight leaves -1 no other meaning. Otherwise the list is empty.
+    In files from the network collection KONECT, a weight of -1 removes an edge, unless the first comment says
+    that weights may be negative. For any other file the list is empty.
     """
     kind = konect_kind(preamble.comments)
     may_remove = kind and kind[2] in ("dynamic", "unweighted", "positive") and "weight" in preamble.names
