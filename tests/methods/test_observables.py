@@ -1,5 +1,6 @@
 """The user's own functions are stored, resumed and pooled, and an edited one never meets its old samples."""
 
+import importlib
 import runpy
 import subprocess
 import sys
@@ -131,6 +132,120 @@ def test_other_edits_keep_its_samples(name, old, new):
     before = address()
     edit(name, old, new)
     assert address() == before
+
+
+def stored_mean(function):
+    data = sccperc.simulate("manhattan", function, sizes=4, samples=16, p=0.7, store="store")
+    return data.to_frame().iloc[:, -1].mean()
+
+
+@pytest.fixture
+def load(monkeypatch):
+    """Write a module, in a folder whose name is like that of a library's, and import or reload it."""
+    Path("my-packages").mkdir()
+    monkeypatch.syspath_prepend(Path("my-packages").absolute())
+
+    def load(text, name="live"):
+        Path("my-packages", f"{name}.py").write_text(text)
+        importlib.invalidate_caches()
+        return importlib.reload(sys.modules[name]) if name in sys.modules else importlib.import_module(name)
+
+    yield load
+    for name in ("live", "live_helper"):
+        sys.modules.pop(name, None)
+
+
+@pytest.mark.parametrize("decorator", ["functools.cache", "numba.njit"])
+def test_a_helpers_cache_does_not_outlive_a_global(load, decorator):
+    live = load(
+        f"import functools, numba\nR = 1\n@{decorator}\ndef inner(L):\n    return R * L\n"
+        f"@{decorator}\ndef outer(L):\n    return inner(L)\ndef f(s):\n    return outer(s.size)\n"
+    )
+    assert stored_mean(live.f) == 4
+    live.R = 2
+    assert stored_mean(live.f) == 8
+
+
+def test_an_old_table_of_answers_does_not_reach_the_samples_of_new_code(load):
+    text = "R = {}\nTABLE = dict()\ndef f(s):\n    return TABLE.setdefault(s.size, R * s.size)\n"
+    live = load(text.format(1))
+    assert stored_mean(live.f) == stored_mean(live.f) == 4
+    assert len(list(Path("store").glob("*/observables*"))) == 1
+    live.R = 2
+    stored_mean(live.f)
+    assert stored_mean(load(text.format(2)).f) == 8
+
+
+def test_the_types_given_to_numba_count(load):
+    text = "import numba\ndef g(x):\n    return x\nh = numba.njit('{}(float64)')(g)\nf = lambda s: h(2.5)\n"
+    assert [stored_mean(load(text.format(kind)).f) for kind in ("int64", "float64")] == [2, 2.5]
+
+
+def test_a_helper_with_fixed_types_is_refused_once_it_is_out_of_date(load):
+    live = load("import numba\nR = 1\n@numba.njit('int64()')\ndef h():\n    return R\nf = lambda s: h()\n")
+    assert stored_mean(live.f) == 1
+    live.R = 2
+    with pytest.raises(UserError, match="Run the definition of h again"):
+        stored_mean(live.f)
+
+
+def test_numbas_files_do_not_outlive_an_edit_to_another_module(load):
+    helper = "import numba\n@numba.njit\ndef value():\n    return {}\n"
+    text = "import numba, live_helper\n@numba.njit({}cache=True)\ndef h():\n    return live_helper.value()\n"
+    text += "f = lambda s: h()\n"
+    load(helper.format(1), "live_helper")
+    live = load(text.format(""))
+    assert stored_mean(live.f) == 1
+    load(helper.format(22), "live_helper")
+    assert stored_mean(importlib.reload(live).f) == 22
+    with pytest.raises(UserError, match="Remove cache=True from h"):
+        stored_mean(load(text.format("'int64()', ")).f)
+
+
+def test_a_function_has_one_digest_however_it_was_loaded(load):
+    text = "class Pair:\n    size = 2\ndef f(s, r={}):\n    return r * Pair().size\n"
+    stored_mean(load(text.format(1)).f)
+    live = load(text.format(30))
+    Path(live.__file__).write_text("# a comment that is not reloaded\n" + text.format(30))
+    assert stored_mean(live.f) == 60
+    name = address_of({"f": {"function": live.__file__ + ":f"}})
+    assert list(Path("store").glob(f"*/{name}*"))
+
+
+def address_of(observables):
+    return own_requests(plan_for(CONFIG | {"observables": observables}))[0].experiment.name
+
+
+def test_a_jitclass_and_a_folder_without_init_are_steady_and_their_edits_count():
+    Path("own_folder").mkdir()
+    Path("own_folder/part.py").write_text(
+        "import numba\n@numba.experimental.jitclass([('n', numba.int64)])\n"
+        "class Count:\n    def __init__(self):\n        self.n = 1\n"
+    )
+    Path("other.py").write_text("from own_folder import part\ndef f(s):\n    return part.Count and 1\n")
+    before = address_of({"f": {"function": "other.py:f"}})
+    edit("own_folder/part.py", "n = 1", "n = 22")
+    assert address_of({"f": {"function": "other.py:f"}}) != before
+
+
+def test_a_helper_beside_the_function_comes_before_one_in_the_working_folder(monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())  # as Snakemake does, though not in its jobs
+    Path("near").mkdir()
+    Path("near/own_helper.py").write_text("VALUE = 1\n")
+    Path("near/mine.py").write_text("import own_helper\ndef f(s):\n    return own_helper.VALUE\n")
+    assert address_of({"f": {"function": "near/mine.py:f"}})
+
+
+def test_an_import_that_the_digest_cannot_see_is_refused(load):
+    Path("my-packages/live_helper.py").write_text("VALUE = 1\n")
+    live = load("import importlib\ndef f(s):\n    return importlib.import_module('live_helper').VALUE\n")
+    with pytest.raises(UserError, match="Import live_helper at the top"):
+        stored_mean(live.f)
+    assert not list(Path().rglob("*.parquet"))
+
+
+def test_a_masked_value_is_left_out_of_the_mean():
+    assert stored_mean(lambda sample: np.ma.masked if sample.n_occupied % 2 else 3) == 3
 
 
 def test_a_script_in_another_process_shares_the_samples_of_a_run(project):

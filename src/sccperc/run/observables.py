@@ -30,7 +30,14 @@ from sccperc.methods.other.observables import Function, Observables
 from sccperc.methods.pilot import find_sample_point
 from sccperc.run import LOCAL_STATE
 from sccperc.sampling.experiment import Task
-from sccperc.sampling.own_code import Global, code_digest, dependencies, is_own
+from sccperc.sampling.own_code import (
+    Global,
+    code_digest,
+    dependencies,
+    is_own,
+    own_files_imported_since,
+    refresh_caches,
+)
 from sccperc.store.files import read_record, write_record
 
 _TRIALS = LOCAL_STATE / "trials"
@@ -100,12 +107,7 @@ def _load(source: Source) -> tuple[Function, dict[Global, bytes]]:
         )
     _forget_last_load()
     before = set(sys.modules)
-    # Its folder is searched for imports, but last, so that no file there can hide a library.
-    folder = str(source.path.absolute().parent)
-    if folder not in sys.path:
-        sys.path.append(folder)
-        _added_folders.add(folder)
-    importlib.invalidate_caches()
+    _search_last([source.path.absolute().parent, Path.cwd()])
     module = ModuleType(_module_name(source))
     module.__file__ = str(source.path.absolute())
     sys.modules[module.__name__] = module
@@ -124,7 +126,22 @@ def _load(source: Source) -> tuple[Function, dict[Global, bytes]]:
             )
         return function, dependencies(function)
     finally:
-        _imported.update(name for name in sys.modules.keys() - before if is_own(sys.modules[name]))
+        own = own_files_imported_since(before)
+        folders = {name.rsplit(".", depth)[0] for name in own for depth in range(1, name.count(".") + 1)}
+        _imported.update({*own, *folders} - before)
+
+
+def _search_last(folders: Sequence[Path]) -> None:
+    """Make imports look in these folders, in this order, after all others.
+
+    No file there can then hide a library, and a job finds the same files as the process that planned it.
+    """
+    for folder in dict.fromkeys(folders):
+        others = [entry for entry in sys.path if Path(entry).absolute() != folder]
+        if len(others) == len(sys.path):
+            _added_folders.add(str(folder))
+        sys.path[:] = [*others, str(folder)]
+    importlib.invalidate_caches()
 
 
 def _forget_last_load() -> None:
@@ -164,6 +181,7 @@ def _function_of(source: Source) -> Function:
             "started, so this job has sampled nothing. Start the run again: to sample the new version, or "
             "with the edit undone to carry on with the old."
         )
+    refresh_caches(function)
     return function
 
 
@@ -214,9 +232,24 @@ def tried(experiment: Tried, tasks: Iterable[Task[Any]]) -> Tried:
             break
         if task.p is None:
             task = replace(task, p=_rough_threshold(task.model, task.seed))
+        imported = set(sys.modules)
         names, seconds = _time_calls(experiment, task)
+        _refuse_unseen_imports(experiment, imported)
         experiment = experiment.knowing(names, {**experiment.call_seconds, task.size: seconds})
     return experiment
+
+
+def _refuse_unseen_imports(experiment: Observables, before: set[str]) -> None:
+    """Refuse a function whose calls imported a file of the user's that its digest does not cover.
+
+    `before` has the names of the modules that were imported before those calls.
+    """
+    unseen = own_files_imported_since(before | _imported)
+    if unseen:
+        raise UserError(
+            f"{experiment.label} imports your module {unseen[0]} by a path or a name that it sets only when "
+            f"it is called, so an edit there would go unnoticed. Import {unseen[0]} at the top of the file."
+        )
 
 
 @cache

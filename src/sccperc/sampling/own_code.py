@@ -23,17 +23,20 @@ import sys
 import sysconfig
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import lru_cache
 from importlib.machinery import ModuleSpec
 from inspect import getattr_static
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cloudpickle
+
+from sccperc.errors import UserError
 
 Global = tuple[str, str]  # the name of a module, and a name in it
 
@@ -41,7 +44,13 @@ _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 # Code that uses one of these can look up any name in a module.
 _ANY_NAME = frozenset({"getattr", "attrgetter", "vars", "globals", "eval", "__dict__"})
 # What a class holds that does not decide how it behaves.
-_CLASS_NOTES = ("_abc_impl", "__slotnames__", "__firstlineno__", "__static_attributes__", "__doc__")
+_CLASS_NOTES = frozenset(
+    {"_abc_impl", "__slotnames__", "__firstlineno__", "__static_attributes__", "__doc__", "__module__"}
+)
+_LIBRARY_FOLDERS = frozenset({"site-packages", "dist-packages"})
+
+# For each function with a cache, the hashes of all that it used when that cache was last emptied.
+_cached_with: WeakKeyDictionary[Any, dict[Global, bytes]] = WeakKeyDictionary()
 
 
 def is_own(module: object) -> bool:
@@ -58,7 +67,7 @@ def _are_own_globals(names: Mapping[str, Any]) -> bool:
     file = names.get("__file__")
     if not isinstance(file, str):  # as in a notebook
         return names.get("__spec__") is None and package not in sys.stdlib_module_names
-    is_installed = "-packages" in file or (
+    is_installed = not _LIBRARY_FOLDERS.isdisjoint(Path(file).parts) or (
         package in sys.stdlib_module_names and Path(file).is_relative_to(_STANDARD_LIBRARY)
     )
     return file.endswith(".py") and package != "sccperc" and not is_installed
@@ -69,13 +78,51 @@ def dependencies(root: object) -> dict[Global, bytes]:
 
     The key ("", "") has the hash of `root` itself. Equal code and values have equal hashes.
     """
+    return _GlobalFinder().digests_from(root)
+
+
+def refresh_caches(root: object) -> None:
+    """Empty the cache of each of the user's functions that `root` can reach, unless it is known to be fresh.
+
+    `functools.cache` keeps old answers, and numba keeps old compiled code, after a helper or a global
+    variable has changed. Samples made with those would be stored under the digest of the new code.
+    """
     finder = _GlobalFinder()
-    digests = {("", ""): finder.digest(root)}
-    while True:  # hashing one global may reveal others
-        new = {key: value for key, value in finder.reached() if key not in digests}
-        if not new:
-            return digests
-        digests |= {key: finder.digest(value) for key, value in new.items()}
+    finder.digests_from(root)
+    uses = {wrapper: dependencies(wrapper) for wrapper in finder.with_caches}
+    # A function uses more than any that it calls, so in this order each is compiled after those.
+    for wrapper in sorted(uses, key=lambda wrapper: len(uses[wrapper])):
+        if _cached_with.get(wrapper) == uses[wrapper]:
+            continue
+        if hasattr(wrapper, "cache_clear"):
+            wrapper.cache_clear()
+        elif not _has_fixed_types(wrapper):
+            wrapper.recompile()
+        else:  # to compile it again would lose its type of result
+            _refuse_if_out_of_date(wrapper, uses[wrapper])
+        _cached_with[wrapper] = uses[wrapper]
+
+
+def _refuse_if_out_of_date(compiled: Any, used: Iterable[Global]) -> None:
+    """Refuse a numba function that may have been compiled from older code. `used` lists its globals."""
+    name = compiled.__name__
+    if compiled in _cached_with:
+        raise UserError(
+            f"numba compiled {name} before something that it uses was changed, so it still gives the old "
+            f"results. Run the definition of {name} again."
+        )
+    other_modules = sorted({module for module, _ in used} - {"", compiled.__module__})
+    if compiled.stats.cache_path and other_modules:
+        raise UserError(
+            f"{name} uses your module {other_modules[0]}, whose edits numba's cache does not notice. Remove "
+            f"cache=True from {name}."
+        )
+
+
+def own_files_imported_since(before: Container[str]) -> list[str]:
+    """Return the names of the user's imported files that are not among the module names `before`."""
+    new = {name: module for name, module in list(sys.modules.items()) if name not in before}
+    return [name for name, module in new.items() if is_own(module) and hasattr(module, "__file__")]
 
 
 def code_digest(digests: Mapping[Global, bytes], home: str) -> str:
@@ -90,33 +137,56 @@ def code_digest(digests: Mapping[Global, bytes], home: str) -> str:
     return hashlib.sha256(repr(entries).encode()).hexdigest()[:12]
 
 
-@cache
-def _source_of(code: CodeType, filename: str) -> str | None:
+def _source_of(code: CodeType) -> str | None:
     """Return a function's source without comments, docstrings or layout, or None if it cannot be had.
 
     Unlike bytecode, the source is the same in every version of Python. It counts only if it still compiles to
     this very code, since the file may have been edited after it was imported.
     """
-    linecache.checkcache(filename)
-    text = "".join(linecache.getlines(filename))
+    linecache.checkcache(code.co_filename)
+    sources = _sources_in("".join(linecache.getlines(code.co_filename)))
+    return sources.get((code.co_qualname, _without_lines(code)))
+
+
+@lru_cache(maxsize=256)
+def _sources_in(text: str) -> dict[tuple[str, CodeType], str]:
+    """Return the plain source of each function in a file's text, by its full name and its compiled code."""
     try:
         tree = ast.parse(text)
-        codes = [compile(tree, filename, "exec", dont_inherit=True)]
+        codes = [compile(tree, "", "exec", dont_inherit=True)]
     except (SyntaxError, ValueError):
-        return None
+        return {}
     for outer in codes:  # the list grows, until it has the functions at every depth
         codes.extend(inner for inner in outer.co_consts if isinstance(inner, CodeType))
-    if code not in codes:
-        return None
-    definitions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    for definition in definitions:
-        if ast.get_docstring(definition) is not None:
-            del definition.body[0]
-    for definition in definitions:
-        first_line = min([definition.lineno, *(decorator.lineno for decorator in definition.decorator_list)])
-        if (definition.name, first_line) == (code.co_name, code.co_firstlineno):
-            return ast.unparse(definition)
-    return None
+    definitions = {}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            if ast.get_docstring(node) is not None:
+                del node.body[0]
+            first_line = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
+            definitions[node.name, first_line] = node
+    return {
+        (code.co_qualname, _without_lines(code)): ast.unparse(definitions[code.co_name, code.co_firstlineno])
+        for code in codes
+        if (code.co_name, code.co_firstlineno) in definitions
+    }
+
+
+def _without_lines(code: CodeType) -> CodeType:
+    """Return compiled code without its line numbers, which a new comment would shift."""
+    constants = tuple(_without_lines(item) if isinstance(item, CodeType) else item for item in code.co_consts)
+    return code.replace(co_firstlineno=1, co_linetable=b"", co_consts=constants)
+
+
+def _compiler_options(wrapper: Any) -> str:
+    """Return the options and the fixed types that a function was given to numba with, if it was."""
+    options = sorted(getattr(wrapper, "targetoptions", {}).items())
+    return repr([options, wrapper.nopython_signatures if _has_fixed_types(wrapper) else None])
+
+
+def _has_fixed_types(wrapper: object) -> bool:
+    """Tell whether a function was given to numba with a list of types, as in njit("int64(float64)")."""
+    return not getattr(wrapper, "_can_compile", True)  # no public attribute tells this
 
 
 def _import_own_modules(code: CodeType, names: Mapping[str, Any]) -> None:
@@ -152,6 +222,16 @@ class _GlobalFinder(cloudpickle.Pickler):
         self._globals: dict[Global, object] = {}
         self._modules: set[str] = set()  # that the code holds or imports
         self._words: set[str] = set()  # names and strings in the code, which it might look up in a module
+        self.with_caches: set[Any] = set()  # the user's functions that numba or functools.cache has wrapped
+
+    def digests_from(self, root: object) -> dict[Global, bytes]:
+        """Return a hash of `root`, under the key ("", ""), and of each global variable that it can reach."""
+        digests = {("", ""): self.digest(root)}
+        while True:  # hashing one global may reveal others
+            new = {key: value for key, value in self.reached() if key not in digests}
+            if not new:
+                return digests
+            digests |= {key: self.digest(value) for key, value in new.items()}
 
     def digest(self, value: object) -> bytes:
         """Return a hash of a value and of all that it holds."""
@@ -204,10 +284,13 @@ class _GlobalFinder(cloudpickle.Pickler):
             self._modules.add(value.__name__)
             return [value.__name__]
         if isinstance(value, CodeType):
-            source = _source_of(value, value.co_filename)
+            source = _source_of(value)
             return [source] if source else [value.co_code, value.co_consts, value.co_names]
         if isinstance(value, type):
             self._note_name(value)
+            if "class_type" in vars(value) and type(value).__module__.startswith("numba"):
+                # A numba jitclass has the user's class as its base. The rest of it differs in each process.
+                return [value.__bases__, str(vars(value)["class_type"].struct)]
             return [value.__bases__, *(item for item in vars(value).items() if item[0] not in _CLASS_NOTES)]
         if isinstance(value, FunctionType):
             if not _are_own_globals(value.__globals__):
@@ -218,7 +301,10 @@ class _GlobalFinder(cloudpickle.Pickler):
         # A library's wrapper, such as numba's, also holds what it has worked out so far.
         wrapped = getattr_static(value, "__wrapped__", None)
         if isinstance(wrapped, FunctionType) and not is_own(sys.modules.get(type(value).__module__)):
-            return [type(value).__name__, wrapped]
+            has_cache = hasattr(value, "cache_clear") or hasattr(value, "recompile")
+            if has_cache and _are_own_globals(wrapped.__globals__):
+                self.with_caches.add(value)
+            return [type(value).__name__, wrapped, _compiler_options(value)]
         return None
 
     def _note_name(self, value: type | FunctionType) -> None:

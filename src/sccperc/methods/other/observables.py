@@ -40,7 +40,7 @@ from sccperc.sampling.experiment import (
     Task,
     sample_point,
 )
-from sccperc.sampling.own_code import Global, code_digest, dependencies
+from sccperc.sampling.own_code import Global, code_digest, dependencies, refresh_caches
 from sccperc.sampling.summands import Terms, with_moments
 from sccperc.statistics.bootstrap import DATA, Sums, resample_mean, summarise
 from sccperc.statistics.curves import BySize, Curve, straight_line
@@ -64,8 +64,8 @@ _BLOCK_LENGTH = 8  # a call in Python is slow, so a count of samples should not 
 _QUICK_CALL_SECONDS = 3e-4  # the guess for a function that has not been timed
 
 # A function may change a global by itself, such as a table of past answers, and is still the same function.
-# So this maps a global, with its digest after a simulation, to its digest before.
-_DIGESTS_BEFORE: dict[tuple[Global, bytes], bytes] = {}
+# So this maps a global, with its digest after a simulation, to the digests of all the globals before it.
+_DIGESTS_BEFORE: dict[tuple[Global, bytes], Mapping[Global, bytes]] = {}
 
 
 class Observables(Experiment):
@@ -96,8 +96,8 @@ class Observables(Experiment):
 
     def _identify(self) -> tuple[str, str]:
         """Return the name that a lone number gets, and the digest of the function as it is now."""
-        found = dependencies(self.function)
-        self.digests = {key: _DIGESTS_BEFORE.get((key, digest), digest) for key, digest in found.items()}
+        refresh_caches(self.function)
+        self.digests = _before_own_changes(dependencies(self.function))
         label = getattr(self.function, "__name__", "")
         if not label.isidentifier() or label in OUR_COLUMNS:
             label = "value"
@@ -159,7 +159,8 @@ class Observables(Experiment):
     def forgive_own_changes(self) -> None:
         """Record what its own calls did to the function's globals, so that it is still the same."""
         for key, digest in dependencies(self.function).items():
-            _DIGESTS_BEFORE[key, digest] = self.digests.get(key, digest)
+            if self.digests.get(key, digest) != digest:
+                _DIGESTS_BEFORE[key, digest] = self.digests
 
     def is_same_as(self, other: "Observables") -> bool:
         """Tell whether two experiments have the same function, so that their samples may be pooled.
@@ -254,6 +255,18 @@ def _can_be_reweighted(model: Any) -> bool:
     return isinstance(model, Model) and model.space != "complete"
 
 
+def _before_own_changes(found: Mapping[Global, bytes]) -> dict[Global, bytes]:
+    """Return the digests of a function's globals, as they were before its own calls changed any.
+
+    A table of past answers is out of date once the user has changed another global. It then counts as it is.
+    """
+    earlier = [_DIGESTS_BEFORE[item] for item in found.items() if item in _DIGESTS_BEFORE]
+    undone = {key: _DIGESTS_BEFORE.get((key, digest), found)[key] for key, digest in found.items()}
+    shared = [key for key in found if key != ("", "")]  # that key is the function, and two may share a table
+    is_up_to_date = all(then.get(key, undone[key]) == undone[key] for then in earlier for key in shared)
+    return undone if is_up_to_date else dict(found)
+
+
 def _identity(function: Any) -> object:
     """Return what is equal for two functions with the same code, defaults and enclosed variables."""
     if not isinstance(function, FunctionType):
@@ -269,7 +282,7 @@ def _identity(function: Any) -> object:
 def _checked_number(name: Any, value: Any) -> float:
     """Return the value of an observable as a float, which is finite or NaN."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = math.nan if np.ma.is_masked(value) else value.item()
     if not isinstance(value, Real | np.bool_) or np.isinf(float(value)):
         cure = "Return a finite number, or a dict of them; math.nan leaves a sample out of the mean."
         raise refuse(f"experiment: the function's {name!r}", value, cure)
