@@ -1,5 +1,5 @@
 # The two-point function, clusters per site, the shortest path and the red bonds, for ordinary and for
-# strong clusters. It takes about ten core-minutes.
+# strong clusters. It takes about fifteen core-minutes.
 #
 #   snakemake --cores 2 --configfile examples/findings/connections.yaml
 

@@ -350,8 +350,9 @@ def estimates(
         curve = Curve.of(means, may_diverge=True)
         keep_curve(name, ["power", "limit"], curve, context)
         rows += [summarise(name, f"mean_L{size}", variants) for size, variants in means.items()]
-        rows += _power_and_limit(name, curve, context)
-        plots.append(OwnMeans(name, float(p[DATA]), _trend(curve, context)))
+        fitted = _power_and_limit(name, curve, context)
+        rows += fitted
+        plots.append(OwnMeans(name, float(p[DATA]), _trend(curve, fitted, context)))
     return rows, plots
 
 
@@ -412,10 +413,14 @@ def _choose_p(
     return context.bootstrap.constant(p)
 
 
-def _trend(curve: Curve, context: Context) -> Trend:
-    """Return the means against L, with a straight line through their logarithms if they are all positive."""
+def _trend(curve: Curve, fitted: Sequence[Estimate], context: Context) -> Trend:
+    """Return the means against L, with a straight line through their logarithms.
+
+    There is no line unless they are all positive, nor if the estimates `fitted` have a limit other than zero.
+    """
     as_power = replace(curve, kind="power")
-    if not as_power.can_be_fitted:
+    levels_off = any(row.method == "limit" and abs(row.value) > 3 * row.total_error for row in fitted)
+    if levels_off or not as_power.can_be_fitted:
         return curve.unfitted()
     _, trend = straight_line(as_power, context.fits)
     return trend

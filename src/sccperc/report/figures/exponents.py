@@ -217,20 +217,22 @@ def _effective_exponents_caption(table: pd.DataFrame, lattice: LatticeTables) ->
 def observables_table(lattice: LatticeTables) -> pd.DataFrame:
     """Return a table of the mean of each observable at each L, with its fitted power law.
 
-    The column `label` is a title for its panel, which gives the p of the samples and the limit at large L.
-    Where there is no limit, or it may be zero, it gives the power of L.
+    The column `label` is a title for its panel, which gives the p of the samples and the power of L. A panel
+    with no line gives the limit at large L instead.
     """
+    table = lattice.table("observables")
+    with_line = {row.quantity for row in lattice.rows("observables") if row.fitted}
     labels = []
     for row in lattice.rows("observables"):
         power = lattice.estimate(row.quantity, "power")
         limit = lattice.estimate(row.quantity, "limit")
         label = f"$p$ = {row.p:.7g}"
-        if limit and abs(limit.value) > 3 * limit.total_error:
+        if limit and row.quantity not in with_line:
             label += f", limit {printed(limit)}"
         elif power:
             label += f", power {printed(power)}"
         labels.append(label)
-    return lattice.table("observables").assign(label=labels)
+    return table.assign(label=labels)
 
 
 def draw_observables(table: pd.DataFrame) -> Figure:
