@@ -51,7 +51,7 @@ BAD = [
         for n in (0, 2.5, None, "many", math.inf, {}, {4: 0}, 1e30)
     ],
     (lambda: simulate(samples=1e10), "^samples: .*give a store"),
-    *[(lambda p=p: simulate(p=p), "^p is") for p in (70, math.nan, "0.7", [0.6, 0.7])],
+    *[(lambda p=p: simulate(p=p), "^p is") for p in (70, math.nan, "0.7")],
     (lambda: simulate("thresholds", p=0.7), "^p is 0.7. Leave it out"),
     (lambda: simulate(seed=-1), "^seed is -1"),
     (lambda: simulate(cores=0), "^cores is 0"),

@@ -254,10 +254,11 @@ def draw_observables(table: pd.DataFrame) -> Figure:
 
 
 def _observables_caption(table: pd.DataFrame, lattice: LatticeTables) -> str:
+    lines = plotting.fit_sentence(table, "quantity") if table.fitted.any() else ""
     return (
         "The mean of each observable against $L$, at the $p$ shown, with the limit or the power of $L$ from "
-        f"its full fit. {plotting.fit_sentence(table, 'quantity')}"
-    )
+        f"its full fit. {lines}"
+    ).rstrip()
 
 
 PLOTS = {
