@@ -150,9 +150,8 @@ def test_what_cannot_be_rebuilt_in_a_worker_is_refused_and_spoils_no_later_call(
 
 def test_a_module_that_only_the_workers_have_imported_is_read_again(mine):
     def late(sample):
-        import my_late_helper
-
-        return my_late_helper.K
+        # After a plain `import` the caller would have it too, to hash it, and an edit would need a reload.
+        return importlib.import_module("my_late_helper").K
 
     for k in (1, 2):
         Path("my_late_helper.py").write_text(HELPER.format(k=k))
@@ -187,7 +186,7 @@ def test_a_rule_that_has_changed_is_another_lattice(mine):
     reload(mine)
     after = sampled(arcs, system=lattice)
     assert (set(before.to_frame().arcs), set(after.to_frame().arcs)) == ({8}, {16})
-    assert before.lattice.model.fingerprint != after.lattice.model.fingerprint
+    assert before.system.model.fingerprint != after.system.model.fingerprint
 
 
 def test_samples_from_before_and_after_a_helpers_edit_are_never_pooled(mine):
