@@ -54,6 +54,7 @@ CONFIG = {
 @pytest.fixture(autouse=True)
 def files(project, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # the edits here come within one second
+    monkeypatch.setattr(sys, "path", list(sys.path))  # or a later test would import this one's files
     for name, text in FILES.items():
         Path(name).write_text(text)
 
