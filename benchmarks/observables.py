@@ -3,7 +3,7 @@
     python benchmarks/observables.py
 
 It is set beside the general search of `clusters`, which measures the same. The exit status is 1 if it takes
-over twice as long on Manhattan at L = 128.
+over twice as long on either lattice at L = 128.
 """
 
 import sys
@@ -49,7 +49,7 @@ def main() -> bool:
             ratios[name, size] = np.median(times[:, 0] / times[:, 1])
             cells = [f"{time:.1f}" for time in np.median(times, axis=0)]
             row(name, str(size), *cells, f"{ratios[name, size]:.2f}")
-    return bool(ratios["Manhattan", 128] <= MOST_AT_128)
+    return all(ratios[name, 128] <= MOST_AT_128 for name in cases)
 
 
 if __name__ == "__main__":

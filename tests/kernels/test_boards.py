@@ -152,7 +152,7 @@ def laid_open(lattice, size, p, count):
 
 @pytest.mark.parametrize("size", [2, 5, 18, 70])
 @pytest.mark.parametrize("name", MODELS)
-def test_labels_from_boards_equal_those_from_the_list_of_arcs(name, size):
+def test_labels_from_boards_equal_those_from_the_general_search(name, size):
     lattice, p = MODELS[name]
     size = near(size, lattice)
     sampler, torus = BoardSampler(lattice, size), Torus(lattice, size)

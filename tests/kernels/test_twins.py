@@ -24,6 +24,7 @@ from sccperc.methods.experiments import EXPERIMENTS
 from sccperc.methods.paper.out_components import arc_masks
 from sccperc.methods.paper.sweeps import SweepSearch
 from sccperc.sampling.by_search import GridSearch, search_for
+from sccperc.sampling.configurations import Torus
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.summands import size_bin_edges
 
@@ -74,13 +75,17 @@ def check_thresholds(lattice, size, samples, dual=False):
 
 def check_clusters(lattice, size, samples, p):
     n_sites, expected, sizes = lattice.n_sites(size), [], []
-    for arrows, keys in each(samples):
+    torus = Torus(lattice, size)
+    for index, (arrows, keys) in enumerate(each(samples)):
         filled = np.array(keys) < p
         arcs = open_arcs(lattice, size, arrows, filled)
         labels = tarjan(arcs, np.flatnonzero(filled) if lattice.percolation == "site" else range(n_sites))
         wraps = sum(1 << axis for axis in wrapping.wrapping_axes(arcs))
         expected.append([*size_moments(labels.values()), wraps, filled.sum()])
         sizes += Counter(labels.values()).values()
+        numbers = {}  # in order of appearance
+        by_site = [numbers.setdefault(labels[s], len(numbers)) if s in labels else -1 for s in range(n_sites)]
+        assert torus.open(samples, index, p).labels().tolist() == by_site
     workspace = search_for(lattice, size)
     rows, histogram = workspace.clusters(samples._replace(keys=samples.keys.copy()), p)
     assert rows.tolist() == expected

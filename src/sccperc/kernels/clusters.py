@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import boolean, int64
 
-from sccperc.kernels.jit import at, fill, inlined, kernel
+from sccperc.kernels.jit import at, choose, fill, inlined, kernel
 from sccperc.kernels.keys import settle_ties
 from sccperc.kernels.planes import ALIVE, Layout, Planes, load_arrows, load_keys, prepare_search
-from sccperc.kernels.search import Search, find_clusters
+from sccperc.kernels.search import Search, cluster_of, find_clusters
 
 # Columns of the result.
 LARGEST, SQUARES, WRAPS, OCCUPIED = range(4)
@@ -64,6 +64,28 @@ def measure_clusters(
         row = result[sample]
         row[LARGEST], row[SQUARES] = tally_sizes(search.sizes[:n_clusters], n_sites, bins, histogram)
         row[WRAPS], row[OCCUPIED] = wraps, occupied
+
+
+@kernel
+def label_sites(
+    layout: Layout, planes: Planes, search: Search, arrows: np.ndarray, labels: np.ndarray
+) -> None:
+    """Set labels[site] to the number of its cluster, counted from 0 in the order of their first sites.
+
+    `arrows` has each bond's open arcs, as the bits of arcs that are always open.
+    """
+    load_arrows(layout, planes, arrows)
+    fill(planes.alive, ALIVE)
+    prepare_search(layout, planes, search.state, int64(0), int64(TRIM_ROUNDS))
+    find_clusters(search, layout.steps, layout.windings, None, layout.sites, boolean(True))
+    label_of_root = search.sources  # the search did not need that room
+    fill(label_of_root, -1)
+    n_labels = 0
+    for site in range(len(labels)):
+        root = at(cluster_of(search, layout.sites[site])[0])
+        is_new = label_of_root[root] < 0
+        labels[site] = label_of_root[root] = choose(is_new, n_labels, label_of_root[root])
+        n_labels += is_new
 
 
 @inlined

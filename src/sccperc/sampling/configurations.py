@@ -18,7 +18,7 @@ from sccperc.kernels.boards import clusters as board_clusters
 from sccperc.kernels.boards import peeling
 from sccperc.kernels.boards.grid import new_grid
 from sccperc.kernels.boards.hulls import Walks, new_walks
-from sccperc.kernels.clusters import Samples
+from sccperc.kernels.clusters import Samples, label_sites
 from sccperc.kernels.keys import mark_occupied, occupation_limit
 from sccperc.kernels.lanes import LANES
 from sccperc.kernels.search import arc_list, label_clusters, new_search
@@ -26,6 +26,7 @@ from sccperc.kernels.sweep import add_cluster_curves, new_sweep
 from sccperc.lattices import BACKWARD, FORWARD, Model
 from sccperc.lattices.cell import ALWAYS_SHIFT, torus_bonds, torus_positions
 from sccperc.lattices.model import bond_units, crossings
+from sccperc.sampling.by_search import GridSearch, split_arrows
 from sccperc.sampling.on_boards import BoardSampler
 from sccperc.sampling.samples import Sampler, block_streams
 from sccperc.sampling.summands import bin_of_size
@@ -85,6 +86,7 @@ class Torus:
         self.units = bond_units(model, size)  # [bond, 2]: the units that open it; empty if bond b is unit b
         self.tails = np.column_stack(self.bonds).ravel()
         self.heads = np.column_stack(self.bonds[::-1]).ravel()
+        self._searches: dict[int, GridSearch] = {}  # by thread, since a search holds its work arrays
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -98,6 +100,17 @@ class Torus:
         """How often each arc crosses the edge of the torus, with its sign, as [arc, axis]."""
         turns = crossings(self.model, self.size)
         return np.stack([turns, -turns], axis=1).reshape(-1, self.model.dimension)
+
+    def labels(self, arrows: np.ndarray) -> np.ndarray:
+        """Return the number of each site's cluster, from each bond's open arcs, in up to 3D."""
+        thread = threading.get_ident()
+        if thread not in self._searches:
+            self._searches[thread] = GridSearch(self.model, self.size)
+        grid = self._searches[thread]
+        always_open = split_arrows(self.model, arrows << ALWAYS_SHIFT)
+        labels = np.empty(len(grid.layout.sites), np.int64)
+        label_sites(grid.layout, grid.planes, grid.search, always_open, labels)
+        return labels
 
     def open(self, samples: Samples, index: int, p: float) -> "OpenSample":
         """Return sample number `index` of `samples`, at p.
@@ -168,9 +181,12 @@ class OpenSample:
 
         The clusters are numbered from 0, in the order of their first sites.
         """
-        torus = self.torus
-        labels = cluster_labels(*self.ends, torus.model.n_sites(torus.size))
-        return without_vacant(labels, self.filled) if torus.model.percolation == "site" else labels
+        model = self.torus.model
+        if model.space == "torus" and model.dimension <= 3:  # a grid is quicker than a list of arcs
+            labels = self.torus.labels(self.arrows * self.occupied)
+        else:
+            labels = cluster_labels(*self.ends, model.n_sites(self.torus.size))
+        return without_vacant(labels, self.filled) if model.percolation == "site" else labels
 
 
 class BoardSample(OpenSample):
